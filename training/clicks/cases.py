@@ -1,0 +1,115 @@
+"""Suspects from clean and from damaged music, with the truth about each."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from scipy import signal
+
+from audio import Array, Random, at_speed, gain, held_out, load, log_uniform, recordings, reverberant, rms
+
+from .damage import LONGEST, RATE, click
+from .evidence import ANCHOR, CONTEXT, LEAD, SHORT, SPAN, TAPS, examine, predictor, suspects
+
+PIECE = 2 * RATE
+MOST_ROWS = LEAD + LONGEST + 20
+# Seconds to draw from each file, for each kind of recording.
+SECONDS = {"instruments": 12, "music": 20, "speech": 6, "singing": 2}
+Cases = dict[str, Array]
+
+
+def pieces(roots: list[Path], validation: bool, rng: Random) -> Iterator[Array]:
+    for kind, seconds in SECONDS.items():
+        for path in (p for p in recordings(roots, kind) if held_out(p) == validation):
+            whole = load(path, RATE, 2, 60)
+            for _ in range(seconds * RATE // PIECE):
+                # Fast playback stands in for low sample rates, and fills the top that lossy coding left empty.
+                speed = rng.choice([1, log_uniform(rng, 0.7, 1.5), log_uniform(rng, 1.2, 4)], p=[0.4, 0.5, 0.1])
+                start = rng.integers(max(1, len(whole) - int(PIECE * speed)))
+                x = at_speed(whole[start : start + int(PIECE * speed)], speed)
+                if len(x) > 4 * SPAN and rms(x) > 1e-4:
+                    yield mastered(x, rng)
+
+
+def mastered(x: Array, rng: Random) -> Array:
+    if rng.random() < 0.15:
+        x = reverberant(x, RATE, rng, rng.uniform(0.2, 1), rng.uniform(-25, -3))[: len(x)]
+    if rng.random() < 0.4:
+        x = signal.lfilter([1, rng.uniform(-0.9, 0.5)], [1, rng.uniform(-0.7, 0.3)], x, axis=0)
+    x = x / rms(x)
+    if rng.random() < 0.15:
+        limit = np.abs(x).max() * rng.uniform(0.25, 0.9)
+        x = np.clip(x, -limit, limit) if rng.random() < 0.5 else limit * np.tanh(x / limit)
+    hiss = signal.lfilter([1], [1, -rng.uniform(0, 0.9)], rng.standard_normal(x.shape), axis=0)
+    x = x + hiss * gain(rng.uniform(-85, -50) if rng.random() < 0.75 else rng.uniform(-50, -22))
+    return 0.08 * (x[:, [0, 0]] if rng.random() < 0.2 else x)
+
+
+def scratched(music: Array, rng: Random) -> tuple[Array, Array]:
+    """The damage, and for each sample the first and last sample of the click it belongs to, or zeros."""
+    damage, bounds = np.zeros_like(music), np.zeros((len(music), 2), int)
+    dense = rng.random() < 0.08
+    count = int(len(music) / RATE * (log_uniform(rng, 40, 400) if dense else log_uniform(rng, 7, 30)))
+    size = rng.uniform(-30, -5) if dense else rng.uniform(-12, 8)
+    for at in np.sort(rng.integers(ANCHOR, len(music) - CONTEXT, count)):
+        shape = click(rng)
+        damage[at : at + len(shape)] += shape * 0.08 * gain(size + rng.uniform(-10, 12))
+        remaining = np.cumsum(np.square(shape).sum(axis=1)[::-1])[::-1]
+        end = at + np.count_nonzero(remaining > 0.002 * remaining[0])
+        bounds[at - 3 : end + 16] = at, end
+    return damage, bounds
+
+
+def cases_in(music: Array, damage: Array, bounds: Array, channel: int, rng: Random) -> Cases | None:
+    noisy = music + damage
+    at = np.array(suspects(noisy[:, channel]), int)
+    start = bounds[at, 0]
+    # A repair hides the rest of its click from the search.
+    repeated = (start > 0) & (np.diff(start, prepend=-1) == 0)
+    at = at[~repeated | (rng.random(len(at)) < 0.08)]
+    at = np.sort(rng.permutation(at)[: 60 if start.any() else 30])
+    if not len(at):
+        return None
+    start, end = bounds[at].T
+    index = at[:, None] + np.arange(-ANCHOR, CONTEXT)
+    earlier = index < np.where(start > 0, start, at - LEAD)[:, None]
+    leftover = np.where(earlier, rng.choice([0, 0.1, 0.3, 1], (len(at), 1), p=[0.3, 0.4, 0.2, 0.1]), 1)
+    harm = damage[index, channel] * leftover
+    x = music[index, channel] + harm
+    evidence = examine(x, noisy[index, 1 - channel])
+
+    rows = np.clip(end - at + LEAD + rng.integers(2, 16, len(at)), LEAD + 4, MOST_ROWS)
+    a, variance = predictor(x, np.maximum(SHORT, rows - LEAD))
+    first = ANCHOR - LEAD
+    error = signal.fftconvolve(x[:, first - TAPS + 1 : first + MOST_ROWS + TAPS - 1], a, "valid", axes=1)
+    pull = signal.fftconvolve(error, a[:, ::-1], "valid", axes=1)
+    truth = harm[:, first : first + MOST_ROWS]
+    # A click that is all in the other channel is not this suspect's cause.
+    explained = np.square(signal.fftconvolve(harm[:, ANCHOR - TAPS : ANCHOR + 16], a, "valid", axes=1)).sum(axis=1)
+    is_click = (start > 0) & (explained > 0.2 * np.square(error[:, LEAD : LEAD + 16]).sum(axis=1))
+    inside = (np.arange(MOST_ROWS) < rows[:, None]) & is_click[:, None]
+    scale = 1 / np.sqrt(evidence.peak_power)[:, None]
+    swing = np.abs(np.diff(x[:, first : ANCHOR + 32])).max(axis=1)
+    return {
+        "features": evidence.features.astype(np.float16),
+        "is_click": is_click,
+        "size": (swing / 0.08).astype(np.float32),
+        "length": np.clip(end - at + LEAD, LEAD + 1, MOST_ROWS)[is_click],
+        "rows": rows[is_click],
+        "cues": evidence.cues[is_click].astype(np.float16),
+        "filter": (a / np.sqrt(variance)[:, None] / scale)[is_click],
+        "pull": (pull / variance[:, None] / scale)[inside],
+        "truth": (truth * scale)[inside].astype(np.float32),
+    }
+
+
+def collect(roots: list[Path], path: Path, validation: bool, rng: Random) -> Cases:
+    if not path.exists():
+        found = []
+        for music in pieces(roots, validation, rng):
+            channel = int(rng.integers(2))
+            found.append(cases_in(music, np.zeros_like(music), np.zeros((len(music), 2), int), channel, rng))
+            found.append(cases_in(music, *scratched(music, rng), 1 - channel, rng))
+        batches = [cases for cases in found if cases]
+        np.savez(path, allow_pickle=False, **{name: np.concatenate([b[name] for b in batches]) for name in batches[0]})
+    return dict(np.load(path))

@@ -1,0 +1,56 @@
+"""From evidence to a verdict and a model of the click. Twin of src/dsp/declick/network.rs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from fitting import fast_math
+
+from .cases import MOST_ROWS
+from .evidence import LEAD, SHORT
+
+FEATURES = 380
+WIDTHS = (FEATURES, 256, 160, 128)
+# Where the click's variance is given, in samples from the suspect. It is interpolated between them.
+KNOTS = [-20, -16, -13, -10, -8, -6, *range(-4, 7), 8, 10, 12, 14, 17, 20, 24, 28, 33, 38, 44, 50, 58, 66, 76, 88, 108, 140, 190, 280, 460]
+SCALARS = 8
+
+
+@dataclass
+class Verdict:
+    logit: Tensor
+    log_length: Tensor
+    # The click is a two-pole resonance, driven by noise whose variance changes from sample to sample.
+    poles: Tensor
+    cue_slopes: Tensor
+    knots: Tensor
+
+
+class ClickNetwork(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.hidden = [nn.Linear(a, b) for a, b in zip(WIDTHS[:-1], WIDTHS[1:], strict=True)]
+        self.last = nn.Linear(WIDTHS[-1], SCALARS + len(KNOTS))
+        self.layers = nn.ModuleList([*self.hidden, self.last])
+        rows = np.arange(MOST_ROWS) - LEAD
+        self.between_knots = torch.tensor(np.stack([np.interp(rows, KNOTS, unit) for unit in np.eye(len(KNOTS))])).float()
+
+    def forward(self, features: Tensor) -> Verdict:
+        x = nn.functional.dropout(features, 0.02, self.training)
+        with fast_math(self.training):
+            for layer in self.hidden:
+                x = layer(x).relu()
+        out = self.last(x.float())
+        first, second = out[:, 2].tanh(), out[:, 3].tanh()
+        poles = torch.stack([first * (1 + second), second], dim=1)
+        return Verdict(out[:, 0], out[:, 1] + 4, poles, out[:, 4:SCALARS], out[:, SCALARS:])
+
+    def log_variance(self, verdict: Verdict, cues: Tensor) -> Tensor:
+        """Relative to the peak's power, for as many of the first verdicts as there are cues."""
+        slopes = verdict.cue_slopes[: len(cues), :, None]
+        early = (torch.arange(SHORT) < LEAD).float()
+        guided = (cues * (slopes[:, :2] + slopes[:, 2:] * early)).sum(dim=1)
+        level = verdict.knots[: len(cues)] @ self.between_knots + nn.functional.pad(guided, (0, MOST_ROWS - SHORT))
+        return 12 * torch.tanh(level / 4) - 4

@@ -1,0 +1,45 @@
+"""The optimisation loop that all the networks share."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import torch
+from torch import Tensor, nn
+
+REPORT_EVERY = 200
+
+
+def fast_math(wanted: bool) -> torch.autocast:
+    """bfloat16 where the processor has it; elsewhere it would be emulated, and slower."""
+    return torch.autocast("cpu", torch.bfloat16, enabled=wanted and torch.cpu._is_avx512_bf16_supported())
+
+
+def fit(model: nn.Module, next_loss: Callable[[], Tensor], steps: int, checkpoint: Path, rate: float = 2e-3) -> None:
+    """Trains up to `steps`, going on from `checkpoint` if it exists."""
+    matrices = [p for p in model.parameters() if p.ndim == 2]
+    optimisers = [
+        torch.optim.Muon(matrices, lr=rate, weight_decay=0.05, adjust_lr_fn="match_rms_adamw"),
+        torch.optim.Adam([p for p in model.parameters() if p.ndim != 2], lr=rate),
+    ]
+    first = 0
+    if checkpoint.exists():
+        first, state = torch.load(checkpoint)
+        model.load_state_dict(state)
+    total, began = 0.0, time.monotonic()
+    model.train()
+    for step in range(first + 1, steps + 1):
+        loss = next_loss()
+        model.zero_grad()
+        loss.backward()
+        nn.utils.clip_grad_norm_(model.parameters(), 1.0)
+        for optimiser in optimisers:
+            optimiser.param_groups[0]["lr"] = rate * min(1, (step - first) / 50, 0.02 + 1.5 * (1 - step / steps))
+            optimiser.step()
+        total += loss.item()
+        if step % REPORT_EVERY == 0 or step == steps:
+            print(f"{checkpoint.stem} {step}/{steps} loss {total / REPORT_EVERY:.4f} {time.monotonic() - began:.0f} s")
+            torch.save((step, model.state_dict()), checkpoint.with_suffix(".partial"))
+            checkpoint.with_suffix(".partial").replace(checkpoint)
+            total = 0.0
+    model.eval()

@@ -1,0 +1,111 @@
+"""The ingredients of a show, each in many rooms and at many pitches."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from audio import Array, Random, at_speed, compressed, gain, load, log_uniform, panned, reverberant, rms
+from masking.bands import RATE, Layout, Pool
+from masking.bank import Bank
+
+LAYOUT = Layout(hop=512, bands=128, knee_hz=2000, top_hz=8000, width_groups=16, look_ahead=9, masks=1, detectors=2)
+
+
+def bursts(x: Array) -> list[Array]:
+    """Cuts a compilation at its silences."""
+    step = RATE // 50
+    power = np.add.reduceat(np.square(x).sum(axis=1), np.arange(0, len(x), step))
+    sounding = ndimage.binary_closing(np.pad(power > np.percentile(power, 95) / 2000, 8), np.ones(8))[8:-8]
+    spans = [span for (span,) in ndimage.find_objects(ndimage.label(sounding)[0]) if span.stop - span.start > 30]
+    return [x[span.start * step : span.stop * step] for span in spans]
+
+
+def broadcast(x: Array, rng: Random, room_chance: float, wet_db: tuple[float, float]) -> Array:
+    if rng.random() < room_chance:
+        x = reverberant(x, RATE, rng, log_uniform(rng, 0.2, 1.6), rng.uniform(*wet_db))
+    return compressed(x, RATE, rng) if rng.random() < 0.35 else x
+
+
+def voices(paths: list[Path], rng: Random) -> Iterator[Array]:
+    for path in paths:
+        x = load(path, RATE, 1)
+        yield x
+        for at in range(0, len(x), 12 * RATE):
+            for _ in range(2):
+                yield broadcast(at_speed(x[at : at + 12 * RATE], rng.uniform(0.85, 1.3)), rng, 0.7, (-22, 0))
+
+
+def as_recorded(paths: list[Path], rng: Random) -> Iterator[Array]:
+    for path in paths:
+        x = load(path, RATE, 2, 100)
+        yield x[: 70 * RATE]
+        yield at_speed(x[-30 * RATE :], rng.uniform(0.75, 1.35))
+
+
+def at_speeds(paths: list[Path], rng: Random) -> Iterator[Array]:
+    for path in paths:
+        x = load(path, RATE)
+        yield from (at_speed(x, speed) for speed in (0.85, 0.925, 1, 1.075, 1.15, 1.25))
+
+
+def audiences(paths: list[Path], rng: Random) -> Iterator[Array]:
+    for path in paths:
+        parts = bursts(load(path, RATE))
+        for part in parts:
+            for _ in range(max(10, 30 // len(parts))):
+                start = rng.integers(max(1, len(part) - 12 * RATE))
+                yield broadcast(at_speed(part[start : start + 12 * RATE], rng.uniform(0.8, 1.25)), rng, 0.4, (-10, 8))
+
+
+def built_crowds(paths: list[Path], rng: Random) -> Iterator[Array]:
+    """Four to forty people who start together and stop one by one."""
+    solos = [burst for path in paths for burst in bursts(load(path, RATE, 1, 40))[:6]]
+    solos = [at_speed(x[: 8 * RATE], rng.uniform(0.8, 1.3)) / rms(x) for x in solos for _ in range(4)]
+    for _ in range(10 * len(paths)):
+        frames = int(RATE * log_uniform(rng, 1.2, 6))
+        crowd = np.zeros((frames + RATE, 2), np.float32)
+        for _ in range(int(log_uniform(rng, 4, 40))):
+            solo = solos[rng.integers(len(solos))]
+            solo = solo[rng.integers(len(solo) // 3) :][: int(frames * rng.uniform(0.4, 1))]
+            fade = np.linspace(1, 0, len(solo), dtype=np.float32) ** rng.uniform(0.3, 1.5) * gain(rng.normal(0, 3))
+            at = min(RATE, int(rng.exponential(0.15) * RATE))
+            crowd[at : at + len(solo)] += panned(solo * fade[:, None], rng.uniform(-1, 1))
+        yield broadcast(crowd, rng, 0.95, (-4, 12))
+
+
+@dataclass
+class Sources:
+    speech: Pool
+    actors_laughing: Pool
+    singing: Pool
+    music: Pool
+    instruments: Pool
+    ambience: Pool
+    quiet_shows: Pool
+    boos: Pool
+    applause: Pool
+    crowds: Pool
+    built_crowds: Pool
+    # Model-labelled parts of real programmes; absent until a teacher has run.
+    real_laughter: Pool | None = None
+    real_talk: Pool | None = None
+    real_shows: Pool | None = None
+
+
+def gather(bank: Bank) -> Sources:
+    return Sources(
+        speech=bank.pool("speech", voices),
+        actors_laughing=bank.pool("solo-laughs", voices),
+        music=bank.pool("music", as_recorded),
+        instruments=bank.pool("instruments", as_recorded),
+        ambience=bank.pool("other", as_recorded),
+        quiet_shows=bank.pool("quiet-shows", at_speeds),
+        boos=bank.pool("boos", at_speeds),
+        applause=bank.pool("applause", audiences),
+        crowds=bank.pool("crowd", audiences),
+        built_crowds=bank.pool("solo-laughs", built_crowds),
+        singing=bank.pool("singing", as_recorded),
+    )

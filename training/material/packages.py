@@ -1,0 +1,60 @@
+"""Music, speech and drum samples from Debian's packages, which are unpacked but not installed."""
+
+import subprocess
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from audio import at_speed
+
+MUSIC = [
+    "colobot-common-sounds",
+    "drascula-music",
+    "fretsonfire-songs-muldjord",
+    "fretsonfire-songs-sectoid",
+    "hyperrogue-music",
+    "lincity-ng-data",
+    "nexuiz-music",
+    "singularity-music",
+    "wesnoth-1.16-music",
+    "xmoto-data",
+]
+DIALOGUE = ["fillets-ng-data-cs", "fillets-ng-data-nl"]
+SCORES = ["openttd-openmsx", "simutrans-data"]
+DRUMS = "hydrogen-drumkits"
+SOUNDFONT = "fluid-soundfont-gm"
+SMALLEST_TRACK_BYTES = 600_000
+DIALOGUE_RATE = 22_050
+
+
+def unpacked(cache: Path, package: str, pattern: str) -> list[Path]:
+    """The package's files that match `pattern`."""
+    folder = cache / package
+    if not folder.exists():
+        cache.mkdir(parents=True, exist_ok=True)
+        subprocess.run(["apt-get", "download", "-qq", package], cwd=cache, check=True)
+        subprocess.run(["dpkg-deb", "-x", next(cache.glob(f"{package}_*.deb")), folder], check=True)
+    for archive in folder.rglob("*.pk3"):
+        with zipfile.ZipFile(archive) as contents:
+            contents.extractall(archive.parent)
+    return [path for path in sorted(folder.rglob(pattern)) if not path.is_symlink()]
+
+
+def link_music(cache: Path, out: Path) -> None:
+    tracks = [track for package in MUSIC for track in unpacked(cache, package, "*.ogg")]
+    for number, track in enumerate(t for t in tracks if t.stat().st_size > SMALLEST_TRACK_BYTES):
+        # A few have headers that FFmpeg rejects.
+        if subprocess.run(["ffprobe", "-v", "quiet", track], check=False).returncode == 0:
+            (out / f"part-track-{number}.ogg").symlink_to(track.resolve())
+
+
+def join_dialogue(cache: Path, out: Path) -> None:
+    """One file for each level of the game, from its first lines."""
+    for package in DIALOGUE:
+        lines = unpacked(cache, package, "*.ogg")
+        for number, level in enumerate(sorted({line.parent for line in lines})):
+            clips = [soundfile.read(line, always_2d=True) for line in [p for p in lines if p.parent == level][:6]]
+            joined = np.concatenate([at_speed(x[:, :1], rate / DIALOGUE_RATE) for x, rate in clips if len(x)])
+            soundfile.write(out / f"part-{package}-{number}.wav", joined, DIALOGUE_RATE, "FLOAT")

@@ -1,0 +1,39 @@
+"""Rebuilds the weights in models/ from folders of recordings. docs/models.md lists the folders."""
+
+import argparse
+from pathlib import Path
+
+import torch
+
+import center.recipe
+import clicks.recipe
+import laughter.recipe
+import material.build
+import vocals.recipe
+from job import Job
+
+RECIPES = {"laughter": laughter.recipe.train, "vocals": vocals.recipe.train, "clicks": clicks.recipe.train, "center": center.recipe.train}
+PROJECT = Path(__file__).resolve().parent.parent
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="training/rebuild", description=__doc__)
+    parser.add_argument("recordings", type=Path, help="the folder that holds crowd/, speech/ and the rest")
+    parser.add_argument("--only", choices=RECIPES, help="one model instead of all four")
+    parser.add_argument("--work", type=Path, default=PROJECT / "target/training", help="for material and checkpoints")
+    parser.add_argument("--output", type=Path, default=PROJECT, help="where models/ and tests/fixtures/ are written")
+    parser.add_argument("--effort", type=float, default=1, help="scales the number of training steps")
+    parser.add_argument("--seed", type=int, default=1)
+    args = parser.parse_args()
+    if not (args.recordings / "speech").is_dir():
+        parser.error(f"{args.recordings} has no speech/ folder; docs/models.md lists what it should hold")
+    torch.set_flush_denormal(True)
+    roots = [args.recordings, material.build.build([args.recordings], args.work, args.seed)]
+    for name in [args.only] if args.only else RECIPES:
+        torch.manual_seed(args.seed)
+        (args.work / name).mkdir(exist_ok=True)
+        RECIPES[name](Job(roots, args.work / name, args.output, args.seed, args.effort))
+
+
+if __name__ == "__main__":
+    main()
