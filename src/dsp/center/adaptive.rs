@@ -1,0 +1,158 @@
+//! In each bin, a tiny network weighs three guesses at the centre: the louder channel, the quieter, and nothing.
+//!
+//! Whatever it has learnt, a bin in one channel has no centre, and a bin that is the same in both is all centre.
+
+use std::sync::LazyLock;
+
+use multiversion::multiversion;
+
+use super::balance::Balance;
+use super::evidence::{Cell, Evidence, FEATURES};
+use super::{Estimator, Splitter, Tuning};
+use crate::dsp::math::{self, LANES, multiply_add};
+use crate::dsp::neural::Reader;
+use crate::dsp::stft::{Complex, Window};
+use crate::dsp::{Format, Processor};
+
+const HIDDEN: usize = 16;
+/// Hidden units are summed this many at a time, which fills the registers of AVX2.
+const UNIT_BLOCK: usize = 4;
+
+struct Weights {
+    hidden: [[f32; FEATURES]; HIDDEN],
+    hidden_biases: [f32; HIDDEN],
+    last: [[f32; HIDDEN]; 2],
+    last_biases: [f32; 2],
+}
+
+static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
+    let mut file = Reader(include_bytes!("../../../models/center.bin"));
+    Weights {
+        hidden: file.array().as_chunks().0.as_chunks().0[0],
+        hidden_biases: file.array().as_chunks().0[0],
+        last: file.array().as_chunks().0.as_chunks().0[0],
+        last_biases: file.array().as_chunks().0[0],
+    }
+});
+
+pub fn adaptive(format: Format, pair: [usize; 2], size: usize) -> impl Processor<Tuning> + use<> {
+    Splitter::hopped(Adaptive::new(format.rate, size), format, pair, size)
+}
+
+struct Adaptive {
+    weights: &'static Weights,
+    balance: Balance,
+    evidence: Evidence,
+    /// The balanced spectra of the frame that is being decided, and the gains that were taken out of them.
+    decided: [Vec<Complex>; 2],
+    gains: [f32; 2],
+    /// Of left and of right, in the centre.
+    shares: [Vec<Cell>; 2],
+}
+
+impl Adaptive {
+    fn new(rate: u32, size: usize) -> Self {
+        let bins = size / 2 + 1;
+        Self {
+            weights: &WEIGHTS,
+            balance: Balance::new(rate as f32 / size as f32, (size / Self::HOPS_PER_WINDOW) as f32 / rate as f32),
+            evidence: Evidence::new(bins),
+            decided: std::array::from_fn(|_| vec![Complex::ZERO; bins]),
+            gains: [1.0; 2],
+            shares: std::array::from_fn(|_| vec![[0.0; LANES]; bins.div_ceil(LANES)]),
+        }
+    }
+}
+
+impl Estimator for Adaptive {
+    const WINDOW: Window = Window::Sine;
+    const HOPS_PER_WINDOW: usize = 2;
+    const LOOK_AHEAD: usize = 1;
+
+    fn estimate(&mut self, tuning: &Tuning, pair: &mut [Vec<Complex>; 2], center: &mut [Complex]) -> [f32; 2] {
+        let gains = self.balance.follow(pair, tuning.auto_balance);
+        if gains != [1.0; 2] {
+            pair.iter_mut()
+                .zip(gains)
+                .for_each(|(spectrum, gain)| spectrum.iter_mut().for_each(|bin| *bin *= 1.0 / gain));
+        }
+        self.evidence.hear(pair);
+        let [left, right] = &mut self.shares;
+        weigh(self.weights, &self.evidence, left, right);
+        combine(&self.decided, left.as_flattened(), right.as_flattened(), center);
+        std::mem::swap(&mut self.decided, pair);
+        std::mem::replace(&mut self.gains, gains)
+    }
+
+    fn reset(&mut self) {
+        self.balance.reset();
+        self.evidence.clear();
+        self.decided.iter_mut().for_each(|spectrum| spectrum.fill(Complex::ZERO));
+        self.gains = [1.0; 2];
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn weigh(weights: &Weights, evidence: &Evidence, left_shares: &mut [Cell], right_shares: &mut [Cell]) {
+    let mut features = [[0.0; LANES]; FEATURES];
+    for (cell, (left_share, right_share)) in left_shares.iter_mut().zip(right_shares).enumerate() {
+        evidence.describe(cell, &mut features);
+        let mut logits = [[weights.last_biases[0]; LANES], [weights.last_biases[1]; LANES]];
+        for first in (0..HIDDEN).step_by(UNIT_BLOCK) {
+            let mut sums: [Cell; UNIT_BLOCK] = std::array::from_fn(|unit| [weights.hidden_biases[first + unit]; LANES]);
+            for (index, feature) in features.iter().enumerate() {
+                for (unit, sum) in sums.iter_mut().enumerate() {
+                    for i in 0..LANES {
+                        sum[i] = multiply_add!(feature[i], weights.hidden[first + unit][index], sum[i]);
+                    }
+                }
+            }
+            for (unit, sum) in sums.iter().enumerate() {
+                for (logit, row) in logits.iter_mut().zip(&weights.last) {
+                    for i in 0..LANES {
+                        logit[i] = multiply_add!(math::max(sum[i], 0.0), row[first + unit], logit[i]);
+                    }
+                }
+            }
+        }
+        let [left, right, difference, _] = evidence.powers(cell);
+        for i in 0..LANES {
+            let scale = 1.0 / (left[i] + right[i]);
+            let for_louder = math::exp(logits[0][i].clamp(-6.0, 6.0)) * (math::min(left[i], right[i]) * scale).sqrt();
+            let for_nothing = math::exp(logits[1][i].clamp(-6.0, 6.0)) * (difference[i] * scale).sqrt();
+            let quieter = 1.0 / (1.0 + for_louder + for_nothing);
+            left_share[i] = if right[i] > left[i] { quieter } else { quieter * for_louder };
+            right_share[i] = if right[i] > left[i] { quieter * for_louder } else { quieter };
+        }
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn combine(pair: &[Vec<Complex>; 2], left_shares: &[f32], right_shares: &[f32], center: &mut [Complex]) {
+    let (left, right) = (pair[0].iter().zip(left_shares), pair[1].iter().zip(right_shares));
+    for ((center, left), right) in center.iter_mut().zip(left).zip(right) {
+        *center = left.0 * left.1 + right.0 * right.1;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::stft::Stft;
+    use crate::dsp::testing::{assert_close, read_fixture};
+
+    #[test]
+    fn center_inference_matches_the_trainer() {
+        let [audio, expected] = read_fixture(include_bytes!("../../../tests/fixtures/center.bin"));
+        let channels: Vec<Vec<f32>> = audio.chunks(audio.len() / 2).map(|x| [&[0.0; 2048], x].concat()).collect();
+        let (mut stft, mut estimator) = (Stft::new(4096, 2048, Window::Sine), Adaptive::new(44_100, 4096));
+        let (mut pair, mut center) = ([stft.new_spectrum(), stft.new_spectrum()], stft.new_spectrum());
+        for start in (0..=channels[0].len() - 4096).step_by(2048) {
+            pair.iter_mut().zip(&channels).for_each(|(spectrum, x)| stft.analyse(&x[start..], spectrum));
+            estimator.estimate(&Tuning { low_frequency: 0.0, auto_balance: false }, &mut pair, &mut center);
+        }
+        // The trainer leaves out the last bin, which the last cell's features would show.
+        let actual: Vec<f32> = center[..2048 - LANES].iter().flat_map(|bin| [bin.re, bin.im]).collect();
+        assert_close(&actual, &expected[..actual.len()], 1e-6);
+    }
+}

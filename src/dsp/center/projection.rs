@@ -1,0 +1,59 @@
+//! The classic method, after VirtualDub's Center Cut: in each bin, the sides are made perpendicular.
+
+use multiversion::multiversion;
+
+use super::{Estimator, Splitter, Tuning};
+use crate::dsp::stft::{Complex, Window};
+use crate::dsp::{Format, Processor};
+
+pub fn projection(format: Format, pair: [usize; 2], size: usize) -> impl Processor<Tuning> + use<> {
+    Splitter::hopped(Projection, format, pair, size)
+}
+
+struct Projection;
+
+impl Estimator for Projection {
+    const WINDOW: Window = Window::RaisedCosine;
+    const HOPS_PER_WINDOW: usize = 4;
+    const LOOK_AHEAD: usize = 0;
+
+    fn estimate(&mut self, _tuning: &Tuning, pair: &mut [Vec<Complex>; 2], center: &mut [Complex]) -> [f32; 2] {
+        project(&pair[0], &pair[1], center);
+        center[0] = Complex::ZERO;
+        center[center.len() - 1] = Complex::ZERO;
+        [1.0; 2]
+    }
+
+    fn reset(&mut self) {}
+}
+
+#[multiversion(targets = "simd")]
+fn project(left: &[Complex], right: &[Complex], center: &mut [Complex]) {
+    for ((left, right), center) in left.iter().zip(right).zip(center) {
+        let (sum, difference) = ((left + right).norm_sqr(), (left - right).norm_sqr());
+        // A sum that has all but vanished has no direction to project on.
+        let share = 0.5 - 0.5 * (difference / (sum + 1e-6 * difference + 1e-24)).sqrt();
+        *center = (left + right) * share;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::dsp::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(500))]
+
+        #[test]
+        fn the_sides_are_perpendicular(parts in prop::array::uniform4(-1.0..1.0_f32)) {
+            let (left, right) = (Complex::new(parts[0], parts[1]), Complex::new(parts[2], parts[3]));
+            prop_assume!((left + right).norm() > 0.1);
+            let mut center = [Complex::ZERO];
+            project(&[left], &[right], &mut center);
+            prop_assert!(((left - center[0]) * (right - center[0]).conj()).re.abs() < 1e-3);
+        }
+    }
+}

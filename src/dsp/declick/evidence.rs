@@ -1,0 +1,179 @@
+//! Describes a suspect to the network. Twin of training/clicks/evidence.py.
+
+use std::sync::LazyLock;
+
+use multiversion::multiversion;
+
+use super::predictor::{autocorrelate, correlate, fold_in_emphasis, prepare, reversed, solve};
+use crate::dsp::math;
+
+/// Samples heard on each side of a suspect.
+pub const CONTEXT: usize = 1024;
+/// A click may start this far before its suspect.
+pub const LEAD: usize = 20;
+/// Most clicks end within this many samples.
+pub const SHORT: usize = 128;
+pub const TAPS: usize = 48;
+/// Where the suspect is, in the samples that the functions here take.
+pub const ANCHOR: usize = CONTEXT + TAPS;
+pub const FEATURES: usize = 380;
+const SIDE: usize = CONTEXT - SHORT;
+/// The neighbouring channel is heard from this far before the suspect.
+const BESIDE: usize = 128;
+
+/// A Tukey window, flat in its middle half.
+static TAPER: LazyLock<[f32; SIDE]> = LazyLock::new(|| {
+    std::array::from_fn(|i| {
+        let from_edge = (i + 1).min(SIDE - i) as f32 / (SIDE + 1) as f32;
+        (std::f32::consts::TAU * from_edge.min(0.25)).sin().powi(2)
+    })
+});
+
+/// The music's prediction-error filter, scaled so that its output has unit variance.
+#[derive(Clone, Copy)]
+pub struct Whitener {
+    pub taps: [f32; TAPS],
+}
+
+impl Whitener {
+    /// From before the suspect, and from `resume` samples after it.
+    pub fn around(x: &[f32], resume: usize) -> Self {
+        let later = &x[ANCHOR + resume - 1..];
+        let [mut before, after] = [&x[ANCHOR - LEAD - SIDE - 1..], later].map(lags_of);
+        // Clicks still to come make the later side brighter, and it then counts for less.
+        let treble = |lags: &[f64]| lags[0] - lags[1] + 1e-12;
+        let trust = (treble(&before) / treble(&after)).clamp(0.05, 1.0);
+        before.iter_mut().zip(after).for_each(|(before, after)| *before += trust * after);
+        Self::from_lags(&before, 1.0 + trust)
+    }
+
+    /// From the start of `x`.
+    pub fn of(x: &[f32]) -> Self {
+        Self::from_lags(&lags_of(x), 1.0)
+    }
+
+    fn from_lags(lags: &[f64; TAPS - 1], windows: f64) -> Self {
+        const TAPER_ENERGY: f64 = 0.6875 * (SIDE + 1) as f64;
+        let (mut fitted, mut taps) = ([0.0; TAPS - 1], [0.0; TAPS]);
+        let variance = solve(lags, &mut fitted) / (windows * TAPER_ENERGY);
+        fold_in_emphasis(&fitted.map(|tap| tap / variance.sqrt()), &mut taps);
+        Self { taps }
+    }
+
+    /// The error at each sample of `x` from `start` on.
+    pub fn forward(&self, out: &mut [f32], x: &[f32], start: usize) {
+        correlate(out, &x[start + 1 - TAPS..], &reversed(self.taps));
+    }
+}
+
+fn lags_of(x: &[f32]) -> [f64; TAPS - 1] {
+    let (mut frame, mut lags) = ([0.0; SIDE + TAPS], [0.0; TAPS - 1]);
+    match x.len() - 1 {
+        SIDE.. => prepare(&mut frame, x, &*TAPER),
+        // After a long pop there may be less to hear.
+        len => prepare(&mut frame, x, &std::array::from_fn::<_, SIDE, _>(|i| TAPER[(i * SIDE / len).min(SIDE - 1)])),
+    }
+    autocorrelate(&frame, SIDE, &mut lags);
+    lags
+}
+
+pub struct Evidence {
+    pub whitener: Whitener,
+    pub features: [f32; FEATURES],
+    /// From `LEAD` before the suspect: the forward error's size, and the lesser of forward and backward.
+    pub cues: [[f32; SHORT]; 2],
+    /// The square of the largest error at the suspect, which the click's variance is relative to.
+    pub peak_power: f32,
+}
+
+/// Hands out the features' places, in order.
+struct Sheet<'a>(&'a mut [f32]);
+
+impl Sheet<'_> {
+    #[inline(always)]
+    fn next(&mut self, count: usize) -> &mut [f32] {
+        self.0.split_off_mut(..count).expect("room for every feature")
+    }
+
+    /// The logarithm of the mean power in each cell of `x`.
+    #[inline(always)]
+    fn levels<const CELL: usize>(&mut self, x: &[f32], scale: f32, floor: f32, weight: f32) {
+        let out = self.next(x.len() / CELL);
+        for (out, cell) in out.iter_mut().zip(x.as_chunks::<CELL>().0) {
+            *out = math::dot(cell, cell);
+        }
+        out.iter_mut().for_each(|out| *out = weight * math::ln(*out * (scale / CELL as f32) + floor));
+    }
+}
+
+#[inline(always)]
+fn part(x: &[f32], start: isize, end: isize) -> &[f32] {
+    &x[CONTEXT.wrapping_add_signed(start)..CONTEXT.wrapping_add_signed(end)]
+}
+
+#[inline(always)]
+fn mean_power(x: &[f32]) -> f32 {
+    math::dot(x, x) / x.len() as f32
+}
+
+/// `x` and its neighbouring channel `other` reach at least `CONTEXT` past the suspect.
+#[multiversion(targets = "simd")]
+pub fn examine(x: &[f32], other: &[f32]) -> Evidence {
+    const FIRST: isize = -(LEAD as isize);
+    let whitener = Whitener::around(x, SHORT);
+    let unit = whitener.taps[0];
+    // Four zeros before the error and eleven after it let the search for echoes run over all of it.
+    let (mut padded, mut backward, mut beside) = ([0.0; 2 * CONTEXT + 15], [0.0; SHORT], [0.0; 3 * BESIDE]);
+    whitener.forward(&mut padded[4..][..2 * CONTEXT], x, TAPS);
+    correlate(&mut backward, &x[ANCHOR - LEAD..], &whitener.taps);
+    whitener.forward(&mut beside, other, ANCHOR - BESIDE);
+    let (forward, wave, mut slope) = (&padded[4..][..2 * CONTEXT], &x[TAPS..][..2 * CONTEXT], [0.0; 2 * CONTEXT]);
+    for ((slope, now), before) in slope.iter_mut().zip(wave).zip(&x[TAPS - 1..]) {
+        *slope = (now - before) * unit;
+    }
+
+    let core = part(forward, -4, 12);
+    let largest = core.iter().fold(0.0_f32, |best, &error| if error.abs() > best.abs() { error } else { best });
+    let (sign, peak) = (if largest < 0.0 { -1.0 } else { 1.0 }, largest.abs() + 1.0);
+    let mut echoes = [0.0; 2 * CONTEXT];
+    correlate(&mut echoes, &padded, core);
+    echoes[CONTEXT - 48..CONTEXT + 48].fill(0.0);
+    let usual = mean_power(&wave[..CONTEXT - 64]) * unit * unit + 1.0;
+    let usual_slope = mean_power(&slope[..CONTEXT - 64]) + 1.0;
+
+    let mut features = [0.0; FEATURES];
+    let mut sheet = Sheet(&mut features);
+    sheet.levels::<2>(part(forward, FIRST, FIRST + 96), 1.0, 1.0, 0.25);
+    sheet.levels::<2>(&backward[..96], 1.0, 1.0, 0.25);
+    sheet.levels::<16>(part(forward, -128, 512), 1.0, 0.05, 0.25);
+    sheet.levels::<64>(forward, 1.0, 0.05, 0.25);
+    for (out, cell) in sheet.next(32).iter_mut().zip(forward.as_chunks::<64>().0) {
+        *out = 0.25 * math::ln(math::peak(cell).powi(2) + 1.0) - 0.5;
+    }
+    sheet.levels::<64>(wave, unit * unit / usual, 0.01, 0.5);
+    sheet.levels::<32>(part(&slope, -256, 512), 1.0 / usual_slope, 0.01, 0.5);
+    sheet.levels::<4>(&beside[BESIDE - 16..BESIDE + 48], 1.0, 1.0, 0.25);
+    sheet.levels::<32>(&beside, 1.0, 0.05, 0.25);
+    let swing = 1.5 * sign / (math::peak(part(&slope, -12, 52)) + 1.0);
+    let rise = sign / math::max(peak, math::peak(part(forward, -6, -4)));
+    for (shape, scale) in [(part(&slope, -12, 52), swing), (part(forward, -6, 12), rise)] {
+        sheet.next(shape.len()).iter_mut().zip(shape).for_each(|(out, x)| *out = x * scale);
+    }
+    for (out, cell) in sheet.next(8).iter_mut().zip(echoes.as_chunks::<256>().0) {
+        *out = math::min(2.0, 2.0 * math::reduce(cell, cell, |x, _| x, math::max) / (math::dot(core, core) + 1.0));
+    }
+    for (out, (start, end)) in sheet.next(3).iter_mut().zip([(-128, -16), (-4, 28), (96, 256)]) {
+        let own = part(forward, start, end);
+        let other = &beside[BESIDE.wrapping_add_signed(start)..][..own.len()];
+        *out = math::dot(own, other) / ((math::dot(own, own) + 1.0).sqrt() * (math::dot(other, other) + 1.0).sqrt());
+    }
+    let noise_gain = math::dot(&whitener.taps, &whitener.taps) / (unit * unit);
+    sheet.next(3).copy_from_slice(&[usual, usual_slope, noise_gain].map(|power| 0.25 * math::ln(power) - 1.0));
+
+    let (mut cues, log_peak) = ([[0.0; SHORT]; 2], math::ln(peak * peak));
+    for (i, (ahead, behind)) in forward[CONTEXT - LEAD..].iter().zip(backward).enumerate() {
+        cues[0][i] = 0.25 * (math::ln(ahead * ahead + 1.0) - log_peak);
+        cues[1][i] = math::min(cues[0][i], 0.25 * (math::ln(behind * behind + 1.0) - log_peak));
+    }
+    Evidence { whitener, features, cues, peak_power: (peak / unit).powi(2) }
+}

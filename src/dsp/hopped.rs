@@ -1,0 +1,48 @@
+//! Runs a method that works in hops of a fixed size on blocks of any size.
+
+use super::{Block, Processor, planes::Planes};
+
+/// Wraps a processor whose blocks must all be one hop long. That adds a hop to its delay.
+pub struct Hopped<P> {
+    inner: P,
+    input: Planes,
+    extract: Planes,
+    filled: usize,
+}
+
+impl<P> Hopped<P> {
+    pub fn new(inner: P, hop: usize, channels: usize) -> Self {
+        Self { inner, input: Planes::new(channels, hop), extract: Planes::new(channels, hop), filled: 0 }
+    }
+}
+
+impl<T, P: Processor<T>> Processor<T> for Hopped<P> {
+    fn process(&mut self, tuning: &T, block: Block<'_>) {
+        let (hop, frames) = (self.input.frames(), block.input.frames());
+        let mut done = 0;
+        while done < frames {
+            let count = (hop - self.filled).min(frames - done);
+            let (inside, outside) = (self.filled..self.filled + count, done..done + count);
+            for channel in 0..self.input.channels() {
+                self.input[channel][inside.clone()].copy_from_slice(&block.input[channel][outside.clone()]);
+                block.extract[channel][outside.clone()].copy_from_slice(&self.extract[channel][inside.clone()]);
+            }
+            done += count;
+            self.filled = inside.end % hop;
+            if self.filled == 0 {
+                let (input, extract) = (&self.input, &mut self.extract);
+                self.inner.process(tuning, Block { input, extract, end: block.end, events: block.events });
+            }
+        }
+    }
+
+    fn delay(&self) -> usize {
+        self.input.frames() + self.inner.delay()
+    }
+
+    fn reset(&mut self) {
+        self.inner.reset();
+        self.extract.clear();
+        self.filled = 0;
+    }
+}

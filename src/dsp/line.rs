@@ -1,0 +1,47 @@
+//! A delay line whose contents are always one slice.
+
+/// Holds the last `len` values, zeros at first.
+#[derive(Clone)]
+pub struct Line<T = f32> {
+    values: Vec<T>,
+    start: usize,
+    len: usize,
+}
+
+impl<T: Copy + Default> Line<T> {
+    pub fn new(len: usize) -> Self {
+        Self { values: vec![T::default(); 2 * len], start: 0, len }
+    }
+
+    /// Drops the oldest `count` values, and returns the room for as many new ones, to be filled.
+    pub fn advance(&mut self, count: usize) -> &mut [T] {
+        self.start += count;
+        if self.start > self.len {
+            self.values.copy_within(self.start..self.start + self.len - count, 0);
+            self.start = 0;
+        }
+        &mut self.values[self.start + self.len - count..][..count]
+    }
+
+    pub fn push(&mut self, values: &[T]) {
+        self.advance(values.len()).copy_from_slice(values);
+    }
+
+    /// Oldest first.
+    pub fn values(&self) -> &[T] {
+        &self.values[self.start..][..self.len]
+    }
+
+    pub fn values_mut(&mut self) -> &mut [T] {
+        &mut self.values[self.start..][..self.len]
+    }
+
+    pub fn latest(&self, count: usize) -> &[T] {
+        &self.values()[self.len - count..]
+    }
+
+    pub fn clear(&mut self) {
+        self.start = 0;
+        self.values_mut().fill(T::default());
+    }
+}

@@ -1,0 +1,204 @@
+//! Learned time-frequency masks: from a mid and a side signal to a gain for each band.
+//!
+//! The files here have twins in training/masking, and fixtures keep the two in step.
+
+mod bands;
+mod features;
+mod network;
+
+use std::sync::LazyLock;
+
+use multiversion::multiversion;
+
+use super::Format;
+use super::line::Line;
+use super::stft::{Complex, Stft, Window, quick_size};
+use bands::Bands;
+pub use network::Decision;
+use network::{Network, Weights};
+
+/// The shape that a network was trained for.
+pub struct Layout {
+    hop_seconds: f64,
+    bands: usize,
+    /// Bands are evenly spaced well below this frequency, and logarithmically above it.
+    knee_hz: f64,
+    top_hz: f64,
+    width_groups: usize,
+    look_ahead: usize,
+    masks: usize,
+    detectors: usize,
+    weights: LazyLock<Weights>,
+}
+
+/// One mask, which keeps all but the audience. Detects laughter, then applause.
+pub static LAUGHTER: Layout = Layout {
+    hop_seconds: 512.0 / 24_000.0,
+    bands: 128,
+    knee_hz: 2_000.0,
+    top_hz: 8_000.0,
+    width_groups: 16,
+    look_ahead: 9,
+    masks: 1,
+    detectors: 2,
+    weights: LazyLock::new(|| Weights::read(include_bytes!("../../../models/laughter.bin"))),
+};
+
+/// Masks for mid and for side, which keep the backing.
+pub static VOCALS: Layout = Layout {
+    hop_seconds: 768.0 / 24_000.0,
+    bands: 192,
+    knee_hz: 1_500.0,
+    top_hz: 11_000.0,
+    width_groups: 96,
+    look_ahead: 5,
+    masks: 2,
+    detectors: 0,
+    weights: LazyLock::new(|| Weights::read(include_bytes!("../../../models/vocals.bin"))),
+};
+
+impl Layout {
+    /// Frames are two hops long.
+    pub fn hop(&self, format: Format) -> usize {
+        // Counted from the first sample of a frame to the moment of its decision.
+        const LONGEST_HOLD: f64 = 0.25;
+        let longest = LONGEST_HOLD * f64::from(format.rate) / (self.look_ahead + 2) as f64;
+        let wanted = self.hop_seconds * f64::from(format.rate);
+        let sizes = [1.0, 0.93, 0.86].into_iter().map(|share| quick_size(2.0 * share * wanted) / 2);
+        sizes.into_iter().find(|&hop| hop as f64 <= longest).expect("quick sizes lie closer than that")
+    }
+}
+
+/// Listens a hop at a time, and decides about the frame that lies `look_ahead` hops back.
+pub struct Masker {
+    pub stft: Stft,
+    layout: &'static Layout,
+    bands: Bands,
+    network: Network,
+    signals: [Line; 2],
+    /// The mid and side spectra of the frames that are not yet decided, as a ring.
+    spectra: Vec<[Vec<Complex>; 2]>,
+    powers: [Vec<f32>; 2],
+    hops: usize,
+}
+
+impl Masker {
+    pub fn new(layout: &'static Layout, format: Format) -> Self {
+        let hop = layout.hop(format);
+        let stft = Stft::new(2 * hop, hop, Window::Sine);
+        Self {
+            layout,
+            bands: Bands::new(layout, f64::from(format.rate) / stft.size() as f64, stft.bins()),
+            network: Network::new(layout),
+            signals: [Line::new(2 * hop), Line::new(2 * hop)],
+            spectra: vec![[stft.new_spectrum(), stft.new_spectrum()]; layout.look_ahead + 1],
+            powers: [vec![0.0; layout.bands], vec![0.0; layout.bands]],
+            hops: 0,
+            stft,
+        }
+    }
+
+    pub fn hop(&self) -> usize {
+        self.stft.size() / 2
+    }
+
+    /// How far the start of the decided frame lies behind the start of the newest hop.
+    pub fn delay(&self) -> usize {
+        (self.layout.look_ahead + 1) * self.hop()
+    }
+
+    /// Takes a hop of channels, each with its gains in mid and in side. Returns whether a frame was decided.
+    pub fn listen<'a>(&mut self, channels: impl Iterator<Item = (&'a [f32], [f32; 2])>) -> bool {
+        let hop = self.hop();
+        let [mid, side] = self.signals.each_mut().map(|signal| signal.advance(hop));
+        mid.fill(0.0);
+        side.fill(0.0);
+        for (samples, gains) in channels {
+            add_to_both(mid, side, samples, gains);
+        }
+        let slot = self.hops % self.spectra.len();
+        for ((signal, spectrum), powers) in self.signals.iter().zip(&mut self.spectra[slot]).zip(&mut self.powers) {
+            if signal.values().iter().all(|&sample| sample == 0.0) {
+                spectrum.fill(Complex::ZERO);
+                powers.fill(0.0);
+            } else {
+                self.stft.analyse(signal.values(), spectrum);
+                self.bands.gather(spectrum, powers);
+            }
+        }
+        self.hops += 1;
+        self.network.step(&self.powers[0], &self.powers[1])
+    }
+
+    pub fn decision(&self) -> &Decision {
+        &self.network.decision
+    }
+
+    /// The mid and side spectra of the decided frame.
+    pub fn spectra(&self) -> &[Vec<Complex>; 2] {
+        &self.spectra[self.hops % self.spectra.len()]
+    }
+
+    /// For each bin of the decided frame, the share that a mask takes out.
+    pub fn removed_shares(&self, mask: usize, shares: &mut [f32]) {
+        self.bands.spread(&self.decision().masks[mask], shares);
+        shares.iter_mut().for_each(|share| *share = 1.0 - *share);
+    }
+
+    pub fn reset(&mut self) {
+        self.signals.iter_mut().for_each(Line::clear);
+        self.network.reset();
+        self.hops = 0;
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn add_to_both(mid: &mut [f32], side: &mut [f32], samples: &[f32], gains: [f32; 2]) {
+    for ((mid, side), sample) in mid.iter_mut().zip(side).zip(samples) {
+        *mid += gains[0] * sample;
+        *side += gains[1] * sample;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::speakers::Speakers;
+    use crate::dsp::testing::{assert_close, read_fixture};
+
+    fn assert_matches_trainer(layout: &'static Layout, fixture: &'static [u8]) {
+        let [audio, expected_masks, expected_detections] = read_fixture(fixture);
+        let mut masker = Masker::new(layout, Format { rate: 24_000, speakers: Speakers::STEREO });
+        let (mut masks, mut detections) = (Vec::new(), Vec::new());
+        for hop in audio.chunks_exact(2 * masker.hop()) {
+            let [left, right] = [0, 1].map(|channel| hop[channel..].iter().step_by(2).copied().collect::<Vec<_>>());
+            if masker.listen([(&left[..], [1.0, 1.0]), (&right[..], [1.0, -1.0])].into_iter()) {
+                masks.extend(masker.decision().masks.concat());
+                detections.extend_from_slice(&masker.decision().detections);
+            }
+        }
+        assert!(masks.len() > 20 * layout.bands);
+        assert_close(&masks, &expected_masks[..masks.len()], 5e-3);
+        assert_close(&detections, &expected_detections[..detections.len()], 5e-3);
+    }
+
+    #[test]
+    fn laughter_inference_matches_the_trainer() {
+        assert_matches_trainer(&LAUGHTER, include_bytes!("../../../tests/fixtures/laughter.bin"));
+    }
+
+    #[test]
+    fn vocal_inference_matches_the_trainer() {
+        assert_matches_trainer(&VOCALS, include_bytes!("../../../tests/fixtures/vocals.bin"));
+    }
+
+    #[test]
+    fn every_rate_has_a_hop_near_the_trained_one() {
+        for rate in (8_000..=192_000).step_by(487) {
+            for layout in [&LAUGHTER, &VOCALS] {
+                let seconds = layout.hop(Format { rate, speakers: Speakers::MONO }) as f64 / f64::from(rate);
+                assert!((seconds / layout.hop_seconds - 1.0).abs() < 0.1, "{rate} Hz");
+            }
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! Small kernels, written so that the compiler vectorises them.
+//!
+//! The `inline(always)` ones take on the instruction set of the multiversioned function that calls them.
+
+use std::f32::consts::{LN_2, LOG2_E};
+
+use multiversion::multiversion;
+
+pub const LANES: usize = 16;
+
+/// The natural logarithm of a positive normal number, to about 1e-6.
+#[inline(always)]
+pub fn ln(x: f32) -> f32 {
+    const SQRT_HALF_BITS: i32 = 0x3f35_04f3;
+    let exponent = (x.to_bits() as i32 - SQRT_HALF_BITS) >> 23;
+    let mantissa = f32::from_bits((x.to_bits() as i32 - (exponent << 23)) as u32);
+    let z = (mantissa - 1.0) / (mantissa + 1.0);
+    let square = z * z;
+    exponent as f32 * LN_2 + z * (2.0 + square * (2.0 / 3.0 + square * (2.0 / 5.0 + square * (2.0 / 7.0))))
+}
+
+/// Rounds a number below 2^22 in size. Unlike a cast, this vectorises.
+#[inline(always)]
+pub fn round(x: f32) -> i32 {
+    const SHIFT: f32 = (3 << 22) as f32;
+    (x + SHIFT).to_bits() as i32 - SHIFT.to_bits() as i32
+}
+
+/// The exponential, to about 1e-5 of its value. It stops at e^±30, far from denormals.
+#[inline(always)]
+pub fn exp(x: f32) -> f32 {
+    let x = x.clamp(-30.0, 30.0);
+    let exponent = round(x * LOG2_E);
+    let r = x - exponent as f32 * LN_2;
+    let series = 1.0 + r * (1.0 + r * (0.5 + r * (1.0 / 6.0 + r * (1.0 / 24.0 + r * (1.0 / 120.0)))));
+    series * f32::from_bits(((exponent + 127) << 23) as u32)
+}
+
+#[inline(always)]
+pub fn sigmoid(x: f32) -> f32 {
+    1.0 / (1.0 + exp(-x))
+}
+
+#[inline(always)]
+pub fn tanh(x: f32) -> f32 {
+    2.0 * sigmoid(2.0 * x) - 1.0
+}
+
+/// Like `f32::max` without its care for NaN, which makes it one instruction.
+#[inline(always)]
+pub fn max(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
+}
+
+#[inline(always)]
+pub fn min(a: f32, b: f32) -> f32 {
+    if a < b { a } else { b }
+}
+
+/// `a * b + c`, inside a multiversioned function: in one instruction where its target has one.
+macro_rules! multiply_add {
+    ($a:expr, $b:expr, $c:expr) => {
+        if multiversion::target::target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64")) {
+            $a.mul_add($b, $c)
+        } else {
+            $a * $b + $c
+        }
+    };
+}
+pub(crate) use multiply_add;
+
+/// Combines `term(a[i], b[i])` over all i, in independent lanes that start from zero.
+#[inline(always)]
+pub fn reduce(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32, combine: impl Fn(f32, f32) -> f32) -> f32 {
+    let ((a_whole, a_rest), (b_whole, b_rest)) = (a.as_chunks::<LANES>(), b[..a.len()].as_chunks::<LANES>());
+    let mut lanes = [0.0; LANES];
+    for (a, b) in a_whole.iter().zip(b_whole) {
+        for lane in 0..LANES {
+            lanes[lane] = combine(lanes[lane], term(a[lane], b[lane]));
+        }
+    }
+    let total = if a_whole.is_empty() { 0.0 } else { fold_lanes(lanes, &combine) };
+    a_rest.iter().zip(b_rest).fold(total, |total, (&a, &b)| combine(total, term(a, b)))
+}
+
+#[inline(always)]
+pub fn fold_lanes(lanes: [f32; LANES], combine: impl Fn(f32, f32) -> f32) -> f32 {
+    // Hiding the lanes keeps the optimiser from shaping the loop that made them after this tree.
+    let lanes = std::hint::black_box(lanes);
+    let quarter: [f32; 4] =
+        std::array::from_fn(|i| combine(combine(lanes[i], lanes[i + 8]), combine(lanes[i + 4], lanes[i + 12])));
+    combine(combine(quarter[0], quarter[2]), combine(quarter[1], quarter[3]))
+}
+
+#[inline(always)]
+pub fn dot(a: &[f32], b: &[f32]) -> f32 {
+    reduce(a, b, |a, b| a * b, |a, b| a + b)
+}
+
+#[inline(always)]
+pub fn sum(x: &[f32]) -> f32 {
+    reduce(x, x, |x, _| x, |a, b| a + b)
+}
+
+#[inline(always)]
+pub fn peak(x: &[f32]) -> f32 {
+    reduce(x, x, |x, _| x.abs(), max)
+}
+
+/// Adds `gain` times `x` to `sum`.
+#[multiversion(targets = "simd")]
+pub fn add_scaled(sum: &mut [f32], x: &[f32], gain: f32) {
+    for (sum, x) in sum.iter_mut().zip(x) {
+        *sum += gain * x;
+    }
+}
+
+#[multiversion(targets = "simd")]
+pub fn multiply(product: &mut [f32], a: &[f32], b: &[f32]) {
+    for ((product, a), b) in product.iter_mut().zip(a).zip(b) {
+        *product = a * b;
+    }
+}
+
+/// `x` times a gain that moves in a straight line from `from` to `to`.
+#[multiversion(targets = "simd")]
+pub fn ramp(out: &mut [f32], x: &[f32], from: f32, to: f32) {
+    let step = (to - from) / out.len() as f32;
+    for (i, (out, x)) in out.iter_mut().zip(x).enumerate() {
+        *out = x * (from + step * (i as i32 + 1) as f32);
+    }
+}
+
+/// A symmetric Hamming window.
+pub fn hamming(len: usize) -> Vec<f32> {
+    (0..len).map(|i| 0.54 - 0.46 * (std::f32::consts::TAU * i as f32 / (len - 1) as f32).cos()).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn approximations_match_the_standard_library() {
+        for x in (-2900..2900).map(|i| i as f32 / 100.0) {
+            assert!((exp(x) / x.exp() - 1.0).abs() < 1e-5, "exp {x}");
+            assert!((ln(x.exp()) - x).abs() < 1e-5, "ln of exp {x}");
+            assert!((tanh(x) - x.tanh()).abs() < 1e-5, "tanh {x}");
+        }
+    }
+
+    #[test]
+    fn reductions_count_every_value() {
+        for len in 0..70 {
+            let x: Vec<f32> = (1..=len).map(|i| -i as f32).collect();
+            assert_eq!(sum(&x), -(len * (len + 1) / 2) as f32);
+            assert_eq!(dot(&x, &x), (len * (len + 1) * (2 * len + 1) / 6) as f32);
+            assert_eq!(peak(&x), len as f32);
+        }
+    }
+}

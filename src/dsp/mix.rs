@@ -1,0 +1,84 @@
+//! How the output is made from the input and the extract, and how that changes without a click.
+
+/// 7.1, and a centre added to eight channels that had none.
+pub const MOST_CHANNELS: usize = 9;
+/// The most that a gain of 1 or less moves in one step of a [`Fader`].
+const LARGEST_STEP: f32 = 0.1;
+
+type Gains = [[f32; MOST_CHANNELS]; MOST_CHANNELS];
+
+/// Gains, by output channel and then by source channel.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Mix {
+    pub input: Gains,
+    pub extract: Gains,
+    /// Keeps the squares of the input gains summing to 1 while they move.
+    pub constant_power: bool,
+}
+
+impl Mix {
+    /// Each output channel from the same channel of the input and of the extract.
+    pub fn per_channel(channels: usize, input: f32, extract: f32) -> Self {
+        let mut mix = Self::default();
+        for channel in 0..channels {
+            mix.input[channel][channel] = input;
+            mix.extract[channel][channel] = extract;
+        }
+        mix
+    }
+
+    fn gains(&mut self) -> impl Iterator<Item = &mut f32> {
+        self.input.as_flattened_mut().iter_mut().chain(self.extract.as_flattened_mut())
+    }
+
+    fn step_towards(mut self, mut target: Self) -> Self {
+        let distances = self.gains().zip(target.gains()).map(|(now, goal)| (*goal - *now).abs() / now.abs().max(1.0));
+        let share = LARGEST_STEP / distances.fold(0.0, f32::max);
+        if share >= 1.0 {
+            return target;
+        }
+        for (now, goal) in self.gains().zip(target.gains()) {
+            *now += (*goal - *now) * share;
+        }
+        if self.constant_power {
+            let gains = self.input.as_flattened_mut();
+            let size = gains.iter().map(|gain| gain * gain).sum::<f32>().sqrt();
+            gains.iter_mut().for_each(|gain| *gain /= size);
+        }
+        self
+    }
+}
+
+/// Follows a target in steps, each a straight ramp from `from` to `to`.
+///
+/// A controller's small changes arrive within one step. A jump takes about ten.
+#[derive(Default)]
+pub struct Fader {
+    pub from: Mix,
+    pub to: Mix,
+    target: Mix,
+    moving: bool,
+}
+
+impl Fader {
+    pub fn aim_at(&mut self, target: Mix) {
+        self.moving |= target != self.target;
+        self.target = target;
+    }
+
+    pub fn jump_to_target(&mut self) {
+        (self.from, self.to, self.moving) = (self.target, self.target, false);
+    }
+
+    pub fn step(&mut self) {
+        if self.moving {
+            self.from = self.to;
+            self.to = self.from.step_towards(self.target);
+            self.moving = self.from != self.target;
+        }
+    }
+
+    pub fn is_moving(&self) -> bool {
+        self.moving
+    }
+}

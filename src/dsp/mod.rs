@@ -1,0 +1,77 @@
+//! Signal processing on planar floats. Nothing here knows GStreamer.
+
+pub mod center;
+pub mod declick;
+pub mod hopped;
+pub mod laugh;
+pub mod line;
+pub mod masking;
+pub mod math;
+pub mod mix;
+pub mod neural;
+pub mod pan;
+pub mod periods;
+pub mod planes;
+pub mod speakers;
+pub mod stft;
+pub mod svf;
+#[cfg(test)]
+pub mod testing;
+pub mod vocal;
+
+use planes::Planes;
+use speakers::Speakers;
+
+/// Extracts one part of a signal: the laughter, the centre, the singer or the clicks.
+///
+/// What is then done with that part is a [`mix::Mix`]. A processor writes exact zeros where it finds
+/// nothing, which is what lets untouched audio through bit for bit. `T` is what may change while
+/// it runs. It allocates only when it is made, and its output does not depend on how the stream is
+/// cut into blocks.
+pub trait Processor<T>: Send {
+    fn process(&mut self, tuning: &T, block: Block<'_>);
+
+    /// The number of frames by which the extract lags the input.
+    fn delay(&self) -> usize;
+
+    /// Forgets all audio, as if new.
+    fn reset(&mut self);
+}
+
+pub struct Block<'a> {
+    /// Every sample is zero, or between [`QUIETEST`] and [`LOUDEST`] in size.
+    pub input: &'a Planes,
+    /// As long as the input. Planes that the processor never writes stay zero.
+    pub extract: &'a mut Planes,
+    /// The stream's length, once it has ended. The input is then padding.
+    pub end: Option<u64>,
+    pub events: &'a mut Vec<Event>,
+}
+
+/// Smaller samples count as silence, so that no square or product of them is denormal.
+pub const QUIETEST: f32 = 1e-10;
+/// Larger samples (80 dB over full scale) are corrupt, and count as silence too.
+pub const LOUDEST: f32 = 1e4;
+
+/// A laugh or a click, in frames of input since the last reset.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Event {
+    pub start: u64,
+    pub frames: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Format {
+    pub rate: u32,
+    pub speakers: Speakers,
+}
+
+impl Format {
+    pub fn frames_in(&self, seconds: f64) -> usize {
+        (seconds * f64::from(self.rate)).round() as usize
+    }
+
+    pub fn channels(&self) -> usize {
+        self.speakers.count()
+    }
+}

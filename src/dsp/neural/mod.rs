@@ -1,0 +1,7 @@
+//! Inference for small networks with 8-bit weights, as training/weights.py writes them.
+
+mod dense;
+mod lstm;
+
+pub use dense::{Dense, Reader, relu};
+pub use lstm::Lstm;

@@ -1,0 +1,62 @@
+//! Planar audio.
+
+use std::ops::{Index, IndexMut};
+
+/// Channels of one length, which can change up to a fixed capacity.
+pub struct Planes<T = f32> {
+    samples: Vec<T>,
+    stride: usize,
+    frames: usize,
+}
+
+impl<T: Copy + Default> Planes<T> {
+    pub fn new(channels: usize, frames: usize) -> Self {
+        // The spare cache line keeps power-of-two planes from competing for the same cache sets.
+        let stride = frames + 16;
+        Self { samples: vec![T::default(); channels * stride], stride, frames }
+    }
+
+    pub fn channels(&self) -> usize {
+        self.samples.len() / self.stride
+    }
+
+    pub fn frames(&self) -> usize {
+        self.frames
+    }
+
+    pub fn set_frames(&mut self, frames: usize) {
+        assert!(frames <= self.stride);
+        self.frames = frames;
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &[T]> {
+        self.samples.chunks_exact(self.stride).map(|plane| &plane[..self.frames])
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut [T]> {
+        self.samples.chunks_exact_mut(self.stride).map(|plane| &mut plane[..self.frames])
+    }
+
+    pub fn pair_mut(&mut self, channels: [usize; 2]) -> [&mut [T]; 2] {
+        let ranges = channels.map(|channel| channel * self.stride..channel * self.stride + self.frames);
+        self.samples.get_disjoint_mut(ranges).expect("two different channels")
+    }
+
+    pub fn clear(&mut self) {
+        self.samples.fill(T::default());
+    }
+}
+
+impl<T> Index<usize> for Planes<T> {
+    type Output = [T];
+
+    fn index(&self, channel: usize) -> &[T] {
+        &self.samples[channel * self.stride..][..self.frames]
+    }
+}
+
+impl<T> IndexMut<usize> for Planes<T> {
+    fn index_mut(&mut self, channel: usize) -> &mut [T] {
+        &mut self.samples[channel * self.stride..][..self.frames]
+    }
+}

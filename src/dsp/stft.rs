@@ -1,0 +1,151 @@
+//! The short-time Fourier transform that the spectral methods share.
+
+use std::f64::consts::PI;
+use std::sync::Arc;
+
+use multiversion::multiversion;
+use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+
+use super::{line::Line, math};
+
+pub type Complex = realfft::num_complex::Complex32;
+
+/// The size nearest to `wanted` that transforms quickly: a multiple of 8 with no prime factor above 5.
+pub fn quick_size(wanted: f64) -> usize {
+    let is_quick = |size: &usize| 30_u64.pow(12).is_multiple_of(*size as u64 >> size.trailing_zeros());
+    let distance = |size: &usize| (*size as f64 - wanted).abs();
+    let sizes = (8..2 * wanted as usize + 16).step_by(8).filter(is_quick);
+    sizes.min_by(|a, b| distance(a).total_cmp(&distance(b))).expect("8 is in range")
+}
+
+#[derive(Clone, Copy)]
+pub enum Window {
+    /// For a hop of half the size or less.
+    Sine = 1,
+    /// For a hop of a quarter or less.
+    RaisedCosine = 2,
+}
+
+/// Spectra are scaled by the size, so that a signal's power in them is the same at every rate.
+pub struct Stft {
+    forward: Arc<dyn RealToComplex<f32>>,
+    inverse: Arc<dyn ComplexToReal<f32>>,
+    analysis_window: Vec<f32>,
+    synthesis_window: Vec<f32>,
+    frame: Vec<f32>,
+    scratch: Vec<Complex>,
+}
+
+impl Stft {
+    /// `hop` must divide `size`.
+    pub fn new(size: usize, hop: usize, window: Window) -> Self {
+        let mut planner = RealFftPlanner::new();
+        let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
+        let shape: Vec<f64> =
+            (0..size).map(|i| (PI * (i as f64 + 0.5) / size as f64).sin().powi(window as i32)).collect();
+        let overlap = shape.iter().map(|w| w * w).sum::<f64>() / hop as f64;
+        Self {
+            analysis_window: shape.iter().map(|w| (w / size as f64) as f32).collect(),
+            synthesis_window: shape.iter().map(|w| (w / overlap) as f32).collect(),
+            frame: vec![0.0; size],
+            scratch: vec![Complex::ZERO; forward.get_scratch_len().max(inverse.get_scratch_len())],
+            forward,
+            inverse,
+        }
+    }
+
+    pub fn size(&self) -> usize {
+        self.frame.len()
+    }
+
+    pub fn bins(&self) -> usize {
+        self.size() / 2 + 1
+    }
+
+    pub fn new_spectrum(&self) -> Vec<Complex> {
+        vec![Complex::ZERO; self.bins()]
+    }
+
+    /// Transforms the first `size` of `samples`.
+    pub fn analyse(&mut self, samples: &[f32], spectrum: &mut [Complex]) {
+        math::multiply(&mut self.frame, samples, &self.analysis_window);
+        self.forward.process_with_scratch(&mut self.frame, spectrum, &mut self.scratch).expect("sizes match the plan");
+    }
+
+    /// Adds a frame to `sum`, and leaves rubbish in `spectrum`.
+    pub fn synthesise(&mut self, spectrum: &mut [Complex], sum: &mut Overlap) {
+        spectrum[0].im = 0.0;
+        spectrum[self.bins() - 1].im = 0.0;
+        self.inverse.process_with_scratch(spectrum, &mut self.frame, &mut self.scratch).expect("sizes match the plan");
+        add_windowed(sum.0.values_mut(), &self.frame, &self.synthesis_window);
+    }
+}
+
+/// The sum of overlapping frames.
+#[derive(Clone)]
+pub struct Overlap(Line);
+
+impl Overlap {
+    pub fn new(stft: &Stft) -> Self {
+        Self(Line::new(stft.size()))
+    }
+
+    /// Takes out the hop that no later frame adds to.
+    pub fn pop(&mut self, hop: &mut [f32]) {
+        hop.copy_from_slice(&self.0.values()[..hop.len()]);
+        self.0.advance(hop.len()).fill(0.0);
+    }
+
+    pub fn clear(&mut self) {
+        self.0.clear();
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn add_windowed(sum: &mut [f32], frame: &[f32], window: &[f32]) {
+    for ((sum, x), w) in sum.iter_mut().zip(frame).zip(window) {
+        *sum += x * w;
+    }
+}
+
+/// `spectrum` times a real gain for each bin.
+#[multiversion(targets = "simd")]
+pub fn apply_gains(out: &mut [Complex], spectrum: &[Complex], gains: &[f32]) {
+    for ((out, bin), gain) in out.iter_mut().zip(spectrum).zip(gains) {
+        *out = bin * gain;
+    }
+}
+
+/// Silences the bins outside a band, with a fade of two bins at each edge.
+pub fn keep_between<T: std::ops::MulAssign<f32>>(bins: &mut [T], low_bin: f32, high_bin: f32) {
+    for (bin, value) in bins.iter_mut().enumerate() {
+        let bin = bin as i32 as f32;
+        *value *= (0.5 + 0.5 * math::min(bin - low_bin, high_bin - bin)).clamp(0.0, 1.0);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dsp::testing::{assert_close, noise};
+
+    #[test]
+    fn frames_add_up_to_the_input() {
+        for (size, hop, window) in [(96, 48, Window::Sine), (96, 24, Window::Sine), (128, 32, Window::RaisedCosine)] {
+            let mut stft = Stft::new(size, hop, window);
+            let (mut spectrum, mut sum) = (stft.new_spectrum(), Overlap::new(&stft));
+            let (x, mut y) = (noise(1, 12 * size), vec![0.0; 10 * size]);
+            for (i, out) in y.chunks_mut(hop).enumerate() {
+                stft.analyse(&x[i * hop..], &mut spectrum);
+                stft.synthesise(&mut spectrum, &mut sum);
+                sum.pop(out);
+            }
+            assert_close(&y[size..], &x[size..10 * size], 1e-5);
+        }
+    }
+
+    #[test]
+    fn quick_sizes_are_near_and_smooth() {
+        assert_eq!([1024.0, 940.8, 170.7, 4096.0].map(quick_size), [1024, 960, 160, 4096]);
+    }
+}

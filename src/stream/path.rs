@@ -1,0 +1,122 @@
+//! The input's own way to the output: decoded, delayed, mixed with the extract and encoded.
+//!
+//! It runs at the format's full precision, so a sample that nothing is taken from keeps its bits.
+
+use std::marker::PhantomData;
+
+use gst_audio::{AUDIO_FORMAT_F32, AUDIO_FORMAT_F64, AUDIO_FORMAT_S16, AUDIO_FORMAT_S32, AudioFormat};
+use multiversion::multiversion;
+
+use super::sample::{self, Sample, Wide};
+use crate::dsp::{line::Line, mix::Fader, planes::Planes};
+
+/// The most frames that one call handles.
+pub const CHUNK: usize = 512;
+
+/// Where a chunk lies in a step of the fader.
+#[derive(Clone, Copy)]
+pub struct Progress {
+    pub frames_done: usize,
+    pub step_frames: usize,
+}
+
+pub trait Path: Send {
+    /// Takes in `frames` of interleaved audio, or of silence.
+    fn accept(&mut self, bytes: Option<&[u8]>, frames: usize);
+    /// The frames last accepted, for a processor.
+    fn copy_latest(&self, planes: &mut Planes);
+    /// Mixes the extract with the delayed input that it came from.
+    fn emit(&mut self, extract: &Planes, fader: &Fader, progress: Progress, bytes: &mut [u8]);
+}
+
+pub fn for_format(format: AudioFormat, inputs: usize, outputs: usize, delay: usize) -> Option<Box<dyn Path>> {
+    let make = match format {
+        AUDIO_FORMAT_S16 => TypedPath::<i16, 2>::boxed,
+        AUDIO_FORMAT_S32 => TypedPath::<i32, 4>::boxed,
+        AUDIO_FORMAT_F32 => TypedPath::<f32, 4>::boxed,
+        AUDIO_FORMAT_F64 => TypedPath::<f64, 8>::boxed,
+        _ => return None,
+    };
+    Some(make(inputs, outputs, delay))
+}
+
+struct TypedPath<S: Sample<BYTES>, const BYTES: usize> {
+    lines: Vec<Line<S::Wide>>,
+    mixed: Planes<S::Wide>,
+    delay: usize,
+    format: PhantomData<fn() -> S>,
+}
+
+impl<S: Sample<BYTES>, const BYTES: usize> TypedPath<S, BYTES> {
+    fn boxed(inputs: usize, outputs: usize, delay: usize) -> Box<dyn Path> {
+        let lines = vec![Line::new(delay + CHUNK); inputs];
+        Box::new(Self { lines, mixed: Planes::new(outputs, CHUNK), delay, format: PhantomData })
+    }
+}
+
+impl<S: Sample<BYTES>, const BYTES: usize> Path for TypedPath<S, BYTES> {
+    fn accept(&mut self, bytes: Option<&[u8]>, frames: usize) {
+        let channels = self.lines.len();
+        for (channel, line) in self.lines.iter_mut().enumerate() {
+            match bytes {
+                Some(bytes) => sample::decode_channel::<S, BYTES>(bytes, channels, channel, line.advance(frames)),
+                None => line.advance(frames).fill(S::Wide::default()),
+            }
+        }
+    }
+
+    fn copy_latest(&self, planes: &mut Planes) {
+        for (plane, line) in planes.iter_mut().zip(&self.lines) {
+            tame(plane, line.latest(plane.len()));
+        }
+    }
+
+    fn emit(&mut self, extract: &Planes, fader: &Fader, progress: Progress, bytes: &mut [u8]) {
+        let frames = extract.frames();
+        self.mixed.set_frames(frames);
+        for (output, sum) in self.mixed.iter_mut().enumerate() {
+            let mut empty = true;
+            for (source, line) in self.lines.iter().enumerate() {
+                let gains = [&fader.from, &fader.to].map(|mix| mix.input[output][source]);
+                let delayed = &line.latest(self.delay + frames)[..frames];
+                match gains {
+                    [0.0, 0.0] => continue,
+                    [1.0, 1.0] if empty => sum.copy_from_slice(delayed),
+                    _ => add_term::<S::Wide, S::Wide>(sum, delayed, empty, gains, progress),
+                }
+                empty = false;
+            }
+            for source in 0..self.lines.len() {
+                let gains = [&fader.from, &fader.to].map(|mix| mix.extract[output][source]);
+                if gains != [0.0, 0.0] {
+                    add_term(sum, &extract[source], empty, gains, progress);
+                    empty = false;
+                }
+            }
+            if empty {
+                sum.fill(S::Wide::default());
+            }
+        }
+        sample::encode::<S, BYTES>(&self.mixed, bytes);
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn tame<W: Wide>(plane: &mut [f32], values: &[W]) {
+    for (sample, value) in plane.iter_mut().zip(values) {
+        *sample = value.tamed();
+    }
+}
+
+/// Adds `source`, times a gain on its way from `gains[0]` to `gains[1]`. An `empty` sum is overwritten.
+#[multiversion(targets = "simd")]
+fn add_term<W: Wide + From<X>, X: Wide>(sum: &mut [W], source: &[X], empty: bool, gains: [f32; 2], progress: Progress) {
+    let slope = (gains[1] - gains[0]) / progress.step_frames as f32;
+    for (i, (sum, x)) in sum.iter_mut().zip(source).enumerate() {
+        let gain =
+            if slope == 0.0 { gains[0] } else { gains[0] + slope * (progress.frames_done as i32 + i as i32) as f32 };
+        let term = <W as From<X>>::from(x.without_denormals()) * <W as From<f32>>::from(gain);
+        // Subtracting the negated term keeps even a negative zero as it was.
+        *sum = if empty { term } else { *sum - (W::default() - term) };
+    }
+}
