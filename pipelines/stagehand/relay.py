@@ -8,7 +8,7 @@ from . import bus, formats
 from .command import say
 from .filters import Filter
 from .gst import Failure, GLib, Gst, chain, make, queue
-from .tracks import caps_of, filtering, kind_of
+from .tracks import caps_of, filtering, kind_of, shape_of
 
 QUEUE_MEGABYTES = 32
 SOCKET_BYTES = 4 << 20
@@ -104,12 +104,26 @@ class Relay:
         Gst.util_set_object_arg(elements[0], "leaky", "downstream")
         if kind == "audio":
             codec = CONTAINER.codec_for(source)
-            elements = [*filtering(self.filter), *codec.elements(channels=6), *elements]
-            elements[-1].get_static_pad("src").set_offset(-codec.delay * Gst.SECOND // 48_000)
+            elements[0].get_static_pad("src").set_offset(-codec.delay * Gst.SECOND // 48_000)
+            limits, encoder, parser = codec.elements(channels=2)
+            elements = [*filtering(self.filter), limits, encoder, parser, *elements]
+            limits.get_static_pad("src").add_probe(Gst.PadProbeType.EVENT_DOWNSTREAM, self.renew_encoder, codec)
         chain(self.pipeline, None, elements, self.output[0].request_pad_simple(kind if self.is_hls else "sink_%d"))
         slot = elements[0].get_static_pad("sink")
         slot.add_probe(Gst.PadProbeType.EVENT_DOWNSTREAM, drop_track_end)
         return slot
+
+    def renew_encoder(self, pad: Gst.Pad, info: Gst.PadProbeInfo, codec: formats.Codec) -> Gst.PadProbeReturn:
+        """gst-libav's encoders fail when the number of channels changes, so each format gets its own."""
+        if info.get_event().type == Gst.EventType.CAPS:
+            old, caps = pad.get_peer().get_parent_element(), info.get_event().parse_caps()
+            held = old.get_static_pad("sink").get_current_caps()
+            if held is None or not held.is_equal(caps):
+                parser = old.get_static_pad("src").get_peer()
+                old.set_state(Gst.State.NULL)
+                self.pipeline.remove(old)
+                chain(self.pipeline, pad, codec.elements(shape_of(caps)[1])[1:2], parser)
+        return Gst.PadProbeReturn.OK
 
 
 def drop_track_end(_pad: Gst.Pad, info: Gst.PadProbeInfo) -> Gst.PadProbeReturn:

@@ -32,6 +32,13 @@ def transcode(audio_filter: Filter, source: Path, target: Path, listener: Listen
     say(f"wrote {target} ({clock(job.progress.seconds)})")
 
 
+def keep_first_format(pad: Gst.Pad, _spec: object) -> None:
+    """For the pad of a caps filter. A recording may change its format half-way, which a file cannot."""
+    if pad.has_current_caps():
+        pad.disconnect_by_func(keep_first_format)
+        pad.get_parent_element().set_property("caps", pad.get_current_caps())
+
+
 class Job:
     def __init__(self, audio_filter: Filter, container: formats.Container, source: Path, target: Path) -> None:
         self.filter, self.container, self.source, self.target = audio_filter, container, source, target
@@ -140,9 +147,15 @@ class Job:
             ending[0] = caps_filter(f"audio/x-raw,format={formats.closest_format(depth, taker.get_caps())}")
         if "wavenc" in self.container.writers and (self.duration() or 0) * rate * max(channels, 5) * 4 > LARGEST_WAV:
             ending.append(caps_filter("audio/x-rf64"))
+        ending[0].get_static_pad("src").connect("notify::caps", keep_first_format)
+        pad.connect("notify::caps", self.on_format_change, (rate, channels))
         self.gap_fillers.append(gap_filler)
         self.filtered.append((middle[2], ending[0]))
         chain(self.pipeline, pad, [middle[0], gap_filler, *middle[1:], *ending], last.get_static_pad("sink"))
+
+    def on_format_change(self, pad: Gst.Pad, _spec: object, first: tuple[int, int]) -> None:
+        if pad.has_current_caps() and shape_of(caps_of(pad)) != first:
+            self.notes.append(f"the audio changes its rate or channels at {clock(self.progress.seconds)}: kept the first")
 
     def explain(self, message: Gst.Message) -> str:
         error, detail = message.parse_error()

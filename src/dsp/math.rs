@@ -57,18 +57,6 @@ pub fn min(a: f32, b: f32) -> f32 {
     if a < b { a } else { b }
 }
 
-/// `a * b + c`, inside a multiversioned function: in one instruction where its target has one.
-macro_rules! multiply_add {
-    ($a:expr, $b:expr, $c:expr) => {
-        if multiversion::target::target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64")) {
-            $a.mul_add($b, $c)
-        } else {
-            $a * $b + $c
-        }
-    };
-}
-pub(crate) use multiply_add;
-
 /// Combines `term(a[i], b[i])` over all i, in independent lanes that start from zero.
 #[inline(always)]
 pub fn reduce(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32, combine: impl Fn(f32, f32) -> f32) -> f32 {

@@ -88,7 +88,8 @@ impl<F: Filter> Shared<F> {
         if let Some(time) = incoming.filter(|_| incoming != outgoing) {
             for property in self.properties.settings.iter().filter(|property| property.changes_while_playing()) {
                 let binding = element.control_binding(property.spec.name()).filter(|binding| !binding.is_disabled());
-                if let Some(value) = binding.and_then(|binding| gst::prelude::ControlBindingExt::value(&binding, time)) {
+                if let Some(value) = binding.and_then(|binding| gst::prelude::ControlBindingExt::value(&binding, time))
+                {
                     property.set(&mut ahead, &value);
                 }
             }

@@ -117,6 +117,13 @@ def test_what_a_format_cannot_hold_is_named(many_tracks, tmp_path):
     assert "resampled from 96000 to 48000" in succeed("process", "declick", tones(tmp_path / "c.wav", rate=96_000), tmp_path / "c.mp3")
 
 
+def test_a_change_of_channels_half_way_is_named(tmp_path):
+    parts = [tones(tmp_path / f"{layout}.ac3", layout=layout, rate=48_000).read_bytes() for layout in ("5.1", "stereo")]
+    (tmp_path / "a.ac3").write_bytes(b"".join(parts))
+    assert "changes its rate or channels at 0:02" in succeed("process", "declick", tmp_path / "a.ac3", tmp_path / "b.flac")
+    assert samples(tmp_path / "b.flac").shape == (pytest.approx(4 * 48_000, abs=3_000), 6)
+
+
 def test_surroundpan_writes_five_channels(tmp_path):
     succeed("process", "surroundpan", "azimuth=110", tones(tmp_path / "a.wav", layout="mono"), tmp_path / "b.flac")
     assert [level(channel) > -30 for channel in samples(tmp_path / "b.flac").T] == [False, False, False, True, False]

@@ -42,7 +42,7 @@ def mastered(x: Array, rng: Random) -> Array:
         x = np.clip(x, -limit, limit) if rng.random() < 0.5 else limit * np.tanh(x / limit)
     hiss = signal.lfilter([1], [1, -rng.uniform(0, 0.9)], rng.standard_normal(x.shape), axis=0)
     x = x + hiss * gain(rng.uniform(-85, -50) if rng.random() < 0.75 else rng.uniform(-50, -22))
-    return 0.08 * (x[:, [0, 0]] if rng.random() < 0.2 else x)
+    return 0.08 * (x[:, [0, 0]] if rng.random() < 0.12 else x)
 
 
 def scratched(music: Array, rng: Random) -> tuple[Array, Array]:
@@ -60,8 +60,8 @@ def scratched(music: Array, rng: Random) -> tuple[Array, Array]:
     return damage, bounds
 
 
-def cases_in(music: Array, damage: Array, bounds: Array, channel: int, rng: Random) -> Cases | None:
-    noisy = music + damage
+def cases_in(music: Array, damage: Array, bounds: Array, channels: tuple[int, int], rng: Random) -> Cases | None:
+    noisy, (channel, neighbour) = music + damage, channels
     at = np.array(suspects(noisy[:, channel]), int)
     start = bounds[at, 0]
     # A repair hides the rest of its click from the search.
@@ -76,9 +76,9 @@ def cases_in(music: Array, damage: Array, bounds: Array, channel: int, rng: Rand
     leftover = np.where(earlier, rng.choice([0, 0.1, 0.3, 1], (len(at), 1), p=[0.3, 0.4, 0.2, 0.1]), 1)
     harm = damage[index, channel] * leftover
     x = music[index, channel] + harm
-    evidence = examine(x, noisy[index, 1 - channel])
+    evidence = examine(x, noisy[index, neighbour])
 
-    rows = np.clip(end - at + LEAD + rng.integers(2, 16, len(at)), LEAD + 4, MOST_ROWS)
+    rows = np.clip(end - at + LEAD + rng.integers(2, 32, len(at)), LEAD + 4, MOST_ROWS)
     a, variance = predictor(x, np.maximum(SHORT, rows - LEAD))
     first = ANCHOR - LEAD
     error = signal.fftconvolve(x[:, first - TAPS + 1 : first + MOST_ROWS + TAPS - 1], a, "valid", axes=1)
@@ -89,7 +89,7 @@ def cases_in(music: Array, damage: Array, bounds: Array, channel: int, rng: Rand
     is_click = (start > 0) & (explained > 0.2 * np.square(error[:, LEAD : LEAD + 16]).sum(axis=1))
     inside = (np.arange(MOST_ROWS) < rows[:, None]) & is_click[:, None]
     scale = 1 / np.sqrt(evidence.peak_power)[:, None]
-    swing = np.abs(np.diff(x[:, first : ANCHOR + 32])).max(axis=1)
+    swing = np.abs(x[:, first + 8 : ANCHOR + 48] - x[:, first : ANCHOR + 40]).max(axis=1)
     return {
         "features": evidence.features.astype(np.float16),
         "is_click": is_click,
@@ -107,9 +107,10 @@ def collect(roots: list[Path], path: Path, validation: bool, rng: Random) -> Cas
     if not path.exists():
         found = []
         for music in pieces(roots, validation, rng):
-            channel = int(rng.integers(2))
-            found.append(cases_in(music, np.zeros_like(music), np.zeros((len(music), 2), int), channel, rng))
-            found.append(cases_in(music, *scratched(music, rng), 1 - channel, rng))
+            # A stream with one channel is its own neighbour.
+            channel, mono = int(rng.integers(2)), rng.random() < 0.2
+            found.append(cases_in(music, np.zeros_like(music), np.zeros((len(music), 2), int), (channel, channel if mono else 1 - channel), rng))
+            found.append(cases_in(music, *scratched(music, rng), (1 - channel, 1 - channel if mono else channel), rng))
         batches = [cases for cases in found if cases]
         np.savez(path, allow_pickle=False, **{name: np.concatenate([b[name] for b in batches]) for name in batches[0]})
     return dict(np.load(path))

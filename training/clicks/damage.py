@@ -42,6 +42,17 @@ def groove_damage(rng: Random, length: int, count: int) -> list[Array]:
     return [signal.lfilter(zeros, poles, shape) * fade for shape in shapes]
 
 
+def thump(rng: Random) -> Array:
+    """A dull pop: a few slow lobes, with little treble to give it away."""
+    length = int(log_uniform(rng, 40, 160) if rng.random() < 0.9 else rng.integers(160, LONGEST))
+    low_pass = signal.butter(int(rng.integers(1, 4)), log_uniform(rng, 500, 4000), fs=RATE, output="sos")
+    rough = signal.sosfilt(low_pass, rng.standard_normal(length) * np.geomspace(1, log_uniform(rng, 0.03, 1), length))
+    turns = np.linspace(0, 1, length) ** rng.uniform(0.6, 1.2) * rng.uniform(0.5, 1.6)
+    swing = np.sin(2 * np.pi * turns) * np.geomspace(1, log_uniform(rng, 0.1, 1), length)
+    shape = rough / np.abs(rough).max() + swing * rng.choice([0, log_uniform(rng, 0.5, 10)])
+    return shape * signal.windows.tukey(length + 2, rng.uniform(0.1, 0.5))[1:-1]
+
+
 def click(rng: Random) -> Array:
     """Samples x 2, peaking at 1."""
     kind = rng.random()
@@ -49,8 +60,11 @@ def click(rng: Random) -> Array:
         length = int(rng.integers(1, 5) if kind < 0.13 else rng.integers(5, 110 if kind < 0.32 else LONGEST))
         decay = np.geomspace(1, log_uniform(rng, 0.02, 0.6), length)
         common, own = rng.standard_normal((2, length)) * decay
+    elif kind < 0.55:
+        common = thump(rng)
+        own = np.resize(thump(rng), len(common)) * np.hanning(len(common))
     else:
-        common, own = groove_damage(rng, int(rng.integers(30, 110) if kind < 0.95 else rng.integers(110, LONGEST)), 2)
+        common, own = groove_damage(rng, int(rng.integers(30, 110) if kind < 0.96 else rng.integers(110, LONGEST)), 2)
     other = rng.choice([rng.uniform(-1, 1), 1], p=[0.8, 0.2]) * common
     if rng.random() < 0.5:
         other = other + own * rng.uniform(0, 0.7) * np.abs(common).max() / (np.abs(own).max() + 1e-12)

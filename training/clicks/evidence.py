@@ -40,16 +40,22 @@ def emphasised(x: Array) -> Array:
     return x - EMPHASIS * np.pad(x[..., :-1], [(0, 0)] * (x.ndim - 1) + [(1, 0)])
 
 
-def suspects(x: Array) -> list[int]:
-    """Where the prediction error of one channel jumps above its level on both sides."""
-    frames = np.lib.stride_tricks.sliding_window_view(np.pad(emphasised(x), (256, 768)), 1024)[::512]
-    a, _ = levinson(autocorrelation(frames * np.hanning(1024), 16))
-    size = np.abs(signal.fftconvolve(frames[:, 241:768], a, "valid", axes=1)).ravel()
+def excess(error: Array) -> Array:
+    """The error's size over its threshold, which is set by its level on both sides."""
+    size = np.abs(error)
     chunks = np.pad(size.reshape(-1, 128).mean(axis=1), (3, 5), constant_values=np.inf)
     near = np.lib.stride_tricks.sliding_window_view(chunks, 9)
-    threshold = 6 * np.maximum(near[:, :3].min(axis=1), near[:, 4:].min(axis=1)) + 1e-4
+    return size / np.repeat(6 * np.maximum(near[:, :3].min(axis=1), near[:, 4:].min(axis=1)) + 1e-4, 128)
+
+
+def suspects(x: Array) -> list[int]:
+    """Where the prediction error of one channel jumps, or its sum over eight samples does."""
+    frames = np.lib.stride_tricks.sliding_window_view(np.pad(emphasised(x), (256, 768)), 1024)[::512]
+    a, _ = levinson(autocorrelation(frames * np.hanning(1024), 15))
+    error = signal.fftconvolve(frames[:, 242:768], a, "valid", axes=1).ravel()
+    size = np.maximum(excess(error), excess(np.convolve(error, np.ones(8))[: len(error)]))
     found, resume = [], ANCHOR
-    for at in np.flatnonzero(size > np.repeat(threshold, 128)):
+    for at in np.flatnonzero(size > 1):
         if resume <= at < len(x) - CONTEXT - 24:
             ahead = size[at : at + 24]
             found.append(int(at + np.argmax(ahead >= ahead.max() / 2)))
@@ -81,6 +87,10 @@ def cells(x: Array, size: int) -> Array:
 
 def log_levels(x: Array, size: int, floor: float) -> Array:
     return 0.25 * np.log(np.einsum("bcs,bcs->bc", cells(x, size), cells(x, size)) / size + floor)
+
+
+def signed_log(x: Array) -> Array:
+    return 0.7 * np.sign(x) * np.log1p(np.abs(x))
 
 
 def likeness(a: Array, b: Array) -> Array:
@@ -128,6 +138,8 @@ def examine(x: Array, other: Array) -> Evidence:
         part(forward, -6, 12) / np.maximum(np.abs(peak), np.abs(part(forward, -6, -4)).max(axis=1, keepdims=True)) * np.sign(peak),
         np.minimum(2, 2 * cells(echoes, 256).max(axis=2) / (np.sum(core**2, axis=1, keepdims=True) + 1)),
         *(likeness(part(forward, start, end), beside[:, 128 + start : 128 + end]) for start, end in ((-128, -16), (-4, 28), (96, 256))),
+        # A dull thump shows in sums of neighbouring samples.
+        *(signed_log(cells(part(y, -32, 96), 4).sum(axis=2) * np.sign(peak)) for y in (forward / 8, wave / (4 * np.sqrt(usual)))),
         0.25 * np.log(np.concatenate([usual, usual_slope, np.sum(a * a, axis=1, keepdims=True)], axis=1)) - 1,
     ]
     ahead, behind = log_levels(part(forward, -LEAD, SHORT - LEAD), 1, 1), log_levels(backward, 1, 1)

@@ -11,7 +11,7 @@ from fitting import fast_math
 from .cases import MOST_ROWS
 from .evidence import LEAD, SHORT
 
-FEATURES = 380
+FEATURES = 444
 WIDTHS = (FEATURES, 256, 160, 128)
 # Where the click's variance is given, in samples from the suspect. It is interpolated between them.
 KNOTS = [-20, -16, -13, -10, -8, -6, *range(-4, 7), 8, 10, 12, 14, 17, 20, 24, 28, 33, 38, 44, 50, 58, 66, 76, 88, 108, 140, 190, 280, 460]

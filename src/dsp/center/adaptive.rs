@@ -4,19 +4,19 @@
 
 use std::sync::LazyLock;
 
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use fearless_simd_macros::simd;
 use multiversion::multiversion;
 
 use super::balance::Balance;
 use super::evidence::{Cell, Evidence, FEATURES};
 use super::{Estimator, Splitter, Tuning};
-use crate::dsp::math::{self, LANES, multiply_add};
+use crate::dsp::math::LANES;
 use crate::dsp::neural::Reader;
 use crate::dsp::stft::{Complex, Window};
 use crate::dsp::{Format, Processor};
 
 const HIDDEN: usize = 16;
-/// Hidden units are summed this many at a time, which fills the registers of AVX2.
-const UNIT_BLOCK: usize = 4;
 
 struct Weights {
     hidden: [[f32; FEATURES]; HIDDEN],
@@ -78,7 +78,7 @@ impl Estimator for Adaptive {
         }
         self.evidence.hear(pair);
         let [left, right] = &mut self.shares;
-        weigh(self.weights, &self.evidence, left, right);
+        dispatch!(Level::new(), simd => weigh(simd, self.weights, &self.evidence, left, right));
         combine(&self.decided, left.as_flattened(), right.as_flattened(), center);
         std::mem::swap(&mut self.decided, pair);
         std::mem::replace(&mut self.gains, gains)
@@ -92,39 +92,55 @@ impl Estimator for Adaptive {
     }
 }
 
-#[multiversion(targets = "simd")]
-fn weigh(weights: &Weights, evidence: &Evidence, left_shares: &mut [Cell], right_shares: &mut [Cell]) {
-    let mut features = [[0.0; LANES]; FEATURES];
+#[simd]
+fn weigh<S: Simd>(
+    simd: S,
+    weights: &Weights,
+    evidence: &Evidence,
+    left_shares: &mut [Cell],
+    right_shares: &mut [Cell],
+) {
+    // As many hidden units at a time as fill eight registers.
+    let together = 8 * S::f32s::LEN / LANES;
+    let splat = |value: f32| f32x16::splat(simd, value);
     for (cell, (left_share, right_share)) in left_shares.iter_mut().zip(right_shares).enumerate() {
-        evidence.describe(cell, &mut features);
-        let mut logits = [[weights.last_biases[0]; LANES], [weights.last_biases[1]; LANES]];
-        for first in (0..HIDDEN).step_by(UNIT_BLOCK) {
-            let mut sums: [Cell; UNIT_BLOCK] = std::array::from_fn(|unit| [weights.hidden_biases[first + unit]; LANES]);
+        let features = evidence.describe(simd, cell);
+        let mut logits = [splat(weights.last_biases[0]), splat(weights.last_biases[1])];
+        for first in (0..HIDDEN).step_by(together) {
+            let mut sums = [splat(0.0); 8];
             for (index, feature) in features.iter().enumerate() {
-                for (unit, sum) in sums.iter_mut().enumerate() {
-                    for i in 0..LANES {
-                        sum[i] = multiply_add!(feature[i], weights.hidden[first + unit][index], sum[i]);
-                    }
+                for (sum, row) in sums[..together].iter_mut().zip(&weights.hidden[first..][..together]) {
+                    *sum = feature.mul_add(row[index], *sum);
                 }
             }
-            for (unit, sum) in sums.iter().enumerate() {
-                for (logit, row) in logits.iter_mut().zip(&weights.last) {
-                    for i in 0..LANES {
-                        logit[i] = multiply_add!(math::max(sum[i], 0.0), row[first + unit], logit[i]);
-                    }
-                }
+            for (unit, sum) in (first..).zip(&sums[..together]) {
+                let active = (*sum + weights.hidden_biases[unit]).max(0.0);
+                logits = [
+                    active.mul_add(weights.last[0][unit], logits[0]),
+                    active.mul_add(weights.last[1][unit], logits[1]),
+                ];
             }
         }
-        let [left, right, difference, _] = evidence.powers(cell);
-        for i in 0..LANES {
-            let scale = 1.0 / (left[i] + right[i]);
-            let for_louder = math::exp(logits[0][i].clamp(-6.0, 6.0)) * (math::min(left[i], right[i]) * scale).sqrt();
-            let for_nothing = math::exp(logits[1][i].clamp(-6.0, 6.0)) * (difference[i] * scale).sqrt();
-            let quieter = 1.0 / (1.0 + for_louder + for_nothing);
-            left_share[i] = if right[i] > left[i] { quieter } else { quieter * for_louder };
-            right_share[i] = if right[i] > left[i] { quieter * for_louder } else { quieter };
-        }
+        let [left, right, difference] =
+            [evidence.power(simd, 0, cell), evidence.power(simd, 1, cell), evidence.power(simd, 2, cell)];
+        let scale = splat(1.0) / (left + right);
+        let for_louder = odds(logits[0]) * (left.min(right) * scale).sqrt();
+        let for_nothing = odds(logits[1]) * (difference * scale).sqrt();
+        let (quieter, swapped) = (splat(1.0) / (for_louder + for_nothing + 1.0), right.simd_gt(left));
+        swapped.select(quieter, quieter * for_louder).store_array(left_share);
+        swapped.select(quieter * for_louder, quieter).store_array(right_share);
     }
+}
+
+/// The exponential of a logit that is limited to 6 in size: a short series, squared four times.
+#[inline(always)]
+fn odds<S: Simd>(logit: f32x16<S>) -> f32x16<S> {
+    let x = logit.max(-6.0).min(6.0) * (1.0 / 16.0);
+    let mut odds = x.mul_add(1.0 / 24.0, 1.0 / 6.0).mul_add(x, 0.5).mul_add(x, 1.0).mul_add(x, 1.0);
+    for _ in 0..4 {
+        odds *= odds;
+    }
+    odds
 }
 
 #[multiversion(targets = "simd")]

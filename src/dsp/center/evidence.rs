@@ -1,8 +1,10 @@
 //! What the centre network sees of each bin. Twin of training/center/features.py.
 
+use fearless_simd::{Level, dispatch, f32x16, i32x16, prelude::*};
+use fearless_simd_macros::simd;
 use multiversion::multiversion;
 
-use crate::dsp::math::{self, LANES};
+use crate::dsp::math::LANES;
 use crate::dsp::stft::Complex;
 
 pub const FEATURES: usize = 20;
@@ -35,50 +37,42 @@ impl Evidence {
         self.frames.rotate_left(1);
         let [left, right, difference, sum] = self.frames[2].each_mut().map(|cells| cells[1..].as_flattened_mut());
         measure(&pair[0], &pair[1], left, right, difference, sum);
-        remember(&self.frames[1], &mut self.past, &mut self.regions);
+        dispatch!(Level::new(), simd => remember(simd, &self.frames[1], &mut self.past, &mut self.regions));
     }
 
-    /// The four powers in a cell of the decided frame.
+    /// One of the four powers, in a cell of the decided frame.
     #[inline(always)]
-    pub fn powers(&self, cell: usize) -> [&Cell; 4] {
-        let now = &self.frames[1];
-        [&now[0][cell + 1], &now[1][cell + 1], &now[2][cell + 1], &now[3][cell + 1]]
+    pub fn power<S: Simd>(&self, simd: S, kind: usize, cell: usize) -> f32x16<S> {
+        f32x16::load_array_ref(simd, &self.frames[1][kind][cell + 1])
     }
 
     /// The four powers at five scales. The louder channel comes first, so that left and right are treated alike.
     #[inline(always)]
-    pub fn describe(&self, cell: usize, features: &mut [Cell; FEATURES]) {
-        let [left, right, ..] = self.powers(cell);
+    pub fn describe<S: Simd>(&self, simd: S, cell: usize) -> [f32x16<S>; FEATURES] {
+        let (left, right) = (self.power(simd, 0, cell), self.power(simd, 1, cell));
+        let mut features = [left; FEATURES];
         for kind in 0..4 {
-            let [before, after, past] =
-                [&self.frames[0], &self.frames[2], &self.past].map(|powers| &powers[kind][cell + 1]);
-            let near = &self.frames[1][kind].as_flattened()[(cell + 1) * LANES - 1..][..LANES + 2];
-            let regions = &self.regions[cell..][..3];
-            let region = ((regions[0][kind] + regions[1][kind] + regions[2][kind]) / (3 * LANES) as f32).powi(2);
-            for i in 0..LANES {
-                let reference = (left[i] + right[i]).to_bits() as i32;
-                // A float's bits, read as an integer, rise with its logarithm.
-                let log = |power: f32| {
-                    math::max(
-                        math::min((power.to_bits() as i32).wrapping_sub(reference) as f32 / (1 << 26) as f32, 2.0),
-                        -2.0,
-                    )
-                };
-                features[kind][i] = log(near[i + 1]);
-                features[4 + kind][i] = log(before[i] + after[i]);
-                features[8 + kind][i] = log(past[i]);
-                features[12 + kind][i] = log(near[i] + near[i + 1] + near[i + 2]);
-                features[16 + kind][i] = log(region);
-            }
+            let load = |powers: &Powers| f32x16::load_array_ref(simd, &powers[kind][cell + 1]);
+            let (now, near) = (load(&self.frames[1]), &self.frames[1][kind].as_flattened()[(cell + 1) * LANES - 1..]);
+            let region =
+                self.regions[cell..][..3].iter().map(|region| region[kind]).sum::<f32>() * (1.0 / (3 * LANES) as f32);
+            features[kind] = now;
+            features[4 + kind] = load(&self.frames[0]) + load(&self.frames[2]);
+            features[8 + kind] = load(&self.past);
+            features[12 + kind] =
+                f32x16::from_slice(simd, &near[..LANES]) + now + f32x16::from_slice(simd, &near[2..][..LANES]);
+            features[16 + kind] = f32x16::splat(simd, region * region);
         }
+        let (reference, swapped): (i32x16<S>, _) = ((left + right).bitcast(), right.simd_gt(left));
         for [first, second, ..] in features.as_chunks_mut::<4>().0 {
-            let (mut louder, mut quieter) = (*first, *second);
-            for i in 0..LANES {
-                louder[i] = if right[i] > left[i] { second[i] } else { first[i] };
-                quieter[i] = if right[i] > left[i] { first[i] } else { second[i] };
-            }
-            (*first, *second) = (louder, quieter);
+            (*first, *second) = (swapped.select(*second, *first), swapped.select(*first, *second));
         }
+        for feature in &mut features {
+            // A float's bits, read as an integer, rise with its logarithm.
+            let log: f32x16<S> = (feature.bitcast::<i32x16<S>>() - reference).to_float();
+            *feature = (log * (1.0 / (1 << 26) as f32)).max(-2.0).min(2.0);
+        }
+        features
     }
 
     pub fn clear(&mut self) {
@@ -100,14 +94,13 @@ fn measure(l: &[Complex], r: &[Complex], left: &mut [f32], right: &mut [f32], di
     }
 }
 
-#[multiversion(targets = "simd")]
-fn remember(now: &Powers, past: &mut Powers, regions: &mut [[f32; 4]]) {
+#[simd]
+fn remember<S: Simd>(simd: S, now: &Powers, past: &mut Powers, regions: &mut [[f32; 4]]) {
     for kind in 0..4 {
-        for (past, now) in past[kind].as_flattened_mut().iter_mut().zip(now[kind].as_flattened()) {
-            *past += 0.2 * (now - *past);
-        }
-        for (region, now) in regions.iter_mut().zip(&now[kind]) {
-            region[kind] += 0.1 * (math::reduce(now, now, |power, _| power.sqrt(), |a, b| a + b) - region[kind]);
+        for ((now, past), region) in now[kind].iter().zip(&mut past[kind]).zip(regions.iter_mut()) {
+            let now = f32x16::load_array_ref(simd, now);
+            f32x16::load_array_ref(simd, past).mul_add(0.8, now * 0.2).store_array(past);
+            region[kind] += 0.1 * (now.sqrt().reduce_sum() - region[kind]);
         }
     }
 }

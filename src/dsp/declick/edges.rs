@@ -13,21 +13,23 @@ const OUTLIER: f32 = 6.0;
 pub fn carry_on(x: &mut [f32]) {
     const BORROWED: usize = CONTEXT - DISTRUSTED - TAPS;
     let whitener = Whitener::of(&x[CONTEXT - DISTRUSTED - BORROWED..]);
-    let mut errors = [0.0; CONTEXT - TAPS];
-    whitener.forward(&mut errors, x, TAPS);
+    let mut borrowed = [0.0; BORROWED];
+    whitener.forward(&mut borrowed, x, TAPS);
     // Music that starts from silence, or ends in it, needs nothing invented.
     if math::peak(&x[CONTEXT - 2..CONTEXT]) * whitener.taps[0] < 0.05 {
         x[CONTEXT..].fill(0.0);
         return;
     }
-    let (borrowed, doubtful) = errors.split_at(BORROWED);
-    let start = doubtful.iter().position(|error| error.abs() > OUTLIER).map_or(CONTEXT, |at| TAPS + BORROWED + at);
     let mut real = [0.0; DISTRUSTED];
     real.copy_from_slice(&x[CONTEXT - DISTRUSTED..CONTEXT]);
     let taps = reversed(whitener.taps);
-    for (at, error) in (start..x.len()).zip(borrowed.iter().cycle()) {
-        let drive = if at < CONTEXT { 0.0 } else { error.clamp(-3.0, 3.0) };
-        x[at] = (drive - math::dot(&taps[..TAPS - 1], &x[at + 1 - TAPS..])) / taps[TAPS - 1];
+    for (at, error) in (CONTEXT - DISTRUSTED..x.len()).zip(borrowed.iter().cycle()) {
+        let predicted = -math::dot(&taps[..TAPS - 1], &x[at + 1 - TAPS..]) / taps[TAPS - 1];
+        if at >= CONTEXT {
+            x[at] = predicted + error.clamp(-3.0, 3.0) / taps[TAPS - 1];
+        } else if (x[at] - predicted).abs() * taps[TAPS - 1] > OUTLIER {
+            x[at] = predicted;
+        }
     }
     x[CONTEXT - DISTRUSTED..CONTEXT].copy_from_slice(&real);
 }

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
-use super::predictor::{autocorrelate, correlate, fold_in_emphasis, prepare, reversed, solve};
+use super::predictor::{autocorrelation, correlate, fold_in_emphasis, reversed, solve};
 use crate::dsp::math;
 
 /// Samples heard on each side of a suspect.
@@ -16,7 +16,7 @@ pub const SHORT: usize = 128;
 pub const TAPS: usize = 48;
 /// Where the suspect is, in the samples that the functions here take.
 pub const ANCHOR: usize = CONTEXT + TAPS;
-pub const FEATURES: usize = 380;
+pub const FEATURES: usize = 444;
 const SIDE: usize = CONTEXT - SHORT;
 /// The neighbouring channel is heard from this far before the suspect.
 const BESIDE: usize = 128;
@@ -52,11 +52,11 @@ impl Whitener {
         Self::from_lags(&lags_of(x), 1.0)
     }
 
-    fn from_lags(lags: &[f64; TAPS - 1], windows: f64) -> Self {
+    fn from_lags(lags: &[f64; TAPS], windows: f64) -> Self {
         const TAPER_ENERGY: f64 = 0.6875 * (SIDE + 1) as f64;
         let (mut fitted, mut taps) = ([0.0; TAPS - 1], [0.0; TAPS]);
-        let variance = solve(lags, &mut fitted) / (windows * TAPER_ENERGY);
-        fold_in_emphasis(&fitted.map(|tap| tap / variance.sqrt()), &mut taps);
+        let unit = (windows * TAPER_ENERGY / solve(&lags[..TAPS - 1], &mut fitted)).sqrt();
+        fold_in_emphasis(&fitted.map(|tap| tap * unit), &mut taps);
         Self { taps }
     }
 
@@ -66,15 +66,12 @@ impl Whitener {
     }
 }
 
-fn lags_of(x: &[f32]) -> [f64; TAPS - 1] {
-    let (mut frame, mut lags) = ([0.0; SIDE + TAPS], [0.0; TAPS - 1]);
+fn lags_of(x: &[f32]) -> [f64; TAPS] {
     match x.len() - 1 {
-        SIDE.. => prepare(&mut frame, x, &*TAPER),
+        SIDE.. => autocorrelation(x, &*TAPER),
         // After a long pop there may be less to hear.
-        len => prepare(&mut frame, x, &std::array::from_fn::<_, SIDE, _>(|i| TAPER[(i * SIDE / len).min(SIDE - 1)])),
+        len => autocorrelation(x, &std::array::from_fn::<_, SIDE, _>(|i| TAPER[(i * SIDE / len).min(SIDE - 1)])),
     }
-    autocorrelate(&frame, SIDE, &mut lags);
-    lags
 }
 
 pub struct Evidence {
@@ -84,6 +81,8 @@ pub struct Evidence {
     pub cues: [[f32; SHORT]; 2],
     /// The square of the largest error at the suspect, which the click's variance is relative to.
     pub peak_power: f32,
+    /// From `LEAD` before the suspect to where the backward error, which stops with the click, was last large.
+    pub visible_length: usize,
 }
 
 /// Hands out the features' places, in order.
@@ -132,7 +131,7 @@ pub fn examine(x: &[f32], other: &[f32]) -> Evidence {
         *slope = (now - before) * unit;
     }
 
-    let core = part(forward, -4, 12);
+    let core: &[f32; 16] = forward[CONTEXT - 4..].first_chunk().expect("within the context");
     let largest = core.iter().fold(0.0_f32, |best, &error| if error.abs() > best.abs() { error } else { best });
     let (sign, peak) = (if largest < 0.0 { -1.0 } else { 1.0 }, largest.abs() + 1.0);
     let mut echoes = [0.0; 2 * CONTEXT];
@@ -167,6 +166,14 @@ pub fn examine(x: &[f32], other: &[f32]) -> Evidence {
         let other = &beside[BESIDE.wrapping_add_signed(start)..][..own.len()];
         *out = math::dot(own, other) / ((math::dot(own, own) + 1.0).sqrt() * (math::dot(other, other) + 1.0).sqrt());
     }
+    // A dull thump shows in sums of neighbouring samples.
+    let usual_size = usual.sqrt() / unit;
+    for (x, scale) in [(forward, sign / 8.0), (wave, sign / (4.0 * usual_size))] {
+        for (out, cell) in sheet.next(32).iter_mut().zip(part(x, -32, 96).as_chunks::<4>().0) {
+            let value = (cell[0] + cell[1] + cell[2] + cell[3]) * scale;
+            *out = 0.7 * math::ln(1.0 + value.abs()).copysign(value);
+        }
+    }
     let noise_gain = math::dot(&whitener.taps, &whitener.taps) / (unit * unit);
     sheet.next(3).copy_from_slice(&[usual, usual_slope, noise_gain].map(|power| 0.25 * math::ln(power) - 1.0));
 
@@ -175,5 +182,7 @@ pub fn examine(x: &[f32], other: &[f32]) -> Evidence {
         cues[0][i] = 0.25 * (math::ln(ahead * ahead + 1.0) - log_peak);
         cues[1][i] = math::min(cues[0][i], 0.25 * (math::ln(behind * behind + 1.0) - log_peak));
     }
-    Evidence { whitener, features, cues, peak_power: (peak / unit).powi(2) }
+    let large = math::max(6.0, 0.02 * math::peak(&backward));
+    let visible_length = backward.iter().rposition(|error| error.abs() > large).map_or(0, |last| last + 1);
+    Evidence { whitener, features, cues, peak_power: (peak / unit).powi(2), visible_length }
 }

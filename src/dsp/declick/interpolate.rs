@@ -1,5 +1,6 @@
 //! The default method: a cheap scan names suspects, a network judges them, and a predictor repairs them.
 
+use super::caution::Caution;
 use super::evidence::{ANCHOR, CONTEXT, Evidence, LEAD, SHORT, Whitener, examine};
 use super::lane::{FUTURE, Lane, PAST};
 use super::network::{self, Verdict};
@@ -9,22 +10,14 @@ use super::{Repairs, Tuning};
 use crate::dsp::{Block, Format, Processor, hopped::Hopped, math};
 
 const FASTEST_LANE: u32 = 56_000;
-const MOST_PHASES: usize = 4;
 /// The output lags the scan by this much, since a repair starts before its suspect.
 const LAG: usize = 32;
 /// In each block of each channel. This bounds the work, whatever the input.
 const MOST_SUSPECTS: usize = 6;
-/// Added to the network's estimate of a click's length.
-const SPARE_ROWS: usize = 6;
-
-/// The log-odds that a suspect needs in clean music, and on a record that has just had many clicks.
-const CLEAN_LOGIT: f32 = 4.0;
-const CRACKLY_LOGIT: f32 = -1.0;
-/// How far the ends of the sensitivity's range move both.
-const SENSITIVITY_LOGITS: f32 = 5.0;
-const CRACKLE_MEMORY_SECONDS: f32 = 3.0;
-/// This many clicks within that time move the threshold half-way.
-const HALF_CRACKLY: f32 = 6.0;
+/// Added to a click's estimated length.
+const SPARE_ROWS: usize = 8;
+/// The network was taught to err on the long side, by up to this factor.
+const OVERESTIMATE: f32 = 1.4;
 
 pub fn interpolate(format: Format) -> impl Processor<Tuning> + use<> {
     network::load();
@@ -34,9 +27,10 @@ pub fn interpolate(format: Format) -> impl Processor<Tuning> + use<> {
         phases,
         lanes: vec![Lane::new(); channels * phases],
         resume: vec![0; channels],
+        cases: Vec::with_capacity(phases),
         solver: Solver::new(),
         repairs: Repairs::with_room_for(2 * MOST_SUSPECTS * channels * phases),
-        recent_clicks: 0.0,
+        cautions: vec![Caution::default(); channels],
         taken: 0,
     };
     Hopped::new(inner, BLOCK * phases, channels)
@@ -49,10 +43,11 @@ struct Interpolate {
     lanes: Vec<Lane>,
     /// For each channel, where in the block its last suspect or repair ends.
     resume: Vec<usize>,
+    /// What each phase makes of the current suspect.
+    cases: Vec<(Verdict, Evidence)>,
     solver: Solver,
     repairs: Repairs,
-    /// For each channel on average, fading with time.
-    recent_clicks: f32,
+    cautions: Vec<Caution>,
     /// Samples that each lane has taken in.
     taken: u64,
 }
@@ -72,46 +67,41 @@ impl Interpolate {
             strongest.sort_unstable_by(f32::total_cmp);
         }
         let found = suspects::find(&excess, self.resume[channel]).filter(|suspect| suspect.excess >= strongest[0]);
-        for Suspect { at, .. } in found.take(MOST_SUSPECTS) {
-            if at >= self.resume[channel] {
-                self.resume[channel] = at + self.judge(channel, at, tuning).max(REACH);
+        for suspect in found.take(MOST_SUSPECTS) {
+            if suspect.at >= self.resume[channel] && self.cautions[channel].is_worth_examining(suspect.excess) {
+                self.resume[channel] = suspect.at + self.judge(channel, suspect, tuning).max(REACH);
             }
         }
+        self.cautions[channel].wait(BLOCK as f32 / self.lane_rate);
         self.resume[channel] = self.resume[channel].saturating_sub(BLOCK);
     }
 
     /// Repairs the suspect if it is a click. Returns how many samples after it are dealt with.
-    fn judge(&mut self, channel: usize, at: usize, tuning: &Tuning) -> usize {
-        let (phases, channels, from) = (self.phases, self.resume.len(), PAST + at - ANCHOR);
-        let neighbour = (channel ^ 1).min(channels - 1);
-        let cases: [_; MOST_PHASES] = std::array::from_fn(|phase| {
-            (phase < phases).then(|| {
-                let (own, other) = (&self.lanes[channel * phases + phase], &self.lanes[neighbour * phases + phase]);
-                let evidence = examine(&own.mended.values()[from..], &other.raw.values()[from..]);
-                (Verdict::on(&evidence), evidence)
-            })
-        });
+    fn judge(&mut self, channel: usize, Suspect { at, excess }: Suspect, tuning: &Tuning) -> usize {
+        let (phases, from) = (self.phases, PAST + at - ANCHOR);
+        let neighbour = (channel ^ 1).min(self.resume.len() - 1);
+        self.cases.clear();
+        for phase in 0..phases {
+            let (own, other) = (&self.lanes[channel * phases + phase], &self.lanes[neighbour * phases + phase]);
+            let evidence = examine(&own.mended.values()[from..], &other.raw.values()[from..]);
+            self.cases.push((Verdict::on(&evidence), evidence));
+        }
         // The phases share one decision: half a repair would leave the click's mirror image.
-        let verdicts = cases.iter().flatten().map(|(verdict, _)| verdict);
-        let surest = verdicts.max_by(|a, b| a.logit().total_cmp(&b.logit())).expect("at least one phase");
-        let crackle = self.recent_clicks / (self.recent_clicks + HALF_CRACKLY);
-        let threshold = CLEAN_LOGIT
-            + crackle * (CRACKLY_LOGIT - CLEAN_LOGIT)
-            + (1.0 - 2.0 * tuning.sensitivity) * SENSITIVITY_LOGITS;
-        if surest.logit() <= threshold {
+        let (surest, evidence) = self.cases.iter().max_by(|a, b| a.0.logit().total_cmp(&b.0.logit())).expect("a phase");
+        if !self.cautions[channel].accepts(surest.logit(), excess, tuning.sensitivity) {
             return 0;
         }
-        let rows = (surest.length() as usize + SPARE_ROWS).clamp(LEAD + 4, MOST_ROWS);
-        if (surest.length() - LEAD as f32) > tuning.max_seconds as f32 * self.lane_rate {
-            return rows - LEAD;
+        let length = (surest.length() as usize).max(evidence.visible_length).clamp(LEAD + 1, MOST_ROWS - SPARE_ROWS);
+        let longest = (tuning.max_seconds as f32 * self.lane_rate) as usize + 1;
+        if (length - LEAD) as f32 <= longest as f32 * OVERESTIMATE {
+            for (phase, (verdict, evidence)) in self.cases.iter().enumerate() {
+                let x = &mut self.lanes[channel * phases + phase].mended.values_mut()[from..];
+                mend(&mut self.solver, x, length + SPARE_ROWS, verdict, evidence);
+            }
+            let first = PAST + at - LEAD;
+            self.repairs.note(self.frame_at(first)..self.frame_at(first + length + SPARE_ROWS));
         }
-        self.recent_clicks += math::sigmoid(surest.logit() - CLEAN_LOGIT) / channels as f32;
-        for (phase, (verdict, evidence)) in cases.iter().flatten().enumerate() {
-            let x = &mut self.lanes[channel * phases + phase].mended.values_mut()[from..];
-            mend(&mut self.solver, x, rows, verdict, evidence);
-        }
-        self.repairs.note(self.frame_at(PAST + at - LEAD)..self.frame_at(PAST + at - LEAD + rows));
-        rows - LEAD - SPARE_ROWS.min(rows - LEAD)
+        length - LEAD
     }
 }
 
@@ -140,8 +130,6 @@ impl Processor<Tuning> for Interpolate {
                 lane.invent_past();
             }
         }
-        self.recent_clicks *= 1.0 - BLOCK as f32 / (self.lane_rate * CRACKLE_MEMORY_SECONDS);
-        self.recent_clicks = math::max(self.recent_clicks, 1e-6);
         if self.taken > CONTEXT as u64 {
             (0..self.resume.len()).for_each(|channel| self.scan(channel, tuning));
         }
@@ -164,6 +152,7 @@ impl Processor<Tuning> for Interpolate {
         self.lanes.iter_mut().for_each(Lane::clear);
         self.resume.fill(0);
         self.repairs.0.clear();
-        (self.recent_clicks, self.taken) = (0.0, 0);
+        self.cautions.fill(Caution::default());
+        self.taken = 0;
     }
 }

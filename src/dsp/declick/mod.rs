@@ -1,5 +1,6 @@
 //! Finding and repairing clicks. The extract is the damage.
 
+mod caution;
 mod edges;
 mod evidence;
 mod interpolate;

@@ -4,7 +4,7 @@
 
 use std::f64::consts::PI;
 
-use super::predictor::{autocorrelate, correlate, solve};
+use super::predictor::solve;
 use super::{LONGEST_SECONDS, Repairs, Tuning};
 use crate::dsp::svf::{Svf, warp};
 use crate::dsp::{Block, Format, Processor, hopped::Hopped, line::Line, math};
@@ -114,7 +114,7 @@ impl Mender {
         Self {
             cell,
             window: math::hamming(training),
-            frame: vec![0.0; training + order + 32],
+            frame: vec![0.0; training],
             lags: vec![0.0; order + 1],
             fitted: vec![0.0; order + 1],
             taps: vec![0.0; order + 1],
@@ -125,13 +125,17 @@ impl Mender {
 
     /// `x` holds the training audio, a click of `length` samples, and the tail.
     fn mend(&mut self, x: &mut [f32], length: usize) {
-        let (order, training, tail) = (ORDER * self.cell, TRAINING * self.cell, TAIL * self.cell);
+        let (order, training) = (ORDER * self.cell, TRAINING * self.cell);
+        // The click spoils the residual for as long as the filter remembers it.
+        let (length, tail) = (length + order, TAIL * self.cell - order);
         math::multiply(&mut self.frame, x, &self.window);
-        autocorrelate(&self.frame, training.next_multiple_of(16), &mut self.lags);
+        for (lag, sum) in self.lags.iter_mut().enumerate() {
+            *sum = math::dot(&self.frame[lag..], &self.frame).into();
+        }
         solve(&self.lags, &mut self.fitted);
         self.taps.iter_mut().zip(self.fitted.iter().rev()).for_each(|(tap, &fitted)| *tap = fitted as f32);
         let residual = &mut self.residual[..training - order + length];
-        correlate(residual, x, &self.taps);
+        residual.iter_mut().zip(x.windows(order + 1)).for_each(|(error, x)| *error = math::dot(x, &self.taps));
         // Filtering back only the change in the residual gives the change in the audio.
         for i in 0..length + tail {
             let swap = if i < length { residual[i] - residual[training - order + i] } else { 0.0 };

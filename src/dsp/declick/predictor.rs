@@ -1,19 +1,12 @@
 //! Linear prediction.
 
-use multiversion::multiversion;
+use fearless_simd::{Level, dispatch, prelude::*};
+use fearless_simd_macros::simd;
 
-use crate::dsp::math::{self, LANES, multiply_add};
+use crate::dsp::math;
 
 /// Flattens music's spectrum roughly, which keeps the sums below well conditioned in `f32`.
-pub const EMPHASIS: f32 = 0.9;
-
-/// Emphasises and windows `x`, whose first sample only leads in.
-#[multiversion(targets = "simd")]
-pub fn prepare(out: &mut [f32], x: &[f32], window: &[f32]) {
-    for (((out, before), now), weight) in out.iter_mut().zip(x).zip(&x[1..]).zip(window) {
-        *out = (now - EMPHASIS * before) * weight;
-    }
-}
+const EMPHASIS: f32 = 0.9;
 
 /// Turns a filter for the emphasised signal into one for the plain signal, which is one tap longer.
 pub fn fold_in_emphasis(taps: &[f64], out: &mut [f32]) {
@@ -23,37 +16,61 @@ pub fn fold_in_emphasis(taps: &[f64], out: &mut [f32]) {
     }
 }
 
-/// Lags are computed this many at a time.
-const LAG_BLOCK: usize = 8;
+/// The longest window, and the most lags, of an autocorrelation.
+const LONGEST_WINDOW: usize = 1024;
+const MOST_LAGS: usize = 48;
 
-/// Of the first `len` of `x`, which is a multiple of 16. Zeros follow: as many as there are lags, rounded up to 8.
-#[multiversion(targets = "simd")]
-pub fn autocorrelate(x: &[f32], len: usize, lags: &mut [f64]) {
-    for (block, lags) in lags.chunks_mut(LAG_BLOCK).enumerate() {
-        let later = x[block * LAG_BLOCK..][..len + LAG_BLOCK - 1].array_windows::<{ LANES + LAG_BLOCK - 1 }>();
-        let mut sums = [[0.0_f32; LANES]; LAG_BLOCK];
-        for (now, later) in x[..len].as_chunks::<LANES>().0.iter().zip(later.step_by(LANES)) {
-            for (lag, sums) in sums.iter_mut().enumerate() {
-                for lane in 0..LANES {
-                    sums[lane] = multiply_add!(now[lane], later[lag + lane], sums[lane]);
+#[repr(align(64))]
+struct Frame([f32; LONGEST_WINDOW + 2 * MOST_LAGS]);
+
+/// Of `x`, emphasised and windowed; its first sample only leads in. `LAGS` is a multiple of 16.
+pub fn autocorrelation<const LAGS: usize>(x: &[f32], window: &[f32]) -> [f64; LAGS] {
+    dispatch!(Level::new(), simd => autocorrelate(simd, x, window))
+}
+
+/// Lags a whole vector apart share each unaligned load, which is what limits the speed.
+#[simd]
+fn autocorrelate<S: Simd, const LAGS: usize>(simd: S, x: &[f32], window: &[f32]) -> [f64; LAGS] {
+    const SUMS: usize = 12;
+    let mut frame = Frame([0.0; _]);
+    for (((out, before), now), weight) in frame.0[LAGS..].iter_mut().zip(x).zip(&x[1..]).zip(window) {
+        *out = (now - EMPHASIS * before) * weight;
+    }
+    let width = S::f32s::LEN;
+    let groups = LAGS / width;
+    let together = (1 << (SUMS / groups).ilog2()).min(width);
+    let mut lags = [0.0; LAGS];
+    for first in (0..width).step_by(together) {
+        let mut sums = [S::f32s::splat(simd, 0.0); SUMS];
+        for at in (0..window.len().min(LONGEST_WINDOW)).step_by(width) {
+            let (earlier, later) = (&frame.0[at..][..LAGS + width], &frame.0[at + LAGS + first..][..together + width]);
+            for lag in 0..together {
+                let later = S::f32s::from_slice(simd, &later[lag..][..width]);
+                for group in 0..groups {
+                    let earlier = S::f32s::from_slice(simd, &earlier[LAGS - group * width..][..width]);
+                    sums[lag * groups + group] = later.mul_add(earlier, sums[lag * groups + group]);
                 }
             }
         }
-        for (lag, sums) in lags.iter_mut().zip(sums) {
-            *lag = math::fold_lanes(sums, |a, b| a + b).into();
+        for (index, sum) in sums[..together * groups].iter().enumerate() {
+            lags[first + index / groups + index % groups * width] = sum.reduce_sum().into();
         }
     }
+    lags
 }
 
 /// Levinson's recursion. Fills `taps` with the prediction-error filter, and returns the error's energy.
-#[multiversion(targets = "simd")]
 pub fn solve(lags: &[f64], taps: &mut [f64]) -> f64 {
     taps.fill(0.0);
     taps[0] = 1.0;
     let mut error = lags[0] * (1.0 + 2e-6) + 1e-12;
     for order in 1..lags.len() {
-        let reflection =
-            -taps[..order].iter().zip(lags[1..=order].iter().rev()).map(|(a, r)| a * r).sum::<f64>() / error;
+        let (mut sums, products) = ([0.0; 4], taps[..order].iter().zip(lags[1..=order].iter().rev()));
+        for (tap, lag) in products {
+            // Four running sums hide the time that each addition takes.
+            sums = [sums[1], sums[2], sums[3], sums[0] + tap * lag];
+        }
+        let reflection = -(sums[0] + sums[1] + (sums[2] + sums[3])) / error;
         // Only rounding can make the filter unstable, and the lower order is then as good as exact.
         if reflection.abs() >= 1.0 {
             break;
@@ -70,24 +87,39 @@ pub fn solve(lags: &[f64], taps: &mut [f64]) -> f64 {
     error
 }
 
-/// `out[i]` is the sum of `taps[k] * x[i + k]`.
-#[multiversion(targets = "simd")]
-pub fn correlate(out: &mut [f32], x: &[f32], taps: &[f32]) {
-    const WIDTH: usize = 4 * LANES;
-    let x = &x[..out.len() + taps.len() - 1];
-    let (blocks, rest) = out.as_chunks_mut::<WIDTH>();
-    for (index, block) in blocks.iter_mut().enumerate() {
-        let mut sums = [0.0; WIDTH];
-        for (tap, x) in taps.iter().zip(x[index * WIDTH..].array_windows::<WIDTH>()) {
-            for i in 0..WIDTH {
-                sums[i] = multiply_add!(x[i], *tap, sums[i]);
+/// `out[i]` is the sum of `taps[k] * x[i + k]`. `TAPS` is a multiple of 16.
+pub fn correlate<const TAPS: usize>(out: &mut [f32], x: &[f32], taps: &[f32; TAPS]) {
+    dispatch!(Level::new(), simd => {
+        let done = correlate_blocks::<_, TAPS, 8>(simd, out, x, taps);
+        let done = done + correlate_blocks::<_, TAPS, 2>(simd, &mut out[done..], &x[done..], taps);
+        out[done..].iter_mut().zip(x[done..].windows(TAPS)).for_each(|(out, x)| *out = math::dot(x, taps));
+    });
+}
+
+/// Fills as many whole blocks of `VECTORS` as fit, and returns their length. Taps a vector apart share their loads.
+#[simd]
+fn correlate_blocks<S: Simd, const TAPS: usize, const VECTORS: usize>(
+    simd: S,
+    out: &mut [f32],
+    x: &[f32],
+    taps: &[f32; TAPS],
+) -> usize {
+    let width = S::f32s::LEN;
+    let (groups, block) = (TAPS / width, VECTORS * width);
+    for (index, out) in out.chunks_exact_mut(block).enumerate() {
+        let mut sums = [S::f32s::splat(simd, 0.0); VECTORS];
+        for (offset, x) in x[index * block..][..block + TAPS - 1].windows(block + TAPS - width).take(width).enumerate()
+        {
+            for group in 0..groups {
+                let tap = S::f32s::splat(simd, taps[group * width + offset]);
+                for (vector, sum) in sums.iter_mut().enumerate() {
+                    *sum = S::f32s::from_slice(simd, &x[(vector + group) * width..][..width]).mul_add(tap, *sum);
+                }
             }
         }
-        *block = sums;
+        out.chunks_exact_mut(width).zip(sums).for_each(|(out, sum)| sum.store_slice(out));
     }
-    for (out, x) in rest.iter_mut().zip(x[blocks.len() * WIDTH..].windows(taps.len())) {
-        *out = math::dot(x, taps);
-    }
+    out.len() / block * block
 }
 
 /// The same taps, for [`correlate`] to run forwards in time.
@@ -107,19 +139,24 @@ mod tests {
         for i in 2..x.len() {
             x[i] += 1.2 * x[i - 1] - 0.7 * x[i - 2];
         }
-        x.extend([0.0; 8]);
-        let (mut lags, mut taps) = ([0.0; 5], [0.0; 5]);
-        autocorrelate(&x, 32_000, &mut lags);
+        let lags: [f64; 5] = std::array::from_fn(|lag| math::dot(&x[lag..], &x).into());
+        let mut taps = [0.0; 5];
         let variance = solve(&lags, &mut taps) / 32_000.0;
         assert_close(&taps.map(|tap| tap as f32), &[1.0, -1.2, 0.7, 0.0, 0.0], 0.02);
         assert!((variance - 1.0 / 3.0).abs() < 0.01);
     }
 
     #[test]
-    fn correlation_is_the_plain_sum() {
-        let (x, taps, mut out) = (noise(1, 200), noise(2, 21), [0.0; 150]);
-        correlate(&mut out, &x, &taps);
-        let expected: Vec<f32> = (0..150).map(|i| (0..21).map(|k| taps[k] * x[i + k]).sum()).collect();
+    fn correlations_are_the_plain_sums() {
+        let (x, window, mut out) = (noise(1, 300), noise(2, 208), [0.0; 230]);
+        let taps: &[f32; 48] = window.first_chunk().unwrap();
+        correlate(&mut out, &x, taps);
+        let expected: Vec<f32> = (0..230).map(|i| (0..48).map(|k| taps[k] * x[i + k]).sum()).collect();
         assert_close(&out, &expected, 1e-5);
+
+        let frame: Vec<f32> = (0..208).map(|i| (x[i + 1] - 0.9 * x[i]) * window[i]).collect();
+        let expected: Vec<f32> = (0..48).map(|lag| (lag..208).map(|i| frame[i] * frame[i - lag]).sum()).collect();
+        assert_close(&autocorrelation::<48>(&x, &window).map(|lag| lag as f32), &expected, 1e-4);
+        assert_close(&autocorrelation::<16>(&x, &window).map(|lag| lag as f32), &expected[..16], 1e-4);
     }
 }

@@ -3,11 +3,11 @@
 //! With A the music's whitening filter, B the click's and D the variances that drive it, the click c in
 //! the samples x solves (AᵀA + BᵀD⁻¹B) c = AᵀA x. The matrix is banded.
 
-use multiversion::multiversion;
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use fearless_simd_macros::simd;
 
 use super::evidence::{TAPS, Whitener};
 use super::predictor::correlate;
-use crate::dsp::math::multiply_add;
 
 /// The most samples that one repair changes.
 pub const MOST_ROWS: usize = 480;
@@ -18,63 +18,75 @@ pub struct ClickModel<'a> {
     pub precisions: &'a [f32],
 }
 
-/// Row i holds the matrix from its diagonal to the right.
-pub struct Solver(Vec<[f64; TAPS]>);
+/// A row of the matrix, from its diagonal to the right.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Row([f64; TAPS]);
+
+pub struct Solver(Vec<Row>);
 
 impl Solver {
     pub fn new() -> Self {
-        Self(vec![[0.0; TAPS]; MOST_ROWS])
+        Self(vec![Row([0.0; TAPS]); MOST_ROWS])
     }
 
     /// Takes the click out of `x`, from `start` on.
     pub fn repair(&mut self, x: &mut [f32], start: usize, music: &Whitener, click: &ClickModel<'_>) {
         let rows = click.precisions.len();
         let (mut error, mut pull) = ([0.0; MOST_ROWS + 2 * TAPS], [0.0; MOST_ROWS]);
-        music.forward(&mut error[..(rows + TAPS - 1).next_multiple_of(16)], x, start);
-        correlate(&mut pull[..rows], &error, &music.taps);
+        music.forward(&mut error[..(rows + TAPS).next_multiple_of(32)], x, start);
+        correlate(&mut pull[..rows.next_multiple_of(32)], &error, &music.taps);
 
         let taps = music.taps.map(f64::from);
         let band = &mut self.0[..rows];
-        band.fill(std::array::from_fn(|lag| taps.iter().zip(&taps[lag..]).map(|(a, b)| a * b).sum()));
+        band.fill(Row(std::array::from_fn(|lag| taps.iter().zip(&taps[lag..]).map(|(a, b)| a * b).sum())));
         let filter = [1.0, click.poles[0], click.poles[1]].map(f64::from);
-        for (row, entries) in band.iter_mut().enumerate() {
+        for (row, Row(entries)) in band.iter_mut().enumerate() {
             for (tap, &precision) in click.precisions[row..].iter().take(3).enumerate() {
                 (0..=tap).for_each(|lag| entries[lag] += filter[tap] * filter[tap - lag] * f64::from(precision));
             }
         }
         let mut estimate = [0.0; MOST_ROWS + TAPS];
         estimate.iter_mut().zip(pull).for_each(|(estimate, pull)| *estimate = pull.into());
-        if solve_banded(band, &mut estimate) {
+        if dispatch!(Level::new(), simd => solve_banded(simd, band, &mut estimate)) {
             x[start..].iter_mut().zip(&estimate[..rows]).for_each(|(x, click)| *x -= *click as f32);
         }
     }
 }
 
 /// LDLᵀ in place. `x` has `TAPS` spare values. Fails if rounding has left the matrix indefinite.
-#[multiversion(targets = "simd")]
-fn solve_banded(band: &mut [[f64; TAPS]], x: &mut [f64]) -> bool {
+#[simd]
+fn solve_banded<S: Simd>(simd: S, band: &mut [Row], x: &mut [f64]) -> bool {
     // Zeros after the pivot's row let every update run over whole vectors.
-    let mut pivot = [0.0; 2 * TAPS];
+    let mut pivot = [0.0; TAPS + 8];
     for row in 0..band.len() {
-        let (current, below) = band[row..].split_first_mut().expect("the row is in range");
+        let (Row(current), below) = band[row..].split_first_mut().expect("the row is in range");
         if current[0] <= 0.0 {
             return false;
         }
         pivot[..TAPS].copy_from_slice(current);
-        let scale = 1.0 / current[0];
-        current.iter_mut().for_each(|entry| *entry *= scale);
-        for ((entries, factor), pivot) in below.iter_mut().zip(&current[1..]).zip(pivot[1..].array_windows::<TAPS>()) {
-            for i in 0..TAPS {
-                entries[i] = multiply_add!(pivot[i], -factor, entries[i]);
+        let (scale, value) = (1.0 / current[0], x[row]);
+        for (x, entry) in x[row..][..TAPS].iter_mut().zip(current.iter_mut()) {
+            *entry *= scale;
+            *x -= *entry * value;
+        }
+        x[row] = value * scale;
+        for (lag, Row(entries)) in (1..TAPS).zip(below) {
+            let factor = f64x8::splat(simd, -current[lag]);
+            for (entries, pivot) in entries.as_chunks_mut::<8>().0.iter_mut().zip(pivot[lag..].as_chunks::<8>().0) {
+                f64x8::load_array_ref(simd, pivot)
+                    .mul_add(factor, f64x8::load_array_ref(simd, entries))
+                    .store_array(entries);
             }
         }
-        let value = x[row];
-        x[row..].iter_mut().zip(&*current).for_each(|(x, factor)| *x -= factor * value);
-        x[row] = value * scale;
     }
     x[band.len()..].fill(0.0);
-    for (row, factors) in band.iter().enumerate().rev() {
-        x[row] -= factors[1..].iter().zip(&x[row + 1..]).rev().map(|(factor, x)| factor * x).sum::<f64>();
+    for (row, Row(factors)) in band.iter().enumerate().rev() {
+        let (value, mut sum) = (std::mem::take(&mut x[row]), f64x8::splat(simd, 0.0));
+        for (factors, x) in factors.as_chunks::<8>().0.iter().zip(x[row..].as_chunks::<8>().0) {
+            sum = f64x8::load_array_ref(simd, factors).mul_add(f64x8::load_array_ref(simd, x), sum);
+        }
+        x[row] = value - sum.reduce_sum();
     }
     true
 }
@@ -90,9 +102,9 @@ mod tests {
             let values = noise(1, TAPS * rows);
             let entry =
                 |row: usize, lag: usize| f64::from(values[row * TAPS + lag]) + if lag == 0 { 100.0 } else { 0.0 };
-            let mut band: Vec<[f64; TAPS]> = (0..rows).map(|row| std::array::from_fn(|lag| entry(row, lag))).collect();
+            let mut band: Vec<Row> = (0..rows).map(|row| Row(std::array::from_fn(|lag| entry(row, lag)))).collect();
             let mut x: Vec<f64> = (0..rows + TAPS).map(|i| i as f64).collect();
-            assert!(solve_banded(&mut band, &mut x));
+            assert!(dispatch!(Level::new(), simd => solve_banded(simd, &mut band, &mut x)));
             for i in 0..rows {
                 let near = (0..rows).filter(|j| j.abs_diff(i) < TAPS);
                 assert!((near.map(|j| entry(i.min(j), i.abs_diff(j)) * x[j]).sum::<f64>() - i as f64).abs() < 1e-9);

@@ -2,7 +2,7 @@
 
 use multiversion::multiversion;
 
-use super::predictor::{autocorrelate, correlate, prepare, reversed, solve};
+use super::predictor::{autocorrelation, correlate, fold_in_emphasis, reversed, solve};
 use crate::dsp::{line::Line, math};
 
 /// Samples are scanned this many at a time.
@@ -18,60 +18,75 @@ const TAPS: usize = 16;
 /// A suspect is placed within this many samples of the jump, and hides as many after it.
 pub const REACH: usize = 24;
 const JUMP: f32 = 6.0;
+/// A dull thump shows in the sum of this many errors.
+const SUMMED: usize = 8;
 
 static HANN: std::sync::LazyLock<[f32; WINDOW]> = std::sync::LazyLock::new(|| {
     std::array::from_fn(|i| (std::f32::consts::PI * i as f32 / (WINDOW - 1) as f32).sin().powi(2))
 });
 
 #[derive(Clone)]
-pub struct Scanner {
-    /// The error's size, from the start of the scanned block on.
-    errors: Line,
-    /// Its mean in each chunk, from `BEHIND` the block on.
+struct Trace {
+    /// From the start of the scanned block on.
+    sizes: Line,
+    /// Their mean in each chunk, from `BEHIND` the block on.
     levels: Line,
+}
+
+/// Follows the prediction error, and its running sum.
+#[derive(Clone)]
+pub struct Scanner {
+    errors: Line,
+    traces: [Trace; 2],
 }
 
 impl Scanner {
     pub fn new() -> Self {
-        Self { errors: Line::new(BLOCK + AHEAD), levels: Line::new((BEHIND + BLOCK + AHEAD) / CHUNK) }
+        let trace = Trace { sizes: Line::new(BLOCK + AHEAD), levels: Line::new((BEHIND + BLOCK + AHEAD) / CHUNK) };
+        Self { errors: Line::new(BLOCK + SUMMED - 1), traces: [trace.clone(), trace] }
     }
 
     /// Takes in the block of `x` that starts at `start`. The scanned block lies `AHEAD` before it.
     pub fn measure(&mut self, x: &[f32], start: usize) {
-        let mut frame = [0.0; WINDOW + TAPS];
-        prepare(&mut frame, &x[start - MARGIN - 1..][..=WINDOW], &*HANN);
-        let (mut lags, mut taps) = ([0.0; TAPS], [0.0; TAPS]);
-        autocorrelate(&frame, WINDOW, &mut lags);
-        solve(&lags, &mut taps);
-        let mut plain = [0.0; TAPS + 1];
-        super::predictor::fold_in_emphasis(&taps, &mut plain);
-        let errors = self.errors.advance(BLOCK);
-        correlate(errors, &x[start - TAPS..], &reversed(plain));
-        rectify(errors, self.levels.advance(BLOCK / CHUNK));
+        let lags = autocorrelation::<TAPS>(&x[start - MARGIN - 1..], &*HANN);
+        let (mut fitted, mut taps) = ([0.0; TAPS - 1], [0.0; TAPS]);
+        solve(&lags[..TAPS - 1], &mut fitted);
+        fold_in_emphasis(&fitted, &mut taps);
+        correlate(self.errors.advance(BLOCK), &x[start + 1 - TAPS..], &reversed(taps));
+        let [plain, summed] = &mut self.traces;
+        trace::<1>(self.errors.latest(BLOCK), plain.sizes.advance(BLOCK), plain.levels.advance(BLOCK / CHUNK));
+        trace::<SUMMED>(self.errors.values(), summed.sizes.advance(BLOCK), summed.levels.advance(BLOCK / CHUNK));
     }
 
     /// Raises each of `excess` to the error's size over its threshold, in the scanned block and `REACH` past it.
     pub fn raise(&self, excess: &mut [f32; BLOCK + REACH]) {
-        let least = |levels: &[f32]| levels.iter().copied().fold(f32::MAX, math::min);
-        for (chunk, (excess, errors)) in excess.chunks_mut(CHUNK).zip(self.errors.values().chunks(CHUNK)).enumerate() {
-            let (before, after) = self.levels.values()[chunk..].split_at(BEHIND / CHUNK);
-            let level = math::max(least(before), least(&after[1..after.len().min(1 + AHEAD / CHUNK)]));
-            let scale = 1.0 / (JUMP * level + 1e-4);
-            excess.iter_mut().zip(errors).for_each(|(excess, error)| *excess = math::max(*excess, error * scale));
-        }
+        self.traces.iter().for_each(|trace| raise(excess, trace.sizes.values(), trace.levels.values()));
     }
 
     pub fn clear(&mut self) {
         self.errors.clear();
-        self.levels.clear();
+        self.traces.iter_mut().flat_map(|trace| [&mut trace.sizes, &mut trace.levels]).for_each(Line::clear);
     }
 }
 
 #[multiversion(targets = "simd")]
-fn rectify(errors: &mut [f32], levels: &mut [f32]) {
-    for (chunk, level) in errors.as_chunks_mut::<CHUNK>().0.iter_mut().zip(levels) {
-        chunk.iter_mut().for_each(|error| *error = error.abs());
+fn trace<const TERMS: usize>(errors: &[f32], sizes: &mut [f32], levels: &mut [f32]) {
+    for (size, terms) in sizes.iter_mut().zip(errors.array_windows::<TERMS>()) {
+        *size = terms.iter().sum::<f32>().abs();
+    }
+    for (chunk, level) in sizes.as_chunks::<CHUNK>().0.iter().zip(levels) {
         *level = math::sum(chunk) / CHUNK as f32;
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn raise(excess: &mut [f32], sizes: &[f32], levels: &[f32]) {
+    let least = |levels: &[f32]| levels.iter().copied().fold(f32::MAX, math::min);
+    for (chunk, (excess, sizes)) in excess.chunks_mut(CHUNK).zip(sizes.chunks(CHUNK)).enumerate() {
+        let (before, after) = levels[chunk..].split_at(BEHIND / CHUNK);
+        let level = math::max(least(before), least(&after[1..after.len().min(1 + AHEAD / CHUNK)]));
+        let scale = 1.0 / (JUMP * level + 1e-4);
+        excess.iter_mut().zip(sizes).for_each(|(excess, size)| *excess = math::max(*excess, size * scale));
     }
 }
 
@@ -86,7 +101,12 @@ pub struct Suspect {
 /// The suspects of a block, from `resume` on.
 pub fn find(excess: &[f32; BLOCK + REACH], mut resume: usize) -> impl Iterator<Item = Suspect> {
     std::iter::from_fn(move || {
-        let jump = resume + excess.get(resume..BLOCK)?.iter().position(|&excess| excess > 1.0)?;
+        let rest = excess.get(resume..BLOCK)?;
+        // Whole vectors are skipped quickly.
+        let calm =
+            rest.as_chunks::<16>().0.iter().take_while(|cell| !cell.iter().fold(false, |any, &x| any | (x > 1.0)));
+        let skipped = 16 * calm.count();
+        let jump = resume + skipped + rest[skipped..].iter().position(|&excess| excess > 1.0)?;
         let peak = math::peak(&excess[jump..][..REACH]);
         let at = jump + excess[jump..].iter().position(|&excess| excess >= peak / 2.0)?;
         resume = at + REACH;

@@ -1,21 +1,27 @@
 //! A fully connected layer, in integer arithmetic.
 
-use multiversion::multiversion;
+use fearless_simd::{Level, dispatch, i8x64, i16x32, i32x16, prelude::*};
+use fearless_simd_macros::simd;
 
 use crate::dsp::math;
 
 /// With inputs this large, a row of this many weights cannot overflow 32 bits.
-const FULL_SCALE: f32 = 16_383.0;
-const MOST_COLUMNS: usize = 1024;
-/// Rows are padded with zeros to whole vectors.
-const COLUMN_BLOCK: usize = 64;
-const ROW_BLOCK: usize = 4;
+const FULL_SCALE: f32 = 14_000.0;
+const MOST_COLUMNS: usize = 1152;
+/// Rows are summed this many at a time.
+const ROW_BLOCK: usize = 64;
+
+/// The weights of two neighbouring columns in a block of rows, row by row.
+#[derive(Clone)]
+#[repr(align(64))]
+struct Tile([i8; 2 * ROW_BLOCK]);
 
 pub struct Dense {
     columns: usize,
     scales: Vec<f32>,
     biases: Vec<f32>,
-    weights: Vec<i8>,
+    /// By block of rows, then by pair of columns.
+    tiles: Vec<Tile>,
 }
 
 /// Reads the layers of an embedded weight file. Tests cover those files, so a bad one panics.
@@ -44,12 +50,14 @@ impl Reader {
         let (rows, columns) = (self.count(), self.count());
         assert!(columns <= MOST_COLUMNS);
         let (scales, biases) = (self.floats(rows), self.floats(rows));
-        let stride = columns.next_multiple_of(COLUMN_BLOCK);
-        let mut weights = vec![0; rows.next_multiple_of(ROW_BLOCK) * stride];
-        for (row, bytes) in weights.chunks_mut(stride).zip(self.take(rows * columns).chunks(columns)) {
-            row.iter_mut().zip(bytes).for_each(|(weight, &byte)| *weight = byte as i8);
+        let pairs = columns.div_ceil(2);
+        let mut tiles = vec![Tile([0; 2 * ROW_BLOCK]); rows.div_ceil(ROW_BLOCK) * pairs];
+        for (row, bytes) in self.take(rows * columns).chunks(columns).enumerate() {
+            for (column, &byte) in bytes.iter().enumerate() {
+                tiles[row / ROW_BLOCK * pairs + column / 2].0[row % ROW_BLOCK * 2 + column % 2] = byte as i8;
+            }
         }
-        Dense { columns, scales, biases, weights }
+        Dense { columns, scales, biases, tiles }
     }
 }
 
@@ -61,12 +69,12 @@ impl Dense {
     /// The input is the `parts`, one after another.
     pub fn apply(&self, parts: &[&[f32]], output: &mut [f32]) {
         debug_assert_eq!(parts.iter().map(|part| part.len()).sum::<usize>(), self.columns);
-        apply(self, parts, output);
+        dispatch!(Level::new(), simd => apply(simd, self, parts, output));
     }
 }
 
-#[multiversion(targets = "simd")]
-fn apply(layer: &Dense, parts: &[&[f32]], output: &mut [f32]) {
+#[simd]
+fn apply<S: Simd>(simd: S, layer: &Dense, parts: &[&[f32]], output: &mut [f32]) {
     let mut peak = 1e-6;
     for part in parts {
         peak = math::max(peak, math::peak(part));
@@ -79,17 +87,20 @@ fn apply(layer: &Dense, parts: &[&[f32]], output: &mut [f32]) {
         }
         filled += part.len();
     }
-    let input = &rounded[..layer.columns.next_multiple_of(COLUMN_BLOCK)];
-    for (rows, output) in layer.weights.chunks_exact(ROW_BLOCK * input.len()).zip(output.chunks_mut(ROW_BLOCK)) {
-        let rows: [&[i8]; ROW_BLOCK] = std::array::from_fn(|row| &rows[row * input.len()..][..input.len()]);
-        let mut sums = [0_i32; ROW_BLOCK];
-        for (i, &x) in input.iter().enumerate() {
-            for row in 0..ROW_BLOCK {
-                sums[row] = sums[row].wrapping_add(i32::from(rows[row][i]).wrapping_mul(x.into()));
+    let pairs = &rounded.as_chunks::<2>().0[..layer.columns.div_ceil(2)];
+    for (tiles, output) in layer.tiles.chunks_exact(pairs.len()).zip(output.chunks_mut(ROW_BLOCK)) {
+        let mut sums = [i32x16::splat(simd, 0); ROW_BLOCK / 16];
+        for (tile, pair) in tiles.iter().zip(pairs) {
+            let [[a, b], [c, d]] = pair.map(i16::to_ne_bytes);
+            let input: i16x32<S> = i32x16::splat(simd, i32::from_ne_bytes([a, b, c, d])).bitcast();
+            for half in 0..2 {
+                let (low, high) = i8x64::from_slice(simd, &tile.0[64 * half..][..64]).widen();
+                sums[2 * half] += low.pairwise_dot_product(input);
+                sums[2 * half + 1] += high.pairwise_dot_product(input);
             }
         }
-        for (output, sum) in output.iter_mut().zip(sums) {
-            *output = sum as f32;
+        for (output, sum) in output.chunks_mut(16).zip(sums) {
+            output.iter_mut().zip(sum.to_array()).for_each(|(output, sum)| *output = sum as f32);
         }
     }
     for ((output, scale), bias) in output.iter_mut().zip(&layer.scales).zip(&layer.biases) {

@@ -181,7 +181,7 @@ mod tests {
 
         #[test]
         fn gains_are_continuous_mirrored_and_of_unit_power(
-            front in 5.0..=85.0, surround in 90.0..=175.0, azimuth in -360..=360, width in 0.0..=1.0,
+            front in 5.0..=85.0, surround in 90.0..=175.0, azimuth in -360..=360_i32, width in 0.0..=1.0,
             law in prop::sample::select(&[Law::ConstantPower, Law::Optimal, Law::Vbap]),
         ) {
             let ring = Ring { front, surround };

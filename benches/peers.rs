@@ -1,0 +1,206 @@
+//! Runs each element beside its peer on the same audio. Usage: cargo bench --bench peers [-- SHOW SONG RECORD]
+//!
+//! Times are CPU time, less that of the same host with `identity` or `anull`. Each is the least of several
+//! rounds, and the contestants take turns, so that a busy machine slows them alike.
+
+#[allow(dead_code)]
+#[path = "../tests/plugin/audio.rs"]
+mod audio;
+#[allow(dead_code)]
+#[path = "../tests/plugin/rig.rs"]
+mod rig;
+
+use std::io::Write;
+use std::process::{Command, Stdio, exit};
+
+use cpu_time::ThreadTime;
+use gst::prelude::*;
+use rig::{DEFAULTS, Shape};
+
+const SECONDS: usize = 30;
+const RATE: usize = 48_000;
+const ROUNDS: usize = 7;
+const USUAL_BUFFER: usize = 1_024;
+const MIX_MATRIX: &str = "audiomixmatrix in-channels=1 out-channels=5 channel-mask=0x37 \
+                          matrix=\"<<(double)0.6>,<(double)0.1>,<(double)0.7>,<(double)0.3>,<(double)0.2>>\"";
+
+/// Buffers to push, some number of times.
+struct Feed {
+    shape: Shape,
+    buffers: Vec<gst::Buffer>,
+    repeats: usize,
+}
+
+impl Feed {
+    /// Channels beyond the first two repeat them, more quietly.
+    fn new(stereo: &[f64], shape: Shape, frames: usize) -> Self {
+        let spread = |frame: &[f64]| (0..shape.channels).map(|i| frame[i % 2] / (1 + i / 2) as f64).collect::<Vec<_>>();
+        let samples: Vec<f64> = stereo.chunks(2).flat_map(spread).collect();
+        let buffers =
+            samples.chunks(frames * shape.channels).map(|part| gst::Buffer::from_mut_slice(shape.encode(part)));
+        Self { shape, buffers: buffers.collect(), repeats: 1 }
+    }
+
+    fn start(&self, element: &str) -> (gst_check::Harness, gst::Pad) {
+        let mut harness = gst_check::Harness::with_element(&rig::make(element), Some("sink"), Some("src"));
+        harness.set_drop_buffers(true);
+        harness.set_src_caps(self.shape.caps());
+        let pad = harness.srcpad().unwrap();
+        (harness, pad)
+    }
+
+    /// Seconds of CPU for each second of audio, with the host's share.
+    fn gross_cost(&self, element: &str) -> f64 {
+        let (_harness, pad) = self.start(element);
+        let began = ThreadTime::now();
+        // Each buffer is a fresh copy, as from a decoder, so that a peer may work in place.
+        for buffer in (0..self.repeats).flat_map(|_| &self.buffers) {
+            pad.push(buffer.copy_deep().unwrap()).unwrap();
+        }
+        began.elapsed().as_secs_f64() / (SECONDS * self.repeats) as f64
+    }
+
+    fn cost(&self, element: &str) -> f64 {
+        race(|| self.gross_cost(element), || self.gross_cost("identity"), 3)
+    }
+
+    /// As a share of its duration. Taking each buffer's best round leaves out the machine's hiccups.
+    fn slowest_buffer(&self, element: &str, frames: usize) -> f64 {
+        let mut times = vec![f64::MAX; self.buffers.len()];
+        for _ in 0..3 {
+            let (_harness, pad) = self.start(element);
+            for (time, buffer) in times.iter_mut().zip(&self.buffers) {
+                let began = std::time::Instant::now();
+                pad.push(buffer.clone()).unwrap();
+                *time = time.min(began.elapsed().as_secs_f64());
+            }
+        }
+        audio::peak(&times) * RATE as f64 / frames as f64
+    }
+
+    fn megabytes(&self, element: &str) -> f64 {
+        let run = || {
+            let (_harness, pad) = self.start(element);
+            self.buffers.iter().for_each(|buffer| assert!(pad.push(buffer.clone()).is_ok()));
+        };
+        allocation_counter::measure(run).bytes_max as f64 / 1e6
+    }
+}
+
+fn race(mut contestant: impl FnMut() -> f64, mut host: impl FnMut() -> f64, rounds: usize) -> f64 {
+    let [best, base] = (0..rounds).fold([f64::MAX; 2], |best, _| [best[0].min(contestant()), best[1].min(host())]);
+    best - base
+}
+
+fn ffmpeg_cost(stereo: &[f64], filter: &str) -> f64 {
+    let mut command = Command::new("ffmpeg");
+    command.args("-nostats -benchmark -filter_threads 1 -f f32le -ar 48000 -ac 2 -i - -af".split(' '));
+    command.arg(format!("asetnsamples={USUAL_BUFFER},{filter}")).args("-c:a pcm_f32le -f null -".split(' '));
+    let mut child = command.stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().expect("FFmpeg is installed");
+    child.stdin.take().unwrap().write_all(&Shape::STEREO.encode(stereo)).unwrap();
+    let log = String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap();
+    let seconds = |key| log.split_once(key).unwrap().1.split_once('s').unwrap().0.parse::<f64>().unwrap();
+    (seconds("utime=") + seconds("stime=")) / SECONDS as f64
+}
+
+fn nnnoiseless_cost(stereo: &[f64]) -> f64 {
+    const FRAME: usize = nnnoiseless::DenoiseState::FRAME_SIZE;
+    let planes =
+        [0, 1].map(|index| audio::channel(stereo, index, 2).iter().map(|x| *x as f32 * 32_768.0).collect::<Vec<_>>());
+    let began = ThreadTime::now();
+    for plane in planes {
+        let (mut state, mut output) = (nnnoiseless::DenoiseState::new(), [0.0; FRAME]);
+        plane.chunks_exact(FRAME).for_each(|frame| _ = std::hint::black_box(state.process_frame(&mut output, frame)));
+    }
+    began.elapsed().as_secs_f64() / SECONDS as f64
+}
+
+fn compare(element: &str, peer: &str, stereo: &[f64]) {
+    let feed = Feed::new(stereo, Shape::usual(element), USUAL_BUFFER);
+    let mut best = [f64::MAX; 4];
+    for round in 0..ROUNDS {
+        let (theirs, their_host) = match peer {
+            // The slow peers are steady, and need fewer rounds.
+            "nnnoiseless" | "adeclick" if round > 2 => (f64::MAX, f64::MAX),
+            "nnnoiseless" => (nnnoiseless_cost(stereo), 0.0),
+            _ if peer.starts_with("audio") => (feed.gross_cost(peer), feed.gross_cost("identity")),
+            _ => (ffmpeg_cost(stereo, peer), ffmpeg_cost(stereo, "anull")),
+        };
+        let costs = [feed.gross_cost(element), feed.gross_cost("identity"), theirs, their_host];
+        best = std::array::from_fn(|i| best[i].min(costs[i]));
+    }
+    let (ours, theirs, name) = (best[0] - best[1], best[2] - best[3], peer.split(' ').next().unwrap());
+    println!("| {element} | {:.0} | {name} | {:.0} | {:.1} |", 1.0 / ours, 1.0 / theirs, theirs / ours);
+}
+
+fn profile(element: &str, stereo: &[f64]) {
+    let shape = Shape::usual(element);
+    let speed = |feed: Feed| format!("{:.0}", 1.0 / feed.cost(element));
+    let usual = |x: &[f64]| Feed::new(x, shape, USUAL_BUFFER);
+    let dying: Vec<f64> =
+        stereo.iter().enumerate().map(|(i, x)| x * 10_f64.powf(-46.0 * i as f64 / stereo.len() as f64)).collect();
+    let cells = [
+        speed(usual(stereo)),
+        speed(Feed::new(stereo, Shape { format: gst_audio::AUDIO_FORMAT_S16, ..shape }, USUAL_BUFFER)),
+        if shape.channels == 1 { "-".into() } else { speed(Feed::new(stereo, Shape::SURROUND, USUAL_BUFFER)) },
+        speed(Feed::new(stereo, shape, 128)),
+        speed(Feed { repeats: 10, ..usual(stereo) }),
+        speed(usual(&vec![0.0; stereo.len()])),
+        speed(usual(&dying)),
+        speed(usual(&crackle(stereo.len(), 60))),
+        format!("{:.1}%", 100.0 * usual(stereo).slowest_buffer(element, USUAL_BUFFER)),
+        format!("{:.1}%", 100.0 * Feed::new(stereo, shape, 128).slowest_buffer(element, 128)),
+        format!("{:.2}", usual(stereo).megabytes(element)),
+    ];
+    println!("| {element} | {} |", cells.join(" | "));
+}
+
+/// Hiss with a spike every `spacing` frames on average.
+fn crackle(len: usize, spacing: usize) -> Vec<f64> {
+    let mut random = fastrand::Rng::with_seed(1);
+    audio::noise(1, len, 1e-3).iter().map(|x| if random.usize(..spacing) == 0 { 300.0 * x } else { *x }).collect()
+}
+
+fn decode(path: &str) -> Vec<f64> {
+    let output = format!("-t {SECONDS} -ar {RATE} -ac 2 -f f64le -");
+    let done =
+        Command::new("ffmpeg").args(["-v", "error", "-i", &format!("file:{path}")]).args(output.split(' ')).output();
+    let bytes = done.map(|done| done.stdout).unwrap_or_default();
+    if bytes.is_empty() {
+        eprintln!("FFmpeg cannot read audio from {path}");
+        exit(1);
+    }
+    bytes.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect()
+}
+
+fn main() {
+    rig::init();
+    let paths: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
+    let material = match &paths[..] {
+        [show, song, record] => [show, song, record].map(|path| decode(path)),
+        [] => {
+            let programme = audio::programme(Shape::STEREO, 5.0);
+            [programme.clone(), programme.clone(), audio::add(&programme, &crackle(programme.len(), 2_000))]
+        }
+        _ => {
+            eprintln!("give no files, or three: a show, a song and a record");
+            exit(1);
+        }
+    };
+    let [show, song, record] = material.map(|x| x.into_iter().cycle().take(2 * RATE * SECONDS).collect::<Vec<_>>());
+
+    println!("| element | times real time | peer | times real time | ratio |\n|---|---|---|---|---|");
+    compare("laughremove", "afftdn", &show);
+    compare("laughremove", "nnnoiseless", &show);
+    compare("centercut", "dialoguenhance", &song);
+    compare("vocalcancel", "dialoguenhance", &song);
+    compare("vocalcancel method=band", "audiokaraoke", &song);
+    compare("surroundpan azimuth=50", MIX_MATRIX, &song);
+    compare("declick", "adeclick", &record);
+
+    println!(
+        "\n| element | F32 | S16 | 5.1 | 128 frames | ten times as long | silence | dying tail | dense spikes | slowest 1024 | slowest 128 | MB |"
+    );
+    println!("{}|", "|---".repeat(12));
+    DEFAULTS.iter().zip([&show, &song, &song, &song, &record]).for_each(|(element, x)| profile(element, x));
+}

@@ -1,0 +1,116 @@
+use crate::audio::*;
+use crate::rig::{Rig, Shape};
+
+const LEN: usize = 3 * 48_000;
+const METHODS: [&str; 2] = ["centercut", "centercut method=projection"];
+
+/// Left, right and centre.
+fn trio() -> [Vec<f64>; 3] {
+    [note(185.0, 48_000, LEN), note(311.0, 48_000, LEN), add(&singer(48_000, LEN), &noise(9, LEN, 0.01))]
+}
+
+fn second_half(x: &[f64]) -> &[f64] {
+    &x[x.len() / 2..]
+}
+
+#[test]
+fn a_pure_centre_leaves_the_sides_and_a_hard_panned_source_stays() {
+    let (x, silence) = (tone(440.0, 48_000, LEN, 0.3), vec![0.0; LEN]);
+    let x = add(&x, &note(700.0, 48_000, LEN));
+    for case in METHODS {
+        let sides = Rig::usual(case).run(&interleave(&[&x, &x]));
+        assert_within(level(&sides[20_000..260_000]) - level(&x), ..-60.0, case);
+        for input in [interleave(&[&x, &silence]), interleave(&[&silence, &x])] {
+            assert_within(sdr(&input, &Rig::usual(case).run(&input)), 80.0.., case);
+        }
+    }
+}
+
+#[test]
+fn the_modes_are_parts_of_one_split() {
+    let [left, right, center] = trio();
+    let x = interleave(&[add(&left, &center), add(&right, &center)]);
+    for case in METHODS {
+        let run = |properties: &str| Rig::usual(&format!("{case} {properties}")).run(&x);
+        let (sides, middle) = (run("mode=sides"), run("mode=center"));
+        assert_within(sdr(&interleave(&[&left, &right]), &sides), 12.0.., case);
+        let both = interleave(&[&middle, &middle]);
+        assert_within(sdr(&x, &add(&sides, &both)), 120.0.., case);
+        assert_within(
+            sdr(&interleave(&[channel(&sides, 0, 2), channel(&sides, 1, 2), middle]), &run("mode=split")),
+            120.0..,
+            case,
+        );
+        let boosted = add(&scaled(&both, 2.0), &scaled(&sides, 0.5));
+        assert_within(sdr(&boosted, &run("mode=mix center-gain=2 sides-gain=0.5")), 120.0.., case);
+    }
+}
+
+#[test]
+fn auto_balance_follows_an_imbalance() {
+    let [left, right, center] = trio();
+    let [x, sides] = [1.0, 0.0].map(|gain| {
+        let center = scaled(&center, gain);
+        interleave(&[add(&left, &center), scaled(&add(&right, &center), 0.7)])
+    });
+    let [on, off] = [true, false]
+        .map(|on| sdr(second_half(&sides), second_half(&Rig::usual(&format!("centercut auto-balance={on}")).run(&x))));
+    assert_within(on - off, 5.0.., "gain from balancing");
+}
+
+#[test]
+fn auto_balance_is_not_fooled_by_a_loud_instrument_on_one_side() {
+    let [instrument, _, center] = trio();
+    for share_in_right in [0.0, 0.3, 0.6] {
+        let x = interleave(&[1.0, share_in_right].map(|gain| add(&scaled(&instrument, 4.0 * gain), &center)));
+        let [on, off] = [true, false].map(|on| Rig::usual(&format!("centercut auto-balance={on}")).run(&x));
+        assert_within(sdr(second_half(&off), second_half(&on)), 60.0.., share_in_right);
+    }
+}
+
+#[test]
+fn bass_below_the_low_frequency_stays_in_the_sides() {
+    let (bass, voice) = (tone(60.0, 48_000, LEN, 0.3), tone(500.0, 48_000, LEN, 0.3));
+    for case in METHODS {
+        let y = Rig::usual(&format!("{case} low-frequency=200"))
+            .run(&interleave(&[add(&bass, &voice), add(&bass, &voice)]));
+        assert_within(sdr(&bass[9_000..130_000], &channel(&y, 0, 2)[9_000..130_000]), 40.0.., case);
+    }
+}
+
+#[test]
+fn window_size_sets_the_latency() {
+    for (size, frames) in [(0, 4_096), (1, 64), (1_000, 1_000), (65_536, 65_536)] {
+        let mut rig = Rig::usual(&format!("centercut method=projection window-size={size}"));
+        assert_eq!(rig.harness.query_latency().unwrap().useconds(), rig.shape.time(frames).useconds());
+        let x = interleave(&[tone(3_000.0, 48_000, LEN, 0.3), tone(3_000.0, 48_000, LEN, 0.3)]);
+        assert_within(level(&Rig::usual(&format!("centercut window-size={size}")).run(&x)), ..-70.0, size);
+        rig.push(&x);
+    }
+}
+
+#[test]
+fn mono_is_all_centre_and_surrounds_are_all_sides() {
+    let [left, right, center] = trio().map(|x| Shape::MONO.rounded(&x));
+    assert_eq!(peak(&Rig::new("centercut", Shape::MONO).run(&center)), 0.0);
+    assert!(Rig::new("centercut mode=center", Shape::MONO).run(&center) == center);
+
+    let x = interleave(&[&left, &left, &center, &right, &right, &right]);
+    let sides = Rig::new("centercut", Shape::SURROUND).run(&x);
+    assert!((3..6).all(|index| channel(&sides, index, 6) == right));
+    (0..3).for_each(|index| assert_within(level(&channel(&sides, index, 6)), ..-80.0, index));
+    assert_within(
+        sdr(&add(&left, &center), &Rig::new("centercut mode=center", Shape::SURROUND).run(&x)),
+        60.0..,
+        "5.1",
+    );
+}
+
+#[test]
+fn a_controlled_gain_lands_on_the_audio_of_its_time() {
+    let mut rig = Rig::usual("centercut mode=mix");
+    rig.control("center-gain", &[(0.0, 0.0), (2.0, 2.0)]);
+    let y = channel(&rig.run(&[0.25; 192_000]), 0, 2);
+    let expected: Vec<f64> = (0..96_000).map(|frame| 0.25 * f64::from(frame) / 48_000.0).collect();
+    assert_within(peak(&difference(&y, &expected)), ..1e-3, "error");
+}

@@ -1,0 +1,112 @@
+use gst::ClockTime;
+use gst::prelude::*;
+
+use crate::audio::*;
+use crate::rig::{Rig, Shape};
+
+fn music(rate: usize) -> Vec<f64> {
+    let chord = add(&note(220.0, rate, 2 * rate + 300), &note(277.0, rate, 2 * rate + 300));
+    Shape::MONO.rounded(&chord[300..])
+}
+
+/// Adds a dying burst of noise.
+fn scratch(x: &mut [f64], at: usize, len: usize, size: f64) {
+    let burst =
+        noise(at as u64, len, size).into_iter().enumerate().map(|(i, x)| x * 0.1_f64.powf(i as f64 / len as f64));
+    x[at..].iter_mut().zip(burst).for_each(|(x, burst)| *x += burst.signum() * size / 20.0 + burst);
+}
+
+fn repair_gain(case: &str, rate: usize, damage: impl Fn(&mut [f64])) -> f64 {
+    let (clean, mut x) = (music(rate), music(rate));
+    damage(&mut x);
+    sdr(&clean, &Rig::new(case, Shape { rate, ..Shape::MONO }).run(&x)) - sdr(&clean, &x)
+}
+
+#[test]
+fn clicks_are_repaired_at_every_rate() {
+    for rate in [8_000, 22_050, 44_100, 96_000, 192_000] {
+        let gain = repair_gain("declick", rate, |x| {
+            (1..12).for_each(|n| scratch(x, n * rate / 7, 1 + n * rate / 10_000, 0.4))
+        });
+        assert_within(gain, 12.0.., rate);
+    }
+}
+
+#[test]
+fn patch_repairs_a_click_too() {
+    for rate in [22_050, 44_100, 96_000] {
+        assert_within(repair_gain("declick method=patch", rate, |x| scratch(x, rate, rate / 2_000, 0.5)), 6.0.., rate);
+    }
+}
+
+#[test]
+fn dense_crackle_is_thinned() {
+    let gain =
+        repair_gain("declick", 44_100, |x| (1..400).for_each(|n| scratch(x, n * 220 + n * n % 97, 1 + n % 9, 0.15)));
+    assert_within(gain, 10.0.., "200 clicks a second");
+}
+
+#[test]
+fn pops_are_repaired_up_to_max_length() {
+    let pop = |x: &mut [f64]| scratch(x, 30_000, 180, 0.5);
+    assert_within(repair_gain("declick", 44_100, pop), 8.0.., "4 ms");
+    for method in ["interpolate", "patch"] {
+        assert_within(
+            repair_gain(&format!("declick method={method} max-length=1000000"), 44_100, pop),
+            -0.1..0.1,
+            method,
+        );
+    }
+}
+
+#[test]
+fn a_click_in_the_first_or_last_samples_is_repaired() {
+    for at in [0, 3, 40, 500, 87_700, 88_160, 88_197, 88_199] {
+        assert_within(repair_gain("declick", 44_100, |x| x[at] += 0.4), 10.0.., at);
+    }
+}
+
+#[test]
+fn digital_silence_stays_silent_and_loses_its_clicks() {
+    let mut x = vec![0.0; 48_000];
+    assert!(Rig::new("declick", Shape::MONO).run(&x) == x);
+    x[20_000] = 0.5;
+    assert_within(peak(&Rig::new("declick", Shape::MONO).run(&x)), ..0.01, "what is left");
+}
+
+#[test]
+fn attacks_and_pitch_pulses_are_left_alone() {
+    let drum: Vec<f64> =
+        noise(1, 9_600, 0.5).iter().enumerate().map(|(i, x)| x * (-(i as f64) / 700.0).exp()).collect();
+    let pluck: Vec<f64> =
+        (0..9_600).map(|i| 0.4 * (f64::from(i) * 0.2).cos() * (-f64::from(i) / 1_500.0).exp()).collect();
+    let sawtooth: Vec<f64> = (0..48_000).map(|i| 0.3 * (f64::from(i) / 600.0).fract()).collect();
+    for (name, x) in [
+        ("drum", drum.repeat(5)),
+        ("pluck", pluck.repeat(5)),
+        ("sawtooth", sawtooth),
+        ("voice", singer(48_000, 48_000)),
+    ] {
+        let x = add(&x, &noise(2, x.len(), 1e-3));
+        assert_within(sdr(&x, &Rig::new("declick", Shape::MONO).run(&x)), 60.0.., name);
+    }
+}
+
+#[test]
+fn each_click_is_reported_once_with_its_place() {
+    for method in ["interpolate", "patch"] {
+        let mut x = music(48_000);
+        [24_000, 60_000].into_iter().for_each(|at| scratch(&mut x, at, 20, 0.5));
+        let mut rig = Rig::usual(&format!("declick method={method} post-messages=true"));
+        rig.segment(|segment| segment.set_time(ClockTime::from_seconds(10)));
+        rig.run(&interleave(&[&x, &x]));
+        let reports = rig.reports();
+        assert_eq!(reports.len(), 2, "{method}");
+        for ([start, duration], time) in reports.iter().zip([10.5, 11.25]) {
+            assert_within(time, *start..start + duration, method);
+            assert_within(*duration, 0.0004..0.003, method);
+        }
+        let stats = rig.element.property::<gst::Structure>("stats");
+        assert_eq!((stats.get("count"), stats.get("processed-duration")), (Ok(2_u64), Ok(ClockTime::from_seconds(2))));
+    }
+}

@@ -1,0 +1,75 @@
+use gst::prelude::*;
+
+use crate::audio::*;
+use crate::rig::{Rig, Shape};
+
+/// A second of music, two of laughter, and two more of music.
+fn show(rate: usize) -> Vec<f64> {
+    [note(220.0, rate, rate), laughter(3, rate, 2 * rate), note(330.0, rate, 2 * rate)].concat()
+}
+
+fn cut(case: &str, shape: Shape, gain: f64) -> f64 {
+    let x = shape.rounded(&interleave(&vec![scaled(&show(shape.rate), gain); shape.channels]));
+    let (y, second) = (Rig::new(case, shape).run(&x), shape.rate * shape.channels);
+    assert!(
+        y[..second * 3 / 4] == x[..second * 3 / 4] && y[4 * second..] == x[4 * second..],
+        "{case} changed the music"
+    );
+    let [before, after] = [&x, &y].map(|x| level(&channel(&x[second * 5 / 4..second * 11 / 4], 0, shape.channels)));
+    before - after
+}
+
+#[test]
+fn laughter_goes_and_the_rest_keeps_its_bits() {
+    for case in ["laughremove", "laughremove method=duck"] {
+        for rate in [8_000, 16_000, 44_100, 192_000] {
+            assert_within(cut(case, Shape { rate, ..Shape::MONO }, 1.0), 20.0.., (case, rate));
+        }
+        for (shape, gain) in [(Shape::STEREO, 0.1), (Shape::STEREO, 4.0), (Shape::SURROUND, 1.0)] {
+            assert_within(cut(case, shape, gain), 20.0.., (case, shape, gain));
+        }
+    }
+}
+
+#[test]
+fn attenuation_limits_the_cut() {
+    for case in ["laughremove attenuation=10", "laughremove method=duck attenuation=10"] {
+        assert_within(cut(case, Shape::MONO, 1.0), 9.0..10.01, case);
+    }
+}
+
+#[test]
+fn each_laugh_is_reported_even_at_the_end() {
+    for method in ["separate", "duck"] {
+        let mut rig = Rig::new(&format!("laughremove method={method} post-messages=true"), Shape::MONO);
+        rig.run(&[&show(48_000), &show(48_000)[..96_000]].concat());
+        let [first, second] = rig.reports()[..] else { panic!("{method}: not two laughs") };
+        assert_within(first[0], 0.9..1.3, method);
+        assert_within(first[1], 1.5..2.4, method);
+        assert_within(second[0] + second[1], 6.999..7.001, method);
+        assert_eq!(rig.element.property::<gst::Structure>("stats").get("count"), Ok(2_u64));
+    }
+}
+
+#[test]
+fn envelope_silences_what_stays_loud_back_to_its_start() {
+    let burst = |seconds: f64, size: f64| tone(300.0, 48_000, (seconds * 48_000.0) as usize, size);
+    // Between the thresholds, a laugh goes on but does not start.
+    let parts = [
+        burst(1.0, 0.02),
+        burst(0.5, 0.3),
+        burst(0.5, 0.0),
+        burst(0.5, 0.3),
+        burst(0.5, 0.02),
+        burst(0.2, 0.0),
+        burst(0.3, 0.3),
+    ];
+    let x = Shape::MONO.rounded(&parts.concat());
+    let mut rig = Rig::new("laughremove method=envelope attenuation=120 post-messages=true", Shape::MONO);
+    let y = rig.run(&x);
+    assert!(y[..93_000] == x[..93_000] && y[150_000..] == x[150_000..]);
+    assert_within(peak(&y[96_000..143_000]), ..1e-6, "the laugh");
+    let [[start, duration]] = rig.reports()[..] else { panic!("not one laugh") };
+    assert_within(start, 1.97..2.03, "start");
+    assert_within(duration, 0.96..1.05, "duration");
+}

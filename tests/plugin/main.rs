@@ -1,0 +1,14 @@
+//! The plugin from outside. Most tests run over every element and method.
+
+mod audio;
+mod centercut;
+mod declick;
+mod endurance;
+mod interface;
+mod laughremove;
+mod rig;
+mod samples;
+mod sequences;
+mod surroundpan;
+mod timing;
+mod vocalcancel;

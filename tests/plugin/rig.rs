@@ -1,0 +1,270 @@
+//! One element in a harness, with a record of all that leaves it.
+
+use std::sync::{Arc, Mutex, Once};
+
+use gst::ClockTime;
+use gst::prelude::*;
+use gst_audio::{AUDIO_FORMAT_F32, AUDIO_FORMAT_F64, AUDIO_FORMAT_S16, AUDIO_FORMAT_S32, AudioFormat};
+
+pub const DEFAULTS: [&str; 5] = ["laughremove", "centercut", "vocalcancel", "surroundpan", "declick"];
+/// Every element with every method, and every mode that changes caps.
+pub const CASES: [&str; 13] = [
+    "laughremove",
+    "laughremove method=duck",
+    "laughremove method=envelope",
+    "centercut",
+    "centercut method=projection",
+    "centercut mode=center",
+    "centercut mode=split",
+    "vocalcancel",
+    "vocalcancel method=band",
+    "vocalcancel method=difference",
+    "surroundpan azimuth=50",
+    "declick",
+    "declick method=patch",
+];
+pub const FORMATS: [AudioFormat; 4] = [AUDIO_FORMAT_S16, AUDIO_FORMAT_S32, AUDIO_FORMAT_F32, AUDIO_FORMAT_F64];
+
+pub fn init() {
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| {
+        gst::init().unwrap();
+        gststagehand::plugin_register_static().unwrap();
+    });
+}
+
+pub fn make(description: &str) -> gst::Element {
+    init();
+    gst::parse::launch(description).unwrap()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Shape {
+    pub format: AudioFormat,
+    pub rate: usize,
+    pub channels: usize,
+    pub mask: u64,
+}
+
+impl Shape {
+    pub const STEREO: Self = Self { format: AUDIO_FORMAT_F32, rate: 48_000, channels: 2, mask: 0x3 };
+    pub const MONO: Self = Self { channels: 1, mask: 0, ..Self::STEREO };
+    pub const SURROUND: Self = Self { channels: 6, mask: 0x3f, ..Self::STEREO };
+
+    /// Stereo, or mono for the element that takes nothing else.
+    pub fn usual(case: &str) -> Self {
+        if case.starts_with("surroundpan") { Self::MONO } else { Self::STEREO }
+    }
+
+    pub fn caps(self) -> gst::Caps {
+        let caps = gst_audio::AudioCapsBuilder::new_interleaved().format(self.format).rate(self.rate as i32);
+        caps.channels(self.channels as i32).channel_mask_if(self.mask, self.channels > 1).build()
+    }
+
+    fn of(caps: &gst::CapsRef) -> Self {
+        let info = gst_audio::AudioInfo::from_caps(caps).unwrap();
+        let mask = caps.structure(0).unwrap().get::<gst::Bitmask>("channel-mask").map_or(0, |mask| mask.0);
+        Self { format: info.format(), rate: info.rate() as usize, channels: info.channels() as usize, mask }
+    }
+
+    pub fn time(self, frames: usize) -> ClockTime {
+        ClockTime::SECOND.mul_div_round(frames as u64, self.rate as u64).unwrap()
+    }
+
+    pub fn encode(self, samples: &[f64]) -> Vec<u8> {
+        let each = samples.iter();
+        match self.format {
+            AUDIO_FORMAT_S16 => each.flat_map(|x| ((x * 32_768.0).round() as i16).to_ne_bytes()).collect(),
+            AUDIO_FORMAT_S32 => each.flat_map(|x| ((x * 2_147_483_648.0).round() as i32).to_ne_bytes()).collect(),
+            AUDIO_FORMAT_F32 => each.flat_map(|&x| (x as f32).to_ne_bytes()).collect(),
+            _ => each.flat_map(|x| x.to_ne_bytes()).collect(),
+        }
+    }
+
+    pub fn decode(self, bytes: &[u8]) -> Vec<f64> {
+        match self.format {
+            AUDIO_FORMAT_S16 => {
+                bytes.as_chunks().0.iter().map(|&x| f64::from(i16::from_ne_bytes(x)) / 32_768.0).collect()
+            }
+            AUDIO_FORMAT_S32 => {
+                bytes.as_chunks().0.iter().map(|&x| f64::from(i32::from_ne_bytes(x)) / 2_147_483_648.0).collect()
+            }
+            AUDIO_FORMAT_F32 => bytes.as_chunks().0.iter().map(|&x| f32::from_ne_bytes(x).into()).collect(),
+            _ => bytes.as_chunks().0.iter().map(|&x| f64::from_ne_bytes(x)).collect(),
+        }
+    }
+
+    /// As the format holds them.
+    pub fn rounded(self, samples: &[f64]) -> Vec<f64> {
+        self.decode(&self.encode(samples))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Item {
+    Audio(gst::Buffer, Shape),
+    Event(gst::Event),
+}
+
+pub struct Rig {
+    pub harness: gst_check::Harness,
+    pub element: gst::Element,
+    pub shape: Shape,
+    /// The time of the next buffer is `origin` and `frames` more.
+    pub origin: ClockTime,
+    pub frames: usize,
+    bus: gst::Bus,
+    log: Arc<Mutex<Vec<Item>>>,
+}
+
+impl Rig {
+    pub fn usual(case: &str) -> Self {
+        Self::new(case, Shape::usual(case))
+    }
+
+    pub fn new(case: &str, shape: Shape) -> Self {
+        let mut rig = Self::before_caps(case, shape);
+        rig.harness.set_src_caps(shape.caps());
+        rig
+    }
+
+    pub fn before_caps(case: &str, shape: Shape) -> Self {
+        let (element, bus, log) = (make(case), gst::Bus::new(), Arc::new(Mutex::new(Vec::new())));
+        element.set_bus(Some(&bus));
+        let record = Arc::clone(&log);
+        element.static_pad("src").unwrap().add_probe(gst::PadProbeType::DATA_DOWNSTREAM, move |pad, info| {
+            record.lock().unwrap().push(match info.buffer() {
+                Some(buffer) => Item::Audio(buffer.clone(), Shape::of(&pad.current_caps().unwrap())),
+                None => Item::Event(info.event().unwrap().clone()),
+            });
+            gst::PadProbeReturn::Ok
+        });
+        let mut harness = gst_check::Harness::with_element(&element, Some("sink"), Some("src"));
+        harness.set_drop_buffers(true);
+        Self { harness, element, shape, origin: ClockTime::ZERO, frames: 0, bus, log }
+    }
+
+    pub fn now(&self) -> ClockTime {
+        self.origin + self.shape.time(self.frames)
+    }
+
+    pub fn jump_to(&mut self, time: ClockTime) {
+        (self.origin, self.frames) = (time, 0);
+    }
+
+    pub fn change_shape(&mut self, shape: Shape) {
+        self.jump_to(self.now());
+        self.shape = shape;
+        self.send(gst::event::Caps::new(&shape.caps()));
+    }
+
+    /// The next buffer, not yet pushed.
+    pub fn buffer(&mut self, samples: &[f64]) -> gst::Buffer {
+        let mut buffer = gst::Buffer::from_mut_slice(self.shape.encode(samples));
+        buffer.make_mut().set_pts(self.now());
+        self.frames += samples.len() / self.shape.channels;
+        buffer
+    }
+
+    pub fn push_flagged(&mut self, samples: &[f64], flags: gst::BufferFlags) {
+        let mut buffer = self.buffer(samples);
+        buffer.make_mut().set_flags(flags);
+        self.harness.push(buffer).unwrap();
+    }
+
+    pub fn push_in(&mut self, samples: &[f64], frames: usize) {
+        samples
+            .chunks(frames * self.shape.channels)
+            .for_each(|part| self.push_flagged(part, gst::BufferFlags::empty()));
+    }
+
+    pub fn push(&mut self, samples: &[f64]) {
+        self.push_in(samples, 1024);
+    }
+
+    pub fn send(&mut self, event: gst::Event) {
+        assert!(self.harness.push_event(event));
+    }
+
+    pub fn segment(&mut self, edit: impl FnOnce(&mut gst::FormattedSegment<ClockTime>)) {
+        let mut segment = gst::FormattedSegment::new();
+        edit(&mut segment);
+        self.send(gst::event::Segment::new(&segment));
+    }
+
+    pub fn flush(&mut self) {
+        self.send(gst::event::FlushStart::new());
+        self.send(gst::event::FlushStop::new(true));
+        self.segment(|_| {});
+    }
+
+    /// What has come out since the last call.
+    pub fn take(&mut self) -> Output {
+        Output(std::mem::take(&mut *self.log.lock().unwrap()))
+    }
+
+    pub fn finish(&mut self) -> Output {
+        self.send(gst::event::Eos::new());
+        self.take()
+    }
+
+    pub fn run(&mut self, samples: &[f64]) -> Vec<f64> {
+        self.push(samples);
+        self.finish().samples()
+    }
+
+    pub fn messages(&self, kind: gst::MessageType) -> Vec<gst::Message> {
+        self.bus.iter_filtered(&[kind]).collect()
+    }
+
+    /// The stream time and the duration in each element message, in seconds.
+    pub fn reports(&self) -> Vec<[f64; 2]> {
+        let seconds =
+            |message: &gst::Message, field| message.structure().unwrap().get::<ClockTime>(field).unwrap().seconds_f64();
+        self.messages(gst::MessageType::Element)
+            .iter()
+            .map(|m| [seconds(m, "stream-time"), seconds(m, "duration")])
+            .collect()
+    }
+
+    /// Moves a property along straight lines between points of stream time, in seconds.
+    pub fn control(&self, property: &str, points: &[(f64, f64)]) {
+        use gst_controller::prelude::*;
+        let source = gst_controller::InterpolationControlSource::new();
+        source.set_mode(gst_controller::InterpolationMode::Linear);
+        points.iter().for_each(|&(time, value)| assert!(source.set(ClockTime::from_seconds_f64(time), value)));
+        let binding = gst_controller::DirectControlBinding::new_absolute(&self.element, property, &source);
+        self.element.add_control_binding(&binding).unwrap();
+    }
+}
+
+pub struct Output(pub Vec<Item>);
+
+impl Output {
+    pub fn buffers(&self) -> impl Iterator<Item = (&gst::Buffer, Shape)> {
+        self.0
+            .iter()
+            .filter_map(|item| if let Item::Audio(buffer, shape) = item { Some((buffer, *shape)) } else { None })
+    }
+
+    pub fn samples(&self) -> Vec<f64> {
+        self.buffers().flat_map(|(buffer, shape)| shape.decode(&buffer.map_readable().unwrap())).collect()
+    }
+
+    pub fn frames(&self) -> usize {
+        self.buffers().map(|(buffer, shape)| frames_in(buffer, shape)).sum()
+    }
+
+    pub fn shape(&self) -> Shape {
+        self.buffers().last().unwrap().1
+    }
+
+    pub fn end(&self) -> ClockTime {
+        let last = self.buffers().last().unwrap().0;
+        last.pts().unwrap() + last.duration().unwrap()
+    }
+}
+
+pub fn frames_in(buffer: &gst::Buffer, shape: Shape) -> usize {
+    buffer.size() * 8 / gst_audio::AudioFormatInfo::from_format(shape.format).width() as usize / shape.channels
+}
