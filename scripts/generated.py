@@ -92,7 +92,9 @@ def hertz_of(note: float) -> float:
 
 def plucked(note: float, seconds: float, rng: Random) -> Array:
     t = times(seconds)
-    partials = [np.sin(2 * np.pi * (k * hertz_of(note) * t + rng.random())) * np.exp(-t * (2 + k)) / k for k in range(1, 14)]
+    partials = [
+        np.sin(2 * np.pi * (k * hertz_of(note) * t + rng.random())) * np.exp(-t * (2 + k)) / k for k in range(1, 14)
+    ]
     return np.sum(partials, axis=0) * np.minimum(1, np.minimum(t / 0.004, t[::-1] / 0.03))
 
 

@@ -12,7 +12,12 @@ import material.build
 import vocals.recipe
 from job import Job
 
-RECIPES = {"laughter": laughter.recipe.train, "vocals": vocals.recipe.train, "clicks": clicks.recipe.train, "center": center.recipe.train}
+RECIPES = {
+    "laughter": laughter.recipe.train,
+    "vocals": vocals.recipe.train,
+    "clicks": clicks.recipe.train,
+    "center": center.recipe.train,
+}
 PROJECT = Path(__file__).resolve().parent.parent
 
 

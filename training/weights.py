@@ -10,8 +10,6 @@ from torch import Tensor, nn
 
 from audio import Array
 
-Layer = nn.Linear | nn.LSTM
-
 
 def round_to_bytes(weight: Tensor) -> tuple[Tensor, Tensor]:
     scale = weight.abs().amax(dim=1).clamp_min(1e-12) / 127
@@ -19,7 +17,7 @@ def round_to_bytes(weight: Tensor) -> tuple[Tensor, Tensor]:
 
 
 @torch.no_grad()
-def export(layers: Sequence[Layer], path: Path) -> None:
+def export(layers: Sequence[nn.Linear | nn.LSTM], path: Path) -> None:
     """Each layer is: rows, columns (u32), a scale and a bias per row (f32), then the rows (i8).
 
     The layers are left holding the rounded weights, so that fixtures show what was written.

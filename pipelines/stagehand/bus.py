@@ -44,7 +44,9 @@ def playing(pipeline: Gst.Pipeline) -> Iterator[None]:
         pipeline.set_state(Gst.State.NULL)
 
 
-def messages(pipeline: Gst.Pipeline, explain: Callable[[Gst.Message], str] = plain_reason) -> Iterator[Gst.Structure | None]:
+def messages(
+    pipeline: Gst.Pipeline, explain: Callable[[Gst.Message], str] = plain_reason
+) -> Iterator[Gst.Structure | None]:
     """Until the end of the stream: each message from one of our elements, and None at least ten times a second."""
     bus = pipeline.get_bus()
     while True:

@@ -31,8 +31,12 @@ def declared_size(file: BinaryIO) -> int:
         size = int.from_bytes(header[4:8], "little")
         # Writers that cannot seek leave a size near 2 or 4 GiB.
         return 0 if 0x7FFF_0000 <= size <= 0x8001_0000 or size >= 0xFFFF_0000 else size
-    tag_size = 10 + sum(byte << 7 * place for place, byte in enumerate(header[:5:-1])) if header.startswith(b"ID3") else 0
-    xing = re.match(rb"\xff.{12,35}?(?:Xing|Info)...[\x03\x07\x0b\x0f]....(....)", os.pread(file.fileno(), 64, tag_size), re.DOTALL)
+    tag_size = (
+        10 + sum(byte << 7 * place for place, byte in enumerate(header[:5:-1])) if header.startswith(b"ID3") else 0
+    )
+    xing = re.match(
+        rb"\xff.{12,35}?(?:Xing|Info)...[\x03\x07\x0b\x0f]....(....)", os.pread(file.fileno(), 64, tag_size), re.DOTALL
+    )
     return int.from_bytes(xing[1], "big") if xing else 0
 
 

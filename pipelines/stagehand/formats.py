@@ -69,7 +69,9 @@ SOURCE_CODECS = {
 
 
 def codec_of(caps: Gst.Caps) -> Codec | None:
-    return next((codec for kind, codec in SOURCE_CODECS.items() if caps.can_intersect(Gst.Caps.from_string(kind))), None)
+    return next(
+        (codec for kind, codec in SOURCE_CODECS.items() if caps.can_intersect(Gst.Caps.from_string(kind))), None
+    )
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,9 @@ def depth_of(raw_format: str) -> str:
 
 
 def closest_format(depth: str, accepted: Gst.Caps) -> str:
-    fits = (name for name in DEPTHS[depth] if accepted.can_intersect(Gst.Caps.from_string(f"audio/x-raw,format={name}")))
+    fits = (
+        name for name in DEPTHS[depth] if accepted.can_intersect(Gst.Caps.from_string(f"audio/x-raw,format={name}"))
+    )
     return next(fits, "S16LE")
 
 

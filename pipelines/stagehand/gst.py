@@ -9,7 +9,9 @@ try:
     gi.require_version("Gst", "1.0")
     from gi.repository import GLib, GObject, Gst
 except (ImportError, ValueError) as missing:
-    raise SystemExit("GStreamer's Python bindings are missing: install python3-gi and gir1.2-gstreamer-1.0") from missing
+    raise SystemExit(
+        "GStreamer's Python bindings are missing: install python3-gi and gir1.2-gstreamer-1.0"
+    ) from missing
 
 __all__ = ["Failure", "GLib", "GObject", "Gst", "caps_filter", "chain", "exists", "make", "queue"]
 
@@ -47,7 +49,11 @@ def queue(megabytes: int) -> Gst.Element:
 
 
 def sink_of(element: Gst.Element) -> Gst.Pad | None:
-    return element.request_pad_simple("audio_%u") if element.__gtype__.name == "GstOggMux" else element.get_static_pad("sink")
+    return (
+        element.request_pad_simple("audio_%u")
+        if element.__gtype__.name == "GstOggMux"
+        else element.get_static_pad("sink")
+    )
 
 
 def chain(pipeline: Gst.Bin, source: Gst.Pad | None, elements: Sequence[Gst.Element], sink: Gst.Pad | None) -> None:

@@ -39,4 +39,6 @@ class Progress:
         if now - self.shown_at > (0.2 if self.on_terminal else 5):
             self.shown_at = now
             text = f"{min(self.seconds / total, 1):.0%} of {clock(total)}" if total else clock(self.seconds)
-            print(f"\r{text}\033[K" if self.on_terminal else text, end="" if self.on_terminal else "\n", file=sys.stderr)
+            print(
+                f"\r{text}\033[K" if self.on_terminal else text, end="" if self.on_terminal else "\n", file=sys.stderr
+            )

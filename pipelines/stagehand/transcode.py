@@ -6,16 +6,17 @@ from pathlib import Path
 from typing import BinaryIO
 
 from . import bus, files, formats
+from .audio_track import AudioTrack
 from .command import clock, say
 from .filters import Filter
-from .gst import Failure, Gst, caps_filter, chain, make, queue
+from .gst import Failure, Gst, chain, make, queue
 from .progress import Progress
-from .tracks import caps_of, filtering, kind_of, shape_of
+from .tracks import caps_of, kind_of
 
 # A muxer may wait this long for one track while the others pile up.
 QUEUE_MEGABYTES = 512
-MOST_CHANNELS = 8
-LARGEST_WAV = 0xF000_0000
+# These read a length from the file. Others estimate one, which says nothing of a cut.
+KNOW_THE_LENGTH = {"matroskademux", "qtdemux", "avidemux", "flacparse", "aiffparse"}
 Listener = Callable[[Gst.Structure], None]
 
 
@@ -32,13 +33,6 @@ def transcode(audio_filter: Filter, source: Path, target: Path, listener: Listen
     say(f"wrote {target} ({clock(job.progress.seconds)})")
 
 
-def keep_first_format(pad: Gst.Pad, _spec: object) -> None:
-    """For the pad of a caps filter. A recording may change its format half-way, which a file cannot."""
-    if pad.has_current_caps():
-        pad.disconnect_by_func(keep_first_format)
-        pad.get_parent_element().set_property("caps", pad.get_current_caps())
-
-
 class Job:
     def __init__(self, audio_filter: Filter, container: formats.Container, source: Path, target: Path) -> None:
         self.filter, self.container, self.source, self.target = audio_filter, container, source, target
@@ -48,9 +42,7 @@ class Job:
         self.notes: list[str] = []
         # For each track that is written: the pad that feeds the muxer, and its encoder's delay.
         self.delays: dict[Gst.Pad, int] = {}
-        self.gap_fillers: list[Gst.Element] = []
-        # For each filtered track: the filter, and the last element that carries raw audio.
-        self.filtered: list[tuple[Gst.Element, Gst.Element]] = []
+        self.audio: list[AudioTrack] = []
         self.has_video = False
         self.connecting = threading.Lock()
 
@@ -69,6 +61,11 @@ class Job:
     def duration(self) -> float | None:
         answers = [pad.query_duration(Gst.Format.TIME) for pad in self.parser.srcpads]
         return max((duration / Gst.SECOND for known, duration in answers if known and duration > 0), default=None)
+
+    def readers(self) -> list[str]:
+        """The demuxers and parsers, in the order in which the data meets them."""
+        names = [element.get_factory().get_name() for element in reversed(self.parser.children)]
+        return [name for name in names if name not in ("typefind", "id3demux", "apedemux")]
 
     def on_track(self, _parser: Gst.Element, pad: Gst.Pad) -> None:
         self.progress.watch(pad)
@@ -107,8 +104,8 @@ class Job:
     def add_copy(self, pad: Gst.Pad, kind: str) -> bool:
         caps = caps_of(pad)
         # Matroska stores no decoding times, which the other containers need.
-        from_matroska = any("Matroska" in element.__gtype__.name for element in self.parser.children)
-        elements = formats.copiers(caps, from_matroska and self.container.muxer not in ("matroskamux", "webmmux"))
+        needs_times = self.readers()[:1] == ["matroskademux"] and self.container.muxer not in ("matroskamux", "webmmux")
+        elements = formats.copiers(caps, needs_times)
         offered = elements[-1].get_static_pad("src").get_pad_template_caps() if elements else caps
         sink = self.request_pad(kind, offered) if self.container.takes_video else None
         if sink is None:
@@ -123,65 +120,34 @@ class Job:
     def add_audio(self, pad: Gst.Pad) -> bool:
         if self.delays and not self.muxer:
             return False
-        source = formats.codec_of(caps_of(pad))
-        codec, last = self.container.codec_for(source), queue(QUEUE_MEGABYTES)
-        chain(self.pipeline, None, [last], self.request_pad("audio", None) if self.muxer else self.sink.get_static_pad("sink"))
-        self.delays[last.get_static_pad("src")] = codec.delay * Gst.SECOND // (shape_of(caps_of(pad))[0] or 48_000)
-        decoder, lossless = make("decodebin"), source in (formats.PCM, formats.FLAC)
-        decoder.connect("pad-added", bus.reporting(self.pipeline, self.on_decoded), codec, lossless, last)
-        chain(self.pipeline, pad, [decoder], None)
+        track, last = AudioTrack(self.filter, self.container, pad), queue(QUEUE_MEGABYTES)
+        sink = self.request_pad("audio", None) if self.muxer else self.sink.get_static_pad("sink")
+        chain(self.pipeline, None, [last], sink)
+        track.connect(self.pipeline, last.get_static_pad("sink"))
+        self.audio.append(track)
+        self.delays[last.get_static_pad("src")] = track.delay
         return True
-
-    def on_decoded(self, _decoder: Gst.Element, pad: Gst.Pad, codec: formats.Codec, lossless: bool, last: Gst.Element) -> None:
-        caps = caps_of(pad)
-        rate, channels = shape_of(caps)
-        if channels > MOST_CHANNELS:
-            raise Failure(f"{self.source} has {channels} channels, and the most is {MOST_CHANNELS}")
-        if self.filter.element == "surroundpan" and channels > 1:
-            self.notes.append(f"mixed {channels} channels to mono, which surroundpan takes")
-        gap_filler, middle = make("audiorate", skip_to_first=True), filtering(self.filter)
-        ending = codec.elements(channels) + [formats.writer(name) for name in self.container.writers]
-        if codec in (formats.PCM, formats.FLAC) or codec.encoder == "flacenc":
-            depth = formats.depth_of(caps.get_structure(0).get_string("format")) if lossless else "16"
-            taker = ending[1].get_pad_template("sink") if ending[1:] else self.muxer.get_pad_template("audio_%u")
-            ending[0] = caps_filter(f"audio/x-raw,format={formats.closest_format(depth, taker.get_caps())}")
-        if "wavenc" in self.container.writers and (self.duration() or 0) * rate * max(channels, 5) * 4 > LARGEST_WAV:
-            ending.append(caps_filter("audio/x-rf64"))
-        ending[0].get_static_pad("src").connect("notify::caps", keep_first_format)
-        pad.connect("notify::caps", self.on_format_change, (rate, channels))
-        self.gap_fillers.append(gap_filler)
-        self.filtered.append((middle[2], ending[0]))
-        chain(self.pipeline, pad, [middle[0], gap_filler, *middle[1:], *ending], last.get_static_pad("sink"))
-
-    def on_format_change(self, pad: Gst.Pad, _spec: object, first: tuple[int, int]) -> None:
-        if pad.has_current_caps() and shape_of(caps_of(pad)) != first:
-            self.notes.append(f"the audio changes its rate or channels at {clock(self.progress.seconds)}: kept the first")
 
     def explain(self, message: Gst.Message) -> str:
         error, detail = message.parse_error()
         if message.src == self.sink:
             return f"cannot write {self.target}: {error.message}"
-        if any(error.matches(Gst.StreamError.quark(), code) for code in (Gst.StreamError.TYPE_NOT_FOUND, Gst.StreamError.WRONG_TYPE)):
+        unknown = (Gst.StreamError.TYPE_NOT_FOUND, Gst.StreamError.WRONG_TYPE)
+        if any(error.matches(Gst.StreamError.quark(), code) for code in unknown):
             return f"{self.source} is not audio or video, or is damaged"
         if error.matches(Gst.CoreError.quark(), Gst.CoreError.MISSING_PLUGIN):
             return f"{self.source} has no audio that the installed GStreamer plugins can decode"
         if "not-negotiated" in (detail or "") or message.src == self.muxer:
-            return f"{self.target.suffix} cannot hold the tracks or the channel layout of {self.source}: try .mkv or .wav"
+            return f"{self.target.suffix} cannot hold the tracks or channels of {self.source}: try .mkv or .wav"
         return f"{self.source} is damaged or cut off: {error.message}"
 
     def check_result(self) -> None:
         total, reached = self.duration() or 0, self.progress.seconds
-        if not any(filler.get_property("in") for filler in self.gap_fillers):
+        if any(track.is_empty() for track in self.audio) or not self.audio:
             raise Failure(f"{self.source} has no audio, or is damaged")
-        if total - reached > 0.25 + 0.01 * total:
+        if self.readers()[0] in KNOW_THE_LENGTH and total - reached > 0.25 + 0.01 * total:
             raise Failure(f"{self.source} is cut off: it ends at {clock(reached)} of {clock(total)}")
-        for filler, (audio_filter, last) in zip(self.gap_fillers, self.filtered, strict=True):
-            made, written = (shape_of(caps_of(element.get_static_pad("src"))) for element in (audio_filter, last))
-            if missing := filler.get_property("add") / made[0]:
-                if not self.has_video:
-                    raise Failure(f"{self.source} is damaged: {missing:.2f} s of its audio cannot be read")
-                self.notes.append(f"filled {missing:.2f} s of missing audio with silence")
-            if made[0] != written[0]:
-                self.notes.append(f"resampled from {made[0]} to {written[0]} Hz, for {self.target.suffix}")
-            if made[1] != written[1]:
-                self.notes.append(f"mixed {made[1]} channels to {written[1]}, for {self.target.suffix}")
+        for track in self.audio:
+            if track.missing_seconds() and not self.has_video:
+                raise Failure(f"{self.source} is damaged: {track.missing_seconds():.2f} s of its audio cannot be read")
+            self.notes += track.notes()

@@ -15,11 +15,15 @@ BEEP = "0.3*sin(2*PI*1000*t)*between(mod(t,1),0.4,0.5)"
 
 
 def ffmpeg(*arguments):
-    return subprocess.run(["ffmpeg", "-v", "error", "-nostdin", *map(str, arguments)], stdout=subprocess.PIPE, check=True).stdout
+    return subprocess.run(
+        ["ffmpeg", "-v", "error", "-nostdin", *map(str, arguments)], stdout=subprocess.PIPE, check=True
+    ).stdout
 
 
 def command(name, *arguments):
-    return subprocess.run([PIPELINES / name, *map(str, arguments)], capture_output=True, text=True, errors="replace", timeout=120)
+    return subprocess.run(
+        [PIPELINES / name, *map(str, arguments)], capture_output=True, text=True, errors="replace", timeout=120
+    )
 
 
 def succeed(name, *arguments):

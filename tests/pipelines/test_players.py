@@ -8,6 +8,7 @@ import time
 import gi
 import numpy as np
 import pytest
+
 from media import FLASHES, ffmpeg, film
 
 gi.require_version("Gst", "1.0")
@@ -80,7 +81,9 @@ class Player:
 
     def seek(self, start, stop=SECONDS, rate=1.0, flags=EXACT):
         kind = Gst.SeekType.SET
-        assert self.playbin.seek(rate, Gst.Format.TIME, flags, kind, round(start * Gst.SECOND), kind, round(stop * Gst.SECOND))
+        assert self.playbin.seek(
+            rate, Gst.Format.TIME, flags, kind, round(start * Gst.SECOND), kind, round(stop * Gst.SECOND)
+        )
 
     def play_until(self, kind=Gst.MessageType.EOS):
         self.playbin.set_state(Gst.State.PLAYING)
@@ -145,7 +148,9 @@ def test_a_gapless_change_to_surround_loses_nothing(player, films):
     if player.playbin.get_factory().get_name() == "playbin":
         # In 1.22.0 it stalls between two videos even with no filter, so it plays their sound alone.
         Gst.util_set_object_arg(player.playbin, "flags", "audio")
-    player.playbin.connect("about-to-finish", lambda playbin: following and playbin.set_property("uri", following.pop().as_uri()))
+    player.playbin.connect(
+        "about-to-finish", lambda playbin: following and playbin.set_property("uri", following.pop().as_uri())
+    )
     player.start()
     player.play_until()
     frames = {}
@@ -159,7 +164,9 @@ def test_another_thread_may_pause_and_change_properties(player):
         choose = random.Random(1).choice
         while not done.is_set():
             element = choose(player.filters.children)
-            name = choose([name for name in ("bypass", "sensitivity", "level", "low-frequency") if element.find_property(name)])
+            name = choose(
+                [name for name in ("bypass", "sensitivity", "level", "low-frequency") if element.find_property(name)]
+            )
             element.set_property(name, choose([0, 1]))
             time.sleep(0)
 
@@ -178,6 +185,14 @@ def test_another_thread_may_pause_and_change_properties(player):
 
 def test_the_line_for_gst_play_works(films, tmp_path):
     sink = "audioconvert ! centercut ! audioconvert ! audio/x-raw,format=S16LE ! filesink location=out.raw"
-    arguments = ["gst-play-1.0", "--no-interactive", "--videosink", "fakesink", "--audiosink", sink, films / "surround.mkv"]
+    arguments = [
+        "gst-play-1.0",
+        "--no-interactive",
+        "--videosink",
+        "fakesink",
+        "--audiosink",
+        sink,
+        films / "surround.mkv",
+    ]
     subprocess.run(arguments, cwd=tmp_path, check=True, capture_output=True, timeout=60)
     assert (tmp_path / "out.raw").stat().st_size == 2 * 32_000 * 6 * 2

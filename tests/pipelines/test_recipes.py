@@ -2,9 +2,10 @@
 
 import subprocess
 
-import generated
 import numpy as np
 import pytest
+
+import generated
 from media import PIPELINES, RATE, command, level, samples, streams, succeed, write_samples
 
 
@@ -33,14 +34,19 @@ def test_the_demo_material_is_really_improved(tmp_path, scenes, element, least_g
 
 def test_the_demo_laughter_is_gone_where_it_is_alone(tmp_path, scenes):
     dialogue, laughter = scenes["laughremove"]
-    windows = [x.reshape(-1, RATE // 10 * 2) for x in (dialogue, laughter, run(tmp_path, dialogue + laughter, "process", "laughremove"))]
+    windows = [
+        x.reshape(-1, RATE // 10 * 2)
+        for x in (dialogue, laughter, run(tmp_path, dialogue + laughter, "process", "laughremove"))
+    ]
     alone = (windows[0].std(axis=1) < 1e-3) & (windows[1].std(axis=1) > 3e-3)
     assert level(windows[1][alone]) - level(windows[2][alone]) > 25
 
 
 def test_karaoke_leaves_a_guide_vocal(tmp_path, scenes):
     backing, vocal = scenes["vocalcancel"]
-    assert shares(run(tmp_path, backing + vocal, "karaoke", "--guide=-6"), backing, vocal) == pytest.approx([0, -6], abs=1.5)
+    assert shares(run(tmp_path, backing + vocal, "karaoke", "--guide=-6"), backing, vocal) == pytest.approx(
+        [0, -6], abs=1.5
+    )
     assert "must be from -120 to 0" in command("karaoke", "--guide=3", "a.wav", "b.wav").stderr
 
 
@@ -74,5 +80,7 @@ def test_restore_record_labels_exactly_what_it_changed(tmp_path, scenes):
 
 def test_the_python_example_prints_each_laugh(tmp_path, scenes):
     show = write_samples(tmp_path / "show.wav", sum(scenes["laughremove"]))
-    done = subprocess.run([PIPELINES / "print-messages.py", show, "fakesink"], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [PIPELINES / "print-messages.py", show, "fakesink"], capture_output=True, text=True, check=True
+    )
     assert done.stdout.count("laugh at") == 3

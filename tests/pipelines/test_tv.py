@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 import pytest
+
 from media import PIPELINES, command, events, ffmpeg, film_inputs, level, probe
 
 PACKET = 188
@@ -48,7 +49,19 @@ def channel(recording, scheme="udp"):
     """Gives the port to send to. The filter lowers the beeps by 6 dB, which shows that it ran."""
     source, target = free_port(), free_port()
     urls = [f"{scheme}://127.0.0.1:{source}" + "?mode=listener" * (scheme == "srt"), f"udp://127.0.0.1:{target}"]
-    dump = ["-f", "data", "-i", f"{urls[1]}?localaddr=127.0.0.1&timeout=4000000", "-map", 0, "-c", "copy", "-f", "data", recording]
+    dump = [
+        "-f",
+        "data",
+        "-i",
+        f"{urls[1]}?localaddr=127.0.0.1&timeout=4000000",
+        "-map",
+        0,
+        "-c",
+        "copy",
+        "-f",
+        "data",
+        recording,
+    ]
     with running(PIPELINES / "tv", "centercut", "mode=mix", "sides-gain=0.5", *urls) as relay:
         await_listener(source)
         with running("ffmpeg", "-v", "error", "-nostdin", *dump) as client:
@@ -60,11 +73,15 @@ def channel(recording, scheme="udp"):
 def assert_in_sync(recording, at_least, last_seconds=1000):
     """FFmpeg's sender stamps its encoder's delay away, so each beep should sit on a flash."""
     flashes, beeps = events(recording)
-    lags = np.array([beep - flashes[np.argmin(np.abs(flashes - beep))] for beep in beeps[:-1] if beep > beeps[-1] - last_seconds])
+    lags = np.array(
+        [beep - flashes[np.argmin(np.abs(flashes - beep))] for beep in beeps[:-1] if beep > beeps[-1] - last_seconds]
+    )
     assert np.sum(np.abs(lags) < 0.003) >= at_least, lags
 
 
-@pytest.mark.parametrize(("codec", "layout", "scheme"), [("aac", "5.1", "udp"), ("ac3", "stereo", "srt"), ("mp2", "stereo", "udp")])
+@pytest.mark.parametrize(
+    ("codec", "layout", "scheme"), [("aac", "5.1", "udp"), ("ac3", "stereo", "srt"), ("mp2", "stereo", "udp")]
+)
 def test_audio_is_filtered_and_stays_in_sync_through_a_33_bit_wrap(tmp_path, codec, layout, scheme):
     recording = tmp_path / "out.ts"
     with channel(recording, scheme) as port:
@@ -96,7 +113,9 @@ def test_lost_packets_are_survived(tmp_path):
     assert_in_sync(tmp_path / "out.ts", 4, last_seconds=5)
 
 
-@pytest.mark.parametrize(("codec", "options"), [("ac3", []), ("aac", []), ("aac", ["-mpegts_start_pid", 900, "-tables_version", 1])])
+@pytest.mark.parametrize(
+    ("codec", "options"), [("ac3", []), ("aac", []), ("aac", ["-mpegts_start_pid", 900, "-tables_version", 1])]
+)
 def test_a_break_may_jump_in_time_and_change_to_surround(tmp_path, codec, options):
     recording = tmp_path / "out.ts"
     with channel(recording) as port:

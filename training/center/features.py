@@ -24,7 +24,7 @@ def rough_log(x: Array) -> Array:
 
 
 def remembered(x: Array, memory: float) -> Array:
-    return signal.lfilter(np.float32([1 - memory]), np.float32([1, -memory]), x, axis=1)
+    return signal.lfilter([1 - memory], [1, -memory], x, axis=1).astype(np.float32)
 
 
 def with_neighbours(x: Array) -> Array:

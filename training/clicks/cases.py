@@ -109,7 +109,15 @@ def collect(roots: list[Path], path: Path, validation: bool, rng: Random) -> Cas
         for music in pieces(roots, validation, rng):
             # A stream with one channel is its own neighbour.
             channel, mono = int(rng.integers(2)), rng.random() < 0.2
-            found.append(cases_in(music, np.zeros_like(music), np.zeros((len(music), 2), int), (channel, channel if mono else 1 - channel), rng))
+            found.append(
+                cases_in(
+                    music,
+                    np.zeros_like(music),
+                    np.zeros((len(music), 2), int),
+                    (channel, channel if mono else 1 - channel),
+                    rng,
+                )
+            )
             found.append(cases_in(music, *scratched(music, rng), (1 - channel, 1 - channel if mono else channel), rng))
         batches = [cases for cases in found if cases]
         np.savez(path, allow_pickle=False, **{name: np.concatenate([b[name] for b in batches]) for name in batches[0]})

@@ -135,14 +135,24 @@ def examine(x: Array, other: Array) -> Evidence:
         log_levels(beside[:, 112:176], 4, 1),
         log_levels(beside, 32, 0.05),
         part(slope, -12, 52) * swing * 1.5,
-        part(forward, -6, 12) / np.maximum(np.abs(peak), np.abs(part(forward, -6, -4)).max(axis=1, keepdims=True)) * np.sign(peak),
+        part(forward, -6, 12)
+        / np.maximum(np.abs(peak), np.abs(part(forward, -6, -4)).max(axis=1, keepdims=True))
+        * np.sign(peak),
         np.minimum(2, 2 * cells(echoes, 256).max(axis=2) / (np.sum(core**2, axis=1, keepdims=True) + 1)),
-        *(likeness(part(forward, start, end), beside[:, 128 + start : 128 + end]) for start, end in ((-128, -16), (-4, 28), (96, 256))),
+        *(
+            likeness(part(forward, start, end), beside[:, 128 + start : 128 + end])
+            for start, end in ((-128, -16), (-4, 28), (96, 256))
+        ),
         # A dull thump shows in sums of neighbouring samples.
-        *(signed_log(cells(part(y, -32, 96), 4).sum(axis=2) * np.sign(peak)) for y in (forward / 8, wave / (4 * np.sqrt(usual)))),
+        *(
+            signed_log(cells(part(y, -32, 96), 4).sum(axis=2) * np.sign(peak))
+            for y in (forward / 8, wave / (4 * np.sqrt(usual)))
+        ),
         0.25 * np.log(np.concatenate([usual, usual_slope, np.sum(a * a, axis=1, keepdims=True)], axis=1)) - 1,
     ]
     ahead, behind = log_levels(part(forward, -LEAD, SHORT - LEAD), 1, 1), log_levels(backward, 1, 1)
     cues = np.stack([ahead, np.minimum(ahead, behind)], axis=1)
     cues -= 0.25 * np.log(peak**2)[:, None]
-    return Evidence(np.concatenate(features, axis=1).astype(np.float32), cues.astype(np.float32), peak[:, 0] ** 2 * variance)
+    return Evidence(
+        np.concatenate(features, axis=1).astype(np.float32), cues.astype(np.float32), peak[:, 0] ** 2 * variance
+    )

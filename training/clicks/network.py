@@ -1,5 +1,6 @@
 """From evidence to a verdict and a model of the click. Twin of src/dsp/declick/network.rs."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,36 @@ from .evidence import LEAD, SHORT
 FEATURES = 444
 WIDTHS = (FEATURES, 256, 160, 128)
 # Where the click's variance is given, in samples from the suspect. It is interpolated between them.
-KNOTS = [-20, -16, -13, -10, -8, -6, *range(-4, 7), 8, 10, 12, 14, 17, 20, 24, 28, 33, 38, 44, 50, 58, 66, 76, 88, 108, 140, 190, 280, 460]
+KNOTS = [
+    -20,
+    -16,
+    -13,
+    -10,
+    -8,
+    -6,
+    *range(-4, 7),
+    8,
+    10,
+    12,
+    14,
+    17,
+    20,
+    24,
+    28,
+    33,
+    38,
+    44,
+    50,
+    58,
+    66,
+    76,
+    88,
+    108,
+    140,
+    190,
+    280,
+    460,
+]
 SCALARS = 8
 
 
@@ -31,11 +61,13 @@ class Verdict:
 class ClickNetwork(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.hidden = [nn.Linear(a, b) for a, b in zip(WIDTHS[:-1], WIDTHS[1:], strict=True)]
+        self.hidden = [nn.Linear(a, b) for a, b in itertools.pairwise(WIDTHS)]
         self.last = nn.Linear(WIDTHS[-1], SCALARS + len(KNOTS))
         self.layers = nn.ModuleList([*self.hidden, self.last])
         rows = np.arange(MOST_ROWS) - LEAD
-        self.between_knots = torch.tensor(np.stack([np.interp(rows, KNOTS, unit) for unit in np.eye(len(KNOTS))])).float()
+        self.between_knots = torch.tensor(
+            np.stack([np.interp(rows, KNOTS, unit) for unit in np.eye(len(KNOTS))])
+        ).float()
 
     def forward(self, features: Tensor) -> Verdict:
         x = nn.functional.dropout(features, 0.02, self.training)

@@ -19,7 +19,9 @@ def innovation(x: Tensor, poles: Tensor) -> Tensor:
     return x + poles[:, :1] * functional.pad(x, (1, -1)) + poles[:, 1:] * functional.pad(x, (2, -2))
 
 
-def repair_error(music_band: Array, pull: Array, truth: Array, inside: Array, poles: Tensor, precision: Tensor) -> tuple[Array, Tensor]:
+def repair_error(
+    music_band: Array, pull: Array, truth: Array, inside: Array, poles: Tensor, precision: Tensor
+) -> tuple[Array, Tensor]:
     """Each repair's error relative to its click, and a tensor that has the gradient of their mean.
 
     The estimate solves (music's precision + click's precision) x = pull. All cases share one banded system.

@@ -17,7 +17,7 @@ from .sources import LAYOUT, gather
 
 FRAMES, BATCH = 224, 24
 TEACHER_STEPS = (1600, 1000)
-STUDENT_STEPS = 16_000
+STUDENT_STEPS = 22_000
 
 
 def validate(model: MaskNetwork, stage: Stage) -> None:
@@ -37,7 +37,12 @@ def train(job: Job) -> None:
     stage = Stage(sources, job.random(0), FRAMES)
     labeller = MaskNetwork(LAYOUT, both_ways=True)
     for lesson, steps in enumerate(TEACHER_STEPS):
-        fit(labeller, partial(objective.loss, labeller, stage, BATCH), job.steps(steps), job.work / f"teacher-{lesson}.pt")
+        fit(
+            labeller,
+            partial(objective.loss, labeller, stage, BATCH),
+            job.steps(steps),
+            job.work / f"teacher-{lesson}.pt",
+        )
         teacher.label(labeller, bank.files("unlabelled-shows"), sources)
     model = MaskNetwork(LAYOUT)
     fit(model, partial(objective.loss, model, stage, BATCH), job.steps(STUDENT_STEPS), job.work / "student.pt")

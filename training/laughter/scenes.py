@@ -28,6 +28,15 @@ def coloured(x: Array, rng: Random, level: float) -> Array:
     return x
 
 
+def disguised(x: Array, rng: Random) -> Array:
+    """At another pitch, and perhaps swelling or pulsing: a sound that the recordings do not have."""
+    x = x[:, :, np.searchsorted(LAYOUT.hertz[:-1], LAYOUT.hertz * log_uniform(rng, 0.55, 1.8))]
+    if rng.random() < 0.4:
+        turns = np.arange(len(x)) / LAYOUT.frames_in(log_uniform(rng, 0.15, 6)) + rng.random()
+        x *= (10 ** (rng.uniform(0, 0.8) * (np.sin(2 * np.pi * turns) - 0.5))).astype(np.float32)[:, None, None]
+    return x[::-1].copy() if rng.random() < 0.15 else x
+
+
 def add(track: Array, x: Array, at: int) -> None:
     start, end = max(0, at), min(len(track), at + len(x))
     if start < end:
@@ -61,7 +70,7 @@ class Stage:
 
     def line(self) -> Array:
         s, rng = self.sources, self.rng
-        pool = self.one_of((s.speech, 6), (s.quiet_shows, 1.5), (s.real_talk, 3), (s.actors_laughing, 0.4))
+        pool = self.one_of((s.speech, 6), (s.quiet_shows, 1.5), (s.real_talk, 3), (s.actors_laughing, 0.1))
         x = coloured(pool.excerpt(rng, LAYOUT.frames_in(rng.uniform(0.5, 3.5))), rng, power_gain(rng, -4, 4))
         x[[0, -1]] *= 0.15
         return x
@@ -79,9 +88,20 @@ class Stage:
         level /= max(0.1, float(x.sum()) / len(x))
         return coloured(x * envelope[:, None, None], rng, level)
 
+    def standing_out(self, crowd: Array) -> Array:
+        """One person in the audience, who is heard over the rest for as long as they laugh."""
+        rng = self.rng
+        x = coloured(self.sources.actors_laughing.filling(rng, len(crowd)), rng, power_gain(rng, -12, 2))
+        x *= ndimage.uniform_filter1d(loudness(crowd), 31).clip(0)[:, None, None]
+        x[: rng.integers(len(x) // 2 + 1)] = 0
+        return x
+
     def bed(self, pool: Pool, low_db: float, high_db: float) -> Array:
         rng = self.rng
-        x = coloured(pool.filling(rng, self.frames), rng, power_gain(rng, low_db, high_db))
+        x = pool.filling(rng, self.frames)
+        if pool in (self.sources.music, self.sources.instruments, self.sources.ambience) and rng.random() < 0.5:
+            x = disguised(x, rng)
+        x = coloured(x, rng, power_gain(rng, low_db, high_db))
         if rng.random() < 0.3:
             cut = rng.integers(self.frames)
             x[slice(cut) if rng.random() < 0.7 else slice(cut, None)] = 0
@@ -106,11 +126,15 @@ class Stage:
             else:
                 crowds = ((s.crowds, 5), (s.built_crowds, 2.5), (s.real_laughter, 3))
                 x = self.reaction(self.one_of(*crowds), level)
+                for _ in range(rng.choice([0, 0, 1, 2])):
+                    x += self.standing_out(x)
                 add(laughter, x, at)
                 if rng.random() < 0.2:
                     add(laughter, self.reaction(self.one_of(*crowds), level / 2), at + int(rng.integers(15)))
                 if rng.random() < 0.1:
-                    add(applause, self.reaction(s.applause, level * power_gain(rng, -12, 0)), at + int(rng.integers(40)))
+                    add(
+                        applause, self.reaction(s.applause, level * power_gain(rng, -12, 0)), at + int(rng.integers(40))
+                    )
             at += max(8, len(x) - LAYOUT.frames_in(rng.uniform(-0.2, 1.8)))
         if rng.random() < 0.15:
             kept += self.bed(self.one_of((s.music, 3), (s.instruments, 1), (s.singing, 0.5)), -22, -2)
@@ -119,13 +143,15 @@ class Stage:
 
     def without_audience(self, kept: Array) -> None:
         s, rng = self.sources, self.rng
-        beds = ((s.music, 4), (s.instruments, 3), (s.singing, 1.2), (s.ambience, 2.5), (s.quiet_shows, 3))
-        kept += self.bed(self.one_of(*beds, (s.real_talk, 1.5), (s.speech, 1), (s.actors_laughing, 0.6), (s.boos, 0.1)), -3, 3)
+        beds = ((s.music, 5), (s.instruments, 3), (s.singing, 1.2), (s.ambience, 4), (s.quiet_shows, 3))
+        kept += self.bed(
+            self.one_of(*beds, (s.real_talk, 1.5), (s.speech, 1), (s.actors_laughing, 1), (s.boos, 0.1)), -3, 3
+        )
         if rng.random() < 0.35:
             kept += self.bed(self.one_of(*beds), -15, 0)
         if rng.random() < 0.12:  # people who talk or sing at once
             pool = self.one_of((s.speech, 1), (s.singing, 1.5))
-            for _ in range(rng.integers(2, 6)):
+            for _ in range(rng.integers(2, 9)):
                 kept += self.bed(pool, -6, 0)
         for _ in range(rng.choice([0, 0, 1, 2])):
             add(kept, self.line(), int(rng.integers(-30, self.frames)))
@@ -151,7 +177,9 @@ class Stage:
             kept[:, 0] += flutter * (hiss / hiss.sum() * power_gain(rng, -50, -22)).astype(np.float32)
 
         stays, laughs, claps = loudness(kept), loudness(laughter), loudness(applause)
-        shares = np.stack([laughs / (stays / 100 + claps / 10 + 3e-4), claps / (stays / 100 + laughs / 10 + 3e-4)], axis=1)
+        shares = np.stack(
+            [laughs / (stays / 100 + claps / 10 + 3e-4), claps / (stays / 100 + laughs / 10 + 3e-4)], axis=1
+        )
         labels = shares > 1
         certainty = np.where(labels | (shares < 0.05), 1, 0.05) * ((stays + laughs + claps > 1e-4)[:, None] * 0.9 + 0.1)
 

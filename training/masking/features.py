@@ -58,7 +58,9 @@ def describe(layout: Layout, powers: Tensor) -> tuple[Tensor, list[Tensor]]:
     contrast = log @ contrast_filter(layout.bands)
     width = (powers[:, :, 1] / total).add_(0.003).log_().mul_(0.25).add_(0.75)
     previous = delayed(contrast, 1)
-    steadiness = [contrast * other @ pooling(layout.bands, GROUPS) for other in (contrast, previous, delayed(contrast, 3))]
+    steadiness = [
+        contrast * other @ pooling(layout.bands, GROUPS) for other in (contrast, previous, delayed(contrast, 3))
+    ]
     features = [
         shape,
         change @ pooling(layout.bands, CHANGE_GROUPS),

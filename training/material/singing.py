@@ -1,5 +1,6 @@
 """Singing made from speech: the WORLD vocoder holds the vowels and puts them on a melody."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,7 @@ def timing(loudness: Array, voiced: Array, rng: Random) -> tuple[Array, Array]:
     starts = np.union1d(signal.find_peaks(-loudness, distance=10, prominence=0.4)[0], [0, len(loudness)])
     held = np.ones(len(loudness))
     pace = log_uniform(rng, 0.08, 0.4)
-    for start, end in zip(starts[:-1], starts[1:], strict=True):
+    for start, end in itertools.pairwise(starts):
         vowel = voiced[start:end] * np.exp(2 * (loudness[start:end] - loudness[start:end].max()))
         seconds = min(2.0, pace * rng.lognormal(0, 0.9))
         held[start:end] += vowel / max(vowel.sum(), 1) * seconds / FRAME_SECONDS
@@ -40,7 +41,7 @@ def melody(starts: Array, rng: Random) -> Array:
     frames = starts[-1]
     notes, age = np.zeros(frames), np.zeros(frames)
     degree = 0
-    for start, end in zip(starts[:-1], starts[1:], strict=True):
+    for start, end in itertools.pairwise(starts):
         turns = np.sort(rng.integers(start, end + 1, rng.poisson((end - start) / 150)))
         for first in (start, *turns):
             degree = int(np.clip(degree + rng.choice([-3, -2, -1, -1, 0, 0, 0, 1, 1, 2, 4]), -4, 5))
@@ -79,7 +80,9 @@ def write_all(speakers: list[Path], out: Path, rng: Random) -> None:
     for path in speakers:
         whole = load(path, RATE, 1, 120)[:, 0].astype(float)
         takes = [whole[at : at + 8 * RATE] for at in range(0, len(whole) - 4 * RATE, 14 * RATE)]
-        songs = [sung(take, rng) for take in takes if np.count_nonzero(pyworld.dio(take, RATE, frame_period=50)[0]) > 20]
+        songs = [
+            sung(take, rng) for take in takes if np.count_nonzero(pyworld.dio(take, RATE, frame_period=50)[0]) > 20
+        ]
         if songs:
             joined = np.concatenate([song / np.abs(song).max() for song in songs])
             soundfile.write(out / f"{path.stem}.wav", 0.9 * joined, RATE, "PCM_24")

@@ -25,7 +25,9 @@ class Studio:
         x = pool.filling(self.rng, self.frames)
         tone = LAYOUT.tone(self.rng, 3) * emphasis
         spectrum = x[::2].sum(axis=(0, 1))
-        scale = 10 ** (level_db / 10) / max(0.05, spectrum.sum() * 2 / len(x)) * spectrum.sum() / (spectrum @ tone + 1e-12)
+        scale = (
+            10 ** (level_db / 10) / max(0.05, spectrum.sum() * 2 / len(x)) * spectrum.sum() / (spectrum @ tone + 1e-12)
+        )
         x *= (np.stack([tone, tone * width]) * scale).astype(np.float32)
         return x
 

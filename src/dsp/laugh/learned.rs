@@ -1,12 +1,16 @@
 //! The methods that a network drives.
 
 use super::{Spans, Tuning, gate::Gate};
-use crate::dsp::masking::{LAUGHTER, Masker};
+use crate::dsp::masking::{LAUGHTER, Masker, Shaping};
 use crate::dsp::stft::{Complex, Overlap, apply_gains};
 use crate::dsp::{Block, Format, Processor, hopped::Hopped, line::Line, math};
 
 /// The most that a duck's gain rises in a hop.
 const DUCK_ATTACK: f32 = 0.5;
+const MASK_EXPONENT: f32 = 1.3;
+/// Shares of a frame's power. When the mask keeps little, that little is one laugher standing out, and goes too.
+const NOBODY_SPEAKS: f32 = 0.2;
+const SOMEBODY_SPEAKS: f32 = 0.7;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Removal {
@@ -50,8 +54,8 @@ struct Learned {
 
 impl Learned {
     fn add_masked_frame(&mut self, opening: f32) {
-        self.masker.removed_shares(0, &mut self.shares);
-        self.shares.iter_mut().for_each(|share| *share *= opening);
+        let kept = ((self.masker.kept_share() - NOBODY_SPEAKS) / (SOMEBODY_SPEAKS - NOBODY_SPEAKS)).clamp(0.0, 1.0);
+        self.masker.removed_shares(0, Shaping { exponent: MASK_EXPONENT, kept, removed: opening }, &mut self.shares);
         let [whole, masked] = &mut self.spectra;
         // The LFE channel, which the network does not hear, carries no laughter.
         for ((line, sum), _) in

@@ -10,9 +10,8 @@ use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
-use super::Format;
-use super::line::Line;
 use super::stft::{Complex, Stft, Window, quick_size};
+use super::{Format, line::Line, math};
 use bands::Bands;
 pub use network::Decision;
 use network::{Network, Weights};
@@ -69,6 +68,13 @@ impl Layout {
     }
 }
 
+/// Of mid and of side.
+#[derive(Clone)]
+struct Frame {
+    spectra: [Vec<Complex>; 2],
+    powers: [Vec<f32>; 2],
+}
+
 /// Listens a hop at a time, and decides about the frame that lies `look_ahead` hops back.
 pub struct Masker {
     pub stft: Stft,
@@ -76,9 +82,10 @@ pub struct Masker {
     bands: Bands,
     network: Network,
     signals: [Line; 2],
-    /// The mid and side spectra of the frames that are not yet decided, as a ring.
-    spectra: Vec<[Vec<Complex>; 2]>,
-    powers: [Vec<f32>; 2],
+    /// Those that are not yet decided, as a ring.
+    frames: Vec<Frame>,
+    /// For each band.
+    removed: Vec<f32>,
     hops: usize,
 }
 
@@ -86,13 +93,17 @@ impl Masker {
     pub fn new(layout: &'static Layout, format: Format) -> Self {
         let hop = layout.hop(format);
         let stft = Stft::new(2 * hop, hop, Window::Sine);
+        let frame = Frame {
+            spectra: [stft.new_spectrum(), stft.new_spectrum()],
+            powers: [vec![0.0; layout.bands], vec![0.0; layout.bands]],
+        };
         Self {
             layout,
             bands: Bands::new(layout, f64::from(format.rate) / stft.size() as f64, stft.bins()),
             network: Network::new(layout),
             signals: [Line::new(2 * hop), Line::new(2 * hop)],
-            spectra: vec![[stft.new_spectrum(), stft.new_spectrum()]; layout.look_ahead + 1],
-            powers: [vec![0.0; layout.bands], vec![0.0; layout.bands]],
+            frames: vec![frame; layout.look_ahead + 1],
+            removed: vec![0.0; layout.bands],
             hops: 0,
             stft,
         }
@@ -116,9 +127,10 @@ impl Masker {
         for (samples, gains) in channels {
             add_to_both(mid, side, samples, gains);
         }
-        let slot = self.hops % self.spectra.len();
-        for ((signal, spectrum), powers) in self.signals.iter().zip(&mut self.spectra[slot]).zip(&mut self.powers) {
-            if signal.values().iter().all(|&sample| sample == 0.0) {
+        let slot = self.hops % self.frames.len();
+        let frame = &mut self.frames[slot];
+        for ((signal, spectrum), powers) in self.signals.iter().zip(&mut frame.spectra).zip(&mut frame.powers) {
+            if signal.values().chunks(256).all(|part| part.iter().fold(true, |silent, &x| silent & (x == 0.0))) {
                 spectrum.fill(Complex::ZERO);
                 powers.fill(0.0);
             } else {
@@ -127,7 +139,7 @@ impl Masker {
             }
         }
         self.hops += 1;
-        self.network.step(&self.powers[0], &self.powers[1])
+        self.network.step(&frame.powers[0], &frame.powers[1])
     }
 
     pub fn decision(&self) -> &Decision {
@@ -136,19 +148,46 @@ impl Masker {
 
     /// The mid and side spectra of the decided frame.
     pub fn spectra(&self) -> &[Vec<Complex>; 2] {
-        &self.spectra[self.hops % self.spectra.len()]
+        &self.decided().spectra
+    }
+
+    fn decided(&self) -> &Frame {
+        &self.frames[self.hops % self.frames.len()]
+    }
+
+    /// The share of the decided frame's power that the first mask keeps.
+    pub fn kept_share(&self) -> f32 {
+        let ([mid, side], mask) = (&self.decided().powers, &self.decision().masks[0]);
+        (math::dot(mid, mask) + math::dot(side, mask)) / (math::sum(mid) + math::sum(side) + 1e-20)
     }
 
     /// For each bin of the decided frame, the share that a mask takes out.
-    pub fn removed_shares(&self, mask: usize, shares: &mut [f32]) {
-        self.bands.spread(&self.decision().masks[mask], shares);
-        shares.iter_mut().for_each(|share| *share = 1.0 - *share);
+    pub fn removed_shares(&mut self, mask: usize, shaping: Shaping, shares: &mut [f32]) {
+        shape(&self.network.decision.masks[mask], shaping, &mut self.removed);
+        self.bands.spread(&self.removed, shares);
     }
 
     pub fn reset(&mut self) {
         self.signals.iter_mut().for_each(Line::clear);
         self.network.reset();
         self.hops = 0;
+    }
+}
+
+/// A network hedges where it is unsure, which leaves a trace of what should go. This leans the other way.
+#[derive(Clone, Copy)]
+pub struct Shaping {
+    /// What is kept is the mask to this power, times `kept`.
+    pub exponent: f32,
+    pub kept: f32,
+    /// Scales what is then taken out.
+    pub removed: f32,
+}
+
+#[multiversion(targets = "simd")]
+fn shape(mask: &[f32], shaping: Shaping, removed: &mut [f32]) {
+    for (removed, &gain) in removed.iter_mut().zip(mask) {
+        *removed = shaping.removed * (1.0 - shaping.kept * math::exp(shaping.exponent * math::ln(gain)));
     }
 }
 

@@ -5,9 +5,11 @@ use std::f32::consts::SQRT_2;
 use multiversion::multiversion;
 
 use super::Tuning;
-use crate::dsp::masking::{Masker, VOCALS};
+use crate::dsp::masking::{Masker, Shaping, VOCALS};
 use crate::dsp::stft::{Complex, Overlap, apply_gains, keep_between};
 use crate::dsp::{Block, Format, Processor, hopped::Hopped, line::Line, speakers::Speakers};
+
+const SHAPING: Shaping = Shaping { exponent: 1.6, kept: 1.0, removed: 1.0 };
 
 pub fn spectral(format: Format) -> impl Processor<Tuning> + use<> {
     let masker = Masker::new(&VOCALS, format);
@@ -47,7 +49,7 @@ struct Spectral {
 impl Spectral {
     fn add_frame(&mut self, tuning: &Tuning) {
         for (mask, shares) in self.shares.iter_mut().enumerate() {
-            self.masker.removed_shares(mask, shares);
+            self.masker.removed_shares(mask, SHAPING, shares);
             keep_between(shares, tuning.low / self.bin_hz, tuning.high / self.bin_hz);
         }
         let [left, right] = &mut self.voice;
