@@ -56,7 +56,7 @@ fn parts(criterion: &mut Criterion) {
     criterion.bench_function("stft/4096 there and back", |bencher| {
         bencher.iter(|| {
             stft.analyse(&audio[0], &mut spectrum);
-            stft.synthesise(&mut spectrum, &mut sum);
+            stft.synthesise(&spectrum, &mut sum);
         });
     });
 

@@ -58,11 +58,11 @@ class AudioTrack:
     def notes(self) -> list[str]:
         """What had to change, beyond what was asked."""
         made, written = (shape_of(caps_of(last.get_static_pad("src"))) for last in (self.middle[2], self.limits))
-        channels = self.shapes[0][1]
+        rate, channels = self.shapes[0]
         candidates = {
             "the audio changes its rate or channels half-way: kept the first": len(set(self.shapes)) > 1,
             f"mixed {channels} channels to mono for surroundpan": self.filter.element == "surroundpan" and channels > 1,
-            f"resampled from {made[0]} to {written[0]} Hz": made[0] != written[0],
+            f"resampled from {rate} to {written[0]} Hz": rate != written[0],
             f"mixed {made[1]} channels to {written[1]}": made[1] != written[1],
             f"filled {self.missing_seconds():.2f} s of missing audio with silence": self.missing_seconds() > 0,
         }

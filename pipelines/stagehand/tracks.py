@@ -13,7 +13,13 @@ def converter() -> Gst.Element:
 
 def filtering(audio_filter: Filter) -> list[Gst.Element]:
     """From any raw audio to any raw audio. The filter is the third."""
-    return [converter(), make("audioresample"), audio_filter.make(), converter(), make("audioresample", quality=8)]
+    return [
+        converter(),
+        make("audioresample", quality=8),
+        audio_filter.make(),
+        converter(),
+        make("audioresample", quality=8),
+    ]
 
 
 def kind_of(caps: Gst.Caps) -> str:

@@ -1,7 +1,9 @@
 //! Signal processing on planar floats. Nothing here knows GStreamer.
 
+pub mod cascade;
 pub mod center;
 pub mod declick;
+pub mod fft;
 pub mod hopped;
 pub mod laugh;
 pub mod line;

@@ -1,14 +1,11 @@
 //! The short-time Fourier transform that the spectral methods share.
 
 use std::f64::consts::PI;
-use std::sync::Arc;
 
 use multiversion::multiversion;
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
-use super::{line::Line, math};
-
-pub type Complex = realfft::num_complex::Complex32;
+pub use super::fft::Complex;
+use super::{fft::RealFft, line::Line, math};
 
 /// The size nearest to `wanted` that transforms quickly: a multiple of 8 with no prime factor above 5.
 pub fn quick_size(wanted: f64) -> usize {
@@ -28,34 +25,26 @@ pub enum Window {
 
 /// Spectra are scaled by the size, so that a signal's power in them is the same at every rate.
 pub struct Stft {
-    forward: Arc<dyn RealToComplex<f32>>,
-    inverse: Arc<dyn ComplexToReal<f32>>,
+    fft: RealFft,
     analysis_window: Vec<f32>,
     synthesis_window: Vec<f32>,
-    frame: Vec<f32>,
-    scratch: Vec<Complex>,
 }
 
 impl Stft {
     /// `hop` must divide `size`.
     pub fn new(size: usize, hop: usize, window: Window) -> Self {
-        let mut planner = RealFftPlanner::new();
-        let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
         let shape: Vec<f64> =
             (0..size).map(|i| (PI * (i as f64 + 0.5) / size as f64).sin().powi(window as i32)).collect();
         let overlap = shape.iter().map(|w| w * w).sum::<f64>() / hop as f64;
         Self {
             analysis_window: shape.iter().map(|w| (w / size as f64) as f32).collect(),
             synthesis_window: shape.iter().map(|w| (w / overlap) as f32).collect(),
-            frame: vec![0.0; size],
-            scratch: vec![Complex::ZERO; forward.get_scratch_len().max(inverse.get_scratch_len())],
-            forward,
-            inverse,
+            fft: RealFft::new(size),
         }
     }
 
     pub fn size(&self) -> usize {
-        self.frame.len()
+        self.analysis_window.len()
     }
 
     pub fn bins(&self) -> usize {
@@ -68,16 +57,12 @@ impl Stft {
 
     /// Transforms the first `size` of `samples`.
     pub fn analyse(&mut self, samples: &[f32], spectrum: &mut [Complex]) {
-        math::multiply(&mut self.frame, samples, &self.analysis_window);
-        self.forward.process_with_scratch(&mut self.frame, spectrum, &mut self.scratch).expect("sizes match the plan");
+        self.fft.forward(samples, &self.analysis_window, spectrum);
     }
 
-    /// Adds a frame to `sum`, and leaves rubbish in `spectrum`.
-    pub fn synthesise(&mut self, spectrum: &mut [Complex], sum: &mut Overlap) {
-        spectrum[0].im = 0.0;
-        spectrum[self.bins() - 1].im = 0.0;
-        self.inverse.process_with_scratch(spectrum, &mut self.frame, &mut self.scratch).expect("sizes match the plan");
-        add_windowed(sum.0.values_mut(), &self.frame, &self.synthesis_window);
+    /// Adds a frame to `sum`.
+    pub fn synthesise(&mut self, spectrum: &[Complex], sum: &mut Overlap) {
+        self.fft.add_inverse(spectrum, &self.synthesis_window, sum.0.values_mut());
     }
 }
 
@@ -98,13 +83,6 @@ impl Overlap {
 
     pub fn clear(&mut self) {
         self.0.clear();
-    }
-}
-
-#[multiversion(targets = "simd")]
-fn add_windowed(sum: &mut [f32], frame: &[f32], window: &[f32]) {
-    for ((sum, x), w) in sum.iter_mut().zip(frame).zip(window) {
-        *sum += x * w;
     }
 }
 
@@ -137,7 +115,7 @@ mod tests {
             let (x, mut y) = (noise(1, 12 * size), vec![0.0; 10 * size]);
             for (i, out) in y.chunks_mut(hop).enumerate() {
                 stft.analyse(&x[i * hop..], &mut spectrum);
-                stft.synthesise(&mut spectrum, &mut sum);
+                stft.synthesise(&spectrum, &mut sum);
                 sum.pop(out);
             }
             assert_close(&y[size..], &x[size..10 * size], 1e-5);

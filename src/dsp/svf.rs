@@ -5,7 +5,7 @@
 pub struct Svf {
     /// Rows give the next two states and the output from the two states and the input.
     matrix: [[f64; 3]; 3],
-    state: [f64; 2],
+    pub state: [f64; 2],
 }
 
 pub fn warp(hertz: f64, rate: u32) -> f64 {

@@ -6,15 +6,16 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from audio import Array, Random, at_speed, gain, held_out, load, log_uniform, recordings, reverberant, rms
+from audio import Array, Random, at_speed, gain, held_out, load, log_uniform, panned, recordings, reverberant, rms
 
 from .damage import LONGEST, RATE, click
 from .evidence import ANCHOR, CONTEXT, LEAD, SHORT, SPAN, TAPS, examine, predictor, suspects
 
 PIECE = 2 * RATE
+PRE_ECHO = 10
 MOST_ROWS = LEAD + LONGEST + 20
 # Seconds to draw from each file, for each kind of recording.
-SECONDS = {"instruments": 12, "music": 20, "speech": 6, "singing": 2}
+SECONDS = {"instruments": 14, "music": 30, "speech": 6, "singing": 2}
 Cases = dict[str, Array]
 
 
@@ -31,7 +32,22 @@ def pieces(roots: list[Path], validation: bool, rng: Random) -> Iterator[Array]:
                     yield mastered(x, rng)
 
 
+def knocks(frames: int, rng: Random) -> Array:
+    """Wood on wood, as short as a pop: but it rings as it dies, and the room answers it."""
+    t, x = np.arange(2000), np.zeros((frames + 2000, 2))
+    life, pitches = log_uniform(rng, 45, 300), [log_uniform(rng, 700, 11_000) for _ in range(rng.integers(2, 9))]
+    for at in rng.integers(frames, size=rng.integers(4, 16)):
+        modes = [np.sin(2 * np.pi * pitch * rng.uniform(0.95, 1.05) * t / RATE) * rng.normal() for pitch in pitches]
+        knock = (np.sum(modes, axis=0) + rng.standard_normal(len(t)) * rng.uniform(0, 1)) * np.exp(-t / life)
+        knock *= np.minimum(1, (t + 1) / log_uniform(rng, 1, 60)) * gain(rng.uniform(-12, 0))
+        x[at : at + len(t)] += panned(knock[:, None], rng.uniform(-0.7, 0.7))
+    x = reverberant(x, RATE, rng, rng.uniform(0.1, 1), rng.uniform(-22, -3))[:frames]
+    return x / np.abs(x).max()
+
+
 def mastered(x: Array, rng: Random) -> Array:
+    if rng.random() < 0.12:
+        x = x + knocks(len(x), rng) * rms(x) * log_uniform(rng, 4, 300)
     if rng.random() < 0.15:
         x = reverberant(x, RATE, rng, rng.uniform(0.2, 1), rng.uniform(-25, -3))[: len(x)]
     if rng.random() < 0.4:
@@ -48,16 +64,35 @@ def mastered(x: Array, rng: Random) -> Array:
 def scratched(music: Array, rng: Random) -> tuple[Array, Array]:
     """The damage, and for each sample the first and last sample of the click it belongs to, or zeros."""
     damage, bounds = np.zeros_like(music), np.zeros((len(music), 2), int)
-    dense = rng.random() < 0.08
-    count = int(len(music) / RATE * (log_uniform(rng, 40, 400) if dense else log_uniform(rng, 7, 30)))
-    size = rng.uniform(-30, -5) if dense else rng.uniform(-12, 8)
+    # Crackle is dense and mostly faint, with the odd large click.
+    dense = rng.random() < 0.3
+    count = int(len(music) / RATE * (log_uniform(rng, 30, 300) if dense else log_uniform(rng, 7, 30)))
+    size = rng.uniform(-42, -14) if dense else rng.uniform(-16, 8)
     for at in np.sort(rng.integers(ANCHOR, len(music) - CONTEXT, count)):
-        shape = click(rng)
-        damage[at : at + len(shape)] += shape * 0.08 * gain(size + rng.uniform(-10, 12))
+        shape = click(rng, dense)
+        damage[at : at + len(shape)] += shape * 0.08 * gain(size + (min(35, rng.exponential(9)) if dense else rng.uniform(-10, 12)))
         remaining = np.cumsum(np.square(shape).sum(axis=1)[::-1])[::-1]
         end = at + np.count_nonzero(remaining > 0.002 * remaining[0])
-        bounds[at - 3 : end + 16] = at, end
+        bounds[at - PRE_ECHO : end + 16] = at - PRE_ECHO, end
     return damage, bounds
+
+
+def transferred(parts: list[Array], rng: Random) -> list[Array]:
+    """Music and damage through one converter. Were clicks alone to reach the highest notes, that would give them away."""
+    if rng.random() < 0.25:
+        return parts
+    edge = rng.uniform(0.85, 0.96) if rng.random() < 0.65 else rng.uniform(0.35, 0.85)
+    taps = signal.firwin(2 * int(rng.integers(8, 40)) + 1, edge, window=("kaiser", rng.uniform(4, 9)))[:, None]
+    music, *others = (signal.oaconvolve(part, taps, "same", axes=0) for part in parts)
+    return [music + rng.standard_normal((len(music), 1)) * gain(rng.uniform(-115, -88)), *others]
+
+
+def stands_alone(error: Array) -> Array:
+    """A large, brief error with nothing like it nearby. In supposedly clean music that is a real click."""
+    peak = np.abs(error[:, CONTEXT - 8 : CONTEXT + 16]).max(axis=1)
+    elsewhere = np.abs(np.delete(error, np.s_[CONTEXT - LEAD : CONTEXT + 64], axis=1)).max(axis=1)
+    before, after = (error[:, part].std(axis=1) for part in (np.s_[: CONTEXT - LEAD], np.s_[CONTEXT + 64 : CONTEXT + 400]))
+    return (peak > 2.5 * elsewhere) & (after < 1.4 * before)
 
 
 def cases_in(music: Array, damage: Array, bounds: Array, channels: tuple[int, int], rng: Random) -> Cases | None:
@@ -67,7 +102,7 @@ def cases_in(music: Array, damage: Array, bounds: Array, channels: tuple[int, in
     # A repair hides the rest of its click from the search.
     repeated = (start > 0) & (np.diff(start, prepend=-1) == 0)
     at = at[~repeated | (rng.random(len(at)) < 0.08)]
-    at = np.sort(rng.permutation(at)[: 60 if start.any() else 30])
+    at = np.sort(rng.permutation(at)[: 70 if start.any() else 24])
     if not len(at):
         return None
     start, end = bounds[at].T
@@ -87,13 +122,14 @@ def cases_in(music: Array, damage: Array, bounds: Array, channels: tuple[int, in
     # A click that is all in the other channel is not this suspect's cause.
     explained = np.square(signal.fftconvolve(harm[:, ANCHOR - TAPS : ANCHOR + 16], a, "valid", axes=1)).sum(axis=1)
     is_click = (start > 0) & (explained > 0.2 * np.square(error[:, LEAD : LEAD + 16]).sum(axis=1))
+    usable = is_click | ~stands_alone(evidence.error)
     inside = (np.arange(MOST_ROWS) < rows[:, None]) & is_click[:, None]
     scale = 1 / np.sqrt(evidence.peak_power)[:, None]
     swing = np.abs(x[:, first + 8 : ANCHOR + 48] - x[:, first : ANCHOR + 40]).max(axis=1)
     return {
-        "features": evidence.features.astype(np.float16),
-        "is_click": is_click,
-        "size": (swing / 0.08).astype(np.float32),
+        "features": evidence.features[usable].astype(np.float16),
+        "is_click": is_click[usable],
+        "size": (swing[usable] / 0.08).astype(np.float32),
         "length": np.clip(end - at + LEAD, LEAD + 1, MOST_ROWS)[is_click],
         "rows": rows[is_click],
         "cues": evidence.cues[is_click].astype(np.float16),
@@ -108,17 +144,11 @@ def collect(roots: list[Path], path: Path, validation: bool, rng: Random) -> Cas
         found = []
         for music in pieces(roots, validation, rng):
             # A stream with one channel is its own neighbour.
-            channel, mono = int(rng.integers(2)), rng.random() < 0.2
-            found.append(
-                cases_in(
-                    music,
-                    np.zeros_like(music),
-                    np.zeros((len(music), 2), int),
-                    (channel, channel if mono else 1 - channel),
-                    rng,
-                )
-            )
-            found.append(cases_in(music, *scratched(music, rng), (1 - channel, 1 - channel if mono else channel), rng))
+            channel, mono = int(rng.integers(2)), rng.random() < 0.25
+            damage, bounds = scratched(music, rng)
+            music, damage = transferred([music, damage], rng)
+            for own, harm in ((channel, 0), (1 - channel, 1)):
+                found.append(cases_in(music, harm * damage, harm * bounds, (own, own if mono else 1 - own), rng))
         batches = [cases for cases in found if cases]
         np.savez(path, allow_pickle=False, **{name: np.concatenate([b[name] for b in batches]) for name in batches[0]})
     return dict(np.load(path))

@@ -53,10 +53,12 @@ def thump(rng: Random) -> Array:
     return shape * signal.windows.tukey(length + 2, rng.uniform(0.1, 0.5))[1:-1]
 
 
-def click(rng: Random) -> Array:
-    """Samples x 2, peaking at 1."""
+def click(rng: Random, crackle: bool) -> Array:
+    """Samples x 2, peaking at 1. Crackle is mostly short."""
     kind = rng.random()
-    if kind < 0.33:
+    if crackle and rng.random() < 0.8:
+        common, own = groove_damage(rng, int(rng.integers(12, 40)), 2)
+    elif kind < 0.33:
         length = int(rng.integers(1, 5) if kind < 0.13 else rng.integers(5, 110 if kind < 0.32 else LONGEST))
         decay = np.geomspace(1, log_uniform(rng, 0.02, 0.6), length)
         common, own = rng.standard_normal((2, length)) * decay

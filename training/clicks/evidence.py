@@ -104,6 +104,7 @@ class Evidence:
     cues: Array
     # The square of the largest error at the suspect, which the click's variance is relative to.
     peak_power: Array
+    error: Array
 
 
 def examine(x: Array, other: Array) -> Evidence:
@@ -154,5 +155,5 @@ def examine(x: Array, other: Array) -> Evidence:
     cues = np.stack([ahead, np.minimum(ahead, behind)], axis=1)
     cues -= 0.25 * np.log(peak**2)[:, None]
     return Evidence(
-        np.concatenate(features, axis=1).astype(np.float32), cues.astype(np.float32), peak[:, 0] ** 2 * variance
+        np.concatenate(features, axis=1).astype(np.float32), cues.astype(np.float32), peak[:, 0] ** 2 * variance, forward
     )

@@ -70,7 +70,7 @@ class ClickNetwork(nn.Module):
         ).float()
 
     def forward(self, features: Tensor) -> Verdict:
-        x = nn.functional.dropout(features, 0.02, self.training)
+        x = nn.functional.dropout(features, 0.04, self.training)
         with fast_math(self.training):
             for layer in self.hidden:
                 x = layer(x).relu()

@@ -13,7 +13,7 @@ from .evidence import ANCHOR, SPAN, examine
 from .network import ClickNetwork
 from .objective import Objective
 
-STEPS = 16_000
+STEPS = 12_000
 
 
 @torch.no_grad()

@@ -17,6 +17,9 @@ use crate::dsp::stft::{Complex, Window};
 use crate::dsp::{Format, Processor};
 
 const HIDDEN: usize = 16;
+/// Above this there is too little to hear to be worth the network, and fixed logits stand in for it.
+const HIGHEST_HZ: f32 = 16_000.0;
+const TREBLE_LOGITS: [f32; 2] = [0.0, 1.0];
 
 struct Weights {
     hidden: [[f32; FEATURES]; HIDDEN],
@@ -41,6 +44,8 @@ pub fn adaptive(format: Format, pair: [usize; 2], size: usize) -> impl Processor
 
 struct Adaptive {
     weights: &'static Weights,
+    /// The cells of bins that the network hears.
+    heard: usize,
     balance: Balance,
     evidence: Evidence,
     /// The balanced spectra of the frame that is being decided, and the gains that were taken out of them.
@@ -55,6 +60,7 @@ impl Adaptive {
         let bins = size / 2 + 1;
         Self {
             weights: &WEIGHTS,
+            heard: (HIGHEST_HZ * size as f32 / rate as f32) as usize / LANES,
             balance: Balance::new(rate as f32 / size as f32, (size / Self::HOPS_PER_WINDOW) as f32 / rate as f32),
             evidence: Evidence::new(bins),
             decided: std::array::from_fn(|_| vec![Complex::ZERO; bins]),
@@ -78,7 +84,7 @@ impl Estimator for Adaptive {
         }
         self.evidence.hear(pair);
         let [left, right] = &mut self.shares;
-        dispatch!(Level::new(), simd => weigh(simd, self.weights, &self.evidence, left, right));
+        dispatch!(Level::new(), simd => weigh(simd, self.weights, &self.evidence, self.heard, left, right));
         combine(&self.decided, left.as_flattened(), right.as_flattened(), center);
         std::mem::swap(&mut self.decided, pair);
         std::mem::replace(&mut self.gains, gains)
@@ -92,35 +98,43 @@ impl Estimator for Adaptive {
     }
 }
 
+#[inline(always)]
+fn infer<S: Simd>(simd: S, weights: &Weights, features: &[f32x16<S>; FEATURES]) -> [f32x16<S>; 2] {
+    // As many hidden units at a time as fill eight registers.
+    let together = 8 * S::f32s::LEN / LANES;
+    let mut logits = [f32x16::splat(simd, weights.last_biases[0]), f32x16::splat(simd, weights.last_biases[1])];
+    for first in (0..HIDDEN).step_by(together) {
+        let mut sums = [f32x16::splat(simd, 0.0); 8];
+        for (index, feature) in features.iter().enumerate() {
+            for (sum, row) in sums[..together].iter_mut().zip(&weights.hidden[first..][..together]) {
+                *sum = feature.mul_add(row[index], *sum);
+            }
+        }
+        for (unit, sum) in (first..).zip(&sums[..together]) {
+            let active = (*sum + weights.hidden_biases[unit]).max(0.0);
+            logits =
+                [active.mul_add(weights.last[0][unit], logits[0]), active.mul_add(weights.last[1][unit], logits[1])];
+        }
+    }
+    logits
+}
+
 #[simd]
 fn weigh<S: Simd>(
     simd: S,
     weights: &Weights,
     evidence: &Evidence,
+    heard: usize,
     left_shares: &mut [Cell],
     right_shares: &mut [Cell],
 ) {
-    // As many hidden units at a time as fill eight registers.
-    let together = 8 * S::f32s::LEN / LANES;
     let splat = |value: f32| f32x16::splat(simd, value);
     for (cell, (left_share, right_share)) in left_shares.iter_mut().zip(right_shares).enumerate() {
-        let features = evidence.describe(simd, cell);
-        let mut logits = [splat(weights.last_biases[0]), splat(weights.last_biases[1])];
-        for first in (0..HIDDEN).step_by(together) {
-            let mut sums = [splat(0.0); 8];
-            for (index, feature) in features.iter().enumerate() {
-                for (sum, row) in sums[..together].iter_mut().zip(&weights.hidden[first..][..together]) {
-                    *sum = feature.mul_add(row[index], *sum);
-                }
-            }
-            for (unit, sum) in (first..).zip(&sums[..together]) {
-                let active = (*sum + weights.hidden_biases[unit]).max(0.0);
-                logits = [
-                    active.mul_add(weights.last[0][unit], logits[0]),
-                    active.mul_add(weights.last[1][unit], logits[1]),
-                ];
-            }
-        }
+        let logits = if cell < heard {
+            infer(simd, weights, &evidence.describe(simd, cell))
+        } else {
+            [splat(TREBLE_LOGITS[0]), splat(TREBLE_LOGITS[1])]
+        };
         let [left, right, difference] =
             [evidence.power(simd, 0, cell), evidence.power(simd, 1, cell), evidence.power(simd, 2, cell)];
         let scale = splat(1.0) / (left + right);
@@ -167,8 +181,7 @@ mod tests {
             pair.iter_mut().zip(&channels).for_each(|(spectrum, x)| stft.analyse(&x[start..], spectrum));
             estimator.estimate(&Tuning { low_frequency: 0.0, auto_balance: false }, &mut pair, &mut center);
         }
-        // The trainer leaves out the last bin, which the last cell's features would show.
-        let actual: Vec<f32> = center[..2048 - LANES].iter().flat_map(|bin| [bin.re, bin.im]).collect();
+        let actual: Vec<f32> = center[..estimator.heard * LANES].iter().flat_map(|bin| [bin.re, bin.im]).collect();
         assert_close(&actual, &expected[..actual.len()], 1e-6);
     }
 }

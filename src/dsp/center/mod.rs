@@ -85,7 +85,7 @@ impl<E: Estimator> Processor<Tuning> for Splitter<E> {
         if tuning.low_frequency > 0.0 {
             keep_between(&mut self.center, tuning.low_frequency / self.bin_hz, f32::MAX);
         }
-        self.stft.synthesise(&mut self.center, &mut self.sum);
+        self.stft.synthesise(&self.center, &mut self.sum);
         self.sum.pop(&mut self.hop);
         for (side, channel) in self.pair.into_iter().enumerate() {
             math::ramp(&mut block.extract[channel], &self.hop, self.gains[side], gains[side]);

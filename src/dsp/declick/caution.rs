@@ -1,20 +1,29 @@
 //! What recent verdicts say about the recording: how sure to be of a click, and which suspects to skip.
 
+use super::suspects::{BLOCK, Suspect};
 use crate::dsp::math;
 
 /// The log-odds that a suspect needs in clean music, and on a record that has just had many clicks.
-const CLEAN_LOGIT: f32 = 4.0;
-const CRACKLY_LOGIT: f32 = -0.5;
+const CLEAN_LOGIT: f32 = 6.0;
+const CRACKLY_LOGIT: f32 = -2.0;
 /// How far the ends of the sensitivity's range move both.
 const SENSITIVITY_LOGITS: f32 = 5.0;
 const MEMORY_SECONDS: f32 = 3.0;
-/// This many clicks within that time move the threshold half-way.
+/// This many sure clicks within that time move the threshold half-way.
 const HALF_CRACKLY: f32 = 6.0;
+const SURE_LOGIT: f32 = 5.0;
+/// Long pops are rare, and a long repair of music does much harm. So each further sample needs more evidence.
+const USUAL_LENGTH: f32 = 100.0;
+const LOGITS_PER_SAMPLE: f32 = 0.02;
 
 /// When more faint suspects than this prove to be music, the faintest are no longer examined.
 const FALSE_ALARMS_PER_SECOND: f32 = 20.0;
 const FLOOR_STEP: f32 = 0.03;
 const HIGHEST_FLOOR: f32 = 2.5;
+
+/// The middle of an attack can look like a pop. So for this long after music, a suspect has to be this much stronger.
+const SHADOW_SAMPLES: usize = 300;
+const SHADOW: f32 = 2.0;
 
 /// For one channel.
 #[derive(Clone, Default)]
@@ -22,27 +31,36 @@ pub struct Caution {
     recent_clicks: f32,
     /// How far above 1 a suspect's excess has to be.
     margin: f32,
+    /// The last suspect that proved to be music, and how many more samples of the block it reaches.
+    attack: Option<(f32, usize)>,
 }
 
 impl Caution {
-    pub fn is_worth_examining(&self, excess: f32) -> bool {
-        excess > 1.0 + self.margin
+    pub fn is_worth_examining(&self, Suspect { at, excess }: Suspect) -> bool {
+        let shadow = self.attack.filter(|&(_, until)| at < until).map_or(0.0, |(excess, _)| excess * SHADOW);
+        excess > shadow.max(1.0 + self.margin)
     }
 
     /// Whether a suspect with these log-odds is a click.
-    pub fn accepts(&mut self, logit: f32, excess: f32, sensitivity: f32) -> bool {
+    pub fn accepts(&mut self, logit: f32, length: f32, Suspect { at, excess }: Suspect, sensitivity: f32) -> bool {
         let crackle = self.recent_clicks / (self.recent_clicks + HALF_CRACKLY);
+        let logit = logit - LOGITS_PER_SAMPLE * (length - USUAL_LENGTH).max(0.0);
         let is_click = logit
             > CLEAN_LOGIT + crackle * (CRACKLY_LOGIT - CLEAN_LOGIT) + (1.0 - 2.0 * sensitivity) * SENSITIVITY_LOGITS;
         if is_click {
-            self.recent_clicks += math::sigmoid(logit - CLEAN_LOGIT);
-        } else if excess < HIGHEST_FLOOR {
-            self.margin = (self.margin + FLOOR_STEP).min(HIGHEST_FLOOR - 1.0);
+            self.recent_clicks += math::sigmoid(logit - SURE_LOGIT);
+        } else {
+            // One that might have been a click says nothing about what follows it.
+            self.attack = (logit < 0.0).then_some((excess, at + SHADOW_SAMPLES));
+            if excess < HIGHEST_FLOOR {
+                self.margin = (self.margin + FLOOR_STEP).min(HIGHEST_FLOOR - 1.0);
+            }
         }
         is_click
     }
 
-    pub fn wait(&mut self, seconds: f32) {
+    pub fn end_block(&mut self, seconds: f32) {
+        self.attack = self.attack.map(|(excess, until)| (excess, until.saturating_sub(BLOCK)));
         self.recent_clicks = (self.recent_clicks * (1.0 - seconds / MEMORY_SECONDS)).max(1e-6);
         self.margin = (self.margin - FLOOR_STEP * FALSE_ALARMS_PER_SECOND * seconds).max(0.0);
     }

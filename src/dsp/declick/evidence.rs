@@ -183,6 +183,8 @@ pub fn examine(x: &[f32], other: &[f32]) -> Evidence {
         cues[1][i] = math::min(cues[0][i], 0.25 * (math::ln(behind * behind + 1.0) - log_peak));
     }
     let large = math::max(6.0, 0.02 * math::peak(&backward));
-    let visible_length = backward.iter().rposition(|error| error.abs() > large).map_or(0, |last| last + 1);
+    let last_large = backward.iter().rposition(|error| error.abs() > large);
+    // An error that is still large at the end belongs to something else.
+    let visible_length = last_large.filter(|&last| last < SHORT - 6).map_or(0, |last| last + 1);
     Evidence { whitener, features, cues, peak_power: (peak / unit).powi(2), visible_length }
 }

@@ -18,6 +18,8 @@ const MOST_SUSPECTS: usize = 6;
 const SPARE_ROWS: usize = 8;
 /// The network was taught to err on the long side, by up to this factor.
 const OVERESTIMATE: f32 = 1.4;
+/// The backward error may show a click to be longer than the network says, by up to this factor.
+const UNDERESTIMATE: f32 = 1.5;
 
 pub fn interpolate(format: Format) -> impl Processor<Tuning> + use<> {
     network::load();
@@ -68,17 +70,17 @@ impl Interpolate {
         }
         let found = suspects::find(&excess, self.resume[channel]).filter(|suspect| suspect.excess >= strongest[0]);
         for suspect in found.take(MOST_SUSPECTS) {
-            if suspect.at >= self.resume[channel] && self.cautions[channel].is_worth_examining(suspect.excess) {
+            if suspect.at >= self.resume[channel] && self.cautions[channel].is_worth_examining(suspect) {
                 self.resume[channel] = suspect.at + self.judge(channel, suspect, tuning).max(REACH);
             }
         }
-        self.cautions[channel].wait(BLOCK as f32 / self.lane_rate);
+        self.cautions[channel].end_block(BLOCK as f32 / self.lane_rate);
         self.resume[channel] = self.resume[channel].saturating_sub(BLOCK);
     }
 
     /// Repairs the suspect if it is a click. Returns how many samples after it are dealt with.
-    fn judge(&mut self, channel: usize, Suspect { at, excess }: Suspect, tuning: &Tuning) -> usize {
-        let (phases, from) = (self.phases, PAST + at - ANCHOR);
+    fn judge(&mut self, channel: usize, suspect: Suspect, tuning: &Tuning) -> usize {
+        let (phases, at, from) = (self.phases, suspect.at, PAST + suspect.at - ANCHOR);
         let neighbour = (channel ^ 1).min(self.resume.len() - 1);
         self.cases.clear();
         for phase in 0..phases {
@@ -88,10 +90,12 @@ impl Interpolate {
         }
         // The phases share one decision: half a repair would leave the click's mirror image.
         let (surest, evidence) = self.cases.iter().max_by(|a, b| a.0.logit().total_cmp(&b.0.logit())).expect("a phase");
-        if !self.cautions[channel].accepts(surest.logit(), excess, tuning.sensitivity) {
+        if !self.cautions[channel].accepts(surest.logit(), surest.length(), suspect, tuning.sensitivity) {
             return 0;
         }
-        let length = (surest.length() as usize).max(evidence.visible_length).clamp(LEAD + 1, MOST_ROWS - SPARE_ROWS);
+        let length = (surest.length() as usize)
+            .max(evidence.visible_length.min((surest.length() * UNDERESTIMATE) as usize))
+            .clamp(LEAD + 1, MOST_ROWS - SPARE_ROWS);
         let longest = (tuning.max_seconds as f32 * self.lane_rate) as usize + 1;
         if (length - LEAD) as f32 <= longest as f32 * OVERESTIMATE {
             for (phase, (verdict, evidence)) in self.cases.iter().enumerate() {

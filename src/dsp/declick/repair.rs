@@ -8,9 +8,17 @@ use fearless_simd_macros::simd;
 
 use super::evidence::{TAPS, Whitener};
 use super::predictor::correlate;
+use crate::dsp::math;
 
 /// The most samples that one repair changes.
 pub const MOST_ROWS: usize = 480;
+
+/// A mean squared error above this, where 1 is usual, is not the music that the predictor knows.
+const DISTURBED: f32 = 12.0;
+
+/// A repair with this many times the energy of both the damage and the samples nearby has gone wrong.
+const SWOLLEN: f32 = 2.0;
+const NEARBY: usize = 256;
 
 pub struct ClickModel<'a> {
     pub poles: [f32; 2],
@@ -18,28 +26,65 @@ pub struct ClickModel<'a> {
     pub precisions: &'a [f32],
 }
 
-/// A row of the matrix, from its diagonal to the right.
+/// A row of the matrix, from its diagonal to the right. A vector of zeros follows.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
-struct Row([f64; TAPS]);
+struct Row([f64; TAPS + 8]);
 
 pub struct Solver(Vec<Row>);
 
 impl Solver {
     pub fn new() -> Self {
-        Self(vec![Row([0.0; TAPS]); MOST_ROWS])
+        Self(vec![Row([0.0; _]); MOST_ROWS])
     }
 
     /// Takes the click out of `x`, from `start` on.
     pub fn repair(&mut self, x: &mut [f32], start: usize, music: &Whitener, click: &ClickModel<'_>) {
         let rows = click.precisions.len();
+        let mut damaged = [0.0; MOST_ROWS];
+        damaged[..rows].copy_from_slice(&x[start..][..rows]);
+        let energy = |x: &[f32]| math::dot(x, x);
+        let nearby = energy(&x[start - NEARBY..start + rows + NEARBY]) * rows as f32 / (rows + 2 * NEARBY) as f32;
+        let most_energy = SWOLLEN * math::max(energy(&damaged[..rows]), nearby);
+        // Another click or an attack right after this one bends the repair to explain it. The second try ignores it.
+        for following in [TAPS - 1, 0] {
+            self.subtract_click(x, start, music, click, following);
+            let mut errors = [0.0; 64];
+            music.forward(&mut errors, x, start + rows);
+            if energy(&errors[..following]) <= DISTURBED * TAPS as f32 && energy(&x[start..][..rows]) <= most_energy {
+                return;
+            }
+            x[start..][..rows].copy_from_slice(&damaged[..rows]);
+        }
+    }
+
+    /// Heeds the music's error for `following` samples after the click.
+    fn subtract_click(
+        &mut self,
+        x: &mut [f32],
+        start: usize,
+        music: &Whitener,
+        click: &ClickModel<'_>,
+        following: usize,
+    ) {
+        let rows = click.precisions.len();
         let (mut error, mut pull) = ([0.0; MOST_ROWS + 2 * TAPS], [0.0; MOST_ROWS]);
-        music.forward(&mut error[..(rows + TAPS).next_multiple_of(32)], x, start);
+        music.forward(&mut error[..(rows + following).next_multiple_of(32)], x, start);
+        error[rows + following..].fill(0.0);
         correlate(&mut pull[..rows.next_multiple_of(32)], &error, &music.taps);
 
-        let taps = music.taps.map(f64::from);
+        // Each row is heard by one more error than the row below it, until all the taps are in use.
+        let (mut taps, mut sums) = ([0.0; 2 * TAPS], Row([0.0; _]));
+        taps.iter_mut().zip(music.taps.iter().rev()).for_each(|(tap, &value)| *tap = value.into());
         let band = &mut self.0[..rows];
-        band.fill(Row(std::array::from_fn(|lag| taps.iter().zip(&taps[lag..]).map(|(a, b)| a * b).sum())));
+        for heard in 0..rows + following {
+            if let Some(taps) = (TAPS - 1).checked_sub(heard).map(|last| &taps[last..]) {
+                sums.0.iter_mut().zip(taps).for_each(|(sum, tap)| *sum += taps[0] * tap);
+            }
+            if heard >= following {
+                band[rows + following - 1 - heard] = sums;
+            }
+        }
         let filter = [1.0, click.poles[0], click.poles[1]].map(f64::from);
         for (row, Row(entries)) in band.iter_mut().enumerate() {
             for (tap, &precision) in click.precisions[row..].iter().take(3).enumerate() {
@@ -47,7 +92,7 @@ impl Solver {
             }
         }
         let mut estimate = [0.0; MOST_ROWS + TAPS];
-        estimate.iter_mut().zip(pull).for_each(|(estimate, pull)| *estimate = pull.into());
+        estimate.iter_mut().zip(&pull[..rows]).for_each(|(estimate, &pull)| *estimate = pull.into());
         if dispatch!(Level::new(), simd => solve_banded(simd, band, &mut estimate)) {
             x[start..].iter_mut().zip(&estimate[..rows]).for_each(|(x, click)| *x -= *click as f32);
         }
@@ -57,36 +102,40 @@ impl Solver {
 /// LDLᵀ in place. `x` has `TAPS` spare values. Fails if rounding has left the matrix indefinite.
 #[simd]
 fn solve_banded<S: Simd>(simd: S, band: &mut [Row], x: &mut [f64]) -> bool {
-    // Zeros after the pivot's row let every update run over whole vectors.
-    let mut pivot = [0.0; TAPS + 8];
+    const VECTORS: usize = TAPS / 8;
+    let load = |values: &[f64], at: usize| f64x8::from_slice(simd, &values[at..][..8]);
     for row in 0..band.len() {
-        let (Row(current), below) = band[row..].split_first_mut().expect("the row is in range");
+        let (above, [Row(current), ..]) = band.split_at_mut(row) else { unreachable!("the row is in range") };
+        let mut sums = [f64x8::splat(simd, 0.0); VECTORS];
+        (0..VECTORS).for_each(|vector| sums[vector] = load(current, 8 * vector));
+        // Rows further up reach less far into this one. A finished row holds its pivot's inverse.
+        for group in (0..VECTORS).rev() {
+            for lag in ((8 * group).max(1)..(8 * group + 8).min(row + 1)).rev() {
+                let Row(earlier) = &above[row - lag];
+                let factor = -earlier[lag] * earlier[0];
+                for (vector, sum) in sums[..VECTORS - group].iter_mut().enumerate() {
+                    *sum = load(earlier, lag + 8 * vector).mul_add(factor, *sum);
+                }
+            }
+        }
+        current.as_chunks_mut::<8>().0.iter_mut().zip(sums).for_each(|(entries, sum)| sum.store_array(entries));
         if current[0] <= 0.0 {
             return false;
         }
-        pivot[..TAPS].copy_from_slice(current);
-        let (scale, value) = (1.0 / current[0], x[row]);
-        for (x, entry) in x[row..][..TAPS].iter_mut().zip(current.iter_mut()) {
-            *entry *= scale;
-            *x -= *entry * value;
+        current[0] = 1.0 / current[0];
+        let (value, scaled) = (x[row], -x[row] * current[0]);
+        for (x, sum) in x[row..].as_chunks_mut::<8>().0.iter_mut().zip(sums) {
+            sum.mul_add(scaled, load(x, 0)).store_array(x);
         }
-        x[row] = value * scale;
-        for (lag, Row(entries)) in (1..TAPS).zip(below) {
-            let factor = f64x8::splat(simd, -current[lag]);
-            for (entries, pivot) in entries.as_chunks_mut::<8>().0.iter_mut().zip(pivot[lag..].as_chunks::<8>().0) {
-                f64x8::load_array_ref(simd, pivot)
-                    .mul_add(factor, f64x8::load_array_ref(simd, entries))
-                    .store_array(entries);
-            }
-        }
+        x[row] = value;
     }
     x[band.len()..].fill(0.0);
-    for (row, Row(factors)) in band.iter().enumerate().rev() {
+    for (row, Row(entries)) in band.iter().enumerate().rev() {
         let (value, mut sum) = (std::mem::take(&mut x[row]), f64x8::splat(simd, 0.0));
-        for (factors, x) in factors.as_chunks::<8>().0.iter().zip(x[row..].as_chunks::<8>().0) {
-            sum = f64x8::load_array_ref(simd, factors).mul_add(f64x8::load_array_ref(simd, x), sum);
+        for at in (0..TAPS).step_by(8).rev() {
+            sum = load(entries, at).mul_add(load(x, row + at), sum);
         }
-        x[row] = value - sum.reduce_sum();
+        x[row] = (value - sum.reduce_sum()) * entries[0];
     }
     true
 }
@@ -102,7 +151,9 @@ mod tests {
             let values = noise(1, TAPS * rows);
             let entry =
                 |row: usize, lag: usize| f64::from(values[row * TAPS + lag]) + if lag == 0 { 100.0 } else { 0.0 };
-            let mut band: Vec<Row> = (0..rows).map(|row| Row(std::array::from_fn(|lag| entry(row, lag)))).collect();
+            let mut band: Vec<Row> = (0..rows)
+                .map(|row| Row(std::array::from_fn(|lag| if lag < TAPS { entry(row, lag) } else { 0.0 })))
+                .collect();
             let mut x: Vec<f64> = (0..rows + TAPS).map(|i| i as f64).collect();
             assert!(dispatch!(Level::new(), simd => solve_banded(simd, &mut band, &mut x)));
             for i in 0..rows {

@@ -1,9 +1,11 @@
 //! The methods that a network drives.
 
+use multiversion::multiversion;
+
 use super::{Spans, Tuning, gate::Gate};
 use crate::dsp::masking::{LAUGHTER, Masker, Shaping};
 use crate::dsp::stft::{Complex, Overlap, apply_gains};
-use crate::dsp::{Block, Format, Processor, hopped::Hopped, line::Line, math};
+use crate::dsp::{Block, Format, Processor, hopped::Hopped, line::Line, math, speakers::Speakers};
 
 /// The most that a duck's gain rises in a hop.
 const DUCK_ATTACK: f32 = 0.5;
@@ -25,6 +27,7 @@ pub fn learned(format: Format, removal: Removal) -> impl Processor<Tuning> + use
     let (hop, channels) = (masker.hop(), format.channels());
     let inner = Learned {
         removal,
+        is_plain: [Speakers::MONO, Speakers::STEREO].contains(&format.speakers),
         downmix: (0..channels).map(|channel| format.speakers.mid_side_gains(channel)).collect(),
         lines: vec![Line::new(masker.delay() + hop); channels],
         sums: vec![Overlap::new(&masker.stft); channels],
@@ -40,6 +43,8 @@ pub fn learned(format: Format, removal: Removal) -> impl Processor<Tuning> + use
 
 struct Learned {
     removal: Removal,
+    /// Whether the input is mono or stereo, so that mid and side hold all of it.
+    is_plain: bool,
     masker: Masker,
     downmix: Vec<[f32; 2]>,
     /// Each starts with the decided frame.
@@ -58,13 +63,24 @@ impl Learned {
         self.masker.removed_shares(0, Shaping { exponent: MASK_EXPONENT, kept, removed: opening }, &mut self.shares);
         let [whole, masked] = &mut self.spectra;
         // The LFE channel, which the network does not hear, carries no laughter.
-        for ((line, sum), _) in
-            self.lines.iter().zip(&mut self.sums).zip(&self.downmix).filter(|(_, gains)| gains[0] != 0.0)
-        {
-            self.masker.stft.analyse(line.values(), whole);
-            apply_gains(masked, whole, &self.shares);
+        let channels = self.lines.iter().zip(&mut self.sums).zip(&self.downmix);
+        for ((line, sum), gains) in channels.filter(|(_, gains)| gains[0] != 0.0) {
+            if self.is_plain {
+                unmix(masked, self.masker.spectra(), gains[1], &self.shares);
+            } else {
+                self.masker.stft.analyse(line.values(), whole);
+                apply_gains(masked, whole, &self.shares);
+            }
             self.masker.stft.synthesise(masked, sum);
         }
+    }
+}
+
+/// A channel's masked spectrum, from those of mid and side. That spares it a transform.
+#[multiversion(targets = "simd")]
+fn unmix(out: &mut [Complex], spectra: &[Vec<Complex>; 2], side_gain: f32, shares: &[f32]) {
+    for (((out, mid), side), share) in out.iter_mut().zip(&spectra[0]).zip(&spectra[1]).zip(shares) {
+        *out = (mid + side * side_gain) * (0.5 * share);
     }
 }
 

@@ -1,6 +1,6 @@
 //! A fully connected layer, in integer arithmetic.
 
-use fearless_simd::{Level, dispatch, i8x64, i16x32, i32x16, prelude::*};
+use fearless_simd::{Level, dispatch, i16x32, i32x16, prelude::*};
 use fearless_simd_macros::simd;
 
 use crate::dsp::math;
@@ -11,10 +11,13 @@ const MOST_COLUMNS: usize = 1152;
 /// Rows are summed this many at a time.
 const ROW_BLOCK: usize = 64;
 
-/// The weights of two neighbouring columns in a block of rows, row by row.
+/// The weights of two neighbouring columns in a block of rows.
+///
+/// Each value holds two rows: one of the first half in its high byte, and one of the second, plus 128, in its low
+/// byte. Multiplying by it whole, and by its high byte, gives both sums for less work than unpacking it.
 #[derive(Clone)]
 #[repr(align(64))]
-struct Tile([i8; 2 * ROW_BLOCK]);
+struct Tile([i16; ROW_BLOCK]);
 
 pub struct Dense {
     columns: usize,
@@ -51,10 +54,12 @@ impl Reader {
         assert!(columns <= MOST_COLUMNS);
         let (scales, biases) = (self.floats(rows), self.floats(rows));
         let pairs = columns.div_ceil(2);
-        let mut tiles = vec![Tile([0; 2 * ROW_BLOCK]); rows.div_ceil(ROW_BLOCK) * pairs];
+        let mut tiles = vec![Tile([128; ROW_BLOCK]); rows.div_ceil(ROW_BLOCK) * pairs];
         for (row, bytes) in self.take(rows * columns).chunks(columns).enumerate() {
             for (column, &byte) in bytes.iter().enumerate() {
-                tiles[row / ROW_BLOCK * pairs + column / 2].0[row % ROW_BLOCK * 2 + column % 2] = byte as i8;
+                let value = &mut tiles[row / ROW_BLOCK * pairs + column / 2].0[2 * row % ROW_BLOCK + column % 2];
+                let shift = if row % ROW_BLOCK < ROW_BLOCK / 2 { 8 } else { 0 };
+                *value = value.wrapping_add(i16::from(byte as i8) << shift);
             }
         }
         Dense { columns, scales, biases, tiles }
@@ -88,17 +93,27 @@ fn apply<S: Simd>(simd: S, layer: &Dense, parts: &[&[f32]], output: &mut [f32]) 
         filled += part.len();
     }
     let pairs = &rounded.as_chunks::<2>().0[..layer.columns.div_ceil(2)];
+    let bias = 128 * pairs.as_flattened().iter().map(|&x| i32::from(x)).fold(0, i32::wrapping_add);
+    // After a rectifier many inputs are zero, and their weights need not be fetched.
+    let (mut active, mut count) = ([(0_u32, 0_i32); MOST_COLUMNS / 2 + 1], 0);
+    for (index, pair) in (0..).zip(pairs) {
+        let [first, second] = if cfg!(target_endian = "little") { *pair } else { [pair[1], pair[0]] };
+        let both = i32::from(first as u16) | i32::from(second) << 16;
+        active[count] = (index, both);
+        count += usize::from(both != 0);
+    }
     for (tiles, output) in layer.tiles.chunks_exact(pairs.len()).zip(output.chunks_mut(ROW_BLOCK)) {
-        let mut sums = [i32x16::splat(simd, 0); ROW_BLOCK / 16];
-        for (tile, pair) in tiles.iter().zip(pairs) {
-            let [[a, b], [c, d]] = pair.map(i16::to_ne_bytes);
-            let input: i16x32<S> = i32x16::splat(simd, i32::from_ne_bytes([a, b, c, d])).bitcast();
+        let [mut high, mut whole] = [[i32x16::splat(simd, 0); 2]; 2];
+        for &(index, both) in &active[..count] {
+            let (tile, input): (_, i16x32<S>) = (&tiles[index as usize], i32x16::splat(simd, both).bitcast());
             for half in 0..2 {
-                let (low, high) = i8x64::from_slice(simd, &tile.0[64 * half..][..64]).widen();
-                sums[2 * half] += low.pairwise_dot_product(input);
-                sums[2 * half + 1] += high.pairwise_dot_product(input);
+                let weights = i16x32::from_slice(simd, &tile.0[32 * half..][..32]);
+                high[half] += (weights >> 8).pairwise_dot_product(input);
+                whole[half] += weights.pairwise_dot_product(input);
             }
         }
+        // `whole` has wrapped around, which this undoes.
+        let sums = [high[0], high[1], whole[0] - (high[0] << 8) - bias, whole[1] - (high[1] << 8) - bias];
         for (output, sum) in output.chunks_mut(16).zip(sums) {
             output.iter_mut().zip(sum.to_array()).for_each(|(output, sum)| *output = sum as f32);
         }

@@ -60,7 +60,7 @@ impl Glide {
 }
 
 /// A pair of gains that moves in a straight line through each of the [`Periods`].
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 struct Steering {
     gains: [f32; 2],
     slopes: [f32; 2],
