@@ -10,11 +10,11 @@ const CRACKLY_LOGIT: f32 = -2.0;
 const SENSITIVITY_LOGITS: f32 = 5.0;
 const MEMORY_SECONDS: f32 = 3.0;
 /// This many sure clicks within that time move the threshold half-way.
-const HALF_CRACKLY: f32 = 6.0;
+const HALF_CRACKLY: f32 = 10.0;
 const SURE_LOGIT: f32 = 5.0;
 /// Long pops are rare, and a long repair of music does much harm. So each further sample needs more evidence.
 const USUAL_LENGTH: f32 = 100.0;
-const LOGITS_PER_SAMPLE: f32 = 0.02;
+const LOGITS_PER_SAMPLE: f32 = 0.025;
 
 /// When more faint suspects than this prove to be music, the faintest are no longer examined.
 const FALSE_ALARMS_PER_SECOND: f32 = 20.0;
