@@ -52,6 +52,10 @@ pub fn singer(rate: usize, len: usize) -> Vec<f64> {
 
 /// Thirty people who start laughing together, and tail off.
 pub fn laughter(seed: u64, rate: usize, len: usize) -> Vec<f64> {
+    // A buzz of single samples needs a high rate to keep its pitch.
+    if rate < 32_000 {
+        return laughter(seed, 2 * rate, 2 * len).chunks(2).map(|pair| (pair[0] + pair[1]) / 2.0).collect();
+    }
     let (mut random, seconds) = (fastrand::Rng::with_seed(seed), len as f64 / rate as f64);
     let mut person = || {
         let (pitch, pace, late) = (140.0 + 380.0 * random.f64(), 4.0 + 2.0 * random.f64(), 0.25 * random.f64());

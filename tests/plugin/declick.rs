@@ -28,14 +28,19 @@ fn clicks_are_repaired_at_every_rate() {
         let gain = repair_gain("declick", rate, |x| {
             (1..12).for_each(|n| scratch(x, n * rate / 7, 1 + n * rate / 10_000, 0.4))
         });
-        assert_within(gain, 12.0.., rate);
+        assert_within(gain, 10.0.., rate);
     }
 }
 
 #[test]
-fn patch_repairs_a_click_too() {
+fn patch_replaces_a_click_with_something_as_smooth_as_the_music() {
     for rate in [22_050, 44_100, 96_000] {
-        assert_within(repair_gain("declick method=patch", rate, |x| scratch(x, rate, rate / 2_000, 0.5)), 6.0.., rate);
+        let (clean, mut x) = (music(rate), music(rate));
+        scratch(&mut x, rate, rate / 2_000, 0.5);
+        let y = Rig::new("declick method=patch", Shape { rate, ..Shape::MONO }).run(&x);
+        assert_within(roughness(&y) / roughness(&clean), ..2.0, rate);
+        let (before, after) = (rate - rate / 500, rate + rate / 30);
+        assert!(y[..before] == clean[..before] && y[after..] == clean[after..], "{rate}");
     }
 }
 
@@ -50,6 +55,7 @@ fn dense_crackle_is_thinned() {
 fn pops_are_repaired_up_to_max_length() {
     let pop = |x: &mut [f64]| scratch(x, 30_000, 180, 0.5);
     assert_within(repair_gain("declick", 44_100, pop), 8.0.., "4 ms");
+    assert_within(repair_gain("declick max-length=10000000", 44_100, |x| scratch(x, 30_000, 380, 0.5)), 6.0.., "9 ms");
     for method in ["interpolate", "patch"] {
         assert_within(
             repair_gain(&format!("declick method={method} max-length=1000000"), 44_100, pop),

@@ -70,7 +70,9 @@ def scratched(music: Array, rng: Random) -> tuple[Array, Array]:
     size = rng.uniform(-42, -14) if dense else rng.uniform(-16, 8)
     for at in np.sort(rng.integers(ANCHOR, len(music) - CONTEXT, count)):
         shape = click(rng, dense)
-        damage[at : at + len(shape)] += shape * 0.08 * gain(size + (min(35, rng.exponential(9)) if dense else rng.uniform(-10, 12)))
+        damage[at : at + len(shape)] += (
+            shape * 0.08 * gain(size + (min(35, rng.exponential(9)) if dense else rng.uniform(-10, 12)))
+        )
         remaining = np.cumsum(np.square(shape).sum(axis=1)[::-1])[::-1]
         end = at + np.count_nonzero(remaining > 0.002 * remaining[0])
         bounds[at - PRE_ECHO : end + 16] = at - PRE_ECHO, end
@@ -91,7 +93,9 @@ def stands_alone(error: Array) -> Array:
     """A large, brief error with nothing like it nearby. In supposedly clean music that is a real click."""
     peak = np.abs(error[:, CONTEXT - 8 : CONTEXT + 16]).max(axis=1)
     elsewhere = np.abs(np.delete(error, np.s_[CONTEXT - LEAD : CONTEXT + 64], axis=1)).max(axis=1)
-    before, after = (error[:, part].std(axis=1) for part in (np.s_[: CONTEXT - LEAD], np.s_[CONTEXT + 64 : CONTEXT + 400]))
+    before, after = (
+        error[:, part].std(axis=1) for part in (np.s_[: CONTEXT - LEAD], np.s_[CONTEXT + 64 : CONTEXT + 400])
+    )
     return (peak > 2.5 * elsewhere) & (after < 1.4 * before)
 
 

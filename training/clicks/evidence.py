@@ -155,5 +155,8 @@ def examine(x: Array, other: Array) -> Evidence:
     cues = np.stack([ahead, np.minimum(ahead, behind)], axis=1)
     cues -= 0.25 * np.log(peak**2)[:, None]
     return Evidence(
-        np.concatenate(features, axis=1).astype(np.float32), cues.astype(np.float32), peak[:, 0] ** 2 * variance, forward
+        np.concatenate(features, axis=1).astype(np.float32),
+        cues.astype(np.float32),
+        peak[:, 0] ** 2 * variance,
+        forward,
     )

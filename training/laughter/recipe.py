@@ -17,7 +17,7 @@ from .sources import LAYOUT, gather
 
 FRAMES, BATCH = 224, 24
 TEACHER_STEPS = (1600, 1000)
-STUDENT_STEPS = 22_000
+STUDENT_STEPS = 26_500
 
 
 def validate(model: MaskNetwork, stage: Stage) -> None:

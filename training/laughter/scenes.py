@@ -28,9 +28,14 @@ def coloured(x: Array, rng: Random, level: float) -> Array:
     return x
 
 
+def shifted(x: Array, ratio: float) -> Array:
+    """Lower in pitch by `ratio`."""
+    return x[:, :, np.searchsorted(LAYOUT.hertz[:-1], LAYOUT.hertz * ratio)]
+
+
 def disguised(x: Array, rng: Random) -> Array:
     """At another pitch, and perhaps swelling or pulsing: a sound that the recordings do not have."""
-    x = x[:, :, np.searchsorted(LAYOUT.hertz[:-1], LAYOUT.hertz * log_uniform(rng, 0.55, 1.8))]
+    x = shifted(x, log_uniform(rng, 0.55, 1.8))
     if rng.random() < 0.4:
         turns = np.arange(len(x)) / LAYOUT.frames_in(log_uniform(rng, 0.15, 6)) + rng.random()
         x *= (10 ** (rng.uniform(0, 0.8) * (np.sin(2 * np.pi * turns) - 0.5))).astype(np.float32)[:, None, None]
@@ -85,6 +90,12 @@ class Stage:
             envelope *= np.minimum(1, np.arange(1, len(x) + 1) / rng.uniform(1, 15)) ** 2
         if start + len(x) < len(clip) and rng.random() < 0.75:
             envelope *= np.minimum(1, np.arange(len(x), 0, -1) / (len(x) * rng.uniform(0.2, 0.8))) ** 3
+        if rng.random() < 0.4:
+            x = shifted(x, log_uniform(rng, 0.8, 1.25))
+        if rng.random() < 0.2:  # the hall's own rumble and murmur, which come and go with a canned laugh
+            hall = self.sources.ambience.filling(rng, len(x)) / (1 + (LAYOUT.hertz / log_uniform(rng, 250, 1500)) ** 4)
+            hall[:, 1] = hall[::-1, 0] * power_gain(rng, -6, 0)
+            x += hall * (power_gain(rng, -20, -4) * x.sum() / (hall.sum() + 1e-9))
         level /= max(0.1, float(x.sum()) / len(x))
         return coloured(x * envelope[:, None, None], rng, level)
 

@@ -12,9 +12,6 @@ const MEMORY_SECONDS: f32 = 3.0;
 /// This many sure clicks within that time move the threshold half-way.
 const HALF_CRACKLY: f32 = 10.0;
 const SURE_LOGIT: f32 = 5.0;
-/// Long pops are rare, and a long repair of music does much harm. So each further sample needs more evidence.
-const USUAL_LENGTH: f32 = 100.0;
-const LOGITS_PER_SAMPLE: f32 = 0.025;
 
 /// When more faint suspects than this prove to be music, the faintest are no longer examined.
 const FALSE_ALARMS_PER_SECOND: f32 = 20.0;
@@ -42,9 +39,8 @@ impl Caution {
     }
 
     /// Whether a suspect with these log-odds is a click.
-    pub fn accepts(&mut self, logit: f32, length: f32, Suspect { at, excess }: Suspect, sensitivity: f32) -> bool {
+    pub fn accepts(&mut self, logit: f32, Suspect { at, excess }: Suspect, sensitivity: f32) -> bool {
         let crackle = self.recent_clicks / (self.recent_clicks + HALF_CRACKLY);
-        let logit = logit - LOGITS_PER_SAMPLE * (length - USUAL_LENGTH).max(0.0);
         let is_click = logit
             > CLEAN_LOGIT + crackle * (CRACKLY_LOGIT - CLEAN_LOGIT) + (1.0 - 2.0 * sensitivity) * SENSITIVITY_LOGITS;
         if is_click {

@@ -2,6 +2,7 @@
 
 use super::caution::Caution;
 use super::evidence::{ANCHOR, CONTEXT, Evidence, LEAD, SHORT, Whitener, examine};
+use super::extent::{Extent, SPARE_ROWS};
 use super::lane::{FUTURE, Lane, PAST};
 use super::network::{self, Verdict};
 use super::repair::{ClickModel, MOST_ROWS, Solver};
@@ -14,12 +15,8 @@ const FASTEST_LANE: u32 = 56_000;
 const LAG: usize = 32;
 /// In each block of each channel. This bounds the work, whatever the input.
 const MOST_SUSPECTS: usize = 6;
-/// Added to a click's estimated length.
-const SPARE_ROWS: usize = 8;
 /// The network was taught to err on the long side, by up to this factor.
 const OVERESTIMATE: f32 = 1.4;
-/// The backward error may show a click to be longer than the network says, by up to this factor.
-const UNDERESTIMATE: f32 = 1.5;
 
 pub fn interpolate(format: Format) -> impl Processor<Tuning> + use<> {
     network::load();
@@ -89,13 +86,13 @@ impl Interpolate {
             self.cases.push((Verdict::on(&evidence), evidence));
         }
         // The phases share one decision: half a repair would leave the click's mirror image.
-        let (surest, evidence) = self.cases.iter().max_by(|a, b| a.0.logit().total_cmp(&b.0.logit())).expect("a phase");
-        if !self.cautions[channel].accepts(surest.logit(), surest.length(), suspect, tuning.sensitivity) {
+        let cases = self.cases.iter().zip(&self.lanes[channel * phases..]);
+        let ((verdict, evidence), lane) =
+            cases.max_by(|a, b| a.0.0.logit().total_cmp(&b.0.0.logit())).expect("a phase");
+        let Extent { length, logit } = Extent::of(&lane.mended.values()[from..], verdict, evidence);
+        if !self.cautions[channel].accepts(logit, suspect, tuning.sensitivity) {
             return 0;
         }
-        let length = (surest.length() as usize)
-            .max(evidence.visible_length.min((surest.length() * UNDERESTIMATE) as usize))
-            .clamp(LEAD + 1, MOST_ROWS - SPARE_ROWS);
         let longest = (tuning.max_seconds as f32 * self.lane_rate) as usize + 1;
         if (length - LEAD) as f32 <= longest as f32 * OVERESTIMATE {
             for (phase, (verdict, evidence)) in self.cases.iter().enumerate() {

@@ -3,6 +3,7 @@
 mod caution;
 mod edges;
 mod evidence;
+mod extent;
 mod interpolate;
 mod lane;
 mod network;

@@ -9,10 +9,10 @@ use crate::dsp::{Block, Format, Processor, hopped::Hopped, line::Line, math, spe
 
 /// The most that a duck's gain rises in a hop.
 const DUCK_ATTACK: f32 = 0.5;
-const MASK_EXPONENT: f32 = 1.3;
+const MASK_EXPONENT: f32 = 1.5;
 /// Shares of a frame's power. When the mask keeps little, that little is one laugher standing out, and goes too.
-const NOBODY_SPEAKS: f32 = 0.2;
-const SOMEBODY_SPEAKS: f32 = 0.7;
+const NOBODY_SPEAKS: f32 = 0.3;
+const SOMEBODY_SPEAKS: f32 = 0.8;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Removal {

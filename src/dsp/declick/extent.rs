@@ -1,0 +1,51 @@
+//! How long a click is. The network errs on the long side, and hears little of a long pop's end.
+
+use super::evidence::{ANCHOR, Evidence, LEAD, SHORT, Whitener};
+use super::network::Verdict;
+use super::predictor::correlate;
+use super::repair::MOST_ROWS;
+use crate::dsp::math;
+
+/// Added to every length, for the repair.
+pub const SPARE_ROWS: usize = 8;
+const LONGEST: usize = MOST_ROWS - SPARE_ROWS;
+/// The backward error may show a click to be longer than the network says, by up to this factor.
+const UNDERESTIMATE: f32 = 1.5;
+/// Long pops are rare, and a long repair of music does much harm. So each sample past this costs log-odds.
+const USUAL_LENGTH: f32 = 100.0;
+const LOGITS_PER_SAMPLE: f32 = 0.025;
+/// An attack dies away, so a sudden end is worth this much.
+const SUDDEN_END_LOGITS: f32 = 8.0;
+
+pub struct Extent {
+    /// In samples from `LEAD` before the suspect.
+    pub length: usize,
+    /// The network's log-odds, in the light of the length.
+    pub logit: f32,
+}
+
+impl Extent {
+    pub fn of(x: &[f32], verdict: &Verdict, evidence: &Evidence) -> Self {
+        let (guess, logit) = (verdict.length(), verdict.logit());
+        if guess > SHORT as f32
+            && logit > -SUDDEN_END_LOGITS
+            && let Some(length) = sudden_end(x)
+        {
+            return Self { length, logit: logit + SUDDEN_END_LOGITS };
+        }
+        let length = (guess as usize).max(evidence.visible_length.min((guess * UNDERESTIMATE) as usize));
+        Self {
+            length: length.clamp(LEAD + 1, LONGEST),
+            logit: logit - LOGITS_PER_SAMPLE * (guess - USUAL_LENGTH).max(0.0),
+        }
+    }
+}
+
+/// Where a large backward error stops at once, and the music carries on as it was.
+fn sudden_end(x: &[f32]) -> Option<usize> {
+    let mut errors = [0.0; 768];
+    correlate(&mut errors, &x[ANCHOR - LEAD..], &Whitener::around(x, LONGEST - LEAD).taps);
+    let end = errors[..LONGEST].iter().rposition(|error| error.abs() > 6.0)? + 1;
+    let power = |errors: &[f32]| math::dot(errors, errors) / errors.len() as f32;
+    (end > SHORT && power(&errors[end - 32..end]) > 100.0 && power(&errors[end..]) < 2.0).then_some(end)
+}
