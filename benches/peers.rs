@@ -199,7 +199,8 @@ fn main() {
     compare("declick", "adeclick", &record);
 
     println!(
-        "\n| element | F32 | S16 | 5.1 | 128 frames | ten times as long | silence | dying tail | dense spikes | slowest 1024 | slowest 128 | MB |"
+        "\n| element | F32 | S16 | 5.1 | 128 frames | ten times as long | silence | dying tail \
+         | dense spikes | slowest 1024 | slowest 128 | MB |"
     );
     println!("{}|", "|---".repeat(12));
     DEFAULTS.iter().zip([&show, &song, &song, &song, &record]).for_each(|(element, x)| profile(element, x));

@@ -83,32 +83,49 @@ impl Filter for CenterCut {
         use Changes::{Controllably, WhenReady, WhilePlaying};
         vec![
             Property::new(|s| &mut s.mode, About("mode", "Mode", "What comes out", WhenReady).choice(Mode::Sides)),
-            Property::new(|s| &mut s.method, About("method", "Method", "How the centre is found", WhenReady).choice(Method::Adaptive)),
+            Property::new(
+                |s| &mut s.method,
+                About("method", "Method", "How the centre is found", WhenReady).choice(Method::Adaptive),
+            ),
             Property::new(
                 |s| &mut s.center_gain,
-                About("center-gain", "Centre gain", "Linear gain of the centre (mode=mix)", Controllably).number(0.0..=10.0, 1.0),
+                About("center-gain", "Centre gain", "Linear gain of the centre (mode=mix)", Controllably)
+                    .number(0.0..=10.0, 1.0),
             ),
             Property::new(
                 |s| &mut s.sides_gain,
-                About("sides-gain", "Sides gain", "Linear gain of the sides (mode=mix)", Controllably).number(0.0..=10.0, 1.0),
+                About("sides-gain", "Sides gain", "Linear gain of the sides (mode=mix)", Controllably)
+                    .number(0.0..=10.0, 1.0),
             ),
             Property::new(
                 |s| &mut s.auto_balance,
-                About("auto-balance", "Auto balance", "Follow a level imbalance between left and right (adaptive)", WhilePlaying).switch(true),
+                About(
+                    "auto-balance",
+                    "Auto balance",
+                    "Follow a level imbalance between left and right (adaptive)",
+                    WhilePlaying,
+                )
+                .switch(true),
             ),
             Property::new(
                 |s| &mut s.window_size,
                 About(
                     "window-size",
                     "Window size",
-                    "Frames in each transform, rounded to a quick size of 64 or more; 0 picks about 90 ms. It adds to the latency",
+                    "Frames in each transform, which add to the latency; 0 picks about 90 ms, and the least is 64",
                     WhenReady,
                 )
                 .count(65_536, 0),
             ),
             Property::new(
                 |s| &mut s.low_frequency,
-                About("low-frequency", "Low frequency", "Below this many Hz, the front pair stays in the sides", Controllably).number(0.0..=96_000.0, 0.0),
+                About(
+                    "low-frequency",
+                    "Low frequency",
+                    "Below this many Hz, the front pair stays in the sides",
+                    Controllably,
+                )
+                .number(0.0..=96_000.0, 0.0),
             ),
             Property::new(|s| &mut s.bypass, common::bypass_spec()),
         ]

@@ -76,7 +76,7 @@ impl Filter for Declick {
             Property::new(
                 |s| &mut s.post_messages,
                 common::post_messages_spec(
-                    "Post a 'declick' element message for each click, with its timestamp, stream-time, running-time and duration",
+                    "Post a message for each click, with its timestamp, stream-time, running-time and duration",
                 ),
             ),
         ]

@@ -123,7 +123,7 @@ impl Filter for LaughRemove {
             Property::new(
                 |s| &mut s.post_messages,
                 common::post_messages_spec(
-                    "Post a 'laughremove' element message after each laugh, with its timestamp, stream-time, running-time and duration",
+                    "Post a message after each laugh, with its timestamp, stream-time, running-time and duration",
                 ),
             ),
         ]

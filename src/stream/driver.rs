@@ -151,10 +151,11 @@ impl<F: Filter> Driver<F> {
     pub fn query(
         &self,
         element: &BaseTransform,
+        direction: gst::PadDirection,
         query: &mut gst::QueryRef,
         forward: impl FnOnce(&mut gst::QueryRef) -> bool,
     ) -> bool {
-        if matches!(query.view(), gst::QueryView::Drain(_)) {
+        if direction == gst::PadDirection::Sink && matches!(query.view(), gst::QueryView::Drain(_)) {
             self.drain(element);
         }
         let answered = forward(query);

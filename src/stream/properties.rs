@@ -58,7 +58,8 @@ impl<F: Filter> Default for PropertyTable<F> {
             glib::ParamSpecBoxed::builder::<gst::Structure>("stats")
                 .nick("Statistics")
                 .blurb(&format!(
-                    "Since the element started: count (of {events}), total-duration (theirs, in ns) and processed-duration (of all audio, in ns)"
+                    "Since the element started: count (of {events}), total-duration (theirs, in ns) \
+                     and processed-duration (of all audio, in ns)"
                 ))
                 .read_only()
                 .build()

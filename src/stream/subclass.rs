@@ -117,7 +117,7 @@ macro_rules! define_element {
                 }
 
                 fn query(&self, direction: gst::PadDirection, query: &mut gst::QueryRef) -> bool {
-                    self.0.query(self.obj().upcast_ref(), query, |query| {
+                    self.0.query(self.obj().upcast_ref(), direction, query, |query| {
                         BaseTransformImplExt::parent_query(self, direction, query)
                     })
                 }

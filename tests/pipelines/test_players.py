@@ -66,14 +66,12 @@ class Player:
             self.flashes.append(self.stream_time(pad, buffer))
 
     def start(self):
-        """playbin3 1.22.0 sometimes stalls before any audio reaches a filter, also with none. Only that is retried."""
-        for _ in range(10):
-            self.playbin.set_state(Gst.State.NULL)
-            self.playbin.set_state(Gst.State.PAUSED)
-            self.playbin.get_state(2 * Gst.SECOND)
-            if self.filters.get_static_pad("sink").has_current_caps():
-                break
-        self.pause()
+        """Whether audio reaches the filter."""
+        self.playbin.set_state(Gst.State.PAUSED)
+        deadline = time.monotonic() + 3
+        while not (reached := self.filters.get_static_pad("sink").has_current_caps()) and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return reached
 
     def pause(self):
         self.playbin.set_state(Gst.State.PAUSED)
@@ -109,11 +107,27 @@ class Player:
 
 
 @pytest.fixture(params=[(kind, filters) for kind in ("playbin", "playbin3") for filters in FILTERS], ids=" ".join)
-def player(request, films):
-    made = Player(*request.param, films / "stereo.mkv")
-    made.start()
-    yield made
-    made.playbin.set_state(Gst.State.NULL)
+def open_player(request, films):
+    made = []
+
+    def start(prepare=lambda playbin: None):
+        # playbin3 1.22.0 sometimes stalls before any audio reaches a filter, also with none. Only that is retried.
+        for _ in range(10):
+            made.append(Player(*request.param, films / "stereo.mkv"))
+            prepare(made[-1].playbin)
+            if made[-1].start():
+                break
+        made[-1].pause()
+        return made[-1]
+
+    yield start
+    for each in made:
+        each.playbin.set_state(Gst.State.NULL)
+
+
+@pytest.fixture
+def player(open_player):
+    return open_player()
 
 
 def test_a_film_plays_whole_and_in_sync(player):
@@ -142,16 +156,18 @@ def test_a_segment_loops_without_losing_its_tail(player):
     assert player.seconds() == pytest.approx(3 * 0.6 + 1, abs=0.001)
 
 
-def test_a_gapless_change_to_surround_loses_nothing(player, films):
-    following = [films / "surround.mkv"]
-    player.playbin.set_state(Gst.State.NULL)
-    if player.playbin.get_factory().get_name() == "playbin":
-        # In 1.22.0 it stalls between two videos even with no filter, so it plays their sound alone.
-        Gst.util_set_object_arg(player.playbin, "flags", "audio")
-    player.playbin.connect(
-        "about-to-finish", lambda playbin: following and playbin.set_property("uri", following.pop().as_uri())
-    )
-    player.start()
+def test_a_gapless_change_to_surround_loses_nothing(open_player, films):
+    def queue_next(playbin):
+        # Faster than real time, playbin loses the next track now and then, even with no filter.
+        for kind in ("audio", "video"):
+            playbin.get_property(f"{kind}-sink").get_by_name("sink").set_property("sync", True)
+        following = [(films / "surround.mkv").as_uri()]
+        playbin.connect("about-to-finish", lambda _: following and playbin.set_property("uri", following.pop()))
+        if playbin.get_factory().get_name() == "playbin":
+            # In 1.22.0 it stalls between two videos even with no filter, so it plays their sound alone.
+            Gst.util_set_object_arg(playbin, "flags", "audio")
+
+    player = open_player(queue_next)
     player.play_until()
     frames = {}
     for _, rate, x in player.audio:

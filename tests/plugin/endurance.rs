@@ -94,7 +94,8 @@ fn starting_and_stopping_leaks_nothing() {
             names.filter(|name| !name.contains("GstTask")).collect::<std::collections::BTreeSet<_>>()
         };
         let cycle = |number: usize| {
-            let chain = "laughremove post-messages=true ! centercut ! vocalcancel ! declick ! centercut mode=center ! surroundpan";
+            let chain = "laughremove post-messages=true ! centercut ! vocalcancel ! declick \
+                         ! centercut mode=center ! surroundpan";
             let source = "audiotestsrc wave=ticks num-buffers=40 ! audio/x-raw,channels=2";
             let pipeline = gst::parse::launch(&format!("{source} ! {chain} ! fakesink")).unwrap();
             // Every other start is stopped with audio still held.

@@ -99,7 +99,7 @@ impl Balance {
     }
 }
 
-/// Each bin's weight, and its level ratio in cells, which is out of range if it is not in phase. Returns the sum of weights.
+/// Each bin's weight, and its level ratio in cells: out of range if it is not in phase. Returns the sum of weights.
 #[multiversion(targets = "simd")]
 fn rate_bins(left: &[Complex], right: &[Complex], weights: &mut [f32], places: &mut [f32]) -> f32 {
     const CELLS_PER_NEPER: f32 = 10.0 / std::f32::consts::LN_10 / CELL_DB;
