@@ -1,7 +1,7 @@
 //! Long streams, many instances and many restarts. `scripts/endure` runs these at full length.
 
+use gst::ClockTime;
 use gst::prelude::*;
-use gst::{ClockTime, glib};
 
 use crate::audio::{assert_within, programme};
 use crate::rig::{DEFAULTS, Rig, Shape, init};
@@ -85,14 +85,6 @@ fn starting_and_stopping_leaks_nothing() {
     alone(&[("GST_TRACERS", "leaks"), ("MALLOC_ARENA_MAX", "1")], || {
         init();
         let tracer = gst::active_tracers().into_iter().next().expect("GStreamer's leaks tracer");
-        let live_objects = || {
-            let report: gst::Structure = glib::Object::emit_by_name(tracer.upcast_ref(), "get-live-objects", &[]);
-            let objects = report.get::<gst::List>("live-objects-list").unwrap();
-            let names =
-                objects.iter().map(|object| format!("{:?}", object.get::<gst::Structure>().unwrap().value("object")));
-            // The source's thread lets go of its task a moment after the pipeline has stopped.
-            names.filter(|name| !name.contains("GstTask")).collect::<std::collections::BTreeSet<_>>()
-        };
         let cycle = |number: usize| {
             let chain = "laughremove post-messages=true ! centercut ! vocalcancel ! declick \
                          ! centercut mode=center ! surroundpan";
@@ -108,10 +100,17 @@ fn starting_and_stopping_leaks_nothing() {
             }
         };
         (0..5).for_each(cycle);
-        let (objects, megabytes) = (live_objects(), resident_megabytes());
+        let megabytes = resident_megabytes();
         (0..if is_long_run() { 1_000 } else { 15 }).for_each(cycle);
         println!("restarts: grew by {:.2} MB", resident_megabytes() - megabytes);
-        assert_eq!(live_objects(), objects);
         assert_within(resident_megabytes() - megabytes, ..8.0, "growth in MB");
+
+        // The report takes over a reference to each object, so it must not be dropped.
+        let report = std::mem::ManuallyDrop::new(tracer.emit_by_name::<gst::Structure>("get-live-objects", &[]));
+        for entry in report.get::<gst::ListRef>("live-objects-list").unwrap().iter() {
+            let object = format!("{:?}", entry.get::<&gst::StructureRef>().unwrap().value("object"));
+            // The registry keeps the first two, and the source's thread lets go of its task a moment late.
+            assert!(["GstPlugin", "GstElementFactory", "GstTask"].iter().any(|kind| object.contains(kind)), "{object}");
+        }
     });
 }
