@@ -80,7 +80,7 @@ def scratched(music: Array, rng: Random) -> tuple[Array, Array]:
 
 
 def transferred(parts: list[Array], rng: Random) -> list[Array]:
-    """Music and damage through one converter. Were clicks alone to reach the highest notes, that would give them away."""
+    """Music and damage through one converter, so that a click does not stand out by its bandwidth alone."""
     if rng.random() < 0.25:
         return parts
     edge = rng.uniform(0.85, 0.96) if rng.random() < 0.65 else rng.uniform(0.35, 0.85)
