@@ -5,7 +5,8 @@ BUILD_PACKAGES=(build-essential pkg-config libgstreamer1.0-dev libgstreamer-plug
 # shellcheck disable=SC2034
 RUN_PACKAGES=(
     "${BUILD_PACKAGES[@]}" gstreamer1.0-tools gstreamer1.0-plugins-base gstreamer1.0-plugins-good
-    gstreamer1.0-plugins-bad gstreamer1.0-libav gir1.2-gstreamer-1.0 python3-gi python3-numpy python3-scipy espeak-ng
+    gstreamer1.0-plugins-bad gstreamer1.0-plugins-ugly gstreamer1.0-libav
+    python3-gst-1.0 python3-numpy python3-scipy espeak-ng
 )
 
 fail() {

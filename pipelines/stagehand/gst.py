@@ -9,9 +9,7 @@ try:
     gi.require_version("Gst", "1.0")
     from gi.repository import GLib, GObject, Gst
 except (ImportError, ValueError) as missing:
-    raise SystemExit(
-        "GStreamer's Python bindings are missing: install python3-gi and gir1.2-gstreamer-1.0"
-    ) from missing
+    raise SystemExit("GStreamer's Python bindings are missing: install python3-gst-1.0") from missing
 
 __all__ = ["Failure", "GLib", "GObject", "Gst", "caps_filter", "chain", "exists", "make", "queue"]
 
