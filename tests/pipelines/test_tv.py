@@ -133,7 +133,7 @@ def test_hls_is_served_and_never_overwrites(tmp_path):
     arguments = ["laughremove", f"udp://127.0.0.1:{port}", playlist]
     with running(PIPELINES / "tv", *arguments):
         await_listener(port)
-        send(f"udp://127.0.0.1:{port}?pkt_size=1316", 11, "aac")
+        send(f"udp://127.0.0.1:{port}?pkt_size=1316", 15, "aac")
         ffmpeg("-live_start_index", 0, "-t", 7, "-i", playlist, "-c", "copy", tmp_path / "watched.mkv")
     assert_in_sync(tmp_path / "watched.mkv", 6)
     assert "already exist" in command("tv", *arguments).stderr
