@@ -11,7 +11,7 @@ try:
 except (ImportError, ValueError) as missing:
     raise SystemExit("GStreamer's Python bindings are missing: install python3-gst-1.0") from missing
 
-__all__ = ["Failure", "GLib", "GObject", "Gst", "caps_filter", "chain", "exists", "make", "queue"]
+__all__ = ["Failure", "GLib", "GObject", "Gst", "caps_filter", "chain", "discarder", "exists", "make", "queue"]
 
 BUILT_PLUGIN = Path(__file__).resolve().parents[2] / "target/release/libgststagehand.so"
 
@@ -44,6 +44,11 @@ def caps_filter(caps: str) -> Gst.Element:
 def queue(megabytes: int) -> Gst.Element:
     """Limited by size alone: with its usual one second, video stalls beside audio that a filter is holding."""
     return make("queue", max_size_buffers=0, max_size_time=0, max_size_bytes=megabytes << 20)
+
+
+def discarder() -> Gst.Element:
+    """For a track that is left out: nothing waits for it."""
+    return make("fakesink", sync=False, **{"async": False})
 
 
 def sink_of(element: Gst.Element) -> Gst.Pad | None:

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from . import bus, formats
 from .command import say
 from .filters import Filter
-from .gst import Failure, GLib, Gst, chain, make, queue
+from .gst import Failure, GLib, Gst, chain, discarder, make, queue
 from .tracks import caps_of, filtering, kind_of, shape_of
 
 QUEUE_MEGABYTES = 32
@@ -91,7 +91,7 @@ class Relay:
             usable = source in CONTAINER.codecs if kind == "audio" else kind == "video" or not self.is_hls
             if not usable or (self.is_hls and key[1] > 0):
                 say(f"leaving out a track ({kind}, {name})")
-                elements, slot = [make("fakesink", sync=False, **{"async": False})], None
+                elements, slot = [discarder()], None
             else:
                 slot = self.slots.get(key) or self.slots.setdefault(key, self.new_slot(kind, source))
                 elements = decoding(caps) if kind == "audio" else video_parsing(caps)

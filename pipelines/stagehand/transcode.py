@@ -9,7 +9,7 @@ from . import bus, files, formats
 from .audio_track import AudioTrack
 from .command import clock, say
 from .filters import Filter
-from .gst import Failure, Gst, chain, make, queue
+from .gst import Failure, Gst, chain, discarder, make, queue
 from .progress import Progress
 from .tracks import caps_of, kind_of
 
@@ -89,7 +89,7 @@ class Job:
             if not (self.add_audio(pad) if kind == "audio" else self.add_copy(pad, kind)):
                 name = caps_of(pad).get_structure(0).get_name()
                 self.notes.append(f"left out track {number} ({kind}, {name}): {self.target.suffix} cannot hold it")
-                chain(self.pipeline, pad, [make("fakesink", sync=False, **{"async": False})], None)
+                chain(self.pipeline, pad, [discarder()], None)
         # An encoder's delay cannot be taken off the start, so the other tracks wait for it.
         for pad, delay in self.delays.items():
             pad.set_offset(max(self.delays.values()) - delay)
