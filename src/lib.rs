@@ -1,21 +1,13 @@
 //! Stagehand: GStreamer elements that fix what people hear, live.
 //!
+//! The filters themselves are in `stagehand-core`. Here, `elements` gives each its GObject type and caps, and
+//! `transform` is the one `BaseTransform` under all five.
+//!
 //! GStreamer loads the library as a plugin. An application that links it instead calls
 //! [`plugin_register_static`] after `gst::init`.
 
-#![deny(unsafe_code)]
-
-mod dsp;
 mod elements;
-mod stream;
-
-fn plugin_init(plugin: &gst::Plugin) -> Result<(), gst::glib::BoolError> {
-    elements::laughremove::register(plugin)?;
-    elements::centercut::register(plugin)?;
-    elements::vocalcancel::register(plugin)?;
-    elements::surroundpan::register(plugin)?;
-    elements::declick::register(plugin)
-}
+mod transform;
 
 gst::plugin_define!(
     stagehand,
@@ -24,6 +16,14 @@ gst::plugin_define!(
     env!("CARGO_PKG_VERSION"),
     "MIT/X11",
     env!("CARGO_PKG_NAME"),
-    "Stagehand",
-    "Unknown package origin"
+    env!("STAGEHAND_PACKAGE_NAME"),
+    env!("STAGEHAND_PACKAGE_ORIGIN")
 );
+
+fn plugin_init(plugin: &gst::Plugin) -> Result<(), gst::glib::BoolError> {
+    elements::laughremove::register(plugin)?;
+    elements::centercut::register(plugin)?;
+    elements::vocalcancel::register(plugin)?;
+    elements::surroundpan::register(plugin)?;
+    elements::declick::register(plugin)
+}

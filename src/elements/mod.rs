@@ -1,9 +1,7 @@
-//! One module for each element: its properties, its caps, and how it mixes its processor's extract.
+//! One module for each element: its GObject type, and the channels that its pads can carry.
 
 pub mod centercut;
 pub mod declick;
 pub mod laughremove;
 pub mod surroundpan;
 pub mod vocalcancel;
-
-mod common;

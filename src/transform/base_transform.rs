@@ -8,57 +8,80 @@ use gst::{ClockTime, EventView, glib};
 use gst_audio::AudioInfo;
 use gst_base::BaseTransform;
 
-use super::flow::{Flow, Host};
-use super::shared::{Shared, lock};
-use super::{Filter, PropertyTable, caps, engine::Engine, report::Stats};
-use crate::dsp::{Format, speakers::Speakers};
+use stagehand_core::{ChannelLayout, Engine, Format, SampleFormat};
+
+use super::messages::Reporter;
+use super::settings::{SharedSettings, lock};
+use super::stream::{Context, Stream};
+use super::{Class, caps, properties};
 
 /// What latency is reported for, before there are caps.
-const USUAL_FORMAT: Format = Format { rate: 48_000, speakers: Speakers::STEREO };
+const USUAL_FORMAT: Format = Format { rate: 48_000, layout: ChannelLayout::STEREO };
 
-pub struct Driver<F: Filter> {
-    shared: Shared<F>,
-    flow: Mutex<Option<Box<Flow<F>>>>,
+pub struct Transform {
+    class: &'static Class,
+    settings: SharedSettings,
+    reporter: Reporter,
+    stream: Mutex<Option<Box<Stream>>>,
     latency: Mutex<Option<ClockTime>>,
     warned: AtomicBool,
 }
 
-impl<F: Filter> Driver<F> {
-    pub fn new(properties: &'static PropertyTable<F>) -> Self {
+impl Transform {
+    pub fn new(class: &'static Class) -> Self {
         Self {
-            shared: Shared::new(properties),
-            flow: Mutex::default(),
+            class,
+            settings: SharedSettings::new(class.filter),
+            reporter: Reporter::new(class.filter.name),
+            stream: Mutex::default(),
             latency: Mutex::default(),
             warned: AtomicBool::new(false),
         }
     }
 
+    /// GObject has checked the value's type, and a panic in a setter would abort the context.
     pub fn set_property(&self, element: &BaseTransform, spec: &glib::ParamSpec, value: &glib::Value) {
-        self.shared.set_property(element, spec, value);
+        let Some(index) = self.class.filter.index_of(spec.name()) else {
+            return self.reporter.post_messages.store(value.get().unwrap_or_default(), Ordering::Relaxed);
+        };
+        let number = properties::to_number(&self.class.filter.settings[index], value);
+        if number.is_some_and(|number| !self.settings.set(index, number)) {
+            gst::warning!(self.class.category, obj = element, "{} takes effect after the next stop", spec.name());
+        }
     }
 
     pub fn property(&self, spec: &glib::ParamSpec) -> glib::Value {
-        self.shared.property(spec)
+        let filter = self.class.filter;
+        match filter.index_of(spec.name()) {
+            Some(index) => properties::to_value(&filter.settings[index], spec, self.settings.requested().get(index)),
+            None if spec.name() == properties::POST_MESSAGES => {
+                self.reporter.post_messages.load(Ordering::Relaxed).to_value()
+            }
+            None => self.reporter.stats().to_value(),
+        }
     }
 
     /// The sink pad's stream lock already lets one caller in at a time. Taking the state out of its
     /// mutex means that no lock of ours is held while pushing, posting or reading controllers.
-    fn with_flow<R>(&self, element: &BaseTransform, work: impl FnOnce(&mut Flow<F>, &Host<'_, F>) -> R) -> R {
-        let mut flow = lock(&self.flow).take().unwrap_or_default();
-        let result = work(&mut flow, &Host { element, shared: &self.shared });
-        *lock(&self.flow) = Some(flow);
+    fn with_stream<R>(&self, element: &BaseTransform, work: impl FnOnce(&mut Stream, &Context<'_>) -> R) -> R {
+        let mut stream = lock(&self.stream).take().unwrap_or_default();
+        let result = work(
+            &mut stream,
+            &Context { element, category: self.class.category, settings: &self.settings, reporter: &self.reporter },
+        );
+        *lock(&self.stream) = Some(stream);
         result
     }
 
     pub fn start(&self) {
-        *self.shared.stats() = Stats::default();
+        self.reporter.reset_stats();
         self.warned.store(false, Ordering::Relaxed);
     }
 
     pub fn stop(&self) {
-        *lock(&self.flow) = None;
+        *lock(&self.stream) = None;
         *lock(&self.latency) = None;
-        self.shared.release();
+        self.settings.thaw();
     }
 
     pub fn transform_caps(
@@ -67,7 +90,7 @@ impl<F: Filter> Driver<F> {
         caps: &gst::Caps,
         filter: Option<&gst::Caps>,
     ) -> gst::Caps {
-        let other = caps::transform(&self.shared.settings(), direction, caps);
+        let other = caps::transform(&self.settings.active(), direction, caps);
         filter.map_or_else(|| other.clone(), |filter| filter.intersect_with_mode(&other, gst::CapsIntersectMode::First))
     }
 
@@ -77,19 +100,22 @@ impl<F: Filter> Driver<F> {
         input: &gst::Caps,
         output: &gst::Caps,
     ) -> Result<(), gst::LoggableError> {
-        let category = self.shared.category;
+        let category = self.class.category;
         let parse =
             |caps| AudioInfo::from_caps(caps).map_err(|_| gst::loggable_error!(category, "Invalid caps {caps}"));
         let (input_info, output_info) = (parse(input)?, parse(output)?);
-        let settings = self.shared.commit();
-        let (rate, speakers) = (input_info.rate(), caps::speakers_of(&input_info));
+        let settings = self.settings.freeze();
+        let Format { rate, layout } = caps::format_of(&input_info);
 
-        let delay = self.with_flow(element, |flow, host| {
-            if flow.engine.as_ref().is_none_or(|old| old.input_info != input_info || old.output_info != output_info) {
-                let _ = flow.drain(host);
-                flow.engine = Engine::new(settings, input_info, output_info);
+        let delay = self.with_stream(element, |stream, context| {
+            if stream.infos.as_ref() != Some(&(input_info.clone(), output_info.clone())) {
+                let _ = stream.drain(context);
+                stream.engine = caps::sample_format_of(&input_info).and_then(|sample_format| {
+                    Engine::new(settings, Format { rate, layout }, sample_format, caps::format_of(&output_info).layout)
+                });
+                stream.infos = Some((input_info, output_info));
             }
-            flow.engine.as_ref().map(Engine::delay)
+            stream.engine.as_ref().map(Engine::latency)
         });
         let delay = delay.ok_or_else(|| gst::loggable_error!(category, "Cannot make {output} from {input}"))?;
         let latency = latency_of(delay, rate);
@@ -99,7 +125,7 @@ impl<F: Filter> Driver<F> {
         if previous.unwrap_or_default() != latency {
             let _ = element.post_message(gst::message::Latency::builder().src(element).build());
         }
-        if let Some(warning) = settings.warning(speakers).filter(|_| !self.warned.swap(true, Ordering::Relaxed)) {
+        if let Some(warning) = settings.warning(layout).filter(|_| !self.warned.swap(true, Ordering::Relaxed)) {
             gst::element_warning!(element, gst::StreamError::Format, ("{warning}"));
         }
         Ok(())
@@ -110,13 +136,13 @@ impl<F: Filter> Driver<F> {
         element: &BaseTransform,
         buffer: &gst::Buffer,
     ) -> Result<Option<gst::Buffer>, gst::FlowError> {
-        self.with_flow(element, |flow, host| flow.process(host, buffer))
+        self.with_stream(element, |stream, context| stream.process(context, buffer))
     }
 
     /// The event or query that asks for a drain goes on even if the push fails.
     fn drain(&self, element: &BaseTransform) {
-        if let Err(error) = self.with_flow(element, Flow::drain) {
-            gst::debug!(self.shared.category, obj = element, "Could not push the held audio: {error}");
+        if let Err(error) = self.with_stream(element, Stream::drain) {
+            gst::debug!(self.class.category, obj = element, "Could not push the held audio: {error}");
         }
     }
 
@@ -131,18 +157,18 @@ impl<F: Filter> Driver<F> {
             }
             EventView::Segment(new) => {
                 self.drain(element);
-                let segment = self.with_flow(element, |flow, _| flow.begin_segment(new.segment()).clone());
+                let segment = self.with_stream(element, |stream, _| stream.begin_segment(new.segment()).clone());
                 if new.segment().format() != gst::Format::Time {
                     return Some(gst::event::Segment::builder(&segment).seqnum(event.seqnum()).build());
                 }
             }
             EventView::Gap(gap) => {
                 let (time, duration) = gap.get();
-                if self.with_flow(element, |flow, host| flow.gap(host, time, duration)) {
+                if self.with_stream(element, |stream, context| stream.gap(context, time, duration)) {
                     return None;
                 }
             }
-            EventView::FlushStop(_) => self.with_flow(element, |flow, _| flow.discard()),
+            EventView::FlushStop(_) => self.with_stream(element, |stream, _| stream.discard()),
             _ => {}
         }
         Some(event)
@@ -169,8 +195,10 @@ impl<F: Filter> Driver<F> {
     /// A guess is remembered, so that caps which prove it wrong post a latency message.
     fn latency(&self) -> ClockTime {
         *lock(&self.latency).get_or_insert_with(|| {
-            let processor = self.shared.settings().processor(USUAL_FORMAT, USUAL_FORMAT.speakers);
-            latency_of(processor.map_or(0, |processor| processor.delay()), USUAL_FORMAT.rate)
+            let settings = self.settings.active();
+            let output = settings.output_layouts(USUAL_FORMAT.layout).and_then(|layouts| layouts.first().copied());
+            let engine = Engine::new(settings, USUAL_FORMAT, SampleFormat::F32, output.unwrap_or(USUAL_FORMAT.layout));
+            latency_of(engine.map_or(0, |engine| engine.latency()), USUAL_FORMAT.rate)
         })
     }
 }

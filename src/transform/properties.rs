@@ -1,76 +1,96 @@
-//! GObject properties as a table over a plain struct.
+//! GObject properties, made from a filter's settings.
 
-use gst::glib::{self, value::FromValue};
+use gst::glib::{self, ParamFlags, ParamSpec};
 use gst::prelude::*;
+use stagehand_core::{FilterType, Mutability, Setting, Values};
 
-use super::Filter;
+use super::enum_type;
 
-type Getter<F> = Box<dyn Fn(F) -> glib::Value + Send + Sync>;
-type Setter<F> = Box<dyn Fn(&mut F, &glib::Value) + Send + Sync>;
+pub const POST_MESSAGES: &str = "post-messages";
 
-pub struct Property<F> {
-    pub spec: glib::ParamSpec,
-    get: Getter<F>,
-    set: Setter<F>,
+/// One for each setting, in their order. A filter with events gets `post-messages` and `stats` too.
+pub fn param_specs(type_name: &str, filter: &FilterType) -> Vec<ParamSpec> {
+    let mut specs: Vec<_> = filter.settings.iter().map(|setting| param_spec(type_name, setting)).collect();
+    if let Some(event) = filter.event_name {
+        let post_messages = glib::ParamSpecBoolean::builder(POST_MESSAGES)
+            .nick("Post messages")
+            .blurb(&format!(
+                "Post a message after each {event}, with its timestamp, stream-time, running-time and duration"
+            ))
+            .mutable_playing()
+            .build();
+        let stats = glib::ParamSpecBoxed::builder::<gst::Structure>("stats")
+            .nick("Statistics")
+            .blurb(&format!(
+                "Since the element started: count (of {event}s), total-duration (theirs, in ns) \
+                 and processed-duration (of all audio, in ns)"
+            ))
+            .read_only()
+            .build();
+        specs.extend([post_messages, stats]);
+    }
+    specs
 }
 
-impl<F: Filter> Property<F> {
-    /// Ties `spec` to one field of the settings.
-    pub fn new<T>(field: fn(&mut F) -> &mut T, spec: glib::ParamSpec) -> Self
-    where
-        T: ToValue + for<'a> FromValue<'a> + 'static,
-    {
-        Self {
-            spec,
-            get: Box::new(move |mut settings| field(&mut settings).to_value()),
-            set: Box::new(move |settings, value| {
-                // GObject has checked the type, and a panic in a setter would abort the host.
-                if let Ok(value) = value.get() {
-                    *field(settings) = value;
-                }
-            }),
+fn param_spec(type_name: &str, setting: &Setting) -> ParamSpec {
+    fn described<'a, B: ParamSpecBuilderExt<'a>>(builder: B, setting: &Setting) -> B {
+        builder.nick(setting.label).blurb(setting.description).flags(flags(setting))
+    }
+
+    let name = setting.name;
+    match setting.values {
+        Values::Switch { default } => {
+            described(glib::ParamSpecBoolean::builder(name), setting).default_value(default).build()
+        }
+        Values::Number { min, max, default } => described(glib::ParamSpecDouble::builder(name), setting)
+            .minimum(min)
+            .maximum(max)
+            .default_value(default)
+            .build(),
+        Values::Count { max, default } => {
+            described(glib::ParamSpecUInt::builder(name), setting).maximum(max).default_value(default).build()
+        }
+        Values::Nanoseconds { min, max, default } => described(glib::ParamSpecUInt64::builder(name), setting)
+            .minimum(min)
+            .maximum(max)
+            .default_value(default)
+            .build(),
+        Values::Choice(choices) => {
+            // Three elements share `output`, and so its type.
+            let owner = if name == "output" { "GstStagehand" } else { type_name };
+            enum_type::param_spec(&format!("{owner}{}", setting.label), setting, choices, flags(setting))
         }
     }
+}
 
-    pub fn get(&self, settings: F) -> glib::Value {
-        (self.get)(settings)
-    }
+fn flags(setting: &Setting) -> ParamFlags {
+    let mutability = match setting.mutability {
+        Mutability::Stopped => gst::PARAM_FLAG_MUTABLE_READY,
+        Mutability::Playing => gst::PARAM_FLAG_MUTABLE_PLAYING,
+        Mutability::Controllable => gst::PARAM_FLAG_MUTABLE_PLAYING | gst::PARAM_FLAG_CONTROLLABLE,
+    };
+    ParamFlags::READWRITE | mutability
+}
 
-    pub fn set(&self, settings: &mut F, value: &glib::Value) {
-        (self.set)(settings, value);
-    }
-
-    pub fn changes_while_playing(&self) -> bool {
-        self.spec.flags().contains(gst::PARAM_FLAG_MUTABLE_PLAYING)
+/// A property's value as the core holds it.
+pub fn to_number(setting: &Setting, value: &glib::Value) -> Option<f64> {
+    match setting.values {
+        Values::Switch { .. } => value.get::<bool>().ok().map(f64::from),
+        Values::Number { .. } => value.get().ok(),
+        Values::Count { .. } => value.get::<u32>().ok().map(f64::from),
+        Values::Nanoseconds { .. } => value.get::<u64>().ok().map(|nanoseconds| nanoseconds as f64),
+        Values::Choice(_) => glib::EnumValue::from_value(value).map(|(_, choice)| choice.value().into()),
     }
 }
 
-pub struct PropertyTable<F> {
-    pub settings: Vec<Property<F>>,
-    /// Those of the settings, then `stats`.
-    pub specs: Vec<glib::ParamSpec>,
-}
-
-impl<F: Filter> Default for PropertyTable<F> {
-    fn default() -> Self {
-        let settings = F::properties();
-        let stats = F::EVENTS.map(|events| {
-            glib::ParamSpecBoxed::builder::<gst::Structure>("stats")
-                .nick("Statistics")
-                .blurb(&format!(
-                    "Since the element started: count (of {events}), total-duration (theirs, in ns) \
-                     and processed-duration (of all audio, in ns)"
-                ))
-                .read_only()
-                .build()
-        });
-        let specs = settings.iter().map(|property| property.spec.clone()).chain(stats).collect();
-        Self { settings, specs }
-    }
-}
-
-impl<F> PropertyTable<F> {
-    pub fn find(&self, spec: &glib::ParamSpec) -> Option<&Property<F>> {
-        self.settings.iter().find(|property| property.spec.name() == spec.name())
+pub fn to_value(setting: &Setting, spec: &ParamSpec, number: f64) -> glib::Value {
+    match setting.values {
+        Values::Switch { .. } => (number != 0.0).to_value(),
+        Values::Number { .. } => number.to_value(),
+        Values::Count { .. } => (number as u32).to_value(),
+        Values::Nanoseconds { .. } => (number as u64).to_value(),
+        Values::Choice(_) => glib::EnumClass::with_type(spec.value_type())
+            .and_then(|class| class.to_value(number as i32))
+            .unwrap_or_else(|| spec.default_value().clone()),
     }
 }

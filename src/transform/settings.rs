@@ -1,103 +1,90 @@
-//! What the application's threads and the streaming thread both touch.
+//! An element's settings, which the application's threads change while the streaming thread reads them.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use gst::ClockTime;
 use gst::prelude::*;
-use gst::{ClockTime, glib};
 use gst_base::BaseTransform;
+use stagehand_core::{FilterType, Mutability, Settings, SettingsPair};
 
-use super::{Filter, PropertyTable, report::Stats};
+use super::properties;
 
-/// No lock here guards an invariant that a panic could break, so poison is ignored.
+/// No lock in this plugin guards an invariant that a panic could break, so poison is ignored.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-#[derive(Default)]
-struct Settings<F> {
-    requested: F,
+pub struct SharedSettings(Mutex<State>);
+
+struct State {
+    requested: Settings,
     /// As requested, less the changes that must wait until the element is stopped.
-    active: F,
-    negotiated: bool,
+    active: Settings,
+    frozen: bool,
 }
 
-pub struct Shared<F: 'static> {
-    pub category: gst::DebugCategory,
-    properties: &'static PropertyTable<F>,
-    settings: Mutex<Settings<F>>,
-    stats: Mutex<Stats>,
-}
-
-impl<F: Filter> Shared<F> {
-    pub fn new(properties: &'static PropertyTable<F>) -> Self {
-        let category = gst::DebugCategory::get(F::NAME)
-            .unwrap_or_else(|| gst::DebugCategory::new(F::NAME, gst::DebugColorFlags::empty(), Some(F::LONG_NAME)));
-        Self { category, properties, settings: Mutex::default(), stats: Mutex::default() }
+impl SharedSettings {
+    pub fn new(filter: &'static FilterType) -> Self {
+        let defaults = Settings::defaults(filter);
+        Self(Mutex::new(State { requested: defaults, active: defaults, frozen: false }))
     }
 
-    pub fn set_property(&self, element: &BaseTransform, spec: &glib::ParamSpec, value: &glib::Value) {
-        let Some(property) = self.properties.find(spec) else { return };
-        let mut settings = lock(&self.settings);
-        property.set(&mut settings.requested, value);
-        if property.changes_while_playing() || !settings.negotiated {
-            property.set(&mut settings.active, value);
-        } else {
-            drop(settings);
-            gst::warning!(self.category, obj = element, "{} takes effect after the next stop", spec.name());
+    /// Returns whether the change takes effect now.
+    pub fn set(&self, index: usize, value: f64) -> bool {
+        let mut state = lock(&self.0);
+        state.requested.set(index, value);
+        let must_wait = state.frozen && state.active.filter().settings[index].mutability == Mutability::Stopped;
+        if !must_wait {
+            state.active.set(index, value);
         }
+        !must_wait
     }
 
-    pub fn property(&self, spec: &glib::ParamSpec) -> glib::Value {
-        match self.properties.find(spec) {
-            Some(property) => property.get(lock(&self.settings).requested),
-            None => self.stats().to_structure(F::NAME).to_value(),
-        }
+    pub fn requested(&self) -> Settings {
+        lock(&self.0).requested
     }
 
-    pub fn settings(&self) -> F {
-        lock(&self.settings).active
+    pub fn active(&self) -> Settings {
+        lock(&self.0).active
     }
 
-    /// Fixes the settings that decide caps and latency, until [`Self::release`].
-    pub fn commit(&self) -> F {
-        let mut settings = lock(&self.settings);
-        settings.negotiated = true;
-        settings.active
+    /// Fixes the settings that decide caps and latency, until [`Self::thaw`].
+    pub fn freeze(&self) -> Settings {
+        let mut state = lock(&self.0);
+        state.frozen = true;
+        state.active
     }
 
-    pub fn release(&self) {
-        let mut settings = lock(&self.settings);
-        (settings.active, settings.negotiated) = (settings.requested, false);
+    pub fn thaw(&self) {
+        let mut state = lock(&self.0);
+        (state.active, state.frozen) = (state.requested, false);
     }
 
-    /// The settings at two stream times: of the audio that is coming in, and of that going out.
+    /// What the element's control bindings give at two stream times.
     ///
-    /// The properties follow the second, which is what is heard.
+    /// The properties follow the outgoing audio, which is what is heard.
     pub fn controlled(
         &self,
         element: &BaseTransform,
-        incoming: Option<ClockTime>,
-        outgoing: Option<ClockTime>,
-    ) -> (F, F) {
-        if let Some(time) = outgoing {
+        incoming_time: Option<ClockTime>,
+        outgoing_time: Option<ClockTime>,
+    ) -> SettingsPair {
+        if let Some(time) = outgoing_time {
             // This fails before the first control point, where the last values rightly stay.
             let _ = element.sync_values(time);
         }
-        let heard = self.settings();
-        let mut ahead = heard;
-        if let Some(time) = incoming.filter(|_| incoming != outgoing) {
-            for property in self.properties.settings.iter().filter(|property| property.changes_while_playing()) {
-                let binding = element.control_binding(property.spec.name()).filter(|binding| !binding.is_disabled());
-                if let Some(value) = binding.and_then(|binding| gst::prelude::ControlBindingExt::value(&binding, time))
-                {
-                    property.set(&mut ahead, &value);
+        let outgoing = self.active();
+
+        let mut incoming = outgoing;
+        if let Some(time) = incoming_time.filter(|_| incoming_time != outgoing_time) {
+            for (index, setting) in outgoing.filter().settings.iter().enumerate() {
+                let binding = element.control_binding(setting.name).filter(|binding| !binding.is_disabled());
+                let value = binding.and_then(|binding| ControlBindingExt::value(&binding, time));
+                if let Some(number) = value.and_then(|value| properties::to_number(setting, &value)) {
+                    incoming.set(index, number);
                 }
             }
         }
-        (ahead, heard)
-    }
-
-    pub fn stats(&self) -> MutexGuard<'_, Stats> {
-        lock(&self.stats)
+        SettingsPair { incoming, outgoing }
     }
 }

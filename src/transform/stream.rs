@@ -5,9 +5,13 @@ use gst::prelude::*;
 use gst_base::BaseTransform;
 use gst_base::prelude::*;
 
-use super::engine::{Controller, Engine, Input};
-use super::timeline::{Timeline, duration_of};
-use super::{Filter, report, shared::Shared};
+use stagehand_core::{Controller, Engine, Input, Timeline};
+
+use super::{messages::Reporter, settings::SharedSettings};
+
+fn duration_of(frames: u64, rate: u32) -> ClockTime {
+    ClockTime::from_nseconds(stagehand_core::duration_of(frames, rate))
+}
 
 /// A gap up to this long is filled with silence, which spares a live stream a drain and a new priming.
 const SHORT_GAP: ClockTime = ClockTime::from_mseconds(100);
@@ -15,13 +19,19 @@ const SHORT_GAP: ClockTime = ClockTime::from_mseconds(100);
 type Output = Result<Option<gst::Buffer>, gst::FlowError>;
 
 /// The element, as the streaming thread needs it.
-pub struct Host<'a, F: 'static> {
+pub struct Context<'a> {
     pub element: &'a BaseTransform,
-    pub shared: &'a Shared<F>,
+    pub category: gst::DebugCategory,
+    pub settings: &'a SharedSettings,
+    pub reporter: &'a Reporter,
 }
 
-pub struct Flow<F: Filter> {
-    pub engine: Option<Engine<F>>,
+#[derive(Default)]
+pub struct Stream {
+    pub engine: Option<Engine>,
+    pub infos: Option<(gst_audio::AudioInfo, gst_audio::AudioInfo)>,
+    first_offset: Option<u64>,
+    stamped_until: ClockTime,
     segment: gst::FormattedSegment<ClockTime>,
     /// Whether the segment came in another format, such as bytes, and was replaced.
     untimed: bool,
@@ -33,42 +43,36 @@ pub struct Flow<F: Filter> {
     partial_frame: Vec<u8>,
 }
 
-impl<F: Filter> Default for Flow<F> {
-    fn default() -> Self {
-        let segment = gst::FormattedSegment::new();
-        Self { engine: None, segment, untimed: false, timeline: None, resume_at: None, partial_frame: Vec::new() }
-    }
-}
-
-impl<F: Filter> Flow<F> {
-    pub fn process(&mut self, host: &Host<'_, F>, buffer: &gst::Buffer) -> Output {
-        let info = &self.engine.as_ref().ok_or(gst::FlowError::NotNegotiated)?.input_info;
-        let (rate, width) = (info.rate(), info.bpf() as usize);
+impl Stream {
+    pub fn process(&mut self, context: &Context<'_>, buffer: &gst::Buffer) -> Output {
+        let engine = self.engine.as_ref().ok_or(gst::FlowError::NotNegotiated)?;
+        let (rate, width) = (engine.format().rate, engine.input_frame_bytes());
         let time = buffer.pts().filter(|_| !self.untimed);
         let jumps = time
             .is_some_and(|time| self.timeline.is_some() && !self.continues_with(time, (buffer.size() / width) as u64));
         if jumps || buffer.flags().contains(gst::BufferFlags::DISCONT) {
-            self.drain(host)?;
+            self.drain(context)?;
         }
         if self.timeline.is_none() {
             let anchor = time.or(self.resume_at).or(self.segment.start()).unwrap_or_default();
             let offset =
                 Some(buffer.offset()).filter(|&offset| time.is_some() && offset != gst::format::Buffers::OFFSET_NONE);
-            self.timeline = Some(Timeline::new(rate, anchor, offset));
+            self.timeline = Some(Timeline::new(rate, *anchor));
+            (self.first_offset, self.stamped_until) = (offset, anchor);
         }
 
         let map = buffer.map_readable().map_err(|_| {
-            gst::element_error!(host.element, gst::ResourceError::Read, ["Cannot read an input buffer"]);
+            gst::element_error!(context.element, gst::ResourceError::Read, ["Cannot read an input buffer"]);
             gst::FlowError::Error
         })?;
         let silent = buffer.flags().contains(gst::BufferFlags::GAP);
         if self.partial_frame.is_empty() && map.len() % width == 0 {
-            return self.render(host, if silent { Input::Silence(map.len() / width) } else { Input::Audio(&map) });
+            return self.render(context, if silent { Input::Silence(map.len() / width) } else { Input::Audio(&map) });
         }
         let mut joined = std::mem::take(&mut self.partial_frame);
         joined.extend(map.iter().map(|&byte| if silent { 0 } else { byte }));
         let whole = joined.len() - joined.len() % width;
-        let output = self.render(host, Input::Audio(&joined[..whole]));
+        let output = self.render(context, Input::Audio(&joined[..whole]));
         joined.drain(..whole);
         self.partial_frame = joined;
         output
@@ -77,36 +81,37 @@ impl<F: Filter> Flow<F> {
     fn continues_with(&mut self, time: ClockTime, frames: u64) -> bool {
         let reverse = self.segment.rate() < 0.0;
         let run = self.timeline.as_mut().zip(self.engine.as_ref());
-        run.is_some_and(|(timeline, engine)| timeline.continues_with(time, engine.consumed(), frames, reverse))
+        run.is_some_and(|(timeline, engine)| timeline.continues_with(*time, engine.frames_in(), frames, reverse))
     }
 
     /// Returns whether the gap was filled, or must go downstream.
-    pub fn gap(&mut self, host: &Host<'_, F>, time: ClockTime, duration: Option<ClockTime>) -> bool {
-        let rate = self.engine.as_ref().map_or(0, |engine| engine.input_info.rate());
+    pub fn gap(&mut self, context: &Context<'_>, time: ClockTime, duration: Option<ClockTime>) -> bool {
+        let rate = self.engine.as_ref().map_or(0, |engine| engine.format().rate);
         let short = duration.filter(|&duration| duration <= SHORT_GAP);
         let frames =
             short.and_then(|duration| duration.nseconds().mul_div_round(rate.into(), *ClockTime::SECOND)).unwrap_or(0);
         let fills = frames > 0 && self.continues_with(time, frames);
         // A failed push fails again with the next buffer, which can report it.
         if fills {
-            let _ = self.render(host, Input::Silence(frames as usize)).and_then(|output| push(host, output));
+            let _ = self.render(context, Input::Silence(frames as usize)).and_then(|output| push(context, output));
         } else {
-            let _ = self.drain(host);
+            let _ = self.drain(context);
             self.resume_at = Some(time.saturating_add(duration.unwrap_or_default()));
         }
         fills
     }
 
     /// Pushes all held audio, and ends the run.
-    pub fn drain(&mut self, host: &Host<'_, F>) -> Result<(), gst::FlowError> {
+    pub fn drain(&mut self, context: &Context<'_>) -> Result<(), gst::FlowError> {
         let run = self.timeline.as_ref().zip(self.engine.as_ref());
-        let Some(end) = run.map(|(timeline, engine)| timeline.time_of(engine.consumed())) else {
+        let Some(end) = run.map(|(timeline, engine)| ClockTime::from_nseconds(timeline.time_of(engine.frames_in())))
+        else {
             return Ok(());
         };
-        let tail = self.render(host, Input::Drain);
+        let tail = self.render(context, Input::Drain(self.engine.as_ref().map_or(0, Engine::latency)));
         self.discard();
         self.resume_at = Some(end);
-        push(host, tail?)
+        push(context, tail?)
     }
 
     /// Drops all held audio.
@@ -124,50 +129,52 @@ impl<F: Filter> Flow<F> {
         &self.segment
     }
 
-    fn render(&mut self, host: &Host<'_, F>, input: Input<'_>) -> Output {
+    fn render(&mut self, context: &Context<'_>, input: Input<'_>) -> Output {
         let (Some(engine), Some(timeline)) = (&mut self.engine, &mut self.timeline) else {
             return Ok(None);
         };
-        let (consumed, produced, frames) = (engine.consumed(), engine.produced(), engine.yield_of(input));
-        let stream_time = |frame| self.segment.to_stream_time(timeline.time_of(frame));
+        let (consumed, produced, frames) = (engine.frames_in(), engine.frames_out(), engine.output_frames(input));
+        let time_of = |frame| ClockTime::from_nseconds(timeline.time_of(frame));
+        let stream_time = |frame| self.segment.to_stream_time(time_of(frame));
         let mut controlled =
-            |input, output| host.shared.controlled(host.element, stream_time(input), stream_time(output));
-        let controller = host.element.has_active_control_bindings().then_some(&mut controlled as Controller<'_, F>);
-        let settings = host.shared.settings();
+            |input, output| context.settings.controlled(context.element, stream_time(input), stream_time(output));
+        let controller = context.element.has_active_control_bindings().then_some(&mut controlled as Controller<'_>);
+        let settings = context.settings.active();
 
         let mut output = None;
         if frames == 0 {
-            engine.run(input, &mut [], settings, controller);
+            engine.process(input, &mut [], settings, controller);
         } else {
-            let buffer = gst::Buffer::with_size(frames * engine.output_info.bpf() as usize)
-                .map_err(|_| gst::FlowError::Error)?;
+            let buffer =
+                gst::Buffer::with_size(frames * engine.output_frame_bytes()).map_err(|_| gst::FlowError::Error)?;
             let buffer = output.insert(buffer).make_mut();
-            engine.run(input, &mut buffer.map_writable().map_err(|_| gst::FlowError::Error)?, settings, controller);
-            timeline.stamp(buffer, produced..engine.produced());
+            engine.process(input, &mut buffer.map_writable().map_err(|_| gst::FlowError::Error)?, settings, controller);
+            let (start, end) = (self.stamped_until, time_of(engine.frames_out()).max(self.stamped_until));
+            self.stamped_until = end;
+            buffer.set_pts(start);
+            buffer.set_duration(end - start);
+            if let Some(first) = self.first_offset {
+                buffer.set_offset(first.saturating_add(produced));
+                buffer.set_offset_end(first.saturating_add(engine.frames_out()));
+            }
+            if produced == 0 {
+                buffer.set_flags(gst::BufferFlags::DISCONT);
+            }
         }
 
-        if F::EVENTS.is_some() {
-            let rate = engine.input_info.rate();
-            if !matches!(input, Input::Drain) {
-                host.shared.stats().processed_duration +=
-                    duration_of(engine.consumed(), rate) - duration_of(consumed, rate);
-            }
-            for event in engine.events.drain(..) {
-                let (time, duration) = (timeline.time_of(event.start), duration_of(event.frames, rate));
-                gst::log!(host.shared.category, obj = host.element, "Found {duration} at {time}");
-                host.shared.stats().add(duration);
-                if settings.posts_messages() {
-                    let structure = report::event_structure(F::NAME, &self.segment, time, duration);
-                    // Without a bus there is nobody to tell.
-                    let _ =
-                        host.element.post_message(gst::message::Element::builder(structure).src(host.element).build());
-                }
-            }
+        let rate = engine.format().rate;
+        if !matches!(input, Input::Drain(_)) {
+            context.reporter.add_processed(duration_of(engine.frames_in(), rate) - duration_of(consumed, rate));
+        }
+        for event in engine.events.drain(..) {
+            let (time, duration) = (time_of(event.start), duration_of(event.frames, rate));
+            gst::log!(context.category, obj = context.element, "Found {duration} at {time}");
+            context.reporter.report(context.element, &self.segment, time, duration);
         }
         Ok(output)
     }
 }
 
-fn push<F>(host: &Host<'_, F>, buffer: Option<gst::Buffer>) -> Result<(), gst::FlowError> {
-    buffer.map_or(Ok(()), |buffer| host.element.src_pad().push(buffer).map(drop))
+fn push(context: &Context<'_>, buffer: Option<gst::Buffer>) -> Result<(), gst::FlowError> {
+    buffer.map_or(Ok(()), |buffer| context.element.src_pad().push(buffer).map(drop))
 }

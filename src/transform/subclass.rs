@@ -1,32 +1,72 @@
 //! The GObject boilerplate of an element. GObject types cannot be generic, so it is a macro.
 
-/// Defines the type `$type_name` for the [`Filter`](super::Filter) `$filter`, and a function `register`.
+use gst::glib;
+use gst::subclass::ElementMetadata;
+use stagehand_core::FilterType;
+
+use super::properties;
+
+/// All that sets one element apart.
+pub struct Definition {
+    pub filter: &'static FilterType,
+    pub sink_caps: gst::Caps,
+    pub src_caps: gst::Caps,
+}
+
+/// What all instances of an element share.
+pub struct Class {
+    pub filter: &'static FilterType,
+    pub category: gst::DebugCategory,
+    pub metadata: ElementMetadata,
+    pub pad_templates: [gst::PadTemplate; 2],
+    pub properties: Vec<glib::ParamSpec>,
+}
+
+impl Class {
+    pub fn new(type_name: &str, Definition { filter, sink_caps, src_caps }: Definition) -> Self {
+        let template = |name, direction, caps| {
+            gst::PadTemplate::new(name, direction, gst::PadPresence::Always, caps).expect("a valid template")
+        };
+        let authors = env!("CARGO_PKG_AUTHORS");
+        Self {
+            filter,
+            category: gst::DebugCategory::new(filter.name, gst::DebugColorFlags::empty(), Some(filter.title)),
+            metadata: ElementMetadata::new(filter.title, "Filter/Effect/Audio", filter.description, authors),
+            pad_templates: [
+                template("sink", gst::PadDirection::Sink, &sink_caps),
+                template("src", gst::PadDirection::Src, &src_caps),
+            ],
+            properties: properties::param_specs(type_name, filter),
+        }
+    }
+}
+
+/// Defines the type `$type_name`, which hands every call to a [`Transform`](super::Transform), and `register`.
 macro_rules! define_element {
-    ($filter:ident, $type_name:literal) => {
-        pub use subclass::register;
+    ($type_name:literal, $definition:expr) => {
+        pub use imp::register;
 
-        mod subclass {
-            use std::sync::LazyLock;
+        static CLASS: std::sync::LazyLock<$crate::transform::Class> =
+            std::sync::LazyLock::new(|| $crate::transform::Class::new($type_name, $definition));
 
+        mod imp {
             use gst::glib;
             use gst::prelude::*;
             use gst_base::subclass::base_transform::GenerateOutputSuccess;
             use gst_base::subclass::prelude::*;
 
-            use super::$filter as Settings;
-            use $crate::stream::{Driver, Filter, PropertyTable};
-
-            static PROPERTIES: LazyLock<PropertyTable<Settings>> = LazyLock::new(PropertyTable::default);
+            use super::CLASS;
+            use $crate::transform::Transform;
 
             glib::wrapper! {
                 pub struct Element(ObjectSubclass<Imp>) @extends gst_base::BaseTransform, gst::Element, gst::Object;
             }
 
             pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
-                gst::Element::register(Some(plugin), Settings::NAME, gst::Rank::NONE, Element::static_type())
+                gst::Element::register(Some(plugin), CLASS.filter.name, gst::Rank::NONE, Element::static_type())
             }
 
-            pub struct Imp(Driver<Settings>);
+            pub struct Imp(Transform);
 
             #[glib::object_subclass]
             impl ObjectSubclass for Imp {
@@ -35,13 +75,13 @@ macro_rules! define_element {
                 type ParentType = gst_base::BaseTransform;
 
                 fn new() -> Self {
-                    Self(Driver::new(&PROPERTIES))
+                    Self(Transform::new(&CLASS))
                 }
             }
 
             impl ObjectImpl for Imp {
                 fn properties() -> &'static [glib::ParamSpec] {
-                    &PROPERTIES.specs
+                    &CLASS.properties
                 }
 
                 fn set_property(&self, _id: usize, value: &glib::Value, spec: &glib::ParamSpec) {
@@ -57,22 +97,11 @@ macro_rules! define_element {
 
             impl ElementImpl for Imp {
                 fn metadata() -> Option<&'static gst::subclass::ElementMetadata> {
-                    static METADATA: LazyLock<gst::subclass::ElementMetadata> = LazyLock::new(|| {
-                        let (name, description) = (Settings::LONG_NAME, Settings::DESCRIPTION);
-                        gst::subclass::ElementMetadata::new(
-                            name,
-                            "Filter/Effect/Audio",
-                            description,
-                            env!("CARGO_PKG_AUTHORS"),
-                        )
-                    });
-                    Some(&METADATA)
+                    Some(&CLASS.metadata)
                 }
 
                 fn pad_templates() -> &'static [gst::PadTemplate] {
-                    static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> =
-                        LazyLock::new($crate::stream::pad_templates::<Settings>);
-                    &TEMPLATES
+                    &CLASS.pad_templates
                 }
             }
 

@@ -9,7 +9,7 @@ from scipy import signal
 from audio import Array, Random, at_speed, gain, held_out, load, log_uniform, panned, recordings, reverberant, rms
 
 from .damage import LONGEST, RATE, click
-from .evidence import ANCHOR, CONTEXT, LEAD, SHORT, SPAN, TAPS, examine, predictor, suspects
+from .features import ANCHOR, CONTEXT, LEAD, SHORT, SPAN, TAPS, examine, predictor, suspects
 
 PIECE = 2 * RATE
 PRE_ECHO = 10

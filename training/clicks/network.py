@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from fitting import fast_math
 
 from .cases import MOST_ROWS
-from .evidence import LEAD, SHORT
+from .features import LEAD, SHORT
 
 FEATURES = 444
 WIDTHS = (FEATURES, 256, 160, 128)

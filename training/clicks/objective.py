@@ -9,7 +9,7 @@ from torch.nn import functional
 from audio import Array, Random
 
 from .cases import MOST_ROWS, Cases
-from .evidence import TAPS, autocorrelation
+from .features import TAPS, autocorrelation
 from .network import ClickNetwork
 
 REPAIRED, JUDGED = 96, 928

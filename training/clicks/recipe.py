@@ -9,7 +9,7 @@ from job import Job, probe
 
 from .cases import Cases, collect
 from .damage import RATE
-from .evidence import ANCHOR, SPAN, examine
+from .features import ANCHOR, SPAN, examine
 from .network import ClickNetwork
 from .objective import Objective
 

@@ -2,7 +2,7 @@
 
 /// Channels in the order of the bits of a mask, which WAV and GStreamer number alike at the front.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Speakers {
+pub struct ChannelLayout {
     count: usize,
     mask: u64,
 }
@@ -13,8 +13,9 @@ const LFE: u64 = 0x8 | 0x200;
 /// Rear, front of centre, side, top front, top rear, top side, bottom front, wide and surround.
 const OTHER_LEFTS: u64 = 1 << 4 | 1 << 6 | 1 << 10 | 1 << 12 | 1 << 16 | 1 << 18 | 1 << 22 | 1 << 24 | 1 << 26;
 const LEFTS: u64 = 1 | OTHER_LEFTS;
+const RIGHTS: u64 = LEFTS << 1;
 
-impl Speakers {
+impl ChannelLayout {
     pub const MONO: Self = Self { count: 1, mask: 0 };
     pub const STEREO: Self = Self::positioned(FRONT_PAIR);
 
@@ -45,7 +46,7 @@ impl Speakers {
     }
 
     /// Front left and right. Without positions, the first two channels are taken for them.
-    pub fn pair(self) -> Option<[usize; 2]> {
+    pub fn front_pair(self) -> Option<[usize; 2]> {
         let present = self.mask & FRONT_PAIR == FRONT_PAIR || (self.mask == 0 && self.count > 1);
         present.then_some([0, 1])
     }
@@ -59,31 +60,37 @@ impl Speakers {
         self.find(LFE)
     }
 
-    /// These speakers with a front pair and a centre, and the index of that centre.
-    pub fn with_center(self) -> (Self, usize) {
-        let wider = match self.mask {
+    /// This layout with a front pair and a centre. Channels without positions get one more, at the end.
+    pub fn with_center(self) -> Self {
+        match self.mask {
             0 if self.count > 2 => Self::new(self.count + 1, 0),
             mask => Self::positioned(mask | FRONT_PAIR | CENTER),
-        };
-        (wider, wider.center().unwrap_or(self.count))
+        }
     }
 
     /// Where one of these channels is among `wider`, which [`Self::with_center`] gave.
-    pub fn place_in(self, wider: Self, channel: usize) -> usize {
+    pub(crate) fn place_in(self, wider: Self, channel: usize) -> usize {
         let position = if self.count == 1 { CENTER } else { self.position(channel) };
         wider.find(position).unwrap_or(channel)
     }
 
     /// A channel's gains in the sum and the difference of a stereo downmix.
-    pub fn mid_side_gains(self, channel: usize) -> [f32; 2] {
-        let position =
-            if self.mask == 0 && self.count > 1 && channel < 2 { 1 << channel } else { self.position(channel) };
+    pub(crate) fn mid_side_gains(self, channel: usize) -> MidSide<f32> {
+        let is_in_unpositioned_pair = self.mask == 0 && self.count > 1 && channel < 2;
+        let position = if is_in_unpositioned_pair { 1 << channel } else { self.position(channel) };
         match position {
-            _ if position & LFE != 0 => [0.0, 0.0],
-            _ if position & LEFTS != 0 => [1.0, 1.0],
-            _ if position & LEFTS << 1 != 0 => [1.0, -1.0],
-            _ if self.count == 1 => [2.0, 0.0],
-            _ => [std::f32::consts::SQRT_2, 0.0],
+            _ if position & LFE != 0 => MidSide { mid: 0.0, side: 0.0 },
+            _ if position & LEFTS != 0 => MidSide { mid: 1.0, side: 1.0 },
+            _ if position & RIGHTS != 0 => MidSide { mid: 1.0, side: -1.0 },
+            _ if self.count == 1 => MidSide { mid: 2.0, side: 0.0 },
+            _ => MidSide { mid: std::f32::consts::SQRT_2, side: 0.0 },
         }
     }
+}
+
+/// Something for the sum of left and right, and for their difference.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct MidSide<T> {
+    pub mid: T,
+    pub side: T,
 }

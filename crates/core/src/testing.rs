@@ -2,7 +2,7 @@
 
 use proptest::test_runner::{Config, RngSeed};
 
-use super::neural::Reader;
+use crate::neural::Reader;
 
 /// Uniform between -1 and 1.
 pub fn noise(seed: u64, len: usize) -> Vec<f32> {

@@ -1,23 +1,24 @@
 //! Runs a method that works in hops of a fixed size on blocks of any size.
 
-use super::{Block, Processor, planes::Planes};
+use super::{Block, Processor};
+use crate::signal::Planes;
 
-/// Wraps a processor whose blocks must all be one hop long. That adds a hop to its delay.
-pub struct Hopped<P> {
+/// Wraps a processor whose blocks must all be one hop long. That adds a hop to its latency.
+pub struct FixedHop<P> {
     inner: P,
     input: Planes,
     extract: Planes,
     filled: usize,
 }
 
-impl<P> Hopped<P> {
+impl<P> FixedHop<P> {
     pub fn new(inner: P, hop: usize, channels: usize) -> Self {
         Self { inner, input: Planes::new(channels, hop), extract: Planes::new(channels, hop), filled: 0 }
     }
 }
 
-impl<T, P: Processor<T>> Processor<T> for Hopped<P> {
-    fn process(&mut self, tuning: &T, block: Block<'_>) {
+impl<T, P: Processor<T>> Processor<T> for FixedHop<P> {
+    fn process(&mut self, settings: &T, block: Block<'_>) {
         let (hop, frames) = (self.input.frames(), block.input.frames());
         let mut done = 0;
         while done < frames {
@@ -31,13 +32,13 @@ impl<T, P: Processor<T>> Processor<T> for Hopped<P> {
             self.filled = inside.end % hop;
             if self.filled == 0 {
                 let (input, extract) = (&self.input, &mut self.extract);
-                self.inner.process(tuning, Block { input, extract, end: block.end, events: block.events });
+                self.inner.process(settings, Block { input, extract, end: block.end, events: block.events });
             }
         }
     }
 
-    fn delay(&self) -> usize {
-        self.input.frames() + self.inner.delay()
+    fn latency(&self) -> usize {
+        self.input.frames() + self.inner.latency()
     }
 
     fn reset(&mut self) {

@@ -1,11 +1,11 @@
 //! How the output is made from the input and the extract, and how that changes without a click.
 
 /// 7.1, and a centre added to eight channels that had none.
-pub const MOST_CHANNELS: usize = 9;
+pub const MAX_OUTPUT_CHANNELS: usize = 9;
 /// The most that a gain of 1 or less moves in one step of a [`Fader`].
 const LARGEST_STEP: f32 = 0.1;
 
-type Gains = [[f32; MOST_CHANNELS]; MOST_CHANNELS];
+type Gains = [[f32; MAX_OUTPUT_CHANNELS]; MAX_OUTPUT_CHANNELS];
 
 /// Gains, by output channel and then by source channel.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -33,7 +33,8 @@ impl Mix {
 
     fn step_towards(mut self, mut target: Self) -> Self {
         let distances = self.gains().zip(target.gains()).map(|(now, goal)| (*goal - *now).abs() / now.abs().max(1.0));
-        let share = LARGEST_STEP / distances.fold(0.0, f32::max);
+        let furthest = distances.fold(0.0, f32::max);
+        let share = LARGEST_STEP / furthest;
         if share >= 1.0 {
             return target;
         }

@@ -1,61 +1,60 @@
-//! The input's own way to the output: decoded, delayed, mixed with the extract and encoded.
+//! The dry path: the input is decoded, delayed, mixed with the extract and encoded.
 //!
 //! It runs at the format's full precision, so a sample that nothing is taken from keeps its bits.
 
 use std::marker::PhantomData;
 
-use gst_audio::{AUDIO_FORMAT_F32, AUDIO_FORMAT_F64, AUDIO_FORMAT_S16, AUDIO_FORMAT_S32, AudioFormat};
 use multiversion::multiversion;
 
-use super::sample::{self, Sample, Wide};
-use crate::dsp::{line::Line, mix::Fader, planes::Planes};
+use super::mix::Fader;
+use super::sample::{self, Sample, SampleFormat, Wide};
+use crate::signal::{DelayLine, Planes};
 
 /// The most frames that one call handles.
-pub const CHUNK: usize = 512;
+pub const MAX_BLOCK: usize = 512;
 
-/// Where a chunk lies in a step of the fader.
+/// Where a block lies in a step of the fader.
 #[derive(Clone, Copy)]
-pub struct Progress {
+pub struct FadeProgress {
     pub frames_done: usize,
     pub step_frames: usize,
 }
 
-pub trait Path: Send {
+pub trait Mixer: Send {
     /// Takes in `frames` of interleaved audio, or of silence.
-    fn accept(&mut self, bytes: Option<&[u8]>, frames: usize);
-    /// The frames last accepted, for a processor.
+    fn push(&mut self, bytes: Option<&[u8]>, frames: usize);
+    /// The frames last pushed, for a processor.
     fn copy_latest(&self, planes: &mut Planes);
     /// Mixes the extract with the delayed input that it came from.
-    fn emit(&mut self, extract: &Planes, fader: &Fader, progress: Progress, bytes: &mut [u8]);
+    fn mix_into(&mut self, extract: &Planes, fader: &Fader, progress: FadeProgress, bytes: &mut [u8]);
 }
 
-pub fn for_format(format: AudioFormat, inputs: usize, outputs: usize, delay: usize) -> Option<Box<dyn Path>> {
+pub fn for_format(format: SampleFormat, inputs: usize, outputs: usize, delay: usize) -> Box<dyn Mixer> {
     let make = match format {
-        AUDIO_FORMAT_S16 => TypedPath::<i16, 2>::boxed,
-        AUDIO_FORMAT_S32 => TypedPath::<i32, 4>::boxed,
-        AUDIO_FORMAT_F32 => TypedPath::<f32, 4>::boxed,
-        AUDIO_FORMAT_F64 => TypedPath::<f64, 8>::boxed,
-        _ => return None,
+        SampleFormat::S16 => TypedMixer::<i16, 2>::boxed,
+        SampleFormat::S32 => TypedMixer::<i32, 4>::boxed,
+        SampleFormat::F32 => TypedMixer::<f32, 4>::boxed,
+        SampleFormat::F64 => TypedMixer::<f64, 8>::boxed,
     };
-    Some(make(inputs, outputs, delay))
+    make(inputs, outputs, delay)
 }
 
-struct TypedPath<S: Sample<BYTES>, const BYTES: usize> {
-    lines: Vec<Line<S::Wide>>,
+struct TypedMixer<S: Sample<BYTES>, const BYTES: usize> {
+    lines: Vec<DelayLine<S::Wide>>,
     mixed: Planes<S::Wide>,
     delay: usize,
     format: PhantomData<fn() -> S>,
 }
 
-impl<S: Sample<BYTES>, const BYTES: usize> TypedPath<S, BYTES> {
-    fn boxed(inputs: usize, outputs: usize, delay: usize) -> Box<dyn Path> {
-        let lines = vec![Line::new(delay + CHUNK); inputs];
-        Box::new(Self { lines, mixed: Planes::new(outputs, CHUNK), delay, format: PhantomData })
+impl<S: Sample<BYTES>, const BYTES: usize> TypedMixer<S, BYTES> {
+    fn boxed(inputs: usize, outputs: usize, delay: usize) -> Box<dyn Mixer> {
+        let lines = vec![DelayLine::new(delay + MAX_BLOCK); inputs];
+        Box::new(Self { lines, mixed: Planes::new(outputs, MAX_BLOCK), delay, format: PhantomData })
     }
 }
 
-impl<S: Sample<BYTES>, const BYTES: usize> Path for TypedPath<S, BYTES> {
-    fn accept(&mut self, bytes: Option<&[u8]>, frames: usize) {
+impl<S: Sample<BYTES>, const BYTES: usize> Mixer for TypedMixer<S, BYTES> {
+    fn push(&mut self, bytes: Option<&[u8]>, frames: usize) {
         let channels = self.lines.len();
         for (channel, line) in self.lines.iter_mut().enumerate() {
             match bytes {
@@ -67,11 +66,11 @@ impl<S: Sample<BYTES>, const BYTES: usize> Path for TypedPath<S, BYTES> {
 
     fn copy_latest(&self, planes: &mut Planes) {
         for (plane, line) in planes.iter_mut().zip(&self.lines) {
-            tame(plane, line.latest(plane.len()));
+            sanitize(plane, line.latest(plane.len()));
         }
     }
 
-    fn emit(&mut self, extract: &Planes, fader: &Fader, progress: Progress, bytes: &mut [u8]) {
+    fn mix_into(&mut self, extract: &Planes, fader: &Fader, progress: FadeProgress, bytes: &mut [u8]) {
         let frames = extract.frames();
         self.mixed.set_frames(frames);
         for (output, sum) in self.mixed.iter_mut().enumerate() {
@@ -102,15 +101,21 @@ impl<S: Sample<BYTES>, const BYTES: usize> Path for TypedPath<S, BYTES> {
 }
 
 #[multiversion(targets = "simd")]
-fn tame<W: Wide>(plane: &mut [f32], values: &[W]) {
+fn sanitize<W: Wide>(plane: &mut [f32], values: &[W]) {
     for (sample, value) in plane.iter_mut().zip(values) {
-        *sample = value.tamed();
+        *sample = value.sanitized();
     }
 }
 
 /// Adds `source`, times a gain on its way from `gains[0]` to `gains[1]`. An `empty` sum is overwritten.
 #[multiversion(targets = "simd")]
-fn add_term<W: Wide + From<X>, X: Wide>(sum: &mut [W], source: &[X], empty: bool, gains: [f32; 2], progress: Progress) {
+fn add_term<W: Wide + From<X>, X: Wide>(
+    sum: &mut [W],
+    source: &[X],
+    empty: bool,
+    gains: [f32; 2],
+    progress: FadeProgress,
+) {
     let slope = (gains[1] - gains[0]) / progress.step_frames as f32;
     for (i, (sum, x)) in sum.iter_mut().zip(source).enumerate() {
         let gain =

@@ -1,10 +1,25 @@
-//! Bytes in, bytes out, in one format: priming, processing, mixing and draining.
+//! Frames in, frames out: priming, the dry path's delay, fades and sample formats.
+//!
+//! A filter's [`Processor`] yields an *extract*, such as the laughter. The engine mixes that with the equally delayed
+//! input, by the [`Mix`] that the settings ask for.
 
-use gst_audio::AudioInfo;
+mod fixed_hop;
+mod mix;
+mod mixer;
+mod processor;
+mod sample;
+mod timeline;
 
-use super::path::{self, CHUNK, Path, Progress};
-use super::{Filter, caps};
-use crate::dsp::{Block, Event, Format, Processor, mix::Fader, planes::Planes, speakers::Speakers};
+pub use fixed_hop::FixedHop;
+pub use mix::{MAX_OUTPUT_CHANNELS, Mix};
+pub use processor::{Block, Event, Format, Processor};
+pub use sample::SampleFormat;
+pub use timeline::{Timeline, duration_of};
+
+use crate::signal::Planes;
+use crate::{ChannelLayout, Settings};
+use mix::Fader;
+use mixer::{FadeProgress, MAX_BLOCK, Mixer};
 
 /// Controllers are read, and gains take a step, this often.
 const STEP_SECONDS: f64 = 0.002;
@@ -14,162 +29,208 @@ pub enum Input<'a> {
     /// Whole frames.
     Audio(&'a [u8]),
     Silence(usize),
-    /// As much padding as brings out the held audio.
-    Drain,
+    /// This much of the padding that brings out the held audio, which is [`Engine::latency`] frames in all.
+    /// Only more padding or a reset may follow.
+    Drain(usize),
 }
 
-/// Gives the settings for a frame of the input (to tune by) and for a frame of the output (to mix by).
-pub type Controller<'a, F> = &'a mut dyn FnMut(u64, u64) -> (F, F);
+/// With latency, automation has different values for the audio that is coming in and for that going out.
+#[derive(Clone, Copy)]
+pub struct SettingsPair {
+    pub incoming: Settings,
+    pub outgoing: Settings,
+}
 
-pub struct Engine<F: Filter> {
-    pub input_info: AudioInfo,
-    pub output_info: AudioInfo,
-    /// Found since the caller last emptied it.
+/// Gives the settings for a frame of the input and a frame of the output.
+pub type Controller<'a> = &'a mut dyn FnMut(u64, u64) -> SettingsPair;
+
+/// One filter, running on one stream in one format. It allocates only when it is made.
+pub struct Engine {
+    /// Found since the host last emptied it.
     pub events: Vec<Event>,
-    speakers: [Speakers; 2],
-    path: Box<dyn Path>,
-    processor: Option<Box<dyn Processor<F::Tuning>>>,
+    format: Format,
+    sample_format: SampleFormat,
+    output_layout: ChannelLayout,
+    processor: Option<Box<dyn Processor<Settings>>>,
+    processor_settings: Settings,
+    mixer: Box<dyn Mixer>,
+    /// What the fader is aiming at.
+    mix_settings: Option<Settings>,
+    fader: Fader,
+    step_frames: usize,
     input: Planes,
     extract: Planes,
-    fader: Fader,
-    mixed_for: Option<F>,
-    tuned_for: F,
-    step_frames: usize,
-    delay: usize,
-    consumed: u64,
+    latency: usize,
+    frames_in: u64,
+    /// The stream's length, once draining has begun.
+    end: Option<u64>,
 }
 
-impl<F: Filter> Engine<F> {
-    /// Fails if these settings do not turn the one format into the other.
-    pub fn new(settings: F, input_info: AudioInfo, output_info: AudioInfo) -> Option<Self> {
-        let [from, to] = [&input_info, &output_info].map(caps::speakers_of);
-        let outputs = settings.outputs(from).unwrap_or_else(|| vec![from]);
-        outputs.iter().find(|output| output.count() == to.count())?;
-        let format = Format { rate: input_info.rate(), speakers: from };
-        let processor = settings.processor(format, to);
-        let delay = processor.as_ref().map_or(0, |processor| processor.delay());
+impl Engine {
+    /// Fails if these settings do not turn the input into as many channels as `output_layout` has.
+    pub fn new(
+        settings: Settings,
+        format: Format,
+        sample_format: SampleFormat,
+        output_layout: ChannelLayout,
+    ) -> Option<Self> {
+        let (inputs, outputs) = (format.channels(), output_layout.count());
+        let possible = settings.output_layouts(format.layout).unwrap_or_else(|| vec![format.layout]);
+        if !(1..MAX_OUTPUT_CHANNELS).contains(&inputs) || possible.iter().all(|layout| layout.count() != outputs) {
+            return None;
+        }
+
+        let processor = settings.processor(format, output_layout);
+        let latency = processor.as_ref().map_or(0, |processor| processor.latency());
         Some(Self {
-            path: path::for_format(input_info.format(), from.count(), to.count(), delay)?,
-            input_info,
-            output_info,
             events: Vec::with_capacity(256),
-            speakers: [from, to],
+            format,
+            sample_format,
+            output_layout,
             processor,
-            input: Planes::new(from.count(), CHUNK),
-            extract: Planes::new(from.count(), CHUNK),
+            processor_settings: settings,
+            mixer: mixer::for_format(sample_format, inputs, outputs, latency),
+            mix_settings: None,
             fader: Fader::default(),
-            mixed_for: None,
-            tuned_for: settings,
             step_frames: format.frames_in(STEP_SECONDS),
-            delay,
-            consumed: 0,
+            input: Planes::new(inputs, MAX_BLOCK),
+            extract: Planes::new(inputs, MAX_BLOCK),
+            latency,
+            frames_in: 0,
+            end: None,
         })
     }
 
-    pub fn delay(&self) -> usize {
-        self.delay
+    pub fn format(&self) -> Format {
+        self.format
     }
 
-    /// Frames taken in since the last reset.
-    pub fn consumed(&self) -> u64 {
-        self.consumed
+    pub fn output_layout(&self) -> ChannelLayout {
+        self.output_layout
     }
 
-    /// Frames given out since the last reset.
-    pub fn produced(&self) -> u64 {
-        self.consumed.saturating_sub(self.delay as u64)
+    pub fn input_frame_bytes(&self) -> usize {
+        self.sample_format.bytes() * self.format.channels()
     }
 
-    pub fn frames_of(&self, input: Input<'_>) -> usize {
+    pub fn output_frame_bytes(&self) -> usize {
+        self.sample_format.bytes() * self.output_layout.count()
+    }
+
+    /// The number of frames that are held back.
+    pub fn latency(&self) -> usize {
+        self.latency
+    }
+
+    /// Since the last reset, padding included.
+    pub fn frames_in(&self) -> u64 {
+        self.frames_in
+    }
+
+    /// Since the last reset.
+    pub fn frames_out(&self) -> u64 {
+        self.frames_in.saturating_sub(self.latency as u64)
+    }
+
+    pub fn input_frames(&self, input: Input<'_>) -> usize {
         match input {
-            Input::Audio(bytes) => bytes.len() / self.input_info.bpf() as usize,
-            Input::Silence(frames) => frames,
-            Input::Drain => self.delay,
+            Input::Audio(bytes) => bytes.len() / self.input_frame_bytes(),
+            Input::Silence(frames) | Input::Drain(frames) => frames,
         }
     }
 
     /// The number of frames that `input` will bring out.
-    pub fn yield_of(&self, input: Input<'_>) -> usize {
-        self.frames_of(input).saturating_sub(self.priming_left())
+    pub fn output_frames(&self, input: Input<'_>) -> usize {
+        self.input_frames(input).saturating_sub(self.priming_left())
     }
 
     fn priming_left(&self) -> usize {
-        (self.delay as u64).saturating_sub(self.consumed) as usize
+        (self.latency as u64).saturating_sub(self.frames_in) as usize
     }
 
-    /// `output` has room for exactly [`Self::yield_of`] frames.
-    pub fn run(
+    /// `output` has room for exactly [`Self::output_frames`]. A `controller` overrides the `settings`.
+    pub fn process(
         &mut self,
         input: Input<'_>,
         mut output: &mut [u8],
-        settings: F,
-        mut controller: Option<Controller<'_, F>>,
+        settings: Settings,
+        mut controller: Option<Controller<'_>>,
     ) {
-        let end = matches!(input, Input::Drain).then_some(self.consumed);
-        let (input_width, output_width) = (self.input_info.bpf() as usize, self.output_info.bpf() as usize);
-        if controller.is_none() {
-            self.follow((settings, settings));
+        if matches!(input, Input::Drain(_)) {
+            self.end.get_or_insert(self.frames_in);
         }
-        let (frames, mut done) = (self.frames_of(input), 0);
+        if controller.is_none() {
+            self.apply(SettingsPair { incoming: settings, outgoing: settings });
+        }
+
+        let (frames, mut done) = (self.input_frames(input), 0);
         while done < frames {
-            let priming = self.priming_left();
-            // Steps are counted from the first frame of output.
-            let frames_done = (self.consumed as i64 - self.delay as i64).rem_euclid(self.step_frames as i64) as usize;
-            if frames_done == 0 || self.consumed == 0 {
-                if let Some(controller) = &mut controller {
-                    self.follow(controller(self.consumed, self.produced()));
-                }
-                if self.produced() == 0 { self.fader.jump_to_target() } else { self.fader.step() }
+            let progress = self.fade_progress();
+            if progress.frames_done == 0 || self.frames_in == 0 {
+                self.start_step(&mut controller);
             }
-            let count = match priming {
-                _ if controller.is_some() || self.fader.is_moving() => self.step_frames - frames_done,
-                0 => CHUNK,
-                _ => priming.min(CHUNK),
+            let priming = self.priming_left();
+            let longest_block = match priming {
+                _ if controller.is_some() || self.fader.is_moving() => self.step_frames - progress.frames_done,
+                0 => MAX_BLOCK,
+                _ => priming,
             };
-            let count = count.min(frames - done);
+            let count = longest_block.min(MAX_BLOCK).min(frames - done);
+
+            let width = self.input_frame_bytes();
             let bytes = match input {
-                Input::Audio(bytes) => Some(&bytes[done * input_width..][..count * input_width]),
-                Input::Silence(_) | Input::Drain => None,
+                Input::Audio(bytes) => Some(&bytes[done * width..][..count * width]),
+                Input::Silence(_) | Input::Drain(_) => None,
             };
-            self.take_in(bytes, count, end);
+            self.extract_block(bytes, count);
             if priming == 0 {
-                let bytes = output.split_off_mut(..count * output_width).expect("room for the yield");
-                self.path.emit(
-                    &self.extract,
-                    &self.fader,
-                    Progress { frames_done, step_frames: self.step_frames },
-                    bytes,
-                );
+                let bytes = output.split_off_mut(..count * self.output_frame_bytes()).expect("room for the output");
+                self.mixer.mix_into(&self.extract, &self.fader, progress, bytes);
             }
             done += count;
         }
     }
 
-    fn follow(&mut self, (tuned_for, mixed_for): (F, F)) {
-        self.tuned_for = tuned_for;
-        if self.mixed_for.replace(mixed_for) != Some(mixed_for) {
-            self.fader.aim_at(mixed_for.mix(self.speakers[0], self.speakers[1]));
+    /// Steps are counted from the first frame of output.
+    fn fade_progress(&self) -> FadeProgress {
+        let output_frame = self.frames_in as i64 - self.latency as i64;
+        let frames_done = output_frame.rem_euclid(self.step_frames as i64) as usize;
+        FadeProgress { frames_done, step_frames: self.step_frames }
+    }
+
+    fn start_step(&mut self, controller: &mut Option<Controller<'_>>) {
+        if let Some(controller) = controller {
+            self.apply(controller(self.frames_in, self.frames_out()));
+        }
+        if self.frames_out() == 0 { self.fader.jump_to_target() } else { self.fader.step() }
+    }
+
+    fn apply(&mut self, SettingsPair { incoming, outgoing }: SettingsPair) {
+        self.processor_settings = incoming;
+        if self.mix_settings.replace(outgoing) != Some(outgoing) {
+            self.fader.aim_at(outgoing.mix(self.format.layout, self.output_layout));
         }
     }
 
-    fn take_in(&mut self, bytes: Option<&[u8]>, frames: usize, end: Option<u64>) {
-        self.path.accept(bytes, frames);
+    fn extract_block(&mut self, bytes: Option<&[u8]>, frames: usize) {
+        self.mixer.push(bytes, frames);
         self.input.set_frames(frames);
         self.extract.set_frames(frames);
         if let Some(processor) = &mut self.processor {
-            self.path.copy_latest(&mut self.input);
-            let block = Block { input: &self.input, extract: &mut self.extract, end, events: &mut self.events };
-            processor.process(&self.tuned_for.tuning(), block);
+            self.mixer.copy_latest(&mut self.input);
+            let (input, extract) = (&self.input, &mut self.extract);
+            processor
+                .process(&self.processor_settings, Block { input, extract, end: self.end, events: &mut self.events });
         }
-        self.consumed += frames as u64;
+        self.frames_in += frames as u64;
     }
 
-    /// Old audio stays in the path, but priming pushes it out unheard.
+    /// Forgets all audio. Some stays in the dry path, but priming pushes it out unheard.
     pub fn reset(&mut self) {
-        if let Some(processor) = self.processor.as_mut().filter(|_| self.consumed > 0) {
+        if let Some(processor) = self.processor.as_mut().filter(|_| self.frames_in > 0) {
             processor.reset();
         }
         self.events.clear();
-        self.consumed = 0;
+        (self.frames_in, self.end) = (0, None);
     }
 }

@@ -1,40 +1,21 @@
-//! Signal processing on planar floats. Nothing here knows GStreamer.
+//! What a filter's method does for the engine.
 
-pub mod cascade;
-pub mod center;
-pub mod declick;
-pub mod fft;
-pub mod hopped;
-pub mod laugh;
-pub mod line;
-pub mod masking;
-pub mod math;
-pub mod mix;
-pub mod neural;
-pub mod pan;
-pub mod periods;
-pub mod planes;
-pub mod speakers;
-pub mod stft;
-pub mod svf;
-#[cfg(test)]
-pub mod testing;
-pub mod vocal;
-
-use planes::Planes;
-use speakers::Speakers;
+use crate::ChannelLayout;
+use crate::signal::Planes;
 
 /// Extracts one part of a signal: the laughter, the centre, the singer or the clicks.
 ///
-/// What is then done with that part is a [`mix::Mix`]. A processor writes exact zeros where it finds
-/// nothing, which is what lets untouched audio through bit for bit. `T` is what may change while
-/// it runs. It allocates only when it is made, and its output does not depend on how the stream is
+/// What is then done with that part is a [`Mix`](super::Mix). A processor writes exact zeros where it finds
+/// nothing, which is what lets untouched audio through bit for bit. `T` is the filter's settings,
+/// which may change while it runs.
+///
+/// It allocates only when it is made, and its output does not depend on how the stream is
 /// cut into blocks.
 pub trait Processor<T>: Send {
-    fn process(&mut self, tuning: &T, block: Block<'_>);
+    fn process(&mut self, settings: &T, block: Block<'_>);
 
     /// The number of frames by which the extract lags the input.
-    fn delay(&self) -> usize;
+    fn latency(&self) -> usize;
 
     /// Forgets all audio, as if new.
     fn reset(&mut self);
@@ -65,7 +46,7 @@ pub struct Event {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Format {
     pub rate: u32,
-    pub speakers: Speakers,
+    pub layout: ChannelLayout,
 }
 
 impl Format {
@@ -74,6 +55,6 @@ impl Format {
     }
 
     pub fn channels(&self) -> usize {
-        self.speakers.count()
+        self.layout.count()
     }
 }

@@ -4,14 +4,34 @@ use std::ops::{Add, Mul, Sub};
 
 use multiversion::multiversion;
 
-use crate::dsp::{LOUDEST, QUIETEST, math, planes::Planes};
+use super::processor::{LOUDEST, QUIETEST};
+use crate::signal::{Planes, math};
+
+/// Interleaved, in the machine's byte order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SampleFormat {
+    S16,
+    S32,
+    F32,
+    F64,
+}
+
+impl SampleFormat {
+    pub fn bytes(self) -> usize {
+        match self {
+            Self::S16 => 2,
+            Self::S32 | Self::F32 => 4,
+            Self::F64 => 8,
+        }
+    }
+}
 
 /// A float that holds a format's samples exactly, with full scale at 1.
 pub trait Wide:
     Copy + Default + Send + From<f32> + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + 'static
 {
     /// As a processor may see it.
-    fn tamed(self) -> f32;
+    fn sanitized(self) -> f32;
     /// Zero where multiplying would be slow.
     fn without_denormals(self) -> Self;
 }
@@ -20,7 +40,7 @@ macro_rules! wide {
     ($float:ty) => {
         impl Wide for $float {
             #[inline(always)]
-            fn tamed(self) -> f32 {
+            fn sanitized(self) -> f32 {
                 let size = self.abs();
                 (if (size >= QUIETEST.into()) & (size <= LOUDEST.into()) { self } else { 0.0 }) as f32
             }
@@ -103,7 +123,7 @@ macro_rules! for_channels {
     ($channels:expr, $function:ident $arguments:tt, $($count:literal)*) => {
         match $channels {
             $($count => $function::<S, BYTES, $count> $arguments,)*
-            _ => unreachable!("the pad templates limit the channels"),
+            _ => unreachable!("the engine limits the channels"),
         }
     };
 }

@@ -3,11 +3,11 @@
 use fearless_simd::{Level, dispatch, i16x32, i32x16, prelude::*};
 use fearless_simd_macros::simd;
 
-use crate::dsp::math;
+use crate::signal::math;
 
 /// With inputs this large, a row of this many weights cannot overflow 32 bits.
 const FULL_SCALE: f32 = 14_000.0;
-const MOST_COLUMNS: usize = 1152;
+const MAX_INPUTS: usize = 1152;
 /// Rows are summed this many at a time.
 const ROW_BLOCK: usize = 64;
 
@@ -51,7 +51,7 @@ impl Reader {
 
     pub fn layer(&mut self) -> Dense {
         let (rows, columns) = (self.count(), self.count());
-        assert!(columns <= MOST_COLUMNS);
+        assert!(columns <= MAX_INPUTS);
         let (scales, biases) = (self.floats(rows), self.floats(rows));
         let pairs = columns.div_ceil(2);
         let mut tiles = vec![Tile([128; ROW_BLOCK]); rows.div_ceil(ROW_BLOCK) * pairs];
@@ -84,7 +84,7 @@ fn apply<S: Simd>(simd: S, layer: &Dense, parts: &[&[f32]], output: &mut [f32]) 
     for part in parts {
         peak = math::max(peak, math::peak(part));
     }
-    let mut rounded = [0_i16; MOST_COLUMNS];
+    let mut rounded = [0_i16; MAX_INPUTS];
     let mut filled = 0;
     for part in parts {
         for (rounded, x) in rounded[filled..].iter_mut().zip(*part) {
@@ -95,7 +95,7 @@ fn apply<S: Simd>(simd: S, layer: &Dense, parts: &[&[f32]], output: &mut [f32]) 
     let pairs = &rounded.as_chunks::<2>().0[..layer.columns.div_ceil(2)];
     let bias = 128 * pairs.as_flattened().iter().map(|&x| i32::from(x)).fold(0, i32::wrapping_add);
     // After a rectifier many inputs are zero, and their weights need not be fetched.
-    let (mut active, mut count) = ([(0_u32, 0_i32); MOST_COLUMNS / 2 + 1], 0);
+    let (mut active, mut count) = ([(0_u32, 0_i32); MAX_INPUTS / 2 + 1], 0);
     for (index, pair) in (0..).zip(pairs) {
         let [first, second] = if cfg!(target_endian = "little") { *pair } else { [pair[1], pair[0]] };
         let both = i32::from(first as u16) | i32::from(second) << 16;

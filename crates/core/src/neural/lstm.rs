@@ -3,7 +3,7 @@
 use multiversion::multiversion;
 
 use super::Dense;
-use crate::dsp::math::{sigmoid, tanh};
+use crate::signal::math::{sigmoid, tanh};
 
 pub struct Lstm {
     layer: &'static Dense,

@@ -2,6 +2,7 @@
 
 mod dense;
 mod lstm;
+pub mod mask;
 
 pub use dense::{Dense, Reader, relu};
 pub use lstm::Lstm;

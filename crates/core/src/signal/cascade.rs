@@ -71,7 +71,7 @@ fn filter<S: Simd>(simd: S, cascade: &mut Cascade, mut samples: &mut [f32]) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::testing::{assert_close, noise};
+    use crate::testing::{assert_close, noise};
 
     #[test]
     fn matches_the_filters_run_sample_by_sample() {

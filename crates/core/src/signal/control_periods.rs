@@ -1,14 +1,14 @@
-//! A fixed beat for the housekeeping of processors that have no delay.
+//! Control periods: fixed blocks at whose starts a processor with no latency updates its coefficients.
 
 use std::ops::Range;
 
 /// Cuts a stream into periods of one length, wherever its blocks end.
 #[derive(Default)]
-pub struct Periods {
+pub struct ControlPeriods {
     phase: usize,
 }
 
-impl Periods {
+impl ControlPeriods {
     pub const FRAMES: usize = 128;
 
     /// The parts of the next `frames`, each with how far into its period it starts.

@@ -2,13 +2,13 @@
 
 /// Holds the last `len` values, zeros at first.
 #[derive(Clone)]
-pub struct Line<T = f32> {
+pub struct DelayLine<T = f32> {
     values: Vec<T>,
     start: usize,
     len: usize,
 }
 
-impl<T: Copy + Default> Line<T> {
+impl<T: Copy + Default> DelayLine<T> {
     pub fn new(len: usize) -> Self {
         Self { values: vec![T::default(); 2 * len], start: 0, len }
     }

@@ -83,7 +83,7 @@ fn untangle(out: &mut [Complex], bins: &[Complex], twiddles: &[Complex], directi
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::testing::noise;
+    use crate::testing::noise;
 
     #[test]
     fn matches_the_definition() {

@@ -1,27 +1,27 @@
-//! Linear prediction.
+//! Linear prediction: autocorrelation, Levinson's recursion, and FIR filtering.
 
 use fearless_simd::{Level, dispatch, prelude::*};
 use fearless_simd_macros::simd;
 
-use crate::dsp::math;
+use crate::signal::math;
 
 /// Flattens music's spectrum roughly, which keeps the sums below well conditioned in `f32`.
-const EMPHASIS: f32 = 0.9;
+const PRE_EMPHASIS: f32 = 0.9;
 
 /// Turns a filter for the emphasised signal into one for the plain signal, which is one tap longer.
-pub fn fold_in_emphasis(taps: &[f64], out: &mut [f32]) {
+pub fn fold_in_pre_emphasis(taps: &[f64], out: &mut [f32]) {
     let tap = |i: usize| taps.get(i).copied().unwrap_or(0.0);
     for (i, out) in out.iter_mut().enumerate() {
-        *out = (tap(i) - f64::from(EMPHASIS) * tap(i.wrapping_sub(1))) as f32;
+        *out = (tap(i) - f64::from(PRE_EMPHASIS) * tap(i.wrapping_sub(1))) as f32;
     }
 }
 
 /// The longest window, and the most lags, of an autocorrelation.
-const LONGEST_WINDOW: usize = 1024;
-const MOST_LAGS: usize = 48;
+const MAX_WINDOW: usize = 1024;
+const MAX_LAGS: usize = 48;
 
 #[repr(align(64))]
-struct Frame([f32; LONGEST_WINDOW + 2 * MOST_LAGS]);
+struct Frame([f32; MAX_WINDOW + 2 * MAX_LAGS]);
 
 /// Of `x`, emphasised and windowed; its first sample only leads in. `LAGS` is a multiple of 16.
 pub fn autocorrelation<const LAGS: usize>(x: &[f32], window: &[f32]) -> [f64; LAGS] {
@@ -34,7 +34,7 @@ fn autocorrelate<S: Simd, const LAGS: usize>(simd: S, x: &[f32], window: &[f32])
     const SUMS: usize = 12;
     let mut frame = Frame([0.0; _]);
     for (((out, before), now), weight) in frame.0[LAGS..].iter_mut().zip(x).zip(&x[1..]).zip(window) {
-        *out = (now - EMPHASIS * before) * weight;
+        *out = (now - PRE_EMPHASIS * before) * weight;
     }
     let width = S::f32s::LEN;
     let groups = LAGS / width;
@@ -42,7 +42,7 @@ fn autocorrelate<S: Simd, const LAGS: usize>(simd: S, x: &[f32], window: &[f32])
     let mut lags = [0.0; LAGS];
     for first in (0..width).step_by(together) {
         let mut sums = [S::f32s::splat(simd, 0.0); SUMS];
-        for at in (0..window.len().min(LONGEST_WINDOW)).step_by(width) {
+        for at in (0..window.len().min(MAX_WINDOW)).step_by(width) {
             let (earlier, later) = (&frame.0[at..][..LAGS + width], &frame.0[at + LAGS + first..][..together + width]);
             for lag in 0..together {
                 let later = S::f32s::from_slice(simd, &later[lag..][..width]);
@@ -60,7 +60,7 @@ fn autocorrelate<S: Simd, const LAGS: usize>(simd: S, x: &[f32], window: &[f32])
 }
 
 /// Levinson's recursion. Fills `taps` with the prediction-error filter, and returns the error's energy.
-pub fn solve(lags: &[f64], taps: &mut [f64]) -> f64 {
+pub fn levinson(lags: &[f64], taps: &mut [f64]) -> f64 {
     taps.fill(0.0);
     taps[0] = 1.0;
     let mut error = lags[0] * (1.0 + 2e-6) + 1e-12;
@@ -123,7 +123,7 @@ fn correlate_blocks<S: Simd, const TAPS: usize, const VECTORS: usize>(
 }
 
 /// The same taps, for [`correlate`] to run forwards in time.
-pub fn reversed<const N: usize>(mut taps: [f32; N]) -> [f32; N] {
+pub fn time_reversed<const N: usize>(mut taps: [f32; N]) -> [f32; N] {
     taps.reverse();
     taps
 }
@@ -131,7 +131,7 @@ pub fn reversed<const N: usize>(mut taps: [f32; N]) -> [f32; N] {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::testing::{assert_close, noise};
+    use crate::testing::{assert_close, noise};
 
     #[test]
     fn recovers_a_known_resonance() {
@@ -141,7 +141,7 @@ mod tests {
         }
         let lags: [f64; 5] = std::array::from_fn(|lag| math::dot(&x[lag..], &x).into());
         let mut taps = [0.0; 5];
-        let variance = solve(&lags, &mut taps) / 32_000.0;
+        let variance = levinson(&lags, &mut taps) / 32_000.0;
         assert_close(&taps.map(|tap| tap as f32), &[1.0, -1.2, 0.7, 0.0, 0.0], 0.02);
         assert!((variance - 1.0 / 3.0).abs() < 0.01);
     }

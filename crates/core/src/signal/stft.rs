@@ -5,18 +5,19 @@ use std::f64::consts::PI;
 use multiversion::multiversion;
 
 pub use super::fft::Complex;
-use super::{fft::RealFft, line::Line, math};
+use super::{DelayLine, fft::RealFft, math};
 
 /// The size nearest to `wanted` that transforms quickly: a multiple of 8 with no prime factor above 5.
-pub fn quick_size(wanted: f64) -> usize {
-    let is_quick = |size: &usize| 30_u64.pow(12).is_multiple_of(*size as u64 >> size.trailing_zeros());
+pub fn fast_fft_size(wanted: f64) -> usize {
+    let is_fast = |size: &usize| 30_u64.pow(12).is_multiple_of(*size as u64 >> size.trailing_zeros());
     let distance = |size: &usize| (*size as f64 - wanted).abs();
-    let sizes = (8..2 * wanted as usize + 16).step_by(8).filter(is_quick);
+    let sizes = (8..2 * wanted as usize + 16).step_by(8).filter(is_fast);
     sizes.min_by(|a, b| distance(a).total_cmp(&distance(b))).expect("8 is in range")
 }
 
 #[derive(Clone, Copy)]
 pub enum Window {
+    // The number is the power that the sine is raised to.
     /// For a hop of half the size or less.
     Sine = 1,
     /// For a hop of a quarter or less.
@@ -61,18 +62,18 @@ impl Stft {
     }
 
     /// Adds a frame to `sum`.
-    pub fn synthesise(&mut self, spectrum: &[Complex], sum: &mut Overlap) {
+    pub fn synthesise(&mut self, spectrum: &[Complex], sum: &mut OverlapAdd) {
         self.fft.add_inverse(spectrum, &self.synthesis_window, sum.0.values_mut());
     }
 }
 
 /// The sum of overlapping frames.
 #[derive(Clone)]
-pub struct Overlap(Line);
+pub struct OverlapAdd(DelayLine);
 
-impl Overlap {
+impl OverlapAdd {
     pub fn new(stft: &Stft) -> Self {
-        Self(Line::new(stft.size()))
+        Self(DelayLine::new(stft.size()))
     }
 
     /// Takes out the hop that no later frame adds to.
@@ -95,7 +96,7 @@ pub fn apply_gains(out: &mut [Complex], spectrum: &[Complex], gains: &[f32]) {
 }
 
 /// Silences the bins outside a band, with a fade of two bins at each edge.
-pub fn keep_between<T: std::ops::MulAssign<f32>>(bins: &mut [T], low_bin: f32, high_bin: f32) {
+pub fn band_limit<T: std::ops::MulAssign<f32>>(bins: &mut [T], low_bin: f32, high_bin: f32) {
     for (bin, value) in bins.iter_mut().enumerate() {
         let bin = bin as i32 as f32;
         *value *= (0.5 + 0.5 * math::min(bin - low_bin, high_bin - bin)).clamp(0.0, 1.0);
@@ -105,13 +106,13 @@ pub fn keep_between<T: std::ops::MulAssign<f32>>(bins: &mut [T], low_bin: f32, h
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::testing::{assert_close, noise};
+    use crate::testing::{assert_close, noise};
 
     #[test]
     fn frames_add_up_to_the_input() {
         for (size, hop, window) in [(96, 48, Window::Sine), (96, 24, Window::Sine), (128, 32, Window::RaisedCosine)] {
             let mut stft = Stft::new(size, hop, window);
-            let (mut spectrum, mut sum) = (stft.new_spectrum(), Overlap::new(&stft));
+            let (mut spectrum, mut sum) = (stft.new_spectrum(), OverlapAdd::new(&stft));
             let (x, mut y) = (noise(1, 12 * size), vec![0.0; 10 * size]);
             for (i, out) in y.chunks_mut(hop).enumerate() {
                 stft.analyse(&x[i * hop..], &mut spectrum);
@@ -123,7 +124,7 @@ mod tests {
     }
 
     #[test]
-    fn quick_sizes_are_near_and_smooth() {
-        assert_eq!([1024.0, 940.8, 170.7, 4096.0].map(quick_size), [1024, 960, 160, 4096]);
+    fn fast_sizes_are_near_and_smooth() {
+        assert_eq!([1024.0, 940.8, 170.7, 4096.0].map(fast_fft_size), [1024, 960, 160, 4096]);
     }
 }

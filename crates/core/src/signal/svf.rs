@@ -1,4 +1,4 @@
-//! A two-pole state-variable filter, whose tuning can move while it runs.
+//! A two-pole state-variable filter, whose settings can move while it runs.
 
 /// The trapezoidal form. Frequencies are prewarped: see [`warp`].
 #[derive(Clone, Copy, Default)]

@@ -9,12 +9,13 @@ use fearless_simd_macros::simd;
 use multiversion::multiversion;
 
 use super::balance::Balance;
-use super::evidence::{Cell, Evidence, FEATURES};
-use super::{Estimator, Splitter, Tuning};
-use crate::dsp::math::LANES;
-use crate::dsp::neural::Reader;
-use crate::dsp::stft::{Complex, Window};
-use crate::dsp::{Format, Processor};
+use super::features::{Cell, DIFFERENCE, FEATURES, Features, LEFT, RIGHT};
+use super::{CenterCut, Estimator, Splitter};
+use crate::Format;
+use crate::engine::Processor;
+use crate::neural::Reader;
+use crate::signal::math::LANES;
+use crate::signal::stft::{Complex, Window};
 
 const HIDDEN: usize = 16;
 /// Above this there is too little to hear to be worth the network, and fixed logits stand in for it.
@@ -38,16 +39,16 @@ static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
     }
 });
 
-pub fn adaptive(format: Format, pair: [usize; 2], size: usize) -> impl Processor<Tuning> + use<> {
-    Splitter::hopped(Adaptive::new(format.rate, size), format, pair, size)
+pub fn processor(format: Format, pair: [usize; 2], size: usize) -> impl Processor<CenterCut> + use<> {
+    Splitter::processor(Adaptive::new(format.rate, size), format, pair, size)
 }
 
 struct Adaptive {
     weights: &'static Weights,
     /// The cells of bins that the network hears.
-    heard: usize,
+    network_cells: usize,
     balance: Balance,
-    evidence: Evidence,
+    history: Features,
     /// The balanced spectra of the frame that is being decided, and the gains that were taken out of them.
     decided: [Vec<Complex>; 2],
     gains: [f32; 2],
@@ -60,9 +61,9 @@ impl Adaptive {
         let bins = size / 2 + 1;
         Self {
             weights: &WEIGHTS,
-            heard: (HIGHEST_HZ * size as f32 / rate as f32) as usize / LANES,
+            network_cells: (HIGHEST_HZ * size as f32 / rate as f32) as usize / LANES,
             balance: Balance::new(rate as f32 / size as f32, (size / Self::HOPS_PER_WINDOW) as f32 / rate as f32),
-            evidence: Evidence::new(bins),
+            history: Features::new(bins),
             decided: std::array::from_fn(|_| vec![Complex::ZERO; bins]),
             gains: [1.0; 2],
             shares: std::array::from_fn(|_| vec![[0.0; LANES]; bins.div_ceil(LANES)]),
@@ -75,16 +76,16 @@ impl Estimator for Adaptive {
     const HOPS_PER_WINDOW: usize = 2;
     const LOOK_AHEAD: usize = 1;
 
-    fn estimate(&mut self, tuning: &Tuning, pair: &mut [Vec<Complex>; 2], center: &mut [Complex]) -> [f32; 2] {
-        let gains = self.balance.follow(pair, tuning.auto_balance);
+    fn estimate(&mut self, settings: &CenterCut, pair: &mut [Vec<Complex>; 2], center: &mut [Complex]) -> [f32; 2] {
+        let gains = self.balance.follow(pair, settings.auto_balance);
         if gains != [1.0; 2] {
             pair.iter_mut()
                 .zip(gains)
                 .for_each(|(spectrum, gain)| spectrum.iter_mut().for_each(|bin| *bin *= 1.0 / gain));
         }
-        self.evidence.hear(pair);
+        self.history.push(pair);
         let [left, right] = &mut self.shares;
-        dispatch!(Level::new(), simd => weigh(simd, self.weights, &self.evidence, self.heard, left, right));
+        dispatch!(Level::new(), simd => center_shares(simd, self.weights, &self.history, self.network_cells, left, right));
         combine(&self.decided, left.as_flattened(), right.as_flattened(), center);
         std::mem::swap(&mut self.decided, pair);
         std::mem::replace(&mut self.gains, gains)
@@ -92,7 +93,7 @@ impl Estimator for Adaptive {
 
     fn reset(&mut self) {
         self.balance.reset();
-        self.evidence.clear();
+        self.history.clear();
         self.decided.iter_mut().for_each(|spectrum| spectrum.fill(Complex::ZERO));
         self.gains = [1.0; 2];
     }
@@ -120,23 +121,24 @@ fn infer<S: Simd>(simd: S, weights: &Weights, features: &[f32x16<S>; FEATURES]) 
 }
 
 #[simd]
-fn weigh<S: Simd>(
+fn center_shares<S: Simd>(
     simd: S,
     weights: &Weights,
-    evidence: &Evidence,
-    heard: usize,
+    history: &Features,
+    network_cells: usize,
     left_shares: &mut [Cell],
     right_shares: &mut [Cell],
 ) {
     let splat = |value: f32| f32x16::splat(simd, value);
     for (cell, (left_share, right_share)) in left_shares.iter_mut().zip(right_shares).enumerate() {
-        let logits = if cell < heard {
-            infer(simd, weights, &evidence.describe(simd, cell))
+        let logits = if cell < network_cells {
+            infer(simd, weights, &history.describe(simd, cell))
         } else {
             [splat(TREBLE_LOGITS[0]), splat(TREBLE_LOGITS[1])]
         };
-        let [left, right, difference] =
-            [evidence.power(simd, 0, cell), evidence.power(simd, 1, cell), evidence.power(simd, 2, cell)];
+        let (left, right) = (history.power(simd, LEFT, cell), history.power(simd, RIGHT, cell));
+        let difference = history.power(simd, DIFFERENCE, cell);
+
         let scale = splat(1.0) / (left + right);
         let for_louder = odds(logits[0]) * (left.min(right) * scale).sqrt();
         let for_nothing = odds(logits[1]) * (difference * scale).sqrt();
@@ -168,20 +170,23 @@ fn combine(pair: &[Vec<Complex>; 2], left_shares: &[f32], right_shares: &[f32], 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::stft::Stft;
-    use crate::dsp::testing::{assert_close, read_fixture};
+    use crate::signal::stft::Stft;
+    use crate::testing::{assert_close, read_fixture};
 
     #[test]
     fn center_inference_matches_the_trainer() {
-        let [audio, expected] = read_fixture(include_bytes!("../../../tests/fixtures/center.bin"));
+        let [audio, expected] = read_fixture(include_bytes!("../../../fixtures/center.bin"));
         let channels: Vec<Vec<f32>> = audio.chunks(audio.len() / 2).map(|x| [&[0.0; 2048], x].concat()).collect();
         let (mut stft, mut estimator) = (Stft::new(4096, 2048, Window::Sine), Adaptive::new(44_100, 4096));
         let (mut pair, mut center) = ([stft.new_spectrum(), stft.new_spectrum()], stft.new_spectrum());
+        let settings =
+            CenterCut { auto_balance: false, ..crate::Settings::defaults(&crate::filters::CENTERCUT).typed() };
         for start in (0..=channels[0].len() - 4096).step_by(2048) {
             pair.iter_mut().zip(&channels).for_each(|(spectrum, x)| stft.analyse(&x[start..], spectrum));
-            estimator.estimate(&Tuning { low_frequency: 0.0, auto_balance: false }, &mut pair, &mut center);
+            estimator.estimate(&settings, &mut pair, &mut center);
         }
-        let actual: Vec<f32> = center[..estimator.heard * LANES].iter().flat_map(|bin| [bin.re, bin.im]).collect();
+        let actual: Vec<f32> =
+            center[..estimator.network_cells * LANES].iter().flat_map(|bin| [bin.re, bin.im]).collect();
         assert_close(&actual, &expected[..actual.len()], 1e-6);
     }
 }

@@ -4,8 +4,8 @@ use fearless_simd::{Level, dispatch, f32x16, i32x16, prelude::*};
 use fearless_simd_macros::simd;
 use multiversion::multiversion;
 
-use crate::dsp::math::LANES;
-use crate::dsp::stft::Complex;
+use crate::signal::math::LANES;
+use crate::signal::stft::Complex;
 
 pub const FEATURES: usize = 20;
 /// Keeps every power, and every ratio of two, a normal number.
@@ -16,8 +16,15 @@ pub type Cell = [f32; LANES];
 
 /// Of left, right, their difference and their sum. Each has an empty cell at both ends.
 type Powers = [Vec<Cell>; 4];
+pub const LEFT: usize = 0;
+pub const RIGHT: usize = 1;
+pub const DIFFERENCE: usize = 2;
 
-pub struct Evidence {
+const PREVIOUS: usize = 0;
+const CURRENT: usize = 1;
+const NEXT: usize = 2;
+
+pub struct Features {
     /// Before, at and after the frame that is being decided.
     frames: [Powers; 3],
     past: Powers,
@@ -25,7 +32,7 @@ pub struct Evidence {
     regions: Vec<[f32; 4]>,
 }
 
-impl Evidence {
+impl Features {
     pub fn new(bins: usize) -> Self {
         let cells = bins.div_ceil(LANES) + 2;
         let powers: Powers = std::array::from_fn(|_| vec![[FLOOR; LANES]; cells]);
@@ -33,31 +40,32 @@ impl Evidence {
     }
 
     /// Takes the frame after the one to decide.
-    pub fn hear(&mut self, pair: &[Vec<Complex>; 2]) {
+    pub fn push(&mut self, pair: &[Vec<Complex>; 2]) {
         self.frames.rotate_left(1);
-        let [left, right, difference, sum] = self.frames[2].each_mut().map(|cells| cells[1..].as_flattened_mut());
+        let [left, right, difference, sum] = self.frames[NEXT].each_mut().map(|cells| cells[1..].as_flattened_mut());
         measure(&pair[0], &pair[1], left, right, difference, sum);
-        dispatch!(Level::new(), simd => remember(simd, &self.frames[1], &mut self.past, &mut self.regions));
+        dispatch!(Level::new(), simd => update_averages(simd, &self.frames[CURRENT], &mut self.past, &mut self.regions));
     }
 
     /// One of the four powers, in a cell of the decided frame.
     #[inline(always)]
     pub fn power<S: Simd>(&self, simd: S, kind: usize, cell: usize) -> f32x16<S> {
-        f32x16::load_array_ref(simd, &self.frames[1][kind][cell + 1])
+        f32x16::load_array_ref(simd, &self.frames[CURRENT][kind][cell + 1])
     }
 
     /// The four powers at five scales. The louder channel comes first, so that left and right are treated alike.
     #[inline(always)]
     pub fn describe<S: Simd>(&self, simd: S, cell: usize) -> [f32x16<S>; FEATURES] {
-        let (left, right) = (self.power(simd, 0, cell), self.power(simd, 1, cell));
+        let (left, right) = (self.power(simd, LEFT, cell), self.power(simd, RIGHT, cell));
         let mut features = [left; FEATURES];
         for kind in 0..4 {
             let load = |powers: &Powers| f32x16::load_array_ref(simd, &powers[kind][cell + 1]);
-            let (now, near) = (load(&self.frames[1]), &self.frames[1][kind].as_flattened()[(cell + 1) * LANES - 1..]);
+            let (now, near) =
+                (load(&self.frames[CURRENT]), &self.frames[CURRENT][kind].as_flattened()[(cell + 1) * LANES - 1..]);
             let region =
                 self.regions[cell..][..3].iter().map(|region| region[kind]).sum::<f32>() * (1.0 / (3 * LANES) as f32);
             features[kind] = now;
-            features[4 + kind] = load(&self.frames[0]) + load(&self.frames[2]);
+            features[4 + kind] = load(&self.frames[PREVIOUS]) + load(&self.frames[NEXT]);
             features[8 + kind] = load(&self.past);
             features[12 + kind] =
                 f32x16::from_slice(simd, &near[..LANES]) + now + f32x16::from_slice(simd, &near[2..][..LANES]);
@@ -95,7 +103,7 @@ fn measure(l: &[Complex], r: &[Complex], left: &mut [f32], right: &mut [f32], di
 }
 
 #[simd]
-fn remember<S: Simd>(simd: S, now: &Powers, past: &mut Powers, regions: &mut [[f32; 4]]) {
+fn update_averages<S: Simd>(simd: S, now: &Powers, past: &mut Powers, regions: &mut [[f32; 4]]) {
     for kind in 0..4 {
         for ((now, past), region) in now[kind].iter().zip(&mut past[kind]).zip(regions.iter_mut()) {
             let now = f32x16::load_array_ref(simd, now);

@@ -2,12 +2,13 @@
 
 use multiversion::multiversion;
 
-use super::{Estimator, Splitter, Tuning};
-use crate::dsp::stft::{Complex, Window};
-use crate::dsp::{Format, Processor};
+use super::{CenterCut, Estimator, Splitter};
+use crate::Format;
+use crate::engine::Processor;
+use crate::signal::stft::{Complex, Window};
 
-pub fn projection(format: Format, pair: [usize; 2], size: usize) -> impl Processor<Tuning> + use<> {
-    Splitter::hopped(Projection, format, pair, size)
+pub fn processor(format: Format, pair: [usize; 2], size: usize) -> impl Processor<CenterCut> + use<> {
+    Splitter::processor(Projection, format, pair, size)
 }
 
 struct Projection;
@@ -17,7 +18,7 @@ impl Estimator for Projection {
     const HOPS_PER_WINDOW: usize = 4;
     const LOOK_AHEAD: usize = 0;
 
-    fn estimate(&mut self, _tuning: &Tuning, pair: &mut [Vec<Complex>; 2], center: &mut [Complex]) -> [f32; 2] {
+    fn estimate(&mut self, _settings: &CenterCut, pair: &mut [Vec<Complex>; 2], center: &mut [Complex]) -> [f32; 2] {
         project(&pair[0], &pair[1], center);
         center[0] = Complex::ZERO;
         center[center.len() - 1] = Complex::ZERO;
@@ -42,7 +43,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::dsp::testing::seeded;
+    use crate::testing::seeded;
 
     proptest! {
         #![proptest_config(seeded(500))]

@@ -2,20 +2,20 @@
 
 use multiversion::multiversion;
 
-use super::predictor::{autocorrelation, correlate, fold_in_emphasis, reversed, solve};
-use crate::dsp::{line::Line, math};
+use crate::signal::lpc::{autocorrelation, correlate, fold_in_pre_emphasis, levinson, time_reversed};
+use crate::signal::{DelayLine, math};
 
 /// Samples are scanned this many at a time.
 pub const BLOCK: usize = 512;
 const CHUNK: usize = 128;
-/// The error's level is taken from this far before a block, and this far after it.
+/// The error's level is consumed from this far before a block, and this far after it.
 pub const BEHIND: usize = 3 * CHUNK;
 pub const AHEAD: usize = 5 * CHUNK;
 /// A block's predictor is fitted to this much more on each side.
 const MARGIN: usize = 256;
 const WINDOW: usize = BLOCK + 2 * MARGIN;
 const TAPS: usize = 16;
-/// A suspect is placed within this many samples of the jump, and hides as many after it.
+/// A candidate is placed within this many samples of the jump, and hides as many after it.
 pub const REACH: usize = 24;
 const JUMP: f32 = 6.0;
 /// A dull thump shows in the sum of this many errors.
@@ -28,31 +28,32 @@ static HANN: std::sync::LazyLock<[f32; WINDOW]> = std::sync::LazyLock::new(|| {
 #[derive(Clone)]
 struct Trace {
     /// From the start of the scanned block on.
-    sizes: Line,
+    sizes: DelayLine,
     /// Their mean in each chunk, from `BEHIND` the block on.
-    levels: Line,
+    levels: DelayLine,
 }
 
 /// Follows the prediction error, and its running sum.
 #[derive(Clone)]
-pub struct Scanner {
-    errors: Line,
+pub struct Detector {
+    errors: DelayLine,
     traces: [Trace; 2],
 }
 
-impl Scanner {
+impl Detector {
     pub fn new() -> Self {
-        let trace = Trace { sizes: Line::new(BLOCK + AHEAD), levels: Line::new((BEHIND + BLOCK + AHEAD) / CHUNK) };
-        Self { errors: Line::new(BLOCK + SUMMED - 1), traces: [trace.clone(), trace] }
+        let trace =
+            Trace { sizes: DelayLine::new(BLOCK + AHEAD), levels: DelayLine::new((BEHIND + BLOCK + AHEAD) / CHUNK) };
+        Self { errors: DelayLine::new(BLOCK + SUMMED - 1), traces: [trace.clone(), trace] }
     }
 
     /// Takes in the block of `x` that starts at `start`. The scanned block lies `AHEAD` before it.
     pub fn measure(&mut self, x: &[f32], start: usize) {
         let lags = autocorrelation::<TAPS>(&x[start - MARGIN - 1..], &*HANN);
         let (mut fitted, mut taps) = ([0.0; TAPS - 1], [0.0; TAPS]);
-        solve(&lags[..TAPS - 1], &mut fitted);
-        fold_in_emphasis(&fitted, &mut taps);
-        correlate(self.errors.advance(BLOCK), &x[start + 1 - TAPS..], &reversed(taps));
+        levinson(&lags[..TAPS - 1], &mut fitted);
+        fold_in_pre_emphasis(&fitted, &mut taps);
+        correlate(self.errors.advance(BLOCK), &x[start + 1 - TAPS..], &time_reversed(taps));
         let [plain, summed] = &mut self.traces;
         trace::<1>(self.errors.latest(BLOCK), plain.sizes.advance(BLOCK), plain.levels.advance(BLOCK / CHUNK));
         trace::<SUMMED>(self.errors.values(), summed.sizes.advance(BLOCK), summed.levels.advance(BLOCK / CHUNK));
@@ -65,7 +66,7 @@ impl Scanner {
 
     pub fn clear(&mut self) {
         self.errors.clear();
-        self.traces.iter_mut().flat_map(|trace| [&mut trace.sizes, &mut trace.levels]).for_each(Line::clear);
+        self.traces.iter_mut().flat_map(|trace| [&mut trace.sizes, &mut trace.levels]).for_each(DelayLine::clear);
     }
 }
 
@@ -91,15 +92,15 @@ fn raise(excess: &mut [f32], sizes: &[f32], levels: &[f32]) {
 }
 
 #[derive(Clone, Copy)]
-pub struct Suspect {
+pub struct Candidate {
     /// From the start of the block.
     pub at: usize,
     /// How far the error is over the threshold, as a ratio.
     pub excess: f32,
 }
 
-/// The suspects of a block, from `resume` on.
-pub fn find(excess: &[f32; BLOCK + REACH], mut resume: usize) -> impl Iterator<Item = Suspect> {
+/// The candidates of a block, from `resume` on.
+pub fn find(excess: &[f32; BLOCK + REACH], mut resume: usize) -> impl Iterator<Item = Candidate> {
     std::iter::from_fn(move || {
         let rest = excess.get(resume..BLOCK)?;
         // Whole vectors are skipped quickly.
@@ -110,6 +111,6 @@ pub fn find(excess: &[f32; BLOCK + REACH], mut resume: usize) -> impl Iterator<I
         let peak = math::peak(&excess[jump..][..REACH]);
         let at = jump + excess[jump..].iter().position(|&excess| excess >= peak / 2.0)?;
         resume = at + REACH;
-        Some(Suspect { at, excess: peak })
+        Some(Candidate { at, excess: peak })
     })
 }

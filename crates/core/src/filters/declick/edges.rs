@@ -1,8 +1,8 @@
-//! Invents the audio beyond a stream's ends, so that a click there has music on both sides.
+//! Extrapolates the audio beyond a stream's ends, so that a click there has music on both sides.
 
-use super::evidence::{CONTEXT, TAPS, Whitener};
-use super::predictor::reversed;
-use crate::dsp::math;
+use super::features::{CONTEXT, TAPS, Whitener};
+use crate::signal::lpc::time_reversed;
+use crate::signal::math;
 
 /// A click within this many samples of the edge would ring on in the prediction.
 const DISTRUSTED: usize = 64;
@@ -10,19 +10,19 @@ const DISTRUSTED: usize = 64;
 const OUTLIER: f32 = 6.0;
 
 /// Fills `x` after its first `CONTEXT` samples. To look back in time, reverse it before and after.
-pub fn carry_on(x: &mut [f32]) {
+pub fn extrapolate(x: &mut [f32]) {
     const BORROWED: usize = CONTEXT - DISTRUSTED - TAPS;
     let whitener = Whitener::of(&x[CONTEXT - DISTRUSTED - BORROWED..]);
     let mut borrowed = [0.0; BORROWED];
     whitener.forward(&mut borrowed, x, TAPS);
-    // Music that starts from silence, or ends in it, needs nothing invented.
+    // Music that starts from silence, or ends in it, needs nothing extrapolated.
     if math::peak(&x[CONTEXT - 2..CONTEXT]) * whitener.taps[0] < 0.05 {
         x[CONTEXT..].fill(0.0);
         return;
     }
     let mut real = [0.0; DISTRUSTED];
     real.copy_from_slice(&x[CONTEXT - DISTRUSTED..CONTEXT]);
-    let taps = reversed(whitener.taps);
+    let taps = time_reversed(whitener.taps);
     for (at, error) in (CONTEXT - DISTRUSTED..x.len()).zip(borrowed.iter().cycle()) {
         let predicted = -math::dot(&taps[..TAPS - 1], &x[at + 1 - TAPS..]) / taps[TAPS - 1];
         if at >= CONTEXT {

@@ -1,14 +1,14 @@
 //! How long a click is. The network errs on the long side, and hears little of a long pop's end.
 
-use super::evidence::{ANCHOR, Evidence, LEAD, SHORT, Whitener};
-use super::network::Verdict;
-use super::predictor::correlate;
-use super::repair::MOST_ROWS;
-use crate::dsp::math;
+use super::features::{ANCHOR, Analysis, LEAD, SHORT, Whitener};
+use super::network::Prediction;
+use super::repair::MAX_ROWS;
+use crate::signal::lpc::correlate;
+use crate::signal::math;
 
 /// Added to every length, for the repair.
 pub const SPARE_ROWS: usize = 8;
-const LONGEST: usize = MOST_ROWS - SPARE_ROWS;
+const LONGEST: usize = MAX_ROWS - SPARE_ROWS;
 /// The backward error may show a click to be longer than the network says, by up to this factor.
 const UNDERESTIMATE: f32 = 1.5;
 /// Long pops are rare, and a long repair of music does much harm. So each sample past this costs log-odds.
@@ -18,22 +18,22 @@ const LOGITS_PER_SAMPLE: f32 = 0.025;
 const SUDDEN_END_LOGITS: f32 = 8.0;
 
 pub struct Extent {
-    /// In samples from `LEAD` before the suspect.
+    /// In samples from `LEAD` before the candidate.
     pub length: usize,
     /// The network's log-odds, in the light of the length.
     pub logit: f32,
 }
 
 impl Extent {
-    pub fn of(x: &[f32], verdict: &Verdict, evidence: &Evidence) -> Self {
-        let (guess, logit) = (verdict.length(), verdict.logit());
+    pub fn of(x: &[f32], prediction: &Prediction, analysis: &Analysis) -> Self {
+        let (guess, logit) = (prediction.length(), prediction.logit());
         if guess > SHORT as f32
             && logit > -SUDDEN_END_LOGITS
             && let Some(length) = sudden_end(x)
         {
             return Self { length, logit: logit + SUDDEN_END_LOGITS };
         }
-        let length = (guess as usize).max(evidence.visible_length.min((guess * UNDERESTIMATE) as usize));
+        let length = (guess as usize).max(analysis.visible_length.min((guess * UNDERESTIMATE) as usize));
         Self {
             length: length.clamp(LEAD + 1, LONGEST),
             logit: logit - LOGITS_PER_SAMPLE * (guess - USUAL_LENGTH).max(0.0),

@@ -1,24 +1,24 @@
-//! Describes a suspect to the network. Twin of training/clicks/evidence.py.
+//! Describes a candidate to the network. Twin of training/clicks/features.py.
 
 use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
-use super::predictor::{autocorrelation, correlate, fold_in_emphasis, reversed, solve};
-use crate::dsp::math;
+use crate::signal::lpc::{autocorrelation, correlate, fold_in_pre_emphasis, levinson, time_reversed};
+use crate::signal::math;
 
-/// Samples heard on each side of a suspect.
+/// Samples heard on each side of a candidate.
 pub const CONTEXT: usize = 1024;
-/// A click may start this far before its suspect.
+/// A click may start this far before its candidate.
 pub const LEAD: usize = 20;
 /// Most clicks end within this many samples.
 pub const SHORT: usize = 128;
 pub const TAPS: usize = 48;
-/// Where the suspect is, in the samples that the functions here take.
+/// Where the candidate is, in the samples that the functions here take.
 pub const ANCHOR: usize = CONTEXT + TAPS;
 pub const FEATURES: usize = 444;
 const SIDE: usize = CONTEXT - SHORT;
-/// The neighbouring channel is heard from this far before the suspect.
+/// The neighbouring channel is heard from this far before the candidate.
 const BESIDE: usize = 128;
 
 /// A Tukey window, flat in its middle half.
@@ -36,7 +36,7 @@ pub struct Whitener {
 }
 
 impl Whitener {
-    /// From before the suspect, and from `resume` samples after it.
+    /// From before the candidate, and from `resume` samples after it.
     pub fn around(x: &[f32], resume: usize) -> Self {
         let later = &x[ANCHOR + resume - 1..];
         let [mut before, after] = [&x[ANCHOR - LEAD - SIDE - 1..], later].map(lags_of);
@@ -55,14 +55,14 @@ impl Whitener {
     fn from_lags(lags: &[f64; TAPS], windows: f64) -> Self {
         const TAPER_ENERGY: f64 = 0.6875 * (SIDE + 1) as f64;
         let (mut fitted, mut taps) = ([0.0; TAPS - 1], [0.0; TAPS]);
-        let unit = (windows * TAPER_ENERGY / solve(&lags[..TAPS - 1], &mut fitted)).sqrt();
-        fold_in_emphasis(&fitted.map(|tap| tap * unit), &mut taps);
+        let unit = (windows * TAPER_ENERGY / levinson(&lags[..TAPS - 1], &mut fitted)).sqrt();
+        fold_in_pre_emphasis(&fitted.map(|tap| tap * unit), &mut taps);
         Self { taps }
     }
 
     /// The error at each sample of `x` from `start` on.
     pub fn forward(&self, out: &mut [f32], x: &[f32], start: usize) {
-        correlate(out, &x[start + 1 - TAPS..], &reversed(self.taps));
+        correlate(out, &x[start + 1 - TAPS..], &time_reversed(self.taps));
     }
 }
 
@@ -74,21 +74,21 @@ fn lags_of(x: &[f32]) -> [f64; TAPS] {
     }
 }
 
-pub struct Evidence {
+pub struct Analysis {
     pub whitener: Whitener,
     pub features: [f32; FEATURES],
-    /// From `LEAD` before the suspect: the forward error's size, and the lesser of forward and backward.
+    /// From `LEAD` before the candidate: the forward error's size, and the lesser of forward and backward.
     pub cues: [[f32; SHORT]; 2],
-    /// The square of the largest error at the suspect, which the click's variance is relative to.
+    /// The square of the largest error at the candidate, which the click's variance is relative to.
     pub peak_power: f32,
-    /// From `LEAD` before the suspect to where the backward error, which stops with the click, was last large.
+    /// From `LEAD` before the candidate to where the backward error, which stops with the click, was last large.
     pub visible_length: usize,
 }
 
 /// Hands out the features' places, in order.
-struct Sheet<'a>(&'a mut [f32]);
+struct FeatureWriter<'a>(&'a mut [f32]);
 
-impl Sheet<'_> {
+impl FeatureWriter<'_> {
     #[inline(always)]
     fn next(&mut self, count: usize) -> &mut [f32] {
         self.0.split_off_mut(..count).expect("room for every feature")
@@ -115,9 +115,9 @@ fn mean_power(x: &[f32]) -> f32 {
     math::dot(x, x) / x.len() as f32
 }
 
-/// `x` and its neighbouring channel `other` reach at least `CONTEXT` past the suspect.
+/// `x` and its neighbouring channel `other` reach at least `CONTEXT` past the candidate.
 #[multiversion(targets = "simd")]
-pub fn examine(x: &[f32], other: &[f32]) -> Evidence {
+pub fn analyse(x: &[f32], other: &[f32]) -> Analysis {
     const FIRST: isize = -(LEAD as isize);
     let whitener = Whitener::around(x, SHORT);
     let unit = whitener.taps[0];
@@ -141,27 +141,27 @@ pub fn examine(x: &[f32], other: &[f32]) -> Evidence {
     let usual_slope = mean_power(&slope[..CONTEXT - 64]) + 1.0;
 
     let mut features = [0.0; FEATURES];
-    let mut sheet = Sheet(&mut features);
-    sheet.levels::<2>(part(forward, FIRST, FIRST + 96), 1.0, 1.0, 0.25);
-    sheet.levels::<2>(&backward[..96], 1.0, 1.0, 0.25);
-    sheet.levels::<16>(part(forward, -128, 512), 1.0, 0.05, 0.25);
-    sheet.levels::<64>(forward, 1.0, 0.05, 0.25);
-    for (out, cell) in sheet.next(32).iter_mut().zip(forward.as_chunks::<64>().0) {
+    let mut writer = FeatureWriter(&mut features);
+    writer.levels::<2>(part(forward, FIRST, FIRST + 96), 1.0, 1.0, 0.25);
+    writer.levels::<2>(&backward[..96], 1.0, 1.0, 0.25);
+    writer.levels::<16>(part(forward, -128, 512), 1.0, 0.05, 0.25);
+    writer.levels::<64>(forward, 1.0, 0.05, 0.25);
+    for (out, cell) in writer.next(32).iter_mut().zip(forward.as_chunks::<64>().0) {
         *out = 0.25 * math::ln(math::peak(cell).powi(2) + 1.0) - 0.5;
     }
-    sheet.levels::<64>(wave, unit * unit / usual, 0.01, 0.5);
-    sheet.levels::<32>(part(&slope, -256, 512), 1.0 / usual_slope, 0.01, 0.5);
-    sheet.levels::<4>(&beside[BESIDE - 16..BESIDE + 48], 1.0, 1.0, 0.25);
-    sheet.levels::<32>(&beside, 1.0, 0.05, 0.25);
+    writer.levels::<64>(wave, unit * unit / usual, 0.01, 0.5);
+    writer.levels::<32>(part(&slope, -256, 512), 1.0 / usual_slope, 0.01, 0.5);
+    writer.levels::<4>(&beside[BESIDE - 16..BESIDE + 48], 1.0, 1.0, 0.25);
+    writer.levels::<32>(&beside, 1.0, 0.05, 0.25);
     let swing = 1.5 * sign / (math::peak(part(&slope, -12, 52)) + 1.0);
     let rise = sign / math::max(peak, math::peak(part(forward, -6, -4)));
     for (shape, scale) in [(part(&slope, -12, 52), swing), (part(forward, -6, 12), rise)] {
-        sheet.next(shape.len()).iter_mut().zip(shape).for_each(|(out, x)| *out = x * scale);
+        writer.next(shape.len()).iter_mut().zip(shape).for_each(|(out, x)| *out = x * scale);
     }
-    for (out, cell) in sheet.next(8).iter_mut().zip(echoes.as_chunks::<256>().0) {
+    for (out, cell) in writer.next(8).iter_mut().zip(echoes.as_chunks::<256>().0) {
         *out = math::min(2.0, 2.0 * math::reduce(cell, cell, |x, _| x, math::max) / (math::dot(core, core) + 1.0));
     }
-    for (out, (start, end)) in sheet.next(3).iter_mut().zip([(-128, -16), (-4, 28), (96, 256)]) {
+    for (out, (start, end)) in writer.next(3).iter_mut().zip([(-128, -16), (-4, 28), (96, 256)]) {
         let own = part(forward, start, end);
         let other = &beside[BESIDE.wrapping_add_signed(start)..][..own.len()];
         *out = math::dot(own, other) / ((math::dot(own, own) + 1.0).sqrt() * (math::dot(other, other) + 1.0).sqrt());
@@ -169,13 +169,13 @@ pub fn examine(x: &[f32], other: &[f32]) -> Evidence {
     // A dull thump shows in sums of neighbouring samples.
     let usual_size = usual.sqrt() / unit;
     for (x, scale) in [(forward, sign / 8.0), (wave, sign / (4.0 * usual_size))] {
-        for (out, cell) in sheet.next(32).iter_mut().zip(part(x, -32, 96).as_chunks::<4>().0) {
+        for (out, cell) in writer.next(32).iter_mut().zip(part(x, -32, 96).as_chunks::<4>().0) {
             let value = (cell[0] + cell[1] + cell[2] + cell[3]) * scale;
             *out = 0.7 * math::ln(1.0 + value.abs()).copysign(value);
         }
     }
     let noise_gain = math::dot(&whitener.taps, &whitener.taps) / (unit * unit);
-    sheet.next(3).copy_from_slice(&[usual, usual_slope, noise_gain].map(|power| 0.25 * math::ln(power) - 1.0));
+    writer.next(3).copy_from_slice(&[usual, usual_slope, noise_gain].map(|power| 0.25 * math::ln(power) - 1.0));
 
     let (mut cues, log_peak) = ([[0.0; SHORT]; 2], math::ln(peak * peak));
     for (i, (ahead, behind)) in forward[CONTEXT - LEAD..].iter().zip(backward).enumerate() {
@@ -186,5 +186,5 @@ pub fn examine(x: &[f32], other: &[f32]) -> Evidence {
     let last_large = backward.iter().rposition(|error| error.abs() > large);
     // An error that is still large at the end belongs to something else.
     let visible_length = last_large.filter(|&last| last < SHORT - 6).map_or(0, |last| last + 1);
-    Evidence { whitener, features, cues, peak_power: (peak / unit).powi(2), visible_length }
+    Analysis { whitener, features, cues, peak_power: (peak / unit).powi(2), visible_length }
 }

@@ -1,159 +1,167 @@
-//! The default method: a cheap scan names suspects, a network judges them, and a predictor repairs them.
+//! The default method: a cheap scan names candidates, a network judges them, and a predictor repairs them.
 
-use super::caution::Caution;
-use super::evidence::{ANCHOR, CONTEXT, Evidence, LEAD, SHORT, Whitener, examine};
+use super::candidates::{self, BLOCK, Candidate, REACH};
 use super::extent::{Extent, SPARE_ROWS};
-use super::lane::{FUTURE, Lane, PAST};
-use super::network::{self, Verdict};
-use super::repair::{ClickModel, MOST_ROWS, Solver};
-use super::suspects::{self, BLOCK, REACH, Suspect};
-use super::{Repairs, Tuning};
-use crate::dsp::{Block, Format, Processor, hopped::Hopped, math};
+use super::features::{ANCHOR, Analysis, CONTEXT, LEAD, SHORT, Whitener, analyse};
+use super::network::{self, Prediction};
+use super::polyphase::{FUTURE, PAST, Phase};
+use super::repair::{ClickModel, MAX_ROWS, Solver};
+use super::threshold::Threshold;
+use super::{Declick, events::ClickEvents};
+use crate::Format;
+use crate::engine::{Block, FixedHop, Processor};
+use crate::signal::math;
 
-const FASTEST_LANE: u32 = 56_000;
-/// The output lags the scan by this much, since a repair starts before its suspect.
+const MAX_PHASE_RATE: u32 = 56_000;
+/// The output lags the scan by this much, since a repair starts before its candidate.
 const LAG: usize = 32;
 /// In each block of each channel. This bounds the work, whatever the input.
-const MOST_SUSPECTS: usize = 6;
+const MAX_CANDIDATES: usize = 6;
 /// The network was taught to err on the long side, by up to this factor.
 const OVERESTIMATE: f32 = 1.4;
 
-pub fn interpolate(format: Format) -> impl Processor<Tuning> + use<> {
+pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
     network::load();
-    let (phases, channels) = (format.rate.div_ceil(FASTEST_LANE) as usize, format.channels());
+    let (phases, channels) = (format.rate.div_ceil(MAX_PHASE_RATE) as usize, format.channels());
     let inner = Interpolate {
-        lane_rate: format.rate as f32 / phases as f32,
+        phase_rate: format.rate as f32 / phases as f32,
         phases,
-        lanes: vec![Lane::new(); channels * phases],
+        components: vec![Phase::new(); channels * phases],
         resume: vec![0; channels],
-        cases: Vec::with_capacity(phases),
+        analyses: Vec::with_capacity(phases),
         solver: Solver::new(),
-        repairs: Repairs::with_room_for(2 * MOST_SUSPECTS * channels * phases),
-        cautions: vec![Caution::default(); channels],
-        taken: 0,
+        events: ClickEvents::with_room_for(2 * MAX_CANDIDATES * channels * phases),
+        thresholds: vec![Threshold::default(); channels],
+        consumed: 0,
     };
-    Hopped::new(inner, BLOCK * phases, channels)
+    FixedHop::new(inner, BLOCK * phases, channels)
 }
 
 struct Interpolate {
-    lane_rate: f32,
+    phase_rate: f32,
     phases: usize,
     /// By channel, then by phase.
-    lanes: Vec<Lane>,
-    /// For each channel, where in the block its last suspect or repair ends.
+    components: Vec<Phase>,
+    /// For each channel, where in the block its last candidate or repair ends.
     resume: Vec<usize>,
-    /// What each phase makes of the current suspect.
-    cases: Vec<(Verdict, Evidence)>,
+    /// What each phase makes of the current candidate.
+    analyses: Vec<(Prediction, Analysis)>,
     solver: Solver,
-    repairs: Repairs,
-    cautions: Vec<Caution>,
-    /// Samples that each lane has taken in.
-    taken: u64,
+    events: ClickEvents,
+    thresholds: Vec<Threshold>,
+    /// Samples that each component has taken in.
+    consumed: u64,
 }
 
 impl Interpolate {
-    /// The frame of the stream at a place in the lanes.
+    /// The frame of the stream at a place in the components.
     fn frame_at(&self, place: usize) -> i64 {
-        (self.taken as i64 - (PAST + BLOCK + FUTURE - place) as i64) * self.phases as i64
+        (self.consumed as i64 - (PAST + BLOCK + FUTURE - place) as i64) * self.phases as i64
     }
 
-    fn scan(&mut self, channel: usize, tuning: &Tuning) {
+    fn scan(&mut self, channel: usize, settings: &Declick) {
         let mut excess = [0.0; BLOCK + REACH];
-        self.lanes[channel * self.phases..][..self.phases].iter().for_each(|lane| lane.scanner.raise(&mut excess));
-        let mut strongest = [0.0; MOST_SUSPECTS];
-        for suspect in suspects::find(&excess, self.resume[channel]) {
-            strongest[0] = math::max(strongest[0], suspect.excess);
+        self.components[channel * self.phases..][..self.phases]
+            .iter()
+            .for_each(|component| component.detector.raise(&mut excess));
+        let mut strongest = [0.0; MAX_CANDIDATES];
+        for candidate in candidates::find(&excess, self.resume[channel]) {
+            strongest[0] = math::max(strongest[0], candidate.excess);
             strongest.sort_unstable_by(f32::total_cmp);
         }
-        let found = suspects::find(&excess, self.resume[channel]).filter(|suspect| suspect.excess >= strongest[0]);
-        for suspect in found.take(MOST_SUSPECTS) {
-            if suspect.at >= self.resume[channel] && self.cautions[channel].is_worth_examining(suspect) {
-                self.resume[channel] = suspect.at + self.judge(channel, suspect, tuning).max(REACH);
+        let found =
+            candidates::find(&excess, self.resume[channel]).filter(|candidate| candidate.excess >= strongest[0]);
+        for candidate in found.take(MAX_CANDIDATES) {
+            if candidate.at >= self.resume[channel] && self.thresholds[channel].is_worth_examining(candidate) {
+                self.resume[channel] = candidate.at + self.classify_and_repair(channel, candidate, settings).max(REACH);
             }
         }
-        self.cautions[channel].end_block(BLOCK as f32 / self.lane_rate);
+        self.thresholds[channel].end_block(BLOCK as f32 / self.phase_rate);
         self.resume[channel] = self.resume[channel].saturating_sub(BLOCK);
     }
 
-    /// Repairs the suspect if it is a click. Returns how many samples after it are dealt with.
-    fn judge(&mut self, channel: usize, suspect: Suspect, tuning: &Tuning) -> usize {
-        let (phases, at, from) = (self.phases, suspect.at, PAST + suspect.at - ANCHOR);
+    /// Repairs the candidate if it is a click. Returns how many samples after it are dealt with.
+    fn classify_and_repair(&mut self, channel: usize, candidate: Candidate, settings: &Declick) -> usize {
+        let (phases, at, from) = (self.phases, candidate.at, PAST + candidate.at - ANCHOR);
         let neighbour = (channel ^ 1).min(self.resume.len() - 1);
-        self.cases.clear();
+        self.analyses.clear();
         for phase in 0..phases {
-            let (own, other) = (&self.lanes[channel * phases + phase], &self.lanes[neighbour * phases + phase]);
-            let evidence = examine(&own.mended.values()[from..], &other.raw.values()[from..]);
-            self.cases.push((Verdict::on(&evidence), evidence));
+            let (own, other) =
+                (&self.components[channel * phases + phase], &self.components[neighbour * phases + phase]);
+            let analysis = analyse(&own.repaired.values()[from..], &other.raw.values()[from..]);
+            self.analyses.push((Prediction::on(&analysis), analysis));
         }
         // The phases share one decision: half a repair would leave the click's mirror image.
-        let cases = self.cases.iter().zip(&self.lanes[channel * phases..]);
-        let ((verdict, evidence), lane) =
-            cases.max_by(|a, b| a.0.0.logit().total_cmp(&b.0.0.logit())).expect("a phase");
-        let Extent { length, logit } = Extent::of(&lane.mended.values()[from..], verdict, evidence);
-        if !self.cautions[channel].accepts(logit, suspect, tuning.sensitivity) {
+        let logit_in = |phase: &usize| self.analyses[*phase].0.logit();
+        let surest = (0..phases).max_by(|a, b| logit_in(a).total_cmp(&logit_in(b))).expect("a phase");
+        let ((prediction, analysis), component) = (&self.analyses[surest], &self.components[channel * phases + surest]);
+        let Extent { length, logit } = Extent::of(&component.repaired.values()[from..], prediction, analysis);
+        if !self.thresholds[channel].accepts(logit, candidate, settings.sensitivity) {
             return 0;
         }
-        let longest = (tuning.max_seconds as f32 * self.lane_rate) as usize + 1;
+        let longest = (settings.max_length.as_secs_f64() as f32 * self.phase_rate) as usize + 1;
         if (length - LEAD) as f32 <= longest as f32 * OVERESTIMATE {
-            for (phase, (verdict, evidence)) in self.cases.iter().enumerate() {
-                let x = &mut self.lanes[channel * phases + phase].mended.values_mut()[from..];
-                mend(&mut self.solver, x, length + SPARE_ROWS, verdict, evidence);
+            for (phase, (prediction, analysis)) in self.analyses.iter().enumerate() {
+                let x = &mut self.components[channel * phases + phase].repaired.values_mut()[from..];
+                repair(&mut self.solver, x, length + SPARE_ROWS, prediction, analysis);
             }
             let first = PAST + at - LEAD;
-            self.repairs.note(self.frame_at(first)..self.frame_at(first + length + SPARE_ROWS));
+            self.events.add(self.frame_at(first)..self.frame_at(first + length + SPARE_ROWS));
         }
         length - LEAD
     }
 }
 
-fn mend(solver: &mut Solver, x: &mut [f32], rows: usize, verdict: &Verdict, evidence: &Evidence) {
-    let precisions = &mut [0.0; MOST_ROWS][..rows];
-    verdict.log_variances(evidence, precisions);
-    precisions.iter_mut().for_each(|value| *value = math::exp(-*value) / evidence.peak_power);
-    // A long pop has reached into what the evidence took for music.
-    let music = if rows > LEAD + SHORT { Whitener::around(x, rows - LEAD) } else { evidence.whitener };
-    solver.repair(x, ANCHOR - LEAD, &music, &ClickModel { poles: verdict.poles(), precisions });
+fn repair(solver: &mut Solver, x: &mut [f32], rows: usize, prediction: &Prediction, analysis: &Analysis) {
+    let precisions = &mut [0.0; MAX_ROWS][..rows];
+    prediction.log_variances(analysis, precisions);
+    precisions.iter_mut().for_each(|value| *value = math::exp(-*value) / analysis.peak_power);
+    // A long pop has reached into what the analysis took for music.
+    let music = if rows > LEAD + SHORT { Whitener::around(x, rows - LEAD) } else { analysis.whitener };
+    solver.repair(x, ANCHOR - LEAD, &music, &ClickModel { poles: prediction.poles(), precisions });
 }
 
-impl Processor<Tuning> for Interpolate {
-    fn process(&mut self, tuning: &Tuning, mut block: Block<'_>) {
+impl Processor<Declick> for Interpolate {
+    fn process(&mut self, settings: &Declick, mut block: Block<'_>) {
         let phases = self.phases;
-        self.taken += BLOCK as u64;
+        self.consumed += BLOCK as u64;
         // A stream this short gives no predictor to repair it with.
         if block.end.is_some_and(|end| end < (CONTEXT * phases) as u64) {
             return;
         }
-        for (index, lane) in self.lanes.iter_mut().enumerate() {
+        for (index, component) in self.components.iter_mut().enumerate() {
             let (channel, phase) = (index / phases, index % phases);
-            let padding = block.end.map(|end| (self.taken - (end - phase as u64).div_ceil(phases as u64)) as usize);
-            lane.push(&block.input[channel][phase..], phases, padding);
-            if self.taken == CONTEXT as u64 {
-                lane.invent_past();
+            let padding = block.end.map(|end| (self.consumed - (end - phase as u64).div_ceil(phases as u64)) as usize);
+            component.push(&block.input[channel][phase..], phases, padding);
+            if self.consumed == CONTEXT as u64 {
+                component.extrapolate_past();
             }
         }
-        if self.taken > CONTEXT as u64 {
-            (0..self.resume.len()).for_each(|channel| self.scan(channel, tuning));
+        if self.consumed > CONTEXT as u64 {
+            (0..self.resume.len()).for_each(|channel| self.scan(channel, settings));
         }
-        for (index, lane) in self.lanes.iter().enumerate() {
-            let damage =
-                lane.raw.values()[PAST - LAG..].iter().zip(&lane.mended.values()[PAST - LAG..]).map(|(x, y)| x - y);
+        for (index, component) in self.components.iter().enumerate() {
+            let damage = component.raw.values()[PAST - LAG..]
+                .iter()
+                .zip(&component.repaired.values()[PAST - LAG..])
+                .map(|(x, y)| x - y);
             match &mut block.extract[index / phases][index % phases..] {
                 extract if phases == 1 => extract.iter_mut().zip(damage).for_each(|(out, damage)| *out = damage),
                 extract => extract.iter_mut().step_by(phases).zip(damage).for_each(|(out, damage)| *out = damage),
             }
         }
-        self.repairs.report(self.frame_at(PAST + BLOCK - LAG), &mut block);
+        self.events.report(self.frame_at(PAST + BLOCK - LAG), &mut block);
     }
 
-    fn delay(&self) -> usize {
+    fn latency(&self) -> usize {
         (FUTURE + LAG) * self.phases
     }
 
     fn reset(&mut self) {
-        self.lanes.iter_mut().for_each(Lane::clear);
+        self.components.iter_mut().for_each(Phase::clear);
         self.resume.fill(0);
-        self.repairs.0.clear();
-        self.cautions.fill(Caution::default());
-        self.taken = 0;
+        self.events.clear();
+        self.thresholds.fill(Threshold::default());
+        self.consumed = 0;
     }
 }

@@ -1,12 +1,12 @@
-//! From evidence to a verdict and a model of the click. Twin of training/clicks/network.py.
+//! From features to the odds of a click, and a model of it. Twin of training/clicks/network.py.
 
 use std::sync::LazyLock;
 
-use super::evidence::{Evidence, LEAD, SHORT};
-use crate::dsp::math;
-use crate::dsp::neural::{Dense, Reader, relu};
+use super::features::{Analysis, LEAD, SHORT};
+use crate::neural::{Dense, Reader, relu};
+use crate::signal::math;
 
-/// Where the click's variance is given, in samples from the suspect. It is interpolated between them.
+/// Where the click's variance is given, in samples from the candidate. It is interpolated between them.
 const KNOTS: [i16; 38] = [
     -20, -16, -13, -10, -8, -6, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 17, 20, 24, 28, 33, 38, 44, 50, 58,
     66, 76, 88, 108, 140, 190, 280, 460,
@@ -24,10 +24,19 @@ pub fn load() {
     LazyLock::force(&LAYERS);
 }
 
-pub struct Verdict([f32; SCALARS + KNOTS.len()]);
+/// The network's outputs, in its order.
+pub struct Prediction {
+    logit: f32,
+    log_length: f32,
+    pole_logits: [f32; 2],
+    /// How the variance follows each cue: everywhere, and further before the candidate.
+    cue_slopes: [f32; 2],
+    early_cue_slopes: [f32; 2],
+    knots: [f32; KNOTS.len()],
+}
 
-impl Verdict {
-    pub fn on(evidence: &Evidence) -> Self {
+impl Prediction {
+    pub fn on(analysis: &Analysis) -> Self {
         let [first, second, third, last] = &*LAYERS;
         let (mut a, mut b, mut outputs) = ([0.0; WIDEST], [0.0; WIDEST], [0.0; SCALARS + KNOTS.len()]);
         fn hidden<'a>(layer: &Dense, input: &[f32], room: &'a mut [f32]) -> &'a [f32] {
@@ -36,30 +45,32 @@ impl Verdict {
             relu(output);
             output
         }
-        let input = hidden(second, hidden(first, &evidence.features, &mut a), &mut b);
+        let input = hidden(second, hidden(first, &analysis.features, &mut a), &mut b);
         last.apply(&[hidden(third, input, &mut a)], &mut outputs);
-        Self(outputs)
+        let [logit, log_length, first_pole, second_pole, a, b, early_a, early_b, knots @ ..] = outputs;
+        let pole_logits = [first_pole, second_pole];
+        Self { logit, log_length, pole_logits, cue_slopes: [a, b], early_cue_slopes: [early_a, early_b], knots }
     }
 
-    /// The log-odds that the suspect is a click.
+    /// The log-odds that the candidate is a click.
     pub fn logit(&self) -> f32 {
-        self.0[0]
+        self.logit
     }
 
-    /// In samples from `LEAD` before the suspect. It errs on the long side.
+    /// In samples from `LEAD` before the candidate. It errs on the long side.
     pub fn length(&self) -> f32 {
-        math::exp(self.0[1] + 4.0)
+        math::exp(self.log_length + 4.0)
     }
 
     /// The click is a two-pole resonance, driven by noise whose variance changes from sample to sample.
     pub fn poles(&self) -> [f32; 2] {
-        let (first, second) = (math::tanh(self.0[2]), math::tanh(self.0[3]));
+        let [first, second] = self.pole_logits.map(math::tanh);
         [first * (1.0 + second), second]
     }
 
-    /// Of that noise, relative to the peak's power, from `LEAD` before the suspect on.
-    pub fn log_variances(&self, evidence: &Evidence, out: &mut [f32]) {
-        let (slopes, knots) = (&self.0[4..SCALARS], &self.0[SCALARS..]);
+    /// Of that noise, relative to the peak's power, from `LEAD` before the candidate on.
+    pub fn log_variances(&self, analysis: &Analysis, out: &mut [f32]) {
+        let knots = &self.knots;
         let mut knot = 0;
         for (row, out) in out.iter_mut().enumerate() {
             let place = row as i16 - LEAD as i16;
@@ -68,8 +79,8 @@ impl Verdict {
             *out = knots[knot] + share * (knots[knot + 1] - knots[knot]);
             if row < SHORT {
                 let early = f32::from(row < LEAD);
-                *out +=
-                    (0..2).map(|cue| evidence.cues[cue][row] * (slopes[cue] + slopes[2 + cue] * early)).sum::<f32>();
+                let slope = |cue: usize| self.cue_slopes[cue] + self.early_cue_slopes[cue] * early;
+                *out += (0..2).map(|cue| analysis.cues[cue][row] * slope(cue)).sum::<f32>();
             }
         }
         out.iter_mut().for_each(|out| *out = 12.0 * math::tanh(*out / 4.0) - 4.0);
@@ -78,20 +89,23 @@ impl Verdict {
 
 #[cfg(test)]
 mod tests {
-    use super::super::evidence::examine;
+    use super::super::features::analyse;
     use super::*;
-    use crate::dsp::testing::{assert_close, read_fixture};
+    use crate::testing::{assert_close, read_fixture};
 
     #[test]
     fn click_inference_matches_the_trainer() {
-        let [audio, features, scalars, log_variances] =
-            read_fixture(include_bytes!("../../../tests/fixtures/clicks.bin"));
+        let [audio, features, scalars, log_variances] = read_fixture(include_bytes!("../../../fixtures/clicks.bin"));
         let (x, other) = audio.split_at(audio.len() / 2);
-        let evidence = examine(x, other);
-        assert_close(&evidence.features, &features, 2e-3);
-        let (verdict, mut actual) = (Verdict::on(&evidence), vec![0.0; log_variances.len()]);
-        assert_close(&[verdict.logit(), verdict.length().ln(), verdict.poles()[0], verdict.poles()[1]], &scalars, 0.02);
-        verdict.log_variances(&evidence, &mut actual);
+        let analysis = analyse(x, other);
+        assert_close(&analysis.features, &features, 2e-3);
+        let (prediction, mut actual) = (Prediction::on(&analysis), vec![0.0; log_variances.len()]);
+        assert_close(
+            &[prediction.logit(), prediction.length().ln(), prediction.poles()[0], prediction.poles()[1]],
+            &scalars,
+            0.02,
+        );
+        prediction.log_variances(&analysis, &mut actual);
         assert_close(&actual, &log_variances, 0.05);
     }
 }

@@ -4,10 +4,13 @@
 
 use std::f64::consts::PI;
 
-use super::predictor::solve;
-use super::{LONGEST_SECONDS, Repairs, Tuning};
-use crate::dsp::svf::{Svf, warp};
-use crate::dsp::{Block, Format, Processor, hopped::Hopped, line::Line, math};
+use super::settings::LONGEST_CLICK;
+use super::{Declick, events::ClickEvents};
+use crate::Format;
+use crate::engine::{Block, FixedHop, Processor};
+use crate::signal::lpc::levinson;
+use crate::signal::svf::{Svf, warp};
+use crate::signal::{DelayLine, math};
 
 const CUTOFF_HZ: f64 = 5_000.0;
 const RIPPLE_DB: f64 = 3.0;
@@ -23,7 +26,7 @@ const TRAINING: usize = 125;
 /// The filter runs on for this long after the patch.
 const TAIL: usize = 64;
 /// A longer alarm is treble in the music.
-const LONGEST_ALARM: usize = SMOOTHING + (LONGEST_SECONDS / CELL_SECONDS) as usize + 8;
+const LONGEST_ALARM: usize = SMOOTHING + (LONGEST_CLICK.as_secs_f64() / CELL_SECONDS) as usize + 8;
 /// From the start of an alarm to the newest cell, when the alarm is dealt with.
 const WAIT: usize = LONGEST_ALARM + TAIL;
 
@@ -40,43 +43,43 @@ fn high_pass(rate: u32) -> [Svf; 4] {
     })
 }
 
-pub fn patch(format: Format) -> impl Processor<Tuning> + use<> {
+pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
     let (cell, channels) = (format.frames_in(CELL_SECONDS), format.channels());
-    let line = Line::new((TRAINING + WAIT) * cell);
-    let track = Track {
+    let line = DelayLine::new((TRAINING + WAIT) * cell);
+    let channel = Channel {
         filter: high_pass(format.rate),
-        energies: Line::new(WAIT),
-        alarms: Line::new(WAIT + 1 - SMOOTHING / 2),
+        energies: DelayLine::new(WAIT),
+        alarms: DelayLine::new(WAIT + 1 - SMOOTHING / 2),
         raw: line.clone(),
-        mended: line,
+        repaired: line,
     };
     let inner = Patch {
         cell,
         cell_seconds: cell as f64 / f64::from(format.rate),
         window: math::hamming(SMOOTHING),
-        tracks: vec![track; channels],
-        mender: Mender::new(cell),
-        repairs: Repairs::with_room_for(8 * channels),
-        taken: 0,
+        channels: vec![channel; channels],
+        patcher: Patcher::new(cell),
+        events: ClickEvents::with_room_for(8 * channels),
+        consumed: 0,
     };
-    Hopped::new(inner, cell, channels)
+    FixedHop::new(inner, cell, channels)
 }
 
 #[derive(Clone)]
-struct Track {
+struct Channel {
     filter: [Svf; 4],
     /// Of the treble, in each cell that is waiting.
-    energies: Line,
+    energies: DelayLine,
     /// From the cell before those on.
-    alarms: Line<bool>,
-    raw: Line,
-    mended: Line,
+    alarms: DelayLine<bool>,
+    raw: DelayLine,
+    repaired: DelayLine,
 }
 
-impl Track {
+impl Channel {
     fn listen(&mut self, samples: &[f32], window: &[f32], threshold: f32) {
         self.raw.push(samples);
-        self.mended.push(samples);
+        self.repaired.push(samples);
         let treble = samples.iter().map(|&x| self.filter.iter_mut().fold(f64::from(x), |x, section| section.filter(x)));
         let power = treble.map(|x| x * x).sum::<f64>() / samples.len() as f64;
         self.filter.iter_mut().for_each(Svf::settle);
@@ -96,7 +99,7 @@ impl Track {
     }
 }
 
-struct Mender {
+struct Patcher {
     cell: usize,
     window: Vec<f32>,
     frame: Vec<f32>,
@@ -108,7 +111,7 @@ struct Mender {
     change: Vec<f32>,
 }
 
-impl Mender {
+impl Patcher {
     fn new(cell: usize) -> Self {
         let (order, training) = (ORDER * cell, TRAINING * cell);
         Self {
@@ -124,7 +127,7 @@ impl Mender {
     }
 
     /// `x` holds the training audio, a click of `length` samples, and the tail.
-    fn mend(&mut self, x: &mut [f32], length: usize) {
+    fn repair(&mut self, x: &mut [f32], length: usize) {
         let (order, training) = (ORDER * self.cell, TRAINING * self.cell);
         // The click spoils the residual for as long as the filter remembers it.
         let (length, tail) = (length + order, TAIL * self.cell - order);
@@ -132,7 +135,7 @@ impl Mender {
         for (lag, sum) in self.lags.iter_mut().enumerate() {
             *sum = math::dot(&self.frame[lag..], &self.frame).into();
         }
-        solve(&self.lags, &mut self.fitted);
+        levinson(&self.lags, &mut self.fitted);
         self.taps.iter_mut().zip(self.fitted.iter().rev()).for_each(|(tap, &fitted)| *tap = fitted as f32);
         let residual = &mut self.residual[..training - order + length];
         residual.iter_mut().zip(x.windows(order + 1)).for_each(|(error, x)| *error = math::dot(x, &self.taps));
@@ -150,49 +153,53 @@ struct Patch {
     cell: usize,
     cell_seconds: f64,
     window: Vec<f32>,
-    tracks: Vec<Track>,
-    mender: Mender,
-    repairs: Repairs,
+    channels: Vec<Channel>,
+    patcher: Patcher,
+    events: ClickEvents,
     /// Cells taken in.
-    taken: i64,
+    consumed: i64,
 }
 
-impl Processor<Tuning> for Patch {
-    fn process(&mut self, tuning: &Tuning, mut block: Block<'_>) {
+impl Processor<Declick> for Patch {
+    fn process(&mut self, settings: &Declick, mut block: Block<'_>) {
         let (cell, threshold) =
-            (self.cell, THRESHOLD * 10_f32.powf((1.0 - 2.0 * tuning.sensitivity) * SENSITIVITY_DB / 10.0));
-        self.taken += 1;
-        let frame_at = |waiting: usize| (self.taken - (WAIT - waiting) as i64) * cell as i64;
-        for ((track, input), extract) in self.tracks.iter_mut().zip(block.input.iter()).zip(block.extract.iter_mut()) {
-            track.listen(input, &self.window, threshold);
+            (self.cell, THRESHOLD * 10_f32.powf((1.0 - 2.0 * settings.sensitivity) * SENSITIVITY_DB / 10.0));
+        self.consumed += 1;
+        let frame_at = |waiting: usize| (self.consumed - (WAIT - waiting) as i64) * cell as i64;
+        for ((channel, input), extract) in
+            self.channels.iter_mut().zip(block.input.iter()).zip(block.extract.iter_mut())
+        {
+            channel.listen(input, &self.window, threshold);
             // A patch needs audio to copy from, and the stream's abrupt end is no click.
             let inside = |cells: &std::ops::Range<usize>| {
                 frame_at(cells.start) >= (TRAINING * cell) as i64
                     && block.end.is_none_or(|end| frame_at(cells.end) <= end as i64)
             };
-            let short = |cells: &std::ops::Range<usize>| cells.len() as f64 * self.cell_seconds <= tuning.max_seconds;
-            if let Some(cells) = track.click().filter(inside).filter(short) {
-                self.mender.mend(&mut track.mended.values_mut()[cells.start * cell..], cells.len() * cell);
-                self.repairs.note(frame_at(cells.start)..frame_at(cells.end));
+            let short = |cells: &std::ops::Range<usize>| {
+                cells.len() as f64 * self.cell_seconds <= settings.max_length.as_secs_f64()
+            };
+            if let Some(cells) = channel.click().filter(inside).filter(short) {
+                self.patcher.repair(&mut channel.repaired.values_mut()[cells.start * cell..], cells.len() * cell);
+                self.events.add(frame_at(cells.start)..frame_at(cells.end));
             }
-            let [raw, mended] = [&track.raw, &track.mended].map(|line| line.latest(WAIT * cell));
-            extract.iter_mut().zip(raw.iter().zip(mended)).for_each(|(out, (raw, mended))| *out = raw - mended);
+            let [raw, repaired] = [&channel.raw, &channel.repaired].map(|line| line.latest(WAIT * cell));
+            extract.iter_mut().zip(raw.iter().zip(repaired)).for_each(|(out, (raw, repaired))| *out = raw - repaired);
         }
-        self.repairs.report(frame_at(1), &mut block);
+        self.events.report(frame_at(1), &mut block);
     }
 
-    fn delay(&self) -> usize {
+    fn latency(&self) -> usize {
         (WAIT - 1) * self.cell
     }
 
     fn reset(&mut self) {
-        for track in &mut self.tracks {
-            track.filter.iter_mut().for_each(Svf::clear);
-            [&mut track.energies, &mut track.raw, &mut track.mended].into_iter().for_each(Line::clear);
-            track.alarms.clear();
+        for channel in &mut self.channels {
+            channel.filter.iter_mut().for_each(Svf::clear);
+            [&mut channel.energies, &mut channel.raw, &mut channel.repaired].into_iter().for_each(DelayLine::clear);
+            channel.alarms.clear();
         }
-        self.repairs.0.clear();
-        self.taken = 0;
+        self.events.clear();
+        self.consumed = 0;
     }
 }
 

@@ -6,12 +6,12 @@
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use fearless_simd_macros::simd;
 
-use super::evidence::{TAPS, Whitener};
-use super::predictor::correlate;
-use crate::dsp::math;
+use super::features::{TAPS, Whitener};
+use crate::signal::lpc::correlate;
+use crate::signal::math;
 
 /// The most samples that one repair changes.
-pub const MOST_ROWS: usize = 480;
+pub const MAX_ROWS: usize = 480;
 
 /// A mean squared error above this, where 1 is usual, is not the music that the predictor knows.
 const DISTURBED: f32 = 12.0;
@@ -35,13 +35,13 @@ pub struct Solver(Vec<Row>);
 
 impl Solver {
     pub fn new() -> Self {
-        Self(vec![Row([0.0; _]); MOST_ROWS])
+        Self(vec![Row([0.0; _]); MAX_ROWS])
     }
 
     /// Takes the click out of `x`, from `start` on.
     pub fn repair(&mut self, x: &mut [f32], start: usize, music: &Whitener, click: &ClickModel<'_>) {
         let rows = click.precisions.len();
-        let mut damaged = [0.0; MOST_ROWS];
+        let mut damaged = [0.0; MAX_ROWS];
         damaged[..rows].copy_from_slice(&x[start..][..rows]);
         let energy = |x: &[f32]| math::dot(x, x);
         let nearby = energy(&x[start - NEARBY..start + rows + NEARBY]) * rows as f32 / (rows + 2 * NEARBY) as f32;
@@ -68,7 +68,7 @@ impl Solver {
         following: usize,
     ) {
         let rows = click.precisions.len();
-        let (mut error, mut pull) = ([0.0; MOST_ROWS + 2 * TAPS], [0.0; MOST_ROWS]);
+        let (mut error, mut pull) = ([0.0; MAX_ROWS + 2 * TAPS], [0.0; MAX_ROWS]);
         music.forward(&mut error[..(rows + following).next_multiple_of(32)], x, start);
         error[rows + following..].fill(0.0);
         correlate(&mut pull[..rows.next_multiple_of(32)], &error, &music.taps);
@@ -91,7 +91,7 @@ impl Solver {
                 (0..=tap).for_each(|lag| entries[lag] += filter[tap] * filter[tap - lag] * f64::from(precision));
             }
         }
-        let mut estimate = [0.0; MOST_ROWS + TAPS];
+        let mut estimate = [0.0; MAX_ROWS + TAPS];
         estimate.iter_mut().zip(&pull[..rows]).for_each(|(estimate, &pull)| *estimate = pull.into());
         if dispatch!(Level::new(), simd => solve_banded(simd, band, &mut estimate)) {
             x[start..].iter_mut().zip(&estimate[..rows]).for_each(|(x, click)| *x -= *click as f32);
@@ -143,7 +143,7 @@ fn solve_banded<S: Simd>(simd: S, band: &mut [Row], x: &mut [f64]) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::testing::noise;
+    use crate::testing::noise;
 
     #[test]
     fn the_solution_satisfies_the_system() {

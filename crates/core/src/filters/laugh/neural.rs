@@ -2,10 +2,13 @@
 
 use multiversion::multiversion;
 
-use super::{Spans, Tuning, gate::Gate};
-use crate::dsp::masking::{LAUGHTER, Masker, Shaping};
-use crate::dsp::stft::{Complex, Overlap, apply_gains};
-use crate::dsp::{Block, Format, Processor, hopped::Hopped, line::Line, math, speakers::Speakers};
+use super::{LaughRemove, events::LaughEvents, gate::Gate};
+use crate::channel_layout::MidSide;
+use crate::engine::{Block, FixedHop, Processor};
+use crate::neural::mask::{LAUGHTER, MaskEstimator, Shaping};
+use crate::signal::stft::{Complex, OverlapAdd, apply_gains};
+use crate::signal::{DelayLine, math};
+use crate::{ChannelLayout, Format};
 
 /// The most that a duck's gain rises in a hop.
 const DUCK_ATTACK: f32 = 0.5;
@@ -22,56 +25,60 @@ pub enum Removal {
     Duck,
 }
 
-pub fn learned(format: Format, removal: Removal) -> impl Processor<Tuning> + use<> {
-    let masker = Masker::new(&LAUGHTER, format);
-    let (hop, channels) = (masker.hop(), format.channels());
-    let inner = Learned {
+pub fn processor(format: Format, removal: Removal) -> impl Processor<LaughRemove> + use<> {
+    let estimator = MaskEstimator::new(&LAUGHTER, format);
+    let (hop, channels) = (estimator.hop(), format.channels());
+    let inner = Neural {
         removal,
-        is_plain: [Speakers::MONO, Speakers::STEREO].contains(&format.speakers),
-        downmix: (0..channels).map(|channel| format.speakers.mid_side_gains(channel)).collect(),
-        lines: vec![Line::new(masker.delay() + hop); channels],
-        sums: vec![Overlap::new(&masker.stft); channels],
-        spectra: [masker.stft.new_spectrum(), masker.stft.new_spectrum()],
-        shares: vec![0.0; masker.stft.bins()],
+        is_plain: [ChannelLayout::MONO, ChannelLayout::STEREO].contains(&format.layout),
+        downmix: (0..channels).map(|channel| format.layout.mid_side_gains(channel)).collect(),
+        lines: vec![DelayLine::new(estimator.latency() + hop); channels],
+        sums: vec![OverlapAdd::new(&estimator.stft); channels],
+        spectra: [estimator.stft.new_spectrum(), estimator.stft.new_spectrum()],
+        shares: vec![0.0; estimator.stft.bins()],
         gate: Gate::default(),
-        opening: 0.0,
-        spans: Spans::starting_at(-(masker.delay() as i64)),
-        masker,
+        gate_gain: 0.0,
+        events: LaughEvents::new(estimator.latency()),
+        estimator,
     };
-    Hopped::new(inner, hop, channels)
+    FixedHop::new(inner, hop, channels)
 }
 
-struct Learned {
+struct Neural {
     removal: Removal,
     /// Whether the input is mono or stereo, so that mid and side hold all of it.
     is_plain: bool,
-    masker: Masker,
-    downmix: Vec<[f32; 2]>,
+    estimator: MaskEstimator,
+    downmix: Vec<MidSide<f32>>,
     /// Each starts with the decided frame.
-    lines: Vec<Line>,
-    sums: Vec<Overlap>,
+    lines: Vec<DelayLine>,
+    sums: Vec<OverlapAdd>,
     spectra: [Vec<Complex>; 2],
     shares: Vec<f32>,
     gate: Gate,
-    opening: f32,
-    spans: Spans,
+    gate_gain: f32,
+    events: LaughEvents,
 }
 
-impl Learned {
-    fn add_masked_frame(&mut self, opening: f32) {
-        let kept = ((self.masker.kept_share() - NOBODY_SPEAKS) / (SOMEBODY_SPEAKS - NOBODY_SPEAKS)).clamp(0.0, 1.0);
-        self.masker.removed_shares(0, Shaping { exponent: MASK_EXPONENT, kept, removed: opening }, &mut self.shares);
+impl Neural {
+    fn add_masked_frame(&mut self, gate_gain: f32) {
+        let kept = ((self.estimator.kept_share() - NOBODY_SPEAKS) / (SOMEBODY_SPEAKS - NOBODY_SPEAKS)).clamp(0.0, 1.0);
+        self.estimator.removed_shares(
+            0,
+            Shaping { exponent: MASK_EXPONENT, kept, removed: gate_gain },
+            &mut self.shares,
+        );
         let [whole, masked] = &mut self.spectra;
         // The LFE channel, which the network does not hear, carries no laughter.
         let channels = self.lines.iter().zip(&mut self.sums).zip(&self.downmix);
-        for ((line, sum), gains) in channels.filter(|(_, gains)| gains[0] != 0.0) {
+        for ((line, sum), gains) in channels.filter(|(_, gains)| gains.mid != 0.0) {
             if self.is_plain {
-                unmix(masked, self.masker.spectra(), gains[1], &self.shares);
+                unmix(masked, self.estimator.spectra(), gains.side, &self.shares);
             } else {
-                self.masker.stft.analyse(line.values(), whole);
+                self.estimator.stft.analyse(line.values(), whole);
                 apply_gains(masked, whole, &self.shares);
             }
-            self.masker.stft.synthesise(masked, sum);
+            self.estimator.stft.synthesise(masked, sum);
         }
     }
 }
@@ -84,42 +91,42 @@ fn unmix(out: &mut [Complex], spectra: &[Vec<Complex>; 2], side_gain: f32, share
     }
 }
 
-impl Processor<Tuning> for Learned {
-    fn process(&mut self, tuning: &Tuning, mut block: Block<'_>) {
+impl Processor<LaughRemove> for Neural {
+    fn process(&mut self, settings: &LaughRemove, mut block: Block<'_>) {
         self.lines.iter_mut().zip(block.input.iter()).for_each(|(line, input)| line.push(input));
-        let mut opening = 0.0;
-        if self.masker.listen(block.input.iter().zip(self.downmix.iter().copied())) {
-            let detections = &self.masker.decision().detections;
-            let probability = if tuning.remove_applause { detections[0].max(detections[1]) } else { detections[0] };
-            opening = self.gate.step(probability, tuning.sensitivity);
+        let mut gate_gain = 0.0;
+        if self.estimator.listen(block.input.iter().zip(self.downmix.iter().copied())) {
+            let detections = &self.estimator.decision().detections;
+            let probability = if settings.remove_applause { detections[0].max(detections[1]) } else { detections[0] };
+            gate_gain = self.gate.step(probability, settings.sensitivity);
         }
         match self.removal {
             Removal::Separate => {
-                if opening > 0.0 {
-                    self.add_masked_frame(opening);
+                if gate_gain > 0.0 {
+                    self.add_masked_frame(gate_gain);
                 }
                 self.sums.iter_mut().zip(block.extract.iter_mut()).for_each(|(sum, extract)| sum.pop(extract));
             }
             Removal::Duck => {
-                opening = opening.min(self.opening + DUCK_ATTACK);
+                gate_gain = gate_gain.min(self.gate_gain + DUCK_ATTACK);
                 for (line, extract) in self.lines.iter().zip(block.extract.iter_mut()) {
-                    math::ramp(extract, line.values(), self.opening, opening);
+                    math::ramp(extract, line.values(), self.gate_gain, gate_gain);
                 }
             }
         }
-        self.spans.note(opening > 0.0 || self.opening > 0.0, &mut block);
-        self.opening = opening;
+        self.events.push_hop(gate_gain > 0.0 || self.gate_gain > 0.0, &mut block);
+        self.gate_gain = gate_gain;
     }
 
-    fn delay(&self) -> usize {
-        self.masker.delay()
+    fn latency(&self) -> usize {
+        self.estimator.latency()
     }
 
     fn reset(&mut self) {
-        self.masker.reset();
-        self.lines.iter_mut().for_each(Line::clear);
-        self.sums.iter_mut().for_each(Overlap::clear);
-        (self.gate, self.opening) = (Gate::default(), 0.0);
-        self.spans = Spans::starting_at(-(self.delay() as i64));
+        self.estimator.reset();
+        self.lines.iter_mut().for_each(DelayLine::clear);
+        self.sums.iter_mut().for_each(OverlapAdd::clear);
+        (self.gate, self.gate_gain) = (Gate::default(), 0.0);
+        self.events = LaughEvents::new(self.latency());
     }
 }

@@ -1,5 +1,7 @@
 //! Pan laws. Angles are degrees, anticlockwise from the front. docs/surroundpan.md has the derivation.
 
+use super::settings::Law;
+
 pub const SPEAKERS: usize = 5;
 
 /// Front left, front right, centre, surround left, surround right.
@@ -7,13 +9,6 @@ type Gains = [f64; SPEAKERS];
 
 /// The vector laws fail for a gap of 180 degrees, so they give way to constant power from here on.
 const WIDE_GAP: f64 = 150.0;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Law {
-    ConstantPower,
-    Optimal,
-    Vbap,
-}
 
 /// A symmetric layout, with the centre at 0 and `0 < front < 90 <= surround < 180`.
 #[derive(Clone, Copy, Debug)]
@@ -123,7 +118,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::dsp::testing::seeded;
+    use crate::testing::seeded;
 
     const ITU: Ring = Ring { front: 30.0, surround: 110.0 };
     const TYPICAL: Ring = Ring { front: 30.0, surround: 120.0 };

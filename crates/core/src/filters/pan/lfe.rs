@@ -2,8 +2,10 @@
 
 use std::f64::consts::SQRT_2;
 
-use crate::dsp::svf::{Svf, warp};
-use crate::dsp::{Block, Processor, cascade::Cascade};
+use super::SurroundPan;
+use crate::engine::{Block, Processor};
+use crate::signal::cascade::Cascade;
+use crate::signal::svf::{Svf, warp};
 
 const CUTOFF_HZ: f64 = 120.0;
 
@@ -22,13 +24,13 @@ impl LfeSend {
     }
 }
 
-impl Processor<()> for LfeSend {
-    fn process(&mut self, _tuning: &(), block: Block<'_>) {
+impl Processor<SurroundPan> for LfeSend {
+    fn process(&mut self, _settings: &SurroundPan, block: Block<'_>) {
         block.extract[0].copy_from_slice(&block.input[0]);
         self.filter.filter(&mut block.extract[0]);
     }
 
-    fn delay(&self) -> usize {
+    fn latency(&self) -> usize {
         0
     }
 

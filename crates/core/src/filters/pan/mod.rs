@@ -1,7 +1,7 @@
-//! Placing a source among five speakers.
+//! surroundpan: places a source among five speakers. The panning is all in the mix; only the LFE needs a processor.
 
 mod laws;
 mod lfe;
+mod settings;
 
-pub use laws::{Law, Ring, SPEAKERS, spread};
-pub use lfe::LfeSend;
+pub use settings::{OUTPUT_LAYOUTS, SurroundPan};

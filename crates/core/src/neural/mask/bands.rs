@@ -1,7 +1,7 @@
 //! Between the bins of a spectrum and the bands of a network, at any sample rate.
 
-use super::Layout;
-use crate::dsp::stft::Complex;
+use super::Model;
+use crate::signal::stft::Complex;
 
 pub struct Bands {
     /// For each bin below the top: the band under it, and how far the bin lies towards the next.
@@ -9,10 +9,10 @@ pub struct Bands {
 }
 
 impl Bands {
-    pub fn new(layout: &Layout, bin_hz: f64, bins: usize) -> Self {
-        let scale = layout.bands as f64 / (layout.top_hz / layout.knee_hz).ln_1p();
-        let frequencies = (0..bins).map(|bin| bin as f64 * bin_hz).take_while(|&hertz| hertz < layout.top_hz);
-        let places = frequencies.map(|hertz| ((hertz / layout.knee_hz).ln_1p() * scale - 1.0).max(0.0));
+    pub fn new(model: &Model, bin_hz: f64, bins: usize) -> Self {
+        let scale = model.bands as f64 / (model.top_hz / model.knee_hz).ln_1p();
+        let frequencies = (0..bins).map(|bin| bin as f64 * bin_hz).take_while(|&hertz| hertz < model.top_hz);
+        let places = frequencies.map(|hertz| ((hertz / model.knee_hz).ln_1p() * scale - 1.0).max(0.0));
         Self { places: places.map(|place| (place as usize, place.fract() as f32)).collect() }
     }
 

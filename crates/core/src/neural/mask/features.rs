@@ -2,8 +2,8 @@
 
 use multiversion::multiversion;
 
-use super::Layout;
-use crate::dsp::{line::Line, math};
+use super::Model;
+use crate::signal::{DelayLine, math};
 
 pub const GROUPS: usize = 16;
 pub const CUES: usize = 4;
@@ -14,27 +14,27 @@ const REACH: usize = 4;
 
 /// Each line holds one row of bands for each recent frame.
 pub struct Features {
-    layout: &'static Layout,
+    model: &'static Model,
     frames: usize,
     log: Vec<f32>,
     mean_log: Vec<f32>,
     scratch: Vec<f32>,
     /// Against neighbouring bands: harmonics stand out.
-    contrast: Line,
+    contrast: DelayLine,
     /// Against the last second.
-    change: Line,
+    change: DelayLine,
     /// The side's share.
-    width: Line,
+    width: DelayLine,
     /// The features of the last three frames.
-    recent: Line,
+    recent: DelayLine,
 }
 
 impl Features {
-    pub fn new(layout: &'static Layout) -> Self {
-        let bands = layout.bands;
-        let history = Line::new((layout.look_ahead + 2) * bands);
+    pub fn new(model: &'static Model) -> Self {
+        let bands = model.bands;
+        let history = DelayLine::new((model.look_ahead + 2) * bands);
         Self {
-            layout,
+            model,
             frames: 0,
             log: vec![0.0; bands + 2 * REACH],
             mean_log: vec![0.0; bands],
@@ -42,7 +42,7 @@ impl Features {
             contrast: history.clone(),
             change: history.clone(),
             width: history,
-            recent: Line::new(3 * (bands + CHANGE_GROUPS + layout.width_groups + 3 * GROUPS)),
+            recent: DelayLine::new(3 * (bands + CHANGE_GROUPS + model.width_groups + 3 * GROUPS)),
         }
     }
 
@@ -55,7 +55,7 @@ impl Features {
 
     /// The cues of each band of the frame that is being decided. The second is a sum of two rows.
     pub fn cues(&self) -> [&[f32]; CUES + 1] {
-        let bands = self.layout.bands;
+        let bands = self.model.bands;
         let rows = [(&self.contrast, 1), (&self.contrast, 0), (&self.contrast, 2), (&self.change, 1), (&self.width, 1)];
         rows.map(|(line, row)| &line.values()[row * bands..][..bands])
     }
@@ -71,11 +71,11 @@ impl Features {
 
 #[multiversion(targets = "simd")]
 fn describe(state: &mut Features, mid: &[f32], side: &[f32]) {
-    let bands = state.layout.bands;
+    let bands = state.model.bands;
     let row = state.recent.advance(state.recent.values().len() / 3);
     let (shape, row) = row.split_at_mut(bands);
     let (pooled_change, row) = row.split_at_mut(CHANGE_GROUPS);
-    let (pooled_width, steadiness) = row.split_at_mut(state.layout.width_groups);
+    let (pooled_width, steadiness) = row.split_at_mut(state.model.width_groups);
 
     let level = math::sum(mid) + math::sum(side) + 1e-10;
     let (floor, log_level, step) = (level * 3e-7, math::ln(level), 1.0 / state.frames as f32);

@@ -10,14 +10,16 @@ use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
-use super::stft::{Complex, Stft, Window, quick_size};
-use super::{Format, line::Line, math};
+use crate::Format;
+use crate::channel_layout::MidSide;
+use crate::signal::stft::{Complex, Stft, Window, fast_fft_size};
+use crate::signal::{DelayLine, math};
 use bands::Bands;
 pub use network::Decision;
 use network::{Network, Weights};
 
 /// The shape that a network was trained for.
-pub struct Layout {
+pub struct Model {
     hop_seconds: f64,
     bands: usize,
     /// Bands are evenly spaced well below this frequency, and logarithmically above it.
@@ -31,7 +33,7 @@ pub struct Layout {
 }
 
 /// One mask, which keeps all but the audience. Detects laughter, then applause.
-pub static LAUGHTER: Layout = Layout {
+pub static LAUGHTER: Model = Model {
     hop_seconds: 512.0 / 24_000.0,
     bands: 128,
     knee_hz: 2_000.0,
@@ -44,7 +46,7 @@ pub static LAUGHTER: Layout = Layout {
 };
 
 /// Masks for mid and for side, which keep the backing.
-pub static VOCALS: Layout = Layout {
+pub static VOCALS: Model = Model {
     hop_seconds: 768.0 / 24_000.0,
     bands: 192,
     knee_hz: 1_500.0,
@@ -56,14 +58,14 @@ pub static VOCALS: Layout = Layout {
     weights: LazyLock::new(|| Weights::read(include_bytes!("../../../models/vocals.bin"))),
 };
 
-impl Layout {
+impl Model {
     /// Frames are two hops long.
     pub fn hop(&self, format: Format) -> usize {
         // Counted from the first sample of a frame to the moment of its decision.
         const LONGEST_HOLD: f64 = 0.25;
         let longest = LONGEST_HOLD * f64::from(format.rate) / (self.look_ahead + 2) as f64;
         let wanted = self.hop_seconds * f64::from(format.rate);
-        let sizes = [1.0, 0.93, 0.86].into_iter().map(|share| quick_size(2.0 * share * wanted) / 2);
+        let sizes = [1.0, 0.93, 0.86].into_iter().map(|share| fast_fft_size(2.0 * share * wanted) / 2);
         sizes.into_iter().find(|&hop| hop as f64 <= longest).expect("quick sizes lie closer than that")
     }
 }
@@ -76,12 +78,12 @@ struct Frame {
 }
 
 /// Listens a hop at a time, and decides about the frame that lies `look_ahead` hops back.
-pub struct Masker {
+pub struct MaskEstimator {
     pub stft: Stft,
-    layout: &'static Layout,
+    model: &'static Model,
     bands: Bands,
     network: Network,
-    signals: [Line; 2],
+    signals: [DelayLine; 2],
     /// Those that are not yet decided, as a ring.
     frames: Vec<Frame>,
     /// For each band.
@@ -89,21 +91,21 @@ pub struct Masker {
     hops: usize,
 }
 
-impl Masker {
-    pub fn new(layout: &'static Layout, format: Format) -> Self {
-        let hop = layout.hop(format);
+impl MaskEstimator {
+    pub fn new(model: &'static Model, format: Format) -> Self {
+        let hop = model.hop(format);
         let stft = Stft::new(2 * hop, hop, Window::Sine);
         let frame = Frame {
             spectra: [stft.new_spectrum(), stft.new_spectrum()],
-            powers: [vec![0.0; layout.bands], vec![0.0; layout.bands]],
+            powers: [vec![0.0; model.bands], vec![0.0; model.bands]],
         };
         Self {
-            layout,
-            bands: Bands::new(layout, f64::from(format.rate) / stft.size() as f64, stft.bins()),
-            network: Network::new(layout),
-            signals: [Line::new(2 * hop), Line::new(2 * hop)],
-            frames: vec![frame; layout.look_ahead + 1],
-            removed: vec![0.0; layout.bands],
+            model,
+            bands: Bands::new(model, f64::from(format.rate) / stft.size() as f64, stft.bins()),
+            network: Network::new(model),
+            signals: [DelayLine::new(2 * hop), DelayLine::new(2 * hop)],
+            frames: vec![frame; model.look_ahead + 1],
+            removed: vec![0.0; model.bands],
             hops: 0,
             stft,
         }
@@ -114,12 +116,12 @@ impl Masker {
     }
 
     /// How far the start of the decided frame lies behind the start of the newest hop.
-    pub fn delay(&self) -> usize {
-        (self.layout.look_ahead + 1) * self.hop()
+    pub fn latency(&self) -> usize {
+        (self.model.look_ahead + 1) * self.hop()
     }
 
     /// Takes a hop of channels, each with its gains in mid and in side. Returns whether a frame was decided.
-    pub fn listen<'a>(&mut self, channels: impl Iterator<Item = (&'a [f32], [f32; 2])>) -> bool {
+    pub fn listen<'a>(&mut self, channels: impl Iterator<Item = (&'a [f32], MidSide<f32>)>) -> bool {
         let hop = self.hop();
         let [mid, side] = self.signals.each_mut().map(|signal| signal.advance(hop));
         mid.fill(0.0);
@@ -168,7 +170,7 @@ impl Masker {
     }
 
     pub fn reset(&mut self) {
-        self.signals.iter_mut().for_each(Line::clear);
+        self.signals.iter_mut().for_each(DelayLine::clear);
         self.network.reset();
         self.hops = 0;
     }
@@ -192,51 +194,54 @@ fn shape(mask: &[f32], shaping: Shaping, removed: &mut [f32]) {
 }
 
 #[multiversion(targets = "simd")]
-fn add_to_both(mid: &mut [f32], side: &mut [f32], samples: &[f32], gains: [f32; 2]) {
+fn add_to_both(mid: &mut [f32], side: &mut [f32], samples: &[f32], gains: MidSide<f32>) {
     for ((mid, side), sample) in mid.iter_mut().zip(side).zip(samples) {
-        *mid += gains[0] * sample;
-        *side += gains[1] * sample;
+        *mid += gains.mid * sample;
+        *side += gains.side * sample;
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dsp::speakers::Speakers;
-    use crate::dsp::testing::{assert_close, read_fixture};
+    use crate::ChannelLayout;
+    use crate::testing::{assert_close, read_fixture};
 
-    fn assert_matches_trainer(layout: &'static Layout, fixture: &'static [u8]) {
+    fn assert_matches_trainer(model: &'static Model, fixture: &'static [u8]) {
         let [audio, expected_masks, expected_detections] = read_fixture(fixture);
-        let mut masker = Masker::new(layout, Format { rate: 24_000, speakers: Speakers::STEREO });
+        let mut estimator = MaskEstimator::new(model, Format { rate: 24_000, layout: ChannelLayout::STEREO });
         let (mut masks, mut detections) = (Vec::new(), Vec::new());
-        for hop in audio.chunks_exact(2 * masker.hop()) {
+        for hop in audio.chunks_exact(2 * estimator.hop()) {
             let [left, right] = [0, 1].map(|channel| hop[channel..].iter().step_by(2).copied().collect::<Vec<_>>());
-            if masker.listen([(&left[..], [1.0, 1.0]), (&right[..], [1.0, -1.0])].into_iter()) {
-                masks.extend(masker.decision().masks.concat());
-                detections.extend_from_slice(&masker.decision().detections);
+            if estimator.listen(
+                [(&left[..], MidSide { mid: 1.0, side: 1.0 }), (&right[..], MidSide { mid: 1.0, side: -1.0 })]
+                    .into_iter(),
+            ) {
+                masks.extend(estimator.decision().masks.concat());
+                detections.extend_from_slice(&estimator.decision().detections);
             }
         }
-        assert!(masks.len() > 20 * layout.bands);
+        assert!(masks.len() > 20 * model.bands);
         assert_close(&masks, &expected_masks[..masks.len()], 5e-3);
         assert_close(&detections, &expected_detections[..detections.len()], 5e-3);
     }
 
     #[test]
     fn laughter_inference_matches_the_trainer() {
-        assert_matches_trainer(&LAUGHTER, include_bytes!("../../../tests/fixtures/laughter.bin"));
+        assert_matches_trainer(&LAUGHTER, include_bytes!("../../../fixtures/laughter.bin"));
     }
 
     #[test]
     fn vocal_inference_matches_the_trainer() {
-        assert_matches_trainer(&VOCALS, include_bytes!("../../../tests/fixtures/vocals.bin"));
+        assert_matches_trainer(&VOCALS, include_bytes!("../../../fixtures/vocals.bin"));
     }
 
     #[test]
     fn every_rate_has_a_hop_near_the_trained_one() {
         for rate in (8_000..=192_000).step_by(487) {
-            for layout in [&LAUGHTER, &VOCALS] {
-                let seconds = layout.hop(Format { rate, speakers: Speakers::MONO }) as f64 / f64::from(rate);
-                assert!((seconds / layout.hop_seconds - 1.0).abs() < 0.1, "{rate} Hz");
+            for model in [&LAUGHTER, &VOCALS] {
+                let seconds = model.hop(Format { rate, layout: ChannelLayout::MONO }) as f64 / f64::from(rate);
+                assert!((seconds / model.hop_seconds - 1.0).abs() < 0.1, "{rate} Hz");
             }
         }
     }

@@ -2,10 +2,10 @@
 
 use multiversion::multiversion;
 
-use super::Layout;
+use super::Model;
 use super::features::{CUES, Features, GROUPS};
-use crate::dsp::neural::{Dense, Lstm, Reader, relu};
-use crate::dsp::{line::Line, math};
+use crate::neural::{Dense, Lstm, Reader, relu};
+use crate::signal::{DelayLine, math};
 
 pub struct Weights {
     encode: Dense,
@@ -37,13 +37,13 @@ pub struct Decision {
 
 pub struct Network {
     pub decision: Decision,
-    layout: &'static Layout,
+    model: &'static Model,
     features: Features,
     early: Lstm,
     late: Lstm,
     /// A row for each frame after the decided one.
-    encoded: Line,
-    early_outputs: Line,
+    encoded: DelayLine,
+    early_outputs: DelayLine,
     merged: Vec<f32>,
     decoded: Vec<f32>,
     /// One of the decoder's coarse outputs, for each band.
@@ -52,30 +52,30 @@ pub struct Network {
 }
 
 impl Network {
-    pub fn new(layout: &'static Layout) -> Self {
-        let weights = &*layout.weights;
-        let rows = Line::new(layout.look_ahead * weights.encode.outputs());
+    pub fn new(model: &'static Model) -> Self {
+        let weights = &*model.weights;
+        let rows = DelayLine::new(model.look_ahead * weights.encode.outputs());
         Self {
             decision: Decision {
-                masks: vec![vec![1.0; layout.bands]; layout.masks],
-                detections: vec![0.0; layout.detectors],
+                masks: vec![vec![1.0; model.bands]; model.masks],
+                detections: vec![0.0; model.detectors],
             },
-            layout,
-            features: Features::new(layout),
+            model,
+            features: Features::new(model),
             early: Lstm::new(&weights.early),
             late: Lstm::new(&weights.late),
             encoded: rows.clone(),
             early_outputs: rows,
             merged: vec![0.0; weights.merge.outputs()],
             decoded: vec![0.0; weights.decode.outputs()],
-            slopes: vec![0.0; layout.bands],
+            slopes: vec![0.0; model.bands],
             frames: 0,
         }
     }
 
     /// Takes a frame's band powers. Returns whether it has heard enough to decide an earlier frame.
     pub fn step(&mut self, mid: &[f32], side: &[f32]) -> bool {
-        let (weights, ahead) = (&*self.layout.weights, self.layout.look_ahead);
+        let (weights, ahead) = (&*self.model.weights, self.model.look_ahead);
         let width = weights.encode.outputs();
         let encoded = self.encoded.advance(width);
         weights.encode.apply(&[self.features.describe(mid, side)], encoded);

@@ -1,0 +1,67 @@
+//! Parameter smoothing for the methods that have no latency, so that a change makes no click.
+
+use super::Singer;
+use crate::signal::control_periods::ControlPeriods;
+
+const SMOOTHING_SECONDS: f32 = 0.01;
+
+/// A one-pole smoother, which takes a step in each control period.
+pub struct Smoother {
+    current: Option<Singer>,
+    /// Of the remaining distance, in each step.
+    share: f32,
+}
+
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub from: Singer,
+    pub to: Singer,
+}
+
+impl Smoother {
+    pub fn new(rate: u32) -> Self {
+        let steps_per_second = rate as f32 / ControlPeriods::FRAMES as f32;
+        Self { current: None, share: 1.0 - (-1.0 / (steps_per_second * SMOOTHING_SECONDS)).exp() }
+    }
+
+    /// Returns nothing once it has arrived.
+    pub fn step(&mut self, target: Singer) -> Option<Step> {
+        let Some(from) = self.current else {
+            self.current = Some(target);
+            return Some(Step { from: target, to: target });
+        };
+        let approach = |now: f32, goal: f32, near: f32| {
+            if (goal - now).abs() < near { goal } else { now + (goal - now) * self.share }
+        };
+        let to = Singer {
+            low_hz: approach(from.low_hz, target.low_hz, 1.0),
+            high_hz: approach(from.high_hz, target.high_hz, 1.0),
+            pan: approach(from.pan, target.pan, 1e-4),
+        };
+        self.current = Some(to);
+        (from != to).then_some(Step { from, to })
+    }
+}
+
+/// Gains for left and right, which move in a straight line through each control period.
+#[derive(Clone, Copy, Default)]
+pub struct GainRamp {
+    gains: [f32; 2],
+    slopes: [f32; 2],
+}
+
+impl GainRamp {
+    pub fn start_period(&mut self, step: Option<Step>, gains_for: impl Fn(&Singer) -> [f32; 2]) {
+        let (from, to) = match step {
+            Some(step) => (gains_for(&step.from), gains_for(&step.to)),
+            None => (self.at(ControlPeriods::FRAMES), self.at(ControlPeriods::FRAMES)),
+        };
+        let slopes = [0, 1].map(|side| (to[side] - from[side]) / ControlPeriods::FRAMES as f32);
+        *self = Self { gains: from, slopes };
+    }
+
+    #[inline(always)]
+    pub fn at(&self, frame_of_period: usize) -> [f32; 2] {
+        [0, 1].map(|side| self.gains[side] + self.slopes[side] * frame_of_period as i32 as f32)
+    }
+}

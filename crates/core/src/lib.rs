@@ -1,0 +1,22 @@
+//! Stagehand's five filters, and the engine that runs them. Nothing here knows GStreamer, FFmpeg or LADSPA.
+//!
+//! A [`FilterType`] describes one filter and lists its settings, from which a host makes its properties, options or
+//! ports. [`Settings`] holds a value for each of them. An [`Engine`] takes settings and a [`Format`], and turns
+//! interleaved samples into filtered ones. A host that has timestamps asks a [`Timeline`] what they mean.
+
+#![forbid(unsafe_code)]
+
+mod channel_layout;
+mod engine;
+pub mod filters;
+mod neural;
+mod settings;
+mod signal;
+#[cfg(test)]
+mod testing;
+
+pub use channel_layout::ChannelLayout;
+pub use engine::{Controller, Engine, Event, Format, Input, MAX_OUTPUT_CHANNELS, SampleFormat, SettingsPair};
+pub use engine::{Timeline, duration_of};
+pub use filters::FilterType;
+pub use settings::{Choice, Mutability, Setting, Settings, Values};

@@ -1,0 +1,14 @@
+//! Building blocks of signal processing, on planar floats.
+
+pub mod cascade;
+pub mod control_periods;
+pub mod delay_line;
+pub mod fft;
+pub mod lpc;
+pub mod math;
+pub mod planes;
+pub mod stft;
+pub mod svf;
+
+pub use delay_line::DelayLine;
+pub use planes::Planes;
