@@ -1,4 +1,4 @@
-//! `surroundpan`: places a mono source among five speakers.
+//! `surroundpan`: places a mono source among five speakers. It mixes any other input down to mono.
 
 use stagehand_core::filters;
 
@@ -8,7 +8,7 @@ define_element!(
     "GstSurroundPan",
     Definition {
         filter: &filters::SURROUNDPAN,
-        sink_caps: caps::with_channels(1..=1),
+        sink_caps: caps::up_to_7_1(),
         src_caps: caps::with_layouts(&filters::SURROUNDPAN_LAYOUTS)
     }
 );

@@ -1,12 +1,13 @@
 //! `BaseTransform`'s virtual methods, for any filter.
 
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 
 use gst::prelude::*;
 use gst::{ClockTime, EventView, glib};
 use gst_audio::AudioInfo;
 use gst_base::BaseTransform;
+use gst_base::prelude::*;
 
 use stagehand_core::{ChannelLayout, Engine, Format, SampleFormat};
 
@@ -24,7 +25,8 @@ pub struct Transform {
     reporter: Reporter,
     stream: Mutex<Option<Box<Stream>>>,
     latency: Mutex<Option<ClockTime>>,
-    warned: AtomicBool,
+    position: Mutex<Option<ClockTime>>,
+    last_warning: Mutex<Option<&'static str>>,
 }
 
 impl Transform {
@@ -35,7 +37,8 @@ impl Transform {
             reporter: Reporter::new(class.filter.name),
             stream: Mutex::default(),
             latency: Mutex::default(),
-            warned: AtomicBool::new(false),
+            position: Mutex::default(),
+            last_warning: Mutex::default(),
         }
     }
 
@@ -67,7 +70,13 @@ impl Transform {
         let mut stream = lock(&self.stream).take().unwrap_or_default();
         let result = work(
             &mut stream,
-            &Context { element, category: self.class.category, settings: &self.settings, reporter: &self.reporter },
+            &Context {
+                element,
+                category: self.class.category,
+                settings: &self.settings,
+                reporter: &self.reporter,
+                position: &self.position,
+            },
         );
         *lock(&self.stream) = Some(stream);
         result
@@ -75,12 +84,13 @@ impl Transform {
 
     pub fn start(&self) {
         self.reporter.reset_stats();
-        self.warned.store(false, Ordering::Relaxed);
+        *lock(&self.last_warning) = None;
     }
 
     pub fn stop(&self) {
         *lock(&self.stream) = None;
         *lock(&self.latency) = None;
+        *lock(&self.position) = None;
         self.settings.thaw();
     }
 
@@ -94,84 +104,94 @@ impl Transform {
         filter.map_or_else(|| other.clone(), |filter| filter.intersect_with_mode(&other, gst::CapsIntersectMode::First))
     }
 
+    /// With no peer, the base class proposes the input's own caps, which may be no possible output.
+    pub fn fixate_caps(&self, direction: gst::PadDirection, caps: &gst::Caps, proposed: &gst::Caps) -> gst::Caps {
+        let agreed = self.transform_caps(direction, caps, Some(proposed));
+        let mut fixed = if agreed.is_empty() { self.transform_caps(direction, caps, None) } else { agreed };
+        if !fixed.is_empty() {
+            fixed.fixate();
+        }
+        fixed
+    }
+
     pub fn set_caps(
         &self,
         element: &BaseTransform,
-        input: &gst::Caps,
-        output: &gst::Caps,
+        input_caps: &gst::Caps,
+        output_caps: &gst::Caps,
     ) -> Result<(), gst::LoggableError> {
         let category = self.class.category;
-        let parse =
-            |caps| AudioInfo::from_caps(caps).map_err(|_| gst::loggable_error!(category, "Invalid caps {caps}"));
-        let (input_info, output_info) = (parse(input)?, parse(output)?);
+        let refusal = || gst::loggable_error!(category, "Cannot make {output_caps} from {input_caps}");
+        let input_info = AudioInfo::from_caps(input_caps).map_err(|_| refusal())?;
+        let output_info = AudioInfo::from_caps(output_caps).map_err(|_| refusal())?;
+        let (format, output_layout) = (caps::format_of(&input_info), caps::format_of(&output_info).layout);
+        let sample_format = caps::sample_format_of(&input_info).ok_or_else(refusal)?;
         let settings = self.settings.freeze();
-        let Format { rate, layout } = caps::format_of(&input_info);
 
-        let delay = self.with_stream(element, |stream, context| {
-            if stream.infos.as_ref() != Some(&(input_info.clone(), output_info.clone())) {
-                let _ = stream.drain(context);
-                stream.engine = caps::sample_format_of(&input_info).and_then(|sample_format| {
-                    Engine::new(settings, Format { rate, layout }, sample_format, caps::format_of(&output_info).layout)
-                });
-                stream.infos = Some((input_info, output_info));
+        let held_frames = self.with_stream(element, |stream, context| {
+            let is_same = |engine: &Engine| {
+                (engine.format(), engine.sample_format(), engine.output_layout())
+                    == (format, sample_format, output_layout)
+            };
+            if !stream.engine.as_ref().is_some_and(is_same) {
+                stream.drain(context);
+                stream.engine = Engine::new(settings, format, sample_format, output_layout);
             }
             stream.engine.as_ref().map(Engine::latency)
         });
-        let delay = delay.ok_or_else(|| gst::loggable_error!(category, "Cannot make {output} from {input}"))?;
-        let latency = latency_of(delay, rate);
-        gst::debug!(category, obj = element, "Turning {input} into {output}, holding {latency}");
+        let latency = latency_of(held_frames.ok_or_else(refusal)?, format.rate);
+        gst::debug!(category, obj = element, "Turning {input_caps} into {output_caps}, holding {latency}");
 
         let previous = lock(&self.latency).replace(latency);
         if previous.unwrap_or_default() != latency {
             let _ = element.post_message(gst::message::Latency::builder().src(element).build());
         }
-        if let Some(warning) = settings.warning(layout).filter(|_| !self.warned.swap(true, Ordering::Relaxed)) {
-            gst::element_warning!(element, gst::StreamError::Format, ("{warning}"));
+        if let Some(warning) = settings.warning(format) {
+            let previous = lock(&self.last_warning).replace(warning);
+            if previous != Some(warning) {
+                gst::element_warning!(element, gst::StreamError::Format, ("{warning}"));
+            }
         }
         Ok(())
     }
 
-    pub fn process(
-        &self,
-        element: &BaseTransform,
-        buffer: &gst::Buffer,
-    ) -> Result<Option<gst::Buffer>, gst::FlowError> {
+    pub fn process(&self, element: &BaseTransform, buffer: gst::Buffer) -> Result<(), gst::FlowError> {
         self.with_stream(element, |stream, context| stream.process(context, buffer))
     }
 
-    /// The event or query that asks for a drain goes on even if the push fails.
-    fn drain(&self, element: &BaseTransform) {
-        if let Err(error) = self.with_stream(element, Stream::drain) {
-            gst::debug!(self.class.category, obj = element, "Could not push the held audio: {error}");
-        }
-    }
-
-    /// Returns what the base class should handle, if anything.
-    pub fn sink_event(&self, element: &BaseTransform, event: gst::Event) -> Option<gst::Event> {
+    /// `forward` hands an event to the base class, which sends it on at once.
+    pub fn sink_event(&self, element: &BaseTransform, event: gst::Event, forward: impl Fn(gst::Event) -> bool) -> bool {
         match event.view() {
-            EventView::Eos(_)
-            | EventView::SegmentDone(_)
-            | EventView::StreamStart(_)
-            | EventView::StreamGroupDone(_) => {
-                self.drain(element);
-            }
+            _ if !event.is_serialized() => {}
+            // `set_caps` drains if they have changed.
+            EventView::Caps(_) => {}
+            EventView::Eos(_) | EventView::SegmentDone(_) => self.with_stream(element, Stream::finish),
+            EventView::StreamStart(_) | EventView::StreamGroupDone(_) => self.with_stream(element, Stream::drain),
             EventView::Segment(new) => {
-                self.drain(element);
-                let segment = self.with_stream(element, |stream, _| stream.begin_segment(new.segment()).clone());
+                let segment = self.with_stream(element, |stream, context| stream.begin_segment(context, new.segment()));
                 if new.segment().format() != gst::Format::Time {
-                    return Some(gst::event::Segment::builder(&segment).seqnum(event.seqnum()).build());
+                    return forward(gst::event::Segment::builder(&segment).seqnum(event.seqnum()).build());
                 }
             }
             EventView::Gap(gap) => {
                 let (time, duration) = gap.get();
-                if self.with_stream(element, |stream, context| stream.gap(context, time, duration)) {
-                    return None;
+                if self.with_stream(element, |stream, context| stream.fill_gap(context, time, duration)) {
+                    return true;
                 }
             }
-            EventView::FlushStop(_) => self.with_stream(element, |stream, _| stream.discard()),
-            _ => {}
+            EventView::FlushStop(_) => {
+                let sticky_events = self.with_stream(element, Stream::flush);
+                let forwarded = forward(event);
+                sticky_events.into_iter().for_each(|event| _ = element.src_pad().push_event(event));
+                return forwarded;
+            }
+            _ => {
+                return self
+                    .with_stream(element, |stream, context| stream.queue_event(context, event))
+                    .is_none_or(forward);
+            }
         }
-        Some(event)
+        forward(event)
     }
 
     pub fn query(
@@ -181,8 +201,17 @@ impl Transform {
         query: &mut gst::QueryRef,
         forward: impl FnOnce(&mut gst::QueryRef) -> bool,
     ) -> bool {
-        if direction == gst::PadDirection::Sink && matches!(query.view(), gst::QueryView::Drain(_)) {
-            self.drain(element);
+        match query.view_mut() {
+            gst::QueryViewMut::Drain(_) if direction == gst::PadDirection::Sink => {
+                self.with_stream(element, Stream::drain)
+            }
+            gst::QueryViewMut::Position(query) if query.format() == gst::Format::Time => {
+                if let Some(position) = *lock(&self.position) {
+                    query.set(position);
+                    return true;
+                }
+            }
+            _ => {}
         }
         let answered = forward(query);
         if answered && let gst::QueryViewMut::Latency(query) = query.view_mut() {

@@ -7,6 +7,7 @@ pub mod caps;
 mod enum_type;
 mod messages;
 mod properties;
+mod run;
 mod settings;
 mod stream;
 mod subclass;

@@ -1,22 +1,14 @@
-//! The streaming thread's side of an element: buffers in and out, and when to drain.
+//! The streaming thread's state: which buffers and events carry a run on, and which end it with a drain.
 
-use gst::ClockTime;
-use gst::prelude::*;
+use std::sync::Mutex;
+
+use gst::{ClockTime, FlowError};
 use gst_base::BaseTransform;
-use gst_base::prelude::*;
+use stagehand_core::{Chunk, Engine, LONGEST_HOLE, frames_of};
 
-use stagehand_core::{Controller, Engine, Input, Timeline};
-
-use super::{messages::Reporter, settings::SharedSettings};
-
-fn duration_of(frames: u64, rate: u32) -> ClockTime {
-    ClockTime::from_nseconds(stagehand_core::duration_of(frames, rate))
-}
-
-/// A gap up to this long is filled with silence, which spares a live stream a drain and a new priming.
-const SHORT_GAP: ClockTime = ClockTime::from_mseconds(100);
-
-type Output = Result<Option<gst::Buffer>, gst::FlowError>;
+use super::messages::Reporter;
+use super::run::Run;
+use super::settings::{SharedSettings, lock};
 
 /// The element, as the streaming thread needs it.
 pub struct Context<'a> {
@@ -24,157 +16,175 @@ pub struct Context<'a> {
     pub category: gst::DebugCategory,
     pub settings: &'a SharedSettings,
     pub reporter: &'a Reporter,
+    /// The stream time that the output has reached.
+    pub position: &'a Mutex<Option<ClockTime>>,
+}
+
+impl Context<'_> {
+    pub fn unreadable_buffer(&self) -> FlowError {
+        gst::element_error!(self.element, gst::ResourceError::Read, ["Cannot read an input buffer"]);
+        FlowError::Error
+    }
 }
 
 #[derive(Default)]
 pub struct Stream {
     pub engine: Option<Engine>,
-    pub infos: Option<(gst_audio::AudioInfo, gst_audio::AudioInfo)>,
-    first_offset: Option<u64>,
-    stamped_until: ClockTime,
     segment: gst::FormattedSegment<ClockTime>,
-    /// Whether the segment came in another format, such as bytes, and was replaced.
-    untimed: bool,
     /// Present from a run's first frame until it is drained.
-    timeline: Option<Timeline>,
+    run: Option<Run>,
     /// Where the last run of this segment ended.
     resume_at: Option<ClockTime>,
     /// The start of a frame that the last buffer cut in two.
-    partial_frame: Vec<u8>,
+    partial_frame: Option<gst::Buffer>,
+    /// What upstream was last told.
+    last_failure: Option<FlowError>,
+    /// Events have no flow return, so a push that failed during one waits for a buffer or for the end.
+    unreported_failure: Option<FlowError>,
 }
 
 impl Stream {
-    pub fn process(&mut self, context: &Context<'_>, buffer: &gst::Buffer) -> Output {
-        let engine = self.engine.as_ref().ok_or(gst::FlowError::NotNegotiated)?;
-        let (rate, width) = (engine.format().rate, engine.input_frame_bytes());
-        let time = buffer.pts().filter(|_| !self.untimed);
-        let jumps = time
-            .is_some_and(|time| self.timeline.is_some() && !self.continues_with(time, (buffer.size() / width) as u64));
-        if jumps || buffer.flags().contains(gst::BufferFlags::DISCONT) {
-            self.drain(context)?;
+    pub fn process(&mut self, context: &Context<'_>, buffer: gst::Buffer) -> Result<(), FlowError> {
+        let earlier_failure = self.unreported_failure.take().filter(|&failure| is_fatal(failure));
+        let frames_pushed = self.engine.as_ref().map(Engine::frames_out);
+        let result = self.chunk_of(context, buffer).and_then(|chunk| self.push_chunk(context, chunk));
+        let result = earlier_failure.map_or(result, Err);
+        if result.is_err() || frames_pushed != self.engine.as_ref().map(Engine::frames_out) {
+            self.last_failure = result.err();
         }
-        if self.timeline.is_none() {
-            let anchor = time.or(self.resume_at).or(self.segment.start()).unwrap_or_default();
-            let offset =
-                Some(buffer.offset()).filter(|&offset| time.is_some() && offset != gst::format::Buffers::OFFSET_NONE);
-            self.timeline = Some(Timeline::new(rate, *anchor));
-            (self.first_offset, self.stamped_until) = (offset, anchor);
-        }
-
-        let map = buffer.map_readable().map_err(|_| {
-            gst::element_error!(context.element, gst::ResourceError::Read, ["Cannot read an input buffer"]);
-            gst::FlowError::Error
-        })?;
-        let silent = buffer.flags().contains(gst::BufferFlags::GAP);
-        if self.partial_frame.is_empty() && map.len() % width == 0 {
-            return self.render(context, if silent { Input::Silence(map.len() / width) } else { Input::Audio(&map) });
-        }
-        let mut joined = std::mem::take(&mut self.partial_frame);
-        joined.extend(map.iter().map(|&byte| if silent { 0 } else { byte }));
-        let whole = joined.len() - joined.len() % width;
-        let output = self.render(context, Input::Audio(&joined[..whole]));
-        joined.drain(..whole);
-        self.partial_frame = joined;
-        output
+        result
     }
 
-    fn continues_with(&mut self, time: ClockTime, frames: u64) -> bool {
-        let reverse = self.segment.rate() < 0.0;
-        let run = self.timeline.as_mut().zip(self.engine.as_ref());
-        run.is_some_and(|(timeline, engine)| timeline.continues_with(*time, engine.frames_in(), frames, reverse))
-    }
+    /// The whole frames that the buffer completes.
+    fn chunk_of(&mut self, context: &Context<'_>, mut buffer: gst::Buffer) -> Result<Chunk<gst::Buffer>, FlowError> {
+        let width = self.engine.as_ref().ok_or(FlowError::NotNegotiated)?.input_frame_bytes();
+        let (time, discontinuous) = (buffer.pts(), buffer.flags().contains(gst::BufferFlags::DISCONT));
 
-    /// Returns whether the gap was filled, or must go downstream.
-    pub fn gap(&mut self, context: &Context<'_>, time: ClockTime, duration: Option<ClockTime>) -> bool {
-        let rate = self.engine.as_ref().map_or(0, |engine| engine.format().rate);
-        let short = duration.filter(|&duration| duration <= SHORT_GAP);
-        let frames =
-            short.and_then(|duration| duration.nseconds().mul_div_round(rate.into(), *ClockTime::SECOND)).unwrap_or(0);
-        let fills = frames > 0 && self.continues_with(time, frames);
-        // A failed push fails again with the next buffer, which can report it.
-        if fills {
-            let _ = self.render(context, Input::Silence(frames as usize)).and_then(|output| push(context, output));
-        } else {
-            let _ = self.drain(context);
-            self.resume_at = Some(time.saturating_add(duration.unwrap_or_default()));
+        let partial_frame = self.partial_frame.take().filter(|_| !discontinuous);
+        if partial_frame.is_some() || !buffer.size().is_multiple_of(width) {
+            if buffer.flags().contains(gst::BufferFlags::GAP) {
+                buffer = gst::Buffer::from_mut_slice(vec![0; buffer.size()]);
+            }
+            let mut joined = partial_frame.unwrap_or_default();
+            joined.append(buffer);
+            let part = |bytes| {
+                joined.copy_region(gst::BufferCopyFlags::MEMORY, bytes).map_err(|_| context.unreadable_buffer())
+            };
+            let whole = joined.size() - joined.size() % width;
+            self.partial_frame = (whole < joined.size()).then(|| part(whole..joined.size())).transpose()?;
+            buffer = if whole == 0 { gst::Buffer::new() } else { part(0..whole)? };
         }
-        fills
+        let frames = (buffer.size() / width) as u64;
+        Ok(Chunk { audio: Some(buffer), frames, time: time.map(ClockTime::nseconds), discontinuous })
     }
 
-    /// Pushes all held audio, and ends the run.
-    pub fn drain(&mut self, context: &Context<'_>) -> Result<(), gst::FlowError> {
-        let run = self.timeline.as_ref().zip(self.engine.as_ref());
-        let Some(end) = run.map(|(timeline, engine)| ClockTime::from_nseconds(timeline.time_of(engine.frames_in())))
-        else {
-            return Ok(());
+    fn push_chunk(&mut self, context: &Context<'_>, chunk: Chunk<gst::Buffer>) -> Result<(), FlowError> {
+        let (refused, drained) = match self.run.as_mut() {
+            Some(run) => match run.timeline.push(chunk) {
+                Ok(()) => (None, Ok(())),
+                Err(chunk) => (Some(chunk), self.end_run(context)),
+            },
+            None => (Some(chunk), Ok(())),
         };
-        let tail = self.render(context, Input::Drain(self.engine.as_ref().map_or(0, Engine::latency)));
-        self.discard();
+        let engine = self.engine.as_mut().ok_or(FlowError::NotNegotiated)?;
+        if let Some(chunk) = refused {
+            let time = chunk.time.map(ClockTime::from_nseconds);
+            let start = time.or(self.resume_at).or(self.segment.start()).unwrap_or_default();
+            let offset = chunk.audio.as_ref().filter(|_| time.is_some()).map(|buffer| buffer.offset());
+            let offset = offset.filter(|&offset| offset != gst::format::Buffers::OFFSET_NONE);
+            let run = self.run.insert(Run::new(engine.format().rate, &self.segment, start, offset));
+            // A timeline takes any first chunk.
+            let _ = run.timeline.push(chunk);
+        }
+        drained.and(self.run.as_mut().map_or(Ok(()), |run| run.process(context, engine)))
+    }
+
+    /// Returns whether the gap was filled with silence, or must go downstream.
+    pub fn fill_gap(&mut self, context: &Context<'_>, time: ClockTime, duration: Option<ClockTime>) -> bool {
+        let short = duration.filter(|duration| duration.nseconds() <= LONGEST_HOLE && self.segment.rate() > 0.0);
+        if let (Some(duration), Some(run), Some(engine)) = (short, &mut self.run, &mut self.engine) {
+            let frames = frames_of(duration.nseconds(), engine.format().rate);
+            let silence = Chunk { audio: None, frames, time: Some(time.nseconds()), discontinuous: true };
+            if run.timeline.push(silence).is_ok() {
+                let result = run.process(context, engine);
+                self.remember(result);
+                return true;
+            }
+        }
+        self.drain(context);
+        self.resume_at = Some(time.saturating_add(duration.unwrap_or_default()));
+        false
+    }
+
+    /// Gives the event back if there is no audio for it to wait for.
+    pub fn queue_event(&mut self, context: &Context<'_>, event: gst::Event) -> Option<gst::Event> {
+        let (Some(run), Some(engine)) = (&mut self.run, &mut self.engine) else { return Some(event) };
+        let result = run.queue_event(context, engine, event);
+        self.remember(result);
+        None
+    }
+
+    /// Pushes all held audio, for an event or a query. That goes on even if the push fails.
+    pub fn drain(&mut self, context: &Context<'_>) {
+        self.partial_frame = None;
+        let result = self.end_run(context);
+        self.remember(result);
+    }
+
+    /// Drains where no buffer need follow, and so reports a failure as a source would.
+    pub fn finish(&mut self, context: &Context<'_>) {
+        self.drain(context);
+        // Upstream may have its reasons to go on after a failure that it knows of, such as an unlinked track.
+        let failure = self.unreported_failure.take().filter(|&failure| Some(failure) != self.last_failure);
+        if let Some(failure) = failure.filter(|&failure| is_fatal(failure) || failure == FlowError::NotLinked) {
+            gst::element_error!(
+                context.element,
+                gst::StreamError::Failed,
+                ("The last of the audio could not be sent on"),
+                ["streaming stopped, reason {}", flow_name(failure)]
+            );
+        }
+    }
+
+    fn end_run(&mut self, context: &Context<'_>) -> Result<(), FlowError> {
+        let (Some(run), Some(engine)) = (self.run.take(), &mut self.engine) else { return Ok(()) };
+        let (end, result) = run.drain(context, engine);
         self.resume_at = Some(end);
-        push(context, tail?)
+        result
     }
 
-    /// Drops all held audio.
-    pub fn discard(&mut self) {
+    fn remember(&mut self, result: Result<(), FlowError>) {
+        self.unreported_failure = self.unreported_failure.or(result.err());
+    }
+
+    /// Drops all held audio. Returns the waiting events that should still go downstream.
+    pub fn flush(&mut self, context: &Context<'_>) -> Vec<gst::Event> {
+        let sticky_events = self.run.take().into_iter().flat_map(Run::into_sticky_events).collect();
         self.engine.iter_mut().for_each(Engine::reset);
-        (self.timeline, self.resume_at) = (None, None);
-        self.partial_frame.clear();
+        *self = Self { engine: self.engine.take(), ..Self::default() };
+        *lock(context.position) = None;
+        sticky_events
     }
 
-    /// Returns the segment to send on: audio without times is stamped from zero.
-    pub fn begin_segment(&mut self, segment: &gst::Segment) -> &gst::FormattedSegment<ClockTime> {
-        let timed = segment.downcast_ref::<ClockTime>();
-        (self.untimed, self.resume_at) = (timed.is_none(), None);
-        self.segment = timed.cloned().unwrap_or_default();
-        &self.segment
-    }
-
-    fn render(&mut self, context: &Context<'_>, input: Input<'_>) -> Output {
-        let (Some(engine), Some(timeline)) = (&mut self.engine, &mut self.timeline) else {
-            return Ok(None);
-        };
-        let (consumed, produced, frames) = (engine.frames_in(), engine.frames_out(), engine.output_frames(input));
-        let time_of = |frame| ClockTime::from_nseconds(timeline.time_of(frame));
-        let stream_time = |frame| self.segment.to_stream_time(time_of(frame));
-        let mut controlled =
-            |input, output| context.settings.controlled(context.element, stream_time(input), stream_time(output));
-        let controller = context.element.has_active_control_bindings().then_some(&mut controlled as Controller<'_>);
-        let settings = context.settings.active();
-
-        let mut output = None;
-        if frames == 0 {
-            engine.process(input, &mut [], settings, controller);
-        } else {
-            let buffer =
-                gst::Buffer::with_size(frames * engine.output_frame_bytes()).map_err(|_| gst::FlowError::Error)?;
-            let buffer = output.insert(buffer).make_mut();
-            engine.process(input, &mut buffer.map_writable().map_err(|_| gst::FlowError::Error)?, settings, controller);
-            let (start, end) = (self.stamped_until, time_of(engine.frames_out()).max(self.stamped_until));
-            self.stamped_until = end;
-            buffer.set_pts(start);
-            buffer.set_duration(end - start);
-            if let Some(first) = self.first_offset {
-                buffer.set_offset(first.saturating_add(produced));
-                buffer.set_offset_end(first.saturating_add(engine.frames_out()));
-            }
-            if produced == 0 {
-                buffer.set_flags(gst::BufferFlags::DISCONT);
-            }
-        }
-
-        let rate = engine.format().rate;
-        if !matches!(input, Input::Drain(_)) {
-            context.reporter.add_processed(duration_of(engine.frames_in(), rate) - duration_of(consumed, rate));
-        }
-        for event in engine.events.drain(..) {
-            let (time, duration) = (time_of(event.start), duration_of(event.frames, rate));
-            gst::log!(context.category, obj = context.element, "Found {duration} at {time}");
-            context.reporter.report(context.element, &self.segment, time, duration);
-        }
-        Ok(output)
+    /// Returns the segment to send on. One in bytes becomes one in time, from zero.
+    pub fn begin_segment(&mut self, context: &Context<'_>, segment: &gst::Segment) -> gst::FormattedSegment<ClockTime> {
+        self.drain(context);
+        self.segment = segment.downcast_ref::<ClockTime>().cloned().unwrap_or_default();
+        (self.resume_at, *lock(context.position)) = (None, None);
+        self.segment.clone()
     }
 }
 
-fn push(context: &Context<'_>, buffer: Option<gst::Buffer>) -> Result<(), gst::FlowError> {
-    buffer.map_or(Ok(()), |buffer| context.element.src_pad().push(buffer).map(drop))
+/// As GStreamer's own elements put it, which is what people search for.
+fn flow_name(failure: FlowError) -> &'static str {
+    match failure {
+        FlowError::NotLinked => "not-linked",
+        FlowError::NotNegotiated => "not-negotiated",
+        FlowError::NotSupported => "not-supported",
+        _ => "error",
+    }
+}
+
+fn is_fatal(failure: FlowError) -> bool {
+    !matches!(failure, FlowError::Flushing | FlowError::Eos | FlowError::NotLinked)
 }

@@ -52,6 +52,7 @@ macro_rules! define_element {
         mod imp {
             use gst::glib;
             use gst::prelude::*;
+            use gst_base::prelude::*;
             use gst_base::subclass::base_transform::GenerateOutputSuccess;
             use gst_base::subclass::prelude::*;
 
@@ -80,6 +81,12 @@ macro_rules! define_element {
             }
 
             impl ObjectImpl for Imp {
+                fn constructed(&self) {
+                    self.parent_constructed();
+                    // It would offer upstream the output's channels first, and a decoder would downmix to them.
+                    self.obj().set_prefer_passthrough(false);
+                }
+
                 fn properties() -> &'static [glib::ParamSpec] {
                     &CLASS.properties
                 }
@@ -133,16 +140,24 @@ macro_rules! define_element {
                     self.0.set_caps(self.obj().upcast_ref(), input, output)
                 }
 
+                fn fixate_caps(
+                    &self,
+                    direction: gst::PadDirection,
+                    caps: &gst::Caps,
+                    proposed: gst::Caps,
+                ) -> gst::Caps {
+                    self.0.fixate_caps(direction, caps, &proposed)
+                }
+
                 fn generate_output(&self) -> Result<GenerateOutputSuccess, gst::FlowError> {
-                    let output = match self.take_queued_buffer() {
-                        Some(input) => self.0.process(self.obj().upcast_ref(), &input)?,
-                        None => None,
-                    };
-                    Ok(output.map_or(GenerateOutputSuccess::NoOutput, GenerateOutputSuccess::Buffer))
+                    if let Some(input) = self.take_queued_buffer() {
+                        self.0.process(self.obj().upcast_ref(), input)?;
+                    }
+                    Ok(GenerateOutputSuccess::NoOutput)
                 }
 
                 fn sink_event(&self, event: gst::Event) -> bool {
-                    self.0.sink_event(self.obj().upcast_ref(), event).is_none_or(|event| self.parent_sink_event(event))
+                    self.0.sink_event(self.obj().upcast_ref(), event, |event| self.parent_sink_event(event))
                 }
 
                 fn query(&self, direction: gst::PadDirection, query: &mut gst::QueryRef) -> bool {

@@ -24,11 +24,12 @@ fn repair_gain(case: &str, rate: usize, damage: impl Fn(&mut [f64])) -> f64 {
 
 #[test]
 fn clicks_are_repaired_at_every_rate() {
-    for rate in [8_000, 22_050, 44_100, 96_000, 192_000] {
+    for rate in [4_000, 6_000, 8_000, 22_050, 44_100, 96_000, 192_000, 352_800, 768_000] {
         let gain = repair_gain("declick", rate, |x| {
             (1..12).for_each(|n| scratch(x, n * rate / 7, 1 + n * rate / 10_000, 0.4))
         });
-        assert_within(gain, 10.0.., rate);
+        // At the lowest rates a click is a sample or two, beside partials that fill the whole band.
+        assert_within(gain, if rate < 8_000 { 8.0 } else { 10.0 }.., rate);
     }
 }
 

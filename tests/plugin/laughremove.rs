@@ -22,7 +22,7 @@ fn cut(case: &str, shape: Shape, gain: f64) -> f64 {
 #[test]
 fn laughter_goes_and_the_rest_keeps_its_bits() {
     for case in ["laughremove", "laughremove method=duck"] {
-        for rate in [8_000, 16_000, 44_100, 192_000] {
+        for rate in [8_000, 16_000, 44_100, 192_000, 384_000] {
             assert_within(cut(case, Shape { rate, ..Shape::MONO }, 1.0), 20.0.., (case, rate));
         }
         for (shape, gain) in [(Shape::STEREO, 0.1), (Shape::STEREO, 4.0), (Shape::SURROUND, 1.0)] {

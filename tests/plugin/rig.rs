@@ -51,7 +51,7 @@ impl Shape {
     pub const MONO: Self = Self { channels: 1, mask: 0, ..Self::STEREO };
     pub const SURROUND: Self = Self { channels: 6, mask: 0x3f, ..Self::STEREO };
 
-    /// Stereo, or mono for the element that takes nothing else.
+    /// Stereo, or mono for the element that pans a mono source.
     pub fn usual(case: &str) -> Self {
         if case.starts_with("surroundpan") { Self::MONO } else { Self::STEREO }
     }
@@ -253,6 +253,19 @@ impl Output {
 
     pub fn frames(&self) -> usize {
         self.buffers().map(|(buffer, shape)| frames_in(buffer, shape)).sum()
+    }
+
+    /// How many frames came out before each event of this type.
+    pub fn places_of(&self, kind: gst::EventType) -> Vec<usize> {
+        let (mut frames, mut places) = (0, Vec::new());
+        for item in &self.0 {
+            match item {
+                Item::Audio(buffer, shape) => frames += frames_in(buffer, *shape),
+                Item::Event(event) if event.type_() == kind => places.push(frames),
+                Item::Event(_) => {}
+            }
+        }
+        places
     }
 
     pub fn shape(&self) -> Shape {

@@ -67,13 +67,13 @@ fn integers_saturate_and_floats_do_not() {
 fn every_layout_from_mono_to_eight_channels_is_taken() {
     let layouts =
         [(1, 0), (2, 0), (2, 0xc), (3, 0x7), (4, 0x33), (4, 0), (5, 0x37), (6, 0x3f), (6, 0xc0f), (8, 0xc3f), (8, 0)];
-    for case in CASES.into_iter().filter(|case| !case.contains("surroundpan")) {
+    for case in CASES {
         for (channels, mask) in layouts {
             let mut rig = Rig::new(case, Shape { channels, mask, rate: 16_000, ..Shape::STEREO });
             rig.push(&programme(rig.shape, 1.0));
             let output = rig.finish();
             assert_eq!(output.frames(), 16_000, "{case}, {mask:#x}");
-            assert!(case.contains("mode=") || output.shape() == rig.shape, "{case}, {mask:#x}");
+            assert!(!filters().any(|filter| filter == case) || output.shape() == rig.shape, "{case}, {mask:#x}");
             assert_within(peak(&output.samples()), ..2.0, (case, mask));
         }
     }

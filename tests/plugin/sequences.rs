@@ -6,12 +6,13 @@ use gst::{BufferFlags, ClockTime, event, glib};
 
 use crate::audio::{noise, peak};
 use crate::endurance::is_long_run;
-use crate::rig::{CASES, FORMATS, Rig, Shape};
+use crate::rig::{CASES, FORMATS, Output, Rig, Shape};
 
-fn any_shape(case: &str, random: &mut Rng) -> Shape {
-    let layouts = [(1, 0), (2, 0x3), (2, 0x3), (3, 0), (4, 0x33), (6, 0x3f), (8, 0xc3f)];
-    let (channels, mask) = if Shape::usual(case).channels == 1 { (1, 0) } else { random.choice(layouts).unwrap() };
-    let rates = [8_000, 22_050, 44_100, 48_000, 192_000, random.usize(8_000..=192_000)];
+fn any_shape(random: &mut Rng) -> Shape {
+    let layouts = [(1, 0), (2, 0x3), (2, 0x3), (3, 0), (3, 0x7), (4, 0x33), (5, 0x3b), (6, 0x3f), (8, 0xc3f), (8, 0)];
+    let (channels, mask) = random.choice(layouts).unwrap();
+    let (any, unsupported) = (random.usize(4_000..=200_000), random.choice([1_000, 3_999, 768_001]).unwrap());
+    let rates = [4_000, 8_000, 22_050, 44_100, 48_000, 48_000, 352_800, any, any, unsupported];
     Shape { format: random.choice(FORMATS).unwrap(), rate: random.choice(rates).unwrap(), channels, mask }
 }
 
@@ -45,43 +46,84 @@ fn any_audio(shape: Shape, random: &mut Rng) -> Vec<f64> {
     x
 }
 
+/// What has gone in and not yet come out.
+#[derive(Default)]
+struct Owed {
+    frames: usize,
+    /// For each marker, the frames before it.
+    markers: Vec<usize>,
+}
+
+impl Owed {
+    fn receive(&mut self, output: &Output, what: &str) {
+        let (frames, places) = (output.frames(), output.places_of(gst::EventType::CustomDownstream));
+        assert!(frames <= self.frames && peak(&output.samples()).is_finite(), "{what}");
+        assert!(self.markers.starts_with(&places), "{what}: {places:?} for {:?}", self.markers);
+        self.frames -= frames;
+        self.markers =
+            self.markers[places.len()..].iter().map(|place| place.checked_sub(frames).expect(what)).collect();
+    }
+}
+
 fn play_sequence(case: &str, seed: u64) {
-    let mut random = Rng::with_seed(seed);
-    let mut rig = Rig::before_caps(case, any_shape(case, &mut random));
+    let (mut random, what) = (Rng::with_seed(seed), format!("{case}, seed {seed}"));
+    let mut rig = Rig::before_caps(case, any_shape(&mut random));
     (0..random.usize(..4)).for_each(|_| change_any_property(&rig.element, &mut random));
     rig.harness.set_src_caps(rig.shape.caps());
-    let mut owed = 0;
+    let (mut owed, mut reverse) = (Owed::default(), false);
     for _ in 0..120 {
-        match random.u32(..40) {
-            0 => rig.change_shape(any_shape(case, &mut random)),
-            1 => rig.segment(|segment| segment.set_rate(random.choice([1.0, 2.0]).unwrap())),
-            2 => rig.jump_to(ClockTime::from_mseconds(random.u64(..100_000))),
+        match random.u32(..44) {
+            0 => rig.change_shape(any_shape(&mut random)),
+            1 => {
+                let rate = random.choice([1.0, 1.0, 2.0, -1.0]).unwrap();
+                rig.segment(|segment| {
+                    segment.set_rate(rate);
+                    segment.set_stop(ClockTime::from_seconds(1_000_000));
+                });
+                reverse = rate < 0.0;
+            }
+            2 => rig.jump_to(rig.now() + ClockTime::from_mseconds(random.u64(200..100_000))),
             3 => rig.send(event::Gap::builder(rig.now()).duration(ClockTime::SECOND).build()),
             4 => rig.send(event::SegmentDone::new(rig.now())),
             5 => {
                 rig.flush();
-                owed = 0;
+                rig.jump_to(ClockTime::from_mseconds(random.u64(..100_000)));
+                (owed, reverse) = (Owed::default(), false);
             }
-            6..12 => change_any_property(&rig.element, &mut random),
+            6 | 7 => {
+                rig.send(event::CustomDownstream::new(gst::Structure::new_empty("marker")));
+                owed.markers.push(owed.frames);
+            }
+            8 | 9 if !reverse => {
+                let frame = vec![0.1; rig.shape.channels];
+                let lost = random.usize(rig.shape.rate / 25..=rig.shape.rate / 10);
+                rig.push(&frame);
+                rig.frames += lost;
+                rig.push_flagged(&frame, if random.bool() { BufferFlags::DISCONT } else { BufferFlags::empty() });
+                rig.push(&frame);
+                owed.frames += lost + 3;
+            }
+            10..16 => change_any_property(&rig.element, &mut random),
             kind => {
                 let x = any_audio(rig.shape, &mut random);
-                owed += x.len() / rig.shape.channels;
-                rig.push_flagged(
-                    &x,
-                    *[BufferFlags::DISCONT, BufferFlags::GAP].get(kind as usize - 12).unwrap_or(&BufferFlags::empty()),
-                );
+                owed.frames += x.len() / rig.shape.channels;
+                let flags = match kind {
+                    16 => BufferFlags::DISCONT,
+                    17 => BufferFlags::GAP,
+                    _ => BufferFlags::empty(),
+                };
+                rig.push_flagged(&x, flags);
             }
         }
-        let output = rig.take();
-        assert!(output.frames() <= owed && peak(&output.samples()).is_finite(), "{case}, seed {seed}");
-        owed -= output.frames();
+        owed.receive(&rig.take(), &what);
     }
-    assert_eq!(rig.finish().frames(), owed, "{case}, seed {seed}");
-    assert_eq!(rig.messages(gst::MessageType::Error).len(), 0, "{case}, seed {seed}");
+    owed.receive(&rig.finish(), &what);
+    assert_eq!((owed.frames, owed.markers.len()), (0, 0), "{what}");
+    assert_eq!(rig.messages(gst::MessageType::Error).len(), 0, "{what}");
 }
 
 #[test]
-fn no_sequence_panics_or_loses_a_frame() {
+fn no_sequence_panics_loses_a_frame_or_moves_a_marker() {
     for (index, case) in CASES.into_iter().enumerate() {
         (0..if is_long_run() { 300 } else { 12 }).for_each(|seed| play_sequence(case, 1_000 * index as u64 + seed));
     }

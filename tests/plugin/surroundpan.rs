@@ -85,3 +85,12 @@ fn a_jump_across_the_room_is_a_quick_fade() {
     assert_smooth_at_constant_power(&y, 2e-3, "jump");
     assert_eq!(y[y.len() - 5..], [0.0, 0.0, 0.0, 0.0, 1.0]);
 }
+
+#[test]
+fn other_input_is_mixed_down_to_mono() {
+    let y = Rig::new("surroundpan", Shape::STEREO).run(&[0.5, 0.25]);
+    assert_eq!(y, [0.0, 0.0, 0.375, 0.0, 0.0]);
+    // The LFE is left out, and the rest cannot clip.
+    let y = Rig::new("surroundpan", Shape::SURROUND).run(&[1.0, 1.0, 1.0, -1.0, 1.0, 1.0]);
+    assert_within(peak(&difference(&y, &[0.0, 0.0, 1.0, 0.0, 0.0])), ..1e-6, "5.1");
+}

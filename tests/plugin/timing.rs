@@ -3,15 +3,19 @@
 use gst::prelude::*;
 use gst::{BufferFlags, ClockTime, event};
 
-use crate::audio::{assert_within, noise, programme};
-use crate::rig::{CASES, DEFAULTS, Item, Output, Rig, Shape, frames_in};
+use crate::audio::{noise, programme};
+use crate::rig::{CASES, Item, Output, Rig, Shape, frames_in};
 
-fn hiss(shape: Shape, frames: usize) -> Vec<f64> {
+pub fn hiss(shape: Shape, frames: usize) -> Vec<f64> {
     noise(1, frames * shape.channels, 0.1)
 }
 
+fn holds_audio(case: &str) -> bool {
+    !["surroundpan", "=band", "=difference"].iter().any(|word| case.contains(word))
+}
+
 #[track_caller]
-fn assert_unbroken_from(output: &Output, start: ClockTime, case: &str) {
+pub fn assert_unbroken_from(output: &Output, start: ClockTime, case: &str) {
     let mut frames = 0;
     for (buffer, shape) in output.buffers() {
         assert_eq!(buffer.pts(), Some(start + shape.time(frames)), "{case}");
@@ -38,7 +42,7 @@ fn every_frame_comes_out_at_its_own_time() {
 #[test]
 fn the_latency_query_gives_the_measured_hold() {
     for case in CASES {
-        for rate in [8_000, 11_025, 44_100, 48_000, 96_000, 192_000] {
+        for rate in [4_000, 6_999, 7_000, 8_000, 11_025, 44_100, 48_000, 96_000, 192_000, 768_000] {
             let mut rig = Rig::new(case, Shape { rate, ..Shape::usual(case) });
             rig.harness.set_upstream_latency(ClockTime::SECOND);
             let (mut held, mut most) = (0, 0);
@@ -50,8 +54,7 @@ fn the_latency_query_gives_the_measured_hold() {
             let latency = rig.harness.query_latency().unwrap() - ClockTime::SECOND;
             assert_eq!(Some(latency), ClockTime::SECOND.mul_div_ceil(most as u64, rate as u64), "{case} at {rate}");
             assert!(latency <= ClockTime::from_mseconds(250) || case.contains("envelope"), "{case} at {rate}");
-            let instant = ["surroundpan", "=band", "=difference"].iter().any(|word| case.contains(word));
-            assert_eq!(latency.is_zero(), instant, "{case}");
+            assert_eq!(latency.is_zero(), !holds_audio(case), "{case}");
         }
     }
 }
@@ -81,9 +84,12 @@ fn held_audio_leaves_before_whatever_ends_a_run() {
         ("long gap", |rig| rig.send(event::Gap::builder(rig.now()).duration(ClockTime::SECOND).build())),
         ("open gap", |rig| rig.send(event::Gap::builder(rig.now()).build())),
         ("caps", |rig| rig.change_shape(Shape { rate: 32_000, ..rig.shape })),
-        ("discont", |rig| rig.push_flagged(&[], BufferFlags::DISCONT)),
+        ("jump back", |rig| {
+            rig.jump_to(rig.now() - ClockTime::from_mseconds(10));
+            rig.push_flagged(&[], BufferFlags::DISCONT);
+        }),
         ("jump", |rig| {
-            rig.jump_to(rig.now() + ClockTime::SECOND);
+            rig.jump_to(rig.now() + ClockTime::from_mseconds(110));
             rig.push_flagged(&[], BufferFlags::empty());
         }),
         ("drain query", |rig| _ = rig.harness.srcpad().unwrap().peer_query(&mut gst::query::Drain::new())),
@@ -98,46 +104,75 @@ fn held_audio_leaves_before_whatever_ends_a_run() {
             assert_eq!(before + after.frames(), 15_000, "{case}, {name}");
             assert!(after.0.is_sorted_by_key(|item| matches!(item, Item::Event(_))), "{case}, {name}");
             assert!(after.buffers().all(|(_, shape)| shape.rate == 48_000), "{case}, {name}");
+            assert!(after.buffers().all(|(buffer, shape)| frames_in(buffer, shape) <= 1_024), "{case}, {name}");
         }
     }
 }
 
 #[test]
-fn the_end_is_forwarded_even_if_the_drain_fails() {
+fn the_position_counts_drained_audio() {
     for case in CASES {
         let mut rig = Rig::usual(case);
-        rig.push(&hiss(rig.shape, 1_000));
-        rig.harness.sinkpad().unwrap().add_probe(gst::PadProbeType::BUFFER, |_, info| {
-            info.flow_res = Err(gst::FlowError::Error);
-            gst::PadProbeReturn::Handled
-        });
-        assert!(
-            matches!(rig.finish().0.last(), Some(Item::Event(last)) if last.type_() == gst::EventType::Eos),
-            "{case}"
-        );
+        rig.segment(|segment| segment.set_time(ClockTime::from_seconds(5)));
+        rig.run(&hiss(rig.shape, 48_000));
+        let position = rig.element.static_pad("src").unwrap().query_position::<ClockTime>();
+        assert_eq!(position, Some(ClockTime::from_seconds(6)), "{case}");
     }
 }
 
 #[test]
-fn tags_repeated_caps_and_short_gaps_do_not_break_a_run() {
+fn a_failed_drain_is_an_error_and_the_end_still_goes_on() {
+    use gst::FlowError::{Eos, Error, Flushing, NotLinked, NotNegotiated};
+    for case in CASES.into_iter().filter(|case| holds_audio(case)) {
+        for (failure, errors) in [(NotNegotiated, 1), (Error, 1), (NotLinked, 1), (Flushing, 0), (Eos, 0)] {
+            for group_done_first in [false, true] {
+                let mut rig = Rig::usual(case);
+                rig.push(&hiss(rig.shape, 1_000));
+                rig.harness.sinkpad().unwrap().add_probe(gst::PadProbeType::BUFFER, move |_, info| {
+                    info.flow_res = Err(failure);
+                    gst::PadProbeReturn::Handled
+                });
+                if group_done_first {
+                    rig.send(event::StreamGroupDone::new(gst::GroupId::next()));
+                }
+                let output = rig.finish();
+                assert!(matches!(output.0.last(), Some(Item::Event(last)) if last.type_() == gst::EventType::Eos));
+                assert_eq!(rig.messages(gst::MessageType::Error).len(), errors, "{case}, {failure:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn tags_and_markers_keep_their_place_and_break_no_run() {
     for case in CASES {
         let shape = Shape::usual(case);
-        let mut x = programme(shape, 1.0);
-        let [first, second, third] = [20_000, 20_960, 22_000].map(|frame| frame * shape.channels);
-        let flagged = x[second..third].to_vec();
-        x[first..third].fill(0.0);
-        let mut rig = Rig::usual(case);
-        rig.push(&x[..first]);
-        rig.send(event::Tag::new(gst::TagList::new()));
-        rig.send(event::Caps::new(&shape.caps()));
-        rig.send(event::Gap::builder(rig.now()).duration(shape.time(960)).build());
-        rig.frames += 960;
-        rig.push_flagged(&flagged, BufferFlags::GAP);
-        rig.push(&x[third..]);
+        let (x, mut rig) = (programme(shape, 1.0), Rig::usual(case));
+        let places = [0, 100, 20_000, 20_000, 47_999, 48_000];
+        for place in places {
+            rig.push(&x[rig.frames * shape.channels..place * shape.channels]);
+            rig.send(event::Caps::new(&shape.caps()));
+            rig.send(event::Tag::new(gst::TagList::new()));
+            rig.send(event::CustomDownstream::new(gst::Structure::new_empty("marker")));
+        }
         let output = rig.finish();
+        assert_eq!(output.places_of(gst::EventType::Tag), places, "{case}");
+        assert_eq!(output.places_of(gst::EventType::CustomDownstream), places, "{case}");
         assert_unbroken_from(&output, ClockTime::ZERO, case);
         assert!(output.samples() == Rig::usual(case).run(&x), "{case}");
     }
+}
+
+#[test]
+fn a_flush_drops_a_waiting_marker_but_not_a_tag() {
+    let mut rig = Rig::usual("laughremove");
+    rig.push(&hiss(rig.shape, 1_000));
+    rig.send(event::Tag::new(gst::TagList::new()));
+    rig.send(event::CustomDownstream::new(gst::Structure::new_empty("marker")));
+    rig.flush();
+    let output = rig.finish();
+    assert_eq!(output.places_of(gst::EventType::Tag), [0]);
+    assert!(output.places_of(gst::EventType::CustomDownstream).is_empty());
 }
 
 #[test]
@@ -172,44 +207,40 @@ fn nothing_survives_a_flush_a_stop_or_a_change_of_caps() {
 }
 
 #[test]
-fn reverse_runs_are_never_joined() {
+fn in_reverse_each_buffer_comes_out_whole_and_runs_are_never_joined() {
     for case in CASES {
-        let mut rig = Rig::usual(case);
-        let x = hiss(rig.shape, 960);
-        rig.segment(|segment| {
-            segment.set_rate(-1.0);
-            segment.set_stop(ClockTime::SECOND);
-        });
-        for start in [980, 960, 940] {
-            rig.jump_to(ClockTime::from_mseconds(start));
-            rig.push_flagged(&x, BufferFlags::DISCONT);
+        // Decoders flag no buffer, and demuxers the first of each run.
+        for (milliseconds, per_run, flags) in
+            [(20, 1, BufferFlags::empty()), (400, 1, BufferFlags::DISCONT), (100, 4, BufferFlags::DISCONT)]
+        {
+            let mut rig = Rig::usual(case);
+            let buffer = hiss(rig.shape, 48 * milliseconds as usize);
+            rig.segment(|segment| {
+                segment.set_rate(-1.0);
+                segment.set_stop(ClockTime::from_seconds(2));
+            });
+            let starts: Vec<u64> = (0..3).rev().flat_map(|run| run * per_run..(run + 1) * per_run).collect();
+            for &start in &starts {
+                rig.jump_to(ClockTime::from_mseconds(start * milliseconds));
+                rig.push_flagged(&buffer, if start % per_run == 0 { flags } else { BufferFlags::empty() });
+            }
+            let output = rig.finish();
+            let times: Vec<u64> =
+                output.buffers().map(|(buffer, _)| buffer.pts().unwrap().mseconds() / milliseconds).collect();
+            assert_eq!(times, starts, "{case}");
+            assert!(output.samples() == Rig::usual(case).run(&buffer.repeat(per_run as usize)).repeat(3), "{case}");
         }
-        let output = rig.finish();
-        assert_eq!(
-            output.buffers().map(|(buffer, _)| buffer.pts().unwrap().mseconds()).collect::<Vec<_>>(),
-            [980, 960, 940]
-        );
-        assert!(output.samples() == Rig::usual(case).run(&x).repeat(3), "{case}");
     }
 }
 
 #[test]
-fn jitter_is_ignored_and_drift_is_followed() {
-    for case in DEFAULTS {
-        let mut rig = Rig::new(case, Shape { rate: 8_000, ..Shape::usual(case) });
-        let (x, jitter) = (hiss(rig.shape, 160), noise(2, 6_000, 0.005));
-        // The sender's clock gains 120 ms in these two minutes.
-        for (index, jitter) in jitter.iter().enumerate() {
-            rig.jump_to(ClockTime::from_seconds_f64(1.0 + index as f64 * 0.020_02 + jitter));
-            rig.push(&x);
-        }
-        let output = rig.finish();
-        assert_eq!(
-            output.buffers().filter(|(buffer, _)| buffer.flags().contains(BufferFlags::DISCONT)).count(),
-            1,
-            "{case}"
-        );
-        assert_within(output.end().seconds_f64(), 121.117..121.123, case);
+fn times_in_a_bytes_segment_are_kept() {
+    for case in CASES {
+        let mut rig = Rig::usual(case);
+        rig.send(event::Segment::new(&gst::FormattedSegment::<gst::format::Bytes>::new()));
+        rig.jump_to(ClockTime::from_seconds(5));
+        rig.push(&hiss(rig.shape, 5_000));
+        assert_unbroken_from(&rig.finish(), ClockTime::from_seconds(5), case);
     }
 }
 

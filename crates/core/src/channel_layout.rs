@@ -74,6 +74,12 @@ impl ChannelLayout {
         wider.find(position).unwrap_or(channel)
     }
 
+    /// A channel's gain in a mono downmix. The gains add up to 1, so that it cannot clip.
+    pub(crate) fn mono_gain(self, channel: usize) -> f32 {
+        let total: f32 = (0..self.count).map(|channel| self.mid_side_gains(channel).mid).sum();
+        if total == 0.0 { 1.0 / self.count as f32 } else { self.mid_side_gains(channel).mid / total }
+    }
+
     /// A channel's gains in the sum and the difference of a stereo downmix.
     pub(crate) fn mid_side_gains(self, channel: usize) -> MidSide<f32> {
         let is_in_unpositioned_pair = self.mask == 0 && self.count > 1 && channel < 2;

@@ -115,9 +115,12 @@ impl Settings {
         self.values[index] = self.filter.settings[index].values.nearest(value);
     }
 
-    /// Whether the filter has a switch of this name, and it is on.
-    pub fn is_on(&self, name: &str) -> bool {
-        self.filter.index_of(name).is_some_and(|index| self.values[index] != 0.0)
+    /// With `bypass` on, if the filter has it.
+    pub(crate) fn bypassed(mut self) -> Self {
+        if let Some(index) = self.filter.index_of("bypass") {
+            self.set(index, 1.0);
+        }
+        self
     }
 
     pub(crate) fn typed<T: Typed>(&self) -> T {

@@ -1,6 +1,8 @@
 //! How the output is made from the input and the extract, and how that changes without a click.
 
-/// 7.1, and a centre added to eight channels that had none.
+/// 7.1.
+pub const MAX_INPUT_CHANNELS: usize = 8;
+/// A centre may be added to eight channels that had none.
 pub const MAX_OUTPUT_CHANNELS: usize = 9;
 /// The most that a gain of 1 or less moves in one step of a [`Fader`].
 const LARGEST_STEP: f32 = 0.1;
@@ -12,7 +14,7 @@ type Gains = [[f32; MAX_OUTPUT_CHANNELS]; MAX_OUTPUT_CHANNELS];
 pub struct Mix {
     pub input: Gains,
     pub extract: Gains,
-    /// Keeps the squares of the input gains summing to 1 while they move.
+    /// Keeps the sum of the squares of the input gains while they move.
     pub constant_power: bool,
 }
 
@@ -42,9 +44,9 @@ impl Mix {
             *now += (*goal - *now) * share;
         }
         if self.constant_power {
-            let gains = self.input.as_flattened_mut();
-            let size = gains.iter().map(|gain| gain * gain).sum::<f32>().sqrt();
-            gains.iter_mut().for_each(|gain| *gain /= size);
+            let norm = |gains: &Gains| gains.as_flattened().iter().map(|gain| gain * gain).sum::<f32>().sqrt();
+            let excess = norm(&self.input) / norm(&target.input);
+            self.input.as_flattened_mut().iter_mut().for_each(|gain| *gain /= excess);
         }
         self
     }

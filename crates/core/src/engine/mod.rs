@@ -11,15 +11,16 @@ mod sample;
 mod timeline;
 
 pub use fixed_hop::FixedHop;
-pub use mix::{MAX_OUTPUT_CHANNELS, Mix};
+pub use mix::{MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, Mix};
+pub use mixer::MAX_BLOCK;
 pub use processor::{Block, Event, Format, Processor};
 pub use sample::SampleFormat;
-pub use timeline::{Timeline, duration_of};
+pub use timeline::{Chunk, LONGEST_HOLE, Timeline, duration_of, frames_of};
 
 use crate::signal::Planes;
 use crate::{ChannelLayout, Settings};
 use mix::Fader;
-use mixer::{FadeProgress, MAX_BLOCK, Mixer};
+use mixer::{FadeProgress, Mixer};
 
 /// Controllers are read, and gains take a step, this often.
 const STEP_SECONDS: f64 = 0.002;
@@ -76,11 +77,11 @@ impl Engine {
     ) -> Option<Self> {
         let (inputs, outputs) = (format.channels(), output_layout.count());
         let possible = settings.output_layouts(format.layout).unwrap_or_else(|| vec![format.layout]);
-        if !(1..MAX_OUTPUT_CHANNELS).contains(&inputs) || possible.iter().all(|layout| layout.count() != outputs) {
+        if !(1..=MAX_INPUT_CHANNELS).contains(&inputs) || possible.iter().all(|layout| layout.count() != outputs) {
             return None;
         }
 
-        let processor = settings.processor(format, output_layout);
+        let processor = format.has_supported_rate().then(|| settings.processor(format, output_layout)).flatten();
         let latency = processor.as_ref().map_or(0, |processor| processor.latency());
         Some(Self {
             events: Vec::with_capacity(256),
@@ -92,7 +93,7 @@ impl Engine {
             mixer: mixer::for_format(sample_format, inputs, outputs, latency),
             mix_settings: None,
             fader: Fader::default(),
-            step_frames: format.frames_in(STEP_SECONDS),
+            step_frames: format.frames_in(STEP_SECONDS).max(1),
             input: Planes::new(inputs, MAX_BLOCK),
             extract: Planes::new(inputs, MAX_BLOCK),
             latency,
@@ -103,6 +104,10 @@ impl Engine {
 
     pub fn format(&self) -> Format {
         self.format
+    }
+
+    pub fn sample_format(&self) -> SampleFormat {
+        self.sample_format
     }
 
     pub fn output_layout(&self) -> ChannelLayout {
@@ -142,6 +147,21 @@ impl Engine {
     /// The number of frames that `input` will bring out.
     pub fn output_frames(&self, input: Input<'_>) -> usize {
         self.input_frames(input).saturating_sub(self.priming_left())
+    }
+
+    /// Takes the start off `input`: as much as brings out at most `output_frames`.
+    pub fn split_input<'a>(&self, input: &mut Input<'a>, output_frames: usize) -> Input<'a> {
+        let frames = self.input_frames(*input).min(output_frames.saturating_add(self.priming_left()));
+        let (start, rest) = match *input {
+            Input::Audio(bytes) => {
+                let (start, rest) = bytes.split_at(frames * self.input_frame_bytes());
+                (Input::Audio(start), Input::Audio(rest))
+            }
+            Input::Silence(all) => (Input::Silence(frames), Input::Silence(all - frames)),
+            Input::Drain(all) => (Input::Drain(frames), Input::Drain(all - frames)),
+        };
+        *input = rest;
+        start
     }
 
     fn priming_left(&self) -> usize {
@@ -208,7 +228,8 @@ impl Engine {
     fn apply(&mut self, SettingsPair { incoming, outgoing }: SettingsPair) {
         self.processor_settings = incoming;
         if self.mix_settings.replace(outgoing) != Some(outgoing) {
-            self.fader.aim_at(outgoing.mix(self.format.layout, self.output_layout));
+            let settings = if self.format.has_supported_rate() { outgoing } else { outgoing.bypassed() };
+            self.fader.aim_at(settings.mix(self.format.layout, self.output_layout));
         }
     }
 

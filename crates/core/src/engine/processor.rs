@@ -50,6 +50,11 @@ pub struct Format {
 }
 
 impl Format {
+    /// At any other rate, the audio passes unfiltered.
+    pub fn has_supported_rate(&self) -> bool {
+        (4_000..=768_000).contains(&self.rate)
+    }
+
     pub fn frames_in(&self, seconds: f64) -> usize {
         (seconds * f64::from(self.rate)).round() as usize
     }

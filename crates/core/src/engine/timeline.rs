@@ -1,19 +1,58 @@
-//! Timestamps for one unbroken run of audio, in nanoseconds.
+//! What a stream's timestamps mean: jitter is ignored, drift is followed, a short hole becomes silence, and anything
+//! else is a jump. Times are in nanoseconds.
+//!
+//! `GstAudioStreamAlign` tells jitter from jumps too, but it lets drift build up until that is a jump.
+
+use std::collections::VecDeque;
 
 const SECOND: u64 = 1_000_000_000;
-/// A timestamp further than this from where it is expected starts a new run.
-const JUMP: u64 = 40_000_000;
-/// Errors are averaged over this much audio, to tell drift from jitter.
-const AVERAGING: f64 = 1e9;
-/// A mean error within this is rounding by a container.
-const DEAD_BAND: f64 = 0.5e6;
+const MILLISECOND: f64 = 1e6;
 
-pub struct Timeline {
+/// A hole up to this long is bridged. A drain would push all held audio at once into a sink that blocks.
+pub const LONGEST_HOLE: u64 = 100_000_000;
+const LARGEST_STEP_BACK: f64 = 40.0 * MILLISECOND;
+/// Containers round timestamps by up to this much.
+const ROUNDING: f64 = 0.5 * MILLISECOND;
+/// Errors are averaged over this much audio, to tell drift from jitter.
+const AVERAGING: f64 = 1_000.0 * MILLISECOND;
+
+/// The jitter is judged from this many timestamps.
+const HISTORY: usize = 16;
+/// Without a flag, a hole has to be this much longer than the jitter.
+const SHORTEST_UNFLAGGED_HOLE: f64 = 3.0 * MILLISECOND;
+/// The jitter that a single timestamp leaves possible. The doubt shrinks with each further one.
+const UNKNOWN_JITTER: f64 = 30.0 * MILLISECOND;
+
+/// A host's buffer, or silence of a known length.
+pub struct Chunk<T> {
+    pub audio: Option<T>,
+    pub frames: u64,
+    pub time: Option<u64>,
+    /// Whether the sender has flagged a discontinuity, so that a step in the times is no jitter.
+    pub discontinuous: bool,
+}
+
+impl<T> Chunk<T> {
+    fn silence(frames: u64) -> Self {
+        Self { audio: None, frames, time: None, discontinuous: false }
+    }
+}
+
+/// One unbroken run of audio. Chunks are pushed as they arrive, and popped in order, with silence for the holes.
+pub struct Timeline<T> {
     rate: u32,
     anchor: u64,
+    reverse: bool,
+    /// In the chunks that have been accepted.
+    frames: u64,
     /// Added to every time, to follow the sender's clock.
     correction: f64,
     mean_error: f64,
+    /// How late recent timestamps were, against the anchor and the frame count.
+    latenesses: VecDeque<f64>,
+    /// A chunk that came late. Only the next timestamp tells whether it follows a hole.
+    late: Option<Chunk<T>>,
+    accepted: VecDeque<Chunk<T>>,
 }
 
 pub fn duration_of(frames: u64, rate: u32) -> u64 {
@@ -21,29 +60,192 @@ pub fn duration_of(frames: u64, rate: u32) -> u64 {
     nanoseconds.try_into().unwrap_or(u64::MAX)
 }
 
-impl Timeline {
-    pub fn new(rate: u32, anchor: u64) -> Self {
-        Self { rate, anchor, correction: 0.0, mean_error: 0.0 }
+pub fn frames_of(nanoseconds: u64, rate: u32) -> u64 {
+    let frames = (u128::from(nanoseconds) * u128::from(rate) + u128::from(SECOND / 2)) / u128::from(SECOND);
+    frames.try_into().unwrap_or(u64::MAX)
+}
+
+impl<T> Timeline<T> {
+    /// In `reverse` playback, audio comes as short forward runs, and no two are ever joined.
+    pub fn new(rate: u32, anchor: u64, reverse: bool) -> Self {
+        Self {
+            rate,
+            anchor,
+            reverse,
+            frames: 0,
+            correction: 0.0,
+            mean_error: 0.0,
+            latenesses: VecDeque::with_capacity(HISTORY),
+            late: None,
+            accepted: VecDeque::with_capacity(4),
+        }
+    }
+
+    /// The number of frames accepted so far.
+    pub fn frames(&self) -> u64 {
+        self.frames
     }
 
     pub fn time_of(&self, frame: u64) -> u64 {
-        let nominal = self.anchor.saturating_add(duration_of(frame, self.rate));
-        nominal.saturating_add_signed(self.correction as i64).min(u64::MAX - 1)
+        // GStreamer keeps the largest value for "none".
+        self.nominal_time_of(frame).saturating_add_signed(self.correction as i64).min(u64::MAX - 1)
     }
 
-    /// Whether `frames` stamped `time` carry on from `frame`. If so, their time is taken into account.
-    pub fn continues_with(&mut self, time: u64, frame: u64, frames: u64, reverse: bool) -> bool {
-        let expected = self.time_of(frame);
-        let duration = duration_of(frames, self.rate);
-        // In reverse, a step back by a short buffer is no jitter.
-        if time.abs_diff(expected) > if reverse { JUMP.min(duration / 2) } else { JUMP } {
-            return false;
+    fn nominal_time_of(&self, frame: u64) -> u64 {
+        self.anchor.saturating_add(duration_of(frame, self.rate))
+    }
+
+    /// Gives the chunk back if it starts a new run. The host then pops the rest, drains, and makes a new timeline.
+    pub fn push(&mut self, chunk: Chunk<T>) -> Result<(), Chunk<T>> {
+        if let Some(late) = self.late.take() {
+            let next = chunk.time.map(|time| self.lateness(time, self.frames + late.frames));
+            let was_jitter = next.is_some_and(|lateness| lateness < self.hole_threshold());
+            self.accept_late(late, was_jitter);
         }
-        let error = time.wrapping_sub(expected) as i64 as f64;
-        self.mean_error += (error - self.mean_error) * (duration as f64 / AVERAGING).min(1.0);
-        let excess = self.mean_error - self.mean_error.clamp(-DEAD_BAND, DEAD_BAND);
+        let is_first = self.latenesses.is_empty() && self.frames == 0;
+        let Some(time) = chunk.time.filter(|_| !is_first) else {
+            if chunk.discontinuous && !is_first {
+                return Err(chunk);
+            }
+            self.accept(chunk);
+            return Ok(());
+        };
+
+        let lateness = self.lateness(time, self.frames);
+        let step = lateness - self.usual_lateness();
+        let tolerance = self.jitter() + 2.0 * ROUNDING;
+        let jumps = if self.reverse {
+            let half_chunk = duration_of(chunk.frames, self.rate) as f64 / 2.0;
+            chunk.discontinuous || step.abs() > half_chunk.min(LARGEST_STEP_BACK)
+        } else {
+            let furthest_back = if chunk.discontinuous { tolerance } else { LARGEST_STEP_BACK };
+            step < -furthest_back || step > LONGEST_HOLE as f64 + 2.0 * ROUNDING
+        };
+
+        if jumps {
+            return Err(chunk);
+        } else if chunk.discontinuous {
+            self.accept_late(chunk, step <= tolerance);
+        } else if lateness >= self.hole_threshold() && !self.reverse {
+            self.late = Some(chunk);
+        } else {
+            self.accept(chunk);
+        }
+        Ok(())
+    }
+
+    /// Stops waiting for the next timestamp: a late chunk is taken to follow a hole.
+    pub fn settle(&mut self) {
+        if let Some(late) = self.late.take() {
+            self.accept_late(late, false);
+        }
+    }
+
+    pub fn pop(&mut self) -> Option<Chunk<T>> {
+        self.accepted.pop_front()
+    }
+
+    fn lateness(&self, time: u64, frame: u64) -> f64 {
+        (i128::from(time) - i128::from(self.nominal_time_of(frame))) as f64
+    }
+
+    fn usual_lateness(&self) -> f64 {
+        self.latenesses.iter().sum::<f64>() / self.latenesses.len().max(1) as f64
+    }
+
+    fn worst_lateness(&self) -> f64 {
+        self.latenesses.iter().copied().reduce(f64::max).unwrap_or_default()
+    }
+
+    /// Half of the range of recent timestamps' errors.
+    fn jitter(&self) -> f64 {
+        let least = self.latenesses.iter().copied().reduce(f64::min).unwrap_or_default();
+        (self.worst_lateness() - least) / 2.0
+    }
+
+    /// The lateness from which a chunk may follow a hole.
+    fn hole_threshold(&self) -> f64 {
+        let doubt = UNKNOWN_JITTER / self.latenesses.len().max(1) as f64;
+        self.worst_lateness() + self.jitter() + doubt + SHORTEST_UNFLAGGED_HOLE
+    }
+
+    fn accept_late(&mut self, chunk: Chunk<T>, was_jitter: bool) {
+        if let Some(time) = chunk.time.filter(|_| !was_jitter) {
+            let hole = self.lateness(time, self.frames) - self.usual_lateness();
+            self.accept(Chunk::silence(frames_of(hole as u64, self.rate)));
+        }
+        self.accept(chunk);
+    }
+
+    fn accept(&mut self, chunk: Chunk<T>) {
+        if let Some(time) = chunk.time {
+            let lateness = self.lateness(time, self.frames);
+            if self.latenesses.len() == HISTORY {
+                self.latenesses.pop_front();
+            }
+            self.latenesses.push_back(lateness);
+            self.follow_drift(lateness - self.correction, chunk.frames);
+        }
+        self.frames += chunk.frames;
+        self.accepted.push_back(chunk);
+    }
+
+    fn follow_drift(&mut self, error: f64, frames: u64) {
+        let weight = (duration_of(frames, self.rate) as f64 / AVERAGING).min(1.0);
+        self.mean_error += (error - self.mean_error) * weight;
+
+        let excess = self.mean_error - self.mean_error.clamp(-ROUNDING, ROUNDING);
         self.correction += excess;
         self.mean_error -= excess;
-        true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Plays 20 ms chunks whose times are off by `errors`, in milliseconds. Returns where silence came, and how much.
+    fn holes(errors: impl Iterator<Item = f64>) -> Vec<(usize, u64)> {
+        let (mut timeline, mut holes, mut popped) = (None, Vec::new(), 0);
+        for (index, error) in errors.enumerate() {
+            let time = ((1_000.0 + 20.0 * index as f64 + error) * MILLISECOND) as u64;
+            let timeline = timeline.get_or_insert_with(|| Timeline::new(1_000, time, false));
+            assert!(
+                timeline.push(Chunk { audio: Some(()), frames: 20, time: Some(time), discontinuous: false }).is_ok()
+            );
+            while let Some(chunk) = timeline.pop() {
+                match chunk.audio {
+                    Some(()) => popped += 1,
+                    None => holes.push((popped, chunk.frames)),
+                }
+            }
+        }
+        holes
+    }
+
+    #[test]
+    fn a_lasting_step_is_a_hole_in_its_own_place() {
+        for step in [6.0, 10.0, 20.0, 32.0, 100.0] {
+            assert_eq!(holes((0..60).map(|i| if i < 30 { 0.0 } else { step })), [(30, step as u64)]);
+        }
+        assert_eq!(holes((0..60).map(|i| 20.0 * f64::from(i.clamp(29, 31) - 29))), [(30, 20), (31, 20)]);
+    }
+
+    #[test]
+    fn jitter_is_no_hole() {
+        assert_eq!(holes((0..60).map(|i| if i == 30 { 60.0 } else { 0.0 })), []);
+        for seed in 0..100 {
+            let (mut random, size) = (fastrand::Rng::with_seed(seed), [1.0, 5.0, 15.0][seed as usize % 3]);
+            assert_eq!(holes((0..500).map(|_| size * (2.0 * random.f64() - 1.0))), [], "seed {seed}");
+        }
+    }
+
+    #[test]
+    fn a_hole_is_found_amid_jitter() {
+        for seed in 0..100 {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let found = holes((0..60).map(|i| 8.0 * random.f64() + if i < 30 { 0.0 } else { 20.0 }));
+            assert!(matches!(found[..], [(30, 14..=26)]), "seed {seed}: {found:?}");
+        }
     }
 }

@@ -91,8 +91,11 @@ impl Settings {
     }
 
     /// Why the filter cannot do its job on this input. A host tells the user, once.
-    pub fn warning(&self, input: ChannelLayout) -> Option<&'static str> {
-        (self.filter().warning)(self, input)
+    pub fn warning(&self, input: Format) -> Option<&'static str> {
+        if !input.has_supported_rate() {
+            return Some("The sample rate is outside 4 to 768 kHz, so the audio passes unfiltered");
+        }
+        (self.filter().warning)(self, input.layout)
     }
 
     pub(crate) fn processor(&self, input: Format, output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {

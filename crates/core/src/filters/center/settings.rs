@@ -1,7 +1,7 @@
 //! centercut's settings, and the processor and the mix that follow from them.
 
 use super::{adaptive, projection, window_size};
-use crate::engine::{Mix, Processor};
+use crate::engine::{MAX_OUTPUT_CHANNELS, Mix, Processor};
 use crate::filters::{Filter, common};
 use crate::settings::{choices, settings};
 use crate::{ChannelLayout, Format, Mutability, Setting, Values};
@@ -95,7 +95,9 @@ impl Filter for CenterCut {
         match self.mode {
             Mode::Sides | Mode::Mix => None,
             Mode::Center => Some(vec![ChannelLayout::MONO]),
-            Mode::Split => Some(vec![input.with_center()]),
+            Mode::Split => {
+                Some(Vec::from_iter(Some(input.with_center()).filter(|wider| wider.count() <= MAX_OUTPUT_CHANNELS)))
+            }
         }
     }
 

@@ -12,5 +12,6 @@ mod polyphase;
 mod repair;
 mod settings;
 mod threshold;
+mod upsample;
 
 pub use settings::Declick;

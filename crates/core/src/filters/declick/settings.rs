@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{interpolate, patch};
+use super::{interpolate, patch, upsample::Upsampled};
 use crate::engine::{Mix, Processor};
 use crate::filters::Filter;
 use crate::filters::common::{self, Output};
@@ -10,6 +10,8 @@ use crate::settings::{choices, settings};
 use crate::{ChannelLayout, Format, Mutability, Setting, Values};
 
 pub const LONGEST_CLICK: Duration = Duration::from_millis(10);
+/// Below this, `interpolate` would hold more than 250 ms.
+const LOWEST_DIRECT_RATE: u32 = 7_000;
 
 choices! {
     pub enum Method {
@@ -42,6 +44,10 @@ impl Filter for Declick {
 
     fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
         Some(match self.method {
+            Method::Interpolate if input.rate < LOWEST_DIRECT_RATE => {
+                let doubled = Format { rate: 2 * input.rate, ..input };
+                Box::new(Upsampled::new(interpolate::processor(doubled), input.channels()))
+            }
             Method::Interpolate => Box::new(interpolate::processor(input)),
             Method::Patch => Box::new(patch::processor(input)),
         })

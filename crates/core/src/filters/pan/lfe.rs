@@ -3,31 +3,37 @@
 use std::f64::consts::SQRT_2;
 
 use super::SurroundPan;
+use crate::Format;
 use crate::engine::{Block, Processor};
 use crate::signal::cascade::Cascade;
+use crate::signal::math;
 use crate::signal::svf::{Svf, warp};
 
 const CUTOFF_HZ: f64 = 120.0;
 
 /// A fourth-order Linkwitz-Riley low-pass.
 pub struct LfeSend {
-    rate: u32,
+    format: Format,
     filter: Cascade,
 }
 
 impl LfeSend {
-    pub fn new(rate: u32) -> Self {
+    pub fn new(format: Format) -> Self {
         let (mut section, mut filter) = (Svf::default(), Cascade::default());
-        section.tune(warp(CUTOFF_HZ, rate), SQRT_2, 0.0, 1.0);
+        section.tune(warp(CUTOFF_HZ, format.rate), SQRT_2, 0.0, 1.0);
         filter.tune([section; 2]);
-        Self { rate, filter }
+        Self { format, filter }
     }
 }
 
 impl Processor<SurroundPan> for LfeSend {
     fn process(&mut self, _settings: &SurroundPan, block: Block<'_>) {
-        block.extract[0].copy_from_slice(&block.input[0]);
-        self.filter.filter(&mut block.extract[0]);
+        let bass = &mut block.extract[0];
+        bass.fill(0.0);
+        for (channel, samples) in block.input.iter().enumerate() {
+            math::add_scaled(bass, samples, self.format.layout.mono_gain(channel));
+        }
+        self.filter.filter(bass);
     }
 
     fn latency(&self) -> usize {
@@ -35,6 +41,6 @@ impl Processor<SurroundPan> for LfeSend {
     }
 
     fn reset(&mut self) {
-        *self = Self::new(self.rate);
+        *self = Self::new(self.format);
     }
 }

@@ -107,20 +107,20 @@ impl Filter for SurroundPan {
     const TITLE: &'static str = "Surround panner";
     const DESCRIPTION: &'static str = "Places a mono source among five speakers";
 
-    fn output_layouts(&self, input: ChannelLayout) -> Option<Vec<ChannelLayout>> {
-        Some(if input == ChannelLayout::MONO { OUTPUT_LAYOUTS.to_vec() } else { Vec::new() })
+    fn output_layouts(&self, _input: ChannelLayout) -> Option<Vec<ChannelLayout>> {
+        Some(OUTPUT_LAYOUTS.to_vec())
     }
 
     fn processor(&self, input: Format, output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
         output.lfe()?;
-        Some(Box::new(LfeSend::new(input.rate)))
+        Some(Box::new(LfeSend::new(input)))
     }
 
-    fn mix(&self, _input: ChannelLayout, output: ChannelLayout) -> Mix {
+    fn mix(&self, input: ChannelLayout, output: ChannelLayout) -> Mix {
         let mut mix = Mix { constant_power: true, ..Mix::default() };
         let main_channels = (0..output.count()).filter(|&channel| Some(channel) != output.lfe());
         for (channel, gain) in main_channels.zip(self.gains()) {
-            mix.input[channel][0] = gain as f32;
+            (0..input.count()).for_each(|source| mix.input[channel][source] = gain as f32 * input.mono_gain(source));
         }
         if let Some(lfe) = output.lfe() {
             mix.extract[lfe][0] = self.lfe_gain;

@@ -238,10 +238,10 @@ mod tests {
 
     #[test]
     fn every_rate_has_a_hop_near_the_trained_one() {
-        for rate in (8_000..=192_000).step_by(487) {
+        for rate in (4_000..8_000).step_by(13).chain((8_000..=768_000).step_by(1_487)) {
             for model in [&LAUGHTER, &VOCALS] {
                 let seconds = model.hop(Format { rate, layout: ChannelLayout::MONO }) as f64 / f64::from(rate);
-                assert!((seconds / model.hop_seconds - 1.0).abs() < 0.1, "{rate} Hz");
+                assert!((seconds / model.hop_seconds - 1.0).abs() < 0.12, "{rate} Hz");
             }
         }
     }
