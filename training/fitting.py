@@ -1,18 +1,34 @@
 """The optimisation loop that all the networks share."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import ParamSpec, TypeVar
 
 import torch
 from torch import Tensor, nn
 
 REPORT_EVERY = 200
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
-def fast_math(wanted: bool) -> torch.autocast:
-    """bfloat16 where the processor has it; elsewhere it would be emulated, and slower."""
-    return torch.autocast("cpu", torch.bfloat16, enabled=wanted and torch.cpu._is_avx512_bf16_supported())
+def fast_precision(wanted: bool) -> torch.dtype:
+    """bfloat16 where the processor has a matrix unit for it; elsewhere it is no faster."""
+    return torch.bfloat16 if wanted and torch.cpu._is_amx_tile_supported() else torch.float32
+
+
+@contextmanager
+def fast_math(wanted: bool) -> Iterator[torch.dtype]:
+    precision = fast_precision(wanted)
+    with torch.autocast("cpu", torch.bfloat16, enabled=precision == torch.bfloat16):
+        yield precision
+
+
+def fused(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Compiles many passes over large tensors into few."""
+    return torch.compile(function, dynamic=False)
 
 
 def fit(model: nn.Module, next_loss: Callable[[], Tensor], steps: int, checkpoint: Path, rate: float = 2e-3) -> None:

@@ -12,13 +12,22 @@ from audio import Array, Random
 class Job:
     roots: list[Path]
     work: Path
-    project: Path
+    # The core crate, or another folder for models/ and fixtures/.
+    output: Path
+    # A folder of weight files for the mask networks to go on from.
+    start: Path | None
     seed: int
     # Scales every number of steps.
     effort: float
 
     def random(self, purpose: int) -> Random:
         return np.random.default_rng([self.seed, purpose])
+
+    def model(self, name: str) -> Path:
+        return self.output / f"models/{name}.bin"
+
+    def fixture(self, name: str) -> Path:
+        return self.output / f"fixtures/{name}.bin"
 
     def steps(self, usual: int) -> int:
         return max(1, round(usual * self.effort))

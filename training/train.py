@@ -1,4 +1,4 @@
-"""Rebuilds the weights in models/ from folders of recordings. docs/models.md lists the folders."""
+"""Rebuilds the weights in crates/core/models from folders of recordings. docs/models.md lists the folders."""
 
 import argparse
 from pathlib import Path
@@ -9,24 +9,27 @@ import center.recipe
 import clicks.recipe
 import laughter.recipe
 import material.build
-import vocals.recipe
+import voice.recipe
 from job import Job
 
 RECIPES = {
     "laughter": laughter.recipe.train,
-    "vocals": vocals.recipe.train,
+    "vocals": voice.recipe.train_vocals,
+    "dialogue": voice.recipe.train_dialogue,
     "clicks": clicks.recipe.train,
     "center": center.recipe.train,
 }
 PROJECT = Path(__file__).resolve().parent.parent
+CORE = PROJECT / "crates/core"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="training/rebuild", description=__doc__)
     parser.add_argument("recordings", type=Path, help="the folder that holds crowd/, speech/ and the rest")
-    parser.add_argument("--only", choices=RECIPES, help="one model instead of all four")
+    parser.add_argument("--only", choices=RECIPES, help="one model instead of all five")
     parser.add_argument("--work", type=Path, default=PROJECT / "target/training", help="for material and checkpoints")
-    parser.add_argument("--output", type=Path, default=PROJECT, help="where models/ and tests/fixtures/ are written")
+    parser.add_argument("--output", type=Path, default=CORE, help="where models/ and fixtures/ are written")
+    parser.add_argument("--start", type=Path, help="a folder of weights for the mask networks to go on from")
     parser.add_argument("--effort", type=float, default=1, help="scales the number of training steps")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
@@ -37,7 +40,7 @@ def main() -> None:
     for name in [args.only] if args.only else RECIPES:
         torch.manual_seed(args.seed)
         (args.work / name).mkdir(exist_ok=True)
-        RECIPES[name](Job(roots, args.work / name, args.output, args.seed, args.effort))
+        RECIPES[name](Job(roots, args.work / name, args.output, args.start, args.seed, args.effort))
 
 
 if __name__ == "__main__":

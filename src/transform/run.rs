@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use gst::ClockTime;
 use gst::prelude::*;
 use gst_base::prelude::*;
-use stagehand_core::{Chunk, Controller, Engine, Input, Timeline, duration_of};
+use stagehand_core::{Chunk, Controller, Engine, Holes, Input, Timeline, duration_of};
 
 use super::settings::lock;
 use super::stream::Context;
@@ -40,7 +40,7 @@ pub struct Run {
 impl Run {
     pub fn new(rate: u32, segment: &Segment, start: ClockTime, first_offset: Option<u64>) -> Self {
         Self {
-            timeline: Timeline::new(rate, start.nseconds(), segment.rate() < 0.0),
+            timeline: Timeline::new(rate, start.nseconds(), Holes::LIVE, segment.rate() < 0.0),
             segment: segment.clone(),
             first_offset,
             marks: VecDeque::new(),

@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use gst::{ClockTime, FlowError};
 use gst_base::BaseTransform;
-use stagehand_core::{Chunk, Engine, LONGEST_HOLE, frames_of};
+use stagehand_core::{Chunk, Engine, Holes, frames_of};
 
 use super::messages::Reporter;
 use super::run::Run;
@@ -101,7 +101,7 @@ impl Stream {
 
     /// Returns whether the gap was filled with silence, or must go downstream.
     pub fn fill_gap(&mut self, context: &Context<'_>, time: ClockTime, duration: Option<ClockTime>) -> bool {
-        let short = duration.filter(|duration| duration.nseconds() <= LONGEST_HOLE && self.segment.rate() > 0.0);
+        let short = duration.filter(|duration| duration.nseconds() <= Holes::LIVE.longest && self.segment.rate() > 0.0);
         if let (Some(duration), Some(run), Some(engine)) = (short, &mut self.run, &mut self.engine) {
             let frames = frames_of(duration.nseconds(), engine.format().rate);
             let silence = Chunk { audio: None, frames, time: Some(time.nseconds()), discontinuous: true };

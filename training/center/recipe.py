@@ -13,7 +13,7 @@ from job import Job, probe
 from .features import FEATURES, RATE, describe, spectra
 
 FRAMES = 3 * RATE
-CLIPS = {"instruments": 260, "music": 80, "speech": 30, "singing": 30}
+CLIPS = {"sampled-instruments": 260, "music": 80, "speech": 30, "synthetic-singing": 30}
 SCENES, BINS_PER_SCENE, BATCH = 900, 2000, 2048
 STEPS = 8000
 
@@ -78,12 +78,11 @@ def error(model: CenterNetwork, bins: list[Tensor], picked: Tensor | slice) -> T
 
 @torch.no_grad()
 def export(model: CenterNetwork, job: Job) -> None:
-    """The few weights stay floats: each layer's rows, then its biases."""
-    weights.write_arrays(job.project / "models/center.bin", *(p.numpy() for p in model.parameters()))
+    weights.export(job.model("center"), [], [model.hidden, model.last])
     audio = probe(RATE)[: RATE // 4]
     features, pair = (torch.from_numpy(x).movedim(0, -1) for x in describe(*spectra(audio)))
     center = torch.view_as_real(model(features, pair)[-2])
-    weights.write_arrays(job.project / "tests/fixtures/center.bin", audio.T, center.numpy())
+    weights.write_arrays(job.fixture("center"), audio.T, center.numpy())
 
 
 def train(job: Job) -> None:

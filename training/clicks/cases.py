@@ -15,7 +15,7 @@ PIECE = 2 * RATE
 PRE_ECHO = 10
 MOST_ROWS = LEAD + LONGEST + 20
 # Seconds to draw from each file, for each kind of recording.
-SECONDS = {"instruments": 14, "music": 30, "speech": 6, "singing": 2}
+SECONDS = {"sampled-instruments": 14, "music": 30, "speech": 6, "synthetic-singing": 2}
 Cases = dict[str, Array]
 
 

@@ -31,7 +31,7 @@ def validate(model: ClickNetwork, cases: Cases, job: Job) -> None:
 
 @torch.no_grad()
 def export(model: ClickNetwork, job: Job) -> None:
-    weights.export([*model.hidden, model.last], job.project / "models/clicks.bin")
+    weights.export(job.model("clicks"), [*model.hidden, model.last])
     x = probe(RATE)[RATE // 4 :][:SPAN].T.copy()
     x[0, ANCHOR : ANCHOR + 30] += 0.4 * np.cos(np.arange(30) * 0.7) * np.geomspace(1, 0.05, 30)
     evidence = examine(x[:1], x[1:])
@@ -39,7 +39,7 @@ def export(model: ClickNetwork, job: Job) -> None:
     log_variance = model.log_variance(verdict, torch.from_numpy(evidence.cues))
     scalars = torch.cat([verdict.logit, verdict.log_length, verdict.poles[0]])
     weights.write_arrays(
-        job.project / "tests/fixtures/clicks.bin", x, evidence.features, scalars.numpy(), log_variance.numpy()
+        job.fixture("clicks"), x, evidence.features, scalars.numpy(), log_variance.numpy()
     )
 
 

@@ -1,29 +1,32 @@
-"""Model-labels real programmes with a network that hears each clip to its end."""
+"""Model-labels real programmes so that the network can learn from them too."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
 from audio import Array, at_speed, load
-from masking.bands import RATE, Pool, packed
-from masking.network import MaskNetwork
+from masking.bands import RATE
+from masking.bank import Bank
 
-from .sources import LAYOUT, Sources
+from .features import LAYOUT
+from .network import LaughterNetwork
+from .sources import Sources, packed_powers
 
 PIECE, MARGIN = 384, 64
 SURE, LIKELY = 0.6, 0.2
 SPEEDS = (0.9, 1, 1.125)
 
 
-def judge(teacher: MaskNetwork, powers: Array) -> tuple[Array, Array]:
+def judge(teacher: LaughterNetwork, powers: Array) -> tuple[Array, Array]:
     """The mask and the two probabilities, from overlapping pieces about as long as those it learnt on."""
     masks, detections = [], []
     for start in range(0, len(powers), PIECE):
         first = max(0, start - MARGIN)
         mask, detection = teacher.run(powers[first : start + PIECE + MARGIN])
         masks.append(mask[start - first :][:PIECE, 0])
-        detections.append(detection[start - first :][:PIECE])
+        detections.append(detection[start - first :][:PIECE, :2])
     return np.concatenate(masks), np.concatenate(detections)
 
 
@@ -40,8 +43,8 @@ def laughing(probability: Array) -> Array:
     return flags
 
 
-def label(teacher: MaskNetwork, paths: list[Path], sources: Sources) -> None:
-    """Gives `sources` real laughter, real talk, and whole shows split into the two."""
+def split(teacher: LaughterNetwork, paths: list[Path]) -> dict[str, list[Array]]:
+    """Real laughter, real talk, and whole shows with what stays in the mid row and the laughter in the side row."""
     laughs, talk, shows = [], [], []
     for path in paths:
         audio = load(path, RATE, 1)
@@ -54,11 +57,18 @@ def label(teacher: MaskNetwork, paths: list[Path], sources: Sources) -> None:
             laugh, power = flags[source], powers[:, 0]
             share = ndimage.uniform_filter1d((stays**2 * power).sum(axis=1) / (power.sum(axis=1) + 1e-20), 5)
             alone = laugh & (share < 0.2)
-            laughs += [packed(powers[span]) for span in spans(alone, LAYOUT.frames_in(0.7))]
+            laughs += [packed_powers(powers[span]) for span in spans(alone, LAYOUT.frames_in(0.7))]
             doubt = ndimage.maximum_filter1d(detections[source].max(axis=1), 9)
-            talk += [packed(powers[span]) for span in spans(doubt < 0.1, LAYOUT.frames_in(1.5)) if power[span].any()]
+            talk += [packed_powers(powers[span]) for span in spans(doubt < 0.1, LAYOUT.frames_in(1.5)) if power[span].any()]
             stays = np.where(laugh[:, None], np.where(alone[:, None], stays**2, stays), 1)
-            shows.append(packed(np.stack([stays * power, (1 - stays) * power], axis=1)))
-    sources.real_laughter, sources.real_talk, sources.real_shows = Pool(laughs), Pool(talk), Pool(shows)
+            shows.append(packed_powers(np.stack([stays * power, (1 - stays) * power], axis=1)))
     minutes = [sum(map(len, clips)) / LAYOUT.frames_in(60) / len(SPEEDS) for clips in (laughs, talk)]
     print("model-labelled {:.1f} minutes of laughter alone and {:.1f} of talk".format(*minutes))
+    return {"laughter": laughs, "talk": talk, "shows": shows}
+
+
+def label(teacher: LaughterNetwork, bank: Bank, sources: Sources) -> None:
+    parts = cache(lambda: split(teacher, bank.files("unlabelled-shows")))
+    sources.real_laughter = bank.cached("labelled-laughter", lambda _: parts()["laughter"])
+    sources.real_talk = bank.cached("labelled-talk", lambda _: parts()["talk"])
+    sources.real_shows = bank.cached("labelled-shows", lambda _: parts()["shows"])

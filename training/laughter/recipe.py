@@ -1,50 +1,52 @@
-"""A teacher learns from mixtures and labels real programmes, twice; the streaming network learns from both."""
+"""The network learns from mixtures, labels real programmes, and then learns from both."""
 
 from functools import partial
 
 import numpy as np
 import torch
 
+import weights
 from fitting import fit
 from job import Job, probe
 from masking.bands import RATE
 from masking.bank import Bank
-from masking.network import MaskNetwork
 
-from . import objective, teacher
+from . import labelling, objective
+from .features import LAYOUT
+from .network import LaughterNetwork
 from .scenes import Stage
-from .sources import LAYOUT, gather
+from .sources import gather
 
 FRAMES, BATCH = 224, 24
-TEACHER_STEPS = (1600, 1000)
-STUDENT_STEPS = 26_500
+FIRST_STEPS, STEPS = 8000, 24_000
 
 
-def validate(model: MaskNetwork, stage: Stage) -> None:
+@torch.no_grad()
+def validate(model: LaughterNetwork, stage: Stage) -> None:
     """Prints what each threshold would catch, and what it would wrongly open on, in held-out scenes."""
-    with torch.no_grad():
-        batches = [objective.batch(stage, BATCH) for _ in range(20)]
-        chance = np.concatenate([model(b[0])[1][..., 0].sigmoid().numpy() for b in batches])
-    labels = np.concatenate([b[3][:, : chance.shape[1], 0].numpy() for b in batches]) > 0
-    for threshold in (0.1, 0.3, 0.5, 0.7, 0.9):
-        caught, wrong = np.mean(chance[labels] > threshold), np.mean(chance[~labels.any(axis=1)] > threshold)
-        print(f"threshold {threshold}: {caught:.1%} of laughter, {wrong:.2%} of scenes without")
+    batches, first = [objective.draw(stage, BATCH) for _ in range(20)], torch.zeros(1, dtype=torch.long)
+    logits = np.concatenate([model(batch.mixture(), first, first)[1][..., 0].numpy() for batch in batches])
+    labels = np.concatenate([batch.labels[:, : logits.shape[1], 0].numpy() for batch in batches]) > 0
+    for threshold in (-2, -1, 0, 1, 2, 3):
+        caught, wrong = np.mean(logits[labels] > threshold), np.mean(logits[~labels.any(axis=1)] > threshold)
+        print(f"logit {threshold}: {caught:.1%} of laughter, {wrong:.2%} of scenes without")
+
+
+def export(model: LaughterNetwork, job: Job) -> None:
+    weights.export(job.model("laughter"), *model.layers())
+    weights.write_arrays(job.fixture("laughter"), probe(RATE), *model.run(LAYOUT.powers(probe(RATE))))
 
 
 def train(job: Job) -> None:
-    bank = Bank(LAYOUT, job.roots, job.work, job.seed, validation=False)
+    bank = Bank(job.roots, job.work, job.seed, validation=False)
     sources = gather(bank)
-    stage = Stage(sources, job.random(0), FRAMES)
-    labeller = MaskNetwork(LAYOUT, both_ways=True)
-    for lesson, steps in enumerate(TEACHER_STEPS):
-        fit(
-            labeller,
-            partial(objective.loss, labeller, stage, BATCH),
-            job.steps(steps),
-            job.work / f"teacher-{lesson}.pt",
-        )
-        teacher.label(labeller, bank.files("unlabelled-shows"), sources)
-    model = MaskNetwork(LAYOUT)
-    fit(model, partial(objective.loss, model, stage, BATCH), job.steps(STUDENT_STEPS), job.work / "student.pt")
-    model.export(job.project, "laughter", probe(RATE))
-    validate(model, Stage(gather(Bank(LAYOUT, job.roots, job.work, job.seed, validation=True)), job.random(1), 400))
+    model = LaughterNetwork().eval()
+    loss = partial(objective.loss, model, Stage(sources, job.random(0), FRAMES), BATCH)
+    if job.start:
+        weights.restore(job.start / "laughter.bin", *model.layers())
+    else:
+        fit(model, loss, job.steps(FIRST_STEPS), job.work / "first.pt")
+    labelling.label(model, bank, sources)
+    fit(model, loss, job.steps(STEPS), job.work / "laughter.pt", rate=1.5e-3)
+    export(model, job)
+    validate(model, Stage(gather(Bank(job.roots, job.work, job.seed, validation=True)), job.random(1), 400))

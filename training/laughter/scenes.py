@@ -6,85 +6,61 @@ import numpy as np
 from scipy import ndimage
 
 from audio import Array, Random, log_uniform
-from masking.bands import Pool, unpacked
+from masking.bank import Pool, one_of, widened
 
-from .sources import LAYOUT, Sources
-
-
-def power_gain(rng: Random, low_db: float, high_db: float) -> float:
-    return float(10 ** (rng.uniform(low_db, high_db) / 10))
-
-
-def coloured(x: Array, rng: Random, level: float) -> Array:
-    """With a random tone, bandwidth and stereo width, scaled by `level`."""
-    tone = LAYOUT.tone(rng, 3)
-    if rng.random() < 0.2:
-        tone *= LAYOUT.low_pass(rng, 3500)
-    spectrum = x[::4, 0].sum(axis=0) + 1e-12
-    side = rng.choice([0, 1, 1, power_gain(rng, -15, 3)])
-    x *= np.stack([tone, tone * side]) * np.float32(level * spectrum.sum() / (spectrum @ tone))
-    if rng.random() < 0.15:
-        x[:, 1] += x[:, 0] * np.float32(power_gain(rng, -25, 0))
-    return x
-
-
-def shifted(x: Array, ratio: float) -> Array:
-    """Lower in pitch by `ratio`."""
-    return x[:, :, np.searchsorted(LAYOUT.hertz[:-1], LAYOUT.hertz * ratio)]
-
-
-def disguised(x: Array, rng: Random) -> Array:
-    """At another pitch, and perhaps swelling or pulsing: a sound that the recordings do not have."""
-    x = shifted(x, log_uniform(rng, 0.55, 1.8))
-    if rng.random() < 0.4:
-        turns = np.arange(len(x)) / LAYOUT.frames_in(log_uniform(rng, 0.15, 6)) + rng.random()
-        x *= (10 ** (rng.uniform(0, 0.8) * (np.sin(2 * np.pi * turns) - 0.5))).astype(np.float32)[:, None, None]
-    return x[::-1].copy() if rng.random() < 0.15 else x
-
-
-def add(track: Array, x: Array, at: int) -> None:
-    start, end = max(0, at), min(len(track), at + len(x))
-    if start < end:
-        track[start:end] += x[start - at : end - at]
-
-
-def loudness(x: Array) -> Array:
-    return ndimage.uniform_filter1d(x.sum(axis=(1, 2)), 5)
+from .effects import add, coloured, disguised, in_groups, loudness, own_room, power_gain, shifted, steady_noise
+from .features import GROUPS, LAYOUT
+from .sources import Sources, unpacked
 
 
 @dataclass
 class Scene:
     kept: Array
     audience: Array
-    # Frames x (laughter, applause), and how much each of those labels counts.
+    # Frames x groups: the share of the power that is room, ambience or music.
+    background_shares: Array
+    # Frames x (laughter, applause). Then how much each of those counts, and how much the shares do.
     labels: Array
     certainty: Array
+
+
+class Tracks:
+    def __init__(self, frames: int) -> None:
+        self.kept, self.laughter, self.applause = np.zeros((3, frames, 2, LAYOUT.bands), np.float32)
+        # The part of `kept` that is background, in groups.
+        self.background = np.zeros((frames, GROUPS), np.float32)
+
+    def add_background(self, x: Array) -> None:
+        self.kept += x
+        self.background += in_groups(x)
+
+    def add_talk(self, x: Array, at: int = 0, length: int | None = None) -> None:
+        add(self.kept, x[:length], at)
+        add(self.background, own_room(x)[:length], at)
 
 
 class Stage:
     def __init__(self, sources: Sources, rng: Random, frames: int) -> None:
         self.sources, self.rng, self.frames = sources, rng, frames
+        s = sources
+        self.music = ((s.music, 6), (s.backings, 1.2), (s.sampled_instruments, 2), (s.instruments, 1))
+        self.talk = ((s.speech, 6), (s.quiet_shows, 1.5))
 
-    def silence(self) -> Array:
-        return np.zeros((self.frames, 2, LAYOUT.bands), np.float32)
-
-    def one_of(self, *options: tuple[Pool | None, float]) -> Pool:
-        pools = [(pool, weight) for pool, weight in options if pool and pool.clips]
-        bounds = np.cumsum([weight for _, weight in pools])
-        return pools[np.searchsorted(bounds, self.rng.random() * bounds[-1])][0]
-
-    def line(self) -> Array:
+    def add_line(self, tracks: Tracks, at: int) -> int:
+        """Returns where it ends."""
         s, rng = self.sources, self.rng
-        pool = self.one_of((s.speech, 6), (s.quiet_shows, 1.5), (s.real_talk, 3), (s.actors_laughing, 0.1))
-        x = coloured(pool.excerpt(rng, LAYOUT.frames_in(rng.uniform(0.5, 3.5))), rng, power_gain(rng, -4, 4))
-        x[[0, -1]] *= 0.15
-        return x
+        pool = one_of(rng, *self.talk, (s.real_talk, 3.5), (s.actors_laughing, 0.1))
+        x = coloured(unpacked(pool.excerpt(rng, LAYOUT.frames_in(4))), rng, power_gain(rng, -4, 4))
+        length = min(len(x), LAYOUT.frames_in(rng.uniform(0.5, 3.5)))
+        x[[0, length - 1]] *= 0.15
+        tracks.add_talk(x, at, length)
+        return at + length
 
     def reaction(self, pool: Pool, level: float) -> Array:
         rng = self.rng
         clip = pool.pick(rng)
         start = rng.integers(len(clip) * 2 // 3) if rng.random() < 0.3 else 0
-        x = unpacked(clip[start : start + LAYOUT.frames_in(log_uniform(rng, 0.9, 7))])
+        x = unpacked(widened(clip[start : start + LAYOUT.frames_in(log_uniform(rng, 0.9, 7))]))
         envelope = np.ones(len(x), np.float32)
         if start:
             envelope *= np.minimum(1, np.arange(1, len(x) + 1) / rng.uniform(1, 15)) ** 2
@@ -92,111 +68,114 @@ class Stage:
             envelope *= np.minimum(1, np.arange(len(x), 0, -1) / (len(x) * rng.uniform(0.2, 0.8))) ** 3
         if rng.random() < 0.4:
             x = shifted(x, log_uniform(rng, 0.8, 1.25))
-        if rng.random() < 0.2:  # the hall's own rumble and murmur, which come and go with a canned laugh
-            hall = self.sources.ambience.filling(rng, len(x)) / (1 + (LAYOUT.hertz / log_uniform(rng, 250, 1500)) ** 4)
+        if rng.random() < 0.15:  # the hall's own rumble and murmur, which come and go with a canned laugh
+            hall = unpacked(self.sources.ambience.filling(rng, len(x)))
+            hall /= 1 + (LAYOUT.hertz.astype(np.float32) / log_uniform(rng, 250, 1500)) ** 4
             hall[:, 1] = hall[::-1, 0] * power_gain(rng, -6, 0)
-            x += hall * (power_gain(rng, -20, -4) * x.sum() / (hall.sum() + 1e-9))
+            x += hall * (power_gain(rng, -22, -6) * x.sum() / (hall.sum() + 1e-9))
         level /= max(0.1, float(x.sum()) / len(x))
         return coloured(x * envelope[:, None, None], rng, level)
 
     def standing_out(self, crowd: Array) -> Array:
         """One person in the audience, who is heard over the rest for as long as they laugh."""
         rng = self.rng
-        x = coloured(self.sources.actors_laughing.filling(rng, len(crowd)), rng, power_gain(rng, -12, 2))
+        x = coloured(unpacked(self.sources.actors_laughing.filling(rng, len(crowd))), rng, power_gain(rng, -12, 2))
         x *= ndimage.uniform_filter1d(loudness(crowd), 31).clip(0)[:, None, None]
         x[: rng.integers(len(x) // 2 + 1)] = 0
         return x
 
-    def bed(self, pool: Pool, low_db: float, high_db: float) -> Array:
+    def bed(self, pool: Pool, low_db: float, high_db: float, disguise_chance: float = 0) -> Array:
         rng = self.rng
-        x = pool.filling(rng, self.frames)
-        if pool in (self.sources.music, self.sources.instruments, self.sources.ambience) and rng.random() < 0.5:
+        x = unpacked(pool.filling(rng, self.frames))
+        if rng.random() < disguise_chance:
             x = disguised(x, rng)
         x = coloured(x, rng, power_gain(rng, low_db, high_db))
-        if rng.random() < 0.3:
+        if rng.random() < 0.2:
             cut = rng.integers(self.frames)
             x[slice(cut) if rng.random() < 0.7 else slice(cut, None)] = 0
         return x
 
-    def comedy(self, kept: Array, laughter: Array, applause: Array) -> None:
+    def add_reaction(self, tracks: Tracks, at: int, level: float) -> int:
+        """Returns its length."""
+        s, rng = self.sources, self.rng
+        if rng.random() < 0.1:
+            x = self.reaction(s.applause, level)
+            add(tracks.applause, x, at)
+            return len(x)
+        crowds = ((s.crowds, 5), (s.built_crowds, 2.5), (s.real_laughter, 3))
+        x = self.reaction(one_of(rng, *crowds), level)
+        for _ in range(max(0, rng.integers(-1, 3))):
+            x += self.standing_out(x)
+        add(tracks.laughter, x, at)
+        if rng.random() < 0.2:
+            add(tracks.laughter, self.reaction(one_of(rng, *crowds), level / 2), at + int(rng.integers(15)))
+        if rng.random() < 0.1:
+            add(tracks.applause, self.reaction(s.applause, level * power_gain(rng, -12, 0)), at + int(rng.integers(40)))
+        return len(x)
+
+    def comedy(self, tracks: Tracks) -> None:
         s, rng = self.sources, self.rng
         at, talking = -int(rng.integers(100)), rng.random() < 0.9
-        audience_level = power_gain(rng, -5, 3) if rng.random() < 0.6 else power_gain(rng, -18, -3)
+        audience_level = power_gain(rng, -6, 3) if rng.random() < 0.7 else power_gain(rng, -16, -3)
         while at < self.frames:
             if talking:
-                line = self.line()
-                add(kept, line, at)
-                at += len(line)
+                at = self.add_line(tracks, at)
             at += LAYOUT.frames_in(rng.uniform(-0.5, 0.4))
-            if rng.random() < 0.15:
-                continue
-            level = audience_level * power_gain(rng, -3, 3)
-            if rng.random() < 0.1:
-                x = self.reaction(s.applause, level)
-                add(applause, x, at)
-            else:
-                crowds = ((s.crowds, 5), (s.built_crowds, 2.5), (s.real_laughter, 3))
-                x = self.reaction(self.one_of(*crowds), level)
-                for _ in range(rng.choice([0, 0, 1, 2])):
-                    x += self.standing_out(x)
-                add(laughter, x, at)
-                if rng.random() < 0.2:
-                    add(laughter, self.reaction(self.one_of(*crowds), level / 2), at + int(rng.integers(15)))
-                if rng.random() < 0.1:
-                    add(
-                        applause, self.reaction(s.applause, level * power_gain(rng, -12, 0)), at + int(rng.integers(40))
-                    )
-            at += max(8, len(x) - LAYOUT.frames_in(rng.uniform(-0.2, 1.8)))
-        if rng.random() < 0.15:
-            kept += self.bed(self.one_of((s.music, 3), (s.instruments, 1), (s.singing, 0.5)), -22, -2)
-        if rng.random() < 0.2:
-            kept += self.bed(s.ambience, -35, -12)
-
-    def without_audience(self, kept: Array) -> None:
-        s, rng = self.sources, self.rng
-        beds = ((s.music, 5), (s.instruments, 3), (s.singing, 1.2), (s.ambience, 4), (s.quiet_shows, 3))
-        kept += self.bed(
-            self.one_of(*beds, (s.real_talk, 1.5), (s.speech, 1), (s.actors_laughing, 1), (s.boos, 0.1)), -3, 3
-        )
+            if rng.random() > 0.15:
+                length = self.add_reaction(tracks, at, audience_level * power_gain(rng, -3, 3))
+                at += max(8, length - LAYOUT.frames_in(rng.uniform(-0.2, 1.8)))
         if rng.random() < 0.35:
-            kept += self.bed(self.one_of(*beds), -15, 0)
-        if rng.random() < 0.12:  # people who talk or sing at once
-            pool = self.one_of((s.speech, 1), (s.singing, 1.5))
-            for _ in range(rng.integers(2, 9)):
-                kept += self.bed(pool, -6, 0)
-        for _ in range(rng.choice([0, 0, 1, 2])):
-            add(kept, self.line(), int(rng.integers(-30, self.frames)))
+            tracks.add_background(self.bed(one_of(rng, *self.music), -20, -3, 0.15))
+        if rng.random() < 0.2:
+            tracks.add_background(self.bed(s.ambience, -32, -10, 0.3))
 
-    def real_show(self, pool: Pool, kept: Array, laughter: Array) -> None:
-        """The teacher stores what stays in the mid row, and the laughter in the side row."""
-        x = pool.filling(self.rng, self.frames) * LAYOUT.tone(self.rng, 2)
-        kept[:, 0], laughter[:, 0] = x[:, 0], x[:, 1]
+    def without_audience(self, tracks: Tracks) -> None:
+        s, rng = self.sources, self.rng
+        for low_db, high_db in [(-3, 3), (-15, 0)][: 1 + (rng.random() < 0.35)]:
+            if rng.random() < 0.6:
+                tracks.add_background(self.bed(one_of(rng, *self.music, (s.ambience, 6)), low_db, high_db, 0.4))
+            else:
+                people = ((s.singing, 1.2), (s.quiet_shows, 3), (s.real_talk, 3), (s.speech, 1), (s.actors_laughing, 1))
+                tracks.add_talk(self.bed(one_of(rng, *people, (s.boos, 0.1)), low_db, high_db))
+        if rng.random() < 0.12:  # people who talk or sing at once
+            pool = one_of(rng, (s.speech, 1), (s.singing, 1.5))
+            tracks.add_background(sum((self.bed(pool, -6, 0) for _ in range(rng.integers(2, 9))), np.zeros(1, "f4")))
+        for _ in range(max(0, rng.integers(-1, 3))):
+            self.add_line(tracks, int(rng.integers(-30, self.frames)))
+
+    def real_show(self, pool: Pool, tracks: Tracks) -> None:
+        x = unpacked(pool.filling(self.rng, self.frames)) * LAYOUT.tone(self.rng, 2)
+        tracks.laughter[:, 0], x[:, 1] = x[:, 1], 0
+        tracks.add_talk(x)
 
     def scene(self) -> Scene:
         s, rng = self.sources, self.rng
-        kept, laughter, applause = self.silence(), self.silence(), self.silence()
-        kind = rng.random()
+        tracks, kind = Tracks(self.frames), rng.random()
+        is_real = 0.3 <= kind < 0.4 and s.real_shows is not None
         if kind < 0.3:
-            self.without_audience(kept)
-        elif kind < 0.42 and s.real_shows:
-            self.real_show(s.real_shows, kept, laughter)
+            self.without_audience(tracks)
+        elif is_real and s.real_shows:
+            self.real_show(s.real_shows, tracks)
         else:
-            self.comedy(kept, laughter, applause)
-        if rng.random() < 0.8:
-            hiss = LAYOUT.tone(rng, 5) * LAYOUT.filters.sum(axis=0) * (LAYOUT.hertz / 500) ** -rng.uniform(0, 1.5)
-            flutter = rng.random((self.frames, LAYOUT.bands), np.float32) + np.float32(0.1)
-            kept[:, 0] += flutter * (hiss / hiss.sum() * power_gain(rng, -50, -22)).astype(np.float32)
+            self.comedy(tracks)
+        if rng.random() < 0.2:
+            tracks.add_background(self.bed(s.rooms, -35, -14))
+        elif rng.random() < 0.8:
+            tracks.add_background(steady_noise(rng, self.frames, power_gain(rng, -50, -16)))
+        return self.broadcast(tracks, share_certainty=0.2 if is_real else 1)
 
-        stays, laughs, claps = loudness(kept), loudness(laughter), loudness(applause)
-        shares = np.stack(
-            [laughs / (stays / 100 + claps / 10 + 3e-4), claps / (stays / 100 + laughs / 10 + 3e-4)], axis=1
-        )
-        labels = shares > 1
-        certainty = np.where(labels | (shares < 0.05), 1, 0.05) * ((stays + laughs + claps > 1e-4)[:, None] * 0.9 + 0.1)
+    def broadcast(self, tracks: Tracks, share_certainty: float) -> Scene:
+        rng = self.rng
+        stays, laughs, claps = loudness(tracks.kept), loudness(tracks.laughter), loudness(tracks.applause)
+        margins = np.stack([laughs / (stays / 50 + claps / 10 + 4e-4), claps / (stays / 50 + laughs / 10 + 4e-4)], 1)
+        labels = margins > 1
+        certainty = np.where(labels | (margins < 0.05), 1, 0.05) * ((stays + laughs + claps > 1e-4)[:, None] * 0.9 + 0.1)
+        certainty = np.pad(certainty, ((0, 0), (0, 1)), constant_values=share_certainty)
 
+        audience = tracks.laughter + tracks.applause
+        shares = tracks.background / (in_groups(tracks.kept) + in_groups(audience) + 1e-20)
         chain = np.ones((2, LAYOUT.bands), np.float32) * np.float32(power_gain(rng, -42, -10))
-        chain[1] *= rng.random() < 0.5
+        chain[1] *= rng.random() < 0.6
         if rng.random() < 0.1:
             chain *= LAYOUT.low_pass(rng, 3300)
-        laughter += applause
-        return Scene(kept * chain, laughter * chain, labels.astype(np.float32), certainty.astype(np.float32))
+        return Scene(tracks.kept * chain, audience * chain, shares.clip(0, 1), labels.astype("f4"), certainty.astype("f4"))

@@ -2,16 +2,34 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
 from audio import Array, Random, at_speed, compressed, gain, load, log_uniform, panned, reverberant, rms
-from masking.bands import RATE, Layout, Pool
-from masking.bank import Bank
+from masking.bands import RATE
+from masking.bank import Bank, Pool
 
-LAYOUT = Layout(hop=512, bands=128, knee_hz=2000, top_hz=8000, width_groups=16, look_ahead=9, masks=1, detectors=2)
+from .features import LAYOUT
+
+
+def packed_powers(powers: Array) -> Array:
+    """At unit level while it sounds, and as amplitudes, which 16-bit floats can hold."""
+    level = powers.sum(axis=(1, 2))
+    loud = level[level >= level.mean() / 30].mean()
+    return (100 * np.sqrt(powers / (loud + 1e-20))).astype(np.float16)
+
+
+def packed(audio: Array) -> Array:
+    return packed_powers(LAYOUT.powers(audio))
+
+
+def unpacked(amplitudes: Array) -> Array:
+    amplitudes *= amplitudes
+    amplitudes *= np.float32(1e-4)
+    return amplitudes
 
 
 def bursts(x: Array) -> list[Array]:
@@ -51,6 +69,10 @@ def at_speeds(paths: list[Path], rng: Random) -> Iterator[Array]:
         yield from (at_speed(x, speed) for speed in (0.85, 0.925, 1, 1.075, 1.15, 1.25))
 
 
+def backings(paths: list[Path], rng: Random) -> Iterator[Array]:
+    return at_speeds([path for path in paths if path.stem.endswith("-accompaniment")], rng)
+
+
 def audiences(paths: list[Path], rng: Random) -> Iterator[Array]:
     for path in paths:
         parts = bursts(load(path, RATE))
@@ -84,28 +106,35 @@ class Sources:
     music: Pool
     instruments: Pool
     ambience: Pool
+    rooms: Pool
+    backings: Pool
+    sampled_instruments: Pool
     quiet_shows: Pool
     boos: Pool
     applause: Pool
     crowds: Pool
     built_crowds: Pool
-    # Model-labelled parts of real programmes; absent until a teacher has run.
+    # Model-labelled parts of real programmes; absent until the network has labelled them.
     real_laughter: Pool | None = None
     real_talk: Pool | None = None
     real_shows: Pool | None = None
 
 
 def gather(bank: Bank) -> Sources:
+    pool = partial(bank.pool, pack=packed)
     return Sources(
-        speech=bank.pool("speech", voices),
-        actors_laughing=bank.pool("solo-laughs", voices),
-        music=bank.pool("music", as_recorded),
-        instruments=bank.pool("instruments", as_recorded),
-        ambience=bank.pool("other", as_recorded),
-        quiet_shows=bank.pool("quiet-shows", at_speeds),
-        boos=bank.pool("boos", at_speeds),
-        applause=bank.pool("applause", audiences),
-        crowds=bank.pool("crowd", audiences),
-        built_crowds=bank.pool("solo-laughs", built_crowds),
-        singing=bank.pool("singing", as_recorded),
+        speech=pool("speech", voices),
+        actors_laughing=pool("solo-laughs", voices),
+        music=pool("music", as_recorded),
+        instruments=pool("instruments", at_speeds),
+        sampled_instruments=pool("sampled-instruments", as_recorded),
+        backings=pool("stems", backings),
+        rooms=pool("rooms", at_speeds),
+        ambience=pool("other", as_recorded),
+        quiet_shows=pool("quiet-shows", at_speeds),
+        boos=pool("boos", at_speeds),
+        applause=pool("applause", audiences),
+        crowds=pool("crowd", audiences),
+        built_crowds=pool("solo-laughs", built_crowds),
+        singing=pool("singing", voices),
     )

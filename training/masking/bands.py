@@ -1,4 +1,4 @@
-"""Audio as band powers, in which sources can be mixed by adding. Twin of src/dsp/masking/bands.rs."""
+"""Audio as band powers, in which sources can be mixed by adding. Twin of crates/core/src/neural/bands.rs."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,10 +19,7 @@ class Layout:
     bands: int
     knee_hz: float
     top_hz: float
-    width_groups: int
     look_ahead: int
-    masks: int
-    detectors: int
 
     @cached_property
     def hertz(self) -> Array:
@@ -69,37 +66,3 @@ class Layout:
         """Half of what random phases add to a + b. Narrow bands hold few bins, so it does not average out."""
         spread = torch.from_numpy(np.minimum(0.97, 1.1 / np.sqrt(self.filters.sum(axis=0))))
         return torch.empty_like(a).uniform_(-1, 1).mul_(spread).mul_((a * b).sqrt_())
-
-
-def packed(powers: Array) -> Array:
-    """At unit level while it sounds, and as 16-bit amplitudes, to halve the memory."""
-    level = powers.sum(axis=(1, 2))
-    loud = level[level >= level.mean() / 30].mean()
-    return (100 * np.sqrt(powers / (loud + 1e-20))).astype(np.float16)
-
-
-def unpacked(amplitudes: Array) -> Array:
-    # PyTorch converts float16 many times faster than NumPy does.
-    return torch.from_numpy(amplitudes).float().square_().mul_(1e-4).numpy()
-
-
-class Pool:
-    """Clips of one kind. Longer clips are drawn more often, but less than in proportion."""
-
-    def __init__(self, clips: list[Array]) -> None:
-        self.clips = [clip for clip in clips if len(clip) > 8]
-        self.bounds = np.cumsum([np.sqrt(len(clip)) for clip in self.clips])
-
-    def pick(self, rng: Random) -> Array:
-        return self.clips[np.searchsorted(self.bounds, rng.random() * self.bounds[-1])]
-
-    def excerpt(self, rng: Random, frames: int) -> Array:
-        """At most `frames` long."""
-        clip = self.pick(rng)
-        start = rng.integers(max(1, len(clip) - frames))
-        return unpacked(clip[start : start + frames])
-
-    def filling(self, rng: Random, frames: int) -> Array:
-        """Exactly `frames` long: a short clip repeats."""
-        x = self.excerpt(rng, frames)
-        return x if len(x) == frames else np.resize(x, (frames, *x.shape[1:]))

@@ -16,7 +16,7 @@ def build(roots: list[Path], work: Path, seed: int) -> Path:
     if (out / "complete").exists():
         return out
     shutil.rmtree(out, ignore_errors=True)
-    for kind in ("music", "speech", "instruments", "singing"):
+    for kind in ("music", "speech", "sampled-instruments", "synthetic-singing"):
         (out / kind).mkdir(parents=True)
     rng = np.random.default_rng(seed)
     packages.link_music(cache, out / "music")
@@ -28,6 +28,7 @@ def build(roots: list[Path], work: Path, seed: int) -> Path:
         out=out,
         rng=rng,
     )
-    singing.write_all(recordings(roots, "speech") + recordings([out], "speech")[::6], out / "singing", rng)
+    speakers = recordings(roots, "speech") + recordings([out], "speech")[::6]
+    singing.write_all(speakers, out / "synthetic-singing", rng)
     (out / "complete").touch()
     return out

@@ -114,11 +114,11 @@ def drum_loop(samples: list[Path], rng: Random) -> Array:
 
 def write_all(soundfont: Path, scores: list[Path], drums: list[Path], out: Path, rng: Random) -> None:
     for number in range(240):
-        render(solo(number % 120, 0, rng), soundfont, out / f"instruments/part-solo-{number}.wav")
+        render(solo(number % 120, 0, rng), soundfont, out / f"sampled-instruments/part-solo-{number}.wav")
     for number in range(24):
-        render(solo(number % 7 * 8, DRUM_CHANNEL, rng), soundfont, out / f"instruments/part-kit-{number}.wav")
+        render(solo(number % 7 * 8, DRUM_CHANNEL, rng), soundfont, out / f"sampled-instruments/part-kit-{number}.wav")
     for number in range(300):
-        soundfile.write(out / f"instruments/part-loop-{number}.wav", drum_loop(drums, rng), RATE, "PCM_24")
+        soundfile.write(out / f"sampled-instruments/part-loop-{number}.wav", drum_loop(drums, rng), RATE, "PCM_24")
     for number, score in enumerate(scores):
         with contextlib.suppress(mido.KeySignatureError):  # a few scores are malformed
             render(opening(score, 40), soundfont, out / f"music/part-score-{number}.wav")

@@ -1,84 +1,92 @@
-"""Random songs, mixed as band powers, and what the vocal network is asked to get right in them."""
+"""What the voice network is asked to get right."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from audio import Array, Random
-from masking.bands import Pool
-from masking.bank import Bank
-from masking.network import MaskNetwork
+from fitting import fast_precision, fused
+from masking.bands import RATE
 
-from .sources import LAYOUT, spoken, sung, transposed
+from .features import LAYOUT, describe, gathered, spectra
+from .network import VoiceNetwork
+from .scenes import Studio
 
-# A trace of the singer spoils karaoke more than a slightly thinner backing does.
-LEAK_WEIGHT = 1.5
-
-
-class Studio:
-    def __init__(self, bank: Bank, rng: Random, frames: int) -> None:
-        self.rng, self.frames = rng, frames
-        self.music, self.instruments = bank.pool("music", transposed), bank.pool("instruments", transposed)
-        self.singing, self.speech = bank.pool("singing", sung), bank.pool("speech", spoken)
-
-    def track(self, pool: Pool, level_db: float, width: float, emphasis: Array | float = 1) -> Array:
-        x = pool.filling(self.rng, self.frames)
-        tone = LAYOUT.tone(self.rng, 3) * emphasis
-        spectrum = x[::2].sum(axis=(0, 1))
-        scale = (
-            10 ** (level_db / 10) / max(0.05, spectrum.sum() * 2 / len(x)) * spectrum.sum() / (spectrum @ tone + 1e-12)
-        )
-        x *= (np.stack([tone, tone * width]) * scale).astype(np.float32)
-        return x
-
-    def backing(self) -> Array:
-        rng = self.rng
-        # Game music is heavier in the bass than most bands are.
-        lighter = 1 / (1 + (rng.uniform(20, 250) / LAYOUT.hertz) ** 2)
-        x = self.track(self.music, 0 if rng.random() < 0.8 else -25, 10 ** rng.uniform(-1, 0.3), lighter)
-        for _ in range(rng.choice([0, 1, 1, 2, 3])):
-            part = self.track(self.instruments, rng.uniform(-12, 0), 10 ** rng.uniform(-1.5, 0.3))
-            if rng.random() < 0.3:
-                part[:, 1] += part[:, 0] * np.float32(rng.uniform(0.05, 1))
-            x += part
-        return x * np.float32(len(x) / (x.sum() + 1e-9))
-
-    def vocal(self) -> Array:
-        rng = self.rng
-        presence = (LAYOUT.hertz / 1000).clip(0.1, 4) ** rng.uniform(0, 0.8) / (1 + (100 / LAYOUT.hertz) ** 4)
-        level = rng.normal(-2.5, 4)
-        x = self.track(self.singing if rng.random() < 0.75 else self.speech, level, 1, presence)
-        if rng.random() < 0.2:  # a harmony
-            harmony = self.track(self.singing, level - rng.uniform(3, 12), 1, presence)
-            harmony[:, 1] += harmony[:, 0] * np.float32(rng.uniform(0, 0.6))
-            x += harmony
-        if rng.random() < 0.4:
-            start = rng.integers(-self.frames // 2, self.frames)
-            x[max(0, start) : max(0, start + rng.integers(10, self.frames))] = 0
-        return x * np.float32(rng.random() > 0.08)
-
-    def batch(self, size: int) -> tuple[Tensor, Tensor]:
-        backing, vocal = (np.stack([part() for _ in range(size)]) for part in (self.backing, self.vocal))
-        for song in range(size):
-            chain = np.ones((2, LAYOUT.bands), np.float32)
-            chain[1] = self.rng.random() > 0.1
-            if self.rng.random() < 0.1:
-                chain *= LAYOUT.low_pass(self.rng, 3500)
-            backing[song] *= chain
-            vocal[song] *= chain
-        return torch.from_numpy(backing), torch.from_numpy(vocal)
+FRAMES_IN_BATCH = 1536
+SHORT_CLIP, LONG_CLIP = 96, 384
+BIN_HERTZ = np.arange(LAYOUT.hop + 1) * RATE / (2 * LAYOUT.hop)
+# Above two thirds of the bins, recordings at 16 kHz are empty.
+THIRD = LAYOUT.hop // 3
 
 
-def loss(model: MaskNetwork, studio: Studio, size: int) -> Tensor:
-    """The error against the backing in each song, in bels."""
-    backing, vocal = studio.batch(size)
-    shared = LAYOUT.interference(backing, vocal)
-    backing += shared
-    mixture = vocal.add_(shared).add_(backing)
-    masks, _ = model(mixture)
-    total = mixture[:, : masks.shape[1]]
-    ideal = (backing[:, : masks.shape[1]] / (total + 1e-20)).clamp_(0, 1)
+def bin_gains(band_powers: Array) -> Array:
+    return np.sqrt(np.interp(BIN_HERTZ, LAYOUT.hertz, band_powers))
+
+
+def equalisers(rng: Random) -> Array:
+    """Amplitude gains, as (voice, rest) x (mid, side) x bins."""
+    presence = (LAYOUT.hertz / 800).clip(0.1, 5) ** rng.uniform(-0.1, 0.7) / (1 + (80 / LAYOUT.hertz) ** 4)
+    # Game music is heavier in the bass than most bands are.
+    lighter = 1 / (1 + (rng.uniform(10, 200) / LAYOUT.hertz) ** 2)
+    chain = LAYOUT.low_pass(rng, 3500) if rng.random() < 0.08 else 1
+    gains = np.stack([bin_gains(LAYOUT.tone(rng, 2.5) * emphasis * chain) for emphasis in (presence, lighter)])
+    return (gains[:, None] * np.array([1, rng.random() > 0.25])[:, None]).astype(np.float32)
+
+
+def equalised(audio: list[Array], gains: Tensor) -> tuple[Tensor, Tensor]:
+    """Spectra, and gains for them that leave the level as it was."""
+    parts = spectra(torch.from_numpy(np.stack(audio)))
+    powers = parts[:, ::4].square().sum(dim=(1, -1)) + 1e-20
+    scale = (powers.sum(dim=(1, 2)) / (powers * gains**2).sum(dim=(1, 2))).sqrt().clamp_max(10)
+    return parts, (gains * scale[:, None, None])[:, None]
+
+
+@fused
+def mixed(voice: Tensor, voice_gains: Tensor, rest: Tensor, rest_gains: Tensor, air: Tensor) -> list[Tensor]:
+    """The two parts of the mixture's spectra, the power of the rest, and its cross power with the mixture."""
+
+    def with_air(x: Tensor) -> Tensor:
+        return x + air * torch.nn.functional.pad(x[..., THIRD : 2 * THIRD + 1], (2 * THIRD, 0))
+
+    rest_re, rest_im = rest[..., 0] * rest_gains, rest[..., 1] * rest_gains
+    real, imaginary = with_air(voice[..., 0]) * voice_gains + rest_re, with_air(voice[..., 1]) * voice_gains + rest_im
+    return [real, imaginary, rest_re**2 + rest_im**2, real * rest_re + imaginary * rest_im]
+
+
+@fused
+def clip_errors(logits: Tensor, total: Tensor, rest: Tensor, shared: Tensor, leak_weight: float) -> Tensor:
+    """In bels of the mixture's power. All are batch x frames x (mid, side) x bands."""
+    masks = logits.sigmoid()
+    scale = 1 / (total.sum(dim=(2, 3), keepdim=True).mean(dim=1, keepdim=True) + 1e-12)
+    ideal = (shared / (total + 1e-20)).clamp(0, 1)
+    # What even the ideal mask leaves, so that a hopeless clip does not outweigh the others.
+    least = ((rest - 2 * ideal * shared + ideal**2 * total) * scale).sum(dim=(2, 3)).mean(dim=1)
     # Lifts quiet bands and moments, which the ear hears well beyond their share of the power.
-    weight = total.sqrt().mul_(0.03).add_(total)
-    error = (masks - ideal).square() * torch.where(masks > ideal, LEAK_WEIGHT, 1.0) * weight
-    return (error.sum(dim=(2, 3)).mean(dim=1) + 0.03).log10().mean()
+    weight = total * scale + 0.012 * (total * scale).sqrt()
+    error = (masks - ideal).square() * torch.where(masks > ideal, leak_weight, 1.0) * weight
+    return (error.sum(dim=(2, 3)).mean(dim=1) + least.clamp_min(0) + 0.004).log10()
+
+
+@dataclass
+class Objective:
+    model: VoiceNetwork
+    studio: Studio
+    # What leaving some of the voice in the rest costs, against taking as much of the rest with the voice.
+    leak_weight: float
+
+    def __call__(self) -> Tensor:
+        rng = self.studio.rng
+        frames = LONG_CLIP if rng.random() < 0.12 else SHORT_CLIP
+        clips = FRAMES_IN_BATCH // frames
+        voices, rests = zip(*(self.studio.scene((frames + 1) * LAYOUT.hop) for _ in range(clips)), strict=True)
+        gains = torch.from_numpy(np.stack([equalisers(rng) for _ in range(clips)]))
+        air = torch.from_numpy(rng.uniform(-0.3, 0.5, (clips, 1, 1, 1)).astype(np.float32)).clamp_min(0)
+        voice, rest = equalised(list(voices), gains[:, 0]), equalised(list(rests), gains[:, 1])
+        real, imaginary, *bins = mixed(*voice, *rest, air)
+
+        features, total = describe(real, imaginary, fast_precision(self.model.training))
+        logits = self.model(features)
+        truth = (x[:, : logits.shape[1]] for x in (total, *map(gathered, bins)))
+        return clip_errors(logits, *truth, self.leak_weight).mean()

@@ -1,30 +1,47 @@
-"""Trains the mask that vocalcancel's spectral method applies."""
-
-from functools import partial
+"""Trains the voice network twice: for vocalcancel on songs, and for centercut on dialogue."""
 
 import numpy as np
 import torch
 
+import weights
 from fitting import fit
 from job import Job, probe
 from masking.bands import RATE
 from masking.bank import Bank
-from masking.network import MaskNetwork
 
-from .objective import Studio, loss
-from .sources import LAYOUT
+from .network import VoiceNetwork
+from .objective import Objective
+from .scenes import Film, Studio
 
-FRAMES, BATCH = 128, 32
-STEPS = 6000
+STEPS = 24_000
 
 
-def train(job: Job) -> None:
-    studio, held_out = (
-        Studio(Bank(LAYOUT, job.roots, job.work, job.seed, validation), job.random(validation), FRAMES)
-        for validation in (False, True)
-    )
-    model = MaskNetwork(LAYOUT)
-    fit(model, partial(loss, model, studio, BATCH), job.steps(STEPS), job.work / "vocals.pt")
-    model.export(job.project, "vocals", probe(RATE))
+def export(model: VoiceNetwork, job: Job, name: str) -> None:
+    weights.export(job.model(name), *model.layers())
+    weights.write_arrays(job.fixture(name), probe(RATE), model.run(probe(RATE)))
+
+
+def train(job: Job, name: str, scenes: type[Studio], leak_weight: float) -> None:
+    model = VoiceNetwork()
+
+    def objective(validation: bool) -> Objective:
+        # Both networks draw on the same prepared clips.
+        bank = Bank(job.roots, job.work.parent / "voice", job.seed, validation)
+        return Objective(model, scenes(bank, job.random(validation)), leak_weight)
+
+    if job.start:
+        weights.restore(job.start / f"{name}.bin", *model.layers())
+    fit(model, objective(False), job.steps(STEPS), job.work / f"{name}.pt")
+    export(model, job, name)
+    held_out = objective(True)
     with torch.no_grad():
-        print(f"validation loss {np.mean([loss(model, held_out, BATCH).item() for _ in range(20)]):.4f}")
+        print(f"validation loss {np.mean([held_out().item() for _ in range(40)]):.4f}")
+
+
+def train_vocals(job: Job) -> None:
+    # A trace of the singer spoils karaoke more than a slightly thinner backing does.
+    train(job, "vocals", Studio, leak_weight=1.3)
+
+
+def train_dialogue(job: Job) -> None:
+    train(job, "dialogue", Film, leak_weight=1.1)

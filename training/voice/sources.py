@@ -1,16 +1,26 @@
-"""Produced vocals, and the music to put under them."""
+"""Produced vocals, spoken lines, and the music and noise to put under them. Clips are samples x (mid, side)."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy import signal
 
 from audio import Array, Random, at_speed, compressed, gain, load, log_uniform, panned, reverberant
-from masking.bands import RATE, Layout
+from masking.bands import RATE
+from masking.bank import Bank
 
-LAYOUT = Layout(hop=768, bands=192, knee_hz=1500, top_hz=11000, width_groups=96, look_ahead=5, masks=2, detectors=0)
-TAKE = 12 * RATE
+TAKE = 14 * RATE
+
+
+def packed(x: Array) -> Array:
+    """At unit level while it sounds. Channels come in pairs, or there is one."""
+    left, right = x[:, 0::2], x[:, 1::2] if x.shape[1] > 1 else x
+    mid_side = np.stack([left + right, left - right], axis=2).reshape(len(x), -1)
+    step = RATE // 20
+    powers = np.square(mid_side[: len(x) // step * step]).reshape(len(x) // step, -1).sum(axis=1) / step
+    return (mid_side / np.sqrt(powers[powers >= powers.mean() / 30].mean() + 1e-20)).astype(np.float16)
 
 
 def wobbled(x: Array, rng: Random) -> Array:
@@ -35,26 +45,69 @@ def produced(voice: Array, rng: Random) -> Array:
         lag = int(RATE * rng.uniform(0.08, 0.45))
         echo = signal.lfilter([0.5], [1, -0.5], voice, axis=0).astype(np.float32)
         x[lag:] += gain(rng.uniform(-22, -8)) * panned(echo, rng.uniform(-1, 1))[: max(0, len(x) - lag)]
-    return reverberant(x, RATE, rng, log_uniform(rng, 0.4, 2.5), rng.uniform(-24, -5)) if rng.random() < 0.9 else x
+    if rng.random() < 0.9:
+        x = reverberant(x, RATE, rng, log_uniform(rng, 0.4, 2.5), rng.uniform(-24, -5))
+    return x[: len(voice)]
 
 
-def takes(paths: list[Path], rng: Random, versions: int) -> Iterator[Array]:
+def takes(paths: list[Path]) -> Iterator[Array]:
     for path in paths:
         x = load(path, RATE, 1)
-        for at in range(0, len(x) - RATE, TAKE):
-            yield from (produced(at_speed(x[at : at + TAKE], rng.uniform(0.85, 1.2)), rng) for _ in range(versions))
+        yield from (x[at : at + TAKE] for at in range(0, max(1, len(x) - RATE), TAKE) if x[at : at + TAKE].any())
 
 
-def sung(paths: list[Path], rng: Random) -> Iterator[Array]:
-    return takes(paths, rng, 3)
+def sung(paths: list[Path], rng: Random, versions: int = 8) -> Iterator[Array]:
+    return (produced(at_speed(x, log_uniform(rng, 0.8, 1.3)), rng) for x in takes(paths) for _ in range(versions))
+
+
+def sung_once(paths: list[Path], rng: Random) -> Iterator[Array]:
+    return sung(paths, rng, 1)
 
 
 def spoken(paths: list[Path], rng: Random) -> Iterator[Array]:
-    return takes(paths, rng, 1)
+    for take in takes(paths):
+        yield take
+        x = at_speed(take, log_uniform(rng, 0.8, 1.3))
+        x = compressed(x, RATE, rng) if rng.random() < 0.5 else x
+        yield reverberant(x, RATE, rng, log_uniform(rng, 0.15, 0.8), rng.uniform(-30, -8))
 
 
 def transposed(paths: list[Path], rng: Random) -> Iterator[Array]:
     for path in paths:
-        x = load(path, RATE, 2, 150)
-        yield x[-60 * RATE :]
-        yield at_speed(x[: 60 * RATE], rng.uniform(0.75, 1.3))
+        x = load(path, RATE, 2, 130)
+        yield x[-50 * RATE :]
+        yield at_speed(x[len(x) // 8 :][: 50 * RATE], log_uniform(rng, 0.75, 1.35))
+
+
+def many_ways(paths: list[Path], rng: Random) -> Iterator[Array]:
+    """For the few real instruments and backings. Mono ones are produced like vocals, so that this is no clue."""
+    for path in paths:
+        whole = load(path, RATE, 2)
+        is_mono = np.abs(whole[:, 0] - whole[:, 1]).max() < np.abs(whole).max() / 30
+        for at in range(0, max(1, len(whole) - RATE), TAKE):
+            for _ in range(8):
+                x = at_speed(whole[at : at + TAKE], log_uniform(rng, 0.7, 1.45))
+                yield produced(x[:, :1], rng) if is_mono and x.any() and rng.random() < 0.7 else x
+
+
+def songs(paths: list[Path], rng: Random) -> Iterator[Array]:
+    """Four channels: vocals, and the backing that they were sung to. Each is at unit level."""
+    for path in paths:
+        if path.stem.endswith("-vocals"):
+            vocals = load(path, RATE, 1)
+            backing = load(path.with_stem(path.stem.removesuffix("vocals") + "accompaniment"), RATE, 2)
+            both = np.hstack([vocals[: len(backing)], backing[: len(vocals)]])
+            for at in np.repeat(np.arange(0, max(1, len(both) - RATE), TAKE), 5):
+                x = at_speed(both[at : at + TAKE], log_uniform(rng, 0.85, 1.35))
+                room = reverberant(x[:, 1:], RATE, rng, log_uniform(rng, 0.2, 1.5), rng.uniform(-25, -3))
+                yield np.hstack([packed(produced(x[:, :1], rng)), packed(room[: len(x)])])
+
+
+class Backings:
+    """What goes under either kind of voice."""
+
+    def __init__(self, bank: Bank) -> None:
+        pool = partial(bank.pool, pack=packed)
+        self.music, self.sampled_instruments = pool("music", transposed), pool("sampled-instruments", transposed)
+        self.instruments = pool("instruments", many_ways)
+        self.songs = bank.cached("songs", partial(songs, bank.files("stems")))

@@ -1,5 +1,7 @@
 //! Which channel is where.
 
+use crate::signal::masking::Group;
+
 /// Channels in the order of the bits of a mask, which WAV and GStreamer number alike at the front.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ChannelLayout {
@@ -74,6 +76,17 @@ impl ChannelLayout {
         wider.find(position).unwrap_or(channel)
     }
 
+    /// All channels, with each left one paired with its right one.
+    pub(crate) fn groups(self) -> impl Iterator<Item = Group> {
+        let starts_pair = move |left: usize| match self.mask {
+            0 => self.front_pair() == Some([left, left + 1]),
+            mask => self.position(left) & LEFTS != 0 && mask & self.position(left) << 1 != 0,
+        };
+        let is_right = move |channel: usize| channel > 0 && starts_pair(channel - 1);
+        let firsts = (0..self.count).filter(move |&channel| !is_right(channel));
+        firsts.map(move |first| if starts_pair(first) { Group::Pair([first, first + 1]) } else { Group::Single(first) })
+    }
+
     /// A channel's gain in a mono downmix. The gains add up to 1, so that it cannot clip.
     pub(crate) fn mono_gain(self, channel: usize) -> f32 {
         let total: f32 = (0..self.count).map(|channel| self.mid_side_gains(channel).mid).sum();
@@ -99,4 +112,18 @@ impl ChannelLayout {
 pub(crate) struct MidSide<T> {
     pub mid: T,
     pub side: T,
+}
+
+impl<T> MidSide<T> {
+    pub fn from_fn(mut make: impl FnMut() -> T) -> Self {
+        Self { mid: make(), side: make() }
+    }
+
+    pub fn both(&self) -> [&T; 2] {
+        [&self.mid, &self.side]
+    }
+
+    pub fn both_mut(&mut self) -> [&mut T; 2] {
+        [&mut self.mid, &mut self.side]
+    }
 }

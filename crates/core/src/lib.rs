@@ -16,7 +16,7 @@ mod signal;
 mod testing;
 
 pub use channel_layout::ChannelLayout;
-pub use engine::{Chunk, LONGEST_HOLE, Timeline, duration_of, frames_of};
+pub use engine::{Chunk, Holes, Timeline, duration_of, frames_of};
 pub use engine::{
     Controller, Engine, Event, Format, Input, MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, SampleFormat, SettingsPair,
 };

@@ -2,7 +2,10 @@
 
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::neural::Reader;
+use crate::channel_layout::{ChannelLayout, MidSide};
+use crate::signal::Planes;
+use crate::signal::masking::{Group, SpectralMasker};
+use crate::signal::stft::Complex;
 
 /// Uniform between -1 and 1.
 pub fn noise(seed: u64, len: usize) -> Vec<f32> {
@@ -19,9 +22,23 @@ pub fn assert_close(actual: &[f32], expected: &[f32], tolerance: f32) {
 }
 
 /// The arrays that training/weights.py wrote.
-pub fn read_fixture<const N: usize>(bytes: &'static [u8]) -> [Vec<f32>; N] {
-    let mut file = Reader(bytes);
-    std::array::from_fn(|_| file.array())
+pub fn read_fixture<const N: usize>(bytes: &[u8]) -> [Vec<f32>; N] {
+    let mut words = bytes.as_chunks().0.iter().copied();
+    std::array::from_fn(|_| {
+        let len = u32::from_le_bytes(words.next().unwrap());
+        words.by_ref().take(len as usize).map(f32::from_le_bytes).collect()
+    })
+}
+
+/// The spectra that a mask network hears of interleaved stereo.
+pub fn mid_side_frames(audio: &[f32], hop: usize) -> Vec<MidSide<Vec<Complex>>> {
+    let (mut masker, mut planes) =
+        (SpectralMasker::new(hop, 0, hop + 1, 2, &[Group::Pair([0, 1])]), Planes::new(2, hop));
+    let frame = |samples: &[f32]| {
+        samples.iter().enumerate().for_each(|(i, &sample)| planes[i % 2][i / 2] = sample);
+        masker.push(&planes, |channel| ChannelLayout::STEREO.mid_side_gains(channel)).clone()
+    };
+    audio.chunks_exact(2 * hop).map(frame).collect()
 }
 
 pub fn seeded(cases: u32) -> Config {

@@ -15,7 +15,7 @@ pub use mix::{MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, Mix};
 pub use mixer::MAX_BLOCK;
 pub use processor::{Block, Event, Format, Processor};
 pub use sample::SampleFormat;
-pub use timeline::{Chunk, LONGEST_HOLE, Timeline, duration_of, frames_of};
+pub use timeline::{Chunk, Holes, Timeline, duration_of, frames_of};
 
 use crate::signal::Planes;
 use crate::{ChannelLayout, Settings};

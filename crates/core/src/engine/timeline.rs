@@ -8,9 +8,7 @@ use std::collections::VecDeque;
 const SECOND: u64 = 1_000_000_000;
 const MILLISECOND: f64 = 1e6;
 
-/// A hole up to this long is bridged. A drain would push all held audio at once into a sink that blocks.
-pub const LONGEST_HOLE: u64 = 100_000_000;
-const LARGEST_STEP_BACK: f64 = 40.0 * MILLISECOND;
+const LARGEST_JITTER: f64 = 40.0 * MILLISECOND;
 /// Containers round timestamps by up to this much.
 const ROUNDING: f64 = 0.5 * MILLISECOND;
 /// Errors are averaged over this much audio, to tell drift from jitter.
@@ -18,10 +16,21 @@ const AVERAGING: f64 = 1_000.0 * MILLISECOND;
 
 /// The jitter is judged from this many timestamps.
 const HISTORY: usize = 16;
-/// Without a flag, a hole has to be this much longer than the jitter.
-const SHORTEST_UNFLAGGED_HOLE: f64 = 3.0 * MILLISECOND;
 /// The jitter that a single timestamp leaves possible. The doubt shrinks with each further one.
 const UNKNOWN_JITTER: f64 = 30.0 * MILLISECOND;
+
+/// Which steps forward in the timestamps are bridged with silence.
+#[derive(Clone, Copy)]
+pub struct Holes {
+    /// Without a flag, a hole has to be this much longer than the jitter.
+    pub shortest: u64,
+    pub longest: u64,
+}
+
+impl Holes {
+    /// For these, a drain would push all held audio at once into a sink that blocks.
+    pub const LIVE: Self = Self { shortest: 3_000_000, longest: 100_000_000 };
+}
 
 /// A host's buffer, or silence of a known length.
 pub struct Chunk<T> {
@@ -42,6 +51,7 @@ impl<T> Chunk<T> {
 pub struct Timeline<T> {
     rate: u32,
     anchor: u64,
+    holes: Holes,
     reverse: bool,
     /// In the chunks that have been accepted.
     frames: u64,
@@ -67,10 +77,11 @@ pub fn frames_of(nanoseconds: u64, rate: u32) -> u64 {
 
 impl<T> Timeline<T> {
     /// In `reverse` playback, audio comes as short forward runs, and no two are ever joined.
-    pub fn new(rate: u32, anchor: u64, reverse: bool) -> Self {
+    pub fn new(rate: u32, anchor: u64, holes: Holes, reverse: bool) -> Self {
         Self {
             rate,
             anchor,
+            holes,
             reverse,
             frames: 0,
             correction: 0.0,
@@ -91,6 +102,11 @@ impl<T> Timeline<T> {
         self.nominal_time_of(frame).saturating_add_signed(self.correction as i64).min(u64::MAX - 1)
     }
 
+    /// How far the sender's clock has run ahead of the frame count.
+    pub fn drift(&self) -> i64 {
+        self.correction as i64
+    }
+
     fn nominal_time_of(&self, frame: u64) -> u64 {
         self.anchor.saturating_add(duration_of(frame, self.rate))
     }
@@ -99,8 +115,10 @@ impl<T> Timeline<T> {
     pub fn push(&mut self, chunk: Chunk<T>) -> Result<(), Chunk<T>> {
         if let Some(late) = self.late.take() {
             let next = chunk.time.map(|time| self.lateness(time, self.frames + late.frames));
-            let was_jitter = next.is_some_and(|lateness| lateness < self.hole_threshold());
-            self.accept_late(late, was_jitter);
+            match next {
+                Some(lateness) if lateness < self.hole_threshold() => self.accept_outlier(late),
+                _ => self.accept_after_hole(late),
+            }
         }
         let is_first = self.latenesses.is_empty() && self.frames == 0;
         let Some(time) = chunk.time.filter(|_| !is_first) else {
@@ -116,16 +134,16 @@ impl<T> Timeline<T> {
         let tolerance = self.jitter() + 2.0 * ROUNDING;
         let jumps = if self.reverse {
             let half_chunk = duration_of(chunk.frames, self.rate) as f64 / 2.0;
-            chunk.discontinuous || step.abs() > half_chunk.min(LARGEST_STEP_BACK)
+            chunk.discontinuous || step.abs() > half_chunk.min(LARGEST_JITTER)
         } else {
-            let furthest_back = if chunk.discontinuous { tolerance } else { LARGEST_STEP_BACK };
-            step < -furthest_back || step > LONGEST_HOLE as f64 + 2.0 * ROUNDING
+            let furthest_back = if chunk.discontinuous { tolerance } else { LARGEST_JITTER };
+            step < -furthest_back || step > self.holes.longest as f64 + 2.0 * ROUNDING
         };
 
         if jumps {
             return Err(chunk);
-        } else if chunk.discontinuous {
-            self.accept_late(chunk, step <= tolerance);
+        } else if chunk.discontinuous && step > tolerance {
+            self.accept_after_hole(chunk);
         } else if lateness >= self.hole_threshold() && !self.reverse {
             self.late = Some(chunk);
         } else {
@@ -137,7 +155,7 @@ impl<T> Timeline<T> {
     /// Stops waiting for the next timestamp: a late chunk is taken to follow a hole.
     pub fn settle(&mut self) {
         if let Some(late) = self.late.take() {
-            self.accept_late(late, false);
+            self.accept_after_hole(late);
         }
     }
 
@@ -166,11 +184,17 @@ impl<T> Timeline<T> {
     /// The lateness from which a chunk may follow a hole.
     fn hole_threshold(&self) -> f64 {
         let doubt = UNKNOWN_JITTER / self.latenesses.len().max(1) as f64;
-        self.worst_lateness() + self.jitter() + doubt + SHORTEST_UNFLAGGED_HOLE
+        self.worst_lateness() + self.jitter() + doubt + self.holes.shortest as f64
     }
 
-    fn accept_late(&mut self, chunk: Chunk<T>, was_jitter: bool) {
-        if let Some(time) = chunk.time.filter(|_| !was_jitter) {
+    /// A timestamp that is wildly wrong says nothing about the jitter or the drift.
+    fn accept_outlier(&mut self, mut chunk: Chunk<T>) {
+        chunk.time.take_if(|time| self.lateness(*time, self.frames) - self.usual_lateness() > LARGEST_JITTER);
+        self.accept(chunk);
+    }
+
+    fn accept_after_hole(&mut self, chunk: Chunk<T>) {
+        if let Some(time) = chunk.time {
             let hole = self.lateness(time, self.frames) - self.usual_lateness();
             self.accept(Chunk::silence(frames_of(hole as u64, self.rate)));
         }
@@ -209,7 +233,7 @@ mod tests {
         let (mut timeline, mut holes, mut popped) = (None, Vec::new(), 0);
         for (index, error) in errors.enumerate() {
             let time = ((1_000.0 + 20.0 * index as f64 + error) * MILLISECOND) as u64;
-            let timeline = timeline.get_or_insert_with(|| Timeline::new(1_000, time, false));
+            let timeline = timeline.get_or_insert_with(|| Timeline::new(1_000, time, Holes::LIVE, false));
             assert!(
                 timeline.push(Chunk { audio: Some(()), frames: 20, time: Some(time), discontinuous: false }).is_ok()
             );

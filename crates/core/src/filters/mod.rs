@@ -6,6 +6,7 @@ mod declick;
 mod laugh;
 mod pan;
 mod vocal;
+mod voice;
 
 use crate::engine::{Block, Mix, Processor};
 use crate::settings::Typed;

@@ -1,37 +1,109 @@
-//! Between the bins of a spectrum and the bands of a network, at any sample rate.
+//! Between the bins of a spectrum and the bands of a network, at any sample rate. Twin of training/masking/bands.py.
 
-use super::Model;
-use crate::signal::stft::Complex;
+use crate::signal::math;
+use crate::signal::stft::fast_fft_size;
 
-pub struct Bands {
-    /// For each bin below the top: the band under it, and how far the bin lies towards the next.
-    places: Vec<(usize, f32)>,
+/// The hops and the bands that a network was trained for.
+pub struct Resolution {
+    /// Frames are two hops long.
+    pub hop_seconds: f64,
+    /// In hops.
+    pub look_ahead: usize,
+    pub bands: usize,
+    /// Bands are evenly spaced well below this frequency, and logarithmically above it.
+    pub knee_hz: f64,
+    pub top_hz: f64,
+}
+
+impl Resolution {
+    pub fn hop(&self, rate: u32) -> usize {
+        // Counted from the first sample of a frame to the moment of its decision.
+        const LONGEST_HOLD: f64 = 0.25;
+        let longest = LONGEST_HOLD * f64::from(rate) / (self.look_ahead + 2) as f64;
+        let wanted = self.hop_seconds * f64::from(rate);
+        let mut hops = [1.0, 0.93, 0.86].into_iter().map(|share| fast_fft_size(2.0 * share * wanted) / 2);
+        hops.find(|&hop| hop as f64 <= longest).expect("fast sizes lie closer than that")
+    }
+
+    /// Where a frequency lies, in bands.
+    pub fn position_of(&self, hertz: f64) -> f64 {
+        let scale = self.bands as f64 / (self.top_hz / self.knee_hz).ln_1p();
+        ((hertz / self.knee_hz).ln_1p() * scale - 1.0).max(0.0)
+    }
+}
+
+/// Triangular bands: each bin below the top is shared between the two nearest.
+pub struct Bands(Vec<Place>);
+
+struct Place {
+    band: u32,
+    towards_next: f32,
 }
 
 impl Bands {
-    pub fn new(model: &Model, bin_hz: f64, bins: usize) -> Self {
-        let scale = model.bands as f64 / (model.top_hz / model.knee_hz).ln_1p();
-        let frequencies = (0..bins).map(|bin| bin as f64 * bin_hz).take_while(|&hertz| hertz < model.top_hz);
-        let places = frequencies.map(|hertz| ((hertz / model.knee_hz).ln_1p() * scale - 1.0).max(0.0));
-        Self { places: places.map(|place| (place as usize, place.fract() as f32)).collect() }
+    pub fn new(resolution: &Resolution, rate: u32) -> Self {
+        let hop = resolution.hop(rate);
+        let frequencies = (0..=hop).map(|bin| bin as f64 * f64::from(rate) / (2 * hop) as f64);
+        let positions =
+            frequencies.take_while(|&hertz| hertz < resolution.top_hz).map(|hertz| resolution.position_of(hertz));
+        Self(positions.map(|position| Place { band: position as u32, towards_next: position.fract() as f32 }).collect())
     }
 
-    pub fn gather(&self, spectrum: &[Complex], powers: &mut [f32]) {
-        powers.fill(0.0);
-        for (&(band, towards_next), bin) in self.places.iter().zip(spectrum) {
-            let power = bin.norm_sqr();
-            powers[band] += power - towards_next * power;
-            powers[band + 1] += towards_next * power;
+    /// The number of bins below the top.
+    pub fn bins(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Sums several quantities at once.
+    pub fn gather<const N: usize>(&self, bins: &[[f32; N]], bands: &mut [[f32; N]]) {
+        bands.fill([0.0; N]);
+        for (place, bin) in self.0.iter().zip(bins) {
+            let [lower, upper] = bands[place.band as usize..].first_chunk_mut().expect("a band above every bin");
+            for i in 0..N {
+                let share = place.towards_next * bin[i];
+                lower[i] += bin[i] - share;
+                upper[i] += share;
+            }
         }
     }
 
     /// Bins above the top follow the highest bands.
-    pub fn spread(&self, values: &[f32], bins: &mut [f32]) {
+    pub fn spread(&self, bands: &[f32], bins: &mut [f32]) {
         const HIGHEST_BANDS: usize = 8;
-        let (below, above) = bins.split_at_mut(self.places.len());
-        for (bin, &(band, towards_next)) in below.iter_mut().zip(&self.places) {
-            *bin = values[band] + towards_next * (values[band + 1] - values[band]);
+        let (below, above) = bins.split_at_mut(self.0.len());
+        for (bin, place) in below.iter_mut().zip(&self.0) {
+            let [lower, upper] = bands[place.band as usize..].first_chunk().expect("a band above every bin");
+            *bin = lower + place.towards_next * (upper - lower);
         }
-        above.fill(values[values.len() - HIGHEST_BANDS..].iter().sum::<f32>() / HIGHEST_BANDS as f32);
+        above.fill(bands[bands.len() - HIGHEST_BANDS..].iter().sum::<f32>() / HIGHEST_BANDS as f32);
+    }
+}
+
+/// Half of how far each band lies above the mean of the nine around it. Harmonics have much contrast.
+#[inline(always)]
+pub fn contrast<const BANDS: usize>(log_powers: &[f32; BANDS], contrast: &mut [f32; BANDS]) {
+    const REACH: usize = 4;
+    let mut padded = [[0.0; BANDS]; 2];
+    let padded = &mut padded.as_flattened_mut()[..BANDS + 2 * REACH];
+    padded[REACH..][..BANDS].copy_from_slice(log_powers);
+    for (band, (contrast, near)) in contrast.iter_mut().zip(padded.array_windows::<{ 2 * REACH + 1 }>()).enumerate() {
+        let (below, above) = (band as i32 as f32, (BANDS - 1 - band) as i32 as f32);
+        let count = math::min(below, REACH as f32) + 1.0 + math::min(above, REACH as f32);
+        *contrast = 0.5 * (near[REACH] - near.iter().sum::<f32>() / count);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::neural::{laughter, voice};
+
+    #[test]
+    fn every_rate_has_a_hop_near_the_trained_one() {
+        for rate in (4_000..8_000).step_by(13).chain((8_000..=768_000).step_by(1_487)) {
+            for resolution in [&laughter::RESOLUTION, &voice::RESOLUTION] {
+                let seconds = resolution.hop(rate) as f64 / f64::from(rate);
+                assert!((seconds / resolution.hop_seconds - 1.0).abs() < 0.12, "{rate} Hz");
+            }
+        }
     }
 }

@@ -27,46 +27,25 @@ pub struct Dense {
     tiles: Vec<Tile>,
 }
 
-/// Reads the layers of an embedded weight file. Tests cover those files, so a bad one panics.
-pub struct Reader(pub &'static [u8]);
-
-impl Reader {
-    fn take(&mut self, bytes: usize) -> &'static [u8] {
-        self.0.split_off(..bytes).expect("a whole weight file")
-    }
-
-    fn count(&mut self) -> usize {
-        u32::from_le_bytes(self.take(4).as_chunks().0[0]) as usize
-    }
-
-    fn floats(&mut self, count: usize) -> Vec<f32> {
-        self.take(4 * count).as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect()
-    }
-
-    /// A length, then as many floats.
-    pub fn array(&mut self) -> Vec<f32> {
-        let count = self.count();
-        self.floats(count)
-    }
-
-    pub fn layer(&mut self) -> Dense {
-        let (rows, columns) = (self.count(), self.count());
+impl Dense {
+    /// `weights` are signed bytes, by output and then by input. Each output's are multiplied by its scale.
+    pub fn new(biases: Vec<f32>, scales: Vec<f32>, weights: &[u8]) -> Self {
+        let (rows, columns) = (biases.len(), weights.len() / biases.len());
         assert!(columns <= MAX_INPUTS);
-        let (scales, biases) = (self.floats(rows), self.floats(rows));
         let pairs = columns.div_ceil(2);
         let mut tiles = vec![Tile([128; ROW_BLOCK]); rows.div_ceil(ROW_BLOCK) * pairs];
-        for (row, bytes) in self.take(rows * columns).chunks(columns).enumerate() {
-            for (column, &byte) in bytes.iter().enumerate() {
-                let value = &mut tiles[row / ROW_BLOCK * pairs + column / 2].0[2 * row % ROW_BLOCK + column % 2];
-                let shift = if row % ROW_BLOCK < ROW_BLOCK / 2 { 8 } else { 0 };
-                *value = value.wrapping_add(i16::from(byte as i8) << shift);
+        for (row, bytes) in weights.chunks(columns).enumerate() {
+            let (tiles, place) = (&mut tiles[row / ROW_BLOCK * pairs..], 2 * row % ROW_BLOCK);
+            let shift = if row % ROW_BLOCK < ROW_BLOCK / 2 { 8 } else { 0 };
+            for (tile, pair) in tiles.iter_mut().zip(bytes.chunks(2)) {
+                for (value, &byte) in tile.0[place..].iter_mut().zip(pair) {
+                    *value = value.wrapping_add(i16::from(byte as i8) << shift);
+                }
             }
         }
-        Dense { columns, scales, biases, tiles }
+        Self { columns, scales, biases, tiles }
     }
-}
 
-impl Dense {
     pub fn outputs(&self) -> usize {
         self.biases.len()
     }

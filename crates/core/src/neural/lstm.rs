@@ -24,6 +24,10 @@ impl Lstm {
         &self.output
     }
 
+    pub fn output(&self) -> &[f32] {
+        &self.output
+    }
+
     pub fn reset(&mut self) {
         self.cell.fill(0.0);
         self.output.fill(0.0);
@@ -35,10 +39,10 @@ fn update(gates: &[f32], cell: &mut [f32], output: &mut [f32]) {
     // A cell that only ever fills would take minutes to empty again after a long silence.
     const FULLEST: f32 = 100.0;
     let width = cell.len();
-    let [admit, keep, candidate, show] = std::array::from_fn(|gate| &gates[gate * width..][..width]);
+    let [input_gate, forget_gate, candidate, output_gate] = std::array::from_fn(|gate| &gates[gate * width..][..width]);
     for (i, output) in output[..width].iter_mut().enumerate() {
-        let next = sigmoid(keep[i]) * cell[i] + sigmoid(admit[i]) * tanh(candidate[i]);
+        let next = sigmoid(forget_gate[i]) * cell[i] + sigmoid(input_gate[i]) * tanh(candidate[i]);
         cell[i] = if next.abs() < 1e-15 { 0.0 } else { next.clamp(-FULLEST, FULLEST) };
-        *output = sigmoid(show[i]) * tanh(cell[i]);
+        *output = sigmoid(output_gate[i]) * tanh(cell[i]);
     }
 }

@@ -1,8 +1,14 @@
-//! Inference for small networks with 8-bit weights, as training/weights.py writes them.
+//! Inference for the small networks: their layers, their weight files, and the two that give spectral masks.
 
+pub mod bands;
 mod dense;
+pub mod laughter;
 mod lstm;
-pub mod mask;
+mod pointwise;
+pub mod voice;
+mod weights;
 
-pub use dense::{Dense, Reader, relu};
+pub use dense::{Dense, relu};
 pub use lstm::Lstm;
+pub use pointwise::{Activation, Pointwise};
+pub use weights::{FloatLayer, WeightFile};

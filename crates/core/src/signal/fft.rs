@@ -7,7 +7,7 @@ use std::sync::Arc;
 use multiversion::multiversion;
 use rustfft::{Fft, FftPlanner};
 
-pub type Complex = rustfft::num_complex::Complex32;
+pub type Complex = num_complex::Complex32;
 
 pub struct RealFft {
     forward: Arc<dyn Fft<f32>>,

@@ -19,6 +19,19 @@ pub fn ln(x: f32) -> f32 {
     exponent as f32 * LN_2 + z * (2.0 + square * (2.0 / 3.0 + square * (2.0 / 5.0 + square * (2.0 / 7.0))))
 }
 
+/// The natural logarithm to 0.04, with no bias: a float's bits, read as an integer, rise with it.
+#[inline(always)]
+pub fn rough_ln(x: f32) -> f32 {
+    const MEAN_ERROR: f32 = 1.5 - LOG2_E;
+    (x.to_bits() as i32 as f32 * (1.0 / (1 << 23) as f32) - 127.0 + MEAN_ERROR) * LN_2
+}
+
+/// One step of an exponential average. It arrives in the end, before what is left turns denormal.
+#[inline(always)]
+pub fn approach(from: f32, to: f32, share: f32) -> f32 {
+    if (to - from).abs() < 1e-15 { to } else { from + (to - from) * share }
+}
+
 /// Rounds a number below 2^22 in size. Unlike a cast, this vectorises.
 #[inline(always)]
 pub fn round(x: f32) -> i32 {
@@ -133,6 +146,7 @@ mod tests {
         for x in (-2900..2900).map(|i| i as f32 / 100.0) {
             assert!((exp(x) / x.exp() - 1.0).abs() < 1e-5, "exp {x}");
             assert!((ln(x.exp()) - x).abs() < 1e-5, "ln of exp {x}");
+            assert!((rough_ln(x.exp()) - x).abs() < 0.041, "rough ln of exp {x}");
             assert!((tanh(x) - x.tanh()).abs() < 1e-5, "tanh {x}");
         }
     }

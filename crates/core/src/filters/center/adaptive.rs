@@ -13,7 +13,7 @@ use super::features::{Cell, DIFFERENCE, FEATURES, Features, LEFT, RIGHT};
 use super::{CenterCut, Estimator, Splitter};
 use crate::Format;
 use crate::engine::Processor;
-use crate::neural::Reader;
+use crate::neural::WeightFile;
 use crate::signal::math::LANES;
 use crate::signal::stft::{Complex, Window};
 
@@ -30,13 +30,15 @@ struct Weights {
 }
 
 static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
-    let mut file = Reader(include_bytes!("../../../models/center.bin"));
-    Weights {
-        hidden: file.array().as_chunks().0.as_chunks().0[0],
-        hidden_biases: file.array().as_chunks().0[0],
-        last: file.array().as_chunks().0.as_chunks().0[0],
-        last_biases: file.array().as_chunks().0[0],
-    }
+    WeightFile::read("center.bin", include_bytes!("../../../models/center.bin"), |file| {
+        let (hidden, last) = (file.float_layer(HIDDEN, FEATURES), file.float_layer(2, HIDDEN));
+        Weights {
+            hidden: hidden.weights.as_chunks().0.as_chunks().0[0],
+            hidden_biases: hidden.biases.as_chunks().0[0],
+            last: last.weights.as_chunks().0.as_chunks().0[0],
+            last_biases: last.biases.as_chunks().0[0],
+        }
+    })
 });
 
 pub fn processor(format: Format, pair: [usize; 2], size: usize) -> impl Processor<CenterCut> + use<> {

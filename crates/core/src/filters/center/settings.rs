@@ -1,9 +1,14 @@
 //! centercut's settings, and the processor and the mix that follow from them.
 
+use std::ops::RangeInclusive;
+
 use super::{adaptive, projection, window_size};
 use crate::engine::{MAX_OUTPUT_CHANNELS, Mix, Processor};
+use crate::filters::voice::{self, VoiceTarget};
 use crate::filters::{Filter, common};
+use crate::neural::voice::Voice;
 use crate::settings::{choices, settings};
+use crate::signal::masking::{CENTER, Direction};
 use crate::{ChannelLayout, Format, Mutability, Setting, Values};
 
 choices! {
@@ -19,6 +24,7 @@ choices! {
     pub enum Method {
         Adaptive = "adaptive": "A least-squares estimate that follows the signal",
         Projection = "projection": "Classic: makes the sides perpendicular in each bin",
+        Dialogue = "dialogue": "A neural mask: the centre is the speech, and all else is sides",
     }
 }
 
@@ -56,7 +62,7 @@ settings! {
         window_size: usize = Setting {
             name: "window-size",
             label: "Window size",
-            description: "Frames in each transform, which add to the latency; 0 picks about 90 ms, and the least is 64",
+            description: "Frames in each transform, which add to the latency; 0 picks about 90 ms (adaptive and projection)",
             values: Values::Count { max: 65_536, default: 0 },
             mutability: Mutability::Stopped,
         },
@@ -71,19 +77,69 @@ settings! {
     }
 }
 
-/// Keeps the layout. A centre channel is all centre, and the channels outside the front are all sides.
-fn rebalanced(input: ChannelLayout, center_gain: f32, sides_gain: f32) -> Mix {
-    let mut mix = Mix::per_channel(input.count(), sides_gain, center_gain - sides_gain);
-    if let Some(center) = input.center() {
-        mix.input[center][center] = center_gain;
+impl CenterCut {
+    /// A centre channel is all centre, unless only its speech is. Then that is in its extract.
+    fn whole_center_channel(&self, input: ChannelLayout) -> Option<usize> {
+        input.center().filter(|_| self.method != Method::Dialogue)
     }
-    mix
+
+    /// Keeps the layout. The channels outside the front are all sides.
+    fn rebalanced(&self, input: ChannelLayout, center_gain: f32, sides_gain: f32) -> Mix {
+        let mut mix = Mix::per_channel(input.count(), sides_gain, center_gain - sides_gain);
+        if let Some(center) = self.whole_center_channel(input) {
+            mix.input[center][center] = center_gain;
+        }
+        mix
+    }
+
+    /// The centre channel's centre, and the mean of the pair's.
+    fn center_alone(&self, input: ChannelLayout) -> Mix {
+        let mut mix = Mix::default();
+        match (self.whole_center_channel(input), input.center()) {
+            (Some(center), _) => mix.input[0][center] = 1.0,
+            (None, Some(center)) => mix.extract[0][center] = 1.0,
+            (None, None) => {}
+        }
+        input.front_pair().into_iter().flatten().for_each(|channel| mix.extract[0][channel] = 0.5);
+        mix
+    }
+
+    fn split(&self, input: ChannelLayout, output: ChannelLayout) -> Mix {
+        let mut mix = Mix::default();
+        (0..input.count()).for_each(|channel| mix.input[input.place_in(output, channel)][channel] = 1.0);
+        if self.bypass {
+            return mix;
+        }
+
+        let center_output = output.center().unwrap_or(input.count());
+        let center = self.center_alone(input);
+        (mix.input[center_output], mix.extract[center_output]) = (center.input[0], center.extract[0]);
+        // Both sides lose the same signal, so that adding the centre back gives the input.
+        for side in input.front_pair().into_iter().flatten() {
+            mix.extract[side][..2].fill(-0.5);
+        }
+        // What is not speech in a centre channel moves to the front pair, which keeps that sum too.
+        if let Some(channel) = input.center().filter(|_| self.method == Method::Dialogue) {
+            for side in output.front_pair().into_iter().flatten() {
+                (mix.input[side][channel], mix.extract[side][channel]) = (1.0, -1.0);
+            }
+        }
+        mix
+    }
 }
 
-/// Adds the whole centre to one output channel: the centre channel, and the mean of the pair's extracts.
-fn add_center(mix: &mut Mix, input: ChannelLayout, output: usize) {
-    input.center().inspect(|&center| mix.input[output][center] = 1.0);
-    input.front_pair().into_iter().flatten().for_each(|channel| mix.extract[output][channel] = 0.5);
+impl VoiceTarget for CenterCut {
+    const VOICE: Voice = Voice::Dialogue;
+    // The centre is one signal, so that it and the sides add up to the input.
+    const REACHES_SIDE: bool = false;
+
+    fn direction(&self) -> Direction {
+        CENTER
+    }
+
+    fn hertz(&self) -> RangeInclusive<f32> {
+        self.low_frequency..=f32::MAX
+    }
 }
 
 impl Filter for CenterCut {
@@ -102,35 +158,27 @@ impl Filter for CenterCut {
     }
 
     fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
-        let pair = input.layout.front_pair()?;
-        let size = window_size(input, self.window_size);
+        let (pair, size) = (input.layout.front_pair(), window_size(input, self.window_size));
         Some(match self.method {
-            Method::Adaptive => Box::new(adaptive::processor(input, pair, size)),
-            Method::Projection => Box::new(projection::processor(input, pair, size)),
+            Method::Adaptive => Box::new(adaptive::processor(input, pair?, size)),
+            Method::Projection => Box::new(projection::processor(input, pair?, size)),
+            Method::Dialogue => Box::new(voice::processor(input)),
         })
     }
 
     fn mix(&self, input: ChannelLayout, output: ChannelLayout) -> Mix {
-        let mut mix = Mix::default();
         match self.mode {
-            Mode::Sides | Mode::Mix if self.bypass => return rebalanced(input, 1.0, 1.0),
-            Mode::Sides => return rebalanced(input, 0.0, 1.0),
-            Mode::Mix => return rebalanced(input, self.center_gain, self.sides_gain),
+            Mode::Sides | Mode::Mix if self.bypass => self.rebalanced(input, 1.0, 1.0),
+            Mode::Sides => self.rebalanced(input, 0.0, 1.0),
+            Mode::Mix => self.rebalanced(input, self.center_gain, self.sides_gain),
             Mode::Center if self.bypass => {
-                (0..input.count()).for_each(|channel| mix.input[0][channel] = input.mid_side_gains(channel).mid / 2.0);
+                let mut downmix = Mix::default();
+                (0..input.count())
+                    .for_each(|channel| downmix.input[0][channel] = input.mid_side_gains(channel).mid / 2.0);
+                downmix
             }
-            Mode::Center => add_center(&mut mix, input, 0),
-            Mode::Split => {
-                (0..input.count()).for_each(|channel| mix.input[input.place_in(output, channel)][channel] = 1.0);
-                if !self.bypass {
-                    add_center(&mut mix, input, output.center().unwrap_or(input.count()));
-                    // Both sides lose the same signal, so that adding the centre back gives the input.
-                    for side in input.front_pair().into_iter().flatten() {
-                        mix.extract[side][..2].fill(-0.5);
-                    }
-                }
-            }
+            Mode::Center => self.center_alone(input),
+            Mode::Split => self.split(input, output),
         }
-        mix
     }
 }

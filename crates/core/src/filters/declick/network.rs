@@ -2,8 +2,8 @@
 
 use std::sync::LazyLock;
 
-use super::features::{Analysis, LEAD, SHORT};
-use crate::neural::{Dense, Reader, relu};
+use super::features::{Analysis, FEATURES, LEAD, SHORT};
+use crate::neural::{Dense, WeightFile, relu};
 use crate::signal::math;
 
 /// Where the click's variance is given, in samples from the candidate. It is interpolated between them.
@@ -13,10 +13,12 @@ const KNOTS: [i16; 38] = [
 ];
 const SCALARS: usize = 8;
 const WIDEST: usize = 256;
+const WIDTHS: [usize; 5] = [FEATURES, WIDEST, 160, 128, SCALARS + KNOTS.len()];
 
 static LAYERS: LazyLock<[Dense; 4]> = LazyLock::new(|| {
-    let mut file = Reader(include_bytes!("../../../models/clicks.bin"));
-    std::array::from_fn(|_| file.layer())
+    WeightFile::read("clicks.bin", include_bytes!("../../../models/clicks.bin"), |file| {
+        std::array::from_fn(|layer| file.dense(WIDTHS[layer + 1], WIDTHS[layer]))
+    })
 });
 
 /// Reads the weights now, so that the first click does not.

@@ -4,6 +4,8 @@ mod envelope;
 mod events;
 mod gate;
 mod neural;
+mod noise_floor;
+mod room_tone;
 mod settings;
 
 pub use settings::LaughRemove;

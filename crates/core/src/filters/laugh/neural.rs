@@ -1,21 +1,17 @@
-//! The methods that a network drives.
+//! The methods that the laughter network drives. The extract is the audience, less the room tone that fills its place.
 
-use multiversion::multiversion;
-
-use super::{LaughRemove, events::LaughEvents, gate::Gate};
-use crate::channel_layout::MidSide;
+use super::LaughRemove;
+use super::events::LaughEvents;
+use super::gate::Gate;
+use super::room_tone::RoomTone;
 use crate::engine::{Block, FixedHop, Processor};
-use crate::neural::mask::{LAUGHTER, MaskEstimator, Shaping};
-use crate::signal::stft::{Complex, OverlapAdd, apply_gains};
-use crate::signal::{DelayLine, math};
+use crate::neural::laughter::{Detections, LaughterNetwork, RESOLUTION};
+use crate::signal::DelayLine;
+use crate::signal::masking::{CENTER, Group, SpectralMasker};
 use crate::{ChannelLayout, Format};
 
 /// The most that a duck's gain rises in a hop.
 const DUCK_ATTACK: f32 = 0.5;
-const MASK_EXPONENT: f32 = 1.5;
-/// Shares of a frame's power. When the mask keeps little, that little is one laugher standing out, and goes too.
-const NOBODY_SPEAKS: f32 = 0.3;
-const SOMEBODY_SPEAKS: f32 = 0.8;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Removal {
@@ -26,107 +22,107 @@ pub enum Removal {
 }
 
 pub fn processor(format: Format, removal: Removal) -> impl Processor<LaughRemove> + use<> {
-    let estimator = MaskEstimator::new(&LAUGHTER, format);
-    let (hop, channels) = (estimator.hop(), format.channels());
+    let (layout, hop) = (format.layout, RESOLUTION.hop(format.rate));
+    // The LFE channel, which the network does not hear, carries no laughter.
+    let is_masked = |group: &Group| removal == Removal::Duck || layout.mid_side_gains(group.channels()[0]).mid != 0.0;
+    let groups: Vec<_> = layout.groups().filter(is_masked).collect();
+    let network = LaughterNetwork::new(format.rate);
+    let masker = SpectralMasker::new(hop, RESOLUTION.look_ahead, network.bins(), layout.count(), &groups);
     let inner = Neural {
         removal,
-        is_plain: [ChannelLayout::MONO, ChannelLayout::STEREO].contains(&format.layout),
-        downmix: (0..channels).map(|channel| format.layout.mid_side_gains(channel)).collect(),
-        lines: vec![DelayLine::new(estimator.latency() + hop); channels],
-        sums: vec![OverlapAdd::new(&estimator.stft); channels],
-        spectra: [estimator.stft.new_spectrum(), estimator.stft.new_spectrum()],
-        shares: vec![0.0; estimator.stft.bins()],
+        layout,
+        network,
+        rooms: groups.into_iter().map(|group| RoomTone::new(group, format.rate, hop)).collect(),
+        delayed: vec![DelayLine::new(masker.latency() + hop); layout.count()],
         gate: Gate::default(),
         gate_gain: 0.0,
-        events: LaughEvents::new(estimator.latency()),
-        estimator,
+        events: LaughEvents::new(masker.latency()),
+        masker,
     };
-    FixedHop::new(inner, hop, channels)
+    FixedHop::new(inner, hop, layout.count())
 }
 
 struct Neural {
     removal: Removal,
-    /// Whether the input is mono or stereo, so that mid and side hold all of it.
-    is_plain: bool,
-    estimator: MaskEstimator,
-    downmix: Vec<MidSide<f32>>,
-    /// Each starts with the decided frame.
-    lines: Vec<DelayLine>,
-    sums: Vec<OverlapAdd>,
-    spectra: [Vec<Complex>; 2],
-    shares: Vec<f32>,
+    layout: ChannelLayout,
+    masker: SpectralMasker,
+    network: LaughterNetwork,
+    /// One for each group of channels.
+    rooms: Vec<RoomTone>,
+    /// Each starts with the hop that is coming out.
+    delayed: Vec<DelayLine>,
     gate: Gate,
     gate_gain: f32,
     events: LaughEvents,
 }
 
 impl Neural {
-    fn add_masked_frame(&mut self, gate_gain: f32) {
-        let kept = ((self.estimator.kept_share() - NOBODY_SPEAKS) / (SOMEBODY_SPEAKS - NOBODY_SPEAKS)).clamp(0.0, 1.0);
-        self.estimator.removed_shares(
-            0,
-            Shaping { exponent: MASK_EXPONENT, kept, removed: gate_gain },
-            &mut self.shares,
-        );
-        let [whole, masked] = &mut self.spectra;
-        // The LFE channel, which the network does not hear, carries no laughter.
-        let channels = self.lines.iter().zip(&mut self.sums).zip(&self.downmix);
-        for ((line, sum), gains) in channels.filter(|(_, gains)| gains.mid != 0.0) {
-            if self.is_plain {
-                unmix(masked, self.estimator.spectra(), gains.side, &self.shares);
-            } else {
-                self.estimator.stft.analyse(line.values(), whole);
-                apply_gains(masked, whole, &self.shares);
-            }
-            self.estimator.stft.synthesise(masked, sum);
-        }
-    }
-}
+    fn decide(&mut self, settings: &LaughRemove, detections: &Detections) {
+        let applause = if settings.remove_applause { detections.applause } else { 0.0 };
+        let gain = self.gate.step(detections.laughter.max(applause), settings.sensitivity);
+        self.gate_gain = if self.removal == Removal::Duck { gain.min(self.gate_gain + DUCK_ATTACK) } else { gain };
 
-/// A channel's masked spectrum, from those of mid and side. That spares it a transform.
-#[multiversion(targets = "simd")]
-fn unmix(out: &mut [Complex], spectra: &[Vec<Complex>; 2], side_gain: f32, shares: &[f32]) {
-    for (((out, mid), side), share) in out.iter_mut().zip(&spectra[0]).zip(&spectra[1]).zip(shares) {
-        *out = (mid + side * side_gain) * (0.5 * share);
+        let is_open = self.gate_gain > 0.0;
+        for room in &mut self.rooms {
+            room.track(&self.masker, (!is_open).then_some(&detections.background));
+        }
+        if !is_open {
+            return;
+        }
+
+        match self.removal {
+            Removal::Separate => self.network.audience_shares(self.gate_gain, &mut self.masker.shares),
+            Removal::Duck => self.masker.shares.both_mut().into_iter().for_each(|shares| shares.fill(self.gate_gain)),
+        }
+        for room in &mut self.rooms {
+            self.masker.mask(room.group, CENTER);
+            if settings.room_tone {
+                room.fill(&mut self.masker);
+            }
+            self.masker.synthesise(room.group);
+        }
     }
 }
 
 impl Processor<LaughRemove> for Neural {
     fn process(&mut self, settings: &LaughRemove, mut block: Block<'_>) {
-        self.lines.iter_mut().zip(block.input.iter()).for_each(|(line, input)| line.push(input));
-        let mut gate_gain = 0.0;
-        if self.estimator.listen(block.input.iter().zip(self.downmix.iter().copied())) {
-            let detections = &self.estimator.decision().detections;
-            let probability = if settings.remove_applause { detections[0].max(detections[1]) } else { detections[0] };
-            gate_gain = self.gate.step(probability, settings.sensitivity);
+        let was_open = self.gate_gain > 0.0;
+        let downmix = self.masker.push(block.input, |channel| self.layout.mid_side_gains(channel));
+        if let Some(detections) = self.network.push(downmix) {
+            self.decide(settings, &detections);
         }
-        match self.removal {
-            Removal::Separate => {
-                if gate_gain > 0.0 {
-                    self.add_masked_frame(gate_gain);
-                }
-                self.sums.iter_mut().zip(block.extract.iter_mut()).for_each(|(sum, extract)| sum.pop(extract));
-            }
-            Removal::Duck => {
-                gate_gain = gate_gain.min(self.gate_gain + DUCK_ATTACK);
-                for (line, extract) in self.lines.iter().zip(block.extract.iter_mut()) {
-                    math::ramp(extract, line.values(), self.gate_gain, gate_gain);
-                }
+        self.masker.pop(block.extract);
+
+        let is_laughing = was_open || self.gate_gain > 0.0;
+        for ((delayed, input), extract) in self.delayed.iter_mut().zip(block.input.iter()).zip(block.extract.iter_mut())
+        {
+            delayed.push(input);
+            if is_laughing {
+                keep_silence(extract, delayed.values());
             }
         }
-        self.events.push_hop(gate_gain > 0.0 || self.gate_gain > 0.0, &mut block);
-        self.gate_gain = gate_gain;
+        self.events.push_hop(is_laughing, &mut block);
     }
 
     fn latency(&self) -> usize {
-        self.estimator.latency()
+        self.masker.latency()
     }
 
     fn reset(&mut self) {
-        self.estimator.reset();
-        self.lines.iter_mut().for_each(DelayLine::clear);
-        self.sums.iter_mut().for_each(OverlapAdd::clear);
+        self.masker.reset();
+        self.network.reset();
+        self.rooms.iter_mut().for_each(RoomTone::reset);
+        self.delayed.iter_mut().for_each(DelayLine::clear);
         (self.gate, self.gate_gain) = (Gate::default(), 0.0);
         self.events = LaughEvents::new(self.latency());
+    }
+}
+
+/// A frame spreads its extract over its whole length, which may reach into digital silence.
+#[multiversion::multiversion(targets = "simd")]
+fn keep_silence(extract: &mut [f32], input: &[f32]) {
+    for (extract, [a, b, c, d]) in extract.iter_mut().zip(input.array_windows()) {
+        let is_silent = (*a == 0.0) & (*b == 0.0) & (*c == 0.0) & (*d == 0.0);
+        *extract = if is_silent { 0.0 } else { *extract };
     }
 }

@@ -59,6 +59,13 @@ settings! {
         },
         output: Output = common::OUTPUT,
         bypass: bool = common::BYPASS,
+        room_tone: bool = Setting {
+            name: "room-tone",
+            label: "Room tone",
+            description: "Keep the programme's own background going where laughter is taken out (separate and duck)",
+            values: Values::Switch { default: true },
+            mutability: Mutability::Playing,
+        },
     }
 }
 

@@ -1,7 +1,7 @@
 //! Cancels the singer's direction within the voice band only, with no latency.
 
 use multiversion::multiversion;
-use rustfft::num_complex::Complex64;
+use num_complex::Complex64;
 
 use super::smoothing::{GainRamp, Smoother};
 use super::{Singer, VocalCancel};

@@ -4,7 +4,6 @@ mod band;
 mod difference;
 mod settings;
 mod smoothing;
-mod spectral;
 
 pub use settings::VocalCancel;
 

@@ -1,10 +1,15 @@
 //! vocalcancel's settings, and the processor and the mix that follow from them.
 
-use super::{band::Band, difference::Difference, spectral};
+use std::ops::RangeInclusive;
+
+use super::{Singer, band::Band, difference::Difference};
 use crate::engine::{Mix, Processor};
 use crate::filters::Filter;
 use crate::filters::common::{self, Output};
+use crate::filters::voice::{self, VoiceTarget};
+use crate::neural::voice::Voice;
 use crate::settings::{choices, settings};
+use crate::signal::masking::Direction;
 use crate::{ChannelLayout, Format, Mutability, Setting, Values};
 
 choices! {
@@ -59,7 +64,7 @@ impl Filter for VocalCancel {
     fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
         Some(match self.method {
             _ if self.warning(input.layout).is_some() => return None,
-            Method::Spectral => Box::new(spectral::processor(input)),
+            Method::Spectral => Box::new(voice::processor(input)),
             Method::Band => Box::new(Band::new(input)),
             Method::Difference => Box::new(Difference::new(input)),
         })
@@ -71,11 +76,26 @@ impl Filter for VocalCancel {
 
     fn warning(&self, input: ChannelLayout) -> Option<&'static str> {
         match (input.count(), input.front_pair(), input.center()) {
-            (1, ..) => Some("The input has one channel, so the singer cannot be removed; it passes untouched"),
+            (1, ..) if self.method != Method::Spectral => {
+                Some("The input has one channel, so only method=spectral can remove the singer; it passes untouched")
+            }
             (_, None, None) => {
                 Some("The input has no front channels, so the singer cannot be removed; it passes untouched")
             }
             _ => None,
         }
+    }
+}
+
+impl VoiceTarget for VocalCancel {
+    const VOICE: Voice = Voice::Singing;
+    const REACHES_SIDE: bool = true;
+
+    fn direction(&self) -> Direction {
+        Singer::of(self).direction()
+    }
+
+    fn hertz(&self) -> RangeInclusive<f32> {
+        self.low_frequency..=self.high_frequency
     }
 }

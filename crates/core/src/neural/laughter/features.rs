@@ -1,115 +1,160 @@
-//! What the mask networks see. None of it depends on the level.
+//! What the laughter network sees. None of it depends on the level. Twin of training/laughter/features.py.
 
 use multiversion::multiversion;
 
-use super::Model;
-use crate::signal::{DelayLine, math};
+use super::{BANDS, GROUPS, LOOK_AHEAD, Row};
+use crate::neural::bands;
+use crate::signal::{History, math};
 
-pub const GROUPS: usize = 16;
-pub const CUES: usize = 4;
-const CHANGE_GROUPS: usize = 32;
+const FINE_GROUPS: usize = 32;
+pub const FEATURES: usize = BANDS + 2 * FINE_GROUPS + 4 * GROUPS;
+pub const CUES: usize = 16;
 const MEMORY_FRAMES: usize = 48;
-/// Contrast is against this many bands on each side.
-const REACH: usize = 4;
+/// The share of the way that the short averages move in a frame.
+const SHORT_STEP: f32 = 0.2;
+/// In nepers of power: how fast the running minimum rises in a frame, and how far below the level it may lie.
+const MINIMUM_RISE: f32 = 0.01;
+const MINIMUM_REACH: f32 = 12.0;
 
-/// Each line holds one row of bands for each recent frame.
-pub struct Features {
-    model: &'static Model,
-    frames: usize,
-    log: Vec<f32>,
-    mean_log: Vec<f32>,
-    scratch: Vec<f32>,
-    /// Against neighbouring bands: harmonics stand out.
-    contrast: DelayLine,
-    /// Against the last second.
-    change: DelayLine,
+#[derive(Clone, Copy)]
+struct Frame {
+    /// Against the frame's level.
+    shape: Row,
+    /// Against neighbouring bands, and its short average.
+    contrast: Row,
+    held_contrast: Row,
+    /// Against the last second, and its short average.
+    change: Row,
+    held_change: Row,
+    /// Against the running minimum.
+    rise: Row,
     /// The side's share.
-    width: DelayLine,
-    /// The features of the last three frames.
-    recent: DelayLine,
+    width: Row,
+}
+
+const ZEROS: Row = [0.0; BANDS];
+const NO_FRAME: Frame = Frame {
+    shape: ZEROS,
+    contrast: ZEROS,
+    held_contrast: ZEROS,
+    change: ZEROS,
+    held_change: ZEROS,
+    rise: ZEROS,
+    width: ZEROS,
+};
+
+pub struct Features {
+    /// Up to `MEMORY_FRAMES`.
+    frames_heard: usize,
+    /// Of the bands' log powers.
+    long_mean: Row,
+    short_mean: Row,
+    minimum: Row,
+    frames: History<Frame>,
 }
 
 impl Features {
-    pub fn new(model: &'static Model) -> Self {
-        let bands = model.bands;
-        let history = DelayLine::new((model.look_ahead + 2) * bands);
-        Self {
-            model,
-            frames: 0,
-            log: vec![0.0; bands + 2 * REACH],
-            mean_log: vec![0.0; bands],
-            scratch: vec![0.0; bands],
-            contrast: history.clone(),
-            change: history.clone(),
-            width: history,
-            recent: DelayLine::new(3 * (bands + CHANGE_GROUPS + model.width_groups + 3 * GROUPS)),
-        }
+    pub fn new() -> Self {
+        let frames = History::new(LOOK_AHEAD + 2, NO_FRAME);
+        Self { frames_heard: 0, long_mean: ZEROS, short_mean: ZEROS, minimum: [f32::MAX; BANDS], frames }
     }
 
-    /// Takes a frame's band powers, and returns the network's input.
-    pub fn describe(&mut self, mid: &[f32], side: &[f32]) -> &[f32] {
-        self.frames = (self.frames + 1).min(MEMORY_FRAMES);
-        describe(self, mid, side);
-        self.recent.values()
+    /// Takes a frame's powers of mid and side in each band, and describes the frame as a whole.
+    pub fn push(&mut self, powers: &[[f32; 2]; BANDS], features: &mut [f32; FEATURES]) {
+        self.frames_heard = (self.frames_heard + 1).min(MEMORY_FRAMES);
+        describe_bands(self, powers);
+        describe_frame(&self.frames, features);
     }
 
-    /// The cues of each band of the frame that is being decided. The second is a sum of two rows.
-    pub fn cues(&self) -> [&[f32]; CUES + 1] {
-        let bands = self.model.bands;
-        let rows = [(&self.contrast, 1), (&self.contrast, 0), (&self.contrast, 2), (&self.change, 1), (&self.width, 1)];
-        rows.map(|(line, row)| &line.values()[row * bands..][..bands])
+    /// Describes each band of the frame that is being decided.
+    #[inline(always)]
+    pub fn cues(&self, cues: &mut [Row; CUES]) {
+        let [before, now, after, newest] =
+            [LOOK_AHEAD + 1, LOOK_AHEAD, LOOK_AHEAD - 1, 0].map(|age| self.frames.back(age));
+        let mean = |a: &Row, b: &Row| std::array::from_fn(|band| (a[band] + b[band]) / 2.0);
+        let (mut below, mut above) = (ZEROS, ZEROS);
+        below[1..].copy_from_slice(&now.contrast[..BANDS - 1]);
+        above[..BANDS - 1].copy_from_slice(&now.contrast[1..]);
+        *cues = [
+            now.contrast,
+            mean(&before.contrast, &after.contrast),
+            now.change,
+            now.width,
+            now.rise,
+            std::array::from_fn(|band| after.contrast[band] - before.contrast[band]),
+            mean(&below, &above),
+            now.shape,
+            before.held_contrast,
+            newest.held_contrast,
+            before.change,
+            after.change,
+            before.held_change,
+            newest.held_change,
+            mean(&before.width, &after.width),
+            newest.rise,
+        ];
     }
 
     pub fn reset(&mut self) {
-        self.frames = 0;
-        self.mean_log.fill(0.0);
-        for line in [&mut self.contrast, &mut self.change, &mut self.width, &mut self.recent] {
-            line.clear();
-        }
+        (self.frames_heard, self.long_mean, self.short_mean, self.minimum) = (0, ZEROS, ZEROS, [f32::MAX; BANDS]);
+        self.frames.iter_mut().for_each(|frame| *frame = NO_FRAME);
     }
 }
 
 #[multiversion(targets = "simd")]
-fn describe(state: &mut Features, mid: &[f32], side: &[f32]) {
-    let bands = state.model.bands;
-    let row = state.recent.advance(state.recent.values().len() / 3);
-    let (shape, row) = row.split_at_mut(bands);
-    let (pooled_change, row) = row.split_at_mut(CHANGE_GROUPS);
-    let (pooled_width, steadiness) = row.split_at_mut(state.model.width_groups);
+fn describe_bands(state: &mut Features, powers: &[[f32; 2]; BANDS]) {
+    let (held_contrast, held_change) = (state.frames.back(0).held_contrast, state.frames.back(0).held_change);
+    let frame = state.frames.advance();
+    // The averages are plain means until they have heard enough.
+    let long_step = 1.0 / state.frames_heard as f32;
+    let short_step = math::max(long_step, SHORT_STEP);
 
-    let level = math::sum(mid) + math::sum(side) + 1e-10;
-    let (floor, log_level, step) = (level * 3e-7, math::ln(level), 1.0 / state.frames as f32);
-    let (change, width) = (state.change.advance(bands), state.width.advance(bands));
-    let log = &mut state.log[REACH..][..bands];
-    for (((log, width), mid), side) in log.iter_mut().zip(width.iter_mut()).zip(mid).zip(side) {
+    let level = math::sum(powers.as_flattened()) + 1e-10;
+    let (floor, log_level) = (level * 3e-7, math::ln(level));
+    let mut logs = ZEROS;
+    for (band, [mid, side]) in powers.iter().enumerate() {
         let total = mid + side + floor;
-        *log = math::ln(total);
-        *width = math::ln(side / total + 0.003) * 0.25 + 0.75;
+        logs[band] = math::ln(total);
+        frame.width[band] = math::ln(side / total + 0.003) * 0.25 + 0.75;
     }
-    for (((log, mean), shape), change) in log.iter().zip(&mut state.mean_log).zip(shape).zip(change.iter_mut()) {
-        *mean += (log - *mean) * step;
-        *shape = (log - log_level) * 0.25 + 1.75;
-        *change = (log - *mean) * 0.25;
-    }
-    pool(change, pooled_change);
-    pool(width, pooled_width);
+    bands::contrast(&logs, &mut frame.contrast);
 
-    let contrast = state.contrast.advance(bands);
-    for (band, (contrast, near)) in contrast.iter_mut().zip(state.log.array_windows::<{ 2 * REACH + 1 }>()).enumerate()
-    {
-        let count = band.min(REACH) + 1 + (bands - 1 - band).min(REACH);
-        *contrast = 0.5 * (near[REACH] - near.iter().sum::<f32>() / count as i32 as f32);
-    }
-    for (pooled, lag) in steadiness.chunks_mut(GROUPS).zip([0, 1, 3]) {
-        math::multiply(&mut state.scratch, state.contrast.latest(bands), state.contrast.latest((lag + 1) * bands));
-        pool(&state.scratch, pooled);
-        pooled.iter_mut().for_each(|x| *x = 2.0 * *x / (1.0 + x.abs()));
+    for (band, log) in logs.into_iter().enumerate() {
+        state.long_mean[band] += (log - state.long_mean[band]) * long_step;
+        state.short_mean[band] += (log - state.short_mean[band]) * short_step;
+        let risen = math::max(state.minimum[band] + MINIMUM_RISE, state.short_mean[band] - MINIMUM_REACH);
+        state.minimum[band] = math::min(state.short_mean[band], risen);
+
+        frame.shape[band] = (log - log_level) * 0.25 + 1.75;
+        frame.change[band] = (log - state.long_mean[band]) * 0.25;
+        frame.rise[band] = math::max((log - state.minimum[band]) * 0.2 - 0.5, -1.0);
+        frame.held_contrast[band] = math::approach(held_contrast[band], frame.contrast[band], short_step);
+        frame.held_change[band] = math::approach(held_change[band], frame.change[band], short_step);
     }
 }
 
-fn pool(bands: &[f32], groups: &mut [f32]) {
-    let size = bands.len() / groups.len();
-    for (group, members) in groups.iter_mut().zip(bands.chunks_exact(size)) {
-        *group = members.iter().sum::<f32>() / size as f32;
+#[multiversion(targets = "simd")]
+fn describe_frame(frames: &History<Frame>, features: &mut [f32; FEATURES]) {
+    let frame = frames.back(0);
+    let (shape, rest) = features.split_at_mut(BANDS);
+    let (change, rest) = rest.split_at_mut(FINE_GROUPS);
+    let (width, rest) = rest.split_at_mut(GROUPS);
+    let (steadiness, rise) = rest.split_at_mut(3 * GROUPS);
+
+    shape.copy_from_slice(&frame.shape);
+    pool::<{ BANDS / FINE_GROUPS }>(&frame.change, change);
+    pool::<{ BANDS / GROUPS }>(&frame.width, width);
+    pool::<{ BANDS / FINE_GROUPS }>(&frame.rise, rise);
+    for (pooled, lag) in steadiness.chunks_mut(GROUPS).zip([0, 1, 3]) {
+        let earlier = &frames.back(lag).contrast;
+        pool::<{ BANDS / GROUPS }>(&std::array::from_fn(|band| frame.contrast[band] * earlier[band]), pooled);
+    }
+    steadiness.iter_mut().for_each(|x| *x = 2.0 * *x / (1.0 + x.abs()));
+}
+
+#[inline(always)]
+fn pool<const SIZE: usize>(bands: &Row, groups: &mut [f32]) {
+    for (group, members) in groups.iter_mut().zip(bands.as_chunks::<SIZE>().0) {
+        *group = members.iter().sum::<f32>() / SIZE as f32;
     }
 }

@@ -1,248 +1,235 @@
-//! Learned time-frequency masks: from a mid and a side signal to a gain for each band.
+//! The laughter network: whether an audience is heard, and its share of each band. Twin of training/laughter/network.py.
 //!
-//! The files here have twins in training/masking, and fixtures keep the two in step.
+//! An early LSTM runs at the newest frame, and a late one at the frame that is being decided. They give the
+//! detections and rough masks. A small network, which all bands share, refines the masks from each band's own cues.
 
-mod bands;
 mod features;
-mod network;
 
 use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
-use crate::Format;
+use super::bands::{Bands, Resolution};
+use super::{Activation, Dense, Lstm, Pointwise, WeightFile, relu};
 use crate::channel_layout::MidSide;
-use crate::signal::stft::{Complex, Stft, Window, fast_fft_size};
-use crate::signal::{DelayLine, math};
-use bands::Bands;
-pub use network::Decision;
-use network::{Network, Weights};
+use crate::signal::stft::Complex;
+use crate::signal::{History, math};
+use features::{CUES, FEATURES, Features};
 
-/// The shape that a network was trained for.
-pub struct Model {
-    hop_seconds: f64,
-    bands: usize,
-    /// Bands are evenly spaced well below this frequency, and logarithmically above it.
-    knee_hz: f64,
-    top_hz: f64,
-    width_groups: usize,
-    look_ahead: usize,
-    masks: usize,
-    detectors: usize,
-    weights: LazyLock<Weights>,
-}
-
-/// One mask, which keeps all but the audience. Detects laughter, then applause.
-pub static LAUGHTER: Model = Model {
+const BANDS: usize = 128;
+/// Coarse outputs have one value for each group of bands.
+pub const GROUPS: usize = 16;
+const LOOK_AHEAD: usize = 9;
+pub static RESOLUTION: Resolution = Resolution {
     hop_seconds: 512.0 / 24_000.0,
-    bands: 128,
+    look_ahead: LOOK_AHEAD,
+    bands: BANDS,
     knee_hz: 2_000.0,
     top_hz: 8_000.0,
-    width_groups: 16,
-    look_ahead: 9,
-    masks: 1,
-    detectors: 2,
-    weights: LazyLock::new(|| Weights::read(include_bytes!("../../../models/laughter.bin"))),
 };
 
-/// Masks for mid and for side, which keep the backing.
-pub static VOCALS: Model = Model {
-    hop_seconds: 768.0 / 24_000.0,
-    bands: 192,
-    knee_hz: 1_500.0,
-    top_hz: 11_000.0,
-    width_groups: 96,
-    look_ahead: 5,
-    masks: 2,
-    detectors: 0,
-    weights: LazyLock::new(|| Weights::read(include_bytes!("../../../models/vocals.bin"))),
-};
+const WIDTH: usize = 192;
+const LATE_WIDTH: usize = 128;
+/// The first cues, which the rough masks follow along coarse slopes.
+const SLOPES: usize = 5;
+/// Coarse inputs of the band network.
+const CONTEXT: usize = 7;
+const COARSE_OUTPUTS: usize = SLOPES + 1 + CONTEXT;
+const BAND_WIDTH: usize = 16;
 
-impl Model {
-    /// Frames are two hops long.
-    pub fn hop(&self, format: Format) -> usize {
-        // Counted from the first sample of a frame to the moment of its decision.
-        const LONGEST_HOLD: f64 = 0.25;
-        let longest = LONGEST_HOLD * f64::from(format.rate) / (self.look_ahead + 2) as f64;
-        let wanted = self.hop_seconds * f64::from(format.rate);
-        let sizes = [1.0, 0.93, 0.86].into_iter().map(|share| fast_fft_size(2.0 * share * wanted) / 2);
-        sizes.into_iter().find(|&hop| hop as f64 <= longest).expect("quick sizes lie closer than that")
-    }
+/// A value for each band.
+type Row = [f32; BANDS];
+
+struct Weights {
+    encode: Dense,
+    early: Dense,
+    merge: Dense,
+    late: Dense,
+    detect: Dense,
+    decode: Dense,
+    band_layers: [Pointwise; 3],
 }
 
-/// Of mid and of side.
-#[derive(Clone)]
-struct Frame {
-    spectra: [Vec<Complex>; 2],
-    powers: [Vec<f32>; 2],
+static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
+    WeightFile::read("laughter.bin", include_bytes!("../../../models/laughter.bin"), |file| Weights {
+        encode: file.dense(WIDTH, 3 * FEATURES),
+        early: file.dense(4 * WIDTH, 2 * WIDTH),
+        merge: file.dense(WIDTH, 4 * WIDTH),
+        late: file.dense(4 * LATE_WIDTH, WIDTH + LATE_WIDTH),
+        detect: file.dense(2 + GROUPS, WIDTH + LATE_WIDTH),
+        decode: file.dense(BANDS + COARSE_OUTPUTS * GROUPS, WIDTH + LATE_WIDTH),
+        band_layers: [
+            Pointwise::new(file.float_layer(BAND_WIDTH, CUES + 1 + CONTEXT), Activation::Relu),
+            Pointwise::new(file.float_layer(BAND_WIDTH, BAND_WIDTH), Activation::Relu),
+            Pointwise::new(file.float_layer(2, BAND_WIDTH), Activation::Linear),
+        ],
+    })
+});
+
+pub struct Detections {
+    /// Probabilities.
+    pub laughter: f32,
+    pub applause: f32,
+    /// In each group, the share of the power that is room, ambience or music.
+    pub background: [f32; GROUPS],
 }
 
-/// Listens a hop at a time, and decides about the frame that lies `look_ahead` hops back.
-pub struct MaskEstimator {
-    pub stft: Stft,
-    model: &'static Model,
+pub struct LaughterNetwork {
+    weights: &'static Weights,
     bands: Bands,
-    network: Network,
-    signals: [DelayLine; 2],
-    /// Those that are not yet decided, as a ring.
-    frames: Vec<Frame>,
-    /// For each band.
-    removed: Vec<f32>,
-    hops: usize,
+    bin_powers: Vec<[f32; 2]>,
+    features: Features,
+    recent_features: History<[f32; FEATURES]>,
+    /// For each frame after the decided one.
+    encoded: History<[f32; WIDTH]>,
+    early_outputs: History<[f32; WIDTH]>,
+    early: Lstm,
+    merged: [f32; WIDTH],
+    late: Lstm,
+    frames_ahead: usize,
 }
 
-impl MaskEstimator {
-    pub fn new(model: &'static Model, format: Format) -> Self {
-        let hop = model.hop(format);
-        let stft = Stft::new(2 * hop, hop, Window::Sine);
-        let frame = Frame {
-            spectra: [stft.new_spectrum(), stft.new_spectrum()],
-            powers: [vec![0.0; model.bands], vec![0.0; model.bands]],
-        };
+impl LaughterNetwork {
+    pub fn new(rate: u32) -> Self {
+        let (weights, bands) = (&*WEIGHTS, Bands::new(&RESOLUTION, rate));
         Self {
-            model,
-            bands: Bands::new(model, f64::from(format.rate) / stft.size() as f64, stft.bins()),
-            network: Network::new(model),
-            signals: [DelayLine::new(2 * hop), DelayLine::new(2 * hop)],
-            frames: vec![frame; model.look_ahead + 1],
-            removed: vec![0.0; model.bands],
-            hops: 0,
-            stft,
+            weights,
+            bin_powers: vec![[0.0; 2]; bands.bins()],
+            bands,
+            features: Features::new(),
+            recent_features: History::new(3, [0.0; FEATURES]),
+            encoded: History::new(LOOK_AHEAD, [0.0; WIDTH]),
+            early_outputs: History::new(LOOK_AHEAD, [0.0; WIDTH]),
+            early: Lstm::new(&weights.early),
+            merged: [0.0; WIDTH],
+            late: Lstm::new(&weights.late),
+            frames_ahead: 0,
         }
     }
 
-    pub fn hop(&self) -> usize {
-        self.stft.size() / 2
+    /// The number of bins that [`Self::push`] looks at.
+    pub fn bins(&self) -> usize {
+        self.bands.bins()
     }
 
-    /// How far the start of the decided frame lies behind the start of the newest hop.
-    pub fn latency(&self) -> usize {
-        (self.model.look_ahead + 1) * self.hop()
-    }
+    /// Takes the newest frame. Once it has heard enough, it decides the one that lies the look-ahead back.
+    pub fn push(&mut self, spectra: &MidSide<Vec<Complex>>) -> Option<Detections> {
+        let mut powers = [[0.0; 2]; BANDS];
+        measure(&spectra.mid, &spectra.side, &mut self.bin_powers);
+        self.bands.gather(&self.bin_powers, &mut powers);
+        self.features.push(&powers, self.recent_features.advance());
 
-    /// Takes a hop of channels, each with its gains in mid and in side. Returns whether a frame was decided.
-    pub fn listen<'a>(&mut self, channels: impl Iterator<Item = (&'a [f32], MidSide<f32>)>) -> bool {
-        let hop = self.hop();
-        let [mid, side] = self.signals.each_mut().map(|signal| signal.advance(hop));
-        mid.fill(0.0);
-        side.fill(0.0);
-        for (samples, gains) in channels {
-            add_to_both(mid, side, samples, gains);
+        let encoded = self.encoded.advance();
+        self.weights.encode.apply(&[2, 1, 0].map(|age| &self.recent_features.back(age)[..]), encoded);
+        relu(encoded);
+        self.early_outputs.advance().copy_from_slice(self.early.step(encoded));
+        if self.frames_ahead < LOOK_AHEAD {
+            self.frames_ahead += 1;
+            return None;
         }
-        let slot = self.hops % self.frames.len();
-        let frame = &mut self.frames[slot];
-        for ((signal, spectrum), powers) in self.signals.iter().zip(&mut frame.spectra).zip(&mut frame.powers) {
-            if signal.values().chunks(256).all(|part| part.iter().fold(true, |silent, &x| silent & (x == 0.0))) {
-                spectrum.fill(Complex::ZERO);
-                powers.fill(0.0);
-            } else {
-                self.stft.analyse(signal.values(), spectrum);
-                self.bands.gather(spectrum, powers);
-            }
+
+        let [near, middle, far] = [LOOK_AHEAD - 1, LOOK_AHEAD / 2, 0].map(|age| &self.early_outputs.back(age)[..]);
+        self.weights.merge.apply(&[self.encoded.oldest(), near, middle, far], &mut self.merged);
+        relu(&mut self.merged);
+        let mut logits = [0.0; 2 + GROUPS];
+        self.weights.detect.apply(&[&self.merged, self.late.step(&self.merged)], &mut logits);
+        let [laughter, applause, background @ ..] = logits.map(math::sigmoid);
+        Some(Detections { laughter, applause, background })
+    }
+
+    /// For each bin of the decided frame: `gain` times the audience's share of the amplitude.
+    pub fn audience_shares(&self, gain: f32, shares: &mut MidSide<Vec<f32>>) {
+        for (masks, shares) in self.masks().both().into_iter().zip(shares.both_mut()) {
+            self.bands.spread(&masks.map(|kept| gain * (1.0 - kept)), shares);
         }
-        self.hops += 1;
-        self.network.step(&frame.powers[0], &frame.powers[1])
     }
 
-    pub fn decision(&self) -> &Decision {
-        &self.network.decision
-    }
-
-    /// The mid and side spectra of the decided frame.
-    pub fn spectra(&self) -> &[Vec<Complex>; 2] {
-        &self.decided().spectra
-    }
-
-    fn decided(&self) -> &Frame {
-        &self.frames[self.hops % self.frames.len()]
-    }
-
-    /// The share of the decided frame's power that the first mask keeps.
-    pub fn kept_share(&self) -> f32 {
-        let ([mid, side], mask) = (&self.decided().powers, &self.decision().masks[0]);
-        (math::dot(mid, mask) + math::dot(side, mask)) / (math::sum(mid) + math::sum(side) + 1e-20)
-    }
-
-    /// For each bin of the decided frame, the share that a mask takes out.
-    pub fn removed_shares(&mut self, mask: usize, shaping: Shaping, shares: &mut [f32]) {
-        shape(&self.network.decision.masks[mask], shaping, &mut self.removed);
-        self.bands.spread(&self.removed, shares);
+    fn masks(&self) -> MidSide<Row> {
+        let mut decoded = [0.0; BANDS + COARSE_OUTPUTS * GROUPS];
+        self.weights.decode.apply(&[&self.merged, self.late.output()], &mut decoded);
+        refine(&decoded, &self.features, &self.weights.band_layers)
     }
 
     pub fn reset(&mut self) {
-        self.signals.iter_mut().for_each(DelayLine::clear);
-        self.network.reset();
-        self.hops = 0;
-    }
-}
-
-/// A network hedges where it is unsure, which leaves a trace of what should go. This leans the other way.
-#[derive(Clone, Copy)]
-pub struct Shaping {
-    /// What is kept is the mask to this power, times `kept`.
-    pub exponent: f32,
-    pub kept: f32,
-    /// Scales what is then taken out.
-    pub removed: f32,
-}
-
-#[multiversion(targets = "simd")]
-fn shape(mask: &[f32], shaping: Shaping, removed: &mut [f32]) {
-    for (removed, &gain) in removed.iter_mut().zip(mask) {
-        *removed = shaping.removed * (1.0 - shaping.kept * math::exp(shaping.exponent * math::ln(gain)));
+        self.features.reset();
+        self.recent_features.iter_mut().for_each(|features| features.fill(0.0));
+        self.early.reset();
+        self.late.reset();
+        self.frames_ahead = 0;
     }
 }
 
 #[multiversion(targets = "simd")]
-fn add_to_both(mid: &mut [f32], side: &mut [f32], samples: &[f32], gains: MidSide<f32>) {
-    for ((mid, side), sample) in mid.iter_mut().zip(side).zip(samples) {
-        *mid += gains.mid * sample;
-        *side += gains.side * sample;
+fn measure(mid: &[Complex], side: &[Complex], powers: &mut [[f32; 2]]) {
+    for ((powers, mid), side) in powers.iter_mut().zip(mid).zip(side) {
+        *powers = [mid.norm_sqr(), side.norm_sqr()];
+    }
+}
+
+/// The decoder gives a logit for each band, and then coarsely: the slopes, the side's offset, and the context.
+#[multiversion(targets = "simd")]
+fn refine(decoded: &[f32], features: &Features, layers: &[Pointwise; 3]) -> MidSide<Row> {
+    let (mut cues, mut spread) = ([[0.0; BANDS]; CUES], [[0.0; BANDS]; COARSE_OUTPUTS]);
+    features.cues(&mut cues);
+    let (logits, coarse) = decoded.split_first_chunk::<BANDS>().expect("a logit for each band");
+    for (groups, bands) in coarse.as_chunks().0.iter().zip(&mut spread) {
+        interpolate(groups, bands);
+    }
+    let (slopes, side_offset, context) = (&spread[..SLOPES], &spread[SLOPES], &spread[SLOPES + 1..]);
+
+    let mut logits = *logits;
+    for (slopes, cue) in slopes.iter().zip(&cues) {
+        logits.iter_mut().zip(slopes).zip(cue).for_each(|((logit, slope), cue)| *logit += slope * cue);
+    }
+
+    let scaled_logits = logits.map(|logit| logit / 4.0);
+    let mut inputs = [&scaled_logits; CUES + 1 + CONTEXT];
+    inputs[..CUES].copy_from_slice(&cues.each_ref());
+    inputs[CUES + 1..].iter_mut().zip(context).for_each(|(input, row)| *input = row);
+    let ([mut first, mut second], mut corrections) = ([[[0.0; BANDS]; BAND_WIDTH]; 2], [[0.0; BANDS]; 2]);
+    layers[0].apply(&inputs, &mut first);
+    layers[1].apply(&first.each_ref(), &mut second);
+    layers[2].apply(&second.each_ref(), &mut corrections);
+
+    let [mut mid, mut side] = corrections;
+    for band in 0..BANDS {
+        mid[band] = math::sigmoid(logits[band] + mid[band]);
+        side[band] = math::sigmoid(logits[band] + side_offset[band] + side[band]);
+    }
+    MidSide { mid, side }
+}
+
+/// Eight bands lie among at most three groups' centres, so each is a sum of three triangles. That vectorises.
+#[inline(always)]
+fn interpolate(groups: &[f32; GROUPS], bands: &mut Row) {
+    const STEP: f32 = (GROUPS - 1) as f32 / (BANDS - 1) as f32;
+    for (chunk, bands) in bands.as_chunks_mut::<8>().0.iter_mut().enumerate() {
+        let first = (((8 * chunk) as f32 * STEP) as usize).min(GROUPS - 3);
+        for (band, value) in (8 * chunk as i32..).zip(bands) {
+            let weight = |group: usize| math::max(1.0 - (band as f32 * STEP - group as f32).abs(), 0.0);
+            *value = (first..first + 3).map(|group| groups[group] * weight(group)).sum();
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ChannelLayout;
-    use crate::testing::{assert_close, read_fixture};
+    use crate::testing::{assert_close, mid_side_frames, read_fixture};
 
-    fn assert_matches_trainer(model: &'static Model, fixture: &'static [u8]) {
-        let [audio, expected_masks, expected_detections] = read_fixture(fixture);
-        let mut estimator = MaskEstimator::new(model, Format { rate: 24_000, layout: ChannelLayout::STEREO });
-        let (mut masks, mut detections) = (Vec::new(), Vec::new());
-        for hop in audio.chunks_exact(2 * estimator.hop()) {
-            let [left, right] = [0, 1].map(|channel| hop[channel..].iter().step_by(2).copied().collect::<Vec<_>>());
-            if estimator.listen(
-                [(&left[..], MidSide { mid: 1.0, side: 1.0 }), (&right[..], MidSide { mid: 1.0, side: -1.0 })]
-                    .into_iter(),
-            ) {
-                masks.extend(estimator.decision().masks.concat());
-                detections.extend_from_slice(&estimator.decision().detections);
+    #[test]
+    fn inference_matches_the_trainer() {
+        let [audio, expected_masks, expected_detections] =
+            read_fixture(include_bytes!("../../../fixtures/laughter.bin"));
+        let (mut network, mut masks, mut detections) = (LaughterNetwork::new(24_000), Vec::new(), Vec::new());
+        for frame in mid_side_frames(&audio, RESOLUTION.hop(24_000)) {
+            if let Some(Detections { laughter, applause, background }) = network.push(&frame) {
+                masks.extend(network.masks().both().into_iter().flatten());
+                detections.extend([laughter, applause].into_iter().chain(background));
             }
         }
-        assert!(masks.len() > 20 * model.bands);
-        assert_close(&masks, &expected_masks[..masks.len()], 5e-3);
-        assert_close(&detections, &expected_detections[..detections.len()], 5e-3);
-    }
-
-    #[test]
-    fn laughter_inference_matches_the_trainer() {
-        assert_matches_trainer(&LAUGHTER, include_bytes!("../../../fixtures/laughter.bin"));
-    }
-
-    #[test]
-    fn vocal_inference_matches_the_trainer() {
-        assert_matches_trainer(&VOCALS, include_bytes!("../../../fixtures/vocals.bin"));
-    }
-
-    #[test]
-    fn every_rate_has_a_hop_near_the_trained_one() {
-        for rate in (4_000..8_000).step_by(13).chain((8_000..=768_000).step_by(1_487)) {
-            for model in [&LAUGHTER, &VOCALS] {
-                let seconds = model.hop(Format { rate, layout: ChannelLayout::MONO }) as f64 / f64::from(rate);
-                assert!((seconds / model.hop_seconds - 1.0).abs() < 0.12, "{rate} Hz");
-            }
-        }
+        assert!(masks.len() > 60 * BANDS);
+        assert_close(&masks, &expected_masks[..masks.len()], 1e-2);
+        assert_close(&detections, &expected_detections[..detections.len()], 1e-2);
     }
 }

@@ -1,0 +1,93 @@
+//! Follows the level of a programme's background in each band of one channel. Levels are logarithms of power.
+//!
+//! The floor falls wherever the audio stays below it. It rises only where the network hears the background alone,
+//! so neither a long laugh nor unbroken talk can raise it.
+
+use crate::signal::{History, math};
+
+/// The floor averages this many frames of background.
+const AVERAGED_FRAMES: f32 = 10.0;
+/// One frame counts as at most this far below the floor, and the floor falls by at most this much in a frame.
+const DEEPEST_DIP: f32 = 1.5;
+const FASTEST_FALL: f32 = 0.1;
+/// A dip has to last this many frames to be a bound on the floor.
+const DIP_FRAMES: usize = 3;
+/// The floor never rises above the lowest dip of this many blocks of frames: 2.5 s, laughs not counted.
+const BLOCKS: usize = 6;
+const BLOCK_FRAMES: usize = 20;
+/// Until some background has been heard, it is guessed to lie this far (30 dB) below the loudest audio.
+const GUESSED_DEPTH: f32 = 7.0;
+
+pub struct NoiseFloor {
+    pub levels: Vec<f32>,
+    /// How far chance can leave a dip in steady noise below its level.
+    margins: Vec<f32>,
+    /// Of the background that has been averaged, up to `AVERAGED_FRAMES`.
+    weights: Vec<f32>,
+    recent: History<Vec<f32>>,
+    /// The least bound in each block.
+    ceilings: History<Vec<f32>>,
+    frames_in_block: usize,
+    /// Counts down to when the guess stands.
+    guessing_frames: usize,
+}
+
+impl NoiseFloor {
+    /// `widths` are those of the bands, in bins.
+    pub fn new(widths: impl Iterator<Item = usize>) -> Self {
+        // The logarithm of one bin's power varies by 1.3, and neighbouring bins are not quite independent.
+        let margins: Vec<f32> = widths.map(|bins| 0.3 + 1.8 / (bins as f32).sqrt()).collect();
+        let row = vec![0.0; margins.len()];
+        let (recent, ceilings) = (History::new(DIP_FRAMES, row.clone()), History::new(BLOCKS, row.clone()));
+        let mut floor = Self {
+            levels: row.clone(),
+            margins,
+            weights: row,
+            recent,
+            ceilings,
+            frames_in_block: 0,
+            guessing_frames: 0,
+        };
+        floor.reset();
+        floor
+    }
+
+    /// `certainties` say for each band how surely this frame is background alone. In a laugh there are none.
+    pub fn push(&mut self, levels: &[f32], certainties: Option<&[f32]>) {
+        self.recent.advance().copy_from_slice(levels);
+        self.frames_in_block += usize::from(certainties.is_some());
+        if self.frames_in_block == BLOCK_FRAMES {
+            self.frames_in_block = 0;
+            self.ceilings.advance().fill(f32::MAX);
+        }
+        self.guessing_frames = self.guessing_frames.saturating_sub(1);
+
+        for (band, &level) in levels.iter().enumerate() {
+            let bound = self.recent.iter().map(|levels| levels[band]).fold(f32::MIN, math::max) + self.margins[band];
+            let ceiling = &mut self.ceilings.newest_mut()[band];
+            *ceiling = math::min(*ceiling, bound);
+
+            let (floor, weight) = (&mut self.levels[band], &mut self.weights[band]);
+            if self.guessing_frames > 0 && *weight == 0.0 {
+                *floor = math::max(*floor, level - GUESSED_DEPTH);
+            }
+            let certainty = certainties.map_or(0.0, |certainties| certainties[band]);
+            if certainty > 0.0 {
+                *weight = math::min(*weight + certainty, AVERAGED_FRAMES);
+                let averaged = *floor + math::max(level - *floor, -DEEPEST_DIP) * certainty / math::max(*weight, 1.0);
+                let ceiling = self.ceilings.iter().map(|ceilings| ceilings[band]).fold(f32::MAX, math::min);
+                *floor = math::min(averaged, math::max(*floor, ceiling));
+            }
+            *floor = math::max(math::min(*floor, bound), *floor - FASTEST_FALL);
+        }
+    }
+
+    /// Forgets the background, and guesses it anew from the next second of audio.
+    pub fn reset(&mut self) {
+        const SILENCE: f32 = -60.0;
+        self.levels.fill(SILENCE);
+        self.weights.fill(0.0);
+        self.recent.iter_mut().chain(self.ceilings.iter_mut()).for_each(|levels| levels.fill(f32::MAX));
+        (self.frames_in_block, self.guessing_frames) = (0, 48);
+    }
+}

@@ -1,0 +1,228 @@
+//! Room tone: where taking out a laugh leaves a band below the programme's background, noise fills it up again.
+//!
+//! The noise is new. What the mask leaves of the laugh, turned up, would whisper in its rhythm.
+
+use std::ops::Range;
+
+use multiversion::multiversion;
+
+use super::noise_floor::NoiseFloor;
+use crate::neural::laughter::{GROUPS, RESOLUTION};
+use crate::signal::masking::{Group, SpectralMasker};
+use crate::signal::math;
+use crate::signal::stft::Complex;
+
+/// A band is this many bins wide, or this share of its frequency.
+const NARROWEST_BAND: usize = 4;
+const RELATIVE_WIDTH: f32 = 0.16;
+/// Between these shares of the power, a frame goes from not being background alone to surely being so.
+const BACKGROUND_SHARES: Range<f32> = 0.5..0.8;
+/// A frame this far (25 dB) below the floor is a dropout or an edit, and says nothing about the room.
+const DROPOUT_DEPTH: f32 = 300.0;
+/// After two seconds of that, the room has gone.
+const LONGEST_DROPOUT: usize = 94;
+/// The background cannot be much louder than the whole.
+const MOST_OVER_INPUT: f32 = 4.0;
+
+struct Band {
+    bins: Range<usize>,
+    /// Among the network's groups of bands.
+    group: usize,
+    /// Of left and right in the background, and how many frames that averages.
+    correlation: f32,
+    correlation_weight: f32,
+}
+
+/// For one channel, or a pair.
+pub struct RoomTone {
+    pub group: Group,
+    bands: Vec<Band>,
+    floors: Vec<NoiseFloor>,
+    dropout_frames: usize,
+    /// Counts the random numbers that have been drawn.
+    noise_position: u32,
+    noise: [Vec<Complex>; 2],
+    /// A value for each bin, and two for each band.
+    bin_values: Vec<f32>,
+    levels: Vec<f32>,
+    certainties: Vec<f32>,
+}
+
+impl RoomTone {
+    pub fn new(group: Group, rate: u32, hop: usize) -> Self {
+        let mut bands = Vec::new();
+        // The first and the last bin are real, and hold no sound.
+        let mut start = 1;
+        while start < hop {
+            let end = start + NARROWEST_BAND.max((start as f32 * RELATIVE_WIDTH) as usize);
+            let end = if end + NARROWEST_BAND > hop { hop } else { end };
+            let hertz = (start + end) as f64 / 2.0 * f64::from(rate) / (2 * hop) as f64;
+            let group = (RESOLUTION.position_of(hertz) as usize * GROUPS / RESOLUTION.bands).min(GROUPS - 1);
+            bands.push(Band { bins: start..end, group, correlation: 0.0, correlation_weight: 0.0 });
+            start = end;
+        }
+        let floor = |_| NoiseFloor::new(bands.iter().map(|band| band.bins.len()));
+        let mut room = Self {
+            group,
+            floors: group.channels().iter().map(floor).collect(),
+            dropout_frames: 0,
+            noise_position: 0,
+            noise: std::array::from_fn(|_| vec![Complex::ZERO; hop + 1]),
+            bin_values: vec![0.0; hop + 1],
+            levels: vec![0.0; bands.len()],
+            certainties: vec![0.0; bands.len()],
+            bands,
+        };
+        room.reset();
+        room
+    }
+
+    /// Follows the decided frame. `background` is the network's estimate, or nothing during a laugh.
+    pub fn track(&mut self, masker: &SpectralMasker, background: Option<&[f32; GROUPS]>) {
+        if self.is_dropout(masker) {
+            self.dropout_frames += 1;
+            if self.dropout_frames == LONGEST_DROPOUT {
+                self.floors.iter_mut().for_each(NoiseFloor::reset);
+            }
+            return;
+        }
+        self.dropout_frames = 0;
+
+        for (certainty, band) in self.certainties.iter_mut().zip(&self.bands) {
+            let share = background.map_or(0.0, |shares| shares[band.group]);
+            *certainty =
+                ((share - BACKGROUND_SHARES.start) / (BACKGROUND_SHARES.end - BACKGROUND_SHARES.start)).clamp(0.0, 1.0);
+        }
+        for (&channel, floor) in self.group.channels().iter().zip(&mut self.floors) {
+            noise_levels(masker.decided(channel), &self.bands, &mut self.bin_values, &mut self.levels);
+            floor.push(&self.levels, background.map(|_| &self.certainties[..]));
+        }
+        if let Group::Pair(pair) = self.group {
+            track_correlations(pair.map(|channel| masker.decided(channel)), &self.certainties, &mut self.bands);
+        }
+    }
+
+    fn is_dropout(&self, masker: &SpectralMasker) -> bool {
+        let power: f32 = self.group.channels().iter().map(|&channel| power_of(masker.decided(channel))).sum();
+        let floors = self.floors.iter().flat_map(|floor| floor.levels.iter().zip(&self.bands));
+        let floor_power: f32 = floors.map(|(level, band)| level.exp() * band.bins.len() as f32).sum();
+        power * DROPOUT_DEPTH <= floor_power
+    }
+
+    /// Takes noise off the group's extract, which adds it to what is kept.
+    pub fn fill(&mut self, masker: &mut SpectralMasker) {
+        for noise in &mut self.noise[..self.floors.len()] {
+            white_noise(self.noise_position, noise);
+            self.noise_position = self.noise_position.wrapping_add(noise.len() as u32);
+        }
+        if self.floors.len() == 2 {
+            let [left, right] = &mut self.noise;
+            correlate_noise(left, right, &self.bands);
+        }
+        for (side, &channel) in self.group.channels().iter().enumerate() {
+            let (input, extract) = (masker.decided(channel), &masker.extracted[side]);
+            shortfalls(input, extract, &self.floors[side].levels, &self.bands, &mut self.bin_values, &mut self.levels);
+            subtract_noise(&mut masker.extracted[side], &self.noise[side], &self.bands, &self.levels);
+        }
+    }
+
+    pub fn reset(&mut self) {
+        self.floors.iter_mut().for_each(NoiseFloor::reset);
+        self.bands.iter_mut().for_each(|band| (band.correlation, band.correlation_weight) = (0.0, 0.0));
+        // Far apart for different channels, so that their noises are unrelated.
+        (self.dropout_frames, self.noise_position) = (0, (self.group.channels()[0] as u32) << 29);
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn power_of(spectrum: &[Complex]) -> f32 {
+    let parts: &[f32] = bytemuck::cast_slice(spectrum);
+    math::dot(parts, parts)
+}
+
+/// The mean logarithm, unlike the mean power, takes little notice of a note's partials.
+#[multiversion(targets = "simd")]
+fn noise_levels(spectrum: &[Complex], bands: &[Band], logs: &mut [f32], levels: &mut [f32]) {
+    // By this much, the mean logarithm of a noise's power lies below the logarithm of its mean.
+    const EULER_GAMMA: f32 = 0.577_215_7;
+    for (log, bin) in logs.iter_mut().zip(spectrum) {
+        *log = math::rough_ln(bin.norm_sqr() + 1e-26);
+    }
+    for (level, band) in levels.iter_mut().zip(bands) {
+        *level = math::sum(&logs[band.bins.clone()]) / band.bins.len() as f32 + EULER_GAMMA;
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn track_correlations(pair: [&[Complex]; 2], certainties: &[f32], bands: &mut [Band]) {
+    const AVERAGED_FRAMES: f32 = 20.0;
+    for (band, &certainty) in bands.iter_mut().zip(certainties) {
+        // Until some background has been heard, a few frames of anything are the best guess.
+        let certainty = if band.correlation_weight < 0.1 { math::max(certainty, 0.01) } else { certainty };
+        if certainty > 0.0 {
+            let [left, right] = pair.map(|spectrum| bytemuck::cast_slice(&spectrum[band.bins.clone()]));
+            let sizes = math::dot(left, left).sqrt() * math::dot(right, right).sqrt();
+            let correlation = math::dot(left, right) / (sizes + 1e-30);
+            band.correlation_weight = math::min(band.correlation_weight + certainty, AVERAGED_FRAMES);
+            band.correlation = math::approach(band.correlation, correlation, certainty / band.correlation_weight);
+        }
+    }
+}
+
+/// Of unit power. Each bin is a hash of its position, so that this vectorises.
+#[multiversion(targets = "simd")]
+fn white_noise(position: u32, noise: &mut [Complex]) {
+    const SCALE: f32 = 1.224_744_9 / 32_768.0;
+    for (bin, offset) in noise.iter_mut().zip(0_u32..) {
+        // The finaliser of MurmurHash3.
+        let hash = position.wrapping_add(offset);
+        let hash = (hash ^ hash >> 16).wrapping_mul(0x85eb_ca6b);
+        let hash = (hash ^ hash >> 13).wrapping_mul(0xc2b2_ae35);
+        let hash = (hash ^ hash >> 16) as i32;
+        *bin = Complex::new((hash >> 16) as f32, (hash << 16 >> 16) as f32) * SCALE;
+    }
+}
+
+/// Makes the two noises as alike as the background's left and right are.
+#[multiversion(targets = "simd")]
+fn correlate_noise(left: &[Complex], right: &mut [Complex], bands: &[Band]) {
+    for band in bands {
+        // Mono that is stored as stereo stays exactly that.
+        let shared = if band.correlation > 0.999 { 1.0 } else { math::max(band.correlation, -1.0) };
+        let own = (1.0 - shared * shared).sqrt();
+        for (right, left) in right[band.bins.clone()].iter_mut().zip(&left[band.bins.clone()]) {
+            *right = left * shared + *right * own;
+        }
+    }
+}
+
+/// For each band, the power in each bin by which what is kept falls short of the floor.
+#[multiversion(targets = "simd")]
+fn shortfalls(
+    input: &[Complex],
+    extract: &[Complex],
+    floor: &[f32],
+    bands: &[Band],
+    kept: &mut [f32],
+    out: &mut [f32],
+) {
+    for ((kept, input), extract) in kept.iter_mut().zip(input).zip(extract) {
+        *kept = (input - extract).norm_sqr();
+    }
+    for ((out, band), floor) in out.iter_mut().zip(bands).zip(floor) {
+        let (parts, bins) = (bytemuck::cast_slice(&input[band.bins.clone()]), band.bins.len() as f32);
+        let wanted = math::min(floor.exp(), MOST_OVER_INPUT * math::dot(parts, parts) / bins);
+        *out = math::max(wanted - math::sum(&kept[band.bins.clone()]) / bins, 0.0);
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn subtract_noise(extract: &mut [Complex], noise: &[Complex], bands: &[Band], powers: &[f32]) {
+    for (band, power) in bands.iter().zip(powers) {
+        // Unrelated frames add up to half of the power that the frames of one signal do.
+        let gain = (2.0 * power).sqrt();
+        for (extract, noise) in extract[band.bins.clone()].iter_mut().zip(&noise[band.bins.clone()]) {
+            *extract -= noise * gain;
+        }
+    }
+}

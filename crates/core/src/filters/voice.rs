@@ -1,0 +1,87 @@
+//! Extracts a voice from the front channels with the voice network, for vocalcancel and centercut.
+
+use std::f32::consts::SQRT_2;
+use std::ops::RangeInclusive;
+
+use crate::channel_layout::MidSide;
+use crate::engine::{Block, FixedHop, Processor};
+use crate::neural::voice::{RESOLUTION, Voice, VoiceNetwork};
+use crate::signal::History;
+use crate::signal::masking::{Direction, Group, SpectralMasker};
+use crate::signal::stft::band_limit;
+use crate::{ChannelLayout, Format};
+
+/// What a filter's settings say about where the voice is.
+pub trait VoiceTarget {
+    const VOICE: Voice;
+    /// Whether its reverberation and its doubles, beside the middle, are extracted too.
+    const REACHES_SIDE: bool;
+
+    fn direction(&self) -> Direction;
+
+    fn hertz(&self) -> RangeInclusive<f32>;
+}
+
+pub fn processor<T: VoiceTarget>(format: Format) -> impl Processor<T> + use<T> {
+    let (layout, hop) = (format.layout, RESOLUTION.hop(format.rate));
+    let groups: Vec<_> =
+        layout.front_pair().map(Group::Pair).into_iter().chain(layout.center().map(Group::Single)).collect();
+    let network = VoiceNetwork::new(T::VOICE, format.rate);
+    let inner = VoiceExtractor {
+        layout,
+        bin_hz: format.rate as f32 / (2 * hop) as f32,
+        masker: SpectralMasker::new(hop, RESOLUTION.look_ahead, network.bins(), layout.count(), &groups),
+        network,
+        groups,
+        directions: History::new(RESOLUTION.look_ahead + 1, [0.0; 2]),
+    };
+    FixedHop::new(inner, hop, layout.count())
+}
+
+struct VoiceExtractor {
+    layout: ChannelLayout,
+    bin_hz: f32,
+    masker: SpectralMasker,
+    network: VoiceNetwork,
+    groups: Vec<Group>,
+    /// In each frame from the decided one on.
+    directions: History<Direction>,
+}
+
+impl<T: VoiceTarget> Processor<T> for VoiceExtractor {
+    fn process(&mut self, settings: &T, block: Block<'_>) {
+        // The image is rotated until the voice is in the middle, where the network expects one.
+        let [cos, sin] = settings.direction().map(|gain| gain * SQRT_2);
+        *self.directions.advance() = settings.direction();
+        let gains = |channel| match self.layout.front_pair() {
+            Some([left, _]) if channel == left => MidSide { mid: cos, side: sin },
+            Some([_, right]) if channel == right => MidSide { mid: sin, side: -cos },
+            _ => self.layout.mid_side_gains(channel),
+        };
+
+        if self.network.push(self.masker.push(block.input, gains)) {
+            self.network.voice_shares(&mut self.masker.shares);
+            if !T::REACHES_SIDE {
+                self.masker.shares.side.fill(0.0);
+            }
+            let hertz = settings.hertz();
+            for shares in self.masker.shares.both_mut() {
+                band_limit(shares, hertz.start() / self.bin_hz, hertz.end() / self.bin_hz);
+            }
+            for &group in &self.groups {
+                self.masker.mask(group, *self.directions.oldest());
+                self.masker.synthesise(group);
+            }
+        }
+        self.masker.pop(block.extract);
+    }
+
+    fn latency(&self) -> usize {
+        self.masker.latency()
+    }
+
+    fn reset(&mut self) {
+        self.masker.reset();
+        self.network.reset();
+    }
+}

@@ -1,0 +1,118 @@
+//! What the voice network sees of each band. None of it depends on the level. Twin of training/voice/features.py.
+
+use multiversion::multiversion;
+
+use super::{BANDS, GROUP, POSITIONS, RESOLUTION};
+use crate::channel_layout::MidSide;
+use crate::neural::bands::{self, Bands};
+use crate::signal::math;
+use crate::signal::stft::Complex;
+
+pub const FEATURES: usize = 8;
+const MEMORY_FRAMES: usize = 48;
+/// In nepers of power: how far the reference level may lie below and above a frame's own.
+const BELOW: f32 = 3.0;
+const ABOVE: f32 = 6.0;
+
+/// One feature, by a band's place in its group and then by group. That makes a strided convolution contiguous.
+pub type Feature = [[f32; POSITIONS]; GROUP];
+
+/// The powers of mid and of side, their cross power, and the two parts of the phase's bend, weighted by power.
+type Sums = [f32; 5];
+
+pub struct Features {
+    pub bands: Bands,
+    /// Of mid in the last frame: each bin's phase, and how far that had advanced, as unit vectors.
+    phases: Vec<Complex>,
+    advances: Vec<Complex>,
+    bin_sums: Vec<Sums>,
+    /// Up to `MEMORY_FRAMES`.
+    frames_heard: usize,
+    reference_level: f32,
+    /// Of the bands' log powers.
+    previous: [f32; BANDS],
+    mean: [f32; BANDS],
+}
+
+impl Features {
+    pub fn new(rate: u32) -> Self {
+        let bands = Bands::new(&RESOLUTION, rate);
+        Self {
+            phases: vec![Complex::ZERO; bands.bins()],
+            advances: vec![Complex::ZERO; bands.bins()],
+            bin_sums: vec![[0.0; 5]; bands.bins()],
+            bands,
+            frames_heard: 0,
+            reference_level: 0.0,
+            previous: [0.0; BANDS],
+            mean: [0.0; BANDS],
+        }
+    }
+
+    pub fn push(&mut self, spectra: &MidSide<Vec<Complex>>, features: &mut [Feature; FEATURES]) {
+        let mut sums = [[0.0; 5]; BANDS];
+        measure(&spectra.mid, &spectra.side, &mut self.phases, &mut self.advances, &mut self.bin_sums);
+        self.bands.gather(&self.bin_sums, &mut sums);
+        self.frames_heard = (self.frames_heard + 1).min(MEMORY_FRAMES);
+        describe(self, &sums, features);
+    }
+
+    pub fn reset(&mut self) {
+        self.phases.fill(Complex::ZERO);
+        self.advances.fill(Complex::ZERO);
+        (self.frames_heard, self.reference_level, self.mean) = (0, 0.0, [0.0; BANDS]);
+    }
+}
+
+/// A steady partial's phase advances by the same angle in every hop. A voice's does not: it bends.
+#[multiversion(targets = "simd")]
+fn measure(mid: &[Complex], side: &[Complex], phases: &mut [Complex], advances: &mut [Complex], sums: &mut [Sums]) {
+    let bins = sums.len();
+    let (mid, side, phases, advances) = (&mid[..bins], &side[..bins], &mut phases[..bins], &mut advances[..bins]);
+    for bin in 0..bins {
+        let power = mid[bin].norm_sqr();
+        let phase = mid[bin] * (1.0 / (power + 1e-24).sqrt());
+        let advance = phase * phases[bin].conj();
+        let bend = advance * advances[bin].conj() * power;
+        (phases[bin], advances[bin]) = (phase, advance);
+        sums[bin] = [power, side[bin].norm_sqr(), (mid[bin] * side[bin].conj()).re, bend.re, bend.im];
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn describe(state: &mut Features, sums: &[Sums; BANDS], features: &mut [Feature; FEATURES]) {
+    let mut totals = [0.0; BANDS];
+    totals.iter_mut().zip(sums).for_each(|(total, [mid, side, ..])| *total = mid + side);
+    // The averages are plain means until they have heard enough.
+    let step = 1.0 / state.frames_heard as f32;
+    let level = math::ln(math::sum(&totals) + 1e-10);
+    state.reference_level = math::approach(state.reference_level, level, step).clamp(level - BELOW, level + ABOVE);
+    let floor = state.reference_level.exp() * 1e-7;
+
+    let mut rows = [[0.0; BANDS]; FEATURES];
+    let [level, contrast, change, slope, width, balance, steadiness, bend] = &mut rows;
+    let mut logs = [0.0; BANDS];
+    for (band, &[_, side, cross, bend_re, bend_im]) in sums.iter().enumerate() {
+        let (total, inverse) = (totals[band] + floor, 1.0 / (totals[band] + floor));
+        logs[band] = math::ln(total) - state.reference_level;
+        width[band] = math::ln(side * inverse + 0.003) * 0.35 + 1.0;
+        (balance[band], steadiness[band], bend[band]) = (2.0 * cross * inverse, bend_re * inverse, bend_im * inverse);
+    }
+    bands::contrast(&logs, contrast);
+    if state.frames_heard == 1 {
+        state.previous = logs;
+    }
+    for (band, log) in logs.into_iter().enumerate() {
+        state.mean[band] += (log - state.mean[band]) * step;
+        level[band] = log * 0.25 + 2.0;
+        change[band] = (log - state.mean[band]) * 0.35;
+        slope[band] = (log - state.previous[band]) * 0.35;
+    }
+    state.previous = logs;
+
+    for (feature, row) in features.iter_mut().zip(&rows) {
+        for (position, group) in row.as_chunks::<GROUP>().0.iter().enumerate() {
+            (0..GROUP).for_each(|member| feature[member][position] = group[member]);
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! Spectral masking with a look-ahead: each channel's spectra wait while a network hears a downmix of later ones.
+
+use multiversion::multiversion;
+
+use super::stft::{Complex, OverlapAdd, Stft, Window, apply_gains};
+use super::{DelayLine, History, Planes};
+use crate::channel_layout::MidSide;
+
+/// The gains of a source in left and right. Their squares add up to 1.
+pub type Direction = [f32; 2];
+pub const CENTER: Direction = [std::f32::consts::FRAC_1_SQRT_2; 2];
+
+/// Channels that are masked together.
+#[derive(Clone, Copy)]
+pub enum Group {
+    /// It gets the mask for mid.
+    Single(usize),
+    /// Left and right, whose mid and side each get their own mask.
+    Pair([usize; 2]),
+}
+
+impl Group {
+    pub fn channels(&self) -> &[usize] {
+        match self {
+            Self::Single(channel) => std::slice::from_ref(channel),
+            Self::Pair(channels) => channels,
+        }
+    }
+}
+
+struct Channel {
+    input: DelayLine,
+    /// From the decided frame on.
+    spectra: History<Vec<Complex>>,
+    output: OverlapAdd,
+}
+
+/// Works in hops of half a frame.
+pub struct SpectralMasker {
+    stft: Stft,
+    look_ahead: usize,
+    /// Only those that are in a group.
+    channels: Vec<Option<Channel>>,
+    downmix: MidSide<Vec<Complex>>,
+    /// For each bin of the decided frame, the share to extract.
+    pub shares: MidSide<Vec<f32>>,
+    /// Of the group that was last masked.
+    pub extracted: [Vec<Complex>; 2],
+}
+
+impl SpectralMasker {
+    /// The downmix has only the first `downmix_bins`.
+    pub fn new(hop: usize, look_ahead: usize, downmix_bins: usize, channels: usize, groups: &[Group]) -> Self {
+        let stft = Stft::new(2 * hop, hop, Window::Sine);
+        let channel = |index| {
+            groups.iter().any(|group| group.channels().contains(&index)).then(|| Channel {
+                input: DelayLine::new(2 * hop),
+                spectra: History::new(look_ahead + 1, stft.new_spectrum()),
+                output: OverlapAdd::new(&stft),
+            })
+        };
+        Self {
+            look_ahead,
+            channels: (0..channels).map(channel).collect(),
+            downmix: MidSide::from_fn(|| vec![Complex::ZERO; downmix_bins]),
+            shares: MidSide::from_fn(|| vec![0.0; stft.bins()]),
+            extracted: [stft.new_spectrum(), stft.new_spectrum()],
+            stft,
+        }
+    }
+
+    pub fn hop(&self) -> usize {
+        self.stft.size() / 2
+    }
+
+    /// How far the start of the decided frame lies behind the start of the newest hop.
+    pub fn latency(&self) -> usize {
+        (self.look_ahead + 1) * self.hop()
+    }
+
+    /// Takes a hop, and returns the newest frame's downmix, in which each channel has its `gains`.
+    pub fn push(&mut self, input: &Planes, gains: impl Fn(usize) -> MidSide<f32>) -> &MidSide<Vec<Complex>> {
+        self.downmix.both_mut().into_iter().for_each(|spectrum| spectrum.fill(Complex::ZERO));
+        for (index, channel) in self.channels.iter_mut().enumerate() {
+            let Some(channel) = channel else { continue };
+            channel.input.push(&input[index]);
+            let spectrum = channel.spectra.advance();
+            self.stft.analyse(channel.input.values(), spectrum);
+            add_to_downmix(&mut self.downmix.mid, &mut self.downmix.side, spectrum, gains(index));
+        }
+        &self.downmix
+    }
+
+    /// A channel's spectrum in the decided frame.
+    pub fn decided(&self, channel: usize) -> &[Complex] {
+        decided(&self.channels, channel)
+    }
+
+    /// Applies the shares to a group's decided frame. A pair's mid is what comes from `direction`.
+    pub fn mask(&mut self, group: Group, direction: Direction) {
+        let [first, second] = &mut self.extracted;
+        match group {
+            Group::Single(channel) => apply_gains(first, decided(&self.channels, channel), &self.shares.mid),
+            Group::Pair(pair) => {
+                mask_pair(pair.map(|channel| decided(&self.channels, channel)), &self.shares, direction, first, second);
+            }
+        }
+    }
+
+    /// Adds what was last masked to the group's output.
+    pub fn synthesise(&mut self, group: Group) {
+        for (&index, spectrum) in group.channels().iter().zip(&self.extracted) {
+            let channel = self.channels[index].as_mut().expect("a channel of a group");
+            self.stft.synthesise(spectrum, &mut channel.output);
+        }
+    }
+
+    /// Takes out the hop that no later frame adds to.
+    pub fn pop(&mut self, extract: &mut Planes) {
+        for (channel, extract) in self.channels.iter_mut().zip(extract.iter_mut()) {
+            channel.iter_mut().for_each(|channel| channel.output.pop(extract));
+        }
+    }
+
+    /// Old spectra stay, but are overwritten before a frame is decided.
+    pub fn reset(&mut self) {
+        for channel in self.channels.iter_mut().flatten() {
+            channel.input.clear();
+            channel.output.clear();
+        }
+    }
+}
+
+fn decided(channels: &[Option<Channel>], index: usize) -> &[Complex] {
+    channels[index].as_ref().expect("a channel of a group").spectra.oldest()
+}
+
+#[multiversion(targets = "simd")]
+fn add_to_downmix(mid: &mut [Complex], side: &mut [Complex], spectrum: &[Complex], gains: MidSide<f32>) {
+    for ((mid, side), bin) in mid.iter_mut().zip(side).zip(spectrum) {
+        *mid += bin * gains.mid;
+        *side += bin * gains.side;
+    }
+}
+
+/// Rotates the pair to mid and side, masks those, and rotates them back.
+#[multiversion(targets = "simd")]
+fn mask_pair(
+    pair: [&[Complex]; 2],
+    shares: &MidSide<Vec<f32>>,
+    direction: Direction,
+    left_out: &mut [Complex],
+    right_out: &mut [Complex],
+) {
+    let bins = left_out.len();
+    let (left, right, right_out) = (&pair[0][..bins], &pair[1][..bins], &mut right_out[..bins]);
+    let (mid_shares, side_shares) = (&shares.mid[..bins], &shares.side[..bins]);
+    let [cos, sin] = direction;
+    for bin in 0..bins {
+        let mid = (left[bin] * cos + right[bin] * sin) * mid_shares[bin];
+        let side = (left[bin] * sin - right[bin] * cos) * side_shares[bin];
+        left_out[bin] = mid * cos + side * sin;
+        right_out[bin] = mid * sin - side * cos;
+    }
+}

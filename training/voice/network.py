@@ -1,0 +1,84 @@
+"""From spectra to the share of each band that is not voice. Twin of crates/core/src/neural/voice/mod.rs."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from audio import Array
+from fitting import fast_math
+from masking.layers import StreamingLstm
+from weights import Layer
+
+from .features import FEATURES, LAYOUT, describe, spectra
+
+GROUP = 4
+POSITIONS = LAYOUT.bands // GROUP
+CHANNELS, SUMMARY, WIDTH, CONTEXT = 24, 6, 192, 8
+DECODER_CHANNELS, BAND_CONTEXT, BAND_WIDTH = 32, 8, 16
+
+
+def convolved(layer: nn.Linear, x: Tensor, taps: int, stride: int, lag: int) -> Tensor:
+    """On batch x frames x positions x channels, over each frame and the one `lag` before it."""
+    kernel = layer.weight.view(layer.out_features, 2, taps, -1).permute(0, 3, 1, 2)
+    padding = (lag, (taps - stride) // 2)
+    y = functional.conv2d(x.permute(0, 3, 1, 2), kernel, layer.bias, (1, stride), padding, (lag, 1))
+    return y.permute(0, 2, 3, 1)[:, : x.shape[1]]
+
+
+class VoiceNetwork(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.first = nn.Linear(2 * 2 * GROUP * FEATURES, CHANNELS)
+        self.second = nn.Linear(2 * 3 * CHANNELS, CHANNELS)
+        self.summarise = nn.Linear(CHANNELS, SUMMARY)
+        self.encode = nn.Linear(POSITIONS * SUMMARY, WIDTH)
+        self.lstm = StreamingLstm(WIDTH, WIDTH)
+        self.decode = nn.Linear(3 * WIDTH, POSITIONS * CONTEXT)
+        self.merge = nn.Linear(3 * CHANNELS + CONTEXT, DECODER_CHANNELS)
+        self.expand = nn.Linear(DECODER_CHANNELS, GROUP * BAND_CONTEXT)
+        self.band_first = nn.Linear(BAND_CONTEXT + 2 * FEATURES, BAND_WIDTH)
+        self.band_last = nn.Linear(BAND_WIDTH, 2)
+
+    def layers(self) -> tuple[list[Layer], list[Layer]]:
+        """Those that are stored as bytes, and those that stay floats."""
+        shared = [self.first, self.second, self.summarise, self.merge, self.expand, self.band_first, self.band_last]
+        return [self.encode, self.lstm, self.decode], shared
+
+    def forward(self, features: Tensor) -> Tensor:
+        """Logits as batch x frames x (mid, side) x bands, for all but the look-ahead."""
+        decided = features.shape[1] - LAYOUT.look_ahead
+
+        def ahead(x: Tensor, lead: int) -> Tensor:
+            return x[:, lead : lead + decided]
+
+        with fast_math(self.training):
+            patterns = convolved(self.first, features, 2 * GROUP, GROUP, 1).relu()
+            local = patterns + convolved(self.second, patterns, 3, 1, 2).relu()
+            encoded = self.encode(self.summarise(local).flatten(2)).relu()
+            heard = self.lstm.outputs(encoded)
+            whole = torch.cat([ahead(encoded, 1), ahead(heard, 1), ahead(heard, 5)], dim=-1)
+            context = self.decode(whole).unflatten(2, (POSITIONS, CONTEXT))
+            merged = self.merge(torch.cat([*(ahead(local, lead) for lead in (1, 3, 5)), context], dim=-1)).relu()
+            groups = features.view(*features.shape[:2], POSITIONS, -1)
+            return self.decide_bands(self.expand(merged), ahead(groups, 0), ahead(groups, 1))
+
+    def decide_bands(self, context: Tensor, now: Tensor, following: Tensor) -> Tensor:
+        """A group's bands go through block-diagonal matrices together, since narrow products are slow."""
+
+        def for_each_member(matrix: Tensor) -> Tensor:
+            return torch.block_diag(*[matrix] * GROUP)
+
+        parts = self.band_first.weight.split([BAND_CONTEXT, FEATURES, FEATURES], dim=1)
+        from_context, *from_features = (for_each_member(part) for part in parts)
+        hidden = functional.linear(context, from_context, self.band_first.bias.repeat(GROUP))
+        hidden = hidden + functional.linear(torch.cat([now, following], dim=-1), torch.cat(from_features, dim=1))
+        logits = functional.linear(hidden.relu(), for_each_member(self.band_last.weight))
+        logits = logits + functional.linear(context, for_each_member(torch.eye(2, BAND_CONTEXT)))
+        return logits.view(*logits.shape[:2], LAYOUT.bands, 2).transpose(2, 3).contiguous() + self.band_last.bias[:, None]
+
+    @torch.no_grad()
+    def run(self, stereo: Array) -> Array:
+        """Masks for one clip. The first frame ends one hop into it."""
+        left, right = functional.pad(torch.from_numpy(stereo), (0, 0, LAYOUT.hop, 0)).unbind(1)
+        parts = spectra(torch.stack([left + right, left - right], dim=1)[None]).unbind(-1)
+        return self(describe(*parts, torch.float32)[0])[0].sigmoid().numpy()

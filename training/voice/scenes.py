@@ -1,0 +1,104 @@
+"""Random songs, and random scenes of a film, each as a voice and the rest. Both are samples x (mid, side)."""
+
+from functools import partial
+
+import numpy as np
+
+from audio import Array, Random, gain
+from masking.bands import RATE
+from masking.bank import Bank, Pool, one_of
+
+from .sources import Backings, packed, spoken, sung, sung_once, transposed
+
+
+def levelled(x: Array, db: float) -> Array:
+    """A quiet passage is not raised all the way."""
+    x *= np.float32(gain(db) / np.sqrt(max(0.1, np.vdot(x, x) / len(x))))
+    return x
+
+
+def placed(x: Array, rng: Random, db: float, side_db: float, position: float = 0) -> Array:
+    """With its side scaled and perhaps mirrored, and its mid panned."""
+    side = gain(side_db) * rng.choice([-1, 1])
+    return levelled(x @ np.array([[1, position], [0, side]], np.float32), db)
+
+
+def interrupted(x: Array, rng: Random) -> Array:
+    """Silent for a while, with short fades."""
+    start, fade = rng.integers(-len(x) // 2, len(x)), RATE // 30
+    end = start + rng.integers(3 * fade, len(x))
+    times = np.arange(len(x), dtype=np.float32)
+    x *= np.clip(np.maximum(start - times, times - end) / fade + 1, 0, 1)[:, None]
+    return x
+
+
+class Studio:
+    """Singers, against a band."""
+
+    def __init__(self, bank: Bank, rng: Random) -> None:
+        pool = partial(bank.pool, pack=packed)
+        self.rng, self.backings = rng, Backings(bank)
+        self.singing, self.speech = pool("singing", sung), pool("speech", spoken)
+        self.synthetic_singing = pool("synthetic-singing", sung_once)
+
+    def music(self, length: int) -> Array:
+        rng, backings = self.rng, self.backings
+        pool = one_of(rng, (backings.music, 8), (backings.songs, 1.2), (backings.instruments, 0.8))
+        x = placed(pool.filling(rng, length)[:, -2:], rng, 0 if rng.random() < 0.85 else -25, rng.uniform(-10, 3))
+        for _ in range(rng.choice([0, 1, 1, 2, 3])):
+            pool = one_of(rng, (backings.sampled_instruments, 6), (backings.instruments, 2), (backings.music, 1))
+            position = rng.uniform(-1, 1) if rng.random() < 0.35 else 0
+            x += placed(pool.filling(rng, length), rng, rng.uniform(-12, 0), rng.uniform(-15, 3), position)
+        return levelled(x, 0)
+
+    def singer(self, length: int) -> Array:
+        rng = self.rng
+        singers = (self.singing, 6), (self.backings.songs, 0.7), (self.synthetic_singing, 2)
+        x = placed(one_of(rng, *singers, (self.speech, 0.8)).filling(rng, length)[:, :2], rng, 0, 0)
+        if rng.random() < 0.2:
+            harmony = one_of(rng, *singers).filling(rng, length)[:, :2]
+            x += placed(harmony, rng, rng.uniform(-12, -3), 0, rng.uniform(-0.7, 0.7))
+        return x
+
+    def scene(self, length: int) -> tuple[Array, Array]:
+        rng = self.rng
+        if rng.random() < 0.1:
+            song = self.backings.songs.filling(rng, length)
+            voice, rest = song[:, :2].copy(), levelled(song[:, 2:] + self.music(length) * gain(rng.uniform(-25, -3)), 0)
+        else:
+            voice, rest = self.singer(length), self.music(length)
+        voice *= gain(rng.normal(-2, 4)) * (rng.random() > 0.12)
+        return interrupted(voice, rng) if rng.random() < 0.3 else voice, rest
+
+
+class Film(Studio):
+    """People who talk, against music, effects and ambience. A song in the background is music."""
+
+    def __init__(self, bank: Bank, rng: Random) -> None:
+        super().__init__(bank, rng)
+        pool = partial(bank.pool, vary=transposed, pack=packed)
+        self.noises: list[tuple[Pool, float]] = [
+            (pool(kind), weight) for kind, weight in (("other", 8), ("rooms", 2), ("crowd", 1), ("applause", 0.5))
+        ]
+
+    def soundtrack(self, length: int) -> Array:
+        rng = self.rng
+        kind = rng.random()
+        x = self.music(length) if kind < 0.8 else np.zeros((length, 2), np.float32)
+        if kind < 0.06:
+            x += placed(self.singing.filling(rng, length), rng, rng.uniform(-10, -1), 0)
+        if kind > 0.65:
+            for _ in range(rng.choice([1, 1, 2])):
+                x += placed(one_of(rng, *self.noises).filling(rng, length), rng, rng.uniform(-8, 0), rng.uniform(-10, 3))
+        return levelled(x, 0)
+
+    def scene(self, length: int) -> tuple[Array, Array]:
+        rng = self.rng
+        position = rng.normal(0, 0.15) if rng.random() < 0.15 else 0
+        voice = placed(self.speech.filling(rng, length), rng, 0, 0, position)
+        if rng.random() < 0.25:  # the next speaker, who may cut in
+            turn = rng.integers(length)
+            voice[turn + rng.integers(RATE) :] = 0
+            voice[turn:] += placed(self.speech.filling(rng, length), rng, rng.normal(0, 3), 0)[turn:]
+        voice *= gain(rng.normal(1, 5) if rng.random() < 0.85 else rng.uniform(8, 35)) * (rng.random() > 0.06)
+        return interrupted(voice, rng) if rng.random() < 0.25 else voice, self.soundtrack(length)
