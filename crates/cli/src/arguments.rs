@@ -1,0 +1,214 @@
+//! The command line, with the manual page and the completions that follow from it.
+
+use std::ffi::OsString;
+use std::io::Write;
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use clap::error::ErrorKind;
+use clap::{Args, CommandFactory, Parser, ValueHint};
+
+use crate::chain;
+use crate::tracks::TrackChoice;
+
+const CHAIN_HELP: &str = "A chain is ELEMENT [PROPERTY=VALUE...], with ! before each further element. \
+                          `stagehand list` shows them all.";
+
+/// Takes the laugh track out of a show, makes karaoke, lifts dialogue and repairs records, in files and live TV.
+#[derive(Parser)]
+#[command(name = "stagehand", version, infer_long_args = true, after_help = CHAIN_HELP)]
+pub enum Command {
+    /// Writes a copy of a file with its audio filtered, and everything else as it was
+    #[command(after_help = CHAIN_HELP)]
+    #[command(override_usage = "stagehand process [OPTIONS] CHAIN INPUT OUTPUT\n       \
+                                stagehand process [OPTIONS] --output-dir FOLDER CHAIN INPUT...")]
+    Process(FileOptions),
+    /// Plays a file through the filters
+    #[command(after_help = CHAIN_HELP, override_usage = "stagehand play [OPTIONS] CHAIN FILE")]
+    Play(PlayOptions),
+    /// Makes a karaoke track, with a quiet guide vocal
+    #[command(override_usage = "stagehand karaoke [OPTIONS] [PROPERTY=VALUE...] INPUT OUTPUT")]
+    Karaoke {
+        /// How loud the singer stays
+        #[arg(long, value_name = "DB", default_value_t = -15.0, allow_negative_numbers = true)]
+        #[arg(value_parser = |text: &str| number_in(text, -120.0..=0.0))]
+        guide: f64,
+        #[command(flatten)]
+        files: FileOptions,
+    },
+    /// Lifts a film's dialogue over its music and effects
+    #[command(override_usage = "stagehand boost-dialogue [OPTIONS] [PROPERTY=VALUE...] INPUT OUTPUT")]
+    BoostDialogue {
+        /// How far all but the speech is lowered
+        #[arg(long, value_name = "DB", default_value_t = 8.0, allow_negative_numbers = true)]
+        #[arg(value_parser = |text: &str| number_in(text, 0.0..=60.0))]
+        boost: f64,
+        #[command(flatten)]
+        files: FileOptions,
+    },
+    /// Turns stereo into left, right and centre channels
+    #[command(name = "stereo-to-3.0")]
+    #[command(override_usage = "stagehand stereo-to-3.0 [OPTIONS] [PROPERTY=VALUE...] INPUT OUTPUT")]
+    StereoToThree(FileOptions),
+    /// Repairs a record's clicks, and lists them as labels beside the output
+    #[command(override_usage = "stagehand restore-record [OPTIONS] [PROPERTY=VALUE...] INPUT OUTPUT")]
+    RestoreRecord(FileOptions),
+    /// Filters the audio of a live MPEG-TS stream, and passes every other packet as it is
+    #[command(after_help = CHAIN_HELP, override_usage = "stagehand tv [OPTIONS] CHAIN INPUT OUTPUT")]
+    Tv(TvOptions),
+    /// Shows the elements and their properties
+    List {
+        #[arg(value_parser = clap::builder::NonEmptyStringValueParser::new())]
+        element: Option<String>,
+    },
+    /// Prints completions for a shell
+    Completions { shell: clap_complete::Shell },
+    /// Prints the manual page, in roff
+    #[command(hide = true)]
+    Manual,
+}
+
+#[derive(Args)]
+pub struct FileOptions {
+    /// The filters, the input, and a new file whose extension picks the format
+    #[arg(value_name = "WORD", required = true, value_hint = ValueHint::AnyPath)]
+    words: Vec<OsString>,
+    /// Takes any number of files and folders, and writes each file there under its own name
+    #[arg(long, value_name = "FOLDER", value_hint = ValueHint::DirPath)]
+    pub output_dir: Option<PathBuf>,
+    /// How many files to work on at once [default: one for each core]
+    #[arg(long, short, value_name = "N")]
+    pub jobs: Option<std::num::NonZeroUsize>,
+    #[command(flatten)]
+    pub tracks: TrackChoice,
+    /// Adds each filtered track as the default one, beside the untouched track
+    #[arg(long)]
+    pub keep_original: bool,
+    /// An FFmpeg audio codec or encoder, such as flac or libopus [default: the input's]
+    #[arg(long, value_name = "NAME")]
+    pub codec: Option<String>,
+    /// Such as 192k [default: the input's]
+    #[arg(long, value_name = "RATE", value_parser = bit_rate)]
+    pub bitrate: Option<u32>,
+    /// Lists the laughs and clicks for Audacity's Import > Labels; with --output-dir, this is a folder
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::AnyPath)]
+    pub labels: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct PlayOptions {
+    /// The filters, and the file
+    #[arg(value_name = "WORD", required = true, num_args = 1.., value_hint = ValueHint::FilePath)]
+    pub words: Vec<OsString>,
+    /// A GStreamer element, such as pulsesink
+    #[arg(long, value_name = "ELEMENT")]
+    pub audio_sink: Option<String>,
+    /// A GStreamer element, such as waylandsink
+    #[arg(long, value_name = "ELEMENT")]
+    pub video_sink: Option<String>,
+}
+
+#[derive(Args)]
+pub struct TvOptions {
+    /// The filters; the input: -, a file, or a udp, rtp, srt, http or https URL, HLS included; and the output:
+    /// -, a new file, a new .m3u8 playlist, or a udp or srt URL
+    #[arg(value_name = "WORD", required = true, value_hint = ValueHint::AnyPath)]
+    pub words: Vec<OsString>,
+    /// The programmes of a multiplex to filter, by their numbers [default: all]
+    #[arg(long, value_name = "NUMBERS", value_delimiter = ',')]
+    pub program: Vec<u16>,
+    #[command(flatten)]
+    pub tracks: TrackChoice,
+    /// Prints a line of statistics this often, and at the end. SIGUSR1 prints one at any time
+    #[arg(long, value_name = "SECONDS", value_parser = |text: &str| number_in(text, 0.1..=1e9))]
+    pub stats: Option<f64>,
+}
+
+impl FileOptions {
+    /// The chain's words, after those of `preset`, and the files'.
+    pub fn split_words(&self, preset: &str) -> Result<(Vec<OsString>, Vec<PathBuf>)> {
+        let (own, paths) = match self.output_dir {
+            None => split_off_last(&self.words, 2, preset.is_empty())?,
+            Some(_) => {
+                let is_chain = |word: &&OsString| chain::looks_like_chain(word) && !Path::new(word).exists();
+                let first = usize::from(preset.is_empty());
+                let (own, paths) = self.words.split_at(first + self.words[first..].iter().take_while(is_chain).count());
+                if paths.is_empty() {
+                    bail!("an input is required (see --help)");
+                }
+                (own, paths)
+            }
+        };
+        let words = preset.split_whitespace().map(OsString::from).chain(own.iter().cloned());
+        Ok((words.collect(), paths.iter().map(PathBuf::from).collect()))
+    }
+}
+
+/// The last words are files, whatever they look like.
+pub fn split_off_last(words: &[OsString], files: usize, needs_element: bool) -> Result<(&[OsString], &[OsString])> {
+    if words.len() < files + usize::from(needs_element) {
+        let files = if files == 1 { "a file" } else { "an input and an output" };
+        bail!("{}{files} are required (see --help)", if needs_element { "an element and " } else { "" });
+    }
+    Ok(words.split_at(words.len() - files))
+}
+
+fn number_in(text: &str, range: RangeInclusive<f64>) -> Result<f64, String> {
+    let number = text.parse().ok().filter(|number| range.contains(number));
+    number.ok_or_else(|| format!("must be from {} to {}", range.start(), range.end()))
+}
+
+fn bit_rate(text: &str) -> Result<u32, String> {
+    let (digits, unit) = text.strip_suffix(['k', 'K']).map_or((text, 1.0), |digits| (digits, 1_000.0));
+    let rate = digits.parse::<f64>().ok().map(|number| number * unit).filter(|rate| (1e3..=1e8).contains(rate));
+    rate.map(|rate| rate as u32).ok_or_else(|| "must be a number of bits a second, such as 192k".into())
+}
+
+/// The name that the program was started by.
+pub fn program_name() -> String {
+    let first = std::env::args_os().next().unwrap_or_default();
+    Path::new(&first).file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// Started as `stagehand-tv` or `tv`, the program is `stagehand tv`.
+pub fn parse() -> Result<Command> {
+    let name = program_name();
+    let name = name.strip_prefix("stagehand-").unwrap_or(&name);
+    let implied = Command::command().find_subcommand(name).map(|_| OsString::from(name));
+    let words = [OsString::from("stagehand")].into_iter().chain(implied).chain(std::env::args_os().skip(1));
+    Command::try_parse_from(words).or_else(|error| {
+        if !error.use_stderr() || error.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand {
+            let _ = error.print();
+            std::process::exit(error.use_stderr().into());
+        }
+        let text = error.to_string();
+        let reason = text.split("\nUsage:").next().unwrap_or_default().split("\nFor more").next().unwrap_or_default();
+        bail!("{} (see --help)", reason.trim_start_matches("error: ").split_whitespace().collect::<Vec<_>>().join(" "))
+    })
+}
+
+pub fn print_completions(shell: clap_complete::Shell) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Command::command(), "stagehand", &mut script);
+    Ok(std::io::stdout().write_all(&script)?)
+}
+
+/// One page, with a section for each command and one for the elements.
+pub fn print_manual() -> Result<()> {
+    let mut page = Vec::new();
+    let manual = clap_mangen::Man::new(Command::command());
+    manual.render_title(&mut page)?;
+    manual.render_name_section(&mut page)?;
+    manual.render_synopsis_section(&mut page)?;
+    let mut verbatim = |title: &str, text: &str| {
+        let lines: String =
+            text.lines().map(|line| format!("\\&{}\n", line.replace('\\', "\\e").replace('-', "\\-"))).collect();
+        write!(page, ".SH {}\n.nf\n{lines}.fi\n", title.to_uppercase())
+    };
+    for command in Command::command().get_subcommands().filter(|command| !command.is_hide_set()) {
+        verbatim(command.get_name(), &command.clone().term_width(72).after_help(None).render_long_help().to_string())?;
+    }
+    verbatim("elements", &format!("{}\n\n{}", crate::list::wrapped(CHAIN_HELP, 0), crate::list::describe_all()))?;
+    Ok(std::io::stdout().write_all(&page)?)
+}

@@ -1,0 +1,110 @@
+//! Decodes audio into interleaved samples that the filters take.
+
+use ffmpeg::codec::Context;
+use ffmpeg::ffi::{self, AVSampleFormat};
+use ffmpeg::{decoder, frame};
+
+use super::{AGAIN, Codec, Converter, Error, Packet, Result, Sound, StreamInfo, static_name};
+
+pub struct Decoded {
+    pub sound: Sound,
+    pub samples: Vec<u8>,
+    /// In the stream's time base.
+    pub time: Option<i64>,
+}
+
+impl Decoded {
+    pub fn frames(&self) -> usize {
+        self.samples.len() / self.sound.frame_bytes()
+    }
+}
+
+pub struct Decoder {
+    decoder: decoder::Opened,
+    frame: frame::Audio,
+    interleaver: Option<(Sound, AVSampleFormat, Converter)>,
+}
+
+impl Decoder {
+    pub fn for_stream(stream: &StreamInfo) -> Result<Self> {
+        let mut context = Context::from_parameters(stream.parameters.clone())?;
+        // SAFETY: the context is valid. With a time base, it takes skipped samples off the timestamps.
+        unsafe { (*context.as_mut_ptr()).pkt_timebase = stream.time_base.0 };
+        Self::open(context, stream.codec())
+    }
+
+    /// For a codec whose frames describe themselves.
+    pub fn for_codec(codec: Codec) -> Result<Self> {
+        Self::open(Context::new(), codec)
+    }
+
+    fn open(mut context: Context, codec: Codec) -> Result<Self> {
+        // SAFETY: the context is valid, and the decoder null or static.
+        let found = unsafe {
+            // These formats' checksums are right, so a wrong one means damage.
+            if ["flac", "wavpack", "tta", "ac3", "eac3"].contains(&codec.name()) {
+                (*context.as_mut_ptr()).err_recognition |= ffi::AV_EF_CRCCHECK | ffi::AV_EF_EXPLODE;
+            }
+            ffmpeg::Codec::from_raw(ffi::avcodec_find_decoder(codec.0))
+        };
+        let decoder = context.decoder().open_as(found.ok_or(Error::DecoderNotFound)?)?;
+        Ok(Self { decoder, frame: frame::Audio::empty(), interleaver: None })
+    }
+
+    fn context(&self) -> &ffi::AVCodecContext {
+        // SAFETY: the decoder owns an open context.
+        unsafe { &*self.decoder.as_ptr() }
+    }
+
+    /// These three are of the last frame.
+    pub fn bit_rate(&self) -> u32 {
+        self.context().bit_rate as u32
+    }
+
+    /// How many bits of each sample are used, or 0.
+    pub fn significant_bits(&self) -> u32 {
+        self.context().bits_per_raw_sample as u32
+    }
+
+    pub fn profile(&self) -> &'static str {
+        // SAFETY: the result is null or static.
+        unsafe { static_name(ffi::avcodec_profile_name(self.context().codec_id, self.context().profile)) }
+    }
+
+    /// Appends to `output`, which may gain frames even if this fails. No packet means the end of the stream.
+    pub fn decode(&mut self, packet: Option<&Packet>, output: &mut Vec<Decoded>) -> Result<()> {
+        let mut result = match packet {
+            // An empty packet would mean the end too.
+            Some(packet) if packet.size() == 0 => return Ok(()),
+            Some(packet) => self.decoder.send_packet(packet),
+            None => self.decoder.send_eof(),
+        };
+        loop {
+            match self.decoder.receive_frame(&mut self.frame) {
+                Ok(()) => output.push(self.interleaved()?),
+                Err(AGAIN | Error::Eof) => return result,
+                Err(error) if result.is_err() => return Err(error),
+                Err(error) => result = Err(error),
+            }
+        }
+    }
+
+    fn interleaved(&mut self) -> Result<Decoded> {
+        // SAFETY: the decoder has just filled the frame.
+        let frame = unsafe { &*self.frame.as_ptr() };
+        let (sound, format) = (Sound::of(frame), AVSampleFormat(frame.format));
+        let converter = match &mut self.interleaver {
+            Some((known_sound, known_format, converter)) if (*known_sound, *known_format) == (sound, format) => {
+                converter
+            }
+            stale => {
+                let converter = Converter::with_formats(sound, format, sound, sound.depth.to_ffmpeg(false))?;
+                &mut stale.insert((sound, format, converter)).2
+            }
+        };
+        let mut samples = Vec::new();
+        // SAFETY: the converter was made for this frame's format.
+        unsafe { converter.append(frame.extended_data.cast(), frame.nb_samples as usize, &mut samples)? };
+        Ok(Decoded { sound, samples, time: self.frame.pts() })
+    }
+}

@@ -1,0 +1,211 @@
+//! Encodes interleaved audio that comes in pieces of any length.
+
+use ffmpeg::codec::{Context, Parameters};
+use ffmpeg::ffi::{self, AVSampleFormat};
+use ffmpeg::{encoder, frame};
+
+use super::{AGAIN, Codec, Converter, Depth, Error, Options, Packet, Result, Sound, StreamInfo, TimeBase};
+use super::{c_string, check, dictionary, slice};
+
+/// For the codecs that take frames of any length.
+const FREE_FRAME: usize = 4_096;
+
+#[derive(Clone)]
+pub struct EncoderSettings {
+    /// Such as "libopus".
+    pub encoder: String,
+    /// What is encoded. If the encoder does not take this depth, it gets the next finer one, or its finest.
+    pub sound: Sound,
+    /// 0 leaves these two to the encoder.
+    pub bit_rate: u32,
+    pub significant_bits: u32,
+    pub global_header: bool,
+    pub options: Options,
+}
+
+/// The audio codec that an encoder of this name writes, if FFmpeg has it.
+pub fn codec_of_encoder(name: &str) -> Option<Codec> {
+    // SAFETY: the result is null or static.
+    let found = unsafe { ffi::avcodec_find_encoder_by_name(c_string(name).as_ptr()).as_ref() };
+    found.filter(|encoder| encoder.type_ == ffi::AVMediaType::AUDIO).map(|encoder| Codec(encoder.id))
+}
+
+impl Codec {
+    /// The name of the encoder that FFmpeg prefers.
+    pub fn encoder(self) -> Option<&'static str> {
+        // SAFETY: the result is null or static, and so is its name.
+        unsafe { ffi::avcodec_find_encoder(self.0).as_ref().map(|encoder| super::static_name(encoder.name)) }
+    }
+}
+
+pub struct Encoder {
+    encoder: encoder::audio::Encoder,
+    sound: Sound,
+    format: AVSampleFormat,
+    converter: Converter,
+    /// Lays whole frames out as the encoder wants them.
+    framer: Converter,
+    /// Converted, and less than a frame.
+    waiting: Vec<u8>,
+    frames_sent: i64,
+}
+
+impl Encoder {
+    /// `input` is what will be pushed.
+    pub fn open(settings: &EncoderSettings, input: Sound) -> Result<Self> {
+        let wanted = settings.sound.depth;
+        let finer = Depth::ALL.into_iter().filter(|&depth| depth >= wanted);
+        let depths = finer.chain(Depth::ALL.into_iter().rev().filter(|&depth| depth < wanted));
+        // Each version of FFmpeg has another way to list an encoder's formats, but all refuse a wrong one.
+        let mut attempts = depths.flat_map(|depth| [(depth, false), (depth, true)]).filter_map(|(depth, planar)| {
+            Some((open_as(settings, depth.to_ffmpeg(planar)).ok()?, depth, depth.to_ffmpeg(planar)))
+        });
+        let (encoder, depth, format) = attempts.next().ok_or(Error::EncoderNotFound)?;
+        let sound = Sound { depth, ..settings.sound };
+        Ok(Self {
+            encoder,
+            sound,
+            format,
+            converter: Converter::new(input, sound)?,
+            framer: Converter::with_formats(sound, depth.to_ffmpeg(false), sound, format)?,
+            waiting: Vec::new(),
+            frames_sent: 0,
+        })
+    }
+
+    fn context(&self) -> &ffi::AVCodecContext {
+        // SAFETY: the encoder owns an open context.
+        unsafe { &*self.encoder.as_ptr() }
+    }
+
+    pub fn codec(&self) -> Codec {
+        Codec(self.context().codec_id)
+    }
+
+    pub fn sound(&self) -> Sound {
+        self.sound
+    }
+
+    /// How many bits of each sample a lossless codec keeps.
+    pub fn significant_bits(&self) -> u32 {
+        let stated = [self.codec().bits_per_sample(), self.context().bits_per_raw_sample as u32];
+        stated.into_iter().find(|&bits| bits > 0).unwrap_or(8 * self.sound.depth.bytes() as u32)
+    }
+
+    pub fn frame_size(&self) -> usize {
+        Some(self.context().frame_size as usize).filter(|&size| size > 0).unwrap_or(FREE_FRAME)
+    }
+
+    /// The frames that a decoder gives before the first one that was pushed.
+    pub fn delay(&self) -> usize {
+        self.context().initial_padding as usize + self.undeclared_delay()
+    }
+
+    fn undeclared_delay(&self) -> usize {
+        if self.codec().name() == "dts" && self.context().initial_padding == 0 { 512 } else { 0 }
+    }
+
+    pub fn extradata(&self) -> &[u8] {
+        // SAFETY: the context owns that many bytes.
+        unsafe { slice(self.context().extradata, self.context().extradata_size) }
+    }
+
+    /// `stream`, with this encoder's parameters in place of its own.
+    pub fn describe(&self, stream: &StreamInfo) -> Result<StreamInfo> {
+        let mut parameters = Parameters::new();
+        // SAFETY: both are valid.
+        check(unsafe { ffi::avcodec_parameters_from_context(parameters.as_mut_ptr(), self.context()) })?;
+        Ok(StreamInfo { parameters, time_base: TimeBase::one_in(self.sound.rate), ..stream.clone() })
+    }
+
+    /// For an option that the encoder reads anew for each frame.
+    pub fn set_option(&mut self, name: &str, value: i64) -> Result<()> {
+        // SAFETY: the context is valid.
+        let code = unsafe {
+            ffi::av_opt_set_int(
+                self.encoder.as_mut_ptr().cast(),
+                c_string(name).as_ptr(),
+                value,
+                ffi::AV_OPT_SEARCH_CHILDREN,
+            )
+        };
+        check(code).map(drop)
+    }
+
+    /// A packet's time counts frames from the first one that was pushed, so the first times are negative.
+    pub fn push(&mut self, samples: &[u8], packets: &mut Vec<Packet>) -> Result<()> {
+        self.converter.convert(Some(samples), &mut self.waiting)?;
+        let frame_bytes = self.frame_size() * self.sound.frame_bytes();
+        self.encode_waiting(self.waiting.len() / frame_bytes * frame_bytes, packets)
+    }
+
+    pub fn finish(&mut self, packets: &mut Vec<Packet>) -> Result<()> {
+        self.converter.convert(None, &mut self.waiting)?;
+        // Zeros bring out the audio that the encoder does not know it holds.
+        self.waiting.resize(self.waiting.len() + self.undeclared_delay() * self.sound.frame_bytes(), 0);
+        self.encode_waiting(self.waiting.len(), packets)?;
+        self.encoder.send_eof()?;
+        self.receive(packets)
+    }
+
+    fn encode_waiting(&mut self, bytes: usize, packets: &mut Vec<Packet>) -> Result<()> {
+        let mut waiting = std::mem::take(&mut self.waiting);
+        for samples in waiting[..bytes].chunks(self.frame_size() * self.sound.frame_bytes()) {
+            let frame = self.frame_of(samples)?;
+            self.encoder.send_frame(&frame)?;
+            self.receive(packets)?;
+        }
+        waiting.drain(..bytes);
+        self.waiting = waiting;
+        Ok(())
+    }
+
+    fn frame_of(&mut self, samples: &[u8]) -> Result<frame::Audio> {
+        let (mut frame, frames) = (frame::Audio::empty(), samples.len() / self.sound.frame_bytes());
+        // SAFETY: the frame gets room for these samples, in the format that the framer writes.
+        unsafe {
+            let raw = &mut *frame.as_mut_ptr();
+            (raw.format, raw.sample_rate, raw.nb_samples) = (self.format.0, self.sound.rate as i32, frames as i32);
+            (raw.ch_layout, raw.pts) = (self.sound.ffmpeg_layout(), self.frames_sent);
+            check(ffi::av_frame_get_buffer(raw, 0))?;
+            self.framer.convert_planes([samples.as_ptr()].as_ptr(), frames, raw.extended_data, frames)?;
+        }
+        self.frames_sent += frames as i64;
+        Ok(frame)
+    }
+
+    fn receive(&mut self, packets: &mut Vec<Packet>) -> Result<()> {
+        loop {
+            let mut packet = Packet::empty();
+            match self.encoder.receive_packet(&mut packet) {
+                Ok(()) => {}
+                Err(AGAIN | Error::Eof) => return Ok(()),
+                Err(error) => return Err(error),
+            }
+            packet.set_pts(packet.pts().map(|time| time - self.undeclared_delay() as i64));
+            packet.set_dts(packet.pts());
+            packets.push(packet);
+        }
+    }
+}
+
+fn open_as(settings: &EncoderSettings, format: AVSampleFormat) -> Result<encoder::audio::Encoder> {
+    let codec = encoder::find_by_name(&settings.encoder).ok_or(Error::EncoderNotFound)?;
+    let mut context = Context::new_with_codec(codec);
+    // SAFETY: the context is valid, and a layout with a mask owns no memory.
+    let raw = unsafe { &mut *context.as_mut_ptr() };
+    (raw.sample_fmt, raw.sample_rate, raw.ch_layout) =
+        (format, settings.sound.rate as i32, settings.sound.ffmpeg_layout());
+    raw.time_base = TimeBase::one_in(settings.sound.rate).0;
+    raw.strict_std_compliance = ffi::FF_COMPLIANCE_EXPERIMENTAL;
+    if format == AVSampleFormat::S32 || format == AVSampleFormat::S32P {
+        raw.bits_per_raw_sample = settings.significant_bits as i32;
+    }
+    if settings.bit_rate > 0 {
+        raw.bit_rate = settings.bit_rate.into();
+    }
+    if settings.global_header {
+        raw.flags |= ffi::AV_CODEC_FLAG_GLOBAL_HEADER as i32;
+    }
+    context.encoder().audio()?.open_as_with(codec, dictionary(&settings.options))
+}

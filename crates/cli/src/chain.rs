@@ -1,0 +1,120 @@
+//! A chain of filters, from the words of a command line.
+
+use std::ffi::{OsStr, OsString};
+
+use anyhow::{Context, Result, anyhow, bail};
+use stagehand_core::{FilterType, Setting, Settings, Values, filters};
+
+const POST_MESSAGES: &str = "post-messages";
+
+#[derive(Clone)]
+pub struct Chain(pub Vec<Link>);
+
+#[derive(Clone, Copy)]
+pub struct Link {
+    pub settings: Settings,
+    /// Whether to print each laugh or click, as the element would post it.
+    pub posts_messages: bool,
+}
+
+/// Whether a word could be part of a chain, rather than a file's name.
+pub fn looks_like_chain(word: &OsStr) -> bool {
+    let is_part =
+        |part: &str| part == "!" || part.contains('=') || filters::ALL.iter().any(|filter| filter.name == part);
+    word.to_str().is_some_and(|word| !word.contains('/') && word.split_whitespace().all(is_part))
+}
+
+pub fn filter_named(name: &str) -> Result<&'static FilterType> {
+    let found = filters::ALL.into_iter().find(|filter| filter.name == name);
+    found.with_context(|| format!("unknown element '{name}': {}", advice(name, filters::ALL.map(|filter| filter.name))))
+}
+
+impl Chain {
+    /// A word may hold several, as when a whole chain is quoted.
+    pub fn parse(words: &[OsString]) -> Result<Self> {
+        let text = words.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ");
+        text.split('!').map(Link::parse).collect::<Result<_>>().map(Self)
+    }
+
+    pub fn names(&self) -> String {
+        self.0.iter().map(|link| link.settings.filter().name).collect::<Vec<_>>().join(", ")
+    }
+
+    pub fn is_bypassed(&self) -> bool {
+        let is_on =
+            |settings: &Settings| settings.filter().index_of("bypass").is_some_and(|index| settings.get(index) != 0.0);
+        self.0.iter().all(|link| is_on(&link.settings))
+    }
+
+    /// What its laughs and clicks are called.
+    pub fn event_names(&self) -> Vec<&'static str> {
+        let mut names: Vec<_> = self.0.iter().filter_map(|link| link.settings.filter().event_name).collect();
+        names.sort_unstable();
+        names.dedup();
+        names
+    }
+}
+
+impl Link {
+    fn parse(text: &str) -> Result<Self> {
+        let mut words = text.split_whitespace();
+        let filter = filter_named(words.next().context("an element is required on each side of a !")?)?;
+        let mut link = Self { settings: Settings::defaults(filter), posts_messages: false };
+        for word in words {
+            let (name, value) = word.split_once('=').with_context(|| format!("'{word}' is not PROPERTY=VALUE"))?;
+            match filter.index_of(name) {
+                Some(index) => link.settings.set(index, parse_value(&filter.settings[index], value)?),
+                None if name == POST_MESSAGES && filter.event_name.is_some() => {
+                    link.posts_messages = parse_switch(name, value)?
+                }
+                None => {
+                    let names = filter
+                        .settings
+                        .iter()
+                        .map(|setting| setting.name)
+                        .chain(filter.event_name.map(|_| POST_MESSAGES));
+                    bail!("{} has no property '{name}': {}", filter.name, advice(name, names));
+                }
+            }
+        }
+        Ok(link)
+    }
+}
+
+fn parse_switch(name: &str, text: &str) -> Result<bool> {
+    match text.to_lowercase().as_str() {
+        "true" | "yes" | "1" => Ok(true),
+        "false" | "no" | "0" => Ok(false),
+        _ => bail!("{name} must be true or false, not '{text}'"),
+    }
+}
+
+fn parse_value(setting: &Setting, text: &str) -> Result<f64> {
+    let (name, range) = (setting.name, setting.values.range());
+    let (number, kind) = match setting.values {
+        Values::Switch { .. } => return parse_switch(name, text).map(f64::from),
+        Values::Choice(choices) => {
+            let names: Vec<_> = choices.iter().map(|choice| choice.name).collect();
+            let hint = nearest(text, &names).map(|near| format!(" (did you mean {near}?)")).unwrap_or_default();
+            let refusal = || anyhow!("{name} must be one of {}, not '{text}'{hint}", names.join(", "));
+            return names.iter().position(|name| *name == text).map(|index| index as f64).ok_or_else(refusal);
+        }
+        Values::Number { .. } => (text.parse().ok(), "a number"),
+        Values::Count { .. } | Values::Nanoseconds { .. } => {
+            (text.parse::<u64>().ok().map(|whole| whole as f64), "a whole number")
+        }
+    };
+    let allowed = number.filter(|number| range.contains(number));
+    allowed.with_context(|| format!("{name} must be {kind} from {} to {}, not '{text}'", range.start(), range.end()))
+}
+
+fn nearest<'a>(word: &str, names: &[&'a str]) -> Option<&'a str> {
+    let scored = names.iter().map(|name| (strsim::jaro_winkler(&word.to_lowercase(), name), *name));
+    scored.filter(|(likeness, _)| *likeness > 0.8).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name)| name)
+}
+
+fn advice<'a>(word: &str, names: impl IntoIterator<Item = &'a str>) -> String {
+    let names: Vec<_> = names.into_iter().collect();
+    nearest(word, &names)
+        .map_or_else(|| format!("choose from {}", names.join(", ")), |name| format!("did you mean {name}?"))
+}
