@@ -40,8 +40,8 @@ impl Demuxer {
             if probing == Probing::Whole {
                 check(ffi::av_seek_frame(context, -1, 0, ffi::AVSEEK_FLAG_BYTE))?;
             }
-            // These formats leave out the presentation times of reordered pictures.
-            if ["avi", "mpeg"].contains(&demuxer.format_name()) {
+            // These leave out the presentation times of reordered pictures: Matroska, in a track that came from AVI.
+            if ["avi", "mpeg", "matroska"].contains(&demuxer.format_name()) {
                 (*context).flags |= ffi::AVFMT_FLAG_GENPTS;
             }
             Ok(demuxer)

@@ -55,7 +55,9 @@ impl MuxerType {
     /// Whether it says which codecs it takes. Those that do not may write anything, readable or not.
     pub fn knows_of(self, codec: Codec) -> bool {
         // SAFETY: this looks up tables.
-        unsafe { ffi::avformat_query_codec(self.0, codec.0, ffi::FF_COMPLIANCE_EXPERIMENTAL) >= 0 }
+        let is_listed = unsafe { ffi::avformat_query_codec(self.0, codec.0, ffi::FF_COMPLIANCE_EXPERIMENTAL) >= 0 };
+        // MP3's muxer answers only for covers.
+        is_listed || codec.0 == self.0.audio_codec
     }
 
     /// Whether a FourCC from another container is right in this one too.

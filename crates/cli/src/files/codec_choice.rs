@@ -162,6 +162,10 @@ impl Request<'_> {
         let block_bytes = self.stream.parameters().block_align as u32;
         match encoder {
             "libmp3lame" if is_own && self.survey.has_variable_bit_rate => options.push(("abr", "1".into())),
+            // Its channels are listed one by one, and any of them may be more than an LFE channel can hold.
+            "aac" if is_own && format.sound.mask == 0 && self.sound == format.sound && self.sound.channels > 2 => {
+                options.push(("aac_pce", "1".into()))
+            }
             // Unconstrained, it would exceed a rate that was itself measured.
             "libopus" => options.push(("vbr", "constrained".into())),
             "adpcm_ms" | "adpcm_ima_wav" if is_own && block_bytes.is_power_of_two() => {

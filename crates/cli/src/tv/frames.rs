@@ -22,38 +22,60 @@ pub struct Piece {
     pub bytes: Vec<u8>,
 }
 
+enum Found {
+    Frame(Framing, usize),
+    Unfinished,
+    Nothing,
+}
+
 #[derive(Default)]
 pub struct Framer {
     waiting: Vec<u8>,
     /// Of the frame that ended where `waiting` starts.
     previous: Option<Framing>,
+    /// Of the last frame, wherever that ended.
+    usual: Option<Framing>,
 }
 
 impl Framer {
     pub fn push(&mut self, bytes: &[u8], pieces: &mut Vec<Piece>) {
         self.waiting.extend_from_slice(bytes);
         let (mut junk_start, mut at) = (0, 0);
+        // The first place that may start a frame which has not all come.
+        let mut undecided = None;
         while let Some(rest) = self.waiting.get(at..).filter(|rest| rest.len() >= HEADER_BYTES) {
-            let Some((framing, length)) = header(rest) else {
-                (at, self.previous) = (at + 1, None);
-                continue;
-            };
-            // A sync word alone may be chance. It has to follow a frame of its kind, or lead to one.
-            let follows_on = self.previous == Some(framing);
-            if rest.len() < length + if follows_on { 0 } else { HEADER_BYTES } {
-                break;
+            match self.frame_at(rest) {
+                Found::Unfinished if self.previous.is_some() => break,
+                Found::Unfinished => undecided = undecided.or(Some(at)),
+                // After a loss, a false sync word must not hide the frames that follow it.
+                Found::Frame(framing, length) if undecided.is_none() || self.usual == Some(framing) => {
+                    let junk = &self.waiting[junk_start..at];
+                    pieces.extend((!junk.is_empty()).then(|| Piece { framing: None, bytes: junk.into() }));
+                    pieces.push(Piece { framing: Some(framing), bytes: rest[..length].into() });
+                    (junk_start, at, undecided) = (at + length, at + length, None);
+                    (self.previous, self.usual) = (Some(framing), Some(framing));
+                    continue;
+                }
+                Found::Frame(..) | Found::Nothing => {}
             }
-            if !follows_on && header(&rest[length..]).is_none_or(|(next, _)| !framing.goes_with(next)) {
-                (at, self.previous) = (at + 1, None);
-                continue;
-            }
-            pieces
-                .extend((junk_start < at).then(|| Piece { framing: None, bytes: self.waiting[junk_start..at].into() }));
-            pieces.push(Piece { framing: Some(framing), bytes: rest[..length].into() });
-            (junk_start, at, self.previous) = (at + length, at + length, Some(framing));
+            (at, self.previous) = (at + 1, None);
         }
+        let at = undecided.unwrap_or(at);
         pieces.extend((junk_start < at).then(|| Piece { framing: None, bytes: self.waiting[junk_start..at].into() }));
         self.waiting.drain(..at);
+    }
+
+    fn frame_at(&self, bytes: &[u8]) -> Found {
+        let Some((framing, length)) = header(bytes) else { return Found::Nothing };
+        // A sync word alone may be chance. It has to follow a frame of its kind, or lead to one.
+        let follows_on = self.previous == Some(framing);
+        if bytes.len() < length + if follows_on { 0 } else { HEADER_BYTES } {
+            Found::Unfinished
+        } else if follows_on || header(&bytes[length..]).is_some_and(|(next, _)| framing.goes_with(next)) {
+            Found::Frame(framing, length)
+        } else {
+            Found::Nothing
+        }
     }
 
     /// For where bytes are missing: what is waiting will never be a frame.

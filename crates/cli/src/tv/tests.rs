@@ -101,6 +101,16 @@ fn any_codec() -> impl Strategy<Value = &'static str> {
     prop::sample::select(&["mp2", "ac3", "eac3", "aac"])
 }
 
+#[test]
+fn a_false_sync_word_after_a_loss_costs_no_frame() {
+    let (audio, longest_latm_header) = (frames("eac3"), [0x56, 0xff, 0xff]);
+    let (mut framer, mut pieces) = (Framer::default(), Vec::new());
+    framer.push(&audio[..2].concat(), &mut pieces);
+    framer.interrupt(&mut pieces);
+    framer.push(&[&longest_latm_header[..], &audio[2..5].concat()].concat(), &mut pieces);
+    assert_eq!(pieces.iter().filter(|piece| piece.framing.is_some()).count(), 5);
+}
+
 proptest! {
     #![proptest_config(Config { cases: 48, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
