@@ -2,9 +2,15 @@ project('stagehand', version: '0.1.0', license: 'MIT', meson_version: '>= 1.0')
 
 # pkg-config is asked directly, because nothing here needs meson to find a compiler.
 pkg_config = find_program('pkg-config')
-foreach library : ['gstreamer-1.0', 'gstreamer-base-1.0', 'gstreamer-audio-1.0']
-  if run_command(pkg_config, '--atleast-version=1.20', library, check: false).returncode() != 0
-    error('The development files of @0@, 1.20 or later, are missing'.format(library))
+libraries = ['gstreamer-1.0 >= 1.20', 'gstreamer-base-1.0 >= 1.20', 'gstreamer-audio-1.0 >= 1.20']
+if get_option('command')
+  # FFmpeg 5.1.
+  libraries += ['libavformat >= 59.27', 'libavcodec >= 59.37', 'libavutil >= 57.28', 'libswresample >= 4.7']
+endif
+foreach library : libraries
+  if run_command(pkg_config, '--exists', library, check: false).returncode() != 0
+    hint = library.startswith('gstreamer') ? '' : '; -Dcommand=false builds without them'
+    error('The development files of @0@ are missing@1@'.format(library, hint))
   endif
 endforeach
 
@@ -19,23 +25,48 @@ endif
 
 cargo = find_program('cargo')
 manifest = meson.current_source_dir() / 'Cargo.toml'
+library_suffix = host_machine.system() == 'darwin' ? '.dylib' : '.so'
+data_dir = get_option('datadir')
 
-custom_target(
-  output: 'libgststagehand.' + (host_machine.system() == 'darwin' ? 'dylib' : 'so'),
-  command: [find_program('packaging/cargo-build'), cargo, manifest, target_dir, '@OUTPUT@'],
+packages = ['-p', 'gst-plugin-stagehand', '-p', 'stagehand-core']
+outputs = ['libgststagehand' + library_suffix]
+install_dirs = [plugin_dir]
+if get_option('ladspa')
+  packages += ['-p', 'stagehand-ladspa']
+  outputs += 'stagehand.so'
+  install_dirs += get_option('ladspa-dir')
+  install_data('pipelines/mpv/stagehand.lua', 'pipelines/pipewire/no-laughs.conf', install_dir: data_dir / 'stagehand')
+endif
+if get_option('command')
+  packages += ['-p', 'stagehand']
+  outputs += 'stagehand'
+  install_dirs += get_option('bindir')
+endif
+cargo_options = ['--release', '--locked', '--manifest-path', manifest, '--target-dir', target_dir, packages]
+
+built = custom_target(
+  output: outputs,
+  command: [find_program('packaging/cargo-build'), target_dir, '@OUTPUT@', '--', cargo, 'build', cargo_options],
   build_always_stale: true,
   console: true,
   install: true,
-  install_dir: plugin_dir,
-  install_mode: 'rw-r--r--',
+  install_dir: install_dirs,
 )
 
-test('cargo', cargo, args: ['test', '--locked', '--manifest-path', manifest, '--target-dir', target_dir], timeout: 0)
+test('cargo', cargo, args: ['test', cargo_options], timeout: 0)
 
-commands_dir = get_option('prefix') / get_option('datadir') / 'stagehand'
-install_subdir('pipelines/stagehand', install_dir: commands_dir, exclude_directories: '__pycache__')
-foreach name : ['process', 'play', 'karaoke', 'boost-dialogue', 'stereo-to-3.0', 'restore-record', 'tv']
-  install_data('pipelines' / name, install_dir: commands_dir)
-  install_symlink('stagehand-' + name, pointing_to: commands_dir / name, install_dir: get_option('bindir'))
-endforeach
-install_data('pipelines/stagehand-tv@.service', install_dir: 'lib/systemd/system')
+if get_option('command')
+  foreach name : ['process', 'play', 'karaoke', 'boost-dialogue', 'stereo-to-3.0', 'restore-record', 'tv']
+    install_symlink('stagehand-' + name, pointing_to: 'stagehand', install_dir: get_option('bindir'))
+  endforeach
+  install_data('pipelines/stagehand-tv@.service', install_dir: 'lib/systemd/system')
+
+  foreach name, printed : {
+    'stagehand.1': [['manual'], get_option('mandir') / 'man1'],
+    'stagehand.bash': [['completions', 'bash'], data_dir / 'bash-completion/completions'],
+    '_stagehand': [['completions', 'zsh'], data_dir / 'zsh/site-functions'],
+    'stagehand.fish': [['completions', 'fish'], data_dir / 'fish/vendor_completions.d'],
+  }
+    custom_target(output: name, command: [built[-1], printed[0]], capture: true, install: true, install_dir: printed[1])
+  endforeach
+endif

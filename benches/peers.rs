@@ -10,12 +10,15 @@ mod audio;
 #[path = "../tests/plugin/rig.rs"]
 mod rig;
 
+use std::cell::Cell;
 use std::io::Write;
 use std::process::{Command, Stdio, exit};
+use std::time::Instant;
 
 use cpu_time::ThreadTime;
 use gst::prelude::*;
 use rig::{DEFAULTS, Shape};
+use stagehand_ladspa::{Buffers, Instance, PLUGINS, Plugin};
 
 const SECONDS: usize = 30;
 const RATE: usize = 48_000;
@@ -70,7 +73,7 @@ impl Feed {
         for _ in 0..3 {
             let (_harness, pad) = self.start(element);
             for (time, buffer) in times.iter_mut().zip(&self.buffers) {
-                let began = std::time::Instant::now();
+                let began = Instant::now();
                 pad.push(buffer.clone()).unwrap();
                 *time = time.min(began.elapsed().as_secs_f64());
             }
@@ -155,6 +158,29 @@ fn profile(element: &str, stereo: &[f64]) {
     println!("| {element} | {} |", cells.join(" | "));
 }
 
+fn profile_ladspa(plugin: &'static Plugin, stereo: &[f64]) {
+    const FRAMES: usize = 128;
+    let plane = |index: usize| audio::channel(stereo, index % 2, 2).into_iter().map(|x| Cell::new(x as f32)).collect();
+    let inputs: Vec<Vec<_>> = (0..plugin.input.count()).map(plane).collect();
+    let room = vec![vec![Cell::new(0.0); FRAMES]; plugin.output.count()];
+    let outputs: Vec<_> = room.iter().map(Vec::as_slice).collect();
+
+    let began = Instant::now();
+    let mut instance = Instance::new(plugin, RATE as u32);
+    let (creation, mut times) = (began.elapsed().as_secs_f64(), vec![f64::MAX; inputs[0].len() / FRAMES]);
+    for _ in 0..3 {
+        instance.activate();
+        for (block, time) in times.iter_mut().enumerate() {
+            let inputs: Vec<_> = inputs.iter().map(|plane| &plane[block * FRAMES..][..FRAMES]).collect();
+            let began = Instant::now();
+            instance.run(Buffers { inputs: &inputs, outputs: &outputs });
+            *time = time.min(began.elapsed().as_secs_f64());
+        }
+    }
+    let slowest = audio::peak(&times) * RATE as f64 / FRAMES as f64;
+    println!("| {} | {:.1} | {:.1}% |", plugin.label, 1e3 * creation, 100.0 * slowest);
+}
+
 /// Hiss with a spike every `spacing` frames on average.
 fn crackle(len: usize, spacing: usize) -> Vec<f64> {
     let mut random = fastrand::Rng::with_seed(1);
@@ -189,11 +215,17 @@ fn main() {
     };
     let [show, song, record] = material.map(|x| x.into_iter().cycle().take(2 * RATE * SECONDS).collect::<Vec<_>>());
 
+    // First, while the weights have still to be read.
+    let began = Instant::now();
+    drop(Instance::new(&PLUGINS[1], RATE as u32));
+    println!("The first LADSPA {} takes {:.1} ms to make.\n", PLUGINS[1].label, 1e3 * began.elapsed().as_secs_f64());
+
     println!("| element | times real time | peer | times real time | ratio |\n|---|---|---|---|---|");
     compare("laughremove", "afftdn", &show);
     compare("laughremove", "nnnoiseless", &show);
     compare("centercut", "dialoguenhance", &song);
     compare("vocalcancel", "dialoguenhance", &song);
+    compare("centercut method=dialogue", "dialoguenhance", &song);
     compare("vocalcancel method=band", "audiokaraoke", &song);
     compare("surroundpan azimuth=50", MIX_MATRIX, &song);
     compare("declick", "adeclick", &record);
@@ -204,4 +236,10 @@ fn main() {
     );
     println!("{}|", "|---".repeat(12));
     DEFAULTS.iter().zip([&show, &song, &song, &song, &record]).for_each(|(element, x)| profile(element, x));
+
+    println!("\n| LADSPA | creation, ms | slowest 128 |\n|---|---|---|");
+    for plugin in PLUGINS.iter().filter(|plugin| !plugin.label.ends_with("mono")) {
+        let is_declick = plugin.filter.name == "declick";
+        profile_ladspa(plugin, if is_declick { &record } else { &show });
+    }
 }

@@ -74,7 +74,7 @@ def laughter(seconds: float, rng: Random) -> Array:
 
 
 def show(rng: Random) -> tuple[Array, Array]:
-    """Each line after the first starts before the laugh has ended."""
+    """In a room. Each line after the first starts before the laugh has ended."""
     dialogue, audience = np.zeros((2, 16 * RATE, 2))
     now = 0.4
     for voice, text in LINES:
@@ -83,7 +83,8 @@ def show(rng: Random) -> tuple[Array, Array]:
         now += len(line) / RATE
         add(audience, laughter(2.6, rng), now)
         now += 1.9
-    return dialogue + 2e-4 * rng.standard_normal(dialogue.shape), audience
+    rumble = signal.lfilter([1], [1, -0.9], rng.standard_normal(dialogue.shape), axis=0)
+    return dialogue + at_level(rumble, -56), audience
 
 
 def hertz_of(note: float) -> float:

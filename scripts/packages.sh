@@ -1,7 +1,10 @@
 # shellcheck shell=bash
 # Sourced by the other scripts, from the project's folder. The names are Debian's and Ubuntu's.
 
-BUILD_PACKAGES=(build-essential pkg-config libgstreamer1.0-dev libgstreamer-plugins-base1.0-dev)
+BUILD_PACKAGES=(
+    build-essential pkg-config libgstreamer1.0-dev libgstreamer-plugins-base1.0-dev
+    libavformat-dev libavcodec-dev libavutil-dev libswresample-dev libclang-dev
+)
 # shellcheck disable=SC2034
 RUN_PACKAGES=(
     "${BUILD_PACKAGES[@]}" gstreamer1.0-tools gstreamer1.0-plugins-base gstreamer1.0-plugins-good
@@ -35,7 +38,7 @@ need_packages() {
     "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
-build_plugin() {
+build_all() {
     cargo build --release --locked --target-dir target
     export GST_PLUGIN_PATH=$PWD/target/release PYTHONDONTWRITEBYTECODE=1
 }

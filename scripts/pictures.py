@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from scipy import signal
 from scipy.io import wavfile
 
-from generated import RATE, Array, scenes, write
+from generated import RATE, Array, add, at_level, band, scenes, write
 
 PROJECT = Path(__file__).resolve().parent.parent
 # Seconds shown, the top of the picture in kHz, and frames in each transform.
@@ -36,7 +36,7 @@ def draw_spectrograms(element: str, x: Array) -> None:
         spectra = signal.stft(audio[: seconds * RATE, 0], nperseg=size, noverlap=size * 3 // 4)[2]
         levels = 20 * np.log10(np.abs(spectra) + 1e-9)
         axes.imshow(
-            levels, origin="lower", aspect="auto", cmap="magma", vmin=-90, vmax=-25, extent=(0, seconds, 0, RATE / 2000)
+            levels, origin="lower", aspect="auto", cmap="magma", vmin=-100, vmax=-25, extent=(0, seconds, 0, RATE / 2000)
         )
         axes.set(ylim=(0, top), ylabel="kHz", title=f"{title} (left channel)")
     rows[-1].set_xlabel("seconds")
@@ -57,6 +57,8 @@ def draw_pan_curves() -> None:
 
 if __name__ == "__main__":
     for name, (kept, removed) in scenes().items():
+        if name == "laughremove":
+            add(kept, at_level(band(np.random.default_rng(1)), -36), 6.2)
         if name in VIEWS:
             draw_spectrograms(name, kept + removed)
     draw_pan_curves()

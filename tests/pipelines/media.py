@@ -1,4 +1,4 @@
-"""Makes and inspects test files with FFmpeg, which shares no code with what is tested."""
+"""Makes and inspects test files with FFmpeg's commands."""
 
 import json
 import subprocess
@@ -8,6 +8,7 @@ import numpy as np
 
 PROJECT = Path(__file__).resolve().parents[2]
 PIPELINES = PROJECT / "pipelines"
+BUILT = PROJECT / "target/release"
 RATE = 48_000
 # Each second has one white frame, and a beep that starts with it.
 FLASHES = "color=black:s=64x48:r=25,drawbox=c=white:t=fill:enable='eq(mod(n,25),10)'"
@@ -20,22 +21,24 @@ def ffmpeg(*arguments):
     ).stdout
 
 
-def command(name, *arguments):
+def command(name, *arguments, **options):
+    """Through its wrapper, if it has one."""
+    program = [PIPELINES / name] if (PIPELINES / name).exists() else [BUILT / "stagehand", name]
     return subprocess.run(
-        [PIPELINES / name, *map(str, arguments)], capture_output=True, text=True, errors="replace", timeout=120
+        [*program, *map(str, arguments)], capture_output=True, text=True, errors="replace", timeout=120, **options
     )
 
 
 def succeed(name, *arguments):
     done = command(name, *arguments)
     assert done.returncode == 0, done.stderr
-    assert "Traceback" not in done.stderr and "CRITICAL" not in done.stderr, done.stderr
+    assert "panicked" not in done.stderr and "CRITICAL" not in done.stderr, done.stderr
     return done.stderr
 
 
 def tones(path, *options, rate=44_100, layout="stereo", seconds=2):
     """A different note in each channel."""
-    count = {"mono": 1, "stereo": 2, "5.1": 6}.get(layout) or int(layout.rstrip("c"))
+    count = {"mono": 1, "stereo": 2, "5.1": 6, "5.1(side)": 6, "7.1": 8}.get(layout) or int(layout.rstrip("c"))
     notes = "|".join(f"0.2*sin(2*PI*{60 if channel == 3 else 300 + 170 * channel}*t)" for channel in range(count))
     ffmpeg("-f", "lavfi", "-i", f"aevalsrc='{notes}':s={rate}:c={layout}:d={seconds}", *options, path)
     return path
@@ -65,9 +68,14 @@ def streams(path, kind):
     return [stream for stream in probe(path)["streams"] if stream["codec_type"] == kind]
 
 
-def samples(path):
-    channels = streams(path, "audio")[0]["channels"]
-    return np.frombuffer(ffmpeg("-i", path, "-map", "0:a:0", "-f", "f64le", "-"), "<f8").reshape(-1, channels)
+def samples(path, track=0):
+    channels = streams(path, "audio")[track]["channels"]
+    return np.frombuffer(ffmpeg("-i", path, "-map", f"0:a:{track}", "-f", "f64le", "-"), "<f8").reshape(-1, channels)
+
+
+def notes(path, track=0):
+    """The loudest frequency in each channel, of a track at `RATE`."""
+    return np.abs(np.fft.rfft(samples(path, track)[RATE // 2 :][:RATE], axis=0)).argmax(axis=0).tolist()
 
 
 def write_samples(path, x, rate=RATE):

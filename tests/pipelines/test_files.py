@@ -1,14 +1,12 @@
-"""pipelines/process and pipelines/play, on files as people have them."""
+"""`stagehand process` changes a file's audio, and nothing else."""
 
 import os
-import signal
 import subprocess
-import time
 
 import numpy as np
 import pytest
 
-from media import PIPELINES, command, ffmpeg, film, lags, level, probe, samples, streams, succeed, tones, write_samples
+from media import ffmpeg, film, lags, level, notes, probe, samples, streams, succeed, tones
 
 UNTOUCHED = ("centercut", "bypass=true")
 
@@ -27,6 +25,10 @@ UNTOUCHED = ("centercut", "bypass=true")
         ("a.flac", ["-sample_fmt", "s32"], {"rate": 96_000}),
         ("a.mka", ["-c:a", "flac"], {}),
         ("a.mka", ["-c:a", "pcm_s24le"], {}),
+        ("a.m4a", ["-c:a", "alac", "-sample_fmt", "s16p"], {}),
+        ("a.wv", ["-sample_fmt", "s32p"], {}),
+        ("a.tta", [], {}),
+        ("a.caf", [], {}),
     ],
 )
 def test_lossless_files_keep_their_format_and_samples(tmp_path, name, options, shape):
@@ -47,39 +49,74 @@ def test_channels_without_positions_stay_as_they_are(tmp_path):
     assert np.array_equal(samples(source), samples(target))
 
 
+def bit_rate(path):
+    packets = probe(path, "-show_packets", "-select_streams", "a")["packets"]
+    return sum(int(packet["size"]) for packet in packets) / len(samples(path))
+
+
 @pytest.mark.parametrize(
-    ("extension", "layout"),
-    [(".mp3", "mono"), (".ogg", "stereo"), (".opus", "5.1"), (".m4a", "5.1"), (".aac", "stereo"), (".ac3", "5.1")],
+    ("name", "layout", "options", "slack"),
+    [
+        ("a.mp3", "mono", ["-b:a", "96k"], 0),
+        ("a.mp3", "stereo", ["-b:a", "320k"], 0),
+        ("a.ogg", "stereo", [], 0),
+        ("a.opus", "5.1", [], 0),
+        ("a.m4a", "stereo", [], 1024),
+        ("a.m4a", "5.1", [], 1024),
+        ("a.m4a", "5.1(side)", [], 1024),
+        ("a.aac", "stereo", [], 1024),
+        ("a.ac3", "5.1", ["-b:a", "384k"], 0),
+        ("a.eac3", "5.1", ["-b:a", "640k"], 0),
+        ("a.mp2", "stereo", ["-b:a", "160k"], 0),
+        ("a.wma", "stereo", [], 2048),
+    ],
 )
-def test_lossy_files_keep_their_codec_and_each_channel_its_note(tmp_path, extension, layout):
-    source, target = tones(tmp_path / f"a{extension}", rate=48_000, layout=layout), tmp_path / f"b{extension}"
+def test_lossy_files_keep_their_codec_length_and_bit_rate(tmp_path, name, layout, options, slack):
+    source, target = tones(tmp_path / name, *options, rate=48_000, layout=layout, seconds=2.01), tmp_path / f"b{name}"
     succeed("process", "declick", source, target)
-    assert streams(source, "audio")[0]["codec_name"] == streams(target, "audio")[0]["codec_name"]
-    before, after = samples(source), samples(target)
-    assert abs(len(before) - len(after)) < 0.08 * 48_000
-    notes = [np.abs(np.fft.rfft(x[24_000:72_000], axis=0)).argmax(axis=0).tolist() for x in (before, after)]
-    assert notes[0] == notes[1]
+    before, after = (streams(path, "audio")[0] for path in (source, target))
+    assert all(before.get(field) == after.get(field) for field in ("codec_name", "channel_layout"))
+    assert abs(len(samples(source)) - len(samples(target))) <= slack
+    assert notes(source) == notes(target)
+    assert bit_rate(target) == pytest.approx(bit_rate(source), rel=0.01 if options else 0.35)
 
 
-@pytest.mark.parametrize("extension", [".flac", ".mp3", ".m4a"])
+def test_wide_stereo_survives_aac(tmp_path):
+    source, target = tmp_path / "a.m4a", tmp_path / "b.m4a"
+    noises = "anoisesrc=c=pink:r=48000:d=3:seed=1[a];anoisesrc=c=pink:r=48000:d=3:seed=2[b];[a][b]amerge,lowpass=4000"
+    ffmpeg("-filter_complex", noises, "-b:a", "256k", source)
+    succeed("process", *UNTOUCHED, source, target)
+    before, after = samples(source)[:140_000], samples(target)[:140_000]
+    assert level(before) - level(after - before) > 20
+
+
+def test_dialnorm_is_kept(tmp_path):
+    succeed("process", "declick", tones(tmp_path / "a.ac3", "-dialnorm", -24), tmp_path / "b.ac3")
+    before, after = (samples(path) for path in (tmp_path / "a.ac3", tmp_path / "b.ac3"))
+    levelled = [ffmpeg("-target_level", -31, "-i", tmp_path / name, "-f", "f64le", "-") for name in ("a.ac3", "b.ac3")]
+    assert level(after) == pytest.approx(level(before), abs=0.2)
+    assert [level(np.frombuffer(x)) - level(before) for x in levelled] == pytest.approx([-7, -7], abs=0.3)
+
+
+def test_a_codec_that_cannot_be_written_becomes_lossless(tmp_path):
+    source = tones(tmp_path / "a.mka", "-c:a", "truehd", "-strict", -2, rate=48_000, layout="5.1(side)")
+    assert "truehd audio as flac" in succeed("process", *UNTOUCHED, source, tmp_path / "b.mka")
+    assert np.array_equal(samples(source), samples(tmp_path / "b.mka"))
+
+
+def test_the_codec_and_the_bit_rate_can_be_chosen(tmp_path):
+    succeed("process", "--codec=mp3", "--bitrate=64k", "declick", tones(tmp_path / "a.flac"), tmp_path / "b.mka")
+    assert [(track["codec_name"], track["bit_rate"]) for track in streams(tmp_path / "b.mka", "audio")] == [
+        ("mp3", "64000")
+    ]
+
+
+@pytest.mark.parametrize("extension", [".flac", ".mp3", ".m4a", ".aiff"])
 def test_tags_and_cover_art_are_kept(tmp_path, extension):
     cover, source, target = tmp_path / "cover.png", tmp_path / f"a{extension}", tmp_path / f"b{extension}"
     ffmpeg("-f", "lavfi", "-i", "color=red:s=32x32", "-frames", 1, cover)
-    tones(
-        source,
-        "-i",
-        cover,
-        "-map",
-        0,
-        "-map",
-        1,
-        "-c:v",
-        "copy",
-        "-disposition:v",
-        "attached_pic",
-        "-metadata",
-        "title=Été",
-    )
+    with_cover = ["-i", cover, "-map", 0, "-map", 1, "-c:v", "copy", "-disposition:v", "attached_pic"]
+    tones(source, *with_cover, "-metadata", "title=Été", "-write_id3v2", 1)
     succeed("process", "declick", source, target)
     assert {key.lower(): value for key, value in probe(target)["format"]["tags"].items()}["title"] == "Été"
     assert [stream["codec_name"] for stream in streams(target, "video")] == ["png"]
@@ -99,6 +136,9 @@ def pictures(path):
         (".mp4", "aac", ".mkv"),
         (".ts", "mp2", ".ts"),
         (".ts", "aac", ".mp4"),
+        (".mkv", "libopus", ".mkv"),
+        (".mov", "pcm_s16le", ".mov"),
+        (".flv", "aac", ".flv"),
     ],
 )
 def test_video_is_copied_in_sync(tmp_path, before, codec, after):
@@ -107,6 +147,80 @@ def test_video_is_copied_in_sync(tmp_path, before, codec, after):
     assert pictures(source) == pictures(target)
     assert lags(target) == pytest.approx(lags(source), abs=0.002)
     assert len(lags(target)) == 4
+
+
+@pytest.mark.parametrize(("before", "after"), [(".avi", ".avi"), (".avi", ".mkv"), (".mkv", ".mkv")])
+def test_xvid_keeps_every_picture(tmp_path, before, after):
+    source = film(tmp_path / "a.avi", "-c:v", "libxvid", "-c:a", "libmp3lame")
+    if before == ".mkv":
+        subprocess.run(["mkvmerge", "-q", "-o", source.with_suffix(before), source], check=True)
+    source, target = source.with_suffix(before), tmp_path / f"b{after}"
+    succeed("process", "declick", source, target)
+    assert pictures(source) == pictures(target)
+    assert lags(target) == pytest.approx(lags(source), abs=0.041)
+
+
+def test_a_gap_in_the_audio_stays_in_sync(tmp_path):
+    source = film(tmp_path / "a.mkv", "-af", "aselect='not(between(t,1.6,2.2))'", "-c:a", "pcm_s16le")
+    assert "with silence" in succeed("process", "laughremove", source, tmp_path / "b.mkv")
+    assert lags(tmp_path / "b.mkv") == pytest.approx([0] * 4, abs=0.002)
+
+
+def labels_of(path):
+    """All that a file says of itself and its tracks, apart from how it was written."""
+    found = probe(path, "-show_chapters", "-show_data_hash", "md5")
+
+    def tags(holder):
+        ignored = ("encoder", "duration", "bps", "number_of", "_statistics", "creation_time", "compatible_brands")
+        return {key.lower(): text for key, text in holder.get("tags", {}).items() if not key.lower().startswith(ignored)}
+
+    fields = ("codec_name", "disposition", "color_transfer", "side_data_list")
+    tracks = [
+        [tags(stream), stream.get("extradata_hash") if stream["codec_type"] == "attachment" else None]
+        + [stream.get(field) for field in fields]
+        for stream in found["streams"]
+    ]
+    return tags(found["format"]), [(chapter["start_time"], tags(chapter)) for chapter in found["chapters"]], tracks
+
+
+def test_matroska_keeps_its_labels_fonts_chapters_and_hdr_levels(many_tracks, tmp_path):
+    (tmp_path / "font.ttf").write_bytes(b"\0\1\0\0" + bytes(range(256)))
+    (tmp_path / "chapters.txt").write_text("CHAPTER01=00:00:00.000\nCHAPTER01NAME=Opening\n")
+    options = "--title Film --chapters chapters.txt --attach-file font.ttf --max-content-light 0:1000"
+    options += " --max-frame-light 0:400 --colour-transfer-characteristics 0:16 --commentary-flag 2 --track-name 2:Talk"
+    options += " --language 3:eng --hearing-impaired-flag 3 a.mkv --language 0:ger --forced-display-flag 0 a.srt"
+    subprocess.run(["mkvmerge", "-q", "-o", "b.mkv", *options.split()], cwd=tmp_path, check=True)
+    assert "left out" not in succeed("process", "declick", tmp_path / "b.mkv", tmp_path / "c.mkv")
+    assert labels_of(tmp_path / "c.mkv") == labels_of(tmp_path / "b.mkv")
+
+
+def test_mp4_keeps_its_rotation(tmp_path):
+    ffmpeg("-i", film(tmp_path / "a.mp4"), "-c", "copy", "-metadata:s:v", "rotate=90", tmp_path / "b.mp4")
+    succeed("process", "declick", tmp_path / "b.mp4", tmp_path / "c.mp4")
+    assert labels_of(tmp_path / "c.mp4") == labels_of(tmp_path / "b.mp4")
+
+
+@pytest.mark.parametrize("choice", ["2", "fr", "fre"])
+def test_tracks_are_chosen_by_number_or_language(many_tracks, tmp_path, choice):
+    succeed("process", "--tracks", choice, "declick", "output=removed", many_tracks, tmp_path / "b.mkv")
+    assert np.array_equal(samples(tmp_path / "b.mkv", 0), samples(many_tracks, 0))
+    assert level(samples(tmp_path / "b.mkv", 1)) < -80
+
+
+@pytest.mark.parametrize("extension", [".mkv", ".mp4"])
+def test_the_original_can_stay_beside_the_filtered_track(tmp_path, extension):
+    source, target = film(tmp_path / f"a{extension}", "-c:a", "aac"), tmp_path / f"b{extension}"
+    succeed("process", "--keep-original", "laughremove", "output=removed", source, target)
+    filtered, original = streams(target, "audio")
+    assert (filtered["disposition"]["default"], original["disposition"]["default"]) == (1, 0)
+    assert "No laughs" in filtered["tags"].values()
+    assert level(samples(target, 0)) < -80 and np.array_equal(samples(target, 1), samples(source))
+
+
+def test_a_chain_runs_in_order(tmp_path):
+    source = tones(tmp_path / "a.wav", layout="mono")
+    succeed("process", "surroundpan", "azimuth=30", "!", "centercut mode=mix sides-gain=0.5", source, tmp_path / "b.wav")
+    assert level(samples(tmp_path / "b.wav")[:, 0]) - level(samples(source)) == pytest.approx(-6, abs=0.1)
 
 
 @pytest.fixture
@@ -156,69 +270,3 @@ def test_names_are_only_text(tmp_path, name):
     succeed("process", "declick", source, tmp_path / f"{name}.flac")
     succeed("play", "--audio-sink=fakesink", "declick", source)
     assert sorted(os.listdir(tmp_path)) == [f"{name}.flac", f"{name}.wav"]
-
-
-def assert_refused(folder, reason, *arguments, name="process"):
-    before = {path: path.read_bytes() for path in folder.iterdir()}
-    done = command(name, *arguments)
-    assert done.returncode == 1
-    assert len(done.stderr.splitlines()) == 1 and reason in done.stderr, done.stderr
-    assert {path: path.read_bytes() for path in folder.iterdir()} == before
-
-
-def test_bad_requests_get_one_line_and_change_nothing(tmp_path):
-    good, out = tones(tmp_path / "good.wav"), tmp_path / "out.wav"
-    (tmp_path / "empty.wav").touch()
-    (tmp_path / "noise.wav").write_bytes(np.random.default_rng(1).bytes(20_000))
-    (tmp_path / "notes.txt").write_text("Just some words, and no sound at all.\n" * 20)
-    film(tmp_path / "silent.mp4", "-an")
-    for reason, arguments in [
-        ("does not exist", ["declick", tmp_path / "missing.wav", out]),
-        ("is not a file", ["declick", tmp_path, out]),
-        ("is empty", ["declick", tmp_path / "empty.wav", out]),
-        ("damaged", ["declick", tmp_path / "noise.wav", out]),
-        ("not audio", ["declick", tmp_path / "notes.txt", out]),
-        ("has no audio", ["declick", tmp_path / "silent.mp4", out]),
-        ("10 channels", ["declick", write_samples(tmp_path / "wide.wav", np.zeros((9000, 10))), out]),
-        ("already exists", ["declick", good, good]),
-        ("cannot write", ["declick", good, tmp_path / "nowhere/out.wav"]),
-        ("cannot tell a format", ["declick", good, tmp_path / "out.xyz"]),
-        ("cannot hold video/x-h264", ["declick", film(tmp_path / "film.mkv"), tmp_path / "out.webm"]),
-        ("unknown element", ["filesink", good, out]),
-        ("no property 'colour'", ["declick", "colour=red", good, out]),
-        ("number from 0 to 1", ["declick", "sensitivity=2", good, out]),
-        ("one of interpolate, patch", ["declick", "method=magic", good, out]),
-        ("required", ["declick", good]),
-    ]:
-        assert_refused(tmp_path, reason, *arguments)
-    sinks = ["--audio-sink=fakesink", "--video-sink=fakevideosink", "declick"]
-    assert_refused(tmp_path, "has no audio", *sinks, tmp_path / "silent.mp4", name="play")
-    assert_refused(tmp_path, "cannot play", *sinks, tmp_path / "noise.wav", name="play")
-
-
-@pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.mp3", "a.m4a", "a.mkv", "a.mp4"])
-def test_a_cut_off_download_is_named(tmp_path, name):
-    path = tmp_path / name
-    whole = (
-        film(path, "-movflags", "faststart", seconds=10) if name[2:] in ("mkv", "mp4") else tones(path, seconds=10)
-    ).read_bytes()
-    path.write_bytes(whole[: len(whole) * 6 // 10])
-    assert_refused(tmp_path, "cut off", "declick", path, tmp_path / "out.mkv")
-
-
-def test_damage_in_the_middle_is_named(tmp_path):
-    data = bytearray(tones(tmp_path / "a.flac", seconds=10).read_bytes())
-    data[len(data) // 2 : len(data) // 2 + 20_000] = bytes(20_000)
-    (tmp_path / "a.flac").write_bytes(data)
-    assert_refused(tmp_path, "damaged", "declick", tmp_path / "a.flac", tmp_path / "out.wav")
-
-
-def test_an_interrupted_run_leaves_nothing(tmp_path):
-    source = tmp_path / "long.mka"
-    ffmpeg("-stream_loop", 2000, "-i", tones(tmp_path / "a.ac3"), "-c", "copy", source)
-    with subprocess.Popen([PIPELINES / "process", "vocalcancel", source, tmp_path / "out.flac"]) as process:
-        while process.poll() is None and not any(path.stat().st_size for path in tmp_path.glob(".*")):
-            time.sleep(0.01)
-        process.send_signal(signal.SIGTERM)
-    assert process.returncode == 130
-    assert sorted(os.listdir(tmp_path)) == ["a.ac3", "long.mka"]

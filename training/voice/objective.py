@@ -1,6 +1,7 @@
 """What the voice network is asked to get right."""
 
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
@@ -16,6 +17,8 @@ from .scenes import Studio
 
 FRAMES_IN_BATCH = 1536
 SHORT_CLIP, LONG_CLIP = 96, 384
+# Making a batch takes as long as learning from it, so most steps repeat an earlier one.
+NEW_SHARE, REMEMBERED_BATCHES = 0.4, 100
 BIN_HERTZ = np.arange(LAYOUT.hop + 1) * RATE / (2 * LAYOUT.hop)
 # Above two thirds of the bins, recordings at 16 kHz are empty.
 THIRD = LAYOUT.hop // 3
@@ -75,8 +78,10 @@ class Objective:
     studio: Studio
     # What leaving some of the voice in the rest costs, against taking as much of the rest with the voice.
     leak_weight: float
+    recent: deque[list[Tensor]] = field(default_factory=lambda: deque(maxlen=REMEMBERED_BATCHES))
 
-    def __call__(self) -> Tensor:
+    def new_batch(self) -> list[Tensor]:
+        """The features, and the three powers that `clip_errors` takes."""
         rng = self.studio.rng
         frames = LONG_CLIP if rng.random() < 0.12 else SHORT_CLIP
         clips = FRAMES_IN_BATCH // frames
@@ -85,8 +90,14 @@ class Objective:
         air = torch.from_numpy(rng.uniform(-0.3, 0.5, (clips, 1, 1, 1)).astype(np.float32)).clamp_min(0)
         voice, rest = equalised(list(voices), gains[:, 0]), equalised(list(rests), gains[:, 1])
         real, imaginary, *bins = mixed(*voice, *rest, air)
-
         features, total = describe(real, imaginary, fast_precision(self.model.training))
-        logits = self.model(features)
-        truth = (x[:, : logits.shape[1]] for x in (total, *map(gathered, bins)))
-        return clip_errors(logits, *truth, self.leak_weight).mean()
+        return [features, *(x[:, : -LAYOUT.look_ahead].contiguous() for x in (total, *map(gathered, bins)))]
+
+    def __call__(self) -> Tensor:
+        rng = self.studio.rng
+        if self.model.training and len(self.recent) == REMEMBERED_BATCHES and rng.random() > NEW_SHARE:
+            features, *truth = self.recent[rng.integers(REMEMBERED_BATCHES // 2)]
+        else:
+            self.recent.append(self.new_batch())
+            features, *truth = self.recent[-1]
+        return clip_errors(self.model(features), *truth, self.leak_weight).mean()

@@ -123,6 +123,21 @@ pub struct TvOptions {
     /// Prints a line of statistics this often, and at the end. SIGUSR1 prints one at any time
     #[arg(long, value_name = "SECONDS", value_parser = |text: &str| number_in(text, 0.1..=1e9))]
     pub stats: Option<f64>,
+    #[command(flatten)]
+    pub http: HttpOptions,
+}
+
+#[derive(Args)]
+pub struct HttpOptions {
+    /// For an http, https or HLS input
+    #[arg(long, value_name = "TEXT")]
+    pub user_agent: Option<String>,
+    /// More lines for each request, such as 'Referer: https://tv.example/'
+    #[arg(long, value_name = "TEXT")]
+    pub headers: Option<String>,
+    /// A proxy for each request
+    #[arg(long, value_name = "URL")]
+    pub http_proxy: Option<String>,
 }
 
 impl FileOptions {
@@ -171,12 +186,21 @@ pub fn program_name() -> String {
     Path::new(&first).file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
+/// Threadfin and xTeVe put these options of FFmpeg's before whatever they run.
+fn respelt(word: OsString) -> OsString {
+    match word.to_str() {
+        Some(name @ ("-user_agent" | "-headers" | "-http_proxy")) => format!("-{}", name.replace('_', "-")).into(),
+        _ => word,
+    }
+}
+
 /// Started as `stagehand-tv` or `tv`, the program is `stagehand tv`.
 pub fn parse() -> Result<Command> {
     let name = program_name();
     let name = name.strip_prefix("stagehand-").unwrap_or(&name);
     let implied = Command::command().find_subcommand(name).map(|_| OsString::from(name));
-    let words = [OsString::from("stagehand")].into_iter().chain(implied).chain(std::env::args_os().skip(1));
+    let own_words = std::env::args_os().skip(1).map(respelt);
+    let words = [OsString::from("stagehand")].into_iter().chain(implied).chain(own_words);
     Command::try_parse_from(words).or_else(|error| {
         if !error.use_stderr() || error.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand {
             let _ = error.print();

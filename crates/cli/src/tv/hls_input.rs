@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, bail, ensure};
 
 use super::input::{Deadline, Reading};
-use super::url::{http_options, resolve};
+use super::url::resolve;
 use crate::av::{self, Connection};
 use crate::report::{counted, say};
 
@@ -44,6 +44,7 @@ struct Playlist {
 
 pub struct HlsInput {
     url: String,
+    options: av::Options,
     deadline: Deadline,
     queue: VecDeque<Segment>,
     /// The number after the last that was queued.
@@ -54,9 +55,10 @@ pub struct HlsInput {
 }
 
 impl HlsInput {
-    pub fn new(url: String, deadline: Deadline) -> Self {
+    pub fn new(url: String, options: av::Options, deadline: Deadline) -> Self {
         Self {
             url,
+            options,
             deadline,
             queue: VecDeque::new(),
             next_number: None,
@@ -95,7 +97,7 @@ impl HlsInput {
     }
 
     fn fetch(&self, url: &str) -> av::Result<(Vec<u8>, String)> {
-        let mut connection = self.deadline.connect(url, &http_options())?;
+        let mut connection = self.deadline.connect(url, &self.options)?;
         let (mut content, mut buffer) = (Vec::new(), [0; 4_096]);
         while content.len() < LARGEST_PLAYLIST {
             match self.deadline.read(&mut connection, &mut buffer) {
@@ -107,10 +109,10 @@ impl HlsInput {
     }
 
     fn open(&self, segment: &Segment) -> av::Result<Connection> {
-        let Some(key) = &segment.key else { return self.deadline.connect(&segment.url, &http_options()) };
+        let Some(key) = &segment.key else { return self.deadline.connect(&segment.url, &self.options) };
         let secret: String = self.fetch(&key.url)?.0.iter().map(|byte| format!("{byte:02x}")).collect();
         let vector = key.vector.clone().unwrap_or_else(|| format!("{:032x}", segment.number));
-        let options = [http_options(), vec![("key", secret), ("iv", vector)]].concat();
+        let options = [self.options.clone(), vec![("key", secret), ("iv", vector)]].concat();
         self.deadline.connect(&format!("crypto+{}", segment.url), &options)
     }
 

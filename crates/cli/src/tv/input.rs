@@ -14,6 +14,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::hls_input::{self, HlsInput};
 use super::url::{Protocol, Url};
+use crate::arguments::HttpOptions;
 use crate::av::{self, Connection};
 use crate::report::say;
 use crate::signals;
@@ -74,6 +75,7 @@ enum Source {
 
 struct Network {
     url: Url,
+    options: av::Options,
     deadline: Deadline,
     state: State,
     has_delivered: bool,
@@ -88,7 +90,7 @@ enum State {
 }
 
 impl Input {
-    pub fn open(word: &OsStr) -> Result<Self> {
+    pub fn open(word: &OsStr, http: &HttpOptions) -> Result<Self> {
         let source = match Url::parse(word)? {
             _ if word == "-" => {
                 Source::File(std::io::stdin().as_fd().try_clone_to_owned().context("cannot read stdin")?.into())
@@ -96,14 +98,15 @@ impl Input {
             None => Source::File(open_file(Path::new(word))?),
             Some(url) => {
                 let (deadline, mut state) = (Deadline::new(), State::Waiting { until: Instant::now() });
+                let options = url.options_for_reading(http);
                 if url.protocol == Protocol::Udp {
-                    let connection = deadline.connect(&url.text, &url.options_for_reading());
+                    let connection = deadline.connect(&url.text, &options);
                     state = State::Connected {
                         connection: connection.with_context(|| format!("cannot listen on {}", url.name))?,
                         is_new: true,
                     };
                 }
-                Source::Network(Box::new(Network { url, deadline, state, has_delivered: false, retry: Duration::ZERO }))
+                Source::Network(Box::new(Network { url, options, deadline, state, has_delivered: false, retry: Duration::ZERO }))
             }
         };
         Ok(Self { source, silent_since: None })
@@ -193,7 +196,7 @@ impl Network {
         let protocol = self.url.protocol;
         match &mut self.state {
             State::Waiting { until } if Instant::now() < *until => std::thread::sleep(GLANCE / 4),
-            State::Waiting { .. } => match self.deadline.connect(&self.url.text, &self.url.options_for_reading()) {
+            State::Waiting { .. } => match self.deadline.connect(&self.url.text, &self.options) {
                 Ok(connection) => self.state = State::Connected { connection, is_new: true },
                 // A listener has only had no caller yet.
                 Err(av::Error::Exit) if protocol == Protocol::Srt => {}
@@ -206,7 +209,7 @@ impl Network {
                     Ok(bytes) if protocol == Protocol::Udp => return Ok(Reading::Bytes(rtp_payload(&buffer[..bytes]))),
                     Ok(bytes) if std::mem::take(is_new) && hls_input::starts_playlist(&buffer[..bytes]) => {
                         let url = connection.location().unwrap_or_else(|| self.url.text.clone());
-                        self.state = State::Hls(HlsInput::new(url, self.deadline.clone()));
+                        self.state = State::Hls(HlsInput::new(url, self.options.clone(), self.deadline.clone()));
                     }
                     Ok(bytes) => return Ok(Reading::Bytes(0..bytes)),
                     Err(av::Error::Exit) if protocol != Protocol::Http => {}

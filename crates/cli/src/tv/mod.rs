@@ -44,7 +44,7 @@ const GRACE: Duration = Duration::from_secs(3);
 pub fn run(options: TvOptions) -> Result<()> {
     let (words, ends) = split_off_last(&options.words, 2, true)?;
     let chain = Chain::parse(words)?;
-    let mut input = Input::open(&ends[0])?;
+    let mut input = Input::open(&ends[0], &options.http)?;
     let mut output = Output::open(&ends[1])?;
     let mut relay = Relay::new(chain, options.program.clone(), options.tracks.clone());
     relay.statistics.messages_go_to_stderr = ends[1] == "-";

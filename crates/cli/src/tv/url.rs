@@ -5,6 +5,7 @@ use std::net::IpAddr;
 
 use anyhow::{Context, Result, bail};
 
+use crate::arguments::HttpOptions;
 use crate::av::Options;
 
 /// A second or more of most channels. The kernel may allow less.
@@ -65,7 +66,7 @@ impl Url {
         Ok(Some(Self { protocol, text, name, host: host.trim_matches(['[', ']']).into() }))
     }
 
-    pub fn options_for_reading(&self) -> Options {
+    pub fn options_for_reading(&self, http: &HttpOptions) -> Options {
         match self.protocol {
             Protocol::Udp => {
                 let mut options = vec![("buffer_size", SOCKET_BYTES.to_string()), ("fifo_size", "0".into())];
@@ -76,7 +77,7 @@ impl Url {
                 options
             }
             Protocol::Srt => Vec::new(),
-            Protocol::Http => http_options(),
+            Protocol::Http => http_options(http),
         }
     }
 
@@ -90,9 +91,16 @@ impl Url {
     }
 }
 
-/// A server must not be able to send us to a local file.
-pub fn http_options() -> Options {
-    vec![("protocol_whitelist", "http,https,tcp,tls,httpproxy,crypto".into()), ("seekable", "0".into())]
+fn http_options(http: &HttpOptions) -> Options {
+    let options = [
+        // A server must not be able to send us to a local file.
+        ("protocol_whitelist", Some("http,https,tcp,tls,httpproxy,crypto".into())),
+        ("seekable", Some("0".into())),
+        ("user_agent", http.user_agent.clone()),
+        ("headers", http.headers.clone()),
+        ("http_proxy", http.http_proxy.clone()),
+    ];
+    options.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
 }
 
 /// As in SRT's own tools and GStreamer, no host means listening, and a latency is in milliseconds.

@@ -1,0 +1,140 @@
+"""Runs `stagehand process` and `stagehand tv` beside FFmpeg. Usage: commands.py SHOW
+
+SHOW is any file with a laugh track; its audio repeats under generated video. Times are the least of several rounds.
+"""
+
+import os
+import re
+import selectors
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+STAGEHAND = Path(__file__).resolve().parent.parent / "target/release/stagehand"
+FFMPEG = ["ffmpeg", "-v", "error", "-nostdin", "-y"]
+ROUNDS, CHANNELS, LIVE_SECONDS = 3, 20, 20
+BITS_PER_SECOND, DATAGRAM = 5_000_000, 7 * 188
+Words = list[str | Path]
+
+
+class Cost(NamedTuple):
+    wall: float
+    cpu: float
+    megabytes: float
+
+
+def cost_of(words: Words, output: Path | None = None) -> Cost:
+    began = time.monotonic()
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    wall = time.monotonic() - began
+    if status:
+        raise SystemExit(f"failed: {words}")
+    if output:
+        output.unlink()
+    return Cost(wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+
+
+def race(ours: Words, theirs: Words, output: Path | None = None) -> tuple[Cost, Cost]:
+    rounds = [(cost_of(ours, output), cost_of(theirs, output)) for _ in range(ROUNDS)]
+    first, second = (Cost(*map(min, zip(*costs, strict=True))) for costs in zip(*rounds, strict=True))
+    return first, second
+
+
+def make(path: Path, show: Path, seconds: int, codec: str, *options: str) -> Path:
+    """From ten seconds of 720p at 4.3 Mbit/s, and twenty of audio."""
+    video, audio = path.with_name("video.mp4"), path.with_name(f"{codec}.mka")
+    if not video.exists():
+        picture = ["-f", "lavfi", "-i", "testsrc2=s=1280x720:r=25:d=10", "-preset", "ultrafast", "-g", "50"]
+        subprocess.run([*FFMPEG, *picture, "-b:v", "4.3M", "-maxrate", "4.3M", "-bufsize", "2M", video], check=True)
+    sound = ["-vn", "-t", "20", "-ac", "2", "-ar", "48000", "-c:a", codec, "-b:a", "192k"]
+    subprocess.run([*FFMPEG, "-stream_loop", "-1", "-i", f"file:{show}", *sound, audio], check=True)
+    inputs: Words = ["-stream_loop", "-1", "-i", video, "-stream_loop", "-1", "-i", audio]
+    subprocess.run([*FFMPEG, *inputs, "-t", str(seconds), "-c", "copy", *options, path], check=True)
+    return path
+
+
+def recoding(source: Path, codec: str, *output: str | Path) -> Words:
+    return [*FFMPEG, "-i", source, "-map", "0", "-c:v", "copy", "-c:a", codec, "-b:a", "192k", *output]
+
+
+def compare_files(folder: Path, show: Path) -> None:
+    print("| 20 minutes of 720p | seconds | FFmpeg, with no filter | ratio | MB |\n|---|---|---|---|---|")
+    output = folder / "out.mkv"
+    for codec in ("aac", "ac3"):
+        source = make(folder / "episode.mkv", show, 1200, codec)
+        ours, theirs = race([STAGEHAND, "process", "laughremove", source, output], recoding(source, codec, output), output)
+        print(f"| {codec} | {ours.wall:.1f} | {theirs.wall:.1f} | {ours.wall / theirs.wall:.2f} | {ours.megabytes:.0f} |")
+    source = make(folder / "episode.mkv", show, 12_000, "ac3")
+    print(f"| ac3, ten times as long | | | | {cost_of([STAGEHAND, 'process', 'laughremove', source, output], output)[2]:.0f} |")
+    source.unlink()
+
+
+def compare_channels(folder: Path, show: Path) -> None:
+    print("\n| 5 Mbit/s channel | CPU | FFmpeg, with no filter | ratio | MB | delay, s |\n|---|---|---|---|---|---|")
+    for codec in ("aac", "ac3", "mp2"):
+        source = make(folder / f"{codec}.ts", show, 120, codec, "-muxrate", str(BITS_PER_SECOND))
+        relay: Words = [STAGEHAND, "tv", "--stats=1e6", "laughremove", source, "-"]
+        ours, theirs = race(relay, recoding(source, codec, "-f", "mpegts", "-"))
+        said = subprocess.run(relay, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, check=True).stderr
+        shares = " | ".join(f"{cost.cpu / 120:.2%}" for cost in (ours, theirs))
+        delay = re.findall(r"delay (\S+)", said)[-1]
+        print(f"| {codec} | {shares} | {ours.cpu / theirs.cpu:.2f} | {ours.megabytes:.0f} | {delay} |")
+
+
+def bound_socket() -> socket.socket:
+    bound = socket.socket(type=socket.SOCK_DGRAM)
+    bound.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 << 20)
+    bound.bind(("127.0.0.1", 0))
+    bound.setblocking(False)
+    return bound
+
+
+def relay_many(source: Path) -> None:
+    """In real time, from UDP to UDP."""
+    data, selector = source.read_bytes(), selectors.DefaultSelector()
+    inputs, outputs = ([bound_socket() for _ in range(CHANNELS)] for _ in range(2))
+    addresses = [holder.getsockname() for holder in inputs]
+    for holder, receiver in zip(inputs, outputs, strict=True):
+        holder.close()
+        selector.register(receiver, selectors.EVENT_READ)
+    urls = [[f"udp://127.0.0.1:{port}" for _, port in (a, b.getsockname())] for a, b in zip(addresses, outputs, strict=True)]
+    relays = [subprocess.Popen([STAGEHAND, "tv", "laughremove", *ends], stderr=subprocess.DEVNULL) for ends in urls]
+    sender, sent, received, first_output = socket.socket(type=socket.SOCK_DGRAM), 0, 0, 0.0
+    try:
+        time.sleep(3)
+        began = time.monotonic()
+        # A relay lets go of what it holds once its input has been silent for a while.
+        while (now := time.monotonic() - began) < LIVE_SECONDS + 7:
+            while sent * DATAGRAM * 8 < min(now, LIVE_SECONDS) * BITS_PER_SECOND:
+                for address in addresses:
+                    sender.sendto(data[sent * DATAGRAM : (sent + 1) * DATAGRAM], address)
+                sent += 1
+            for key, _ in selector.select(0.005):
+                received += len(os.read(key.fd, DATAGRAM))
+                first_output = first_output or now
+        ticks = sum(int(field) for relay in relays for field in Path(f"/proc/{relay.pid}/stat").read_text().split()[13:15])
+    finally:
+        for relay in relays:
+            relay.terminate()
+            relay.wait()
+    share = ticks / os.sysconf("SC_CLK_TCK") / LIVE_SECONDS / CHANNELS
+    print(f"\n{CHANNELS} channels over UDP: {sent * 7 * CHANNELS} packets in, {received // 188} out;", end=" ")
+    print(f"first output after {first_output:.2f} s; {share:.1%} of a core each")
+
+
+def main() -> None:
+    if len(sys.argv) != 2 or not STAGEHAND.exists():
+        raise SystemExit(f"{__doc__}Run `cargo build --release` first.")
+    with tempfile.TemporaryDirectory() as name:
+        compare_files(Path(name), Path(sys.argv[1]))
+        compare_channels(Path(name), Path(sys.argv[1]))
+        relay_many(Path(name, "ac3.ts"))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,162 @@
+"""The LADSPA library in the real FFmpeg, mpv and PipeWire."""
+
+import json
+import os
+import socket
+import subprocess
+import time
+
+import numpy as np
+import pytest
+
+from media import BUILT, PIPELINES, RATE, ffmpeg, level, samples, succeed, write_samples
+
+LIBRARY = BUILT / "libstagehand_ladspa.so"
+
+
+@pytest.fixture
+def environment(tmp_path):
+    """In which the library is installed."""
+    (tmp_path / "stagehand.so").symlink_to(LIBRARY)
+    return {"PATH": os.environ["PATH"], "HOME": str(tmp_path), "LADSPA_PATH": str(tmp_path)}
+
+
+def in_channels(x, channels):
+    return np.stack([x[:, channel % 2] / (1 + channel // 2) for channel in range(channels)], axis=1)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not (result := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return result
+
+
+@pytest.mark.parametrize(
+    ("label", "properties", "controls"),
+    [
+        ("laughremove_stereo", [], ""),
+        ("laughremove_51", ["attenuation=20"], "c1=20"),
+        ("laughremove_mono", ["method=envelope"], "c0=2"),
+        ("centercut_stereo", [], ""),
+        ("centercut_51", ["mode=mix", "method=dialogue", "sides-gain=0.25"], "c0=3|c1=2|c3=0.25"),
+        ("vocalcancel_mono", [], ""),
+        ("vocalcancel_stereo", ["method=band"], "c0=1"),
+        ("declick_stereo", [], ""),
+        ("declick_51", [], ""),
+    ],
+)
+def test_ffmpeg_gives_the_elements_samples(tmp_path, scenes, label, properties, controls):
+    element, form = label.split("_")
+    x = in_channels(sum(scenes[element])[: 5 * RATE + 77], {"mono": 1, "stereo": 2, "51": 6}[form])
+    source = write_samples(tmp_path / "in.wav", x, rate=44_100)
+    succeed("process", element, *properties, source, tmp_path / "expected.wav")
+    graph = f"ladspa=file='{LIBRARY}':plugin={label}:latency=1" + f":controls={controls}" * bool(controls)
+    y = np.frombuffer(ffmpeg("-i", source, "-af", graph, "-f", "f64le", "-")).reshape(-1, x.shape[1])
+    expected = samples(tmp_path / "expected.wav")
+    assert y.shape == expected.shape and np.abs(y - expected).max() < 1e-4 < np.abs(y - x).max()
+
+
+def test_ffmpeg_pans_mono_into_six_channels(tmp_path):
+    graph = f"ladspa=file='{LIBRARY}':plugin=surroundpan_51:controls=c0=110"
+    y = np.frombuffer(ffmpeg("-f", "lavfi", "-i", "sine=d=1", "-af", graph, "-f", "f64le", "-")).reshape(-1, 6)
+    assert [level(channel) > -30 for channel in y.T] == [False, False, False, False, True, False]
+
+
+def mpv_words(source, recording, *options):
+    quiet = ["--no-config", "--no-terminal", "--vo=null", f"--script={PIPELINES / 'mpv/stagehand.lua'}"]
+    output = ["--ao=pcm", f"--ao-pcm-file={recording}", "--ao-pcm-waveheader=no", "--audio-format=float"]
+    return ["timeout", "60", "mpv", *quiet, *output, "--audio-channels=auto", *options, source]
+
+
+@pytest.mark.parametrize(("channels", "layout"), [(2, "stereo"), (6, "5.1(side)"), (8, "7.1")])
+def test_mpv_keeps_the_channels_and_the_time_across_a_seek(tmp_path, environment, scenes, channels, layout):
+    x, source, recording = in_channels(sum(scenes["laughremove"]), channels), tmp_path / "in.mka", tmp_path / "out.raw"
+    relabel = f"channelmap=channel_layout={layout}"
+    ffmpeg("-i", write_samples(tmp_path / "in.wav", x[: 9 * RATE]), "-af", relabel, "-c:a", "wavpack", source)
+    words = mpv_words(source, recording, "--pause", f"--input-ipc-server={tmp_path / 'ipc'}", "--end=8")
+
+    with subprocess.Popen(words, env=environment) as player, socket.socket(socket.AF_UNIX) as connection:
+        wait_until(lambda: connection.connect_ex(str(tmp_path / "ipc")) == 0)
+        replies = connection.makefile()
+
+        def ask(*words):
+            connection.sendall(json.dumps({"command": words}).encode() + b"\n")
+            return next(reply for reply in map(json.loads, replies) if "error" in reply).get("data")
+
+        wait_until(lambda: ask("get_property", "audio-params/channels") and ask("get_property", "seeking") is False)
+        ask("keypress", "Alt+l")
+        wait_until(lambda: ask("get_property", "af"))
+        ask("seek", 1, "absolute+exact")
+        wait_until(lambda: ask("get_property", "seeking") is False)
+        ask("set_property", "pause", False)
+        assert player.wait() == 0
+
+    # mpv cuts the audio by its timestamps, so a wrong one would move it.
+    y, x = np.fromfile(recording, "<f4").reshape(-1, channels)[-6 * RATE :], x[2 * RATE : 8 * RATE]
+    talk, laugh = slice(0, RATE // 2), slice(2 * RATE, 3 * RATE)
+    assert np.abs(y[talk] - x[talk]).max() < 1e-5
+    assert level(y[laugh, :2]) < level(x[laugh, :2]) - 12
+
+
+def test_mpv_starts_with_the_filters_that_are_asked_for(tmp_path, environment, scenes):
+    source = write_samples(tmp_path / "in.wav", sum(scenes["vocalcancel"]))
+    words = mpv_words(source, tmp_path / "out.raw", "--script-opts=stagehand-on=vocalcancel+declick")
+    subprocess.run(words, env=environment, check=True)
+    y, (backing, vocal) = np.fromfile(tmp_path / "out.raw", "<f4").reshape(-1, 2), scenes["vocalcancel"]
+    assert y.shape == backing.shape and level(y - backing) < level(vocal) - 6
+
+
+DAEMON = """
+context.properties = { core.daemon = true, core.name = private, support.dbus = false, default.clock.quantum = 2048 }
+context.spa-libs = { audio.convert.* = audioconvert/libspa-audioconvert, support.* = support/libspa-support }
+context.objects = [
+    { factory = spa-node-factory, args = { factory.name = support.node.driver, node.name = clock, priority.driver = 1 } }
+]
+context.modules = [ %s ]
+"""
+MODULES = "protocol-native metadata spa-node-factory client-node access adapter link-factory"
+
+
+def test_pipewire_has_a_device_without_laughs(tmp_path, environment, scenes):
+    x = sum(scenes["laughremove"])[2 * RATE : 6 * RATE]
+    source, recording = write_samples(tmp_path / "in.wav", x), tmp_path / "out.wav"
+    modules = " ".join(f"{{ name = libpipewire-module-{name} }}" for name in MODULES.split())
+    (tmp_path / "private.conf").write_text(DAEMON % modules + (PIPELINES / "pipewire/no-laughs.conf").read_text())
+    environment |= {"XDG_RUNTIME_DIR": str(tmp_path), "PIPEWIRE_REMOTE": "private"}
+    started = []
+
+    def start(*words):
+        started.append(subprocess.Popen(["timeout", "60", *map(str, words)], env=environment))
+
+    def succeeds(*words):
+        return subprocess.run(words, env=environment, capture_output=True, timeout=30).returncode == 0
+
+    def give_ports(node, direction):
+        """As a session manager would."""
+        stereo = "mediaType = audio, mediaSubtype = raw, format = F32P, rate = 48000, channels = 2, position = [ FL FR ]"
+        config = f"{{ direction = {direction}, mode = dsp, format = {{ {stereo} }} }}"
+        succeeds("pw-cli", "set-param", node, "PortConfig", config)
+        listed = subprocess.run(["pw-link", "-io"], env=environment, capture_output=True, text=True, timeout=30)
+        return f"{node}:" in listed.stdout
+
+    try:
+        start("pipewire", "-c", tmp_path / "private.conf")
+        wait_until((tmp_path / "private").exists)
+        start("pw-record", "--target=0", "--format=f32", "--rate=48000", "--channels=2", recording)
+        start("pw-play", "--target=0", source)
+        for output, into in [("stagehand.no-laughs.output", "pw-record"), ("pw-play", "stagehand.no-laughs")]:
+            wait_until(lambda output=output, into=into: give_ports(output, "Output") and give_ports(into, "Input"))
+            wait_until(lambda output=output, into=into: succeeds("pw-link", output, into))
+        assert started[-1].wait() == 0
+    finally:
+        for process in reversed(started):
+            process.terminate()
+            process.wait()
+
+    # A busy machine may drop a block, so only the levels are compared.
+    y = samples(recording)
+    y = y[np.flatnonzero(np.abs(y[:, 0]) > 0.01)[0] :]
+    assert level(y[: RATE // 2]) == pytest.approx(level(x[: RATE // 2]), abs=3)
+    assert level(y[2 * RATE : 3 * RATE]) < level(x[2 * RATE : 3 * RATE]) - 12
