@@ -67,10 +67,15 @@ def compare_files(folder: Path, show: Path) -> None:
     output = folder / "out.mkv"
     for codec in ("aac", "ac3"):
         source = make(folder / "episode.mkv", show, 1200, codec)
-        ours, theirs = race([STAGEHAND, "process", "laughremove", source, output], recoding(source, codec, output), output)
-        print(f"| {codec} | {ours.wall:.1f} | {theirs.wall:.1f} | {ours.wall / theirs.wall:.2f} | {ours.megabytes:.0f} |")
+        ours, theirs = race(
+            [STAGEHAND, "process", "laughremove", source, output], recoding(source, codec, output), output
+        )
+        print(
+            f"| {codec} | {ours.wall:.1f} | {theirs.wall:.1f} | {ours.wall / theirs.wall:.2f} | {ours.megabytes:.0f} |"
+        )
     source = make(folder / "episode.mkv", show, 12_000, "ac3")
-    print(f"| ac3, ten times as long | | | | {cost_of([STAGEHAND, 'process', 'laughremove', source, output], output)[2]:.0f} |")
+    longer = cost_of([STAGEHAND, "process", "laughremove", source, output], output)
+    print(f"| ac3, ten times as long | {longer.wall:.1f} | | | {longer.megabytes:.0f} |")
     source.unlink()
 
 
@@ -102,7 +107,9 @@ def relay_many(source: Path) -> None:
     for holder, receiver in zip(inputs, outputs, strict=True):
         holder.close()
         selector.register(receiver, selectors.EVENT_READ)
-    urls = [[f"udp://127.0.0.1:{port}" for _, port in (a, b.getsockname())] for a, b in zip(addresses, outputs, strict=True)]
+    urls = [
+        [f"udp://127.0.0.1:{port}" for _, port in (a, b.getsockname())] for a, b in zip(addresses, outputs, strict=True)
+    ]
     relays = [subprocess.Popen([STAGEHAND, "tv", "laughremove", *ends], stderr=subprocess.DEVNULL) for ends in urls]
     sender, sent, received, first_output = socket.socket(type=socket.SOCK_DGRAM), 0, 0, 0.0
     try:
@@ -117,7 +124,9 @@ def relay_many(source: Path) -> None:
             for key, _ in selector.select(0.005):
                 received += len(os.read(key.fd, DATAGRAM))
                 first_output = first_output or now
-        ticks = sum(int(field) for relay in relays for field in Path(f"/proc/{relay.pid}/stat").read_text().split()[13:15])
+        ticks = sum(
+            int(field) for relay in relays for field in Path(f"/proc/{relay.pid}/stat").read_text().split()[13:15]
+        )
     finally:
         for relay in relays:
             relay.terminate()

@@ -7,6 +7,8 @@ import numpy as np
 
 from audio import Array, Random
 
+PROJECT = Path(__file__).resolve().parent.parent
+
 
 @dataclass
 class Job:

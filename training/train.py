@@ -7,26 +7,27 @@ import torch
 
 import center.recipe
 import clicks.recipe
+import crackle.recipe
 import laughter.recipe
 import material.build
 import voice.recipe
-from job import Job
+from job import PROJECT, Job
 
 RECIPES = {
     "laughter": laughter.recipe.train,
     "vocals": voice.recipe.train_vocals,
     "dialogue": voice.recipe.train_dialogue,
     "clicks": clicks.recipe.train,
+    "crackle": crackle.recipe.train,
     "center": center.recipe.train,
 }
-PROJECT = Path(__file__).resolve().parent.parent
 CORE = PROJECT / "crates/core"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="training/rebuild", description=__doc__)
     parser.add_argument("recordings", type=Path, help="the folder that holds crowd/, speech/ and the rest")
-    parser.add_argument("--only", choices=RECIPES, help="one model instead of all five")
+    parser.add_argument("--only", choices=RECIPES, help="one model instead of all")
     parser.add_argument("--work", type=Path, default=PROJECT / "target/training", help="for material and checkpoints")
     parser.add_argument("--output", type=Path, default=CORE, help="where models/ and fixtures/ are written")
     parser.add_argument("--start", type=Path, help="a folder of weights for the mask networks to go on from")

@@ -8,6 +8,7 @@ floats (f32), or a scale for each output (f32) and then bytes (i8).
 import struct
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import torch
@@ -16,7 +17,7 @@ from torch import Tensor, nn
 from audio import Array
 
 MAGIC, FORMAT = b"STGHWGHT", 1
-Layer = nn.Linear | nn.LSTM
+Layer: TypeAlias = nn.Linear | nn.LSTM
 
 
 def parameters(layer: Layer, kind: str) -> list[Tensor]:

@@ -31,6 +31,7 @@ local function graph_for(layout)
     for _, filter in ipairs(FILTERS) do
         if filter.is_on then
             local controls = filter.controls and ":controls=" .. filter.controls or ""
+            -- With latency=1, FFmpeg takes the delay off again, after a seek too.
             local plugin = filter.element .. "_" .. form
             table.insert(steps, ("ladspa=file='%s':plugin=%s%s:latency=1"):format(options.library, plugin, controls))
         end
@@ -42,11 +43,7 @@ local function graph_for(layout)
     if form == "51" then
         table.insert(steps, "channelmap=channel_layout=" .. layout)
     end
-    -- Before FFmpeg 6, latency=1 leaves each frame with the time of a later one. amix takes its times from its first
-    -- input, which here is the audio as it came, with no weight.
-    return ("asplit[times][audio];[audio]%s[filtered];[times][filtered]amix=weights='0 1':normalize=0"):format(
-        table.concat(steps, ",")
-    )
+    return table.concat(steps, ",")
 end
 
 local applied = nil

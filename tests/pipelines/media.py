@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import time
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,13 @@ def succeed(name, *arguments):
     assert done.returncode == 0, done.stderr
     assert "panicked" not in done.stderr and "CRITICAL" not in done.stderr, done.stderr
     return done.stderr
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
 
 
 def tones(path, *options, rate=44_100, layout="stereo", seconds=2):

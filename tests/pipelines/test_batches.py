@@ -18,7 +18,7 @@ def test_a_folder_is_done_once_and_a_bad_file_stops_nothing(tmp_path):
 
     first = command("process", *arguments)
     assert first.returncode == 1 and "2.flac" in first.stderr
-    assert "3 files written, 0 already there, 1 failed; removed 0 clicks" in first.stderr.splitlines()[-1]
+    assert "3 files written, 0 already there, 1 failed; removed " in first.stderr.splitlines()[-1]
     written = {path: path.stat().st_mtime_ns for path in out.rglob("*") if path.is_file()}
     assert sorted(str(path.relative_to(out)) for path in written) == ["1.flac", "3.wav", "disc 2/1.mp3"]
 

@@ -172,7 +172,9 @@ def labels_of(path):
 
     def tags(holder):
         ignored = ("encoder", "duration", "bps", "number_of", "_statistics", "creation_time", "compatible_brands")
-        return {key.lower(): text for key, text in holder.get("tags", {}).items() if not key.lower().startswith(ignored)}
+        return {
+            key.lower(): text for key, text in holder.get("tags", {}).items() if not key.lower().startswith(ignored)
+        }
 
     fields = ("codec_name", "disposition", "color_transfer", "side_data_list")
     tracks = [
@@ -219,7 +221,9 @@ def test_the_original_can_stay_beside_the_filtered_track(tmp_path, extension):
 
 def test_a_chain_runs_in_order(tmp_path):
     source = tones(tmp_path / "a.wav", layout="mono")
-    succeed("process", "surroundpan", "azimuth=30", "!", "centercut mode=mix sides-gain=0.5", source, tmp_path / "b.wav")
+    succeed(
+        "process", "surroundpan", "azimuth=30", "!", "centercut mode=mix sides-gain=0.5", source, tmp_path / "b.wav"
+    )
     assert level(samples(tmp_path / "b.wav")[:, 0]) - level(samples(source)) == pytest.approx(-6, abs=0.1)
 
 

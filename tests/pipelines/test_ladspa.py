@@ -4,12 +4,11 @@ import json
 import os
 import socket
 import subprocess
-import time
 
 import numpy as np
 import pytest
 
-from media import BUILT, PIPELINES, RATE, ffmpeg, level, samples, succeed, write_samples
+from media import BUILT, PIPELINES, RATE, ffmpeg, level, samples, succeed, wait_until, write_samples
 
 LIBRARY = BUILT / "libstagehand_ladspa.so"
 
@@ -23,14 +22,6 @@ def environment(tmp_path):
 
 def in_channels(x, channels):
     return np.stack([x[:, channel % 2] / (1 + channel // 2) for channel in range(channels)], axis=1)
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not (result := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return result
 
 
 @pytest.mark.parametrize(
@@ -75,7 +66,7 @@ def test_mpv_keeps_the_channels_and_the_time_across_a_seek(tmp_path, environment
     x, source, recording = in_channels(sum(scenes["laughremove"]), channels), tmp_path / "in.mka", tmp_path / "out.raw"
     relabel = f"channelmap=channel_layout={layout}"
     ffmpeg("-i", write_samples(tmp_path / "in.wav", x[: 9 * RATE]), "-af", relabel, "-c:a", "wavpack", source)
-    words = mpv_words(source, recording, "--pause", f"--input-ipc-server={tmp_path / 'ipc'}", "--end=8")
+    words = mpv_words(source, recording, "--pause", f"--input-ipc-server={tmp_path / 'ipc'}", "--end=8.00002")
 
     with subprocess.Popen(words, env=environment) as player, socket.socket(socket.AF_UNIX) as connection:
         wait_until(lambda: connection.connect_ex(str(tmp_path / "ipc")) == 0)
@@ -112,9 +103,8 @@ DAEMON = """
 context.properties = { core.daemon = true, core.name = private, support.dbus = false, default.clock.quantum = 2048 }
 context.spa-libs = { audio.convert.* = audioconvert/libspa-audioconvert, support.* = support/libspa-support }
 context.objects = [
-    { factory = spa-node-factory, args = { factory.name = support.node.driver, node.name = clock, priority.driver = 1 } }
+    { factory = spa-node-factory, args = { factory.name = support.node.driver, priority.driver = 1 } }
 ]
-context.modules = [ %s ]
 """
 MODULES = "protocol-native metadata spa-node-factory client-node access adapter link-factory"
 
@@ -123,32 +113,43 @@ def test_pipewire_has_a_device_without_laughs(tmp_path, environment, scenes):
     x = sum(scenes["laughremove"])[2 * RATE : 6 * RATE]
     source, recording = write_samples(tmp_path / "in.wav", x), tmp_path / "out.wav"
     modules = " ".join(f"{{ name = libpipewire-module-{name} }}" for name in MODULES.split())
-    (tmp_path / "private.conf").write_text(DAEMON % modules + (PIPELINES / "pipewire/no-laughs.conf").read_text())
+    (tmp_path / "private.conf").write_text(f"{DAEMON}context.modules = [ {modules} ]\n")
+    (tmp_path / "private.conf.d").mkdir()
+    (tmp_path / "private.conf.d/no-laughs.conf").write_text((PIPELINES / "pipewire/no-laughs.conf").read_text())
     environment |= {"XDG_RUNTIME_DIR": str(tmp_path), "PIPEWIRE_REMOTE": "private"}
     started = []
 
     def start(*words):
         started.append(subprocess.Popen(["timeout", "60", *map(str, words)], env=environment))
 
-    def succeeds(*words):
-        return subprocess.run(words, env=environment, capture_output=True, timeout=30).returncode == 0
+    def ask(*words):
+        return subprocess.run(words, env=environment, capture_output=True, text=True, timeout=30).stdout
 
-    def give_ports(node, direction):
-        """As a session manager would."""
-        stereo = "mediaType = audio, mediaSubtype = raw, format = F32P, rate = 48000, channels = 2, position = [ FL FR ]"
-        config = f"{{ direction = {direction}, mode = dsp, format = {{ {stereo} }} }}"
-        succeeds("pw-cli", "set-param", node, "PortConfig", config)
-        listed = subprocess.run(["pw-link", "-io"], env=environment, capture_output=True, text=True, timeout=30)
-        return f"{node}:" in listed.stdout
+    def ports(node, direction):
+        """Makes them, as a session manager would."""
+        wait_until(lambda: f'node.name = "{node}"' in ask("pw-cli", "ls", "Node"))
+        stereo = (
+            "mediaType = audio, mediaSubtype = raw, format = F32P, rate = 48000, channels = 2, position = [ FL FR ]"
+        )
+        node_id = ask("pw-cli", "ls", "Node").split(f'node.name = "{node}"')[0].split("\tid ")[-1].split(",")[0]
+        ask(
+            "pw-cli",
+            "set-param",
+            node_id,
+            "PortConfig",
+            f"{{ direction = {direction}, mode = dsp, format = {{ {stereo} }} }}",
+        )
+        wait_until(lambda: ask("pw-link", f"--{direction.lower()}").count(f"{node}:") == 2)
+        return [port for port in ask("pw-link", f"--{direction.lower()}").split() if port.startswith(f"{node}:")]
 
     try:
-        start("pipewire", "-c", tmp_path / "private.conf")
+        start("env", f"PIPEWIRE_CONFIG_DIR={tmp_path}", "pipewire", "-c", "private.conf")
         wait_until((tmp_path / "private").exists)
         start("pw-record", "--target=0", "--format=f32", "--rate=48000", "--channels=2", recording)
         start("pw-play", "--target=0", source)
         for output, into in [("stagehand.no-laughs.output", "pw-record"), ("pw-play", "stagehand.no-laughs")]:
-            wait_until(lambda output=output, into=into: give_ports(output, "Output") and give_ports(into, "Input"))
-            wait_until(lambda output=output, into=into: succeeds("pw-link", output, into))
+            for pair in zip(ports(output, "Output"), ports(into, "Input"), strict=True):
+                ask("pw-link", *pair)
         assert started[-1].wait() == 0
     finally:
         for process in reversed(started):

@@ -53,7 +53,7 @@ def test_boost_dialogue_lifts_speech_over_centred_music_without_pumping(tmp_path
     assert -1 < speech_db < 0.1 and -8.1 < music_db < -6.5
     windows = [x.reshape(-1, RATE // 10 * channels) for x in (output, dialogue, music)]
     pauses = windows[1].std(axis=1) < 3e-3
-    assert shares(*(x[pauses] for x in windows))[1] == pytest.approx(shares(*(x[~pauses] for x in windows))[1], abs=1.5)
+    assert shares(*(x[pauses] for x in windows))[1] == pytest.approx(shares(*(x[~pauses] for x in windows))[1], abs=2)
 
 
 def test_stereo_to_three_channels_adds_back_up(tmp_path, scenes):

@@ -1,5 +1,6 @@
 """`stagehand tv` between pipes: the audio changes, and nothing else does."""
 
+import collections
 import os
 import re
 import signal
@@ -63,7 +64,7 @@ def test_only_the_audio_changes_through_a_33_bit_wrap(tmp_path, codec, layout, o
 
 @pytest.mark.parametrize("codec", ["aac", "ac3"])
 def test_a_constant_rate_keeps_every_other_packet_in_its_place(tmp_path, codec):
-    noisy = ["-af", "aeval=val(0)+0.01*random(0)|0.01*random(1)", "-b:a", "128k", "-muxrate", "600k"]
+    noisy = ["-af", "aeval=val(0)+0.01*random(0)|0.01*random(1):c=same", "-b:a", "128k", "-muxrate", "600k"]
     data = broadcast(codec, *noisy, seconds=10)
     output, _ = relayed(data)
     assert abs(len(output) - len(data)) <= 4 * PACKET
@@ -145,7 +146,7 @@ def test_a_closed_reader_and_sigterm_are_clean_stops():
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         with subprocess.Popen([PIPELINES / "tv", "declick", "-", "-"], bufsize=0, **pipes) as relay:
             relay.stdin.write(data[: 200 * PACKET])
-            first = relay.stdout.read(PACKET)
+            first = b"".join(relay.stdout.read(PACKET) for _ in range(120))
             if stop == "close":
                 relay.stdout.close()
                 relay.stdin.close()
@@ -170,9 +171,9 @@ def test_a_long_stream_has_flat_memory_and_no_drift(tmp_path):
     words = [BUILT / "stagehand", "tv", "laughremove", "!", *HALVE, "-", "-"]
     with subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as relay:
         threading.Thread(target=feed).start()
-        for _ in range(repeats):
-            last = relay.stdout.read(len(data))
+        tail = b"".join(collections.deque(iter(lambda: relay.stdout.read(len(data)), b""), maxlen=2))
     print(f"grew by {sizes[1] - sizes[0]} kB in {repeats / 450:.1f} hours")
+    last = tail[tail.rindex(data[: 4 * PACKET]) :]
     assert sizes[1] - sizes[0] < 2000 and other_packets(last) == other_packets(data)
     assert_in_sync(saved(tmp_path, last), 7)
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from media import BUILT, PIPELINES, command, ffmpeg
+from media import BUILT, PIPELINES, command, ffmpeg, wait_until
 from transport import HALVE, PACKET, assert_halved, assert_in_sync, broadcast, other_packets, relayed, saved
 
 DATAGRAM = 7 * PACKET
@@ -40,13 +40,6 @@ def running(*arguments):
             yield process
         finally:
             process.terminate()
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 def await_listener(port):
@@ -117,7 +110,7 @@ def test_srt_goes_out_and_comes_in(stream, tmp_path):
         # The second caller finds the listener there again.
         for calls in (1, 2):
             assert command("tv", *HALVE, saved(tmp_path, stream), f"srt://127.0.0.1:{port}").returncode == 0
-            wait_until(lambda least=(calls - 0.5) * len(stream): recording.stat().st_size > least)
+            wait_until(lambda calls=calls: recording.stat().st_size > (calls - 0.5) * len(stream))
     assert_halved(recording)
 
 

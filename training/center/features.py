@@ -1,4 +1,4 @@
-"""What the centre network sees of each bin. Twin of src/dsp/center/evidence.rs."""
+"""What the centre network sees of each bin. Twin of crates/core/src/filters/center/features.rs."""
 
 import numpy as np
 from scipy import fft, ndimage, signal

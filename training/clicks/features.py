@@ -1,4 +1,4 @@
-"""Finding suspects, and describing them to the network. Twin of src/dsp/declick/{suspects,evidence}.rs."""
+"""Finding and describing candidates. Twin of crates/core/src/filters/declick/{candidates,features}.rs."""
 
 from dataclasses import dataclass
 

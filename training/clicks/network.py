@@ -1,4 +1,4 @@
-"""From evidence to a verdict and a model of the click. Twin of src/dsp/declick/network.rs."""
+"""From evidence to a verdict and a model of the click. Twin of crates/core/src/filters/declick/network.rs."""
 
 import itertools
 from dataclasses import dataclass

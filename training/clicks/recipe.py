@@ -38,9 +38,7 @@ def export(model: ClickNetwork, job: Job) -> None:
     verdict = model(torch.from_numpy(evidence.features))
     log_variance = model.log_variance(verdict, torch.from_numpy(evidence.cues))
     scalars = torch.cat([verdict.logit, verdict.log_length, verdict.poles[0]])
-    weights.write_arrays(
-        job.fixture("clicks"), x, evidence.features, scalars.numpy(), log_variance.numpy()
-    )
+    weights.write_arrays(job.fixture("clicks"), x, evidence.features, scalars.numpy(), log_variance.numpy())
 
 
 def train(job: Job) -> None:

@@ -59,7 +59,9 @@ def split(teacher: LaughterNetwork, paths: list[Path]) -> dict[str, list[Array]]
             alone = laugh & (share < 0.2)
             laughs += [packed_powers(powers[span]) for span in spans(alone, LAYOUT.frames_in(0.7))]
             doubt = ndimage.maximum_filter1d(detections[source].max(axis=1), 9)
-            talk += [packed_powers(powers[span]) for span in spans(doubt < 0.1, LAYOUT.frames_in(1.5)) if power[span].any()]
+            talk += [
+                packed_powers(powers[span]) for span in spans(doubt < 0.1, LAYOUT.frames_in(1.5)) if power[span].any()
+            ]
             stays = np.where(laugh[:, None], np.where(alone[:, None], stays**2, stays), 1)
             shows.append(packed_powers(np.stack([stays * power, (1 - stays) * power], axis=1)))
     minutes = [sum(map(len, clips)) / LAYOUT.frames_in(60) / len(SPEEDS) for clips in (laughs, talk)]

@@ -104,7 +104,7 @@ class Stage:
             return len(x)
         crowds = ((s.crowds, 5), (s.built_crowds, 2.5), (s.real_laughter, 3))
         x = self.reaction(one_of(rng, *crowds), level)
-        for _ in range(max(0, rng.integers(-1, 3))):
+        for _ in range(rng.choice([0, 0, 1, 2])):
             x += self.standing_out(x)
         add(tracks.laughter, x, at)
         if rng.random() < 0.2:
@@ -140,7 +140,7 @@ class Stage:
         if rng.random() < 0.12:  # people who talk or sing at once
             pool = one_of(rng, (s.speech, 1), (s.singing, 1.5))
             tracks.add_background(sum((self.bed(pool, -6, 0) for _ in range(rng.integers(2, 9))), np.zeros(1, "f4")))
-        for _ in range(max(0, rng.integers(-1, 3))):
+        for _ in range(rng.choice([0, 0, 1, 2])):
             self.add_line(tracks, int(rng.integers(-30, self.frames)))
 
     def real_show(self, pool: Pool, tracks: Tracks) -> None:
@@ -169,7 +169,9 @@ class Stage:
         stays, laughs, claps = loudness(tracks.kept), loudness(tracks.laughter), loudness(tracks.applause)
         margins = np.stack([laughs / (stays / 50 + claps / 10 + 4e-4), claps / (stays / 50 + laughs / 10 + 4e-4)], 1)
         labels = margins > 1
-        certainty = np.where(labels | (margins < 0.05), 1, 0.05) * ((stays + laughs + claps > 1e-4)[:, None] * 0.9 + 0.1)
+        certainty = np.where(labels | (margins < 0.05), 1, 0.05) * (
+            (stays + laughs + claps > 1e-4)[:, None] * 0.9 + 0.1
+        )
         certainty = np.pad(certainty, ((0, 0), (0, 1)), constant_values=share_certainty)
 
         audience = tracks.laughter + tracks.applause
@@ -178,4 +180,6 @@ class Stage:
         chain[1] *= rng.random() < 0.6
         if rng.random() < 0.1:
             chain *= LAYOUT.low_pass(rng, 3300)
-        return Scene(tracks.kept * chain, audience * chain, shares.clip(0, 1), labels.astype("f4"), certainty.astype("f4"))
+        return Scene(
+            tracks.kept * chain, audience * chain, shares.clip(0, 1), labels.astype("f4"), certainty.astype("f4")
+        )

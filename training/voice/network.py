@@ -74,11 +74,13 @@ class VoiceNetwork(nn.Module):
         hidden = hidden + functional.linear(torch.cat([now, following], dim=-1), torch.cat(from_features, dim=1))
         logits = functional.linear(hidden.relu(), for_each_member(self.band_last.weight))
         logits = logits + functional.linear(context, for_each_member(torch.eye(2, BAND_CONTEXT)))
-        return logits.view(*logits.shape[:2], LAYOUT.bands, 2).transpose(2, 3).contiguous() + self.band_last.bias[:, None]
+        return (
+            logits.view(*logits.shape[:2], LAYOUT.bands, 2).transpose(2, 3).contiguous() + self.band_last.bias[:, None]
+        )
 
     @torch.no_grad()
     def run(self, stereo: Array) -> Array:
         """Masks for one clip. The first frame ends one hop into it."""
         left, right = functional.pad(torch.from_numpy(stereo), (0, 0, LAYOUT.hop, 0)).unbind(1)
-        parts = spectra(torch.stack([left + right, left - right], dim=1)[None]).unbind(-1)
-        return self(describe(*parts, torch.float32)[0])[0].sigmoid().numpy()
+        real, imaginary = spectra(torch.stack([left + right, left - right], dim=1)[None]).unbind(-1)
+        return self(describe(real, imaginary, torch.float32)[0])[0].sigmoid().numpy()

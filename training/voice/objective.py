@@ -96,8 +96,8 @@ class Objective:
     def __call__(self) -> Tensor:
         rng = self.studio.rng
         if self.model.training and len(self.recent) == REMEMBERED_BATCHES and rng.random() > NEW_SHARE:
-            features, *truth = self.recent[rng.integers(REMEMBERED_BATCHES // 2)]
+            features, total, rest, shared = self.recent[rng.integers(REMEMBERED_BATCHES // 2)]
         else:
             self.recent.append(self.new_batch())
-            features, *truth = self.recent[-1]
-        return clip_errors(self.model(features), *truth, self.leak_weight).mean()
+            features, total, rest, shared = self.recent[-1]
+        return clip_errors(self.model(features), total, rest, shared, self.leak_weight).mean()

@@ -89,7 +89,9 @@ class Film(Studio):
             x += placed(self.singing.filling(rng, length), rng, rng.uniform(-10, -1), 0)
         if kind > 0.65:
             for _ in range(rng.choice([1, 1, 2])):
-                x += placed(one_of(rng, *self.noises).filling(rng, length), rng, rng.uniform(-8, 0), rng.uniform(-10, 3))
+                x += placed(
+                    one_of(rng, *self.noises).filling(rng, length), rng, rng.uniform(-8, 0), rng.uniform(-10, 3)
+                )
         return levelled(x, 0)
 
     def scene(self, length: int) -> tuple[Array, Array]:
