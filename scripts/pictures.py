@@ -36,7 +36,13 @@ def draw_spectrograms(element: str, x: Array) -> None:
         spectra = signal.stft(audio[: seconds * RATE, 0], nperseg=size, noverlap=size * 3 // 4)[2]
         levels = 20 * np.log10(np.abs(spectra) + 1e-9)
         axes.imshow(
-            levels, origin="lower", aspect="auto", cmap="magma", vmin=-100, vmax=-25, extent=(0, seconds, 0, RATE / 2000)
+            levels,
+            origin="lower",
+            aspect="auto",
+            cmap="magma",
+            vmin=-100,
+            vmax=-25,
+            extent=(0, seconds, 0, RATE / 2000),
         )
         axes.set(ylim=(0, top), ylabel="kHz", title=f"{title} (left channel)")
     rows[-1].set_xlabel("seconds")

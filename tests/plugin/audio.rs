@@ -67,6 +67,23 @@ pub fn laughter(seed: u64, rate: usize, len: usize) -> Vec<f64> {
     at_level(&(0..30).fold(vec![0.0; len], |sum, _| add(&sum, &person())), -24.0)
 }
 
+/// Many people who each clap four times a second.
+pub fn applause(rate: usize, len: usize) -> Vec<f64> {
+    let (mut random, mut sum) = (fastrand::Rng::with_seed(1), vec![0.0; len]);
+    for _ in 0..120 * len / rate {
+        let (at, size, hertz) = (random.usize(..len), random.f64().powi(2), 800.0 + 1_800.0 * random.f64());
+        let radius = (-PI * 900.0 / rate as f64).exp();
+        let (feedback, mut state) = ([2.0 * radius * (TAU * hertz / rate as f64).cos(), -radius * radius], [0.0; 2]);
+        for (i, x) in sum[at..].iter_mut().take(rate / 5).enumerate() {
+            let seconds = i as f64 / rate as f64;
+            let drive = size * (random.f64() - 0.5) * ((-seconds / 0.002).exp() + 0.12 * (-seconds / 0.08).exp());
+            state = [drive + feedback[0] * state[0] + feedback[1] * state[1], state[0]];
+            *x += state[0] + 4.0 * drive;
+        }
+    }
+    at_level(&sum, -26.0)
+}
+
 /// Something for every element to act on: notes in each channel and in the centre, a click, then a laugh.
 pub fn programme(shape: Shape, seconds: f64) -> Vec<f64> {
     let len = (seconds * shape.rate as f64) as usize;
@@ -117,6 +134,12 @@ pub fn at_level(x: &[f64], db: f64) -> Vec<f64> {
 /// How far the error lies below the truth, in dB.
 pub fn sdr(truth: &[f64], estimate: &[f64]) -> f64 {
     level(truth) - level(&difference(truth, estimate))
+}
+
+/// How much of `source` is in `output`, in dB.
+pub fn share_of(source: &[f64], output: &[f64]) -> f64 {
+    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+    20.0 * (dot(source, output) / dot(source, source)).abs().max(1e-9).log10()
 }
 
 /// The largest second difference, which a click or a step in gain makes large.

@@ -107,6 +107,35 @@ fn mono_is_all_centre_and_surrounds_are_all_sides() {
 }
 
 #[test]
+fn dialogue_and_the_rest_add_up_to_the_input_in_every_layout() {
+    let seven_one = Shape { channels: 8, mask: 0xc3f, ..Shape::STEREO };
+    for shape in [Shape::MONO, Shape::STEREO, Shape::SURROUND, seven_one] {
+        let x = programme(shape, 2.0);
+        let run = |properties: &str| Rig::new(&format!("centercut method=dialogue {properties}"), shape).run(&x);
+        let (sides, speech) = (run("mode=sides"), run("mode=mix sides-gain=0"));
+        assert_within(sdr(&x, &add(&sides, &speech)), 120.0.., shape);
+        assert_within(level(&speech), -90.0.., shape);
+
+        // The front left and the centre together are what they were.
+        let (split, channels) = (run("mode=split"), shape.channels.max(3));
+        let center = channel(&split, 2, channels);
+        assert_within(sdr(&run("mode=center"), &center), 120.0.., shape);
+        let front = |x: &[f64], count: usize| match count {
+            1 | 2 => channel(x, 0, count),
+            _ => add(&channel(x, 0, count), &channel(x, 2, count)),
+        };
+        assert_within(sdr(&front(&x, shape.channels), &front(&split, channels)), 120.0.., shape);
+    }
+}
+
+#[test]
+fn to_dialogue_the_music_in_a_centre_channel_is_sides() {
+    let (music, silence) = (add(&note(196.0, 48_000, LEN), &note(294.0, 48_000, LEN)), vec![0.0; LEN]);
+    let x = interleave(&[&silence, &silence, &music, &silence, &silence, &silence]);
+    assert_within(sdr(&x, &Rig::new("centercut method=dialogue", Shape::SURROUND).run(&x)), 15.0.., "music");
+}
+
+#[test]
 fn a_controlled_gain_lands_on_the_audio_of_its_time() {
     let mut rig = Rig::usual("centercut mode=mix");
     rig.control("center-gain", &[(0.0, 0.0), (2.0, 2.0)]);

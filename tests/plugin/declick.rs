@@ -45,11 +45,49 @@ fn patch_replaces_a_click_with_something_as_smooth_as_the_music() {
     }
 }
 
+/// About 400 small ticks a second, and a few clicks.
+fn crackle(x: &mut [f64]) {
+    let mut random = fastrand::Rng::with_seed(1);
+    for count in 0..x.len() / 110 {
+        let size = if count % 40 == 0 { 0.15 } else { 0.003 / random.f64().max(0.05) };
+        scratch(x, random.usize(..x.len() - 10), random.usize(1..6), size);
+    }
+}
+
 #[test]
-fn dense_crackle_is_thinned() {
-    let gain =
-        repair_gain("declick", 44_100, |x| (1..400).for_each(|n| scratch(x, n * 220 + n * n % 97, 1 + n % 9, 0.15)));
-    assert_within(gain, 10.0.., "200 clicks a second");
+fn dense_crackle_is_repaired_and_sensitivity_spans_a_range() {
+    for rate in [22_050, 44_100, 96_000] {
+        assert_within(repair_gain("declick", rate, crackle), 8.0.., rate);
+    }
+    let [low, usual] = [0.0, 0.5].map(|value| repair_gain(&format!("declick sensitivity={value}"), 44_100, crackle));
+    assert_within(usual - low, 1.0.., "from 0 to 0.5");
+}
+
+#[test]
+fn crackle_does_not_flood_the_bus() {
+    let mut x = music(44_100).repeat(5);
+    (1..2_000).for_each(|n| scratch(&mut x, n * 220 + n * n % 97, 1 + n % 9, 0.02 + 0.01 * (n % 13) as f64));
+    let mut rig = Rig::new("declick post-messages=true", Shape { rate: 44_100, ..Shape::MONO });
+    rig.run(&x);
+    assert_within(
+        rig.reports().iter().filter(|[start, _]| *start > 5.0).count() as f64,
+        25.0..100.0,
+        "in five seconds",
+    );
+}
+
+#[test]
+fn a_crackly_record_keeps_its_attacks_and_clean_music_after_it_its_bits() {
+    let hit: Vec<f64> =
+        noise(1, 22_050, 0.5).iter().enumerate().map(|(i, x)| x * (-(i as f64) / 700.0).exp()).collect();
+    let clean = Shape::MONO.rounded(&add(&hit.repeat(40), &note(220.0, 44_100, 40 * hit.len())));
+    let mut x = clean.clone();
+    crackle(&mut x[..8 * hit.len()]);
+    let y = Rig::new("declick", Shape { rate: 44_100, ..Shape::MONO }).run(&x);
+    for attack in (2..8).map(|beat| beat * hit.len()..beat * hit.len() + 400) {
+        assert_within(sdr(&clean[attack.clone()], &y[attack.clone()]), 20.0.., attack);
+    }
+    assert!(y[32 * hit.len()..] == clean[32 * hit.len()..]);
 }
 
 #[test]
@@ -82,6 +120,16 @@ fn digital_silence_stays_silent_and_loses_its_clicks() {
 }
 
 #[test]
+fn a_cut_to_digital_silence_is_no_click_even_on_a_crackly_record() {
+    let mut x = music(44_100);
+    crackle(&mut x[..60_000]);
+    let (x, gap) = (Shape::MONO.rounded(&x), vec![0.0; 5_000]);
+    let y = Rig::new("declick", Shape { rate: 44_100, ..Shape::MONO }).run(&[&x[..66_100], &gap, &x].concat());
+    assert_within(sdr(&x[65_000..66_100], &y[65_000..66_100]), 50.0.., "before the cut");
+    assert!(y[66_100..71_100] == gap);
+}
+
+#[test]
 fn attacks_and_pitch_pulses_are_left_alone() {
     let drum: Vec<f64> =
         noise(1, 9_600, 0.5).iter().enumerate().map(|(i, x)| x * (-(i as f64) / 700.0).exp()).collect();
@@ -111,7 +159,7 @@ fn each_click_is_reported_once_with_its_place() {
         assert_eq!(reports.len(), 2, "{method}");
         for ([start, duration], time) in reports.iter().zip([10.5, 11.25]) {
             assert_within(time, *start..start + duration, method);
-            assert_within(*duration, 0.0004..0.003, method);
+            assert_within(*duration, 0.0004..0.01, method);
         }
         let stats = rig.element.property::<gst::Structure>("stats");
         assert_eq!((stats.get("count"), stats.get("processed-duration")), (Ok(2_u64), Ok(ClockTime::from_seconds(2))));

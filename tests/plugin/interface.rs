@@ -1,4 +1,4 @@
-//! Properties, enum values and caps are promises. `UPDATE_SNAPSHOT=1` rewrites the record of them.
+//! Properties, enum values, caps and LADSPA ports are promises. `UPDATE_SNAPSHOT=1` rewrites the record of them.
 
 use std::fmt::Write;
 
@@ -58,10 +58,16 @@ fn describe(name: &str, text: &mut String) -> std::fmt::Result {
     Ok(())
 }
 
+fn describe_ladspa(plugin: &stagehand_ladspa::Plugin, text: &mut String) -> std::fmt::Result {
+    let ports: Vec<_> = plugin.ports().into_iter().map(|port| port.name).collect();
+    writeln!(text, "LADSPA {} ({}): {}", plugin.label, plugin.id, ports.join(" "))
+}
+
 #[test]
 fn properties_and_caps_match_the_snapshot() {
     let (path, mut text) = (concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/interface.txt"), String::new());
     DEFAULTS.iter().for_each(|name| describe(name, &mut text).unwrap());
+    stagehand_ladspa::PLUGINS.iter().for_each(|plugin| describe_ladspa(plugin, &mut text).unwrap());
     if std::env::var_os("UPDATE_SNAPSHOT").is_some() {
         std::fs::write(path, &text).unwrap();
     }

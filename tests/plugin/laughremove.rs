@@ -22,7 +22,7 @@ fn cut(case: &str, shape: Shape, gain: f64) -> f64 {
 #[test]
 fn laughter_goes_and_the_rest_keeps_its_bits() {
     for case in ["laughremove", "laughremove method=duck"] {
-        for rate in [8_000, 16_000, 44_100, 192_000, 384_000] {
+        for rate in [6_000, 8_000, 16_000, 44_100, 192_000, 384_000] {
             assert_within(cut(case, Shape { rate, ..Shape::MONO }, 1.0), 20.0.., (case, rate));
         }
         for (shape, gain) in [(Shape::STEREO, 0.1), (Shape::STEREO, 4.0), (Shape::SURROUND, 1.0)] {
@@ -35,6 +35,17 @@ fn laughter_goes_and_the_rest_keeps_its_bits() {
 fn attenuation_limits_the_cut() {
     for case in ["laughremove attenuation=10", "laughremove method=duck attenuation=10"] {
         assert_within(cut(case, Shape::MONO, 1.0), 9.0..10.01, case);
+    }
+}
+
+#[test]
+fn applause_goes_only_on_request() {
+    let x = Shape::MONO.rounded(&[note(220.0, 48_000, 48_000), applause(48_000, 144_000)].concat());
+    for method in ["separate", "duck"] {
+        let run =
+            |on: bool| Rig::new(&format!("laughremove method={method} remove-applause={on}"), Shape::MONO).run(&x);
+        assert!(run(false) == x, "{method}");
+        assert_within(level(&x[72_000..]) - level(&run(true)[72_000..]), 15.0.., method);
     }
 }
 

@@ -8,12 +8,13 @@ use gst_audio::{AUDIO_FORMAT_F32, AUDIO_FORMAT_F64, AUDIO_FORMAT_S16, AUDIO_FORM
 
 pub const DEFAULTS: [&str; 5] = ["laughremove", "centercut", "vocalcancel", "surroundpan", "declick"];
 /// Every element with every method, and every mode that changes caps.
-pub const CASES: [&str; 13] = [
+pub const CASES: [&str; 14] = [
     "laughremove",
     "laughremove method=duck",
     "laughremove method=envelope",
     "centercut",
     "centercut method=projection",
+    "centercut method=dialogue",
     "centercut mode=center",
     "centercut mode=split",
     "vocalcancel",

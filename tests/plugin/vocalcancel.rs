@@ -17,12 +17,6 @@ fn singer_at(pan: f64) -> Vec<f64> {
     interleave(&[angle.cos(), angle.sin()].map(|gain| scaled(&singer(48_000, LEN), gain * std::f64::consts::SQRT_2)))
 }
 
-/// How much of `source` is in `output`, in dB.
-fn share_of(source: &[f64], output: &[f64]) -> f64 {
-    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
-    20.0 * (dot(source, output) / dot(source, source)).abs().max(1e-9).log10()
-}
-
 #[test]
 fn difference_is_right_less_left() {
     let x = noise(1, 2_000, 0.3);
@@ -75,9 +69,9 @@ fn level_leaves_a_guide_vocal_and_moves_smoothly() {
 }
 
 #[test]
-fn mono_passes_untouched_with_one_warning() {
+fn without_the_network_mono_passes_untouched_with_one_warning() {
     let x = Shape::MONO.rounded(&singer(48_000, LEN));
-    for case in METHODS {
+    for case in &METHODS[1..] {
         let mut rig = Rig::new(case, Shape::MONO);
         rig.change_shape(Shape { rate: 44_100, ..Shape::MONO });
         assert!(rig.run(&x) == x, "{case}");
@@ -86,11 +80,29 @@ fn mono_passes_untouched_with_one_warning() {
 }
 
 #[test]
-fn mono_stored_as_stereo_keeps_its_backing() {
-    let backing = channel(&backing(), 0, 2);
-    let song = add(&backing, &singer(48_000, LEN));
-    let y = Rig::usual("vocalcancel").run(&interleave(&[&song, &song]));
-    assert_within(share_of(&backing, &channel(&y, 0, 2)), -3.0.., "backing");
+fn one_channel_is_treated_as_mono_stored_as_stereo_is() {
+    let (backing, voice) = (channel(&backing(), 0, 2), singer(48_000, LEN));
+    let (song, mut rig) = (add(&backing, &voice), Rig::new("vocalcancel", Shape::MONO));
+    let y = rig.run(&song);
+    assert!(rig.messages(gst::MessageType::Warning).is_empty());
+    assert_within(share_of(&backing, &y), -2.0.., "backing");
+    assert_within(share_of(&voice, &y), ..-10.0, "singer");
+    assert_within(
+        sdr(&y, &channel(&Rig::usual("vocalcancel").run(&interleave(&[&song, &song])), 0, 2)),
+        60.0..,
+        "pair",
+    );
+}
+
+#[test]
+fn the_tenth_minute_sounds_like_the_first_seconds() {
+    const RATE: usize = 8_000;
+    let (backing, voice) = (note(196.0, RATE, 8 * RATE), singer(RATE, 8 * RATE));
+    for case in ["vocalcancel", "centercut method=dialogue"] {
+        let y = Rig::new(case, Shape { rate: RATE, ..Shape::MONO }).run(&add(&backing, &voice).repeat(75));
+        let [early, late] = [1, 73].map(|turn| &y[turn * backing.len()..][..backing.len()]);
+        assert_within(sdr(early, late), 25.0.., case);
+    }
 }
 
 #[test]

@@ -40,7 +40,7 @@ def train(job: Job, name: str, scenes: type[Studio], leak_weight: float) -> None
 
 def train_vocals(job: Job) -> None:
     # A trace of the singer spoils karaoke more than a slightly thinner backing does.
-    train(job, "vocals", Studio, leak_weight=1.7)
+    train(job, "vocals", Studio, leak_weight=2.2)
 
 
 def train_dialogue(job: Job) -> None:

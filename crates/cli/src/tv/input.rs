@@ -106,7 +106,14 @@ impl Input {
                         is_new: true,
                     };
                 }
-                Source::Network(Box::new(Network { url, options, deadline, state, has_delivered: false, retry: Duration::ZERO }))
+                Source::Network(Box::new(Network {
+                    url,
+                    options,
+                    deadline,
+                    state,
+                    has_delivered: false,
+                    retry: Duration::ZERO,
+                }))
             }
         };
         Ok(Self { source, silent_since: None })

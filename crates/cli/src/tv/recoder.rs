@@ -93,8 +93,13 @@ impl Recoder {
         };
         self.failures = 0;
         let (sound, frames) = (decoded.sound, decoded.frames());
-        let bit_rate =
-            if framing.is_aac() { (8 * frame.len() * sound.rate as usize / frames) as u32 } else { bit_rate };
+        let measured = (8 * frame.len() * sound.rate as usize / frames) as u32;
+        let bit_rate = match framing {
+            Framing::Ac3 | Framing::Eac3 => bit_rate,
+            // Its decoder does not say. Every rate is a multiple of this, and a frame may have a byte of padding.
+            Framing::Mp2 | Framing::OtherMpeg => (measured + 4_000) / 8_000 * 8_000,
+            Framing::Adts | Framing::Latm => measured,
+        };
         self.switch_to(Format { framing, sound, frames, bit_rate, ac3 }, chain, statistics);
         self.elapsed += duration_of(frames as u64, sound.rate);
 

@@ -91,6 +91,14 @@ impl Settings {
         (self.filter().output_layouts)(self, input)
     }
 
+    /// For a host whose channels are fixed: the nearest settings under which centercut's output has the input's.
+    pub fn keeping_channels(mut self, input: ChannelLayout) -> Self {
+        if self.filter() == &CENTERCUT {
+            center::keep_channels(&mut self, input);
+        }
+        self
+    }
+
     /// Why the filter cannot do its job on this input. A host tells the user, once.
     pub fn warning(&self, input: Format) -> Option<&'static str> {
         if !input.has_supported_rate() {

@@ -96,6 +96,10 @@ impl SpectralMasker {
         decided(&self.channels, channel)
     }
 
+    pub fn newest(&self, channel: usize) -> &[Complex] {
+        self.channels[channel].as_ref().expect("a channel of a group").spectra.back(0)
+    }
+
     /// Applies the shares to a group's decided frame. A pair's mid is what comes from `direction`.
     pub fn mask(&mut self, group: Group, direction: Direction) {
         let [first, second] = &mut self.extracted;

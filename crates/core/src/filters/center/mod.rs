@@ -8,7 +8,7 @@ mod features;
 mod projection;
 mod settings;
 
-pub use settings::CenterCut;
+pub use settings::{CenterCut, keep_channels};
 
 use crate::Format;
 use crate::engine::{Block, FixedHop, Processor};

@@ -9,7 +9,7 @@ use crate::filters::{Filter, common};
 use crate::neural::voice::Voice;
 use crate::settings::{choices, settings};
 use crate::signal::masking::{CENTER, Direction};
-use crate::{ChannelLayout, Format, Mutability, Setting, Values};
+use crate::{ChannelLayout, Format, Mutability, Setting, Settings, Values};
 
 choices! {
     pub enum Mode {
@@ -62,7 +62,7 @@ settings! {
         window_size: usize = Setting {
             name: "window-size",
             label: "Window size",
-            description: "Frames in each transform, which add to the latency; 0 picks about 90 ms (adaptive and projection)",
+            description: "Frames in each transform, which add to the latency; 0 picks about 90 ms (not dialogue)",
             values: Values::Count { max: 65_536, default: 0 },
             mutability: Mutability::Stopped,
         },
@@ -125,6 +125,18 @@ impl CenterCut {
             }
         }
         mix
+    }
+}
+
+/// The centre stays in the channels that it came from. Without a channel of its own, splitting it changes nothing.
+pub fn keep_channels(settings: &mut Settings, input: ChannelLayout) {
+    let sides_gain = match settings.typed::<CenterCut>().mode {
+        Mode::Center => 0.0,
+        Mode::Split if input.with_center() != input => 1.0,
+        _ => return,
+    };
+    for (name, value) in [("mode", f64::from(Mode::Mix as u8)), ("center-gain", 1.0), ("sides-gain", sides_gain)] {
+        settings.set(settings.filter().index_of(name).expect("one of centercut's"), value);
     }
 }
 

@@ -21,7 +21,7 @@ const JUMP: f32 = 6.0;
 /// A dull thump shows in the sum of this many errors.
 const SUMMED: usize = 8;
 
-static HANN: std::sync::LazyLock<[f32; WINDOW]> = std::sync::LazyLock::new(|| {
+pub static HANN: std::sync::LazyLock<[f32; WINDOW]> = std::sync::LazyLock::new(|| {
     std::array::from_fn(|i| (std::f32::consts::PI * i as f32 / (WINDOW - 1) as f32).sin().powi(2))
 });
 

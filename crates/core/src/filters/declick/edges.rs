@@ -1,4 +1,4 @@
-//! Extrapolates the audio beyond a stream's ends, so that a click there has music on both sides.
+//! Extrapolates the audio beyond a stream's start and into digital silence, so that a click there has music around it.
 
 use super::features::{CONTEXT, TAPS, Whitener};
 use crate::signal::lpc::time_reversed;

@@ -22,7 +22,7 @@ const SIDE: usize = CONTEXT - SHORT;
 const BESIDE: usize = 128;
 
 /// A Tukey window, flat in its middle half.
-static TAPER: LazyLock<[f32; SIDE]> = LazyLock::new(|| {
+pub static TAPER: LazyLock<[f32; SIDE]> = LazyLock::new(|| {
     std::array::from_fn(|i| {
         let from_edge = (i + 1).min(SIDE - i) as f32 / (SIDE + 1) as f32;
         (std::f32::consts::TAU * from_edge.min(0.25)).sin().powi(2)

@@ -1,6 +1,7 @@
 //! The default method: a cheap scan names candidates, a network judges them, and a predictor repairs them.
 
 use super::candidates::{self, BLOCK, Candidate, REACH};
+use super::crackle::{self, Crackle};
 use super::extent::{Extent, SPARE_ROWS};
 use super::features::{ANCHOR, Analysis, CONTEXT, LEAD, SHORT, Whitener, analyse};
 use super::network::{self, Prediction};
@@ -13,6 +14,8 @@ use crate::engine::{Block, FixedHop, Processor};
 use crate::signal::math;
 
 const MAX_PHASE_RATE: u32 = 56_000;
+/// Below this, the second pass would hold too much.
+const LOWEST_CRACKLE_RATE: u32 = 16_000;
 /// The output lags the scan by this much, since a repair starts before its candidate.
 const LAG: usize = 32;
 /// In each block of each channel. This bounds the work, whatever the input.
@@ -27,6 +30,10 @@ pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
         phase_rate: format.rate as f32 / phases as f32,
         phases,
         components: vec![Phase::new(); channels * phases],
+        second_passes: (0..channels * phases)
+            .filter(|_| format.rate >= LOWEST_CRACKLE_RATE)
+            .map(|_| Crackle::new())
+            .collect(),
         resume: vec![0; channels],
         analyses: Vec::with_capacity(phases),
         solver: Solver::new(),
@@ -42,6 +49,8 @@ struct Interpolate {
     phases: usize,
     /// By channel, then by phase.
     components: Vec<Phase>,
+    /// One for each component, or none.
+    second_passes: Vec<Crackle>,
     /// For each channel, where in the block its last candidate or repair ends.
     resume: Vec<usize>,
     /// What each phase makes of the current candidate.
@@ -59,6 +68,30 @@ impl Interpolate {
         (self.consumed as i64 - (PAST + BLOCK + FUTURE - place) as i64) * self.phases as i64
     }
 
+    fn second_pass_lag(&self) -> usize {
+        if self.second_passes.is_empty() { 0 } else { crackle::LATENCY }
+    }
+
+    /// Runs the second pass on a component, and writes the damage in its oldest block.
+    fn extract(&mut self, index: usize, settings: &Declick, extract: &mut [f32]) {
+        let (component, lag) = (&self.components[index], self.second_pass_lag());
+        let [raw, repaired] = [&component.raw, &component.repaired].map(|line| &line.values()[PAST - LAG..][..BLOCK]);
+        let first_pass_alone: [f32; BLOCK];
+        let damage = if let Some(second_pass) = self.second_passes.get_mut(index) {
+            let wear = self.thresholds[index / self.phases].wear(settings.sensitivity);
+            second_pass.process(raw, repaired, wear, &mut self.solver)
+        } else {
+            first_pass_alone = std::array::from_fn(|i| raw[i] - repaired[i]);
+            &first_pass_alone
+        };
+        let is_silence = component.is_beyond_edge(PAST - LAG, lag);
+        let damage = damage.iter().zip(is_silence).map(|(&damage, &is_silence)| if is_silence { 0.0 } else { damage });
+        match self.phases {
+            1 => extract.iter_mut().zip(damage).for_each(|(out, damage)| *out = damage),
+            step => extract.iter_mut().step_by(step).zip(damage).for_each(|(out, damage)| *out = damage),
+        }
+    }
+
     fn scan(&mut self, channel: usize, settings: &Declick) {
         let mut excess = [0.0; BLOCK + REACH];
         self.components[channel * self.phases..][..self.phases]
@@ -72,7 +105,9 @@ impl Interpolate {
         let found =
             candidates::find(&excess, self.resume[channel]).filter(|candidate| candidate.excess >= strongest[0]);
         for candidate in found.take(MAX_CANDIDATES) {
-            if candidate.at >= self.resume[channel] && self.thresholds[channel].is_worth_examining(candidate) {
+            let is_real = !self.components[channel * self.phases].is_beyond_edge(PAST + candidate.at - LEAD, 0)[0];
+            if is_real && candidate.at >= self.resume[channel] && self.thresholds[channel].is_worth_examining(candidate)
+            {
                 self.resume[channel] = candidate.at + self.classify_and_repair(channel, candidate, settings).max(REACH);
             }
         }
@@ -106,7 +141,10 @@ impl Interpolate {
                 repair(&mut self.solver, x, length + SPARE_ROWS, prediction, analysis);
             }
             let first = PAST + at - LEAD;
-            self.events.add(self.frame_at(first)..self.frame_at(first + length + SPARE_ROWS));
+            let is_refined =
+                !self.second_passes.is_empty() && self.thresholds[channel].wear(settings.sensitivity).refines;
+            let [before, after] = if is_refined { crackle::REFINED } else { [0; 2] };
+            self.events.add(self.frame_at(first - before)..self.frame_at(first + length + SPARE_ROWS + after));
         }
         length - LEAD
     }
@@ -131,8 +169,7 @@ impl Processor<Declick> for Interpolate {
         }
         for (index, component) in self.components.iter_mut().enumerate() {
             let (channel, phase) = (index / phases, index % phases);
-            let padding = block.end.map(|end| (self.consumed - (end - phase as u64).div_ceil(phases as u64)) as usize);
-            component.push(&block.input[channel][phase..], phases, padding);
+            component.push(&block.input[channel][phase..], phases);
             if self.consumed == CONTEXT as u64 {
                 component.extrapolate_past();
             }
@@ -140,25 +177,19 @@ impl Processor<Declick> for Interpolate {
         if self.consumed > CONTEXT as u64 {
             (0..self.resume.len()).for_each(|channel| self.scan(channel, settings));
         }
-        for (index, component) in self.components.iter().enumerate() {
-            let damage = component.raw.values()[PAST - LAG..]
-                .iter()
-                .zip(&component.repaired.values()[PAST - LAG..])
-                .map(|(x, y)| x - y);
-            match &mut block.extract[index / phases][index % phases..] {
-                extract if phases == 1 => extract.iter_mut().zip(damage).for_each(|(out, damage)| *out = damage),
-                extract => extract.iter_mut().step_by(phases).zip(damage).for_each(|(out, damage)| *out = damage),
-            }
+        for index in 0..self.components.len() {
+            self.extract(index, settings, &mut block.extract[index / phases][index % phases..]);
         }
-        self.events.report(self.frame_at(PAST + BLOCK - LAG), &mut block);
+        self.events.report(self.frame_at(PAST + BLOCK - LAG - crackle::REFINED[0]), &mut block);
     }
 
     fn latency(&self) -> usize {
-        (FUTURE + LAG) * self.phases
+        (FUTURE + LAG + self.second_pass_lag()) * self.phases
     }
 
     fn reset(&mut self) {
         self.components.iter_mut().for_each(Phase::clear);
+        self.second_passes.iter_mut().for_each(Crackle::clear);
         self.resume.fill(0);
         self.events.clear();
         self.thresholds.fill(Threshold::default());

@@ -1,6 +1,7 @@
 //! declick: finds and repairs clicks. The extract is the damage.
 
 mod candidates;
+mod crackle;
 mod edges;
 mod events;
 mod extent;

@@ -21,8 +21,10 @@ static LAYERS: LazyLock<[Dense; 4]> = LazyLock::new(|| {
     })
 });
 
-/// Reads the weights now, so that the first click does not.
+/// Reads the weights and fills the tables now, so that the first click does not.
 pub fn load() {
+    LazyLock::force(&super::candidates::HANN);
+    LazyLock::force(&super::features::TAPER);
     LazyLock::force(&LAYERS);
 }
 

@@ -1,6 +1,7 @@
 //! One polyphase component of a channel. Up to 56 kHz that is the whole channel; above, every nth sample of it.
 
 use super::candidates::{AHEAD, BLOCK, Detector};
+use super::crackle;
 use super::edges::extrapolate;
 use super::features::{ANCHOR, CONTEXT};
 use crate::signal::DelayLine;
@@ -9,45 +10,71 @@ use crate::signal::DelayLine;
 pub const PAST: usize = ANCHOR;
 pub const FUTURE: usize = 1152;
 const HELD: usize = PAST + BLOCK + FUTURE;
+/// This many zeros after music are an edge: the stream's end, which some hosts do not announce, or a track's.
+const EDGE_ZEROS: usize = 64;
 
 #[derive(Clone)]
 pub struct Phase {
     pub raw: DelayLine,
     pub repaired: DelayLine,
     pub detector: Detector,
+    /// For each sample, whether it stands for the silence beyond an edge. It reaches back to the second pass's output.
+    is_beyond_edge: DelayLine<bool>,
     /// Audio that is extrapolated beyond an edge, after the real audio that it follows from.
     extrapolated: Vec<f32>,
-    /// Once the stream has ended: where in `extrapolated` the next sample is.
+    /// Beyond an edge: where in `extrapolated` the next sample is.
     next_extrapolated: Option<usize>,
 }
 
 impl Phase {
     pub fn new() -> Self {
-        let (line, extrapolated) = (DelayLine::new(HELD), vec![0.0; CONTEXT + HELD]);
-        Self { raw: line.clone(), repaired: line, detector: Detector::new(), extrapolated, next_extrapolated: None }
+        Self {
+            raw: DelayLine::new(HELD),
+            repaired: DelayLine::new(HELD),
+            detector: Detector::new(),
+            is_beyond_edge: DelayLine::new(HELD + crackle::LATENCY),
+            extrapolated: vec![0.0; CONTEXT + HELD],
+            next_extrapolated: None,
+        }
     }
 
-    /// Takes in a block, which is every `step`th sample. `padding` counts the samples since the stream's end.
-    pub fn push(&mut self, samples: &[f32], step: usize, padding: Option<usize>) {
+    /// Takes in a block, which is every `step`th sample.
+    pub fn push(&mut self, samples: &[f32], step: usize) {
         match step {
             1 => self.raw.push(samples),
             _ => self.raw.advance(BLOCK).iter_mut().zip(samples.iter().step_by(step)).for_each(|(x, y)| *x = *y),
         }
-        if let Some(padding) = padding {
-            self.extrapolate_future(padding.min(BLOCK));
-        }
         self.repaired.push(self.raw.latest(BLOCK));
+        self.is_beyond_edge.advance(BLOCK).fill(false);
+        if let Some(next) = self.next_extrapolated.take() {
+            let zeros = self.raw.latest(BLOCK).iter().take_while(|&&x| x == 0.0).count();
+            self.fill_silence(HELD - BLOCK..HELD - BLOCK + zeros, next);
+        } else if let Some(edge) = self.find_edge() {
+            self.extrapolated[..CONTEXT].copy_from_slice(&self.raw.values()[edge - CONTEXT..edge]);
+            extrapolate(&mut self.extrapolated);
+            self.fill_silence(edge..HELD, CONTEXT);
+        }
         self.detector.measure(self.raw.values(), PAST + AHEAD);
     }
 
-    fn extrapolate_future(&mut self, count: usize) {
-        let next = self.next_extrapolated.unwrap_or_else(|| {
-            self.extrapolated[..CONTEXT].copy_from_slice(&self.raw.latest(CONTEXT + count)[..CONTEXT]);
-            extrapolate(&mut self.extrapolated);
-            CONTEXT
-        });
-        self.raw.values_mut()[HELD - count..].copy_from_slice(&self.extrapolated[next..][..count]);
-        self.next_extrapolated = Some(next + count);
+    fn find_edge(&self) -> Option<usize> {
+        let zeros = self.raw.latest(BLOCK + EDGE_ZEROS).iter().rev().take_while(|&&x| x == 0.0).count();
+        let before = || &self.raw.latest(CONTEXT + zeros)[..CONTEXT];
+        let follows_music = || before().iter().filter(|&&x| x == 0.0).count() < CONTEXT / 4;
+        ((EDGE_ZEROS..BLOCK + EDGE_ZEROS).contains(&zeros) && follows_music()).then_some(HELD - zeros)
+    }
+
+    fn fill_silence(&mut self, places: std::ops::Range<usize>, next: usize) {
+        for line in [&mut self.raw, &mut self.repaired] {
+            line.values_mut()[places.clone()].iter_mut().zip(&self.extrapolated[next..]).for_each(|(x, y)| *x = *y);
+        }
+        self.is_beyond_edge.values_mut()[crackle::LATENCY..][places.clone()].fill(true);
+        self.next_extrapolated = (places.end == HELD).then_some(self.extrapolated.len().min(next + places.len()));
+    }
+
+    /// From a place in the lines on, or from `lag` samples before it.
+    pub fn is_beyond_edge(&self, place: usize, lag: usize) -> &[bool] {
+        &self.is_beyond_edge.values()[crackle::LATENCY + place - lag..]
     }
 
     /// For when the component holds the stream's first `CONTEXT` samples.
@@ -68,6 +95,7 @@ impl Phase {
         self.raw.clear();
         self.repaired.clear();
         self.detector.clear();
+        self.is_beyond_edge.clear();
         self.next_extrapolated = None;
     }
 }

@@ -1,17 +1,28 @@
 //! The adaptive threshold: from recent decisions, how sure to be of a click, and which candidates to skip.
 
 use super::candidates::{BLOCK, Candidate};
+use super::crackle::Wear;
 use crate::signal::math;
 
 /// The log-odds that a candidate needs in clean music, and on a record that has just had many clicks.
-const CLEAN_LOGIT: f32 = 6.0;
-const CRACKLY_LOGIT: f32 = -2.0;
+const CLEAN_LOGIT: f32 = 7.0;
+const CRACKLY_LOGIT: f32 = 2.0;
 /// How far the ends of the sensitivity's range move both.
 const SENSITIVITY_LOGITS: f32 = 5.0;
 const MEMORY_SECONDS: f32 = 3.0;
+const SHORT_MEMORY_SECONDS: f32 = 0.25;
 /// This many sure clicks within that time move the threshold half-way.
 const HALF_CRACKLY: f32 = 10.0;
 const SURE_LOGIT: f32 = 5.0;
+
+/// After this many sure clicks, repairs are refined; after the second number, crackle is looked for.
+const CLICKS_TO_REFINE: f32 = 1.5;
+const CLICKS_TO_SEARCH: f32 = 3.0;
+/// With more clicks than this, the faintest are left to the second pass.
+const CLICKS_PER_SECOND: f32 = 10.0;
+/// In nepers of excess, for each click too many. A burst of this many passes freely.
+const CROWDING_STEP: f32 = 0.03;
+const BURST: f32 = 20.0;
 
 /// When more faint candidates than this prove to be music, the faintest are no longer examined.
 const FALSE_ALARMS_PER_SECOND: f32 = 20.0;
@@ -34,15 +45,20 @@ struct Attack {
 #[derive(Clone, Default)]
 pub struct Threshold {
     recent_clicks: f32,
+    /// Candidates that proved to be music, within each of the two memories.
+    recent_attacks: [f32; 2],
     /// How far above 1 a candidate's excess has to be.
     margin: f32,
+    /// Clicks beyond the usual number.
+    crowding: f32,
     attack: Option<Attack>,
 }
 
 impl Threshold {
     pub fn is_worth_examining(&self, Candidate { at, excess }: Candidate) -> bool {
         let shadow = self.attack.filter(|attack| at < attack.until).map_or(0.0, |attack| attack.excess * SHADOW);
-        excess > shadow.max(1.0 + self.margin)
+        let crowded = math::exp((self.crowding - BURST) * CROWDING_STEP);
+        excess > shadow.max(1.0 + self.margin).max(crowded)
     }
 
     /// Whether a candidate with these log-odds is a click.
@@ -51,7 +67,9 @@ impl Threshold {
         let usual_threshold = CLEAN_LOGIT + crackle * (CRACKLY_LOGIT - CLEAN_LOGIT);
         let is_click = logit > usual_threshold + (1.0 - 2.0 * sensitivity) * SENSITIVITY_LOGITS;
 
+        self.recent_attacks = self.recent_attacks.map(|count| count + math::sigmoid(-logit));
         if is_click {
+            self.crowding += 1.0;
             self.recent_clicks += math::sigmoid(logit - SURE_LOGIT);
         } else {
             // One that might have been a click says nothing about what follows it.
@@ -63,9 +81,20 @@ impl Threshold {
         is_click
     }
 
+    pub fn wear(&self, sensitivity: f32) -> Wear {
+        let boldness = 2.0 * sensitivity - 1.0;
+        let (recent_clicks, weight) = (self.recent_clicks, math::exp(boldness));
+        let [refines, searches] = [CLICKS_TO_REFINE, CLICKS_TO_SEARCH].map(|least| recent_clicks * weight > least);
+        Wear { recent_clicks, recent_attacks: self.recent_attacks, refines, searches, boldness }
+    }
+
     pub fn end_block(&mut self, seconds: f32) {
         self.attack = self.attack.map(|attack| Attack { until: attack.until.saturating_sub(BLOCK), ..attack });
+        self.crowding = (self.crowding - CLICKS_PER_SECOND * seconds).max(0.0);
         self.recent_clicks = (self.recent_clicks * (1.0 - seconds / MEMORY_SECONDS)).max(1e-6);
+        for (count, memory) in self.recent_attacks.iter_mut().zip([MEMORY_SECONDS, SHORT_MEMORY_SECONDS]) {
+            *count = math::approach(*count, 0.0, (seconds / memory).min(1.0));
+        }
         self.margin = (self.margin - FLOOR_STEP * FALSE_ALARMS_PER_SECOND * seconds).max(0.0);
     }
 }

@@ -1,8 +1,8 @@
 //! Decides from the network's probability when the mask is in use.
 
 /// The gate opens above this logit at the default sensitivity, and stays open above the second.
-const OPEN_LOGIT: f32 = 1.0;
-const STAY_LOGIT: f32 = -2.0;
+const OPEN_LOGIT: f32 = 2.5;
+const STAY_LOGIT: f32 = -2.5;
 /// How far the ends of the sensitivity's range move both.
 const SENSITIVITY_LOGITS: f32 = 4.0;
 /// In hops. Bridges the breaths of a laugh, and covers its tail.

@@ -9,8 +9,8 @@ use multiversion::multiversion;
 use super::noise_floor::NoiseFloor;
 use crate::neural::laughter::{GROUPS, RESOLUTION};
 use crate::signal::masking::{Group, SpectralMasker};
-use crate::signal::math;
 use crate::signal::stft::Complex;
+use crate::signal::{History, math};
 
 /// A band is this many bins wide, or this share of its frequency.
 const NARROWEST_BAND: usize = 4;
@@ -19,8 +19,11 @@ const RELATIVE_WIDTH: f32 = 0.16;
 const BACKGROUND_SHARES: Range<f32> = 0.5..0.8;
 /// A frame this far (25 dB) below the floor is a dropout or an edit, and says nothing about the room.
 const DROPOUT_DEPTH: f32 = 300.0;
-/// After two seconds of that, the room has gone.
-const LONGEST_DROPOUT: usize = 94;
+/// Nor do the fades on its sides, of this many frames.
+const FADE_FRAMES: usize = 7;
+/// After two seconds of that, the room has gone. Other frames make up for it at a quarter of the rate.
+const LONGEST_DROPOUT: f32 = 94.0;
+const DROPOUT_RECOVERY: f32 = 0.25;
 /// The background cannot be much louder than the whole.
 const MOST_OVER_INPUT: f32 = 4.0;
 
@@ -38,7 +41,9 @@ pub struct RoomTone {
     pub group: Group,
     bands: Vec<Band>,
     floors: Vec<NoiseFloor>,
-    dropout_frames: usize,
+    dropout_frames: f32,
+    /// Of the frames from the newest back to a fade before the decided one.
+    powers: History<f32>,
     /// Counts the random numbers that have been drawn.
     noise_position: u32,
     noise: [Vec<Complex>; 2],
@@ -65,7 +70,8 @@ impl RoomTone {
         let mut room = Self {
             group,
             floors: group.channels().iter().map(floor).collect(),
-            dropout_frames: 0,
+            dropout_frames: 0.0,
+            powers: History::new(RESOLUTION.look_ahead + 1 + FADE_FRAMES, f32::MAX),
             noise_position: 0,
             noise: std::array::from_fn(|_| vec![Complex::ZERO; hop + 1]),
             bin_values: vec![0.0; hop + 1],
@@ -79,14 +85,16 @@ impl RoomTone {
 
     /// Follows the decided frame. `background` is the network's estimate, or nothing during a laugh.
     pub fn track(&mut self, masker: &SpectralMasker, background: Option<&[f32; GROUPS]>) {
-        if self.is_dropout(masker) {
-            self.dropout_frames += 1;
-            if self.dropout_frames == LONGEST_DROPOUT {
+        *self.powers.advance() = self.group.channels().iter().map(|&channel| power_of(masker.newest(channel))).sum();
+        if self.is_near_dropout() {
+            self.dropout_frames += 1.0;
+            if self.dropout_frames >= LONGEST_DROPOUT {
+                self.dropout_frames = 0.0;
                 self.floors.iter_mut().for_each(NoiseFloor::reset);
             }
             return;
         }
-        self.dropout_frames = 0;
+        self.dropout_frames = math::max(self.dropout_frames - DROPOUT_RECOVERY, 0.0);
 
         for (certainty, band) in self.certainties.iter_mut().zip(&self.bands) {
             let share = background.map_or(0.0, |shares| shares[band.group]);
@@ -102,8 +110,9 @@ impl RoomTone {
         }
     }
 
-    fn is_dropout(&self, masker: &SpectralMasker) -> bool {
-        let power: f32 = self.group.channels().iter().map(|&channel| power_of(masker.decided(channel))).sum();
+    fn is_near_dropout(&self) -> bool {
+        let near = RESOLUTION.look_ahead - FADE_FRAMES..=RESOLUTION.look_ahead + FADE_FRAMES;
+        let power = near.map(|age| *self.powers.back(age)).fold(f32::MAX, math::min);
         let floors = self.floors.iter().flat_map(|floor| floor.levels.iter().zip(&self.bands));
         let floor_power: f32 = floors.map(|(level, band)| level.exp() * band.bins.len() as f32).sum();
         power * DROPOUT_DEPTH <= floor_power
@@ -128,9 +137,10 @@ impl RoomTone {
 
     pub fn reset(&mut self) {
         self.floors.iter_mut().for_each(NoiseFloor::reset);
+        self.powers.iter_mut().for_each(|power| *power = f32::MAX);
         self.bands.iter_mut().for_each(|band| (band.correlation, band.correlation_weight) = (0.0, 0.0));
         // Far apart for different channels, so that their noises are unrelated.
-        (self.dropout_frames, self.noise_position) = (0, (self.group.channels()[0] as u32) << 29);
+        (self.dropout_frames, self.noise_position) = (0.0, (self.group.channels()[0] as u32) << 29);
     }
 }
 

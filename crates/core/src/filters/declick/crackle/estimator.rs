@@ -1,0 +1,100 @@
+//! From a peak to the click that is in it. Twin of training/crackle/network.py.
+//!
+//! A small network says how likely a click is, and gives a model of it like the first pass's, with a mean too. The
+//! solver weighs that against the music, and the result counts as far as it is likely.
+
+use multiversion::multiversion;
+
+use super::features::{self, MARGIN, Peak};
+use crate::filters::declick::features::TAPS;
+use crate::filters::declick::repair::{ClickModel, Solver};
+use crate::neural::{Dense, WeightFile, relu};
+use crate::signal::math;
+
+const WIDEST: usize = 128;
+/// The odds, and two poles.
+const SCALARS: usize = 3;
+/// A peak that is less likely to be a click keeps its bits.
+const LEAST_CHANCE: f32 = 0.2;
+/// How far the ends of the sensitivity's range move the log-odds.
+const BOLDNESS_LOGITS: f32 = 2.0;
+
+/// For repairs of `ROWS` samples, with the level around them described in cells of `CELL`.
+pub struct Estimator<const ROWS: usize, const CELL: usize>([Dense; 3]);
+
+impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
+    pub fn read(name: &'static str, bytes: &[u8], width: usize) -> Self {
+        let widths = [features::count(ROWS), width, width, SCALARS + 2 * ROWS];
+        Self(WeightFile::read(name, bytes, |file| std::array::from_fn(|i| file.dense(widths[i + 1], widths[i]))))
+    }
+
+    pub fn estimate(&self, peak: &Peak<'_>, solver: &mut Solver) -> Option<[f32; ROWS]> {
+        let features = &mut [0.0; features::count(TAPS)][..features::count(ROWS)];
+        let size = describe::<ROWS, CELL>(peak, features);
+        // In units of the click's size, which keeps the numbers near 1.
+        let precision = peak.music.precision.map(|entry| entry * size * size);
+        let pull: [f32; ROWS] = std::array::from_fn(|row| peak.sharp[MARGIN + row] * size / peak.sharp_scale);
+        #[cfg(feature = "training")]
+        super::training::trace(peak, features, size, &precision[..ROWS], &pull);
+        let click = self.solve(features, &precision, pull, peak.record.wear.boldness, solver)?;
+        Some(click.map(|x| x * size))
+    }
+
+    fn solve(
+        &self,
+        features: &[f32],
+        precision: &[f32; TAPS],
+        mut pull: [f32; ROWS],
+        boldness: f32,
+        solver: &mut Solver,
+    ) -> Option<[f32; ROWS]> {
+        let ([first, second, last], [mut a, mut b]) = (&self.0, [[0.0; WIDEST]; 2]);
+        let (hidden, deeper) = (&mut a[..first.outputs()], &mut b[..second.outputs()]);
+        first.apply(&[features], hidden);
+        relu(hidden);
+        second.apply(&[hidden], deeper);
+        relu(deeper);
+        let outputs = &mut a[..SCALARS + 2 * ROWS];
+        last.apply(&[deeper], outputs);
+
+        let chance = math::sigmoid(outputs[0] + boldness * BOLDNESS_LOGITS);
+        if chance < LEAST_CHANCE {
+            return None;
+        }
+        let [first_pole, second_pole] = [outputs[1], outputs[2]].map(math::tanh);
+        let poles = [first_pole * (1.0 + second_pole), second_pole];
+        let precisions = add_mean_pull(&outputs[SCALARS..], poles, &mut pull);
+        let click = solver.estimate(precision, &pull, &ClickModel { poles, precisions: &precisions })?;
+        Some(click.map(|x| x * chance))
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn describe<const ROWS: usize, const CELL: usize>(peak: &Peak<'_>, features: &mut [f32]) -> f32 {
+    features::describe::<ROWS, CELL>(peak, features)
+}
+
+/// The noise that drives the click has a deviation and a mean for each row. Returns its precisions.
+#[multiversion(targets = "simd")]
+fn add_mean_pull<const ROWS: usize>(outputs: &[f32], poles: [f32; 2], pull: &mut [f32; ROWS]) -> [f32; ROWS] {
+    let (log_deviations, means) = (&outputs[..ROWS], &outputs[ROWS..][..ROWS]);
+    let (mut precisions, mut weighted) = ([0.0; ROWS], [0.0; TAPS + 2]);
+    for row in 0..ROWS {
+        let inverse = math::exp(2.0 - 6.0 * math::tanh(log_deviations[row] / 3.0));
+        (precisions[row], weighted[row]) = (inverse * inverse, means[row] * inverse);
+    }
+    for (pull, [own, next, second]) in pull.iter_mut().zip(weighted.array_windows()) {
+        *pull += own + poles[0] * next + poles[1] * second;
+    }
+    precisions
+}
+
+#[cfg(test)]
+impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
+    pub fn assert_matches_the_trainer(&self, fixture: &[u8]) {
+        let [features, row, pull, expected] = crate::testing::read_fixture(fixture);
+        let precision = std::array::from_fn(|lag| row.get(lag).copied().unwrap_or(0.0));
+        let click = self.solve(&features, &precision, pull.try_into().unwrap(), 0.0, &mut Solver::new());
+        crate::testing::assert_close(&click.unwrap(), &expected, 0.01 * math::peak(&expected));
+    }
+}

@@ -1,0 +1,96 @@
+//! Describes a peak to the estimator's network. Nothing depends on the level or on the polarity.
+
+use super::peaks::Density;
+use super::{Lines, Wear};
+use crate::filters::declick::features::TAPS;
+use crate::signal::math;
+
+/// The views are described this far beyond the repair, on each side.
+pub const MARGIN: usize = 8;
+/// The audio's level is described in this many cells, half of them before the peak.
+pub const CELLS: usize = 16;
+pub const COLOURS: usize = 8;
+const SCALARS: usize = 12;
+
+pub const fn count(rows: usize) -> usize {
+    2 * (rows + 2 * MARGIN) + 2 * rows + 2 * CELLS + COLOURS + SCALARS
+}
+
+#[derive(Clone, Copy)]
+pub struct Record {
+    pub wear: Wear,
+    pub click_power: f32,
+}
+
+/// The music in one block, as a Gaussian process.
+pub struct Music {
+    /// A row of its precision matrix, from the diagonal on.
+    pub precision: [f32; TAPS],
+    /// The logarithm of that row's spectrum, against its mean.
+    pub colours: [f32; COLOURS],
+}
+
+pub struct Peak<'a> {
+    pub lines: &'a Lines,
+    /// Where the repair would start in the lines, and how far into it the peak is.
+    pub start: usize,
+    pub lead: usize,
+    /// From `MARGIN` before the start, at unit spread: the audio times the precision matrix, and a duller whitening.
+    pub sharp: &'a [f32],
+    pub dull: &'a [f32],
+    /// What the sharp view was multiplied by.
+    pub sharp_scale: f32,
+    pub music: &'a Music,
+    pub density: Density,
+    pub record: Record,
+}
+
+/// Returns the size that the network's click is relative to, with the sign that it was shown.
+#[inline(always)]
+pub fn describe<const ROWS: usize, const CELL: usize>(peak: &Peak<'_>, mut features: &mut [f32]) -> f32 {
+    let mut next = |count: usize| features.split_off_mut(..count).expect("room for every feature");
+    let (audio, removed) = (peak.lines.audio.values(), &peak.lines.removed.values()[peak.start..][..ROWS]);
+    let (sharp, dull) = (&peak.sharp[..ROWS + 2 * MARGIN], &peak.dull[..ROWS + 2 * MARGIN]);
+    let mut slope = [0.0; ROWS];
+    slope.iter_mut().zip(audio[peak.start - 1..].array_windows()).for_each(|(slope, [a, b])| *slope = b - a);
+
+    let spread = 1.0 / (peak.sharp_scale * peak.music.precision[0]);
+    let [sharp_peak, dull_peak, slope_peak, removed_peak] =
+        [math::peak(sharp), math::peak(dull), math::peak(&slope), math::peak(removed)];
+    let size = (sharp_peak + 1.0) * spread + removed_peak / 4.0;
+    let sign = 1_f32.copysign(sharp[MARGIN + peak.lead] * spread + removed[peak.lead]);
+    let shapes =
+        [(sharp, sharp_peak + 2.0), (dull, dull_peak + 2.0), (&slope, slope_peak + spread), (removed, 4.0 * size)];
+    for (shape, height) in shapes {
+        next(shape.len()).iter_mut().zip(shape).for_each(|(out, x)| *out = x * (2.0 * sign / height));
+    }
+
+    // An attack goes on, and a click does not.
+    let (levels, inverse_power) = (next(2 * CELLS), 1.0 / (CELL as f32 * size * size));
+    let around = &audio[peak.start + peak.lead - CELLS / 2 * CELL + CELL / 2 - 2..];
+    for (cell, levels) in levels.as_chunks_mut::<2>().0.iter_mut().enumerate() {
+        let x = &around[cell * CELL..][..CELL + 2];
+        let slopes: [f32; CELL] = std::array::from_fn(|i| x[i + 2] - x[i + 1]);
+        let bends: [f32; CELL] = std::array::from_fn(|i| x[i + 2] - 2.0 * x[i + 1] + x[i]);
+        *levels = [math::dot(&slopes, &slopes), math::dot(&bends, &bends)];
+    }
+    levels.iter_mut().for_each(|level| *level = 0.3 * math::ln(*level * inverse_power + 1e-5));
+
+    next(COLOURS).copy_from_slice(&peak.music.colours);
+    let ratios: [f32; SCALARS] = [
+        sharp_peak / 6.0 + 0.1,
+        dull_peak / 6.0 + 0.1,
+        slope_peak / size + 0.01,
+        spread / size,
+        peak.density.rates[0] + 0.01,
+        peak.density.rates[1] + 0.01,
+        peak.density.rates[2] + 0.1,
+        math::exp(2.0 * peak.density.loudness),
+        peak.record.wear.recent_attacks[0] / 4.0 + 0.1,
+        peak.record.wear.recent_attacks[1] + 0.1,
+        peak.record.wear.recent_clicks / 10.0 + 0.1,
+        peak.record.click_power.sqrt() / size + 1e-3,
+    ];
+    next(SCALARS).iter_mut().zip(ratios).for_each(|(out, ratio)| *out = 0.6 * math::ln(ratio));
+    sign * size
+}
