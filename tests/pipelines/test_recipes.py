@@ -36,6 +36,15 @@ def test_the_demo_laughter_is_gone_where_it_is_alone(tmp_path, scenes):
     assert [line.split("\t")[2] for line in (tmp_path / "laughs.txt").read_text().splitlines()] == 3 * ["laugh"]
 
 
+def test_music_under_a_laugh_stays(tmp_path, scenes):
+    dialogue, laughter = scenes["laughremove"]
+    music = np.resize(scenes["vocalcancel"][0], dialogue.shape) / 2
+    output = run(tmp_path, dialogue + music + laughter, "process", "laughremove")
+    windows = [x.reshape(-1, RATE // 10 * 2) for x in (output, music, laughter)]
+    music_db, laughter_db = shares(*(x[windows[2].std(axis=1) > 0.02] for x in windows))
+    assert music_db > -3 and laughter_db < -12
+
+
 def test_karaoke_leaves_a_guide_vocal(tmp_path, scenes):
     backing, vocal = scenes["vocalcancel"]
     assert shares(run(tmp_path, backing + vocal, "karaoke", "--guide=-6"), backing, vocal) == pytest.approx(

@@ -64,7 +64,13 @@ pub fn laughter(seed: u64, rate: usize, len: usize) -> Vec<f64> {
             (pitch * (1.25 - 0.3 * syllable - 0.2 * t / seconds), (PI * syllable).sin().powi(2) * (1.0 - t / seconds))
         })
     };
-    at_level(&(0..30).fold(vec![0.0; len], |sum, _| add(&sum, &person())), -24.0)
+    let crowd = (0..30).fold(vec![0.0; len], |sum, _| add(&sum, &person()));
+    // Pulses of one sign leave an offset, which no microphone would.
+    let without_offset = |offset: &mut f64, x: f64| {
+        *offset += (x - *offset) * TAU * 100.0 / rate as f64;
+        Some(x - *offset)
+    };
+    at_level(&crowd.into_iter().scan(0.0, without_offset).collect::<Vec<_>>(), -24.0)
 }
 
 /// Many people who each clap four times a second.

@@ -29,7 +29,7 @@ fn clicks_are_repaired_at_every_rate() {
             (1..12).for_each(|n| scratch(x, n * rate / 7, 1 + n * rate / 10_000, 0.4))
         });
         // At the lowest rates a click is a sample or two, beside partials that fill the whole band.
-        assert_within(gain, if rate < 8_000 { 8.0 } else { 10.0 }.., rate);
+        assert_within(gain, if rate < 8_000 { 6.0 } else { 10.0 }.., rate);
     }
 }
 

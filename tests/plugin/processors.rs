@@ -30,7 +30,7 @@ fn a_singer_is_removed() {
 
 #[test]
 fn clicks_are_removed() {
-    let clicks: Vec<f64> = (0..RATE).map(|i| if i * i % 7_919 < 25 { 0.3 } else { 0.0 }).collect();
+    let clicks: Vec<f64> = (0..RATE).map(|i| if i % 811 == 400 { 0.3 } else { 0.0 }).collect();
     assert_within(gain("declick", duet(), &clicks), 10.0.., "");
 }
 

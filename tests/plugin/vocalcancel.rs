@@ -35,6 +35,17 @@ fn band_cancels_only_between_its_frequencies() {
 }
 
 #[test]
+fn the_band_may_jump_between_any_frequencies() {
+    let (mut rig, mut random) = (Rig::usual("vocalcancel method=band"), fastrand::Rng::with_seed(1));
+    for part in noise(1, 8 * LEN, 0.3).chunks(6_000) {
+        let property = random.choice(["low-frequency", "high-frequency"]).unwrap();
+        rig.element.set_property(property, random.choice([0.0, 3.0, 500.0, 8_000.0, 96_000.0]).unwrap());
+        rig.push(part);
+    }
+    assert_within(peak(&rig.finish().samples()), ..2.0, "peak");
+}
+
+#[test]
 fn spectral_removes_the_singer_and_keeps_the_backing() {
     let y = Rig::usual("vocalcancel").run(&add(&backing(), &singer_at(0.0)));
     assert_within(share_of(&singer_at(0.0), &y), ..-12.0, "singer");

@@ -23,7 +23,7 @@ pub struct Cascade {
 }
 
 impl Cascade {
-    /// Keeps the state. Call it a whole number of blocks into the stream.
+    /// Call it a whole number of blocks into the stream.
     pub fn tune(&mut self, sections: [Svf; 2]) {
         let tidy = |value: f64| if value.abs() < TINY.into() { 0.0 } else { value as f32 };
         for (term, (outputs, states)) in self.to_outputs.iter_mut().zip(&mut self.to_states).enumerate() {

@@ -5,7 +5,7 @@ use super::crackle::Wear;
 use crate::signal::math;
 
 /// The log-odds that a candidate needs in clean music, and on a record that has just had many clicks.
-const CLEAN_LOGIT: f32 = 7.0;
+const CLEAN_LOGIT: f32 = 6.5;
 const CRACKLY_LOGIT: f32 = 2.0;
 /// How far the ends of the sensitivity's range move both.
 const SENSITIVITY_LOGITS: f32 = 5.0;
@@ -13,6 +13,9 @@ const MEMORY_SECONDS: f32 = 3.0;
 const SHORT_MEMORY_SECONDS: f32 = 0.25;
 /// This many sure clicks within that time move the threshold half-way.
 const HALF_CRACKLY: f32 = 10.0;
+/// A candidate this far over its surroundings, as in silence, gets the benefit of the doubt.
+const STARK_EXCESS: f32 = 100.0;
+const STARK_LOGITS: f32 = 2.0;
 const SURE_LOGIT: f32 = 5.0;
 
 /// After this many sure clicks, repairs are refined; after the second number, crackle is looked for.
@@ -65,6 +68,7 @@ impl Threshold {
     pub fn accepts(&mut self, logit: f32, Candidate { at, excess }: Candidate, sensitivity: f32) -> bool {
         let crackle = self.recent_clicks / (self.recent_clicks + HALF_CRACKLY);
         let usual_threshold = CLEAN_LOGIT + crackle * (CRACKLY_LOGIT - CLEAN_LOGIT);
+        let logit = logit + if excess > STARK_EXCESS { STARK_LOGITS } else { 0.0 };
         let is_click = logit > usual_threshold + (1.0 - 2.0 * sensitivity) * SENSITIVITY_LOGITS;
 
         self.recent_attacks = self.recent_attacks.map(|count| count + math::sigmoid(-logit));

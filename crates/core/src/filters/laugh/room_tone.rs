@@ -15,6 +15,8 @@ use crate::signal::{History, math};
 /// A band is this many bins wide, or this share of its frequency.
 const NARROWEST_BAND: usize = 4;
 const RELATIVE_WIDTH: f32 = 0.16;
+/// In nepers of power, from one band to the next. Noise seldom differs by more.
+const STEEPEST_STEP: f32 = 1.5;
 /// Between these shares of the power, a frame goes from not being background alone to surely being so.
 const BACKGROUND_SHARES: Range<f32> = 0.5..0.8;
 /// A frame this far (25 dB) below the floor is a dropout or an edit, and says nothing about the room.
@@ -160,6 +162,12 @@ fn noise_levels(spectrum: &[Complex], bands: &[Band], logs: &mut [f32], levels: 
     }
     for (level, band) in levels.iter_mut().zip(bands) {
         *level = math::sum(&logs[band.bins.clone()]) / band.bins.len() as f32 + EULER_GAMMA;
+    }
+    // A narrow band may be all partial, and noise must not stand in for a note.
+    let mut below = f32::MAX;
+    for band in 1..levels.len().saturating_sub(1) {
+        let valley = math::min(below, levels[band + 1]);
+        (below, levels[band]) = (levels[band], math::min(levels[band], valley + STEEPEST_STEP));
     }
 }
 

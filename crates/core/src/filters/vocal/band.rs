@@ -26,25 +26,73 @@ fn band_stop(singer: &Singer, rate: u32) -> [Svf; 2] {
     })
 }
 
+/// Moves to new frequencies by fading to a second filter. A wide band-stop's state is vast, and would burst out of it
+/// if it were retuned.
+#[derive(Default)]
+struct FadingFilter {
+    old: Cascade,
+    new: Cascade,
+}
+
+impl FadingFilter {
+    fn start_fade(&mut self, sections: [Svf; 2]) {
+        self.old = std::mem::take(&mut self.new);
+        self.new.tune(sections);
+    }
+
+    /// `fade` gives the samples that it has lasted, and the share that each adds to the new filter.
+    #[inline(always)]
+    fn filter(&mut self, samples: &mut [f32], fade: Option<[f32; 2]>) {
+        let Some([done, slope]) = fade else { return self.new.filter(samples) };
+        let old = &mut [0.0; ControlPeriods::FRAMES][..samples.len()];
+        old.copy_from_slice(samples);
+        self.old.filter(old);
+        self.new.filter(samples);
+        for (i, (new, old)) in samples.iter_mut().zip(old).enumerate() {
+            *new = *old + (*new - *old) * ((done + i as f32) * slope);
+        }
+    }
+}
+
 pub struct Band {
     format: Format,
     periods: ControlPeriods,
     smoother: Smoother,
     ramp: GainRamp,
-    pair_filter: Cascade,
-    center_filter: Cascade,
+    pair_filter: FadingFilter,
+    center_filter: FadingFilter,
+    /// That the filters have, or are fading to.
+    hertz: Option<[f32; 2]>,
+    fade_periods: usize,
+    /// How many periods of a fade have passed.
+    fading: Option<usize>,
 }
 
 impl Band {
     pub fn new(format: Format) -> Self {
-        let smoother = Smoother::new(format.rate);
+        const FADE_SECONDS: f64 = 0.02;
         Self {
             format,
             periods: ControlPeriods::default(),
-            smoother,
+            smoother: Smoother::new(format.rate),
             ramp: GainRamp::default(),
-            pair_filter: Cascade::default(),
-            center_filter: Cascade::default(),
+            pair_filter: FadingFilter::default(),
+            center_filter: FadingFilter::default(),
+            hertz: None,
+            fade_periods: format.frames_in(FADE_SECONDS).div_ceil(ControlPeriods::FRAMES),
+            fading: None,
+        }
+    }
+
+    fn start_period(&mut self, singer: Singer) {
+        self.ramp.start_period(self.smoother.step(singer), Singer::direction);
+        self.fading = self.fading.map(|done| done + 1).filter(|&done| done < self.fade_periods);
+        let hertz = Some([singer.low_hz, singer.high_hz]);
+        if self.fading.is_none() && self.hertz != hertz {
+            let sections = band_stop(&singer, self.format.rate);
+            self.pair_filter.start_fade(sections);
+            self.center_filter.start_fade(sections);
+            (self.fading, self.hertz) = (self.hertz.map(|_| 0), hertz);
         }
     }
 }
@@ -54,23 +102,19 @@ impl Processor<VocalCancel> for Band {
         let (pair, center) = (self.format.layout.front_pair(), self.format.layout.center());
         for (frames, phase) in self.periods.split(block.input.frames()) {
             if phase == 0 {
-                let moved = self.smoother.step(Singer::of(settings));
-                self.ramp.start_period(moved, Singer::direction);
-                if let Some(step) = moved {
-                    let sections = band_stop(&step.to, self.format.rate);
-                    self.pair_filter.tune(sections);
-                    self.center_filter.tune(sections);
-                }
+                self.start_period(Singer::of(settings));
             }
+            let slope = 1.0 / (self.fade_periods * ControlPeriods::FRAMES) as f32;
+            let fade = self.fading.map(|done| [(done * ControlPeriods::FRAMES + phase) as f32, slope]);
             if let Some(pair) = pair {
                 let input = pair.map(|channel| &block.input[channel][frames.clone()]);
                 let [left, right] = block.extract.pair_mut(pair).map(|plane| &mut plane[frames.clone()]);
-                extract_from_pair(input, left, right, self.ramp, phase, &mut self.pair_filter);
+                extract_from_pair(input, left, right, self.ramp, phase, &mut self.pair_filter, fade);
             }
             if let Some(center) = center {
                 let (input, extract) = (&block.input[center][frames.clone()], &mut block.extract[center][frames]);
                 extract.copy_from_slice(input);
-                self.center_filter.filter(extract);
+                self.center_filter.filter(extract, fade);
                 extract.iter_mut().zip(input).for_each(|(kept, whole)| *kept = whole - *kept);
             }
         }
@@ -92,7 +136,8 @@ fn extract_from_pair(
     right: &mut [f32],
     ramp: GainRamp,
     phase: usize,
-    filter: &mut Cascade,
+    filter: &mut FadingFilter,
+    fade: Option<[f32; 2]>,
 ) {
     // `left` holds all that comes from the singer's direction, and `right` the part of it that stays.
     for (i, ((whole, left), right)) in left.iter_mut().zip(input[0]).zip(input[1]).enumerate() {
@@ -100,7 +145,7 @@ fn extract_from_pair(
         *whole = direction[0] * left + direction[1] * right;
     }
     right.copy_from_slice(left);
-    filter.filter(right);
+    filter.filter(right, fade);
     for (i, (left, right)) in left.iter_mut().zip(right).enumerate() {
         let (direction, voice) = (ramp.at(phase + i), *left - *right);
         (*left, *right) = (direction[0] * voice, direction[1] * voice);

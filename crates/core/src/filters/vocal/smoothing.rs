@@ -5,7 +5,7 @@ use crate::signal::control_periods::ControlPeriods;
 
 const SMOOTHING_SECONDS: f32 = 0.01;
 
-/// A one-pole smoother, which takes a step in each control period.
+/// A one-pole smoother of the pan, which takes a step in each control period.
 pub struct Smoother {
     current: Option<Singer>,
     /// Of the remaining distance, in each step.
@@ -30,14 +30,9 @@ impl Smoother {
             self.current = Some(target);
             return Some(Step { from: target, to: target });
         };
-        let approach = |now: f32, goal: f32, near: f32| {
-            if (goal - now).abs() < near { goal } else { now + (goal - now) * self.share }
-        };
-        let to = Singer {
-            low_hz: approach(from.low_hz, target.low_hz, 1.0),
-            high_hz: approach(from.high_hz, target.high_hz, 1.0),
-            pan: approach(from.pan, target.pan, 1e-4),
-        };
+        let is_near = (target.pan - from.pan).abs() < 1e-4;
+        let to =
+            Singer { pan: if is_near { target.pan } else { from.pan + (target.pan - from.pan) * self.share }, ..from };
         self.current = Some(to);
         (from != to).then_some(Step { from, to })
     }
