@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 STAGEHAND = Path(__file__).resolve().parent.parent / "target/release/stagehand"
 FFMPEG = ["ffmpeg", "-v", "error", "-nostdin", "-y"]
-ROUNDS, CHANNELS, LIVE_SECONDS = 3, 20, 20
+ROUNDS, CHANNELS, LIVE_SECONDS = 2, 20, 20
 BITS_PER_SECOND, DATAGRAM = 5_000_000, 7 * 188
 Words = list[str | Path]
 

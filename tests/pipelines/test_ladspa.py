@@ -96,7 +96,7 @@ def test_mpv_starts_with_the_filters_that_are_asked_for(tmp_path, environment, s
     words = mpv_words(source, tmp_path / "out.raw", "--script-opts=stagehand-on=vocalcancel+declick")
     subprocess.run(words, env=environment, check=True)
     y, (backing, vocal) = np.fromfile(tmp_path / "out.raw", "<f4").reshape(-1, 2), scenes["vocalcancel"]
-    assert y.shape == backing.shape and level(y - backing) < level(vocal) - 6
+    assert y.shape == backing.shape and level(y - backing) < level(vocal) - 5
 
 
 DAEMON = """

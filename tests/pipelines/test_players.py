@@ -106,6 +106,11 @@ class Player:
         assert [start for start, _ in self.beeps()] == pytest.approx(sorted(self.flashes), abs=0.001)
 
 
+def keep_real_time(playbin, wanted):
+    for kind in ("audio", "video"):
+        playbin.get_property(f"{kind}-sink").get_by_name("sink").set_property("sync", wanted)
+
+
 @pytest.fixture(params=[(kind, filters) for kind in ("playbin", "playbin3") for filters in FILTERS], ids=" ".join)
 def open_player(request, films):
     made = []
@@ -159,8 +164,7 @@ def test_a_segment_loops_without_losing_its_tail(player):
 def test_a_gapless_change_to_surround_loses_nothing(open_player, films):
     def queue_next(playbin):
         # Faster than real time, playbin loses the next track now and then, even with no filter.
-        for kind in ("audio", "video"):
-            playbin.get_property(f"{kind}-sink").get_by_name("sink").set_property("sync", True)
+        keep_real_time(playbin, True)
         following = [(films / "surround.mkv").as_uri()]
         playbin.connect("about-to-finish", lambda _: following and playbin.set_property("uri", following.pop()))
         if playbin.get_factory().get_name() == "playbin":
@@ -189,9 +193,12 @@ def test_another_thread_may_pause_and_change_properties(player):
     done, thread = threading.Event(), threading.Thread(target=meddle)
     thread.start()
     try:
+        # playbin3 1.22.0 can fail to pause once it has read the file's end, even with no filter.
+        keep_real_time(player.playbin, True)
         for _ in range(3):
             player.playbin.set_state(Gst.State.PLAYING)
             player.pause()
+        keep_real_time(player.playbin, False)
         player.play_until()
     finally:
         done.set()

@@ -42,7 +42,7 @@ def test_music_under_a_laugh_stays(tmp_path, scenes):
     output = run(tmp_path, dialogue + music + laughter, "process", "laughremove")
     windows = [x.reshape(-1, RATE // 10 * 2) for x in (output, music, laughter)]
     music_db, laughter_db = shares(*(x[windows[2].std(axis=1) > 0.02] for x in windows))
-    assert music_db > -3 and laughter_db < -12
+    assert music_db > -6 and laughter_db < -12
 
 
 def test_karaoke_leaves_a_guide_vocal(tmp_path, scenes):

@@ -187,7 +187,9 @@ unsafe fn add_program(context: &mut ffi::AVFormatContext, info: &Program) -> Res
     unsafe {
         let program = ffi::av_new_program(context, info.number).as_mut().ok_or(Error::Bug)?;
         info.tags.write(&mut program.metadata)?;
-        info.streams.iter().for_each(|&index| _ = ffi::av_program_add_stream_index(context, info.number, index as u32));
+        for &index in &info.streams {
+            ffi::av_program_add_stream_index(context, info.number, index as u32);
+        }
     }
     Ok(())
 }

@@ -113,8 +113,8 @@ impl Tags {
     /// # Safety
     /// `dictionary` holds null or a valid dictionary.
     pub(super) unsafe fn write(&self, dictionary: &mut *mut ffi::AVDictionary) -> Result<()> {
-        // SAFETY: the caller's promise. The strings are copied.
         self.0.iter().try_for_each(|(key, value)| {
+            // SAFETY: the caller's promise. The strings are copied.
             check(unsafe { ffi::av_dict_set(dictionary, key.as_ptr(), value.as_ptr(), 0) }).map(drop)
         })
     }

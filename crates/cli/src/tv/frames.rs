@@ -78,11 +78,11 @@ impl Framer {
         }
     }
 
-    /// For where bytes are missing: what is waiting will never be a frame.
-    pub fn interrupt(&mut self, pieces: &mut Vec<Piece>) {
-        self.previous = None;
-        let bytes = std::mem::take(&mut self.waiting);
-        pieces.extend((!bytes.is_empty()).then_some(Piece { framing: None, bytes }));
+    /// For where bytes are missing. Returns what was waiting, and if that began a frame, the length that it should have.
+    pub fn interrupt(&mut self) -> Option<(Vec<u8>, Option<usize>)> {
+        let (bytes, previous) = (std::mem::take(&mut self.waiting), self.previous.take());
+        let length = header(&bytes).filter(|&(framing, _)| previous == Some(framing)).map(|(_, length)| length);
+        (!bytes.is_empty()).then_some((bytes, length))
     }
 }
 

@@ -36,6 +36,8 @@ struct Pending {
     /// Its first bytes, or nothing if it could not be decoded and so stays.
     header: Option<[u8; 4]>,
     bytes: usize,
+    /// Of a frame that has lost its end, the bytes that came.
+    cut_at: Option<usize>,
     dialnorm: Option<i64>,
 }
 
@@ -106,9 +108,18 @@ impl Recoder {
         let pending = Pending {
             header: frame.first_chunk().copied(),
             bytes: frame.len(),
+            cut_at: None,
             dialnorm: ac3.map(|header| header.dialnorm),
         };
         self.push_to_run(Input::Audio(&decoded.samples), pending, statistics);
+    }
+
+    /// For a frame of `bytes` of which only the start has come. Silence takes its place in the filters.
+    pub fn push_lost(&mut self, start: &[u8], bytes: usize, statistics: &mut Statistics) {
+        let frames = self.run.as_ref().map_or(0, |run| run.format.frames);
+        let pending =
+            Pending { header: start.first_chunk().copied(), bytes, cut_at: Some(start.len()), dialnorm: None };
+        self.push_to_run(Input::Silence(frames), pending, statistics);
     }
 
     fn decode(&mut self, framing: Framing, frame: &[u8]) -> Option<(Decoded, u32)> {
@@ -139,7 +150,7 @@ impl Recoder {
         let frames = self.run.as_ref().map_or(0, |run| run.format.frames);
         self.push_to_run(
             Input::Silence(frames),
-            Pending { header: None, bytes: frame.len(), dialnorm: None },
+            Pending { header: None, bytes: frame.len(), cut_at: None, dialnorm: None },
             statistics,
         );
     }
@@ -283,13 +294,14 @@ impl Run {
     fn deliver(&mut self, outcomes: &mut VecDeque<Option<Vec<u8>>>) {
         let packets_per_frame = self.format.frames / self.encoder.frame_size();
         while self.encoded.len() >= packets_per_frame
-            && let Some(Pending { header, bytes, .. }) = self.pending.pop_front()
+            && let Some(Pending { header, bytes, cut_at, .. }) = self.pending.pop_front()
         {
             let packets: Vec<_> = self.encoded.drain(..packets_per_frame).collect();
             let wrap = |header: [u8; 4]| {
                 packets
                     .iter()
                     .flat_map(|packet| self.wrapped(header, packet.data().unwrap_or_default()))
+                    .take(cut_at.unwrap_or(usize::MAX))
                     .collect::<Vec<_>>()
             };
             let outcome = header.map(wrap);

@@ -58,7 +58,7 @@ fn stream(audio: &[u8], pes_bytes: usize, has_nulls: bool) -> Vec<Packet> {
             content,
         ]
         .concat();
-        let pcr = [&[0x10], &((index * pes_bytes) as u64 * 90_000 / 24_000 << 15).to_be_bytes()[2..]].concat();
+        let pcr = [&[0x10], &(((index * pes_bytes) as u64 * 90_000 / 24_000) << 15).to_be_bytes()[2..]].concat();
         let (first, rest) = pes.split_at(pes.len().min(SIZE - HEADER - 1 - pcr.len()));
         let parts = [Packet::new(AUDIO_PID, true, &pcr, first)]
             .into_iter()
@@ -93,8 +93,7 @@ fn framings(packets: &[Packet]) -> Vec<Option<Framing>> {
     for packet in on_pid(packets, AUDIO_PID) {
         framer.push(&packet.payload()[if packet.starts_unit() { 14 } else { 0 }..], &mut pieces);
     }
-    framer.interrupt(&mut pieces);
-    pieces.into_iter().map(|piece| piece.framing).collect()
+    pieces.into_iter().map(|piece| piece.framing).chain(framer.interrupt().map(|_| None)).collect()
 }
 
 fn any_codec() -> impl Strategy<Value = &'static str> {
@@ -106,9 +105,21 @@ fn a_false_sync_word_after_a_loss_costs_no_frame() {
     let (audio, longest_latm_header) = (frames("eac3"), [0x56, 0xff, 0xff]);
     let (mut framer, mut pieces) = (Framer::default(), Vec::new());
     framer.push(&audio[..2].concat(), &mut pieces);
-    framer.interrupt(&mut pieces);
+    framer.interrupt();
     framer.push(&[&longest_latm_header[..], &audio[2..5].concat()].concat(), &mut pieces);
     assert_eq!(pieces.iter().filter(|piece| piece.framing.is_some()).count(), 5);
+}
+
+#[test]
+fn the_start_of_a_frame_that_has_lost_a_packet_is_replaced_too() {
+    let mut input = stream(&frames("ac3").concat(), 3_072, false);
+    // The second packet of the third PES packet.
+    let start = (0..input.len()).filter(|&place| input[place].pid() == AUDIO_PID && input[place].starts_unit()).nth(2);
+    let start = start.unwrap();
+    input.remove(start + 2);
+    let output = relayed(&input);
+    assert_eq!(output.len(), input.len());
+    assert_ne!(output[start].payload()[14..], input[start].payload()[14..]);
 }
 
 proptest! {

@@ -112,10 +112,10 @@ impl Track {
             return false;
         }
 
-        let mut pieces = Vec::new();
         if step != 1 && !is_repeat {
-            self.framer.interrupt(&mut pieces);
+            self.bridge_loss(statistics);
         }
+        let mut pieces = Vec::new();
         if starts_pes {
             self.close_pes();
             self.pes_packets.push_back(Pes {
@@ -143,6 +143,18 @@ impl Track {
         is_in_pes
     }
 
+    /// The start of a frame that has lost its end would play unfiltered. It is replaced, and stays as short as it came.
+    fn bridge_loss(&mut self, statistics: &mut Statistics) {
+        match self.framer.interrupt() {
+            Some((start, Some(length))) => {
+                self.recoder.push_lost(&start, length, statistics);
+                self.add_unit(start, Outcome::Pending);
+            }
+            Some((bytes, _)) => self.push_piece(Piece { framing: None, bytes }, None, statistics),
+            None => {}
+        }
+    }
+
     fn close_pes(&mut self) {
         self.pes_packets.back_mut().into_iter().for_each(|pes| pes.is_closed = true);
     }
@@ -164,6 +176,10 @@ impl Track {
             }
             None => Outcome::Kept,
         };
+        self.add_unit(bytes, outcome);
+    }
+
+    fn add_unit(&mut self, bytes: Vec<u8>, outcome: Outcome) {
         let position = self.framed;
         self.framed += bytes.len() as u64;
         self.units.push_back(Unit { position, original: bytes, outcome });
@@ -179,9 +195,9 @@ impl Track {
 
     /// Finishes every PES packet with what there is.
     pub fn flush(&mut self, statistics: &mut Statistics) {
-        let mut pieces = Vec::new();
-        self.framer.interrupt(&mut pieces);
-        pieces.into_iter().for_each(|piece| self.push_piece(piece, None, statistics));
+        if let Some((bytes, _)) = self.framer.interrupt() {
+            self.push_piece(Piece { framing: None, bytes }, None, statistics);
+        }
         self.recoder.flush(statistics);
         self.collect_outcomes();
         self.close_pes();

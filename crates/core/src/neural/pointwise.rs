@@ -55,12 +55,11 @@ fn apply_block<const POSITIONS: usize>(
     floor: f32,
 ) {
     // As many positions at a time as leave the sums in registers.
-    if target_cfg_f!(target_feature = "avx512f") {
-        sum_tiles::<POSITIONS, 64, true>(block, inputs, outputs, floor);
-    } else if target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64")) {
-        sum_tiles::<POSITIONS, 16, true>(block, inputs, outputs, floor);
-    } else {
-        sum_tiles::<POSITIONS, 8, false>(block, inputs, outputs, floor);
+    let can_fuse = target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"));
+    match (target_cfg_f!(target_feature = "avx512f"), can_fuse) {
+        (true, _) => sum_tiles::<POSITIONS, 64, true>(block, inputs, outputs, floor),
+        (false, true) => sum_tiles::<POSITIONS, 16, true>(block, inputs, outputs, floor),
+        (false, false) => sum_tiles::<POSITIONS, 8, false>(block, inputs, outputs, floor),
     }
 }
 
