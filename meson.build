@@ -67,6 +67,13 @@ if get_option('command')
     '_stagehand': [['completions', 'zsh'], data_dir / 'zsh/site-functions'],
     'stagehand.fish': [['completions', 'fish'], data_dir / 'fish/vendor_completions.d'],
   }
-    custom_target(output: name, command: [built[-1], printed[0]], capture: true, install: true, install_dir: printed[1])
+    custom_target(
+      output: name,
+      command: [built[-1].full_path(), printed[0]],
+      depends: built,
+      capture: true,
+      install: true,
+      install_dir: printed[1],
+    )
   endforeach
 endif

@@ -21,7 +21,7 @@ def export(model: VoiceNetwork, job: Job, name: str) -> None:
     weights.write_arrays(job.fixture(name), probe(RATE), model.run(probe(RATE)))
 
 
-def train(job: Job, name: str, scenes: type[Studio], leak_weight: float) -> None:
+def train(job: Job, name: str, scenes: type[Studio], leak_weight: float, voice_logits: float = 0) -> None:
     model = VoiceNetwork()
 
     def objective(validation: bool) -> Objective:
@@ -32,6 +32,7 @@ def train(job: Job, name: str, scenes: type[Studio], leak_weight: float) -> None
     if job.start:
         weights.restore(job.start / f"{name}.bin", *model.layers())
     fit(model, objective(False), job.steps(STEPS), job.work / f"{name}.pt")
+    model.band_last.bias.data -= voice_logits
     export(model, job, name)
     held_out = objective(True)
     with torch.no_grad():
@@ -39,8 +40,9 @@ def train(job: Job, name: str, scenes: type[Studio], leak_weight: float) -> None
 
 
 def train_vocals(job: Job) -> None:
-    # A trace of the singer spoils karaoke more than a slightly thinner backing does.
-    train(job, "vocals", Studio, leak_weight=2.2)
+    # A trace of the singer spoils karaoke more than a slightly thinner backing does. On real songs the network is less
+    # sure of a voice than on mixtures, which the logits make up for.
+    train(job, "vocals", Studio, leak_weight=1.7, voice_logits=0.9)
 
 
 def train_dialogue(job: Job) -> None:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from audio import Array, Random, gain, log_uniform
+from audio import Array, Random, gain
 from masking.bands import RATE
 from masking.bank import Bank, Pool, one_of
 
@@ -21,15 +21,6 @@ def placed(x: Array, rng: Random, db: float, side_db: float, position: float = 0
     """With its side scaled and perhaps mirrored, and its mid panned."""
     side = gain(side_db) * rng.choice([-1, 1])
     return levelled(x @ np.array([[1, position], [0, side]], np.float32), db)
-
-
-def chorused(x: Array, rng: Random) -> Array:
-    """With a copy on the left and one on the right, each late by an amount that wanders."""
-    times, knots = np.arange(len(x)), np.arange(0, len(x) + RATE, RATE // 2)
-    depth, level = log_uniform(rng, 0.001, 0.012) * RATE, gain(rng.uniform(-9, 3))
-    lags = (np.interp(times, knots, rng.uniform(100, 800) + depth * rng.random(len(knots))) for _ in range(2))
-    left, right = (level * np.interp(times - lag, times, x[:, 0]) for lag in lags)
-    return x + np.stack([left + right, left - right], axis=1).astype(np.float32) / 2 * np.float32([1, 1.3])
 
 
 def interrupted(x: Array, rng: Random) -> Array:
@@ -55,7 +46,7 @@ class Studio:
         pool = one_of(rng, (backings.music, 8), (backings.songs, 1.2), (backings.instruments, 0.8))
         x = placed(pool.filling(rng, length)[:, -2:], rng, 0 if rng.random() < 0.85 else -25, rng.uniform(-10, 3))
         for _ in range(rng.choice([0, 1, 1, 2, 3])):
-            pool = one_of(rng, (backings.sampled_instruments, 6), (backings.instruments, 1.2), (backings.music, 2.5))
+            pool = one_of(rng, (backings.sampled_instruments, 6), (backings.instruments, 2), (backings.music, 1))
             position = rng.uniform(-1, 1) if rng.random() < 0.35 else 0
             x += placed(pool.filling(rng, length), rng, rng.uniform(-12, 0), rng.uniform(-15, 3), position)
         return levelled(x, 0)
@@ -63,14 +54,11 @@ class Studio:
     def singer(self, length: int) -> Array:
         rng = self.rng
         singers = (self.singing, 6), (self.backings.songs, 0.7), (self.synthetic_singing, 2)
-        x = placed(one_of(rng, *singers, (self.speech, 0.8)).filling(rng, length)[:, :2], rng, 0, rng.uniform(-2, 6))
-        if rng.random() < 0.3:
-            x = chorused(x, rng)
-        for _ in range(rng.choice([0, 0, 0, 0, 1, 1, 2, 3])):
-            harmony = one_of(rng, *singers).filling(rng, length)[:, :2].copy()
-            harmony = chorused(harmony, rng) if rng.random() < 0.5 else harmony
-            x += placed(harmony, rng, rng.uniform(-10, 0), rng.uniform(0, 4), rng.uniform(-1, 1) * rng.random())
-        return levelled(x, 0)
+        x = placed(one_of(rng, *singers, (self.speech, 0.8)).filling(rng, length)[:, :2], rng, 0, 0)
+        if rng.random() < 0.2:
+            harmony = one_of(rng, *singers).filling(rng, length)[:, :2]
+            x += placed(harmony, rng, rng.uniform(-12, -3), 0, rng.uniform(-0.7, 0.7))
+        return x
 
     def scene(self, length: int) -> tuple[Array, Array]:
         rng = self.rng
@@ -79,7 +67,7 @@ class Studio:
             voice, rest = song[:, :2].copy(), levelled(song[:, 2:] + self.music(length) * gain(rng.uniform(-25, -3)), 0)
         else:
             voice, rest = self.singer(length), self.music(length)
-        voice *= gain(rng.normal(-1.5, 3.5)) * (rng.random() > 0.07)
+        voice *= gain(rng.normal(-2, 4)) * (rng.random() > 0.12)
         return interrupted(voice, rng) if rng.random() < 0.3 else voice, rest
 
 

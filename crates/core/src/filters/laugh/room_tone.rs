@@ -16,7 +16,7 @@ use crate::signal::{History, math};
 const NARROWEST_BAND: usize = 4;
 const RELATIVE_WIDTH: f32 = 0.16;
 /// In nepers of power, from one band to the next. Noise seldom differs by more.
-const STEEPEST_STEP: f32 = 1.5;
+const STEEPEST_STEP: f32 = 1.85;
 /// Between these shares of the power, a frame goes from not being background alone to surely being so.
 const BACKGROUND_SHARES: Range<f32> = 0.5..0.8;
 /// A frame this far (25 dB) below the floor is a dropout or an edit, and says nothing about the room.
