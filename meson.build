@@ -69,7 +69,7 @@ if get_option('command')
   }
     custom_target(
       output: name,
-      command: [built[-1].full_path(), printed[0]],
+      command: [find_program('env'), built[-1].full_path(), printed[0]],
       depends: built,
       capture: true,
       install: true,
