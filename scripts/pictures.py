@@ -64,7 +64,7 @@ def draw_pan_curves() -> None:
 if __name__ == "__main__":
     for name, (kept, removed) in scenes().items():
         if name == "laughremove":
-            add(kept, at_level(band(np.random.default_rng(1)), -36), 6.2)
+            add(kept, at_level(band(np.random.default_rng(1)), -30), 6.2)
         if name in VIEWS:
             draw_spectrograms(name, kept + removed)
     draw_pan_curves()
