@@ -48,8 +48,7 @@ end
 
 local applied = nil
 
-local function apply()
-    local layout = mp.get_property("audio-params/channels")
+local function apply(layout)
     if not layout then
         return
     end
@@ -74,7 +73,7 @@ for _, filter in ipairs(FILTERS) do
     filter.is_on = options.on:find(filter.name, 1, true) ~= nil
     mp.add_key_binding(filter.key, filter.name, function()
         filter.is_on = not filter.is_on
-        if apply() == false then
+        if apply(mp.get_property("audio-params/channels")) == false then
             filter.is_on = false
             mp.osd_message("Stagehand's LADSPA library was not found: see the terminal", 4)
         else
@@ -82,4 +81,16 @@ for _, filter in ipairs(FILTERS) do
         end
     end)
 end
-mp.observe_property("audio-params/channels", "string", apply)
+mp.observe_property("audio-params/channels", "string", function(_, layout)
+    apply(layout)
+end)
+
+-- The channels are known only once some audio is on its way, so a file starts with what its first track says.
+mp.add_hook("on_preloaded", 50, function()
+    for _, track in ipairs(mp.get_property_native("track-list")) do
+        if track.type == "audio" then
+            apply(track["demux-channel-count"] == 2 and "stereo" or track["demux-channels"])
+            return
+        end
+    end
+end)
