@@ -134,11 +134,34 @@ pub fn decode_channel<S: Sample<BYTES>, const BYTES: usize>(
     channel: usize,
     plane: &mut [S::Wide],
 ) {
-    for_channels!(channels, decode_strided(bytes, channel, plane));
+    match (channels, channel) {
+        (2, 0) => decode_of_pair::<S, BYTES, 0>(bytes, plane),
+        (2, _) => decode_of_pair::<S, BYTES, 1>(bytes, plane),
+        _ => for_channels!(channels, decode_strided(bytes, channel, plane)),
+    }
 }
 
 pub fn encode<S: Sample<BYTES>, const BYTES: usize>(planes: &Planes<S::Wide>, bytes: &mut [u8]) {
-    for_channels!(planes.channels(), interleave(planes, bytes));
+    match planes.channels() {
+        2 => interleave_pair::<S, BYTES>(&planes[0], &planes[1], bytes),
+        channels => for_channels!(channels, interleave(planes, bytes)),
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn decode_of_pair<S: Sample<BYTES>, const BYTES: usize, const CHANNEL: usize>(bytes: &[u8], plane: &mut [S::Wide]) {
+    for (value, frame) in plane.iter_mut().zip(bytes.as_chunks::<BYTES>().0.as_chunks::<2>().0) {
+        *value = S::decode(frame[CHANNEL]);
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn interleave_pair<S: Sample<BYTES>, const BYTES: usize>(left: &[S::Wide], right: &[S::Wide], bytes: &mut [u8]) {
+    for ((frame, &left), &right) in
+        bytes.as_chunks_mut::<BYTES>().0.as_chunks_mut::<2>().0.iter_mut().zip(left).zip(right)
+    {
+        (frame[0], frame[1]) = (S::encode(left), S::encode(right));
+    }
 }
 
 #[multiversion(targets("x86_64+avx2"))]

@@ -57,14 +57,20 @@ impl Bands {
     /// Sums several quantities at once.
     pub fn gather<const N: usize>(&self, bins: &[[f32; N]], bands: &mut [[f32; N]]) {
         bands.fill([0.0; N]);
+        // The two bands that the bins are reaching stay in registers.
+        let (mut band, mut lower, mut upper) = (0, [0.0; N], [0.0; N]);
         for (place, bin) in self.0.iter().zip(bins) {
-            let [lower, upper] = bands[place.band as usize..].first_chunk_mut().expect("a band above every bin");
+            while band < place.band as usize {
+                (bands[band], lower, upper) = (lower, upper, [0.0; N]);
+                band += 1;
+            }
             for i in 0..N {
                 let share = place.towards_next * bin[i];
                 lower[i] += bin[i] - share;
                 upper[i] += share;
             }
         }
+        (bands[band], bands[band + 1]) = (lower, upper);
     }
 
     /// Bins above the top follow the highest bands.

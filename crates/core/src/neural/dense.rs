@@ -1,6 +1,6 @@
 //! A fully connected layer, in integer arithmetic.
 
-use fearless_simd::{Level, dispatch, i16x32, i32x16, prelude::*};
+use fearless_simd::{Level, dispatch, f32x16, i16x32, i32x16, prelude::*};
 use fearless_simd_macros::simd;
 
 use crate::signal::math;
@@ -73,28 +73,22 @@ fn apply<S: Simd>(simd: S, layer: &Dense, parts: &[&[f32]], output: &mut [f32]) 
     }
     let pairs = &rounded.as_chunks::<2>().0[..layer.columns.div_ceil(2)];
     let bias = 128 * pairs.as_flattened().iter().map(|&x| i32::from(x)).fold(0, i32::wrapping_add);
-    // After a rectifier many inputs are zero, and their weights need not be fetched.
-    let (mut active, mut count) = ([(0_u32, 0_i32); MAX_INPUTS / 2 + 1], 0);
-    for (index, pair) in (0..).zip(pairs) {
-        let [first, second] = if cfg!(target_endian = "little") { *pair } else { [pair[1], pair[0]] };
-        let both = i32::from(first as u16) | i32::from(second) << 16;
-        active[count] = (index, both);
-        count += usize::from(both != 0);
-    }
-    for (tiles, output) in layer.tiles.chunks_exact(pairs.len()).zip(output.chunks_mut(ROW_BLOCK)) {
-        let [mut high, mut whole] = [[i32x16::splat(simd, 0); 2]; 2];
-        for &(index, both) in &active[..count] {
-            let (tile, input): (_, i16x32<S>) = (&tiles[index as usize], i32x16::splat(simd, both).bitcast());
-            for half in 0..2 {
-                let weights = i16x32::from_slice(simd, &tile.0[32 * half..][..32]);
-                high[half] += (weights >> 8).pairwise_dot_product(input);
-                whole[half] += weights.pairwise_dot_product(input);
-            }
+    let both = |pair: &[i16; 2]| bytemuck::cast::<_, i32>(*pair);
+    // After a rectifier many inputs are zero. Listing the others pays if their weights fill many blocks.
+    if output.len() > 2 * ROW_BLOCK {
+        let (mut active, mut count) = ([0_u16; MAX_INPUTS / 2 + 1], 0);
+        for (index, pair) in (0..).zip(pairs) {
+            active[count] = index;
+            count += usize::from(both(pair) != 0);
         }
-        // `whole` has wrapped around, which this undoes.
-        let sums = [high[0], high[1], whole[0] - (high[0] << 8) - bias, whole[1] - (high[1] << 8) - bias];
-        for (output, sum) in output.chunks_mut(16).zip(sums) {
-            output.iter_mut().zip(sum.to_array()).for_each(|(output, sum)| *output = sum as f32);
+        for (tiles, output) in layer.tiles.chunks_exact(pairs.len()).zip(output.chunks_mut(ROW_BLOCK)) {
+            let terms =
+                active[..count].iter().map(|&index| (&tiles[usize::from(index)], both(&pairs[usize::from(index)])));
+            sum_block(simd, terms, bias, output);
+        }
+    } else {
+        for (tiles, output) in layer.tiles.chunks_exact(pairs.len()).zip(output.chunks_mut(ROW_BLOCK)) {
+            sum_block(simd, tiles.iter().zip(pairs.iter().map(both)), bias, output);
         }
     }
     for ((output, scale), bias) in output.iter_mut().zip(&layer.scales).zip(&layer.biases) {
@@ -102,6 +96,31 @@ fn apply<S: Simd>(simd: S, layer: &Dense, parts: &[&[f32]], output: &mut [f32]) 
     }
 }
 
+/// Each term is a tile and its two inputs. `bias` is what the low bytes' 128 adds.
+#[inline(always)]
+fn sum_block<'a, S: Simd>(simd: S, terms: impl Iterator<Item = (&'a Tile, i32)>, bias: i32, output: &mut [f32]) {
+    let [mut high, mut whole] = [[i32x16::splat(simd, 0); 2]; 2];
+    for (tile, inputs) in terms {
+        let inputs: i16x32<S> = i32x16::splat(simd, inputs).bitcast();
+        for half in 0..2 {
+            let weights = i16x32::from_slice(simd, &tile.0[32 * half..][..32]);
+            high[half] += (weights >> 8).pairwise_dot_product(inputs);
+            whole[half] += weights.pairwise_dot_product(inputs);
+        }
+    }
+    // `whole` has wrapped around, which this undoes.
+    let sums = [high[0], high[1], whole[0] - (high[0] << 8) - bias, whole[1] - (high[1] << 8) - bias];
+    let mut values = [0.0; ROW_BLOCK];
+    for (values, sum) in values.as_chunks_mut().0.iter_mut().zip(sums) {
+        sum.to_float::<f32x16<S>>().store_array(values);
+    }
+    match output.first_chunk_mut() {
+        Some(whole) => *whole = values,
+        None => output.copy_from_slice(&values[..output.len()]),
+    }
+}
+
+#[multiversion::multiversion(targets = "simd")]
 pub fn relu(values: &mut [f32]) {
     values.iter_mut().for_each(|value| *value = math::max(*value, 0.0));
 }

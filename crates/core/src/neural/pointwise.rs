@@ -78,7 +78,7 @@ fn sum_tiles<const POSITIONS: usize, const TILE: usize, const FUSED: bool>(
     }
 
     for tile in 0..POSITIONS / TILE {
-        let [mut a, mut b, mut c, mut d, mut e, mut f] = block[0].map(|bias| [bias; TILE]);
+        let [mut a, mut b, mut c, mut d, mut e, mut f] = [[0.0; TILE]; TOGETHER];
         for (input, weights) in inputs.iter().zip(&block[1..]) {
             let x = &input.as_chunks::<TILE>().0[tile];
             add::<TILE, FUSED>(&mut a, x, weights[0]);
@@ -88,11 +88,19 @@ fn sum_tiles<const POSITIONS: usize, const TILE: usize, const FUSED: bool>(
             add::<TILE, FUSED>(&mut e, x, weights[4]);
             add::<TILE, FUSED>(&mut f, x, weights[5]);
         }
-        for (output, sums) in outputs.iter_mut().zip(&[a, b, c, d, e, f]) {
-            for (output, &sum) in output.as_chunks_mut::<TILE>().0[tile].iter_mut().zip(sums) {
-                *output = math::max(sum, floor);
+        let mut outputs = outputs.iter_mut().zip(block[0]);
+        let mut write = |sums: [f32; TILE]| {
+            let Some((output, bias)) = outputs.next() else { return };
+            for (output, sum) in output.as_chunks_mut::<TILE>().0[tile].iter_mut().zip(sums) {
+                *output = math::max(sum + bias, floor);
             }
-        }
+        };
+        write(a);
+        write(b);
+        write(c);
+        write(d);
+        write(e);
+        write(f);
     }
 }
 

@@ -1,16 +1,18 @@
 //! A delay line whose contents are always one slice.
 
+use super::{Aligned, aligned};
+
 /// Holds the last `len` values, zeros at first.
 #[derive(Clone)]
 pub struct DelayLine<T = f32> {
-    values: Vec<T>,
+    values: Aligned<T>,
     start: usize,
     len: usize,
 }
 
 impl<T: Copy + Default> DelayLine<T> {
     pub fn new(len: usize) -> Self {
-        Self { values: vec![T::default(); 2 * len], start: 0, len }
+        Self { values: aligned(2 * len), start: 0, len }
     }
 
     /// Drops the oldest `count` values, and returns the room for as many new ones, to be filled.

@@ -7,6 +7,8 @@ use std::sync::Arc;
 use multiversion::multiversion;
 use rustfft::{Fft, FftPlanner};
 
+use super::{Aligned, aligned};
+
 pub type Complex = num_complex::Complex32;
 
 pub struct RealFft {
@@ -14,8 +16,8 @@ pub struct RealFft {
     inverse: Arc<dyn Fft<f32>>,
     twiddles: Vec<Complex>,
     /// Even and odd samples as real and imaginary parts, or their transform and its first value again.
-    packed: Vec<Complex>,
-    scratch: Vec<Complex>,
+    packed: Aligned<Complex>,
+    scratch: Aligned<Complex>,
 }
 
 impl RealFft {
@@ -29,8 +31,8 @@ impl RealFft {
         };
         Self {
             twiddles: (0..=half).map(twiddle).collect(),
-            packed: vec![Complex::ZERO; half + 1],
-            scratch: vec![Complex::ZERO; forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())],
+            packed: aligned(half + 1),
+            scratch: aligned(forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())),
             forward,
             inverse,
         }

@@ -108,6 +108,14 @@ pub fn peak(x: &[f32]) -> f32 {
     reduce(x, x, |x, _| x.abs(), max)
 }
 
+/// Where `x` is first above `threshold`.
+#[multiversion(targets = "simd")]
+pub fn first_above(x: &[f32], threshold: f32) -> Option<usize> {
+    let is_calm = |cell: &&[f32; LANES]| !cell.iter().fold(false, |any, &x| any | (x > threshold));
+    let skipped = LANES * x.as_chunks().0.iter().take_while(is_calm).count();
+    Some(skipped + x[skipped..].iter().position(|&x| x > threshold)?)
+}
+
 /// Adds `gain` times `x` to `sum`.
 #[multiversion(targets = "simd")]
 pub fn add_scaled(sum: &mut [f32], x: &[f32], gain: f32) {

@@ -2,9 +2,11 @@
 
 use std::ops::{Index, IndexMut};
 
+use super::{Aligned, aligned};
+
 /// Channels of one length, which can change up to a fixed capacity.
 pub struct Planes<T = f32> {
-    samples: Vec<T>,
+    samples: Aligned<T>,
     stride: usize,
     frames: usize,
 }
@@ -12,8 +14,8 @@ pub struct Planes<T = f32> {
 impl<T: Copy + Default> Planes<T> {
     pub fn new(channels: usize, frames: usize) -> Self {
         // The spare cache line keeps power-of-two planes from competing for the same cache sets.
-        let stride = frames + 16;
-        Self { samples: vec![T::default(); channels * stride], stride, frames }
+        let stride = frames.next_multiple_of(16) + 16;
+        Self { samples: aligned(channels * stride), stride, frames }
     }
 
     pub fn channels(&self) -> usize {

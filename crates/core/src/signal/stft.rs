@@ -96,6 +96,7 @@ pub fn apply_gains(out: &mut [Complex], spectrum: &[Complex], gains: &[f32]) {
 }
 
 /// Silences the bins outside a band, with a fade of two bins at each edge.
+#[multiversion(targets = "simd")]
 pub fn band_limit<T: std::ops::MulAssign<f32>>(bins: &mut [T], low_bin: f32, high_bin: f32) {
     for (bin, value) in bins.iter_mut().enumerate() {
         let bin = bin as i32 as f32;

@@ -102,12 +102,7 @@ pub struct Candidate {
 /// The candidates of a block, from `resume` on.
 pub fn find(excess: &[f32; BLOCK + REACH], mut resume: usize) -> impl Iterator<Item = Candidate> {
     std::iter::from_fn(move || {
-        let rest = excess.get(resume..BLOCK)?;
-        // Whole vectors are skipped quickly.
-        let calm =
-            rest.as_chunks::<16>().0.iter().take_while(|cell| !cell.iter().fold(false, |any, &x| any | (x > 1.0)));
-        let skipped = 16 * calm.count();
-        let jump = resume + skipped + rest[skipped..].iter().position(|&excess| excess > 1.0)?;
+        let jump = resume + math::first_above(excess.get(resume..BLOCK)?, 1.0)?;
         let peak = math::peak(&excess[jump..][..REACH]);
         let at = jump + excess[jump..].iter().position(|&excess| excess >= peak / 2.0)?;
         resume = at + REACH;

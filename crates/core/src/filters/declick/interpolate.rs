@@ -1,7 +1,7 @@
 //! The default method: a cheap scan names candidates, a network judges them, and a predictor repairs them.
 
 use super::candidates::{self, BLOCK, Candidate, REACH};
-use super::crackle::{self, Crackle};
+use super::crackle::{self, Crackle, ShortSolver};
 use super::extent::{Extent, SPARE_ROWS};
 use super::features::{ANCHOR, Analysis, CONTEXT, LEAD, SHORT, Whitener, analyse};
 use super::network::{self, Prediction};
@@ -32,11 +32,12 @@ pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
         components: vec![Phase::new(); channels * phases],
         second_passes: (0..channels * phases)
             .filter(|_| format.rate >= LOWEST_CRACKLE_RATE)
-            .map(|_| Crackle::new())
+            .map(|component| Crackle::new(component / phases / 2 % 2 == 1))
             .collect(),
         resume: vec![0; channels],
         analyses: Vec::with_capacity(phases),
         solver: Solver::new(),
+        short_solver: ShortSolver::new(),
         events: ClickEvents::with_room_for(2 * MAX_CANDIDATES * channels * phases),
         thresholds: vec![Threshold::default(); channels],
         consumed: 0,
@@ -56,6 +57,7 @@ struct Interpolate {
     /// What each phase makes of the current candidate.
     analyses: Vec<(Prediction, Analysis)>,
     solver: Solver,
+    short_solver: ShortSolver,
     events: ClickEvents,
     thresholds: Vec<Threshold>,
     /// Samples that each component has taken in.
@@ -79,17 +81,12 @@ impl Interpolate {
         let first_pass_alone: [f32; BLOCK];
         let damage = if let Some(second_pass) = self.second_passes.get_mut(index) {
             let wear = self.thresholds[index / self.phases].wear(settings.sensitivity);
-            second_pass.process(raw, repaired, wear, &mut self.solver)
+            second_pass.process(raw, repaired, wear, &mut self.short_solver)
         } else {
             first_pass_alone = std::array::from_fn(|i| raw[i] - repaired[i]);
             &first_pass_alone
         };
-        let is_silence = component.is_beyond_edge(PAST - LAG, lag);
-        let damage = damage.iter().zip(is_silence).map(|(&damage, &is_silence)| if is_silence { 0.0 } else { damage });
-        match self.phases {
-            1 => extract.iter_mut().zip(damage).for_each(|(out, damage)| *out = damage),
-            step => extract.iter_mut().step_by(step).zip(damage).for_each(|(out, damage)| *out = damage),
-        }
+        write_damage(extract, self.phases, damage, component.is_beyond_edge(PAST - LAG, lag));
     }
 
     fn scan(&mut self, channel: usize, settings: &Declick) {
@@ -147,6 +144,16 @@ impl Interpolate {
             self.events.add(self.frame_at(first - before)..self.frame_at(first + length + SPARE_ROWS + after));
         }
         length - LEAD
+    }
+}
+
+/// To every `step`th place.
+#[multiversion::multiversion(targets = "simd")]
+fn write_damage(extract: &mut [f32], step: usize, damage: &[f32], is_silence: &[bool]) {
+    let damage = damage.iter().zip(is_silence).map(|(&damage, &is_silence)| if is_silence { 0.0 } else { damage });
+    match step {
+        1 => extract.iter_mut().zip(damage).for_each(|(out, damage)| *out = damage),
+        _ => extract.iter_mut().step_by(step).zip(damage).for_each(|(out, damage)| *out = damage),
     }
 }
 

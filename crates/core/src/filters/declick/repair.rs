@@ -92,24 +92,6 @@ impl Solver {
             x[start..].iter_mut().zip(&estimate[..rows]).for_each(|(x, click)| *x -= *click as f32);
         }
     }
-
-    /// For a click of at most `TAPS` samples, given a row of AᵀA, and the right-hand side.
-    pub fn estimate<const ROWS: usize>(
-        &mut self,
-        music: &[f32; TAPS],
-        pull: &[f32; ROWS],
-        click: &ClickModel<'_>,
-    ) -> Option<[f32; ROWS]> {
-        let (band, mut row, mut estimate) = (&mut self.0[..ROWS], Row([0.0; _]), [0.0; 2 * TAPS]);
-        row.0.iter_mut().zip(music).for_each(|(entry, &value)| *entry = value.into());
-        // The row was rounded to `f32`, which must not leave the matrix indefinite.
-        row.0[0] *= 1.0 + 1e-6;
-        band.fill(row);
-        add_click_precision(band, click);
-        estimate.iter_mut().zip(pull).for_each(|(estimate, &pull)| *estimate = pull.into());
-        let is_solved = dispatch!(Level::new(), simd => solve_banded(simd, band, &mut estimate));
-        is_solved.then(|| std::array::from_fn(|row| estimate[row] as f32))
-    }
 }
 
 fn add_click_precision(band: &mut [Row], click: &ClickModel<'_>) {

@@ -19,10 +19,9 @@ pub struct LfeSend {
 
 impl LfeSend {
     pub fn new(format: Format) -> Self {
-        let (mut section, mut filter) = (Svf::default(), Cascade::default());
+        let mut section = Svf::default();
         section.tune(warp(CUTOFF_HZ, format.rate), SQRT_2, 0.0, 1.0);
-        filter.tune([section; 2]);
-        Self { format, filter }
+        Self { format, filter: Cascade::new([section; 2]) }
     }
 }
 

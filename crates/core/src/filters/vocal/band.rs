@@ -1,5 +1,7 @@
 //! Cancels the singer's direction within the voice band only, with no latency.
 
+use std::ops::Range;
+
 use multiversion::multiversion;
 use num_complex::Complex64;
 
@@ -36,8 +38,7 @@ struct FadingFilter {
 
 impl FadingFilter {
     fn start_fade(&mut self, sections: [Svf; 2]) {
-        self.old = std::mem::take(&mut self.new);
-        self.new.tune(sections);
+        self.old = std::mem::replace(&mut self.new, Cascade::new(sections));
     }
 
     /// `fade` gives the samples that it has lasted, and the share that each adds to the new filter.
@@ -56,6 +57,8 @@ impl FadingFilter {
 
 pub struct Band {
     format: Format,
+    pair: Option<[usize; 2]>,
+    center: Option<usize>,
     periods: ControlPeriods,
     smoother: Smoother,
     ramp: GainRamp,
@@ -73,6 +76,8 @@ impl Band {
         const FADE_SECONDS: f64 = 0.02;
         Self {
             format,
+            pair: format.layout.front_pair(),
+            center: format.layout.center(),
             periods: ControlPeriods::default(),
             smoother: Smoother::new(format.rate),
             ramp: GainRamp::default(),
@@ -95,28 +100,43 @@ impl Band {
             (self.fading, self.hertz) = (self.hertz.map(|_| 0), hertz);
         }
     }
+
+    /// Whether the start of a period would change nothing.
+    fn is_settled(&self, singer: Singer) -> bool {
+        let has_filters = self.fading.is_none() && self.hertz == Some([singer.low_hz, singer.high_hz]);
+        has_filters && self.smoother.has_reached(singer.pan) && self.ramp.is_level()
+    }
+
+    /// `phase` is how far into their period the frames start.
+    fn extract(&mut self, block: &mut Block<'_>, frames: Range<usize>, phase: usize) {
+        let slope = 1.0 / (self.fade_periods * ControlPeriods::FRAMES) as f32;
+        let fade = self.fading.map(|done| [(done * ControlPeriods::FRAMES + phase) as f32, slope]);
+        if let Some(pair) = self.pair {
+            let input = pair.map(|channel| &block.input[channel][frames.clone()]);
+            let [left, right] = block.extract.pair_mut(pair).map(|plane| &mut plane[frames.clone()]);
+            extract_from_pair(input, left, right, self.ramp, phase, &mut self.pair_filter, fade);
+        }
+        if let Some(center) = self.center {
+            let (input, extract) = (&block.input[center][frames.clone()], &mut block.extract[center][frames]);
+            extract.copy_from_slice(input);
+            self.center_filter.filter(extract, fade);
+            extract.iter_mut().zip(input).for_each(|(kept, whole)| *kept = whole - *kept);
+        }
+    }
 }
 
 impl Processor<VocalCancel> for Band {
-    fn process(&mut self, settings: &VocalCancel, block: Block<'_>) {
-        let (pair, center) = (self.format.layout.front_pair(), self.format.layout.center());
-        for (frames, phase) in self.periods.split(block.input.frames()) {
+    fn process(&mut self, settings: &VocalCancel, mut block: Block<'_>) {
+        let (singer, frames) = (Singer::of(settings), block.input.frames());
+        let periods = self.periods.split(frames);
+        if self.is_settled(singer) {
+            return self.extract(&mut block, 0..frames, 0);
+        }
+        for (frames, phase) in periods {
             if phase == 0 {
-                self.start_period(Singer::of(settings));
+                self.start_period(singer);
             }
-            let slope = 1.0 / (self.fade_periods * ControlPeriods::FRAMES) as f32;
-            let fade = self.fading.map(|done| [(done * ControlPeriods::FRAMES + phase) as f32, slope]);
-            if let Some(pair) = pair {
-                let input = pair.map(|channel| &block.input[channel][frames.clone()]);
-                let [left, right] = block.extract.pair_mut(pair).map(|plane| &mut plane[frames.clone()]);
-                extract_from_pair(input, left, right, self.ramp, phase, &mut self.pair_filter, fade);
-            }
-            if let Some(center) = center {
-                let (input, extract) = (&block.input[center][frames.clone()], &mut block.extract[center][frames]);
-                extract.copy_from_slice(input);
-                self.center_filter.filter(extract, fade);
-                extract.iter_mut().zip(input).for_each(|(kept, whole)| *kept = whole - *kept);
-            }
+            self.extract(&mut block, frames, phase);
         }
     }
 
@@ -139,15 +159,32 @@ fn extract_from_pair(
     filter: &mut FadingFilter,
     fade: Option<[f32; 2]>,
 ) {
-    // `left` holds all that comes from the singer's direction, and `right` the part of it that stays.
-    for (i, ((whole, left), right)) in left.iter_mut().zip(input[0]).zip(input[1]).enumerate() {
-        let direction = ramp.at(phase + i);
-        *whole = direction[0] * left + direction[1] * right;
+    if ramp.is_level() {
+        let direction = ramp.at(0);
+        extract_along(|_| direction, input, left, right, filter, fade);
+    } else {
+        extract_along(|frame| ramp.at(phase + frame), input, left, right, filter, fade);
     }
-    right.copy_from_slice(left);
+}
+
+#[inline(always)]
+fn extract_along(
+    direction: impl Fn(usize) -> [f32; 2],
+    input: [&[f32]; 2],
+    left: &mut [f32],
+    right: &mut [f32],
+    filter: &mut FadingFilter,
+    fade: Option<[f32; 2]>,
+) {
+    // `left` holds all that comes from the singer's direction, and `right` the part of it that stays.
+    for (i, (((whole, kept), left), right)) in left.iter_mut().zip(&mut *right).zip(input[0]).zip(input[1]).enumerate()
+    {
+        *whole = direction(i)[0] * left + direction(i)[1] * right;
+        *kept = *whole;
+    }
     filter.filter(right, fade);
     for (i, (left, right)) in left.iter_mut().zip(right).enumerate() {
-        let (direction, voice) = (ramp.at(phase + i), *left - *right);
-        (*left, *right) = (direction[0] * voice, direction[1] * voice);
+        let voice = *left - *right;
+        (*left, *right) = (direction(i)[0] * voice, direction(i)[1] * voice);
     }
 }

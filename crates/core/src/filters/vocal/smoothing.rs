@@ -24,6 +24,10 @@ impl Smoother {
         Self { current: None, share: 1.0 - (-1.0 / (steps_per_second * SMOOTHING_SECONDS)).exp() }
     }
 
+    pub fn has_reached(&self, pan: f32) -> bool {
+        self.current.is_some_and(|current| current.pan == pan)
+    }
+
     /// Returns nothing once it has arrived.
     pub fn step(&mut self, target: Singer) -> Option<Step> {
         let Some(from) = self.current else {
@@ -53,6 +57,11 @@ impl GainRamp {
         };
         let slopes = [0, 1].map(|side| (to[side] - from[side]) / ControlPeriods::FRAMES as f32);
         *self = Self { gains: from, slopes };
+    }
+
+    #[inline(always)]
+    pub fn is_level(&self) -> bool {
+        self.slopes == [0.0; 2]
     }
 
     #[inline(always)]

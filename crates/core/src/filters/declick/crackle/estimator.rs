@@ -6,8 +6,9 @@
 use multiversion::multiversion;
 
 use super::features::{self, MARGIN, Peak};
+use super::short_solver::ShortSolver;
 use crate::filters::declick::features::TAPS;
-use crate::filters::declick::repair::{ClickModel, Solver};
+use crate::filters::declick::repair::ClickModel;
 use crate::neural::{Dense, WeightFile, relu};
 use crate::signal::math;
 
@@ -28,7 +29,7 @@ impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
         Self(WeightFile::read(name, bytes, |file| std::array::from_fn(|i| file.dense(widths[i + 1], widths[i]))))
     }
 
-    pub fn estimate(&self, peak: &Peak<'_>, solver: &mut Solver) -> Option<[f32; ROWS]> {
+    pub fn estimate(&self, peak: &Peak<'_>, solver: &mut ShortSolver) -> Option<[f32; ROWS]> {
         let features = &mut [0.0; features::count(TAPS)][..features::count(ROWS)];
         let size = describe::<ROWS, CELL>(peak, features);
         // In units of the click's size, which keeps the numbers near 1.
@@ -46,7 +47,7 @@ impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
         precision: &[f32; TAPS],
         mut pull: [f32; ROWS],
         boldness: f32,
-        solver: &mut Solver,
+        solver: &mut ShortSolver,
     ) -> Option<[f32; ROWS]> {
         let ([first, second, last], [mut a, mut b]) = (&self.0, [[0.0; WIDEST]; 2]);
         let (hidden, deeper) = (&mut a[..first.outputs()], &mut b[..second.outputs()]);
@@ -94,7 +95,7 @@ impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
     pub fn assert_matches_the_trainer(&self, fixture: &[u8]) {
         let [features, row, pull, expected] = crate::testing::read_fixture(fixture);
         let precision = std::array::from_fn(|lag| row.get(lag).copied().unwrap_or(0.0));
-        let click = self.solve(&features, &precision, pull.try_into().unwrap(), 0.0, &mut Solver::new());
+        let click = self.solve(&features, &precision, pull.try_into().unwrap(), 0.0, &mut ShortSolver::new());
         crate::testing::assert_close(&click.unwrap(), &expected, 0.01 * math::peak(&expected));
     }
 }

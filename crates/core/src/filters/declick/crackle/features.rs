@@ -1,5 +1,8 @@
 //! Describes a peak to the estimator's network. Nothing depends on the level or on the polarity.
 
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use fearless_simd_macros::simd;
+
 use super::peaks::Density;
 use super::{Lines, Wear};
 use crate::filters::declick::features::TAPS;
@@ -68,12 +71,7 @@ pub fn describe<const ROWS: usize, const CELL: usize>(peak: &Peak<'_>, mut featu
     // An attack goes on, and a click does not.
     let (levels, inverse_power) = (next(2 * CELLS), 1.0 / (CELL as f32 * size * size));
     let around = &audio[peak.start + peak.lead - CELLS / 2 * CELL + CELL / 2 - 2..];
-    for (cell, levels) in levels.as_chunks_mut::<2>().0.iter_mut().enumerate() {
-        let x = &around[cell * CELL..][..CELL + 2];
-        let slopes: [f32; CELL] = std::array::from_fn(|i| x[i + 2] - x[i + 1]);
-        let bends: [f32; CELL] = std::array::from_fn(|i| x[i + 2] - 2.0 * x[i + 1] + x[i]);
-        *levels = [math::dot(&slopes, &slopes), math::dot(&bends, &bends)];
-    }
+    dispatch!(Level::new(), simd => cell_powers::<_, CELL>(simd, around, levels));
     levels.iter_mut().for_each(|level| *level = 0.3 * math::ln(*level * inverse_power + 1e-5));
 
     next(COLOURS).copy_from_slice(&peak.music.colours);
@@ -93,4 +91,30 @@ pub fn describe<const ROWS: usize, const CELL: usize>(peak: &Peak<'_>, mut featu
     ];
     next(SCALARS).iter_mut().zip(ratios).for_each(|(out, ratio)| *out = 0.6 * math::ln(ratio));
     sign * size
+}
+
+/// For each cell, the energy of the audio's slope and that of its bend.
+#[simd]
+fn cell_powers<S: Simd, const CELL: usize>(simd: S, x: &[f32], powers: &mut [f32]) {
+    let x = &x[..CELLS * CELL + 2];
+    for (half, powers) in powers.as_chunks_mut::<CELLS>().0.iter_mut().enumerate() {
+        let mut sums = [f32x16::splat(simd, 0.0); CELLS];
+        for (cell, [slopes, bends]) in sums.as_chunks_mut().0.iter_mut().enumerate() {
+            for at in (0..CELL).step_by(16) {
+                let x = &x[(half * CELLS / 2 + cell) * CELL + at..][..18];
+                let now = f32x16::from_slice(simd, &x[1..17]);
+                let slope = f32x16::from_slice(simd, &x[2..]) - now;
+                let bend = slope - now + f32x16::from_slice(simd, &x[..16]);
+                (*slopes, *bends) = (slope.mul_add(slope, *slopes), bend.mul_add(bend, *bends));
+            }
+        }
+        // Adding neighbouring lanes four times over leaves each vector's sum in a lane of one.
+        for count in [8, 4, 2, 1] {
+            for index in 0..count {
+                let (even, odd) = sums[2 * index].deinterleave(sums[2 * index + 1]);
+                sums[index] = even + odd;
+            }
+        }
+        sums[0].store_array(powers);
+    }
 }

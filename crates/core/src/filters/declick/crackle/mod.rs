@@ -7,14 +7,15 @@ mod estimator;
 mod features;
 mod peaks;
 mod restraint;
+mod short_solver;
 mod thumps;
 mod ticks;
 #[cfg(feature = "training")]
 mod training;
 
 use super::candidates::BLOCK;
-use super::repair::Solver;
 use crate::signal::{DelayLine, math};
+pub use short_solver::ShortSolver;
 use thumps::Thumps;
 use ticks::Ticks;
 
@@ -72,11 +73,12 @@ pub struct Crackle {
 }
 
 impl Crackle {
-    pub fn new() -> Self {
+    /// The low band is repaired in every other block. Staggering some channels evens out the work.
+    pub fn new(is_staggered: bool) -> Self {
         Self {
             lines: Lines::new(HELD),
             ticks: Ticks::new(),
-            thumps: Thumps::new(),
+            thumps: Thumps::new(is_staggered),
             click_power: 0.0,
             #[cfg(feature = "training")]
             tracer: training::Tracer::new(),
@@ -84,7 +86,7 @@ impl Crackle {
     }
 
     /// Takes a block of input, and the same after the first pass. Gives the damage in the block `LATENCY` earlier.
-    pub fn process(&mut self, raw: &[f32], repaired: &[f32], wear: Wear, solver: &mut Solver) -> &[f32] {
+    pub fn process(&mut self, raw: &[f32], repaired: &[f32], wear: Wear, solver: &mut ShortSolver) -> &[f32] {
         self.lines.audio.push(repaired);
         let power = subtract(self.lines.removed.advance(BLOCK), raw, repaired);
         self.click_power = math::approach(self.click_power, power, 1.0 / MEMORY_BLOCKS);

@@ -30,12 +30,8 @@ pub fn measure(views: [&mut [f32]; 2], boldness: f32, heights: &mut [f32]) -> [f
 }
 
 /// The highest sample within `reach` of the first that is over the threshold, which has to lie in `range`.
-#[multiversion(targets = "simd")]
 pub fn next(heights: &[f32], range: std::ops::Range<usize>, reach: usize) -> Option<usize> {
-    let rest = heights.get(range.clone())?;
-    let calm = rest.as_chunks::<16>().0.iter().take_while(|cell| !cell.iter().fold(false, |any, &x| any | (x > 1.0)));
-    let skipped = 16 * calm.count();
-    let first = range.start + skipped + rest[skipped..].iter().position(|&height| height > 1.0)?;
+    let first = range.start + math::first_above(heights.get(range)?, 1.0)?;
     (first..first + reach).reduce(|best, at| if heights[at] > heights[best] { at } else { best })
 }
 

@@ -10,8 +10,8 @@ use super::estimator::Estimator;
 use super::features::{COLOURS, MARGIN, Music, Peak, Record};
 use super::peaks::{self, Density};
 use super::restraint::Restraint;
+use super::short_solver::ShortSolver;
 use crate::filters::declick::candidates::BLOCK;
-use crate::filters::declick::repair::Solver;
 use crate::signal::fft::{Complex, RealFft};
 use crate::signal::math;
 
@@ -79,6 +79,7 @@ pub struct Thumps {
     fft: RealFft,
     density: Density,
     restraint: Restraint,
+    is_staggered: bool,
     is_hop_whole: bool,
 }
 
@@ -92,7 +93,7 @@ struct Views {
 }
 
 impl Thumps {
-    pub fn new() -> Self {
+    pub fn new(is_staggered: bool) -> Self {
         LazyLock::force(&ESTIMATOR);
         LazyLock::force(&TABLES);
         Self {
@@ -100,12 +101,13 @@ impl Thumps {
             fft: RealFft::new(FRAME),
             density: Density::default(),
             restraint: Restraint::default(),
-            is_hop_whole: true,
+            is_staggered,
+            is_hop_whole: !is_staggered,
         }
     }
 
     /// The last `unsettled` samples of the lines may still change.
-    pub fn repair(&mut self, lines: &mut Lines, unsettled: usize, record: Record, solver: &mut Solver) {
+    pub fn repair(&mut self, lines: &mut Lines, unsettled: usize, record: Record, solver: &mut ShortSolver) {
         let end = lines.audio.values().len() - unsettled;
         let newest = end - BLOCK - (FILTER_TAPS - DECIMATION)..end;
         decimate(self.low.audio.advance(LOW_BLOCK), &lines.audio.values()[newest.clone()], &TABLES.low_pass);
@@ -185,7 +187,8 @@ impl Thumps {
 
     pub fn clear(&mut self) {
         self.low.clear();
-        (self.density, self.restraint, self.is_hop_whole) = (Density::default(), Restraint::default(), true);
+        (self.density, self.restraint, self.is_hop_whole) =
+            (Density::default(), Restraint::default(), !self.is_staggered);
     }
 }
 

@@ -9,8 +9,8 @@ use super::estimator::Estimator;
 use super::features::{CELLS, COLOURS, MARGIN, Music, Peak, Record};
 use super::peaks::{self, Density};
 use super::restraint::Restraint;
+use super::short_solver::ShortSolver;
 use crate::filters::declick::candidates::{BLOCK, HANN};
-use crate::filters::declick::repair::Solver;
 use crate::signal::lpc::{autocorrelation, correlate, fold_in_pre_emphasis, levinson, time_reversed};
 use crate::signal::math;
 
@@ -52,7 +52,7 @@ impl Ticks {
     }
 
     /// In the block that ends `AHEAD` before the lines do.
-    pub fn repair(&mut self, lines: &mut Lines, record: Record, solver: &mut Solver) {
+    pub fn repair(&mut self, lines: &mut Lines, record: Record, solver: &mut ShortSolver) {
         let audio = lines.audio.values();
         let view_start = audio.len() - AHEAD - BLOCK - BORDER;
         let taps = whitener(&audio[view_start + VIEW / 2 - HANN.len() / 2..]);
