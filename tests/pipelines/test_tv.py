@@ -73,6 +73,21 @@ def test_a_constant_rate_keeps_every_other_packet_in_its_place(tmp_path, codec):
     assert len(on_pid(output, NULL_PID)) > 100
 
 
+def test_aac_keeps_its_treble_and_its_stereo_image(tmp_path):
+    # A tone on each side, close enough for intensity stereo to merge them, after a second of quiet.
+    tones = "|".join(
+        f"gte(t\\,1)*0.1*sin(2*PI*{hertz}*t)+0.003*random({side})" for side, hertz in enumerate((9000, 9100))
+    )
+    source = f"aevalsrc={tones}+gte(t\\,1)*0.1*sin(2*PI*17000*t):s=48000:d=4"
+    encoding = ["-c:a", "aac", "-aac_is", 0, "-b:a", "256k", "-f", "mpegts", "-"]
+    data = ffmpeg("-f", "lavfi", "-i", source, *encoding)
+    before, after = (
+        np.frombuffer(ffmpeg("-i", saved(tmp_path, stream), "-f", "f32le", "-"), "<f4")[: 2 * 3 * 48_000]
+        for stream in (data, relayed(data)[0])
+    )
+    assert level(after - before / 2) < level(after) - 25
+
+
 def test_lost_packets_and_garbage_are_survived(tmp_path):
     random, data = np.random.default_rng(1), packets(broadcast("aac", seconds=9))
     damaged = [packet for packet in data[: len(data) // 3] if random.random() > 0.1]

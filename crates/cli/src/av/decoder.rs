@@ -4,7 +4,7 @@ use ffmpeg::codec::Context;
 use ffmpeg::ffi::{self, AVSampleFormat};
 use ffmpeg::{decoder, frame};
 
-use super::{AGAIN, Codec, Converter, Error, Packet, Result, Sound, StreamInfo, static_name};
+use super::{AGAIN, Converter, Error, Packet, Result, Sound, StreamInfo, static_name};
 
 pub struct Decoded {
     pub sound: Sound,
@@ -30,24 +30,23 @@ impl Decoder {
         let mut context = Context::from_parameters(stream.parameters.clone())?;
         // SAFETY: the context is valid. With a time base, it takes skipped samples off the timestamps.
         unsafe { (*context.as_mut_ptr()).pkt_timebase = stream.time_base.0 };
-        Self::open(context, stream.codec())
+        // SAFETY: the decoder is null or static.
+        Self::open(context, unsafe { ffmpeg::Codec::from_raw(ffi::avcodec_find_decoder(stream.codec().0)) })
     }
 
     /// For a codec whose frames describe themselves.
-    pub fn for_codec(codec: Codec) -> Result<Self> {
-        Self::open(Context::new(), codec)
+    pub fn named(name: &str) -> Result<Self> {
+        Self::open(Context::new(), decoder::find_by_name(name))
     }
 
-    fn open(mut context: Context, codec: Codec) -> Result<Self> {
-        // SAFETY: the context is valid, and the decoder null or static.
-        let found = unsafe {
-            // These formats' checksums are right, so a wrong one means damage.
-            if ["flac", "wavpack", "tta", "ac3", "eac3"].contains(&codec.name()) {
-                (*context.as_mut_ptr()).err_recognition |= ffi::AV_EF_CRCCHECK | ffi::AV_EF_EXPLODE;
-            }
-            ffmpeg::Codec::from_raw(ffi::avcodec_find_decoder(codec.0))
-        };
-        let decoder = context.decoder().open_as(found.ok_or(Error::DecoderNotFound)?)?;
+    fn open(mut context: Context, found: Option<ffmpeg::Codec>) -> Result<Self> {
+        let found = found.ok_or(Error::DecoderNotFound)?;
+        // These formats' checksums are right, so a wrong one means damage.
+        if ["flac", "wavpack", "tta", "ac3", "eac3"].contains(&found.name()) {
+            // SAFETY: the context is valid.
+            unsafe { (*context.as_mut_ptr()).err_recognition |= ffi::AV_EF_CRCCHECK | ffi::AV_EF_EXPLODE };
+        }
+        let decoder = context.decoder().open_as(found)?;
         Ok(Self { decoder, frame: frame::Audio::empty(), interleaver: None })
     }
 

@@ -1,5 +1,21 @@
 //! AAC in a transport stream (ISO/IEC 14496-3): its two wrappings, and a bit rate that follows the input's.
 
+use crate::av::Options;
+
+/// For FFmpeg's encoder, at about this many bits a second for each channel.
+pub fn encoder_options(bit_rate: u32) -> Options {
+    let options = [
+        ("aac_coder", "fast"),
+        // With this coder, noise substitution and intensity stereo add more error than their bits take away.
+        ("aac_pns", "0"),
+        ("aac_is", "0"),
+        // `RateControl` does the steering. The encoder's own codes a quiet frame six times over, to use up its bits.
+        ("flags", "+bitexact+qscale"),
+    ];
+    let bandwidth = ("cutoff", (12_000 + bit_rate / 16).to_string());
+    options.map(|(name, value)| (name, value.into())).into_iter().chain([bandwidth]).collect()
+}
+
 /// `config` is the encoder's AudioSpecificConfig: the object type, the rate's index, and the channels.
 pub fn adts(config: [u8; 2], original: &[u8], frame: &[u8]) -> Vec<u8> {
     let config = u16::from_be_bytes(config);
@@ -48,7 +64,9 @@ pub struct RateControl {
 
 impl RateControl {
     const AVERAGED_FRAMES: f64 = 100.0;
-    const REPAID_OVER_FRAMES: f64 = 25.0;
+    const REPAID_OVER_FRAMES: f64 = 12.0;
+    /// The encoder's frames are smaller than it is asked for, by about this much.
+    const SHORTFALL: f64 = 1.2;
 
     pub fn allow(&mut self, bytes: usize) {
         self.frames = (self.frames + 1.0).min(Self::AVERAGED_FRAMES);
@@ -58,10 +76,10 @@ impl RateControl {
     pub fn spend(&mut self, bytes: usize, allowed: usize) {
         // Room that was not used is gone, and a debt that cannot be repaid is let go.
         let most = self.mean_bytes * Self::REPAID_OVER_FRAMES / 2.0;
-        self.debt = (self.debt + bytes as f64 - allowed as f64).clamp(-most / 4.0, most);
+        self.debt = (self.debt + bytes as f64 - allowed as f64).clamp(-most / 2.0, most);
     }
 
-    pub fn bytes_per_frame(&self) -> f64 {
-        self.mean_bytes - self.debt / Self::REPAID_OVER_FRAMES
+    pub fn bytes_to_ask_for(&self) -> f64 {
+        Self::SHORTFALL * (self.mean_bytes - self.debt / Self::REPAID_OVER_FRAMES)
     }
 }

@@ -8,7 +8,7 @@ use stagehand_core::{Input, duration_of};
 use super::aac::{self, RateControl};
 use super::frames::Framing;
 use super::statistics::Statistics;
-use crate::av::{self, Codec, Decoded, Decoder, Encoder, EncoderSettings, Packet, Sound};
+use crate::av::{self, Decoded, Decoder, Encoder, EncoderSettings, Packet, Sound};
 use crate::chain::Chain;
 use crate::running_chain::RunningChain;
 use crate::{ac3, encoders};
@@ -124,7 +124,7 @@ impl Recoder {
 
     fn decode(&mut self, framing: Framing, frame: &[u8]) -> Option<(Decoded, u32)> {
         if self.decoder.as_ref().is_none_or(|(own, _)| *own != framing) {
-            self.decoder = Some((framing, Decoder::for_codec(Codec::named(decoder_name(framing))?).ok()?));
+            self.decoder = Some((framing, Decoder::named(decoder_name(framing)).ok()?));
         }
         let (decoder, mut frames) = (&mut self.decoder.as_mut()?.1, Vec::new());
         decoder.decode(Some(&Packet::copy(frame)), &mut frames).ok()?;
@@ -247,10 +247,10 @@ impl Format {
                 ("libtwolame", self.bit_rate, Vec::new())
             }
             Framing::Mp2 | Framing::OtherMpeg => ("mp2", self.bit_rate, Vec::new()),
-            // The first frame may be silence, and the encoder fixes its bandwidth when it is opened.
             Framing::Adts | Framing::Latm => {
-                let options = [("aac_coder", "fast"), ("aac_pns", "0"), ("flags", "+bitexact")];
-                ("aac", 64_000 * channels, options.map(|(name, value)| (name, value.into())).into())
+                // The first frame may be silence, and the encoder fixes its bandwidth when it is opened.
+                let per_channel = (self.bit_rate / channels).clamp(64_000, 128_000);
+                ("aac", 64_000 * channels, aac::encoder_options(per_channel))
             }
         };
         EncoderSettings { encoder: encoder.into(), sound, bit_rate, significant_bits: 0, global_header: false, options }
@@ -281,7 +281,7 @@ impl Run {
             }
             if self.format.framing.is_aac() {
                 let frames_per_second = f64::from(self.format.sound.rate) / self.format.frames as f64;
-                let bit_rate = (8.0 * self.rate_control.bytes_per_frame() * frames_per_second) as i64;
+                let bit_rate = (8.0 * self.rate_control.bytes_to_ask_for() * frames_per_second) as i64;
                 // Quiet input costs few bits, and the sound that follows it must not start from that.
                 self.encoder.set_option("b", bit_rate.max(16_000 * self.encoder.sound().channels as i64))?;
             }
@@ -298,11 +298,10 @@ impl Run {
         {
             let packets: Vec<_> = self.encoded.drain(..packets_per_frame).collect();
             let wrap = |header: [u8; 4]| {
-                packets
-                    .iter()
-                    .flat_map(|packet| self.wrapped(header, packet.data().unwrap_or_default()))
-                    .take(cut_at.unwrap_or(usize::MAX))
-                    .collect::<Vec<_>>()
+                let frames = packets.iter().map(|packet| self.wrapped(header, packet.data().unwrap_or_default()));
+                let mut joined = frames.collect::<Vec<_>>().concat();
+                joined.truncate(cut_at.unwrap_or(usize::MAX));
+                joined
             };
             let outcome = header.map(wrap);
             outcome.iter().for_each(|frame| self.rate_control.spend(frame.len(), bytes * self.format.growth()));
@@ -330,7 +329,8 @@ impl Run {
 
 fn decoder_name(framing: Framing) -> &'static str {
     match framing {
-        Framing::Mp2 | Framing::OtherMpeg => "mp2",
+        // The default decoder rounds to 16 bits, and is slower.
+        Framing::Mp2 | Framing::OtherMpeg => "mp2float",
         Framing::Ac3 => "ac3",
         Framing::Eac3 => "eac3",
         Framing::Adts => "aac",
