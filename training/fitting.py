@@ -9,14 +9,16 @@ from typing import ParamSpec, TypeVar
 import torch
 from torch import Tensor, nn
 
+from muon import Muon
+
 REPORT_EVERY = 200
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
 def fast_precision(wanted: bool) -> torch.dtype:
-    """bfloat16 where the processor has a matrix unit for it; elsewhere it is no faster."""
-    return torch.bfloat16 if wanted and torch.cpu._is_amx_tile_supported() else torch.float32
+    """bfloat16 where the processor has instructions for it; elsewhere it is no faster."""
+    return torch.bfloat16 if wanted and torch.cpu._is_avx512_bf16_supported() else torch.float32
 
 
 @contextmanager
@@ -33,11 +35,8 @@ def fused(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
 
 def fit(model: nn.Module, next_loss: Callable[[], Tensor], steps: int, checkpoint: Path, rate: float = 2e-3) -> None:
     """Trains up to `steps`, going on from `checkpoint` if it exists."""
-    matrices = [p for p in model.parameters() if p.ndim == 2]
-    optimisers = [
-        torch.optim.Muon(matrices, lr=rate, weight_decay=0.05, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.Adam([p for p in model.parameters() if p.ndim != 2], lr=rate),
-    ]
+    for_matrices = Muon([p for p in model.parameters() if p.ndim == 2], fast_precision(True))
+    for_others = torch.optim.Adam([p for p in model.parameters() if p.ndim != 2])
     first = 0
     if checkpoint.exists():
         first, state = torch.load(checkpoint)
@@ -49,9 +48,10 @@ def fit(model: nn.Module, next_loss: Callable[[], Tensor], steps: int, checkpoin
         model.zero_grad()
         loss.backward()
         nn.utils.clip_grad_norm_(model.parameters(), 1.0)
-        for optimiser in optimisers:
-            optimiser.param_groups[0]["lr"] = rate * min(1, (step - first) / 50, 0.02 + 1.5 * (1 - step / steps))
-            optimiser.step()
+        rate_now = rate * min(1, (step - first) / 50, 0.02 + 1.5 * (1 - step / steps))
+        for_matrices.step(rate_now)
+        for_others.param_groups[0]["lr"] = rate_now
+        for_others.step()
         total += loss.item()
         if step % REPORT_EVERY == 0 or step == steps:
             print(f"{checkpoint.stem} {step}/{steps} loss {total / REPORT_EVERY:.4f} {time.monotonic() - began:.0f} s")

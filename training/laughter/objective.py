@@ -67,4 +67,4 @@ def loss(model: LaughterNetwork, stage: Stage, size: int) -> Tensor:
     detection = (wrong[..., :2] * certainty[..., :2] * loudness[..., None] * torch.tensor([1, 0.4])).mean()
     audible = pooled(mixture[:, :decided, 0], GROUPS) > 1e-9 / scale[..., None]
     background = (wrong[..., 2:] * audible * certainty[..., 2:]).mean()
-    return 3 * separation + detection + 0.1 * background
+    return 4 * separation + detection + 0.1 * background

@@ -43,7 +43,7 @@ class Stage:
     def __init__(self, sources: Sources, rng: Random, frames: int) -> None:
         self.sources, self.rng, self.frames = sources, rng, frames
         s = sources
-        self.music = ((s.music, 6), (s.backings, 1.2), (s.sampled_instruments, 2), (s.instruments, 1))
+        self.music = ((s.music, 6), (s.backings, 1.2), (s.sampled_instruments, 2), (s.instruments, 0.8), (s.chords, 1))
         self.talk = ((s.speech, 6), (s.quiet_shows, 1.5))
 
     def add_line(self, tracks: Tracks, at: int) -> int:
@@ -124,8 +124,8 @@ class Stage:
             if rng.random() > 0.15:
                 length = self.add_reaction(tracks, at, audience_level * power_gain(rng, -3, 3))
                 at += max(8, length - LAYOUT.frames_in(rng.uniform(-0.2, 1.8)))
-        if rng.random() < 0.35:
-            tracks.add_background(self.bed(one_of(rng, *self.music), -20, -3, 0.15))
+        if rng.random() < 0.45:
+            tracks.add_background(self.bed(one_of(rng, *self.music), -18, -2, 0.15))
         if rng.random() < 0.2:
             tracks.add_background(self.bed(s.ambience, -32, -10, 0.3))
 

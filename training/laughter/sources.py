@@ -98,6 +98,20 @@ def built_crowds(paths: list[Path], rng: Random) -> Iterator[Array]:
         yield broadcast(crowd, rng, 0.95, (-4, 12))
 
 
+def held_chords(rng: Random) -> Iterator[Array]:
+    """Pads, organs and hums, which stand still for longer than a laugh lasts. The recorded music seldom does."""
+    times = np.arange(7 * RATE, dtype=np.float32) / RATE
+    for _ in range(250):
+        root, darkness, x = log_uniform(rng, 50, 600), rng.uniform(0.6, 3), np.zeros((len(times), 2), np.float32)
+        vibrato = rng.choice([0, 0, 1e-4]) * np.sin(2 * np.pi * rng.uniform(4, 7) * times)
+        for semitones in rng.choice([0, 3, 4, 5, 7, 10, 12, 15, 16, 19, 24], rng.integers(1, 6), replace=False):
+            phase = (2 * np.pi * root * 2 ** (semitones / 12) * (times + vibrato)).astype(np.float32)
+            partials = range(1, min(int(log_uniform(rng, 2, 20)), int(8000 / root / 2 ** (semitones / 12))) + 1)
+            note = sum((np.sin(k * phase) * gain(rng.normal(0, 3)) / k**darkness for k in partials), 0 * times)
+            x += panned((note * np.exp(-times * rng.choice([0, 0, 0.3])))[:, None], rng.uniform(-0.7, 0.7))
+        yield packed(broadcast(x, rng, 0.4, (-15, 5))[: len(x)])
+
+
 @dataclass
 class Sources:
     speech: Pool
@@ -109,6 +123,7 @@ class Sources:
     rooms: Pool
     backings: Pool
     sampled_instruments: Pool
+    chords: Pool
     quiet_shows: Pool
     boos: Pool
     applause: Pool
@@ -128,6 +143,7 @@ def gather(bank: Bank) -> Sources:
         music=pool("music", as_recorded),
         instruments=pool("instruments", at_speeds),
         sampled_instruments=pool("sampled-instruments", as_recorded),
+        chords=bank.cached("chords", held_chords),
         backings=pool("stems", backings),
         rooms=pool("rooms", at_speeds),
         ambience=pool("other", as_recorded),

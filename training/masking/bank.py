@@ -61,14 +61,15 @@ class Bank:
         return [path for path in paths if held_out(path) == self.validation] or paths
 
     def cached(self, name: str, prepare: Callable[[Random], Iterable[Array]]) -> Pool:
-        path = self.cache / f"{name}.npz"
-        if not path.exists():
+        """The clips are mapped from disk, so that trainers that run side by side share them."""
+        values, lengths = self.cache / f"{name}.npy", self.cache / f"{name}-lengths.npy"
+        if not lengths.exists():
             print(f"preparing {name}")
             clips = list(prepare(np.random.default_rng([self.seed, zlib.crc32(name.encode())])))
             self.cache.mkdir(parents=True, exist_ok=True)
-            np.savez(path.with_suffix(".partial.npz"), *clips)
-            path.with_suffix(".partial.npz").replace(path)
-        return Pool(list(np.load(path).values()))
+            np.save(values, np.concatenate(clips) if clips else np.zeros(0))
+            np.save(lengths, np.array([len(clip) for clip in clips], int))
+        return Pool(np.split(np.asarray(np.load(values, mmap_mode="c")), np.cumsum(np.load(lengths))[:-1]))
 
     def pool(self, kind: str, vary: Variation, pack: Callable[[Array], Array]) -> Pool:
         def prepare(rng: Random) -> Iterable[Array]:

@@ -20,9 +20,11 @@ DECODER_CHANNELS, BAND_CONTEXT, BAND_WIDTH = 32, 8, 16
 def convolved(layer: nn.Linear, x: Tensor, taps: int, stride: int, lag: int) -> Tensor:
     """On batch x frames x positions x channels, over each frame and the one `lag` before it."""
     kernel = layer.weight.view(layer.out_features, 2, taps, -1).permute(0, 3, 1, 2)
-    padding = (lag, (taps - stride) // 2)
-    y = functional.conv2d(x.permute(0, 3, 1, 2), kernel, layer.bias, (1, stride), padding, (lag, 1))
-    return y.permute(0, 2, 3, 1)[:, : x.shape[1]]
+    # Frames that lie `lag` apart become clips of their own, since a dilated convolution learns several times slower.
+    whole = functional.pad(x, (0, 0, 0, 0, 0, -x.shape[1] % lag)) if x.shape[1] % lag else x
+    strands = whole.unflatten(1, (-1, lag)).transpose(1, 2).flatten(0, 1)
+    y = functional.conv2d(strands.permute(0, 3, 1, 2), kernel, layer.bias, (1, stride), (1, (taps - stride) // 2))
+    return y.permute(0, 2, 3, 1)[:, :-1].unflatten(0, (-1, lag)).transpose(1, 2).flatten(1, 2)[:, : x.shape[1]]
 
 
 class VoiceNetwork(nn.Module):

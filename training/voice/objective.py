@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -18,10 +19,17 @@ from .scenes import Studio
 FRAMES_IN_BATCH = 1536
 SHORT_CLIP, LONG_CLIP = 96, 384
 # Making a batch takes as long as learning from it, so most steps repeat an earlier one.
-NEW_SHARE, REMEMBERED_BATCHES = 0.4, 100
+NEW_SHARE, REMEMBERED_BATCHES = 0.5, 100
 BIN_HERTZ = np.arange(LAYOUT.hop + 1) * RATE / (2 * LAYOUT.hop)
 # Above two thirds of the bins, recordings at 16 kHz are empty.
 THIRD = LAYOUT.hop // 3
+
+
+class Costs(NamedTuple):
+    # What leaving some of the voice in the rest costs, against taking as much of the rest with the voice.
+    leak_weight: float
+    # An error of this share of the power is good enough. The less it is, the more do clips with no voice count.
+    negligible: float
 
 
 def bin_gains(band_powers: Array) -> Array:
@@ -41,7 +49,7 @@ def equalisers(rng: Random) -> Array:
 def equalised(audio: list[Array], gains: Tensor) -> tuple[Tensor, Tensor]:
     """Spectra, and gains for them that leave the level as it was."""
     parts = spectra(torch.from_numpy(np.stack(audio)))
-    powers = parts[:, ::4].square().sum(dim=(1, -1)) + 1e-20
+    powers = parts[:, ::4].square().sum(dim=1).sum(dim=-1) + 1e-20
     scale = (powers.sum(dim=(1, 2)) / (powers * gains**2).sum(dim=(1, 2))).sqrt().clamp_max(10)
     return parts, (gains * scale[:, None, None])[:, None]
 
@@ -59,7 +67,7 @@ def mixed(voice: Tensor, voice_gains: Tensor, rest: Tensor, rest_gains: Tensor, 
 
 
 @fused
-def clip_errors(logits: Tensor, total: Tensor, rest: Tensor, shared: Tensor, leak_weight: float) -> Tensor:
+def clip_errors(logits: Tensor, total: Tensor, rest: Tensor, shared: Tensor, costs: Costs) -> Tensor:
     """In bels of the mixture's power. All are batch x frames x (mid, side) x bands."""
     masks = logits.sigmoid()
     scale = 1 / (total.sum(dim=(2, 3), keepdim=True).mean(dim=1, keepdim=True) + 1e-12)
@@ -68,16 +76,15 @@ def clip_errors(logits: Tensor, total: Tensor, rest: Tensor, shared: Tensor, lea
     least = ((rest - 2 * ideal * shared + ideal**2 * total) * scale).sum(dim=(2, 3)).mean(dim=1)
     # Lifts quiet bands and moments, which the ear hears well beyond their share of the power.
     weight = total * scale + 0.012 * (total * scale).sqrt()
-    error = (masks - ideal).square() * torch.where(masks > ideal, leak_weight, 1.0) * weight
-    return (error.sum(dim=(2, 3)).mean(dim=1) + least.clamp_min(0) + 0.004).log10()
+    error = (masks - ideal).square() * torch.where(masks > ideal, costs.leak_weight, 1.0) * weight
+    return (error.sum(dim=(2, 3)).mean(dim=1) + least.clamp_min(0) + costs.negligible).log10()
 
 
 @dataclass
 class Objective:
     model: VoiceNetwork
     studio: Studio
-    # What leaving some of the voice in the rest costs, against taking as much of the rest with the voice.
-    leak_weight: float
+    costs: Costs
     recent: deque[list[Tensor]] = field(default_factory=lambda: deque(maxlen=REMEMBERED_BATCHES))
 
     def new_batch(self) -> list[Tensor]:
@@ -100,4 +107,4 @@ class Objective:
         else:
             self.recent.append(self.new_batch())
             features, total, rest, shared = self.recent[-1]
-        return clip_errors(self.model(features), total, rest, shared, self.leak_weight).mean()
+        return clip_errors(self.model(features), total, rest, shared, self.costs).mean()

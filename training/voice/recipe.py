@@ -10,7 +10,7 @@ from masking.bands import RATE
 from masking.bank import Bank
 
 from .network import VoiceNetwork
-from .objective import Objective
+from .objective import Costs, Objective
 from .scenes import Film, Studio
 
 STEPS = 24_000
@@ -21,18 +21,17 @@ def export(model: VoiceNetwork, job: Job, name: str) -> None:
     weights.write_arrays(job.fixture(name), probe(RATE), model.run(probe(RATE)))
 
 
-def train(job: Job, name: str, scenes: type[Studio], leak_weight: float, voice_logits: float = 0) -> None:
+def train(job: Job, name: str, scenes: type[Studio], costs: Costs) -> None:
     model = VoiceNetwork()
 
     def objective(validation: bool) -> Objective:
         # Both networks draw on the same prepared clips.
         bank = Bank(job.roots, job.work.parent / "voice", job.seed, validation)
-        return Objective(model, scenes(bank, job.random(validation)), leak_weight)
+        return Objective(model, scenes(bank, job.random(validation)), costs)
 
     if job.start:
         weights.restore(job.start / f"{name}.bin", *model.layers())
     fit(model, objective(False), job.steps(STEPS), job.work / f"{name}.pt")
-    model.band_last.bias.data -= voice_logits
     export(model, job, name)
     held_out = objective(True)
     with torch.no_grad():
@@ -40,10 +39,9 @@ def train(job: Job, name: str, scenes: type[Studio], leak_weight: float, voice_l
 
 
 def train_vocals(job: Job) -> None:
-    # A trace of the singer spoils karaoke more than a slightly thinner backing does. On real songs the network is less
-    # sure of a voice than on mixtures, which the logits make up for.
-    train(job, "vocals", Studio, leak_weight=1.7, voice_logits=0.9)
+    # A trace of the singer spoils karaoke more than a slightly thinner backing does.
+    train(job, "vocals", Studio, Costs(leak_weight=1.8, negligible=0.025))
 
 
 def train_dialogue(job: Job) -> None:
-    train(job, "dialogue", Film, leak_weight=1.1)
+    train(job, "dialogue", Film, Costs(leak_weight=1.0, negligible=0.01))

@@ -8,7 +8,7 @@ from audio import Array, Random, gain
 from masking.bands import RATE
 from masking.bank import Bank, Pool, one_of
 
-from .sources import Backings, packed, spoken, sung, sung_once, transposed
+from .sources import Backings, packed, spoken, stacked, sung, sung_once, transposed, wobbled
 
 
 def levelled(x: Array, db: float) -> Array:
@@ -32,6 +32,12 @@ def interrupted(x: Array, rng: Random) -> Array:
     return x
 
 
+def chorused(x: Array, rng: Random) -> Array:
+    """With a wavering copy on each side, as a chorus or a doubler makes."""
+    left, right = (wobbled(x[:, 0], rng) * np.float32(gain(rng.uniform(-9, 1)) / 2) for _ in range(2))
+    return x + np.stack([left + right, left - right], axis=1)
+
+
 class Studio:
     """Singers, against a band."""
 
@@ -39,7 +45,7 @@ class Studio:
         pool = partial(bank.pool, pack=packed)
         self.rng, self.backings = rng, Backings(bank)
         self.singing, self.speech = pool("singing", sung), pool("speech", spoken)
-        self.synthetic_singing = pool("synthetic-singing", sung_once)
+        self.synthetic_singing, self.stacks = pool("synthetic-singing", sung_once), pool("singing", stacked)
 
     def music(self, length: int) -> Array:
         rng, backings = self.rng, self.backings
@@ -53,11 +59,12 @@ class Studio:
 
     def singer(self, length: int) -> Array:
         rng = self.rng
-        singers = (self.singing, 6), (self.backings.songs, 0.7), (self.synthetic_singing, 2)
-        x = placed(one_of(rng, *singers, (self.speech, 0.8)).filling(rng, length)[:, :2], rng, 0, 0)
+        singers = (self.singing, 5), (self.stacks, 3), (self.backings.songs, 0.6), (self.synthetic_singing, 1.2)
+        x = one_of(rng, *singers, (self.speech, 0.7)).filling(rng, length)[:, :2]
+        x = placed(chorused(x, rng) if rng.random() < 0.18 else x, rng, 0, rng.uniform(-2, 4))
         if rng.random() < 0.2:
             harmony = one_of(rng, *singers).filling(rng, length)[:, :2]
-            x += placed(harmony, rng, rng.uniform(-12, -3), 0, rng.uniform(-0.7, 0.7))
+            x += placed(harmony, rng, rng.uniform(-12, -1), 0, rng.uniform(-0.8, 0.8))
         return x
 
     def scene(self, length: int) -> tuple[Array, Array]:
@@ -67,7 +74,7 @@ class Studio:
             voice, rest = song[:, :2].copy(), levelled(song[:, 2:] + self.music(length) * gain(rng.uniform(-25, -3)), 0)
         else:
             voice, rest = self.singer(length), self.music(length)
-        voice *= gain(rng.normal(-2, 4)) * (rng.random() > 0.12)
+        voice *= gain(rng.normal(-1.5, 3.5)) * (rng.random() > 0.1)
         return interrupted(voice, rng) if rng.random() < 0.3 else voice, rest
 
 

@@ -11,6 +11,8 @@ from audio import Array, Random, at_speed, compressed, gain, load, log_uniform, 
 from masking.bands import RATE
 from masking.bank import Bank
 
+from . import harmony
+
 TAKE = 14 * RATE
 
 
@@ -62,6 +64,15 @@ def sung(paths: list[Path], rng: Random, versions: int = 8) -> Iterator[Array]:
 
 def sung_once(paths: list[Path], rng: Random) -> Iterator[Array]:
     return sung(paths, rng, 1)
+
+
+def stacked(paths: list[Path], rng: Random) -> Iterator[Array]:
+    for take in filter(None, map(harmony.analysed, takes(paths))):
+        for _ in range(3):
+            x = compressed(harmony.stack(take, rng), RATE, rng)
+            if rng.random() < 0.2:
+                x = np.tanh(x / x.std() * rng.uniform(0.3, 2))
+            yield reverberant(x, RATE, rng, log_uniform(rng, 0.4, 2.5), rng.uniform(-26, -3))[: len(x)]
 
 
 def spoken(paths: list[Path], rng: Random) -> Iterator[Array]:
