@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from media import BUILT, PIPELINES, command, ffmpeg, probe, streams
+from media import BUILT, PIPELINES, command, ffmpeg, level, probe, streams
 from transport import (
     AUDIO_PID,
     HALVE,
