@@ -77,6 +77,15 @@ fn sum_tiles<const POSITIONS: usize, const TILE: usize, const FUSED: bool>(
         }
     }
 
+    // As a closure, this would not be inlined, and would lose the caller's instruction set.
+    #[inline(always)]
+    fn write<const TILE: usize>(row: Option<(&mut [f32; TILE], f32)>, sums: [f32; TILE], floor: f32) {
+        let Some((outputs, bias)) = row else { return };
+        for (output, sum) in outputs.iter_mut().zip(sums) {
+            *output = math::max(sum + bias, floor);
+        }
+    }
+
     for tile in 0..POSITIONS / TILE {
         let [mut a, mut b, mut c, mut d, mut e, mut f] = [[0.0; TILE]; TOGETHER];
         for (input, weights) in inputs.iter().zip(&block[1..]) {
@@ -88,19 +97,13 @@ fn sum_tiles<const POSITIONS: usize, const TILE: usize, const FUSED: bool>(
             add::<TILE, FUSED>(&mut e, x, weights[4]);
             add::<TILE, FUSED>(&mut f, x, weights[5]);
         }
-        let mut outputs = outputs.iter_mut().zip(block[0]);
-        let mut write = |sums: [f32; TILE]| {
-            let Some((output, bias)) = outputs.next() else { return };
-            for (output, sum) in output.as_chunks_mut::<TILE>().0[tile].iter_mut().zip(sums) {
-                *output = math::max(sum + bias, floor);
-            }
-        };
-        write(a);
-        write(b);
-        write(c);
-        write(d);
-        write(e);
-        write(f);
+        let mut rows = outputs.iter_mut().map(|row| &mut row.as_chunks_mut::<TILE>().0[tile]).zip(block[0]);
+        write(rows.next(), a, floor);
+        write(rows.next(), b, floor);
+        write(rows.next(), c, floor);
+        write(rows.next(), d, floor);
+        write(rows.next(), e, floor);
+        write(rows.next(), f, floor);
     }
 }
 

@@ -14,6 +14,7 @@ pub type Complex = num_complex::Complex32;
 pub struct RealFft {
     forward: Arc<dyn Fft<f32>>,
     inverse: Arc<dyn Fft<f32>>,
+    /// For the bins below the middle one. Each serves its mirror image too.
     twiddles: Vec<Complex>,
     /// Even and odd samples as real and imaginary parts, or their transform and its first value again.
     packed: Aligned<Complex>,
@@ -21,8 +22,9 @@ pub struct RealFft {
 }
 
 impl RealFft {
-    /// `size` is even. There and back multiplies by it.
+    /// There and back multiplies by `size`.
     pub fn new(size: usize) -> Self {
+        assert!(size.is_multiple_of(4));
         let (mut planner, half) = (FftPlanner::new(), size / 2);
         let (forward, inverse) = (planner.plan_fft_forward(half), planner.plan_fft_inverse(half));
         let twiddle = |bin: usize| {
@@ -30,7 +32,7 @@ impl RealFft {
             Complex::new(-sin as f32, -cos as f32)
         };
         Self {
-            twiddles: (0..=half).map(twiddle).collect(),
+            twiddles: (0..half / 2).map(twiddle).collect(),
             packed: aligned(half + 1),
             scratch: aligned(forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())),
             forward,
@@ -71,14 +73,31 @@ fn add_unpacked(sum: &mut [f32], packed: &[Complex], window: &[f32]) {
 }
 
 /// Combines each bin with its mirror image. A `direction` of -1 undoes that.
-#[multiversion(targets = "simd")]
 fn untangle(out: &mut [Complex], bins: &[Complex], twiddles: &[Complex], direction: f32, scale: f32) {
-    let count = bins.len();
-    let (out, twiddles) = (&mut out[..count], &twiddles[..count]);
-    for i in 0..count {
-        let (bin, mirror) = (bins[i], bins[count - 1 - i].conj());
+    let middle = twiddles.len();
+    out[middle] = bins[middle].conj() * (2.0 * scale);
+    let (below, above) = out.split_at_mut(middle + 1);
+    untangle_pairs(below, above, bins, twiddles, direction, scale);
+}
+
+/// The halves are two arguments so that the compiler knows they do not overlap, and vectorises.
+#[multiversion(targets = "simd")]
+fn untangle_pairs(
+    below: &mut [Complex],
+    above: &mut [Complex],
+    bins: &[Complex],
+    twiddles: &[Complex],
+    direction: f32,
+    scale: f32,
+) {
+    let pairs = twiddles.len();
+    let (below, above) = (&mut below[..pairs], &mut above[..pairs]);
+    let (bins_below, bins_above) = (&bins[..pairs], &bins[pairs + 1..][..pairs]);
+    for i in 0..pairs {
+        let (bin, mirror) = (bins_below[i], bins_above[pairs - 1 - i].conj());
         let twiddle = Complex::new(twiddles[i].re, twiddles[i].im * direction);
-        out[i] = (bin + mirror + twiddle * (bin - mirror)) * scale;
+        let (even, odd) = (bin + mirror, twiddle * (bin - mirror));
+        (below[i], above[pairs - 1 - i]) = ((even + odd) * scale, (even - odd).conj() * scale);
     }
 }
 
