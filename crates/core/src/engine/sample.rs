@@ -177,7 +177,7 @@ fn decode_strided<S: Sample<BYTES>, const BYTES: usize, const CHANNELS: usize>(
     }
 }
 
-#[multiversion(targets("x86_64+avx2"))]
+#[multiversion(targets = "simd")]
 fn interleave<S: Sample<BYTES>, const BYTES: usize, const CHANNELS: usize>(planes: &Planes<S::Wide>, bytes: &mut [u8]) {
     let frames = bytes.as_chunks_mut::<BYTES>().0.as_chunks_mut::<CHANNELS>().0;
     let planes: [&[S::Wide]; CHANNELS] = std::array::from_fn(|channel| &planes[channel][..frames.len()]);
