@@ -61,6 +61,19 @@ fn the_room_keeps_its_level_and_colour_and_does_not_flutter() {
 }
 
 #[test]
+fn a_held_chord_outlasts_a_louder_laugh() {
+    for root in [110.0, 147.0, 196.0, 262.0] {
+        let notes = [1.0, 1.26, 1.5].map(|ratio| note(root * ratio, RATE, 7 * RATE));
+        let chord = at_level(&add(&add(&notes[0], &notes[1]), &notes[2]), -30.0);
+        let y = run("laughremove", &with(chord.clone(), 3, &laugh()));
+        let laughter = with(vec![0.0; chord.len()], 3, &laugh());
+        let [music_db, laughter_db] = [&chord, &laughter].map(|part| share_of(during(part, 3), during(&y, 3)));
+        assert_within(music_db, -10.0.., root);
+        assert_within(music_db - laughter_db, 10.0.., root);
+    }
+}
+
+#[test]
 fn without_it_the_laugh_leaves_a_hole() {
     let y = run("laughremove method=duck room-tone=false", &with(room(1, 7, -50.0), 3, &laugh()));
     assert_within(level(during(&y, 3)), ..-75.0, "hole");

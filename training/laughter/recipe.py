@@ -37,6 +37,13 @@ def export(model: LaughterNetwork, job: Job) -> None:
     weights.write_arrays(job.fixture("laughter"), probe(RATE), *model.run(LAYOUT.powers(probe(RATE))))
 
 
+@torch.no_grad()
+def average_with(earlier: list[torch.Tensor], model: LaughterNetwork) -> None:
+    """Each run has blind spots of its own among so few audiences, and the mean of two has fewer than either."""
+    for parameter, before in zip(model.parameters(), earlier, strict=True):
+        parameter.lerp_(before, 0.5)
+
+
 def train(job: Job) -> None:
     bank = Bank(job.roots, job.work, job.seed, validation=False)
     sources = gather(bank)
@@ -47,6 +54,9 @@ def train(job: Job) -> None:
     else:
         fit(model, loss, job.steps(FIRST_STEPS), job.work / "first.pt")
     labelling.label(model, bank, sources)
+    teacher = [parameter.detach().clone() for parameter in model.parameters()]
     fit(model, loss, job.steps(STEPS), job.work / "laughter.pt", rate=1.5e-3)
+    if job.start:
+        average_with(teacher, model)
     export(model, job)
     validate(model, Stage(gather(Bank(job.roots, job.work, job.seed, validation=True)), job.random(1), 400))
