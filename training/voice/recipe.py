@@ -40,7 +40,7 @@ def train(job: Job, name: str, scenes: type[Studio], costs: Costs) -> None:
 
 def train_vocals(job: Job) -> None:
     # A trace of the singer spoils karaoke more than a slightly thinner backing does.
-    train(job, "vocals", Studio, Costs(leak_weight=1.8, negligible=0.025))
+    train(job, "vocals", Studio, Costs(leak_weight=2.4, negligible=0.025))
 
 
 def train_dialogue(job: Job) -> None:
