@@ -97,7 +97,8 @@ class Player:
         left = np.concatenate([x[:, 0] for *_, x in self.audio])
         order = np.argsort(times, kind="stable")
         times, left = times[order], left[order]
-        loud = np.flatnonzero(np.abs(left) > 0.02)
+        # A spectral filter may leave a faint echo just before a beep.
+        loud = np.flatnonzero(np.abs(left) > 0.05)
         starts = loud[np.diff(loud, prepend=-10_000) > 5_000]
         return [(times[at], round(np.abs(np.fft.rfft(left[at : at + 480])).argmax() / 10)) for at in starts]
 
