@@ -109,7 +109,7 @@ def drum_loop(samples: list[Path], rng: Random) -> Array:
         loop = reverberant(loop, RATE, rng, rng.uniform(0.2, 1.5), rng.uniform(-25, -5))[:LOOP_FRAMES]
     if rng.random() < 0.3:
         loop = np.tanh(loop * rng.uniform(1, 4))
-    return loop * 0.9 / np.abs(loop).max()
+    return loop * 0.9 / (np.abs(loop).max() + 1e-9)
 
 
 def write_all(soundfont: Path, scores: list[Path], drums: list[Path], out: Path, rng: Random) -> None:
