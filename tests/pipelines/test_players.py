@@ -1,5 +1,6 @@
 """The filters inside playbin and playbin3, beside video."""
 
+import os
 import random
 import subprocess
 import threading
@@ -9,7 +10,7 @@ import gi
 import numpy as np
 import pytest
 
-from media import FLASHES, ffmpeg, film
+from media import FLASHES, command, ffmpeg, film, tones
 
 gi.require_version("Gst", "1.0")
 from gi.repository import Gst  # noqa: E402
@@ -220,3 +221,11 @@ def test_the_line_for_gst_play_works(films, tmp_path):
     ]
     subprocess.run(arguments, cwd=tmp_path, check=True, capture_output=True, timeout=60)
     assert (tmp_path / "out.raw").stat().st_size == 2 * 32_000 * 6 * 2
+
+
+def test_play_says_so_when_there_is_no_sound_device(tmp_path):
+    kind = Gst.ELEMENT_FACTORY_TYPE_SINK | Gst.ELEMENT_FACTORY_TYPE_MEDIA_AUDIO
+    sinks = Gst.ElementFactory.list_get_elements(kind, Gst.Rank.MARGINAL)
+    unranked = {"GST_PLUGIN_FEATURE_RANK": ",".join(f"{sink.get_name()}:NONE" for sink in sinks)}
+    done = command("play", "declick", tones(tmp_path / "a.wav", seconds=0.5), env=os.environ | unranked)
+    assert "warning from audiosink" in done.stderr, done.stderr

@@ -78,6 +78,11 @@ fn follow(player: &gst::Element, filter: &gst::Bin, path: &Path) -> Result<()> {
             }
             gst::MessageView::Latency(_) => _ = player.downcast_ref::<gst::Bin>().map(|bin| bin.recalculate_latency()),
             gst::MessageView::Warning(warning) if is_ours => report::say(warning.error()),
+            // A missing sound device or decoder is only a warning, and playing goes on without it.
+            gst::MessageView::Warning(warning) => {
+                let source = message.src().map_or("playbin".into(), |source| source.name());
+                report::say(format!("warning from {source}: {}", warning.error()));
+            }
             gst::MessageView::Element(found) if is_ours => {
                 found.structure().iter().for_each(|structure| _ = writeln!(std::io::stdout(), "{structure}"));
             }
