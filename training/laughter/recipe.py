@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 import weights
-from fitting import fit
+from fitting import average_with, fit, snapshot
 from job import Job, probe
 from masking.bands import RATE
 from masking.bank import Bank
@@ -37,13 +37,6 @@ def export(model: LaughterNetwork, job: Job) -> None:
     weights.write_arrays(job.fixture("laughter"), probe(RATE), *model.run(LAYOUT.powers(probe(RATE))))
 
 
-@torch.no_grad()
-def average_with(earlier: list[torch.Tensor], model: LaughterNetwork) -> None:
-    """Each run has blind spots of its own among so few audiences, and the mean of two has fewer than either."""
-    for parameter, before in zip(model.parameters(), earlier, strict=True):
-        parameter.lerp_(before, 0.5)
-
-
 def train(job: Job) -> None:
     bank = Bank(job.roots, job.work, job.seed, validation=False)
     sources = gather(bank)
@@ -54,7 +47,7 @@ def train(job: Job) -> None:
     else:
         fit(model, loss, job.steps(FIRST_STEPS), job.work / "first.pt")
     labelling.label(model, bank, sources)
-    teacher = [parameter.detach().clone() for parameter in model.parameters()]
+    teacher = snapshot(model)
     fit(model, loss, job.steps(STEPS), job.work / "laughter.pt", rate=1.5e-3)
     if job.start:
         average_with(teacher, model)

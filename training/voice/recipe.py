@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 import weights
-from fitting import fit
+from fitting import average_with, fit, snapshot
 from job import Job, probe
 from masking.bands import RATE
 from masking.bank import Bank
@@ -31,7 +31,10 @@ def train(job: Job, name: str, scenes: type[Studio], costs: Costs) -> None:
 
     if job.start:
         weights.restore(job.start / f"{name}.bin", *model.layers())
+    earlier = snapshot(model)
     fit(model, objective(False), job.steps(STEPS), job.work / f"{name}.pt")
+    if job.start:
+        average_with(earlier, model)
     export(model, job, name)
     held_out = objective(True)
     with torch.no_grad():
