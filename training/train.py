@@ -10,6 +10,7 @@ import clicks.recipe
 import crackle.recipe
 import laughter.recipe
 import material.build
+import pops.recipe
 import voice.recipe
 from job import PROJECT, Job
 
@@ -19,6 +20,7 @@ RECIPES = {
     "dialogue": voice.recipe.train_dialogue,
     "clicks": clicks.recipe.train,
     "crackle": crackle.recipe.train,
+    "pops": pops.recipe.train,
     "center": center.recipe.train,
 }
 CORE = PROJECT / "crates/core"

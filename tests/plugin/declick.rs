@@ -63,6 +63,56 @@ fn dense_crackle_is_repaired_and_sensitivity_spans_a_range() {
     assert_within(usual - low, 1.0.., "from 0 to 0.5");
 }
 
+/// Music that ends at 2 kHz, and the same with the record's hiss.
+fn old_record(rate: usize) -> Vec<f64> {
+    Shape::MONO.rounded(&add(&music(rate), &noise(7, 2 * rate, 2e-3)))
+}
+
+/// As a codec leaves it, with nothing above 16 kHz at 44.1.
+fn low_passed(x: &[f64], share_of_nyquist: f64) -> Vec<f64> {
+    let tap = |i: usize| {
+        let from_middle = std::f64::consts::PI * (i as f64 - 127.5);
+        (share_of_nyquist * from_middle).sin() / from_middle * (from_middle / 256.0).cos().powi(4)
+    };
+    let taps: Vec<f64> = (0..256).map(tap).collect();
+    x.windows(taps.len()).map(|window| window.iter().zip(&taps).map(|(x, tap)| x * tap).sum()).collect()
+}
+
+#[test]
+fn long_pops_and_bursts_go_from_a_worn_record() {
+    for rate in [22_050, 44_100, 96_000] {
+        let clean = old_record(rate);
+        let mut x = clean.clone();
+        crackle(&mut x);
+        let (pop, burst) = (rate, 3 * rate / 2);
+        scratch(&mut x, pop, rate / 90, 0.3);
+        for click in 0..7 {
+            scratch(&mut x, burst + click * rate / 700, rate / 2_000, 0.3);
+        }
+        let y = Rig::new("declick", Shape { rate, ..Shape::MONO }).run(&x);
+        for at in [pop, burst] {
+            let part = at - rate / 100..at + rate / 50;
+            let [before, after] = [&x, &y].map(|x| roughness(&x[part.clone()]));
+            assert_within(after / before, ..0.2, (rate, at));
+            let gain = sdr(&clean[part.clone()], &y[part.clone()]) - sdr(&clean[part.clone()], &x[part]);
+            assert_within(gain, 6.0.., (rate, at));
+        }
+    }
+}
+
+#[test]
+fn an_empty_top_band_hides_no_clicks_and_stays_empty() {
+    let treble = |x: &[f64], share: f64| level(&difference(&low_passed(x, 1.0), &low_passed(x, share)));
+    for (rate, share) in [(44_100, 0.72), (44_100, 0.45), (96_000, 0.5)] {
+        let mut x = old_record(rate);
+        crackle(&mut x);
+        let [clean, x] = [old_record(rate), x].map(|x| low_passed(&x, share));
+        let y = Rig::new("declick", Shape { rate, ..Shape::MONO }).run(&x);
+        assert_within(sdr(&clean, &y) - sdr(&clean, &x), 7.0.., (rate, share));
+        assert_within(treble(&y, share + 0.1) - level(&difference(&x, &clean)), ..-20.0, (rate, share));
+    }
+}
+
 #[test]
 fn crackle_does_not_flood_the_bus() {
     let mut x = music(44_100).repeat(5);

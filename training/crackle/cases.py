@@ -20,7 +20,8 @@ from .surface import surface
 
 PIECE = 5 * RATE
 # For each kind of recording: how many files, and how many pieces of each.
-DRAWS = {
+Draws = dict[str, tuple[int, int]]
+DRAWS: Draws = {
     "music": (260, 1),
     "sampled-instruments": (300, 1),
     "instruments": (20, 6),
@@ -45,8 +46,8 @@ class Cases(NamedTuple):
     usual: Tensor
 
 
-def pieces(roots: list[Path], validation: bool, rng: Random) -> Iterator[Array]:
-    for kind, (files, count) in DRAWS.items():
+def pieces(roots: list[Path], validation: bool, rng: Random, draws: Draws = DRAWS) -> Iterator[Array]:
+    for kind, (files, count) in draws.items():
         paths = [path for path in recordings(roots, kind) if held_out(path) == validation]
         for index in rng.permutation(len(paths))[:files]:
             whole = load(paths[index], RATE, 2, 30)
@@ -83,9 +84,9 @@ def roughened(x: Array, rng: Random) -> Array:
 
 def build_tracer(project: Path, work: Path) -> Path:
     """With the weights that are in the project now."""
-    options = ["--release", "-p", "stagehand-core", "--features", "training", "--example", "crackle_cases"]
+    options = ["--release", "-p", "stagehand-core", "--features", "training", "--example", "declick_cases"]
     subprocess.run(["cargo", "build", "-q", *options, "--target-dir", work / "cargo"], cwd=project, check=True)
-    return work / "cargo/release/examples/crackle_cases"
+    return work / "cargo/release/examples/declick_cases"
 
 
 def trace(tracer: Path, scale: Scale, music: Array, rng: Random) -> list[Array]:
@@ -93,7 +94,7 @@ def trace(tracer: Path, scale: Scale, music: Array, rng: Random) -> list[Array]:
     crackle, hiss = surface(len(music), rng)
     environment = {**os.environ, "STAGEHAND_TRACED_ROWS": str(scale.rows)}
     record = (music + hiss + crackle).astype("<f4").tobytes()
-    output = subprocess.run([tracer], input=record, env=environment, stdout=subprocess.PIPE, check=True).stdout
+    output = subprocess.check_output([tracer, str(RATE)], input=record, env=environment)
     found = np.frombuffer(output, "<f4").reshape(-1, 4 + scale.features + 3 * scale.rows)
     found = found[rng.permutation(len(found))[:MOST_CASES_IN_A_PIECE]]
     (channel, blocks, from_end), size = found[:, :3].T.astype(int), found[:, 3:4]

@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-use crate::Event;
-use crate::engine::Block;
+use crate::engine::{Block, Event, EventKind};
 
 /// Repairs that are not yet reported, in order. Those that overlap, as in two channels, are one click.
 pub struct ClickEvents(Vec<Range<i64>>);
@@ -34,7 +33,7 @@ impl ClickEvents {
         let ready = self.0.partition_point(|frames| frames.end.min(end) <= settled);
         let within = self.0.drain(..ready).map(|frames| frames.start.max(0)..frames.end.min(end));
         let event =
-            |frames: Range<i64>| Event { start: frames.start as u64, frames: (frames.end - frames.start) as u64 };
+            |frames: Range<i64>| Event { kind: EventKind::Found, start: frames.start as u64, frames: (frames.end - frames.start) as u64 };
         block.events.extend(within.filter(|frames| !frames.is_empty()).map(event));
     }
 }

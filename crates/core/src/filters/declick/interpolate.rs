@@ -1,11 +1,14 @@
 //! The default method: a cheap scan names candidates, a network judges them, and a predictor repairs them.
 
+use std::time::Duration;
+
 use super::candidates::{self, BLOCK, Candidate, REACH};
 use super::crackle::{self, Crackle, ShortSolver};
 use super::extent::{Extent, SPARE_ROWS};
 use super::features::{ANCHOR, Analysis, CONTEXT, LEAD, SHORT, Whitener, analyse};
 use super::network::{self, Prediction};
 use super::polyphase::{FUTURE, PAST, Phase};
+use super::pops::Pops;
 use super::repair::{ClickModel, MAX_ROWS, Solver};
 use super::threshold::Threshold;
 use super::{Declick, events::ClickEvents};
@@ -16,6 +19,13 @@ use crate::signal::math;
 const MAX_PHASE_RATE: u32 = 56_000;
 /// Below this, the second pass would hold too much.
 const LOWEST_CRACKLE_RATE: u32 = 16_000;
+/// The same for the third pass, which also needs treble.
+const LOWEST_POPS_RATE: u32 = 20_000;
+/// Its frames last about this long, so it is not for a user who wants only shorter repairs.
+const SHORTEST_POP: Duration = Duration::from_millis(3);
+/// Its hop, in samples of a component, is half as many below this rate.
+const POPS_HOP: usize = 64;
+const LOWEST_FULL_HOP_RATE: f32 = 36_000.0;
 /// The output lags the scan by this much, since a repair starts before its candidate.
 const LAG: usize = 32;
 /// In each block of each channel. This bounds the work, whatever the input.
@@ -26,10 +36,11 @@ const OVERESTIMATE: f32 = 1.4;
 pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
     network::load();
     let (phases, channels) = (format.rate.div_ceil(MAX_PHASE_RATE) as usize, format.channels());
-    let inner = Interpolate {
+    let mut inner = Interpolate {
         phase_rate: format.rate as f32 / phases as f32,
         phases,
-        components: vec![Phase::new(); channels * phases],
+        components: (0..channels * phases).map(|_| Phase::new()).collect(),
+        third_passes: Vec::new(),
         second_passes: (0..channels * phases)
             .filter(|_| format.rate >= LOWEST_CRACKLE_RATE)
             .map(|component| Crackle::new(component / phases / 2 % 2 == 1))
@@ -42,6 +53,10 @@ pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
         thresholds: vec![Threshold::default(); channels],
         consumed: 0,
     };
+    if format.rate >= LOWEST_POPS_RATE {
+        let hop = phases * if inner.phase_rate < LOWEST_FULL_HOP_RATE { POPS_HOP / 2 } else { POPS_HOP };
+        inner.third_passes = (0..channels).map(|_| Pops::new(format.rate, hop, phases, inner.latency())).collect();
+    }
     FixedHop::new(inner, BLOCK * phases, channels)
 }
 
@@ -52,6 +67,8 @@ struct Interpolate {
     components: Vec<Phase>,
     /// One for each component, or none.
     second_passes: Vec<Crackle>,
+    /// One for each channel, or none.
+    third_passes: Vec<Pops>,
     /// For each channel, where in the block its last candidate or repair ends.
     resume: Vec<usize>,
     /// What each phase makes of the current candidate.
@@ -187,16 +204,22 @@ impl Processor<Declick> for Interpolate {
         for index in 0..self.components.len() {
             self.extract(index, settings, &mut block.extract[index / phases][index % phases..]);
         }
+        for (channel, third_pass) in self.third_passes.iter_mut().enumerate() {
+            let wear = self.thresholds[channel].wear(settings.sensitivity);
+            let wear = (settings.max_length >= SHORTEST_POP).then_some(wear);
+            third_pass.process(&block.input[channel], &mut block.extract[channel], wear);
+        }
         self.events.report(self.frame_at(PAST + BLOCK - LAG - crackle::REFINED[0]), &mut block);
     }
 
     fn latency(&self) -> usize {
-        (FUTURE + LAG + self.second_pass_lag()) * self.phases
+        (FUTURE + LAG + self.second_pass_lag()) * self.phases + self.third_passes.first().map_or(0, Pops::latency)
     }
 
     fn reset(&mut self) {
         self.components.iter_mut().for_each(Phase::clear);
         self.second_passes.iter_mut().for_each(Crackle::clear);
+        self.third_passes.iter_mut().for_each(Pops::clear);
         self.resume.fill(0);
         self.events.clear();
         self.thresholds.fill(Threshold::default());

@@ -2,6 +2,7 @@
 
 use super::candidates::{AHEAD, BLOCK, Detector};
 use super::crackle;
+use super::dither::Dither;
 use super::edges::extrapolate;
 use super::features::{ANCHOR, CONTEXT};
 use crate::signal::DelayLine;
@@ -13,8 +14,9 @@ const HELD: usize = PAST + BLOCK + FUTURE;
 /// This many zeros after music are an edge: the stream's end, which some hosts do not announce, or a track's.
 const EDGE_ZEROS: usize = 64;
 
-#[derive(Clone)]
 pub struct Phase {
+    dither: Dither,
+    /// Both are dithered, so their difference is not.
     pub raw: DelayLine,
     pub repaired: DelayLine,
     pub detector: Detector,
@@ -29,6 +31,7 @@ pub struct Phase {
 impl Phase {
     pub fn new() -> Self {
         Self {
+            dither: Dither::new(),
             raw: DelayLine::new(HELD),
             repaired: DelayLine::new(HELD),
             detector: Detector::new(),
@@ -40,10 +43,15 @@ impl Phase {
 
     /// Takes in a block, which is every `step`th sample.
     pub fn push(&mut self, samples: &[f32], step: usize) {
-        match step {
-            1 => self.raw.push(samples),
-            _ => self.raw.advance(BLOCK).iter_mut().zip(samples.iter().step_by(step)).for_each(|(x, y)| *x = *y),
+        let block = self.raw.advance(BLOCK).first_chunk_mut().expect("a block");
+        if step == 1 {
+            block.copy_from_slice(samples);
+        } else {
+            for (own, &sample) in block.iter_mut().zip(samples.iter().step_by(step)) {
+                *own = sample;
+            }
         }
+        self.dither.add_to(block);
         self.repaired.push(self.raw.latest(BLOCK));
         self.is_beyond_edge.advance(BLOCK).fill(false);
         if let Some(next) = self.next_extrapolated.take() {
@@ -92,6 +100,7 @@ impl Phase {
     }
 
     pub fn clear(&mut self) {
+        self.dither.clear();
         self.raw.clear();
         self.repaired.clear();
         self.detector.clear();

@@ -40,6 +40,9 @@ impl Filter for Declick {
     const NAME: &'static str = "declick";
     const TITLE: &'static str = "Declicker";
     const DESCRIPTION: &'static str = "Repairs the clicks and crackle of records";
+    const METHOD: Option<usize> = Some(Place::method as usize);
+    const BYPASS: Option<usize> = Some(Place::bypass as usize);
+    const FADES_AT_ENDS: bool = false;
     const EVENT_NAME: Option<&'static str> = Some("click");
 
     fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {

@@ -34,7 +34,7 @@ impl<T, P: Processor<T>> Processor<T> for Upsampled<P> {
         }
         for event in &mut block.events[earlier_events..] {
             let (start, end) = (event.start / 2, (event.start + event.frames).div_ceil(2));
-            *event = Event { start, frames: end - start };
+            *event = Event { start, frames: end - start, ..*event };
         }
     }
 

@@ -1,0 +1,84 @@
+//! Whether a frame holds a pop, and how much of each band it is. Twin of training/pops/network.py.
+
+use std::sync::LazyLock;
+
+use super::features::FEATURES;
+use super::levels::{BANDS, Row};
+use crate::filters::declick::crackle::Wear;
+use crate::neural::{Dense, WeightFile, relu};
+use crate::signal::math;
+
+const FIRST_WIDTH: usize = 96;
+const SECOND_WIDTH: usize = 64;
+
+/// The log-odds that a frame needs on a record that has had no clicks, and on one that has had many.
+const CLEAN_LOGIT: f32 = 9.0;
+const WORN_LOGIT: f32 = -3.0;
+/// How far the ends of the sensitivity's range move both.
+const BOLDNESS_LOGITS: f32 = 3.0;
+const SURE_LOGIT: f32 = 5.0;
+/// The threshold falls between these numbers of sure pops and clicks within the memory.
+const FEW: f32 = 2.0;
+const MANY: f32 = 8.0;
+const MEMORY_SECONDS: f32 = 3.0;
+
+static LAYERS: LazyLock<[Dense; 3]> = LazyLock::new(|| {
+    WeightFile::read("pops.bin", include_bytes!("../../../../models/pops.bin"), |file| {
+        [file.dense(FIRST_WIDTH, FEATURES), file.dense(SECOND_WIDTH, FIRST_WIDTH), file.dense(1 + BANDS, SECOND_WIDTH)]
+    })
+});
+
+pub fn load() {
+    LazyLock::force(&LAYERS);
+}
+
+pub struct Verdict {
+    pub logit: f32,
+    /// Of each band's amplitude.
+    pub damage_shares: Row,
+}
+
+pub fn judge(features: &[f32; FEATURES]) -> Verdict {
+    let [first, second, last] = &*LAYERS;
+    let mut hidden = [0.0; FIRST_WIDTH];
+    first.apply(&[features], &mut hidden);
+    relu(&mut hidden);
+    let mut deeper = [0.0; SECOND_WIDTH];
+    second.apply(&[&hidden], &mut deeper);
+    relu(&mut deeper);
+    let mut outputs = [0.0; 1 + BANDS];
+    last.apply(&[&deeper], &mut outputs);
+    let [logit, shares @ ..] = outputs;
+    Verdict { logit, damage_shares: shares.map(math::sigmoid) }
+}
+
+/// Keeps clean music's bits: the network has to be very sure until the record has shown its wear.
+#[derive(Default)]
+pub struct Gate {
+    recent_pops: f32,
+    /// The surest frame of the current stretch. A pop spans several frames, and counts once.
+    surest: f32,
+}
+
+impl Gate {
+    pub fn accepts(&mut self, logit: f32, wear: Wear) -> bool {
+        self.surest = math::max(self.surest, math::sigmoid(2.0 * (logit - SURE_LOGIT)));
+        let evidence = self.recent_pops + wear.recent_clicks;
+        let worn = ((evidence - FEW) / (MANY - FEW)).clamp(0.0, 1.0);
+        logit > math::approach(CLEAN_LOGIT, WORN_LOGIT, worn) - wear.boldness * BOLDNESS_LOGITS
+    }
+
+    /// Starts the next stretch.
+    pub fn pass(&mut self, seconds: f32) {
+        let kept = self.recent_pops * (1.0 - seconds / MEMORY_SECONDS);
+        self.recent_pops = math::max(kept + std::mem::take(&mut self.surest), 1e-6);
+    }
+}
+
+#[test]
+fn inference_matches_the_trainer() {
+    let [features, expected] = crate::testing::read_fixture(include_bytes!("../../../../fixtures/pops.bin"));
+    let verdict = judge(&features.try_into().unwrap());
+    crate::testing::assert_close(&[verdict.logit], &expected[..1], 0.1);
+    crate::testing::assert_close(&verdict.damage_shares, &expected[1..], 0.02);
+}
