@@ -35,16 +35,21 @@ def assign(layer: Layer, matrix: Tensor) -> None:
         part.copy_(values)
 
 
-def header(in_bytes: Sequence[Layer], in_floats: Sequence[Layer]) -> bytes:
-    shapes = [(bits, *joined(layer).shape) for bits, layers in ((8, in_bytes), (32, in_floats)) for layer in layers]
+def in_order(layers: Sequence[Layer], in_floats: Sequence[Layer]) -> list[Layer]:
+    """Floats that `layers` gives no place go last."""
+    return [*layers, *(layer for layer in in_floats if layer not in layers)]
+
+
+def header(layers: Sequence[Layer], in_floats: Sequence[Layer]) -> bytes:
+    shapes = [(32 if layer in in_floats else 8, *joined(layer).shape) for layer in in_order(layers, in_floats)]
     return MAGIC + np.array([FORMAT, len(shapes), *np.ravel(shapes)], "<u4").tobytes()
 
 
 @torch.no_grad()
-def export(path: Path, in_bytes: Sequence[Layer], in_floats: Sequence[Layer] = ()) -> None:
+def export(path: Path, layers: Sequence[Layer], in_floats: Sequence[Layer] = ()) -> None:
     """The layers are left holding the rounded weights, so that fixtures show what was written."""
-    chunks = [header(in_bytes, in_floats)]
-    for layer in [*in_bytes, *in_floats]:
+    chunks = [header(layers, in_floats)]
+    for layer in in_order(layers, in_floats):
         matrix = joined(layer)
         chunks.append(floats(torch.stack(parameters(layer, "bias")).sum(0).numpy()))
         if layer in in_floats:
@@ -58,7 +63,7 @@ def export(path: Path, in_bytes: Sequence[Layer], in_floats: Sequence[Layer] = (
 
 
 @torch.no_grad()
-def restore(path: Path, in_bytes: Sequence[Layer], in_floats: Sequence[Layer] = ()) -> None:
+def restore(path: Path, layers: Sequence[Layer], in_floats: Sequence[Layer] = ()) -> None:
     """Fills the layers from a file that `export` wrote."""
     with path.open("rb") as file:
 
@@ -66,10 +71,10 @@ def restore(path: Path, in_bytes: Sequence[Layer], in_floats: Sequence[Layer] = 
             values = np.frombuffer(file.read(np.dtype(kind).itemsize * rows * columns), kind)
             return torch.from_numpy(values.astype(np.float32)).view(rows, columns)
 
-        expected = header(in_bytes, in_floats)
+        expected = header(layers, in_floats)
         if file.read(len(expected)) != expected:
             raise SystemExit(f"{path} does not fit this network")
-        for layer in [*in_bytes, *in_floats]:
+        for layer in in_order(layers, in_floats):
             rows, columns = joined(layer).shape
             biases, total = parameters(layer, "bias"), take("<f4", rows)[:, 0]
             for bias in biases:

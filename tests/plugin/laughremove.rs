@@ -21,7 +21,7 @@ fn cut(case: &str, shape: Shape, gain: f64) -> f64 {
 
 #[test]
 fn laughter_goes_and_the_rest_keeps_its_bits() {
-    for case in ["laughremove", "laughremove method=duck"] {
+    for case in ["laughremove", "laughremove method=duck", "laughremove low-latency=true"] {
         // At some rates the opening note passes for hum, and the room tone that follows it would count as laughter.
         let alone = format!("{case} room-tone=false");
         for rate in [6_000, 8_000, 16_000, 44_100, 192_000, 384_000] {
@@ -62,6 +62,53 @@ fn each_laugh_is_reported_even_at_the_end() {
         assert_within(second[0] + second[1], 6.999..7.001, method);
         assert_eq!(rig.element.property::<gst::Structure>("stats").get("count"), Ok(2_u64));
     }
+}
+
+#[test]
+fn low_latency_holds_at_most_90_ms_at_every_rate() {
+    for rate in [4_000, 8_000, 11_025, 22_050, 32_000, 44_100, 48_000, 88_200, 192_000] {
+        let rig = Rig::new("laughremove low-latency=true", Shape { rate, ..Shape::STEREO });
+        assert_within(rig.harness.query_latency().unwrap().seconds_f64(), 0.07..=0.09, rate);
+    }
+}
+
+/// A second of music, and then a laugh of four with a phone that rings for half a second in its middle.
+fn laugh_with_a_ring() -> [Vec<f64>; 2] {
+    let show = [note(220.0, 48_000, 48_000), laughter(3, 48_000, 240_000)[..192_000].to_vec(), vec![0.0; 48_000]];
+    let mut ring = vec![0.0; 288_000];
+    let tones = add(&tone(1_300.0, 48_000, 24_000, 1.0), &tone(1_700.0, 48_000, 24_000, 1.0));
+    ring[132_000..156_000].copy_from_slice(&at_level(&tones, -22.0));
+    [add(&show.concat(), &noise(1, 288_000, 3e-4)), ring]
+}
+
+#[test]
+fn a_phone_that_rings_during_a_laugh_stays() {
+    let [show, ring] = laugh_with_a_ring();
+    for case in ["laughremove", "laughremove low-latency=true"] {
+        let y = Rig::new(case, Shape::MONO).run(&add(&show, &ring));
+        assert_within(share_of(&ring, &y), -3.0.., case);
+        assert_within(share_of(&show[132_000..156_000], &y[132_000..156_000]), ..-8.0, case);
+    }
+}
+
+#[test]
+fn a_laugh_is_announced_at_its_start_and_its_pauses_leave_out_the_action() {
+    let [show, ring] = laugh_with_a_ring();
+    let mut rig = Rig::new("laughremove post-messages=true", Shape::MONO);
+    let x = add(&show, &ring);
+    rig.push(&x[..84_000]);
+    let [(name, [start, _])] = &rig.all_reports()[..] else { panic!("not one message in the laugh's first second") };
+    assert_eq!(name, "laughremove-start");
+    assert_within(*start, 0.9..1.3, "start");
+
+    rig.run(&x[84_000..]);
+    let reports = rig.all_reports();
+    let names: Vec<_> = reports.iter().map(|(name, _)| name).collect();
+    assert_eq!(names, ["laughremove-pause", "laughremove-pause", "laughremove"]);
+    let [before, after, laugh] = [0, 1, 2].map(|index| reports[index].1);
+    assert_within(before[0] + before[1], 2.4..2.75, "the end of the first pause");
+    assert_within(after[0], 3.25..3.7, "the start of the second");
+    assert_eq!(laugh[0], *start);
 }
 
 #[test]

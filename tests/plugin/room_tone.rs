@@ -6,7 +6,7 @@ use crate::audio::*;
 use crate::rig::{Rig, Shape};
 
 const RATE: usize = 48_000;
-const METHODS: [&str; 2] = ["laughremove", "laughremove method=duck"];
+const METHODS: [&str; 3] = ["laughremove", "laughremove method=duck", "laughremove low-latency=true"];
 
 /// Rumble and hiss.
 fn room(seed: u64, seconds: usize, db: f64) -> Vec<f64> {

@@ -10,6 +10,7 @@ from masking.bands import Layout
 from masking.layers import contrast_filter, delayed, running_mean
 
 LAYOUT = Layout(hop=512, bands=128, knee_hz=2000, top_hz=8000, look_ahead=9)
+LOW_LATENCY_LOOK_AHEAD = 2
 GROUPS, FINE_GROUPS = 16, 32
 FEATURES = LAYOUT.bands + 2 * FINE_GROUPS + 4 * GROUPS
 CUES = 16
@@ -74,12 +75,15 @@ def describe_frames(bands: Description) -> Tensor:
     return torch.cat(features, dim=-1)
 
 
-def cues(bands: Description, clips: Tensor, frames: Tensor) -> Tensor:
+def cues(bands: Description, clips: Tensor, frames: Tensor, look_aheads: Tensor) -> Tensor:
     """Chosen frames x cues x bands."""
 
     def at(x: Tensor, lead: int = 0) -> Tensor:
         rows = x[clips, (frames + lead).clamp_min(0)]
         return rows.mul_((frames > 0)[:, None]) if lead < 0 else rows
+
+    def newest(x: Tensor) -> Tensor:
+        return x[clips, frames + look_aheads]
 
     contrast, before, after = (at(bands.contrast, lead) for lead in (0, -1, 1))
     padded = torch.nn.functional.pad(contrast, (1, 1))
@@ -93,12 +97,12 @@ def cues(bands: Description, clips: Tensor, frames: Tensor) -> Tensor:
         (padded[:, :-2] + padded[:, 2:]) / 2,
         at(bands.shape),
         at(bands.held_contrast, -1),
-        at(bands.held_contrast, LAYOUT.look_ahead),
+        newest(bands.held_contrast),
         at(bands.change, -1),
         at(bands.change, 1),
         at(bands.held_change, -1),
-        at(bands.held_change, LAYOUT.look_ahead),
+        newest(bands.held_change),
         (at(bands.width, -1) + at(bands.width, 1)) / 2,
-        at(bands.rise, LAYOUT.look_ahead),
+        newest(bands.rise),
     ]
     return torch.stack(rows, dim=1)

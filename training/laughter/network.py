@@ -9,18 +9,38 @@ from fitting import fast_math
 from masking.layers import StreamingLstm, delayed
 from weights import Layer
 
-from .features import CUES, FEATURES, GROUPS, LAYOUT, cues, describe_bands, describe_frames
+from .features import CUES, FEATURES, GROUPS, LAYOUT, LOW_LATENCY_LOOK_AHEAD, cues, describe_bands, describe_frames
 
-WIDTH, LATE_WIDTH = 192, 128
+WIDTH, LATE_WIDTH, DETAIL_WIDTH = 192, 128, 256
+HEARD = WIDTH + LATE_WIDTH
+# Laughter, applause and action.
+KINDS = 3
 SLOPES, CONTEXT = 5, 7
-BAND_WIDTH = 16
+DECODED = LAYOUT.bands + (SLOPES + 1 + CONTEXT) * GROUPS
+FIRST_BAND_WIDTH, SECOND_BAND_WIDTH = 30, 18
 # Groups x bands: linear interpolation.
 SPREADING = (1 - (torch.linspace(0, GROUPS - 1, LAYOUT.bands) - torch.arange(GROUPS)[:, None]).abs()).clamp_min(0)
 
 
 def pointwise(layer: nn.Linear, x: Tensor) -> Tensor:
-    """On frames x channels x bands."""
-    return torch.baddbmm(layer.bias[:, None], layer.weight.expand(len(x), -1, -1), x)
+    """On channels x (frames and bands)."""
+    return torch.addmm(layer.bias[:, None], layer.weight, x)
+
+
+class Head(nn.Module):
+    """The layers that depend on how far the network looks ahead."""
+
+    def __init__(self, look_ahead: int) -> None:
+        super().__init__()
+        self.look_ahead = look_ahead
+        self.merge = nn.Linear(4 * WIDTH, WIDTH)
+        self.detect = nn.Linear(HEARD, KINDS + GROUPS)
+        self.band_first = nn.Linear(CUES + 1 + CONTEXT, FIRST_BAND_WIDTH)
+
+    def merged(self, encoded: Tensor, early: Tensor, decided: int) -> Tensor:
+        leads = (1, self.look_ahead - self.look_ahead // 2, self.look_ahead)
+        taps = [early[:, lead : lead + decided] for lead in leads]
+        return self.merge(torch.cat([encoded[:, 1 : 1 + decided], *taps], dim=-1)).relu()
 
 
 class LaughterNetwork(nn.Module):
@@ -28,51 +48,64 @@ class LaughterNetwork(nn.Module):
         super().__init__()
         self.encode = nn.Linear(3 * FEATURES, WIDTH)
         self.early = StreamingLstm(WIDTH, WIDTH)
-        self.merge = nn.Linear(4 * WIDTH, WIDTH)
+        self.normal = Head(LAYOUT.look_ahead)
+        self.low_latency = Head(LOW_LATENCY_LOOK_AHEAD)
         self.late = StreamingLstm(WIDTH, LATE_WIDTH)
-        self.detect = nn.Linear(WIDTH + LATE_WIDTH, 2 + GROUPS)
-        self.decode = nn.Linear(WIDTH + LATE_WIDTH, LAYOUT.bands + (SLOPES + 1 + CONTEXT) * GROUPS)
-        self.band_first = nn.Linear(CUES + 1 + CONTEXT, BAND_WIDTH)
-        self.band_second = nn.Linear(BAND_WIDTH, BAND_WIDTH)
-        self.band_last = nn.Linear(BAND_WIDTH, 2)
+        self.detail = nn.Linear(HEARD + 2 * LAYOUT.bands, DETAIL_WIDTH)
+        self.decode = nn.Linear(HEARD + DETAIL_WIDTH, DECODED)
+        self.band_second = nn.Linear(FIRST_BAND_WIDTH, SECOND_BAND_WIDTH)
+        self.band_last = nn.Linear(SECOND_BAND_WIDTH, 2)
 
     def layers(self) -> tuple[list[Layer], list[Layer]]:
-        """Those that are stored as bytes, and those that stay floats."""
-        in_bytes = [self.encode, self.early, self.merge, self.late, self.detect, self.decode]
-        return in_bytes, [self.band_first, self.band_second, self.band_last]
+        """In the file's order; and those of them that stay floats."""
+        layers: list[Layer] = [self.encode, self.early, self.late, self.detail, self.decode]
+        layers += [self.band_second, self.band_last]
+        for head in (self.normal, self.low_latency):
+            layers += [head.merge, head.detect, head.band_first]
+        return layers, [self.band_second, self.band_last, self.normal.band_first, self.low_latency.band_first]
 
-    def forward(self, powers: Tensor, clips: Tensor, frames: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, powers: Tensor, normal_clips: int, clips: Tensor, frames: Tensor) -> tuple[Tensor, Tensor]:
         """The share of mid and side that stays in the chosen frames, and logits for all but the look-ahead.
 
-        The logits are of laughter, of applause, and of the background's share of each group of bands.
+        The first `normal_clips` go through the normal head, and the rest through the other. `clips` is sorted.
+        The logits are of laughter, applause and action, and of the background's share of each group of bands.
         """
-        ahead = LAYOUT.look_ahead
-        decided = powers.shape[1] - ahead
+        decided = powers.shape[1] - LAYOUT.look_ahead
+        heads = (self.normal, self.low_latency)
+        is_normal = clips < normal_clips
+        look_aheads = torch.where(is_normal, self.normal.look_ahead, self.low_latency.look_ahead)
         bands = describe_bands(powers)
-        features, chosen_cues = describe_frames(bands), cues(bands, clips, frames)
+        features = describe_frames(bands)
+        band_cues = cues(bands, clips, frames, look_aheads)
         with fast_math(self.training) as precision:
             features = features.to(precision)
             encoded = self.encode(torch.cat([delayed(features, lag) for lag in (2, 1, 0)], dim=-1)).relu()
             early = self.early.outputs(encoded)
-            taps = [early[:, lead : lead + decided] for lead in (1, ahead // 2 + 1, ahead)]
-            merged = self.merge(torch.cat([encoded[:, 1 : 1 + decided], *taps], dim=-1)).relu()
+            inputs = zip(heads, encoded.tensor_split([normal_clips]), early.tensor_split([normal_clips]), strict=True)
+            merged = torch.cat([head.merged(now, ahead, decided) for head, now, ahead in inputs])
             heard = torch.cat([merged, self.late.outputs(merged)], dim=-1)
-            masks = self.refine(self.decode(heard[clips, frames]), chosen_cues.to(precision))
-            return masks, self.detect(heard).float()
+            parts = zip(heads, heard.tensor_split([normal_clips]), strict=True)
+            logits = torch.cat([head.detect(part) for head, part in parts])
+            return self.masks(heard[clips, frames], band_cues.to(precision), int(is_normal.sum())), logits.float()
 
-    def refine(self, decoded: Tensor, band_cues: Tensor) -> Tensor:
-        logits, coarse = decoded.tensor_split([LAYOUT.bands], dim=1)
-        spread = coarse.reshape(len(decoded), -1, GROUPS) @ SPREADING
+    def masks(self, heard: Tensor, band_cues: Tensor, normal_frames: int) -> Tensor:
+        contrast, change = band_cues[:, 0], band_cues[:, 2]
+        detail = self.detail(torch.cat([heard, contrast, change], dim=1)).relu()
+        logits, coarse = self.decode(torch.cat([heard, detail], dim=1)).tensor_split([LAYOUT.bands], dim=1)
+        spread = coarse.reshape(len(heard), -1, GROUPS) @ SPREADING
         slopes, side_offset, context = spread.split([SLOPES, 1, CONTEXT], dim=1)
         logits = logits[:, None] + (slopes * band_cues[:, :SLOPES]).sum(dim=1, keepdim=True)
-        hidden = pointwise(self.band_first, torch.cat([band_cues, logits / 4, context], dim=1)).relu()
-        corrections = pointwise(self.band_last, pointwise(self.band_second, hidden).relu())
+        inputs = torch.cat([x.transpose(0, 1) for x in (band_cues, logits / 4, context)]).flatten(1)
+        parts = zip((self.normal, self.low_latency), inputs.tensor_split([normal_frames * LAYOUT.bands], 1), strict=True)
+        hidden = [pointwise(self.band_second, pointwise(head.band_first, part).relu_()) for head, part in parts]
+        corrections = pointwise(self.band_last, torch.cat(hidden, dim=1).relu_())
+        corrections = corrections.view(2, -1, LAYOUT.bands).transpose(0, 1)
         return (torch.cat([logits, logits + side_offset], dim=1).float() + corrections).sigmoid()
 
     @torch.no_grad()
-    def run(self, powers: Array) -> tuple[Array, Array]:
+    def run(self, powers: Array, low_latency: bool = False) -> tuple[Array, Array]:
         """Masks and probabilities for every frame of one clip."""
         padded = np.pad(powers, ((0, LAYOUT.look_ahead), (0, 0), (0, 0)))
         frames = torch.arange(len(powers))
-        masks, detections = self(torch.from_numpy(padded)[None], 0 * frames, frames)
+        masks, detections = self(torch.from_numpy(padded)[None], int(not low_latency), 0 * frames, frames)
         return masks.numpy(), detections[0].sigmoid().numpy()

@@ -8,13 +8,22 @@ from torch import Tensor
 from torch.nn import functional
 
 from .features import GROUPS, LAYOUT, pooled
-from .network import LaughterNetwork
+from .network import KINDS, LaughterNetwork
 from .scenes import Stage
 
 # Taking away what should stay costs this much more than leaving as much of the audience.
 HARM_WEIGHT = 1.15
-# Masks are the slow part, so only this share of the frames gets one: mostly those with an audience.
-MASKED_SHARE = 0.3
+# Masks are the slow part, so only this share of the stretches gets them: mostly those with an audience.
+MASKED_SHARE = 0.33
+# In frames: about the third of a second over which a listener follows an envelope.
+STRETCH = 16
+ENVELOPE_WEIGHT = 0.5
+# The rest of a batch trains the low-latency head.
+NORMAL_SHARE = 0.6
+# How much an error counts, for laughter, applause and action.
+KIND_WEIGHTS = torch.tensor([1, 0.4, 0.6])
+# Bands x the fifteen third-octaves from 150 Hz that carry speech.
+THIRD_OCTAVES = (torch.from_numpy(3 * np.log2(LAYOUT.hertz / 150)).round()[:, None] == torch.arange(15)).float()
 
 
 class Batch(NamedTuple):
@@ -45,26 +54,52 @@ def mask_errors(masks: Tensor, mixture: Tensor, kept: Tensor, audience: Tensor) 
     return power + 0.5 * (power + 1e-5).sqrt() + 0.1 * quiet_bands_too
 
 
+def envelope_errors(heard: Tensor, kept: Tensor) -> Tensor:
+    """For each stretch, one less its ESTOI (Jensen and Taal, 2016). Both are powers: frames x bands."""
+
+    def normalised(powers: Tensor) -> Tensor:
+        levels = (powers @ THIRD_OCTAVES + 1e-6).sqrt().view(-1, STRETCH, THIRD_OCTAVES.shape[1])
+        for axis in (1, 2):
+            levels = levels - levels.mean(dim=axis, keepdim=True)
+            levels = levels * (levels.square().sum(dim=axis, keepdim=True) + 1e-5).rsqrt()
+        return levels
+
+    return 1 - (normalised(heard) * normalised(kept)).sum(dim=2).mean(dim=1)
+
+
+def choose_stretches(labels: Tensor) -> tuple[Tensor, Tensor]:
+    """The clip and the place of each frame that gets a mask."""
+    audience = labels[..., :2].amax(dim=-1)
+    # Where no audience sounds the gate keeps the mask from being used, but a false alarm should do little harm.
+    relevance = 0.06 + functional.max_pool1d(audience, 9, 1, 4) + 0.5 * audience * labels[..., 2]
+    relevance = functional.avg_pool1d(relevance, STRETCH)
+    chosen = torch.multinomial(relevance.flatten(), int(MASKED_SHARE * relevance.numel())).sort().values
+    clips = chosen // relevance.shape[1]
+    starts = chosen % relevance.shape[1] * STRETCH
+    return clips.repeat_interleave(STRETCH), (starts[:, None] + torch.arange(STRETCH)).flatten()
+
+
 def loss(model: LaughterNetwork, stage: Stage, size: int) -> Tensor:
     batch = draw(stage, size)
     mixture = batch.mixture()
     decided = mixture.shape[1] - LAYOUT.look_ahead
     shares, labels, certainty = (x[:, :decided] for x in (batch.background_shares, batch.labels, batch.certainty))
-
-    # Where no audience sounds the gate keeps the mask from being used, but a false alarm should do little harm.
-    relevance = 0.06 + functional.max_pool1d(labels.amax(dim=-1), 9, 1, 4)
-    chosen = torch.multinomial(relevance.flatten(), int(MASKED_SHARE * relevance.numel()))
-    clips, frames = chosen // decided, chosen % decided
-    masks, logits = model(mixture, clips, frames)
+    clips, frames = choose_stretches(labels)
+    masks, logits = model(mixture, round(NORMAL_SHARE * size), clips, frames)
 
     levels = mixture.sum(dim=(2, 3))[:, :decided]
     scale = 1 / (levels.mean(dim=1, keepdim=True) + 1e-12)
-    parts = (x[clips, frames] * scale[clips, None] for x in (mixture, batch.kept, batch.audience))
-    separation = mask_errors(masks, *parts).mean()
+    both, kept, audience = (x[clips, frames] * scale[clips, None] for x in (mixture, batch.kept, batch.audience))
+    separation = mask_errors(masks, both, kept, audience).mean()
+
+    chosen_labels = labels[clips, frames]
+    is_buried = chosen_labels[:, :2].amax(dim=1) * chosen_labels[:, 2] * certainty[clips, frames, KINDS]
+    buried_share = is_buried.view(-1, STRETCH).mean(dim=1)
+    envelopes = (envelope_errors(masks[:, 0].square() * both[:, 0], kept[:, 0]) * buried_share.square()).mean()
 
     loudness = 0.3 + (levels * scale).sqrt().clamp_max(2)
     wrong = functional.binary_cross_entropy_with_logits(logits, torch.cat([labels, shares], dim=-1), reduction="none")
-    detection = (wrong[..., :2] * certainty[..., :2] * loudness[..., None] * torch.tensor([1, 0.4])).mean()
+    detection = (wrong[..., :KINDS] * certainty[..., :KINDS] * loudness[..., None] * KIND_WEIGHTS).sum(dim=-1).mean()
     audible = pooled(mixture[:, :decided, 0], GROUPS) > 1e-9 / scale[..., None]
-    background = (wrong[..., 2:] * audible * certainty[..., 2:]).mean()
-    return 4 * separation + detection + 0.1 * background
+    background = (wrong[..., KINDS:] * audible * certainty[..., KINDS:]).mean()
+    return 4 * separation + ENVELOPE_WEIGHT * envelopes + 0.5 * detection + 0.1 * background

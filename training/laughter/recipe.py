@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 import weights
-from fitting import average_with, fit, snapshot
+from fitting import fit
 from job import Job, probe
 from masking.bands import RATE
 from masking.bank import Bank
@@ -17,24 +17,28 @@ from .network import LaughterNetwork
 from .scenes import Stage
 from .sources import gather
 
-FRAMES, BATCH = 224, 24
+FRAMES, BATCH = 217, 24
 FIRST_STEPS, STEPS = 8000, 24_000
 
 
 @torch.no_grad()
 def validate(model: LaughterNetwork, stage: Stage) -> None:
     """Prints what each threshold would catch, and what it would wrongly open on, in held-out scenes."""
-    batches, first = [objective.draw(stage, BATCH) for _ in range(20)], torch.zeros(1, dtype=torch.long)
-    logits = np.concatenate([model(batch.mixture(), first, first)[1][..., 0].numpy() for batch in batches])
-    labels = np.concatenate([batch.labels[:, : logits.shape[1], 0].numpy() for batch in batches]) > 0
-    for threshold in (-2, -1, 0, 1, 2, 3):
-        caught, wrong = np.mean(logits[labels] > threshold), np.mean(logits[~labels.any(axis=1)] > threshold)
-        print(f"logit {threshold}: {caught:.1%} of laughter, {wrong:.2%} of scenes without")
+    batches = [objective.draw(stage, BATCH) for _ in range(20)]
+    first = torch.zeros(1, dtype=torch.long)
+    for head, normal_clips in (("normal", BATCH), ("low latency", 0)):
+        logits = np.concatenate([model(batch.mixture(), normal_clips, first, first)[1][..., 0] for batch in batches])
+        labels = np.concatenate([batch.labels[:, : logits.shape[1], 0] for batch in batches]) > 0
+        for threshold in (-2, -1, 0, 1, 2, 3):
+            caught = np.mean(logits[labels] > threshold)
+            wrong = np.mean(logits[~labels.any(axis=1)] > threshold)
+            print(f"{head}, logit {threshold}: {caught:.1%} of laughter, {wrong:.2%} of scenes without")
 
 
 def export(model: LaughterNetwork, job: Job) -> None:
     weights.export(job.model("laughter"), *model.layers())
-    weights.write_arrays(job.fixture("laughter"), probe(RATE), *model.run(LAYOUT.powers(probe(RATE))))
+    powers = LAYOUT.powers(probe(RATE))
+    weights.write_arrays(job.fixture("laughter"), probe(RATE), *model.run(powers), *model.run(powers, low_latency=True))
 
 
 def train(job: Job) -> None:
@@ -47,9 +51,6 @@ def train(job: Job) -> None:
     else:
         fit(model, loss, job.steps(FIRST_STEPS), job.work / "first.pt")
     labelling.label(model, bank, sources)
-    teacher = snapshot(model)
-    fit(model, loss, job.steps(STEPS), job.work / "laughter.pt", rate=1.5e-3)
-    if job.start:
-        average_with(teacher, model)
+    fit(model, loss, job.steps(STEPS), job.work / "laughter.pt", rate=1.2e-3)
     export(model, job)
     validate(model, Stage(gather(Bank(job.roots, job.work, job.seed, validation=True)), job.random(1), 400))

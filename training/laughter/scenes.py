@@ -1,4 +1,7 @@
-"""Random scenes, mixed as band powers: what must stay, the audience, and when it laughs or claps."""
+"""Random scenes, mixed as band powers: what must stay, the audience, and when it laughs or claps.
+
+The action is the talk and the effects: whatever stays and is not background.
+"""
 
 from dataclasses import dataclass
 
@@ -8,9 +11,12 @@ from scipy import ndimage
 from audio import Array, Random, log_uniform
 from masking.bank import Pool, one_of, widened
 
-from .effects import add, coloured, disguised, in_groups, loudness, own_room, power_gain, shifted, steady_noise
 from .features import GROUPS, LAYOUT
 from .sources import Sources, unpacked
+from .variations import add, coloured, disguised, in_groups, loudness, own_room, power_gain, shifted, steady_noise
+
+# Against a line's usual power: from here on, talk or an effect counts as heard.
+AUDIBLE_ACTION = 3e-3
 
 
 @dataclass
@@ -19,7 +25,7 @@ class Scene:
     audience: Array
     # Frames x groups: the share of the power that is room, ambience or music.
     background_shares: Array
-    # Frames x (laughter, applause). Then how much each of those counts, and how much the shares do.
+    # Frames x (laughter, applause, action). Then how much each of those counts, and how much the shares do.
     labels: Array
     certainty: Array
 
@@ -44,17 +50,35 @@ class Stage:
         self.sources, self.rng, self.frames = sources, rng, frames
         s = sources
         self.music = ((s.music, 6), (s.backings, 1.2), (s.sampled_instruments, 2), (s.instruments, 0.8), (s.chords, 1))
-        self.talk = ((s.speech, 6), (s.quiet_shows, 1.5))
+        self.talk = ((s.speech, 6), (s.quiet_shows, 1.5), (s.shouts_and_whispers, 1))
+        self.effects = ((s.recorded_effects, 5), (s.everyday_events, 2), (s.synthetic_effects, 3.5))
 
-    def add_line(self, tracks: Tracks, at: int) -> int:
+    def add_line(self, tracks: Tracks, at: int, lowest_db: float = -4) -> int:
         """Returns where it ends."""
         s, rng = self.sources, self.rng
         pool = one_of(rng, *self.talk, (s.real_talk, 3.5), (s.actors_laughing, 0.1))
-        x = coloured(unpacked(pool.excerpt(rng, LAYOUT.frames_in(4))), rng, power_gain(rng, -4, 4))
+        x = coloured(unpacked(pool.excerpt(rng, LAYOUT.frames_in(4))), rng, power_gain(rng, lowest_db, 4))
         length = min(len(x), LAYOUT.frames_in(rng.uniform(0.5, 3.5)))
         x[[0, length - 1]] *= 0.15
         tracks.add_talk(x, at, length)
         return at + length
+
+    def add_effect(self, tracks: Tracks, at: int, level: float) -> None:
+        rng = self.rng
+        if rng.random() < 0.1:  # a sting of music
+            pool = self.sources.sampled_instruments
+            x = unpacked(pool.excerpt(rng, LAYOUT.frames_in(rng.uniform(0.3, 1.5))))
+        else:
+            x = unpacked(widened(one_of(rng, *self.effects).pick(rng)))
+        add(tracks.kept, coloured(x, rng, level), at)
+
+    def add_action_during(self, tracks: Tracks, start: int, length: int, level: float) -> None:
+        """What goes on under a reaction of this level."""
+        rng = self.rng
+        if rng.random() < 0.3:
+            self.add_line(tracks, start + int(rng.integers(length // 2 + 1)), lowest_db=-7)
+        for _ in range(rng.choice([0, 0, 0, 0, 1, 1, 2])):
+            self.add_effect(tracks, start + int(rng.integers(length)), level * power_gain(rng, -5, 10))
 
     def reaction(self, pool: Pool, level: float) -> Array:
         rng = self.rng
@@ -110,19 +134,23 @@ class Stage:
         if rng.random() < 0.2:
             add(tracks.laughter, self.reaction(one_of(rng, *crowds), level / 2), at + int(rng.integers(15)))
         if rng.random() < 0.1:
+            claps = coloured(unpacked(widened(s.clappers.pick(rng))), rng, level * power_gain(rng, -12, 2))
+            add(tracks.laughter, claps[: len(x) * 2 // 3], at + int(rng.integers(len(x) // 3 + 1)))
+        if rng.random() < 0.1:
             add(tracks.applause, self.reaction(s.applause, level * power_gain(rng, -12, 0)), at + int(rng.integers(40)))
         return len(x)
 
     def comedy(self, tracks: Tracks) -> None:
         s, rng = self.sources, self.rng
         at, talking = -int(rng.integers(100)), rng.random() < 0.9
-        audience_level = power_gain(rng, -6, 3) if rng.random() < 0.7 else power_gain(rng, -16, -3)
+        audience_level = power_gain(rng, -6, 4) if rng.random() < 0.7 else power_gain(rng, -16, -3)
         while at < self.frames:
             if talking:
-                at = self.add_line(tracks, at)
+                at = self.add_line(tracks, at, lowest_db=-15 if rng.random() < 0.1 else -4)
             at += LAYOUT.frames_in(rng.uniform(-0.5, 0.4))
             if rng.random() > 0.15:
                 length = self.add_reaction(tracks, at, audience_level * power_gain(rng, -3, 3))
+                self.add_action_during(tracks, at, length, audience_level)
                 at += max(8, length - LAYOUT.frames_in(rng.uniform(-0.2, 1.8)))
         if rng.random() < 0.45:
             tracks.add_background(self.bed(one_of(rng, *self.music), -18, -2, 0.15))
@@ -142,6 +170,8 @@ class Stage:
             tracks.add_background(sum((self.bed(pool, -6, 0) for _ in range(rng.integers(2, 9))), np.zeros(1, "f4")))
         for _ in range(rng.choice([0, 0, 1, 2])):
             self.add_line(tracks, int(rng.integers(-30, self.frames)))
+        for _ in range(rng.choice([0, 0, 1, 3])):
+            self.add_effect(tracks, int(rng.integers(self.frames)), power_gain(rng, -10, 6))
 
     def real_show(self, pool: Pool, tracks: Tracks) -> None:
         x = unpacked(pool.filling(self.rng, self.frames)) * LAYOUT.tone(self.rng, 2)
@@ -151,8 +181,8 @@ class Stage:
     def scene(self) -> Scene:
         s, rng = self.sources, self.rng
         tracks, kind = Tracks(self.frames), rng.random()
-        is_real = 0.3 <= kind < 0.4 and s.real_shows is not None
-        if kind < 0.3:
+        is_real = 0.27 <= kind < 0.35 and s.real_shows is not None
+        if kind < 0.27:
             self.without_audience(tracks)
         elif is_real and s.real_shows:
             self.real_show(s.real_shows, tracks)
@@ -166,20 +196,33 @@ class Stage:
 
     def broadcast(self, tracks: Tracks, share_certainty: float) -> Scene:
         rng = self.rng
-        stays, laughs, claps = loudness(tracks.kept), loudness(tracks.laughter), loudness(tracks.applause)
-        margins = np.stack([laughs / (stays / 50 + claps / 10 + 4e-4), claps / (stays / 50 + laughs / 10 + 4e-4)], 1)
-        labels = margins > 1
-        certainty = np.where(labels | (margins < 0.05), 1, 0.05) * (
-            (stays + laughs + claps > 1e-4)[:, None] * 0.9 + 0.1
-        )
-        certainty = np.pad(certainty, ((0, 0), (0, 1)), constant_values=share_certainty)
-
+        labels, certainty = labelled(tracks, share_certainty)
         audience = tracks.laughter + tracks.applause
         shares = tracks.background / (in_groups(tracks.kept) + in_groups(audience) + 1e-20)
         chain = np.ones((2, LAYOUT.bands), np.float32) * np.float32(power_gain(rng, -42, -10))
         chain[1] *= rng.random() < 0.6
         if rng.random() < 0.1:
             chain *= LAYOUT.low_pass(rng, 3300)
-        return Scene(
-            tracks.kept * chain, audience * chain, shares.clip(0, 1), labels.astype("f4"), certainty.astype("f4")
-        )
+        return Scene(tracks.kept * chain, audience * chain, shares.clip(0, 1), labels, certainty)
+
+
+def labelled(tracks: Tracks, share_certainty: float) -> tuple[Array, Array]:
+    """A sound that is only just too quiet for its label hardly counts."""
+    stays = loudness(tracks.kept)
+    laughs = loudness(tracks.laughter)
+    claps = loudness(tracks.applause)
+    background = ndimage.uniform_filter1d(tracks.background.sum(axis=1), 5)
+    margins = np.stack(
+        [
+            laughs / (stays / 50 + claps / 10 + 4e-4),
+            claps / (stays / 50 + laughs / 10 + 4e-4),
+            (stays - background) / (AUDIBLE_ACTION + background / 10),
+        ],
+        axis=1,
+    )
+    labels = margins > 1
+    certainty = np.where(labels | (margins < 0.05), 1, 0.05)
+    certainty[stays + laughs + claps <= 1e-4] *= 0.1
+    certainty[:, 2] *= share_certainty
+    certainty = np.pad(certainty, ((0, 0), (0, 1)), constant_values=share_certainty)
+    return labels.astype(np.float32), certainty.astype(np.float32)

@@ -12,6 +12,8 @@ from audio import Array, Random, at_speed, compressed, gain, load, log_uniform, 
 from masking.bands import RATE
 from masking.bank import Bank, Pool
 
+from . import sounds
+from .deliveries import shouts_and_whispers
 from .features import LAYOUT
 
 
@@ -129,6 +131,11 @@ class Sources:
     applause: Pool
     crowds: Pool
     built_crowds: Pool
+    clappers: Pool
+    shouts_and_whispers: Pool
+    recorded_effects: Pool
+    everyday_events: Pool
+    synthetic_effects: Pool
     # Model-labelled parts of real programmes; absent until the network has labelled them.
     real_laughter: Pool | None = None
     real_talk: Pool | None = None
@@ -153,4 +160,9 @@ def gather(bank: Bank) -> Sources:
         crowds=pool("crowd", audiences),
         built_crowds=pool("solo-laughs", built_crowds),
         singing=pool("singing", voices),
+        clappers=bank.cached("clappers", lambda rng: map(packed, sounds.clappers(rng))),
+        shouts_and_whispers=pool("speech", shouts_and_whispers),
+        recorded_effects=pool("effects", sounds.recorded_effects),
+        everyday_events=pool("other", sounds.everyday_events),
+        synthetic_effects=bank.cached("synthetic-effects", lambda rng: map(packed, sounds.synthetic_effects(rng))),
     )

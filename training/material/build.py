@@ -16,10 +16,11 @@ def build(roots: list[Path], work: Path, seed: int) -> Path:
     if (out / "complete").exists():
         return out
     shutil.rmtree(out, ignore_errors=True)
-    for kind in ("music", "speech", "sampled-instruments", "synthetic-singing"):
+    for kind in ("music", "speech", "effects", "sampled-instruments", "synthetic-singing"):
         (out / kind).mkdir(parents=True)
     rng = np.random.default_rng(seed)
     packages.link_music(cache, out / "music")
+    packages.link_effects(cache, out / "effects")
     packages.join_dialogue(cache, out / "speech")
     instruments.write_all(
         soundfont=packages.unpacked(cache, packages.SOUNDFONT, "FluidR3_GM.sf2")[0],

@@ -1,5 +1,6 @@
-"""Music, speech and drum samples from Debian's packages, which are unpacked but not installed."""
+"""Music, speech, sound effects and drum samples from Debian's packages, which are unpacked but not installed."""
 
+import re
 import subprocess
 import zipfile
 from pathlib import Path
@@ -27,6 +28,14 @@ MUSIC = [
     "xmoto-data",
 ]
 DIALOGUE = ["fillets-ng-data-cs", "fillets-ng-data-nl"]
+# For each package, the paths of its sound effects.
+EFFECTS = {
+    "tuxpaint-stamps-default": r"/stamps/(?!symbols/)(?!.*_desc)",
+    "wesnoth-1.16-data": r"/sounds/",
+    "freedroidrpg-data": r"/sound/effects/((item_sounds|bullets)/)?[^/]*$",
+    "scratch": r"/Media/Sounds/(Animal|Effects|Electronic|Percussion)/",
+}
+LIKE_AN_AUDIENCE = re.compile("laugh|giggle|applau|clap|cheer|crowd|party|hyena", re.IGNORECASE)
 SCORES = ["openttd-openmsx", "simutrans-data"]
 DRUMS = "hydrogen-drumkits"
 SOUNDFONT = "fluid-soundfont-gm"
@@ -47,12 +56,26 @@ def unpacked(cache: Path, package: str, pattern: str) -> list[Path]:
     return [path for path in sorted(folder.rglob(pattern)) if not path.is_symlink()]
 
 
+def is_readable(path: Path) -> bool:
+    """A few files have headers that FFmpeg rejects."""
+    return subprocess.run(["ffprobe", "-v", "quiet", path], check=False).returncode == 0
+
+
 def link_music(cache: Path, out: Path) -> None:
     tracks = [track for package in MUSIC for track in unpacked(cache, package, "*.ogg")]
     for number, track in enumerate(t for t in tracks if t.stat().st_size > SMALLEST_TRACK_BYTES):
-        # A few have headers that FFmpeg rejects.
-        if subprocess.run(["ffprobe", "-v", "quiet", track], check=False).returncode == 0:
+        if is_readable(track):
             (out / f"part-track-{number}.ogg").symlink_to(track.resolve())
+
+
+def link_effects(cache: Path, out: Path) -> None:
+    for package, wanted in EFFECTS.items():
+        sounds = [path for suffix in ("ogg", "wav", "mp3") for path in unpacked(cache, package, f"*.{suffix}")]
+        for sound in sounds:
+            link = out / f"{package}-{sound.name}"
+            is_effect = re.search(wanted, str(sound)) and not LIKE_AN_AUDIENCE.search(sound.name)
+            if is_effect and not link.exists() and is_readable(sound):
+                link.symlink_to(sound.resolve())
 
 
 def join_dialogue(cache: Path, out: Path) -> None:

@@ -1,12 +1,37 @@
 //! Between the bins of a spectrum and the bands of a network, at any sample rate. Twin of training/masking/bands.py.
 
+use crate::settings::Field;
 use crate::signal::math;
 use crate::signal::stft::fast_fft_size;
+
+/// Less look-ahead costs some quality, and suits hosts that cannot delay the picture.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Latency {
+    Normal,
+    Low,
+}
+
+impl Latency {
+    /// In seconds, from the first sample of a frame to the moment of its decision.
+    fn longest_hold(self) -> f64 {
+        match self {
+            Self::Normal => 0.25,
+            Self::Low => 0.09,
+        }
+    }
+}
+
+impl Field for Latency {
+    fn from_value(is_low: f64) -> Self {
+        if is_low == 0.0 { Self::Normal } else { Self::Low }
+    }
+}
 
 /// The hops and the bands that a network was trained for.
 pub struct Resolution {
     /// Frames are two hops long.
     pub hop_seconds: f64,
+    pub latency: Latency,
     /// In hops.
     pub look_ahead: usize,
     pub bands: usize,
@@ -17,9 +42,7 @@ pub struct Resolution {
 
 impl Resolution {
     pub fn hop(&self, rate: u32) -> usize {
-        // Counted from the first sample of a frame to the moment of its decision.
-        const LONGEST_HOLD: f64 = 0.25;
-        let longest = LONGEST_HOLD * f64::from(rate) / (self.look_ahead + 2) as f64;
+        let longest = self.latency.longest_hold() * f64::from(rate) / (self.look_ahead + 2) as f64;
         let wanted = self.hop_seconds * f64::from(rate);
         let mut hops = [1.0, 0.93, 0.86].into_iter().map(|share| fast_fft_size(2.0 * share * wanted) / 2);
         hops.find(|&hop| hop as f64 <= longest).expect("fast sizes lie closer than that")
@@ -101,12 +124,13 @@ pub fn contrast<const BANDS: usize>(log_powers: &[f32; BANDS], contrast: &mut [f
 
 #[cfg(test)]
 mod tests {
+    use super::Latency;
     use crate::neural::{laughter, voice};
 
     #[test]
     fn every_rate_has_a_hop_near_the_trained_one() {
         for rate in (4_000..8_000).step_by(13).chain((8_000..=768_000).step_by(1_487)) {
-            for resolution in [&laughter::RESOLUTION, &voice::RESOLUTION] {
+            for resolution in [&laughter::resolution(Latency::Normal), &laughter::resolution(Latency::Low), &voice::RESOLUTION] {
                 let seconds = resolution.hop(rate) as f64 / f64::from(rate);
                 assert!((seconds / resolution.hop_seconds - 1.0).abs() < 0.12, "{rate} Hz");
             }

@@ -4,7 +4,8 @@
 
 use std::time::Duration;
 
-use super::{LaughRemove, events::LaughEvents};
+use super::LaughRemove;
+use super::events::{Heard, LaughEvents};
 use crate::Format;
 use crate::engine::{Block, FixedHop, Processor};
 use crate::signal::{DelayLine, math};
@@ -26,7 +27,7 @@ pub fn processor(format: Format, min_duration: Duration) -> impl Processor<Laugh
         needed_hops,
         loud_hops: 0,
         gain: 0.0,
-        events: LaughEvents::new(needed_hops * hop),
+        events: LaughEvents::new(format.rate, needed_hops * hop),
     };
     FixedHop::new(inner, hop, format.channels())
 }
@@ -65,7 +66,7 @@ impl Processor<LaughRemove> for Envelope {
             math::ramp(extract, line.values(), self.gain, gain);
         }
         self.gain = gain;
-        self.events.push_hop(laughing, &mut block);
+        self.events.push_hop(if laughing { Heard::Audience } else { Heard::NoAudience }, &mut block);
     }
 
     fn latency(&self) -> usize {
@@ -76,6 +77,6 @@ impl Processor<LaughRemove> for Envelope {
         self.lines.iter_mut().for_each(DelayLine::clear);
         self.decisions.clear();
         (self.loud_hops, self.gain) = (0, 0.0);
-        self.events = LaughEvents::new(self.latency());
+        self.events.reset();
     }
 }

@@ -1,17 +1,20 @@
 //! The methods that the laughter network drives. The extract is the audience, less the room tone that fills its place.
 
 use super::LaughRemove;
-use super::events::LaughEvents;
+use super::events::{Heard, LaughEvents};
 use super::gate::Gate;
 use super::room_tone::RoomTone;
 use crate::engine::{Block, FixedHop, Processor};
-use crate::neural::laughter::{Detections, LaughterNetwork, RESOLUTION};
+use crate::neural::bands::Latency;
+use crate::neural::laughter::{self, Detections, LaughterNetwork};
 use crate::signal::DelayLine;
 use crate::signal::masking::{CENTER, Group, SpectralMasker};
 use crate::{ChannelLayout, Format};
 
 /// The most that a duck's gain rises in a hop.
 const DUCK_ATTACK: f32 = 0.5;
+/// Players skip pauses, so even this chance of talk or an effect ends one.
+const POSSIBLE_ACTION: f32 = 0.3;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Removal {
@@ -21,22 +24,25 @@ pub enum Removal {
     Duck,
 }
 
-pub fn processor(format: Format, removal: Removal) -> impl Processor<LaughRemove> + use<> {
-    let (layout, hop) = (format.layout, RESOLUTION.hop(format.rate));
+pub fn processor(format: Format, removal: Removal, latency: Latency) -> impl Processor<LaughRemove> + use<> {
+    let resolution = laughter::resolution(latency);
+    let layout = format.layout;
+    let hop = resolution.hop(format.rate);
     // The LFE channel, which the network does not hear, carries no laughter.
     let is_masked = |group: &Group| removal == Removal::Duck || layout.mid_side_gains(group.channels()[0]).mid != 0.0;
     let groups: Vec<_> = layout.groups().filter(is_masked).collect();
-    let network = LaughterNetwork::new(format.rate);
-    let masker = SpectralMasker::new(hop, RESOLUTION.look_ahead, network.bins(), layout.count(), &groups);
+    let network = LaughterNetwork::new(format.rate, latency);
+    let masker = SpectralMasker::new(hop, resolution.look_ahead, network.bins(), layout.count(), &groups);
     let inner = Neural {
         removal,
         layout,
         network,
-        rooms: groups.into_iter().map(|group| RoomTone::new(group, format.rate, hop)).collect(),
+        rooms: groups.into_iter().map(|group| RoomTone::new(group, format.rate, &resolution)).collect(),
         delayed: vec![DelayLine::new(masker.latency() + hop); layout.count()],
         gate: Gate::default(),
         gate_gain: 0.0,
-        events: LaughEvents::new(masker.latency()),
+        has_action: false,
+        events: LaughEvents::new(format.rate, masker.latency()),
         masker,
     };
     FixedHop::new(inner, hop, layout.count())
@@ -53,6 +59,8 @@ struct Neural {
     delayed: Vec<DelayLine>,
     gate: Gate,
     gate_gain: f32,
+    /// Whether the decided frame may hold talk or an effect.
+    has_action: bool,
     events: LaughEvents,
 }
 
@@ -61,6 +69,8 @@ impl Neural {
         let applause = if settings.remove_applause { detections.applause } else { 0.0 };
         let gain = self.gate.step(detections.laughter.max(applause), settings.sensitivity);
         self.gate_gain = if self.removal == Removal::Duck { gain.min(self.gate_gain + DUCK_ATTACK) } else { gain };
+
+        self.has_action = detections.action > POSSIBLE_ACTION;
 
         let is_open = self.gate_gain > 0.0;
         for room in &mut self.rooms {
@@ -87,6 +97,7 @@ impl Neural {
 impl Processor<LaughRemove> for Neural {
     fn process(&mut self, settings: &LaughRemove, mut block: Block<'_>) {
         let was_open = self.gate_gain > 0.0;
+        let had_action = self.has_action;
         let downmix = self.masker.push(block.input, |channel| self.layout.mid_side_gains(channel));
         if let Some(detections) = self.network.push(downmix) {
             self.decide(settings, &detections);
@@ -101,7 +112,12 @@ impl Processor<LaughRemove> for Neural {
                 keep_silence(extract, delayed.values());
             }
         }
-        self.events.push_hop(is_laughing, &mut block);
+        let heard = match (is_laughing, had_action || self.has_action) {
+            (false, _) => Heard::NoAudience,
+            (true, true) => Heard::Audience,
+            (true, false) => Heard::AudienceAlone,
+        };
+        self.events.push_hop(heard, &mut block);
     }
 
     fn latency(&self) -> usize {
@@ -113,8 +129,10 @@ impl Processor<LaughRemove> for Neural {
         self.network.reset();
         self.rooms.iter_mut().for_each(RoomTone::reset);
         self.delayed.iter_mut().for_each(DelayLine::clear);
-        (self.gate, self.gate_gain) = (Gate::default(), 0.0);
-        self.events = LaughEvents::new(self.latency());
+        self.gate = Gate::default();
+        self.gate_gain = 0.0;
+        self.has_action = false;
+        self.events.reset();
     }
 }
 

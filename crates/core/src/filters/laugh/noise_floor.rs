@@ -17,9 +17,13 @@ const BLOCKS: usize = 6;
 const BLOCK_FRAMES: usize = 20;
 /// Until some background has been heard, it is guessed to lie this far (30 dB) below the loudest audio.
 const GUESSED_DEPTH: f32 = 7.0;
+/// A band whose floor averages fewer frames than this follows its neighbours, down to this far below them.
+const TRUSTED_FRAMES: f32 = 3.0;
+const NEIGHBOUR_STEP: f32 = 0.3;
 
 pub struct NoiseFloor {
     pub levels: Vec<f32>,
+    smoothed_levels: Vec<f32>,
     /// How far chance can leave a dip in steady noise below its level.
     margins: Vec<f32>,
     /// Of the background that has been averaged, up to `AVERAGED_FRAMES`.
@@ -41,6 +45,7 @@ impl NoiseFloor {
         let (recent, ceilings) = (History::new(DIP_FRAMES, row.clone()), History::new(BLOCKS, row.clone()));
         let mut floor = Self {
             levels: row.clone(),
+            smoothed_levels: row.clone(),
             margins,
             weights: row,
             recent,
@@ -75,11 +80,27 @@ impl NoiseFloor {
             if certainty > 0.0 {
                 *weight = math::min(*weight + certainty, AVERAGED_FRAMES);
                 let averaged = *floor + math::max(level - *floor, -DEEPEST_DIP) * certainty / math::max(*weight, 1.0);
-                let ceiling = self.ceilings.iter().map(|ceilings| ceilings[band]).fold(f32::MAX, math::min);
+                let ceiling = lowest_in(&self.ceilings, band);
                 *floor = math::min(averaged, math::max(*floor, ceiling));
             }
             *floor = math::max(math::min(*floor, bound), *floor - FASTEST_FALL);
         }
+    }
+
+    /// The levels without stripes: a band that has had little background is no gap among its neighbours.
+    pub fn smoothed_levels(&mut self) -> &[f32] {
+        self.smoothed_levels.copy_from_slice(&self.levels);
+        let bands = self.levels.len();
+        let upwards = (1..bands).map(|band| (band, band - 1));
+        let downwards = (1..bands).rev().map(|band| (band - 1, band));
+        for (band, neighbour) in upwards.chain(downwards) {
+            if self.weights[band] < TRUSTED_FRAMES {
+                let followed = self.smoothed_levels[neighbour] - NEIGHBOUR_STEP;
+                let possible = math::min(followed, lowest_in(&self.ceilings, band));
+                self.smoothed_levels[band] = math::max(self.smoothed_levels[band], possible);
+            }
+        }
+        &self.smoothed_levels
     }
 
     /// Forgets the background, and guesses it anew from the next second of audio.
@@ -89,5 +110,25 @@ impl NoiseFloor {
         self.weights.fill(0.0);
         self.recent.iter_mut().chain(self.ceilings.iter_mut()).for_each(|levels| levels.fill(f32::MAX));
         (self.frames_in_block, self.guessing_frames) = (0, 48);
+    }
+}
+
+fn lowest_in(ceilings: &History<Vec<f32>>, band: usize) -> f32 {
+    ceilings.iter().map(|ceilings| ceilings[band]).fold(f32::MAX, math::min)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_band_with_no_background_follows_its_neighbours_as_far_as_the_audio_allows() {
+        let mut floor = NoiseFloor::new([100; 5].into_iter());
+        // The second band is a notch, and the fourth is never heard without talk.
+        for _ in 0..30 {
+            floor.push(&[-10.0, -16.0, -10.0, -9.0, -10.0], Some(&[1.0, 0.0, 1.0, 0.0, 1.0]));
+        }
+        assert!(floor.levels[3] < -15.0);
+        crate::testing::assert_close(floor.smoothed_levels(), &[-10.0, -15.5, -10.0, -10.3, -10.0], 0.1);
     }
 }

@@ -7,7 +7,8 @@ use std::ops::Range;
 use multiversion::multiversion;
 
 use super::noise_floor::NoiseFloor;
-use crate::neural::laughter::{GROUPS, RESOLUTION};
+use crate::neural::bands::Resolution;
+use crate::neural::laughter::GROUPS;
 use crate::signal::masking::{Group, SpectralMasker};
 use crate::signal::stft::Complex;
 use crate::signal::{History, math};
@@ -56,7 +57,8 @@ pub struct RoomTone {
 }
 
 impl RoomTone {
-    pub fn new(group: Group, rate: u32, hop: usize) -> Self {
+    pub fn new(group: Group, rate: u32, resolution: &Resolution) -> Self {
+        let hop = resolution.hop(rate);
         let mut bands = Vec::new();
         // The first and the last bin are real, and hold no sound.
         let mut start = 1;
@@ -64,7 +66,7 @@ impl RoomTone {
             let end = start + NARROWEST_BAND.max((start as f32 * RELATIVE_WIDTH) as usize);
             let end = if end + NARROWEST_BAND > hop { hop } else { end };
             let hertz = (start + end) as f64 / 2.0 * f64::from(rate) / (2 * hop) as f64;
-            let group = (RESOLUTION.position_of(hertz) as usize * GROUPS / RESOLUTION.bands).min(GROUPS - 1);
+            let group = (resolution.position_of(hertz) as usize * GROUPS / resolution.bands).min(GROUPS - 1);
             bands.push(Band { bins: start..end, group, correlation: 0.0, correlation_weight: 0.0 });
             start = end;
         }
@@ -73,7 +75,7 @@ impl RoomTone {
             group,
             floors: group.channels().iter().map(floor).collect(),
             dropout_frames: 0.0,
-            powers: History::new(RESOLUTION.look_ahead + 1 + FADE_FRAMES, f32::MAX),
+            powers: History::new(resolution.look_ahead + 1 + FADE_FRAMES, f32::MAX),
             noise_position: 0,
             noise: std::array::from_fn(|_| vec![Complex::ZERO; hop + 1]),
             bin_values: vec![0.0; hop + 1],
@@ -113,8 +115,7 @@ impl RoomTone {
     }
 
     fn is_near_dropout(&self) -> bool {
-        let near = RESOLUTION.look_ahead - FADE_FRAMES..=RESOLUTION.look_ahead + FADE_FRAMES;
-        let power = near.map(|age| *self.powers.back(age)).fold(f32::MAX, math::min);
+        let power = self.powers.iter().copied().fold(f32::MAX, math::min);
         let floors = self.floors.iter().flat_map(|floor| floor.levels.iter().zip(&self.bands));
         let floor_power: f32 = floors.map(|(level, band)| level.exp() * band.bins.len() as f32).sum();
         power * DROPOUT_DEPTH <= floor_power
@@ -132,7 +133,8 @@ impl RoomTone {
         }
         for (side, &channel) in self.group.channels().iter().enumerate() {
             let (input, extract) = (masker.decided(channel), &masker.extracted[side]);
-            shortfalls(input, extract, &self.floors[side].levels, &self.bands, &mut self.bin_values, &mut self.levels);
+            let floor = self.floors[side].smoothed_levels();
+            shortfalls(input, extract, floor, &self.bands, &mut self.bin_values, &mut self.levels);
             subtract_noise(&mut masker.extracted[side], &self.noise[side], &self.bands, &self.levels);
         }
     }

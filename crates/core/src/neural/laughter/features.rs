@@ -2,13 +2,16 @@
 
 use multiversion::multiversion;
 
-use super::{BANDS, GROUPS, LOOK_AHEAD, Row};
+use super::{BANDS, GROUPS, Row};
 use crate::neural::bands;
 use crate::signal::{History, math};
 
 const FINE_GROUPS: usize = 32;
 pub const FEATURES: usize = BANDS + 2 * FINE_GROUPS + 4 * GROUPS;
 pub const CUES: usize = 16;
+/// Among the cues: those that the layer for detail hears too.
+pub const CONTRAST_CUE: usize = 0;
+pub const CHANGE_CUE: usize = 2;
 const MEMORY_FRAMES: usize = 48;
 /// The share of the way that the short averages move in a frame.
 const SHORT_STEP: f32 = 0.2;
@@ -44,6 +47,7 @@ const NO_FRAME: Frame = Frame {
 };
 
 pub struct Features {
+    look_ahead: usize,
     /// Up to `MEMORY_FRAMES`.
     frames_heard: usize,
     /// Of the bands' log powers.
@@ -54,9 +58,15 @@ pub struct Features {
 }
 
 impl Features {
-    pub fn new() -> Self {
-        let frames = History::new(LOOK_AHEAD + 2, NO_FRAME);
-        Self { frames_heard: 0, long_mean: ZEROS, short_mean: ZEROS, minimum: [f32::MAX; BANDS], frames }
+    pub fn new(look_ahead: usize) -> Self {
+        Self {
+            look_ahead,
+            frames_heard: 0,
+            long_mean: ZEROS,
+            short_mean: ZEROS,
+            minimum: [f32::MAX; BANDS],
+            frames: History::new(look_ahead + 2, NO_FRAME),
+        }
     }
 
     /// Takes a frame's powers of mid and side in each band, and describes the frame as a whole.
@@ -69,8 +79,10 @@ impl Features {
     /// Describes each band of the frame that is being decided.
     #[inline(always)]
     pub fn cues(&self, cues: &mut [Row; CUES]) {
-        let [before, now, after, newest] =
-            [LOOK_AHEAD + 1, LOOK_AHEAD, LOOK_AHEAD - 1, 0].map(|age| self.frames.back(age));
+        let before = self.frames.back(self.look_ahead + 1);
+        let now = self.frames.back(self.look_ahead);
+        let after = self.frames.back(self.look_ahead - 1);
+        let newest = self.frames.back(0);
         let mean = |a: &Row, b: &Row| std::array::from_fn(|band| (a[band] + b[band]) / 2.0);
         let (mut below, mut above) = (ZEROS, ZEROS);
         below[1..].copy_from_slice(&now.contrast[..BANDS - 1]);

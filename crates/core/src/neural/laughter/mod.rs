@@ -2,6 +2,7 @@
 //!
 //! An early LSTM runs at the newest frame, and a late one at the frame that is being decided. They give the
 //! detections and rough masks. A small network, which all bands share, refines the masks from each band's own cues.
+//! The few layers that depend on the look-ahead are a head, of which there is a normal and a low-latency one.
 
 mod features;
 
@@ -9,33 +10,45 @@ use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
-use super::bands::{Bands, Resolution};
+use super::bands::{Bands, Latency, Resolution};
 use super::{Activation, Dense, Lstm, Pointwise, WeightFile, relu};
 use crate::channel_layout::MidSide;
 use crate::signal::stft::Complex;
 use crate::signal::{History, math};
-use features::{CUES, FEATURES, Features};
+use features::{CHANGE_CUE, CONTRAST_CUE, CUES, FEATURES, Features};
 
 const BANDS: usize = 128;
 /// Coarse outputs have one value for each group of bands.
 pub const GROUPS: usize = 16;
-const LOOK_AHEAD: usize = 9;
-pub static RESOLUTION: Resolution = Resolution {
-    hop_seconds: 512.0 / 24_000.0,
-    look_ahead: LOOK_AHEAD,
-    bands: BANDS,
-    knee_hz: 2_000.0,
-    top_hz: 8_000.0,
-};
+
+pub const fn resolution(latency: Latency) -> Resolution {
+    Resolution {
+        hop_seconds: 512.0 / 24_000.0,
+        latency,
+        look_ahead: match latency {
+            Latency::Normal => 9,
+            Latency::Low => 2,
+        },
+        bands: BANDS,
+        knee_hz: 2_000.0,
+        top_hz: 8_000.0,
+    }
+}
 
 const WIDTH: usize = 192;
 const LATE_WIDTH: usize = 128;
+const HEARD: usize = WIDTH + LATE_WIDTH;
+const DETAIL_WIDTH: usize = 256;
+/// Laughter, applause and action.
+const KINDS: usize = 3;
 /// The first cues, which the rough masks follow along coarse slopes.
 const SLOPES: usize = 5;
 /// Coarse inputs of the band network.
 const CONTEXT: usize = 7;
 const COARSE_OUTPUTS: usize = SLOPES + 1 + CONTEXT;
-const BAND_WIDTH: usize = 16;
+const DECODED: usize = BANDS + COARSE_OUTPUTS * GROUPS;
+const FIRST_BAND_WIDTH: usize = 30;
+const SECOND_BAND_WIDTH: usize = 18;
 
 /// A value for each band.
 type Row = [f32; BANDS];
@@ -43,39 +56,57 @@ type Row = [f32; BANDS];
 struct Weights {
     encode: Dense,
     early: Dense,
-    merge: Dense,
     late: Dense,
-    detect: Dense,
+    detail: Dense,
     decode: Dense,
-    band_layers: [Pointwise; 3],
+    band_second: Pointwise,
+    band_last: Pointwise,
+    normal: Head,
+    low_latency: Head,
 }
 
-static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
-    WeightFile::read("laughter.bin", include_bytes!("../../../models/laughter.bin"), |file| Weights {
+struct Head {
+    merge: Dense,
+    detect: Dense,
+    band_first: Pointwise,
+}
+
+static WEIGHTS: LazyLock<Weights> =
+    LazyLock::new(|| WeightFile::read("laughter.bin", include_bytes!("../../../models/laughter.bin"), read_weights));
+
+fn read_weights(file: &mut WeightFile<'_>) -> Weights {
+    let head = |file: &mut WeightFile<'_>| Head {
+        merge: file.dense(WIDTH, 4 * WIDTH),
+        detect: file.dense(KINDS + GROUPS, HEARD),
+        band_first: Pointwise::new(file.float_layer(FIRST_BAND_WIDTH, CUES + 1 + CONTEXT), Activation::Relu),
+    };
+    Weights {
         encode: file.dense(WIDTH, 3 * FEATURES),
         early: file.dense(4 * WIDTH, 2 * WIDTH),
-        merge: file.dense(WIDTH, 4 * WIDTH),
-        late: file.dense(4 * LATE_WIDTH, WIDTH + LATE_WIDTH),
-        detect: file.dense(2 + GROUPS, WIDTH + LATE_WIDTH),
-        decode: file.dense(BANDS + COARSE_OUTPUTS * GROUPS, WIDTH + LATE_WIDTH),
-        band_layers: [
-            Pointwise::new(file.float_layer(BAND_WIDTH, CUES + 1 + CONTEXT), Activation::Relu),
-            Pointwise::new(file.float_layer(BAND_WIDTH, BAND_WIDTH), Activation::Relu),
-            Pointwise::new(file.float_layer(2, BAND_WIDTH), Activation::Linear),
-        ],
-    })
-});
+        late: file.dense(4 * LATE_WIDTH, HEARD),
+        detail: file.dense(DETAIL_WIDTH, HEARD + 2 * BANDS),
+        decode: file.dense(DECODED, HEARD + DETAIL_WIDTH),
+        band_second: Pointwise::new(file.float_layer(SECOND_BAND_WIDTH, FIRST_BAND_WIDTH), Activation::Relu),
+        band_last: Pointwise::new(file.float_layer(2, SECOND_BAND_WIDTH), Activation::Linear),
+        normal: head(file),
+        low_latency: head(file),
+    }
+}
 
 pub struct Detections {
     /// Probabilities.
     pub laughter: f32,
     pub applause: f32,
+    /// Talk or a sound effect.
+    pub action: f32,
     /// In each group, the share of the power that is room, ambience or music.
     pub background: [f32; GROUPS],
 }
 
 pub struct LaughterNetwork {
     weights: &'static Weights,
+    head: &'static Head,
+    look_ahead: usize,
     bands: Bands,
     bin_powers: Vec<[f32; 2]>,
     features: Features,
@@ -90,16 +121,24 @@ pub struct LaughterNetwork {
 }
 
 impl LaughterNetwork {
-    pub fn new(rate: u32) -> Self {
-        let (weights, bands) = (&*WEIGHTS, Bands::new(&RESOLUTION, rate));
+    pub fn new(rate: u32, latency: Latency) -> Self {
+        let weights = &*WEIGHTS;
+        let resolution = resolution(latency);
+        let look_ahead = resolution.look_ahead;
+        let bands = Bands::new(&resolution, rate);
         Self {
             weights,
+            head: match latency {
+                Latency::Normal => &weights.normal,
+                Latency::Low => &weights.low_latency,
+            },
+            look_ahead,
             bin_powers: vec![[0.0; 2]; bands.bins()],
             bands,
-            features: Features::new(),
+            features: Features::new(look_ahead),
             recent_features: History::new(3, [0.0; FEATURES]),
-            encoded: History::new(LOOK_AHEAD, [0.0; WIDTH]),
-            early_outputs: History::new(LOOK_AHEAD, [0.0; WIDTH]),
+            encoded: History::new(look_ahead, [0.0; WIDTH]),
+            early_outputs: History::new(look_ahead, [0.0; WIDTH]),
             early: Lstm::new(&weights.early),
             merged: [0.0; WIDTH],
             late: Lstm::new(&weights.late),
@@ -123,18 +162,19 @@ impl LaughterNetwork {
         self.weights.encode.apply(&[2, 1, 0].map(|age| &self.recent_features.back(age)[..]), encoded);
         relu(encoded);
         self.early_outputs.advance().copy_from_slice(self.early.step(encoded));
-        if self.frames_ahead < LOOK_AHEAD {
+        if self.frames_ahead < self.look_ahead {
             self.frames_ahead += 1;
             return None;
         }
 
-        let [near, middle, far] = [LOOK_AHEAD - 1, LOOK_AHEAD / 2, 0].map(|age| &self.early_outputs.back(age)[..]);
-        self.weights.merge.apply(&[self.encoded.oldest(), near, middle, far], &mut self.merged);
+        let ages = [self.look_ahead - 1, self.look_ahead / 2, 0];
+        let [near, middle, far] = ages.map(|age| &self.early_outputs.back(age)[..]);
+        self.head.merge.apply(&[self.encoded.oldest(), near, middle, far], &mut self.merged);
         relu(&mut self.merged);
-        let mut logits = [0.0; 2 + GROUPS];
-        self.weights.detect.apply(&[&self.merged, self.late.step(&self.merged)], &mut logits);
-        let [laughter, applause, background @ ..] = logits.map(math::sigmoid);
-        Some(Detections { laughter, applause, background })
+        let mut logits = [0.0; KINDS + GROUPS];
+        self.head.detect.apply(&[&self.merged, self.late.step(&self.merged)], &mut logits);
+        let [laughter, applause, action, background @ ..] = logits.map(math::sigmoid);
+        Some(Detections { laughter, applause, action, background })
     }
 
     /// For each bin of the decided frame: `gain` times the audience's share of the amplitude.
@@ -145,9 +185,16 @@ impl LaughterNetwork {
     }
 
     fn masks(&self) -> MidSide<Row> {
-        let mut decoded = [0.0; BANDS + COARSE_OUTPUTS * GROUPS];
-        self.weights.decode.apply(&[&self.merged, self.late.output()], &mut decoded);
-        refine(&decoded, &self.features, &self.weights.band_layers)
+        let weights = self.weights;
+        let mut cues = [[0.0; BANDS]; CUES];
+        self.features.cues(&mut cues);
+        let mut detail = [0.0; DETAIL_WIDTH];
+        let late = self.late.output();
+        weights.detail.apply(&[&self.merged, late, &cues[CONTRAST_CUE], &cues[CHANGE_CUE]], &mut detail);
+        relu(&mut detail);
+        let mut decoded = [0.0; DECODED];
+        weights.decode.apply(&[&self.merged, late, &detail], &mut decoded);
+        refine(&decoded, &cues, [&self.head.band_first, &weights.band_second, &weights.band_last])
     }
 
     pub fn reset(&mut self) {
@@ -168,9 +215,8 @@ fn measure(mid: &[Complex], side: &[Complex], powers: &mut [[f32; 2]]) {
 
 /// The decoder gives a logit for each band, and then coarsely: the slopes, the side's offset, and the context.
 #[multiversion(targets = "simd")]
-fn refine(decoded: &[f32], features: &Features, layers: &[Pointwise; 3]) -> MidSide<Row> {
-    let (mut cues, mut spread) = ([[0.0; BANDS]; CUES], [[0.0; BANDS]; COARSE_OUTPUTS]);
-    features.cues(&mut cues);
+fn refine(decoded: &[f32], cues: &[Row; CUES], layers: [&Pointwise; 3]) -> MidSide<Row> {
+    let mut spread = [[0.0; BANDS]; COARSE_OUTPUTS];
     let (logits, coarse) = decoded.split_first_chunk::<BANDS>().expect("a logit for each band");
     for (groups, bands) in coarse.as_chunks().0.iter().zip(&mut spread) {
         interpolate(groups, bands);
@@ -178,7 +224,7 @@ fn refine(decoded: &[f32], features: &Features, layers: &[Pointwise; 3]) -> MidS
     let (slopes, side_offset, context) = (&spread[..SLOPES], &spread[SLOPES], &spread[SLOPES + 1..]);
 
     let mut logits = *logits;
-    for (slopes, cue) in slopes.iter().zip(&cues) {
+    for (slopes, cue) in slopes.iter().zip(cues) {
         logits.iter_mut().zip(slopes).zip(cue).for_each(|((logit, slope), cue)| *logit += slope * cue);
     }
 
@@ -186,7 +232,9 @@ fn refine(decoded: &[f32], features: &Features, layers: &[Pointwise; 3]) -> MidS
     let mut inputs = [&scaled_logits; CUES + 1 + CONTEXT];
     inputs[..CUES].copy_from_slice(&cues.each_ref());
     inputs[CUES + 1..].iter_mut().zip(context).for_each(|(input, row)| *input = row);
-    let ([mut first, mut second], mut corrections) = ([[[0.0; BANDS]; BAND_WIDTH]; 2], [[0.0; BANDS]; 2]);
+    let mut first = [[0.0; BANDS]; FIRST_BAND_WIDTH];
+    let mut second = [[0.0; BANDS]; SECOND_BAND_WIDTH];
+    let mut corrections = [[0.0; BANDS]; 2];
     layers[0].apply(&inputs, &mut first);
     layers[1].apply(&first.each_ref(), &mut second);
     layers[2].apply(&second.each_ref(), &mut corrections);
@@ -217,19 +265,26 @@ mod tests {
     use super::*;
     use crate::testing::{assert_close, mid_side_frames, read_fixture};
 
-    #[test]
-    fn inference_matches_the_trainer() {
-        let [audio, expected_masks, expected_detections] =
-            read_fixture(include_bytes!("../../../fixtures/laughter.bin"));
-        let (mut network, mut masks, mut detections) = (LaughterNetwork::new(24_000), Vec::new(), Vec::new());
-        for frame in mid_side_frames(&audio, RESOLUTION.hop(24_000)) {
-            if let Some(Detections { laughter, applause, background }) = network.push(&frame) {
+    fn assert_matches(latency: Latency, audio: &[f32], expected_masks: &[f32], expected_detections: &[f32]) {
+        let mut network = LaughterNetwork::new(24_000, latency);
+        let mut masks = Vec::new();
+        let mut detections = Vec::new();
+        for frame in mid_side_frames(audio, resolution(latency).hop(24_000)) {
+            if let Some(Detections { laughter, applause, action, background }) = network.push(&frame) {
                 masks.extend(network.masks().both().into_iter().flatten());
-                detections.extend([laughter, applause].into_iter().chain(background));
+                detections.extend([laughter, applause, action].into_iter().chain(background));
             }
         }
         assert!(masks.len() > 60 * BANDS);
         assert_close(&masks, &expected_masks[..masks.len()], 1e-2);
         assert_close(&detections, &expected_detections[..detections.len()], 1e-2);
+    }
+
+    #[test]
+    fn inference_matches_the_trainer() {
+        let [audio, masks, detections, low_latency_masks, low_latency_detections] =
+            read_fixture(include_bytes!("../../../fixtures/laughter.bin"));
+        assert_matches(Latency::Normal, &audio, &masks, &detections);
+        assert_matches(Latency::Low, &audio, &low_latency_masks, &low_latency_detections);
     }
 }

@@ -21,6 +21,7 @@ const BANDS: usize = 256;
 const LOOK_AHEAD: usize = 5;
 pub static RESOLUTION: Resolution = Resolution {
     hop_seconds: 768.0 / 24_000.0,
+    latency: super::bands::Latency::Normal,
     look_ahead: LOOK_AHEAD,
     bands: BANDS,
     knee_hz: 2_200.0,
