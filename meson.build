@@ -28,6 +28,8 @@ manifest = meson.current_source_dir() / 'Cargo.toml'
 library_suffix = host_machine.system() == 'darwin' ? '.dylib' : '.so'
 data_dir = get_option('datadir')
 
+install_subdir('presets', install_dir: data_dir / 'gstreamer-1.0')
+
 packages = ['-p', 'gst-plugin-stagehand', '-p', 'stagehand-core']
 outputs = ['libgststagehand' + library_suffix]
 install_dirs = [plugin_dir]

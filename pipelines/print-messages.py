@@ -9,7 +9,7 @@ import gi
 gi.require_version("Gst", "1.0")
 from gi.repository import Gst  # noqa: E402
 
-Gst.init(None)
+Gst.init([])
 remover = Gst.ElementFactory.make("laughremove")
 if remover is None or len(sys.argv) < 2:
     sys.exit(__doc__ if remover else "laughremove was not found: install the plugin, or set GST_PLUGIN_PATH")

@@ -12,6 +12,8 @@ use gst_base::prelude::*;
 use stagehand_core::{ChannelLayout, Engine, Format, SampleFormat};
 
 use super::messages::Reporter;
+use super::planar::Planar;
+use super::run::Ending;
 use super::settings::{SharedSettings, lock};
 use super::stream::{Context, Stream};
 use super::{Class, caps, properties};
@@ -34,7 +36,7 @@ impl Transform {
         Self {
             class,
             settings: SharedSettings::new(class.filter),
-            reporter: Reporter::new(class.filter.name),
+            reporter: Reporter::new(class.filter),
             stream: Mutex::default(),
             latency: Mutex::default(),
             position: Mutex::default(),
@@ -87,7 +89,8 @@ impl Transform {
         *lock(&self.last_warning) = None;
     }
 
-    pub fn stop(&self) {
+    pub fn stop(&self, element: &BaseTransform) {
+        gst::debug!(self.class.category, obj = element, "Stopping, and discarding all audio");
         *lock(&self.stream) = None;
         *lock(&self.latency) = None;
         *lock(&self.position) = None;
@@ -96,21 +99,40 @@ impl Transform {
 
     pub fn transform_caps(
         &self,
+        element: &BaseTransform,
         direction: gst::PadDirection,
         caps: &gst::Caps,
         filter: Option<&gst::Caps>,
     ) -> gst::Caps {
         let other = caps::transform(&self.settings.active(), direction, caps);
-        filter.map_or_else(|| other.clone(), |filter| filter.intersect_with_mode(&other, gst::CapsIntersectMode::First))
+        let other = match filter {
+            Some(filter) => filter.intersect_with_mode(&other, gst::CapsIntersectMode::First),
+            None => other,
+        };
+        gst::debug!(self.class.category, obj = element, "{caps} on the {direction:?} pad allow {other}");
+        other
     }
 
     /// With no peer, the base class proposes the input's own caps, which may be no possible output.
-    pub fn fixate_caps(&self, direction: gst::PadDirection, caps: &gst::Caps, proposed: &gst::Caps) -> gst::Caps {
-        let agreed = self.transform_caps(direction, caps, Some(proposed));
-        let mut fixed = if agreed.is_empty() { self.transform_caps(direction, caps, None) } else { agreed };
+    pub fn fixate_caps(
+        &self,
+        element: &BaseTransform,
+        direction: gst::PadDirection,
+        caps: &gst::Caps,
+        proposed: &gst::Caps,
+    ) -> gst::Caps {
+        let possible = self.transform_caps(element, direction, caps, None);
+        let agreed = proposed.intersect_with_mode(&possible, gst::CapsIntersectMode::First);
+        let mut fixed = if agreed.is_empty() { possible } else { agreed };
+        // Downstream may list planes first and take either.
+        let interleaved = fixed.intersect_with_mode(&caps::interleaved(), gst::CapsIntersectMode::First);
+        if !interleaved.is_empty() {
+            fixed = interleaved;
+        }
         if !fixed.is_empty() {
             fixed.fixate();
         }
+        gst::debug!(self.class.category, obj = element, "Chose {fixed} from {proposed}");
         fixed
     }
 
@@ -134,9 +156,11 @@ impl Transform {
                     == (format, sample_format, output_layout)
             };
             if !stream.engine.as_ref().is_some_and(is_same) {
-                stream.drain(context);
+                stream.drain(context, Ending::NewFormat);
                 stream.engine = Engine::new(settings, format, sample_format, output_layout);
             }
+            stream.planar_input = Planar::of(&input_info);
+            stream.set_planar_output(Planar::of(&output_info));
             stream.engine.as_ref().map(Engine::latency)
         });
         let latency = latency_of(held_frames.ok_or_else(refusal)?, format.rate);
@@ -166,7 +190,9 @@ impl Transform {
             // `set_caps` drains if they have changed.
             EventView::Caps(_) => {}
             EventView::Eos(_) | EventView::SegmentDone(_) => self.with_stream(element, Stream::finish),
-            EventView::StreamStart(_) | EventView::StreamGroupDone(_) => self.with_stream(element, Stream::drain),
+            EventView::StreamStart(_) | EventView::StreamGroupDone(_) => {
+                self.with_stream(element, |stream, context| stream.drain(context, Ending::NextTrack));
+            }
             EventView::Segment(new) => {
                 let segment = self.with_stream(element, |stream, context| stream.begin_segment(context, new.segment()));
                 if new.segment().format() != gst::Format::Time {
@@ -203,7 +229,7 @@ impl Transform {
     ) -> bool {
         match query.view_mut() {
             gst::QueryViewMut::Drain(_) if direction == gst::PadDirection::Sink => {
-                self.with_stream(element, Stream::drain)
+                self.with_stream(element, |stream, context| stream.drain(context, Ending::DrainQuery));
             }
             gst::QueryViewMut::Position(query) if query.format() == gst::Format::Time => {
                 if let Some(position) = *lock(&self.position) {

@@ -7,24 +7,34 @@ use std::cmp::Reverse;
 use std::ops::RangeInclusive;
 
 use gst_audio::{AUDIO_FORMAT_F32, AUDIO_FORMAT_F64, AUDIO_FORMAT_S16, AUDIO_FORMAT_S32};
+use gst_audio::{AUDIO_FORMAT_S24, AUDIO_FORMAT_S2432};
 use gst_audio::{AudioCapsBuilder, AudioChannelPosition, AudioFormat, AudioInfo};
 use stagehand_core::{ChannelLayout, Format, MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, SampleFormat, Settings};
 
-const FORMATS: [(AudioFormat, SampleFormat); 4] = [
+const FORMATS: [(AudioFormat, SampleFormat); 6] = [
     (AUDIO_FORMAT_F32, SampleFormat::F32),
     (AUDIO_FORMAT_F64, SampleFormat::F64),
     (AUDIO_FORMAT_S32, SampleFormat::S32),
     (AUDIO_FORMAT_S16, SampleFormat::S16),
+    (AUDIO_FORMAT_S2432, SampleFormat::S24In32),
+    (AUDIO_FORMAT_S24, SampleFormat::S24),
 ];
+/// Either may turn into the other. Interleaved comes first, since some decoders give planes whenever they may, and a
+/// sink that takes anything would write those out as they are.
+const LAYOUTS: [&str; 2] = ["interleaved", "non-interleaved"];
 
 /// What is offered when downstream limits the channels, but names no positions. Caps cannot say "with a centre".
 const MASKS_WITH_CENTER: [u64; 16] =
     [0x7, 0x107, 0xf, 0x37, 0xc07, 0x10f, 0x3f, 0xc0f, 0x137, 0xd07, 0x13f, 0xd0f, 0xc37, 0xc3f, 0xff, 0xccf];
 
-/// Interleaved audio in every format that the elements take. playbin stops at a refused rate, so none is refused.
+/// Audio in every format that the elements take. playbin stops at a refused rate, so none is refused.
 pub fn with_channels(channels: RangeInclusive<usize>) -> gst::Caps {
-    let caps = AudioCapsBuilder::new_interleaved().format_list(FORMATS.map(|(format, _)| format)).build();
+    let caps = AudioCapsBuilder::new().format_list(FORMATS.map(|(format, _)| format)).build();
     caps.iter().map(|structure| with_counts(structure, channels.clone())).collect()
+}
+
+pub fn interleaved() -> gst::Caps {
+    gst::Caps::builder("audio/x-raw").field("layout", LAYOUTS[0]).build()
 }
 
 pub fn up_to_7_1() -> gst::Caps {
@@ -47,8 +57,13 @@ pub fn format_of(info: &AudioInfo) -> Format {
 
 /// What the other pad can carry when the pad facing `direction` carries `caps`.
 pub fn transform(settings: &Settings, direction: gst::PadDirection, caps: &gst::Caps) -> gst::Caps {
-    if caps.is_any() || settings.output_layouts(ChannelLayout::STEREO).is_none() {
+    if caps.is_any() {
         return caps.clone();
+    }
+    let mut caps = caps.clone();
+    caps.make_mut().set("layout", gst::List::new(LAYOUTS));
+    if settings.output_layouts(ChannelLayout::STEREO).is_none() {
+        return caps;
     }
     let mut structures: Vec<_> = match direction {
         gst::PadDirection::Sink => caps.iter().flat_map(|input| outputs_for(settings, input)).collect(),

@@ -1,4 +1,4 @@
-//! What an element tells the application about laughs and clicks: messages on the bus, and `stats`.
+//! What an element tells the application about laughs, clicks and clipping: messages on the bus, and `stats`.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -6,12 +6,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use gst::ClockTime;
 use gst::prelude::*;
 use gst_base::BaseTransform;
+use stagehand_core::{EventKind, FilterType};
 
 use super::settings::lock;
 
 pub struct Reporter {
-    /// Of the element, and of its messages.
-    name: &'static str,
+    filter: &'static FilterType,
     pub post_messages: AtomicBool,
     stats: Mutex<Stats>,
 }
@@ -21,11 +21,12 @@ struct Stats {
     count: u64,
     total_duration: ClockTime,
     processed_duration: ClockTime,
+    saturated_samples: u64,
 }
 
 impl Reporter {
-    pub fn new(name: &'static str) -> Self {
-        Self { name, post_messages: AtomicBool::new(false), stats: Mutex::default() }
+    pub fn new(filter: &'static FilterType) -> Self {
+        Self { filter, post_messages: AtomicBool::new(false), stats: Mutex::default() }
     }
 
     pub fn reset_stats(&self) {
@@ -33,11 +34,13 @@ impl Reporter {
     }
 
     pub fn stats(&self) -> gst::Structure {
+        let has_events = self.filter.event_name.is_some();
         let stats = lock(&self.stats);
-        gst::Structure::builder(format!("application/x-{}-stats", self.name))
-            .field("count", stats.count)
-            .field("total-duration", stats.total_duration)
+        gst::Structure::builder(format!("application/x-{}-stats", self.filter.name))
+            .field_if("count", stats.count, has_events)
+            .field_if("total-duration", stats.total_duration, has_events)
             .field("processed-duration", stats.processed_duration)
+            .field("saturated-samples", stats.saturated_samples)
             .build()
     }
 
@@ -45,24 +48,50 @@ impl Reporter {
         lock(&self.stats).processed_duration += duration;
     }
 
+    /// Warns of the first.
+    pub fn add_saturated(&self, element: &BaseTransform, samples: u64) {
+        if samples == 0 {
+            return;
+        }
+        let mut stats = lock(&self.stats);
+        let is_first = stats.saturated_samples == 0;
+        stats.saturated_samples += samples;
+        drop(stats);
+        if is_first {
+            gst::element_warning!(
+                element,
+                gst::StreamError::Format,
+                ("The output clips. Lower the volume before this filter, or give it floats"),
+                ["the stats property counts the saturated samples"]
+            );
+        }
+    }
+
     pub fn report(
         &self,
         element: &BaseTransform,
         segment: &gst::FormattedSegment<ClockTime>,
+        kind: EventKind,
         time: ClockTime,
         duration: ClockTime,
     ) {
-        let mut stats = lock(&self.stats);
-        stats.count += 1;
-        stats.total_duration += duration;
-        drop(stats);
+        if kind == EventKind::Found {
+            let mut stats = lock(&self.stats);
+            stats.count += 1;
+            stats.total_duration += duration;
+        }
 
         if self.post_messages.load(Ordering::Relaxed) {
-            let structure = gst::Structure::builder(self.name)
+            let suffix = match kind {
+                EventKind::Found => "",
+                EventKind::Start => "-start",
+                EventKind::Pause => "-pause",
+            };
+            let structure = gst::Structure::builder(format!("{}{suffix}", self.filter.name))
                 .field("timestamp", time)
                 .field("stream-time", segment.to_stream_time(time))
                 .field("running-time", segment.to_running_time(time))
-                .field("duration", duration)
+                .field_if("duration", duration, kind != EventKind::Start)
                 .build();
             // Without a bus there is nobody to tell.
             let _ = element.post_message(gst::message::Element::builder(structure).src(element).build());

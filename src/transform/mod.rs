@@ -6,6 +6,8 @@ mod base_transform;
 pub mod caps;
 mod enum_type;
 mod messages;
+mod metas;
+mod planar;
 mod properties;
 mod run;
 mod settings;

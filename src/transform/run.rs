@@ -1,4 +1,4 @@
-//! One unbroken run of audio on its way out: stamped, cut into buffers, and with the events that belong in it.
+//! One unbroken run of audio on its way out: stamped, cut into buffers, and with the events and metas that belong in it.
 
 use std::collections::VecDeque;
 
@@ -7,27 +7,52 @@ use gst::prelude::*;
 use gst_base::prelude::*;
 use stagehand_core::{Chunk, Controller, Engine, Holes, Input, Timeline, duration_of};
 
+use super::metas;
+use super::planar::Planar;
 use super::settings::lock;
 use super::stream::Context;
 
 /// More events than this, with no audio to bring them out, go on early.
-const MAX_MARKS: usize = 4_096;
+const MAX_WAITING_EVENTS: usize = 4_096;
 
 type Segment = gst::FormattedSegment<ClockTime>;
 type FlowResult = Result<(), gst::FlowError>;
 
+/// Why a run is drained.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Ending {
+    /// A new stream or segment, which may go on from this one without a gap.
+    NextTrack,
+    End,
+    Gap,
+    Jump,
+    NewFormat,
+    DrainQuery,
+}
+
 /// A frame at which the output is cut.
 struct Mark {
     frame: u64,
-    /// In reverse playback, the end of each input buffer is a mark without an event.
-    event: Option<gst::Event>,
+    reason: Reason,
+}
+
+enum Reason {
+    Event(gst::Event),
+    /// An input buffer started here, whose metas this empty one holds.
+    Metas(gst::Buffer),
+    /// In reverse playback, an input buffer ended here.
+    BufferEnd,
 }
 
 pub struct Run {
     pub timeline: Timeline<gst::Buffer>,
     segment: Segment,
     first_offset: Option<u64>,
+    pub planar_output: Option<Planar>,
     marks: VecDeque<Mark>,
+    waiting_events: usize,
+    /// For the next buffer.
+    metas: Option<gst::Buffer>,
     /// In reverse playback: the output since the last mark.
     unfinished: Option<gst::Buffer>,
     frames_pushed: u64,
@@ -43,7 +68,10 @@ impl Run {
             timeline: Timeline::new(rate, start.nseconds(), Holes::LIVE, segment.rate() < 0.0),
             segment: segment.clone(),
             first_offset,
+            planar_output: None,
             marks: VecDeque::new(),
+            waiting_events: 0,
+            metas: None,
             unfinished: None,
             frames_pushed: 0,
             pushed_until: start,
@@ -73,8 +101,11 @@ impl Run {
     fn process_chunk(&mut self, context: &Context<'_>, engine: &mut Engine, chunk: &Chunk<gst::Buffer>) -> FlowResult {
         let (rate, start, end) = (engine.format().rate, engine.frames_in(), engine.frames_in() + chunk.frames);
         context.reporter.add_processed(ClockTime::from_nseconds(duration_of(end, rate) - duration_of(start, rate)));
+        if let Some(metas) = chunk.audio.as_ref().filter(|_| chunk.frames > 0).and_then(|buffer| metas::of(buffer)) {
+            self.marks.push_back(Mark { frame: start, reason: Reason::Metas(metas) });
+        }
         if self.is_reverse() {
-            self.marks.push_back(Mark { frame: end, event: None });
+            self.marks.push_back(Mark { frame: end, reason: Reason::BufferEnd });
         }
 
         let Some(buffer) = &chunk.audio else {
@@ -96,11 +127,16 @@ impl Run {
     }
 
     /// Pushes all held audio. Returns where it ends.
-    pub fn drain(mut self, context: &Context<'_>, engine: &mut Engine) -> (ClockTime, FlowResult) {
+    pub fn drain(mut self, context: &Context<'_>, engine: &mut Engine, ending: Ending) -> (ClockTime, FlowResult) {
         self.timeline.settle();
         let processed = self.process(context, engine);
+        let held = engine.frames_in() - engine.frames_out();
+        gst::debug!(context.category, obj = context.element, "Draining {held} frames and resetting: {ending:?}");
         let drained = self.render(context, engine, Input::Drain(engine.latency()), self.usual_frames());
-        engine.reset();
+        match ending {
+            Ending::NextTrack => engine.next_track(),
+            _ => engine.reset(),
+        }
         (self.time_of(self.timeline.frames()), processed.and(drained))
     }
 
@@ -108,18 +144,23 @@ impl Run {
     pub fn queue_event(&mut self, context: &Context<'_>, engine: &mut Engine, event: gst::Event) -> FlowResult {
         self.timeline.settle();
         let processed = self.process(context, engine);
-        if self.marks.len() >= MAX_MARKS
-            && let Some(Mark { event: Some(oldest), .. }) = self.marks.pop_front()
+        if self.waiting_events == MAX_WAITING_EVENTS
+            && let Some(oldest) = self.marks.iter().position(|mark| matches!(mark.reason, Reason::Event(_)))
+            && let Some(oldest) = self.marks.remove(oldest)
         {
-            context.element.src_pad().push_event(oldest);
+            self.pass(context, oldest);
         }
-        self.marks.push_back(Mark { frame: engine.frames_in(), event: Some(event) });
+        self.marks.push_back(Mark { frame: engine.frames_in(), reason: Reason::Event(event) });
+        self.waiting_events += 1;
         processed.and(self.pass_marks(context, engine))
     }
 
     /// The waiting events that outlast a flush, such as tags.
     pub fn into_sticky_events(self) -> impl Iterator<Item = gst::Event> {
-        self.marks.into_iter().filter_map(|mark| mark.event).filter(|event| event.is_sticky())
+        self.marks.into_iter().filter_map(|mark| match mark.reason {
+            Reason::Event(event) if event.is_sticky() => Some(event),
+            _ => None,
+        })
     }
 
     /// Runs the engine on `input`, in parts that end at the marks and bring out at most `most_frames`.
@@ -157,6 +198,7 @@ impl Run {
         engine.process(input, &mut map, settings, controller);
         drop(map);
         self.report_events(context, engine);
+        context.reporter.add_saturated(context.element, engine.take_saturated_samples());
 
         if !self.is_reverse() {
             return self.push(context, buffer, engine.frames_out());
@@ -171,11 +213,20 @@ impl Run {
             if let Some(buffer) = self.unfinished.take() {
                 result = result.and(self.push(context, buffer, engine.frames_out()));
             }
-            if let Some(event) = mark.event {
-                context.element.src_pad().push_event(event);
-            }
+            self.pass(context, mark);
         }
         result
+    }
+
+    fn pass(&mut self, context: &Context<'_>, mark: Mark) {
+        match mark.reason {
+            Reason::Event(event) => {
+                self.waiting_events -= 1;
+                context.element.src_pad().push_event(event);
+            }
+            Reason::Metas(metas) => self.metas = Some(metas),
+            Reason::BufferEnd => {}
+        }
     }
 
     fn report_events(&self, context: &Context<'_>, engine: &mut Engine) {
@@ -183,15 +234,21 @@ impl Run {
         for event in engine.events.drain(..) {
             let (time, duration) =
                 (self.time_of(event.start), ClockTime::from_nseconds(duration_of(event.frames, rate)));
-            gst::log!(context.category, obj = context.element, "Found {duration} at {time}");
-            context.reporter.report(context.element, &self.segment, time, duration);
+            gst::log!(context.category, obj = context.element, "{:?}: {duration} at {time}", event.kind);
+            context.reporter.report(context.element, &self.segment, event.kind, time, duration);
         }
     }
 
     /// The base class would copy an input buffer's DISCONT flag onto older audio, so all output is pushed here.
     fn push(&mut self, context: &Context<'_>, mut buffer: gst::Buffer, end_frame: u64) -> FlowResult {
         let (start, end) = (self.pushed_until, self.time_of(end_frame).max(self.pushed_until));
+        if let Some(planar) = &self.planar_output {
+            buffer = planar.separate(&buffer).ok_or(gst::FlowError::Error)?;
+        }
         let stamped = buffer.make_mut();
+        if let Some(metas) = self.metas.take() {
+            metas::copy(&metas, stamped);
+        }
         stamped.set_pts(start);
         stamped.set_duration(end - start);
         if let Some(first) = self.first_offset {

@@ -7,7 +7,9 @@ use gst_base::BaseTransform;
 use stagehand_core::{Chunk, Engine, Holes, frames_of};
 
 use super::messages::Reporter;
-use super::run::Run;
+use super::metas;
+use super::planar::Planar;
+use super::run::{Ending, Run};
 use super::settings::{SharedSettings, lock};
 
 /// The element, as the streaming thread needs it.
@@ -30,6 +32,9 @@ impl Context<'_> {
 #[derive(Default)]
 pub struct Stream {
     pub engine: Option<Engine>,
+    /// Present if that pad's audio is not interleaved.
+    pub planar_input: Option<Planar>,
+    planar_output: Option<Planar>,
     segment: gst::FormattedSegment<ClockTime>,
     /// Present from a run's first frame until it is drained.
     run: Option<Run>,
@@ -44,6 +49,13 @@ pub struct Stream {
 }
 
 impl Stream {
+    pub fn set_planar_output(&mut self, planar: Option<Planar>) {
+        if let Some(run) = &mut self.run {
+            run.planar_output.clone_from(&planar);
+        }
+        self.planar_output = planar;
+    }
+
     pub fn process(&mut self, context: &Context<'_>, buffer: gst::Buffer) -> Result<(), FlowError> {
         let earlier_failure = self.unreported_failure.take().filter(|&failure| is_fatal(failure));
         let frames_pushed = self.engine.as_ref().map(Engine::frames_out);
@@ -60,8 +72,13 @@ impl Stream {
         let width = self.engine.as_ref().ok_or(FlowError::NotNegotiated)?.input_frame_bytes();
         let (time, discontinuous) = (buffer.pts(), buffer.flags().contains(gst::BufferFlags::DISCONT));
 
+        if let Some(planar) = &self.planar_input {
+            buffer = planar.interleave(&buffer).ok_or_else(|| context.unreadable_buffer())?;
+        }
+
         let partial_frame = self.partial_frame.take().filter(|_| !discontinuous);
         if partial_frame.is_some() || !buffer.size().is_multiple_of(width) {
+            let metas = metas::of(&buffer);
             if buffer.flags().contains(gst::BufferFlags::GAP) {
                 buffer = gst::Buffer::from_mut_slice(vec![0; buffer.size()]);
             }
@@ -73,6 +90,9 @@ impl Stream {
             let whole = joined.size() - joined.size() % width;
             self.partial_frame = (whole < joined.size()).then(|| part(whole..joined.size())).transpose()?;
             buffer = if whole == 0 { gst::Buffer::new() } else { part(0..whole)? };
+            if let Some(metas) = metas {
+                metas::copy(&metas, buffer.make_mut());
+            }
         }
         let frames = (buffer.size() / width) as u64;
         Ok(Chunk { audio: Some(buffer), frames, time: time.map(ClockTime::nseconds), discontinuous })
@@ -82,7 +102,7 @@ impl Stream {
         let (refused, drained) = match self.run.as_mut() {
             Some(run) => match run.timeline.push(chunk) {
                 Ok(()) => (None, Ok(())),
-                Err(chunk) => (Some(chunk), self.end_run(context)),
+                Err(chunk) => (Some(chunk), self.end_run(context, Ending::Jump)),
             },
             None => (Some(chunk), Ok(())),
         };
@@ -93,6 +113,8 @@ impl Stream {
             let offset = chunk.audio.as_ref().filter(|_| time.is_some()).map(|buffer| buffer.offset());
             let offset = offset.filter(|&offset| offset != gst::format::Buffers::OFFSET_NONE);
             let run = self.run.insert(Run::new(engine.format().rate, &self.segment, start, offset));
+            run.planar_output.clone_from(&self.planar_output);
+            gst::debug!(context.category, obj = context.element, "Starting a run at {start}");
             // A timeline takes any first chunk.
             let _ = run.timeline.push(chunk);
         }
@@ -111,7 +133,7 @@ impl Stream {
                 return true;
             }
         }
-        self.drain(context);
+        self.drain(context, Ending::Gap);
         self.resume_at = Some(time.saturating_add(duration.unwrap_or_default()));
         false
     }
@@ -125,15 +147,15 @@ impl Stream {
     }
 
     /// Pushes all held audio, for an event or a query. That goes on even if the push fails.
-    pub fn drain(&mut self, context: &Context<'_>) {
+    pub fn drain(&mut self, context: &Context<'_>, ending: Ending) {
         self.partial_frame = None;
-        let result = self.end_run(context);
+        let result = self.end_run(context, ending);
         self.remember(result);
     }
 
     /// Drains where no buffer need follow, and so reports a failure as a source would.
     pub fn finish(&mut self, context: &Context<'_>) {
-        self.drain(context);
+        self.drain(context, Ending::End);
         // Upstream may have its reasons to go on after a failure that it knows of, such as an unlinked track.
         let failure = self.unreported_failure.take().filter(|&failure| Some(failure) != self.last_failure);
         if let Some(failure) = failure.filter(|&failure| is_fatal(failure) || failure == FlowError::NotLinked) {
@@ -146,9 +168,9 @@ impl Stream {
         }
     }
 
-    fn end_run(&mut self, context: &Context<'_>) -> Result<(), FlowError> {
+    fn end_run(&mut self, context: &Context<'_>, ending: Ending) -> Result<(), FlowError> {
         let (Some(run), Some(engine)) = (self.run.take(), &mut self.engine) else { return Ok(()) };
-        let (end, result) = run.drain(context, engine);
+        let (end, result) = run.drain(context, engine, ending);
         self.resume_at = Some(end);
         result
     }
@@ -159,16 +181,17 @@ impl Stream {
 
     /// Drops all held audio. Returns the waiting events that should still go downstream.
     pub fn flush(&mut self, context: &Context<'_>) -> Vec<gst::Event> {
+        gst::debug!(context.category, obj = context.element, "Resetting after a flush");
         let sticky_events = self.run.take().into_iter().flat_map(Run::into_sticky_events).collect();
         self.engine.iter_mut().for_each(Engine::reset);
-        *self = Self { engine: self.engine.take(), ..Self::default() };
+        *self = Self { engine: self.engine.take(), planar_input: self.planar_input.take(), planar_output: self.planar_output.take(), ..Self::default() };
         *lock(context.position) = None;
         sticky_events
     }
 
     /// Returns the segment to send on. One in bytes becomes one in time, from zero.
     pub fn begin_segment(&mut self, context: &Context<'_>, segment: &gst::Segment) -> gst::FormattedSegment<ClockTime> {
-        self.drain(context);
+        self.drain(context, Ending::NextTrack);
         self.segment = segment.downcast_ref::<ClockTime>().cloned().unwrap_or_default();
         (self.resume_at, *lock(context.position)) = (None, None);
         self.segment.clone()

@@ -60,7 +60,8 @@ macro_rules! define_element {
             use $crate::transform::Transform;
 
             glib::wrapper! {
-                pub struct Element(ObjectSubclass<Imp>) @extends gst_base::BaseTransform, gst::Element, gst::Object;
+                pub struct Element(ObjectSubclass<Imp>) @extends gst_base::BaseTransform, gst::Element, gst::Object,
+                    @implements gst::Preset;
             }
 
             pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
@@ -74,6 +75,7 @@ macro_rules! define_element {
                 const NAME: &'static str = $type_name;
                 type Type = Element;
                 type ParentType = gst_base::BaseTransform;
+                type Interfaces = (gst::Preset,);
 
                 fn new() -> Self {
                     Self(Transform::new(&CLASS))
@@ -102,6 +104,8 @@ macro_rules! define_element {
 
             impl GstObjectImpl for Imp {}
 
+            impl PresetImpl for Imp {}
+
             impl ElementImpl for Imp {
                 fn metadata() -> Option<&'static gst::subclass::ElementMetadata> {
                     Some(&CLASS.metadata)
@@ -123,7 +127,7 @@ macro_rules! define_element {
                 }
 
                 fn stop(&self) -> Result<(), gst::ErrorMessage> {
-                    self.0.stop();
+                    self.0.stop(self.obj().upcast_ref());
                     Ok(())
                 }
 
@@ -133,7 +137,7 @@ macro_rules! define_element {
                     caps: &gst::Caps,
                     filter: Option<&gst::Caps>,
                 ) -> Option<gst::Caps> {
-                    Some(self.0.transform_caps(direction, caps, filter))
+                    Some(self.0.transform_caps(self.obj().upcast_ref(), direction, caps, filter))
                 }
 
                 fn set_caps(&self, input: &gst::Caps, output: &gst::Caps) -> Result<(), gst::LoggableError> {
@@ -146,7 +150,7 @@ macro_rules! define_element {
                     caps: &gst::Caps,
                     proposed: gst::Caps,
                 ) -> gst::Caps {
-                    self.0.fixate_caps(direction, caps, &proposed)
+                    self.0.fixate_caps(self.obj().upcast_ref(), direction, caps, &proposed)
                 }
 
                 fn generate_output(&self) -> Result<GenerateOutputSuccess, gst::FlowError> {

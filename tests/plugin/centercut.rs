@@ -143,3 +143,13 @@ fn a_controlled_gain_lands_on_the_audio_of_its_time() {
     let expected: Vec<f64> = (0..96_000).map(|frame| 0.25 * f64::from(frame) / 48_000.0).collect();
     assert_within(peak(&difference(&y, &expected)), ..1e-3, "error");
 }
+
+#[test]
+fn a_split_takes_both_gains() {
+    let x = programme(Shape::STEREO, 1.0);
+    let plain = Rig::usual("centercut mode=split").run(&x);
+    let y = Rig::usual("centercut mode=split center-gain=2 sides-gain=0.5").run(&x);
+    for (index, gain) in [(0, 0.5), (1, 0.5), (2, 2.0)] {
+        assert_within(sdr(&scaled(&channel(&plain, index, 3), gain), &channel(&y, index, 3)), 100.0.., index);
+    }
+}

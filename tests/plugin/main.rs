@@ -1,6 +1,7 @@
 //! The plugin from outside. Most tests run over every element and method.
 
 mod audio;
+mod carriage;
 mod centercut;
 mod declick;
 mod endurance;

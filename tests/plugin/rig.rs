@@ -5,11 +5,13 @@ use std::sync::{Arc, Mutex, Once};
 use gst::ClockTime;
 use gst::prelude::*;
 use gst_audio::{AUDIO_FORMAT_F32, AUDIO_FORMAT_F64, AUDIO_FORMAT_S16, AUDIO_FORMAT_S32, AudioFormat};
+use gst_audio::{AUDIO_FORMAT_S24, AUDIO_FORMAT_S2432};
 
 pub const DEFAULTS: [&str; 5] = ["laughremove", "centercut", "vocalcancel", "surroundpan", "declick"];
 /// Every element with every method, and every mode that changes caps.
-pub const CASES: [&str; 14] = [
+pub const CASES: [&str; 15] = [
     "laughremove",
+    "laughremove low-latency=true",
     "laughremove method=duck",
     "laughremove method=envelope",
     "centercut",
@@ -24,7 +26,7 @@ pub const CASES: [&str; 14] = [
     "declick",
     "declick method=patch",
 ];
-pub const FORMATS: [AudioFormat; 4] = [AUDIO_FORMAT_S16, AUDIO_FORMAT_S32, AUDIO_FORMAT_F32, AUDIO_FORMAT_F64];
+pub const FORMATS: [AudioFormat; 6] = [AUDIO_FORMAT_S16, AUDIO_FORMAT_S24, AUDIO_FORMAT_S2432, AUDIO_FORMAT_S32, AUDIO_FORMAT_F32, AUDIO_FORMAT_F64];
 
 pub fn init() {
     static ONCE: Once = Once::new();
@@ -74,7 +76,10 @@ impl Shape {
 
     pub fn encode(self, samples: &[f64]) -> Vec<u8> {
         let each = samples.iter();
+        let in_24_bits = |x: &f64| (x * 8_388_608.0).round().clamp(-8_388_608.0, 8_388_607.0) as i32;
         match self.format {
+            AUDIO_FORMAT_S24 => each.flat_map(|x| in_24_bits(x).to_le_bytes().into_iter().take(3)).collect(),
+            AUDIO_FORMAT_S2432 => each.flat_map(|x| in_24_bits(x).to_ne_bytes()).collect(),
             AUDIO_FORMAT_S16 => each.flat_map(|x| ((x * 32_768.0).round() as i16).to_ne_bytes()).collect(),
             AUDIO_FORMAT_S32 => each.flat_map(|x| ((x * 2_147_483_648.0).round() as i32).to_ne_bytes()).collect(),
             AUDIO_FORMAT_F32 => each.flat_map(|&x| (x as f32).to_ne_bytes()).collect(),
@@ -84,6 +89,13 @@ impl Shape {
 
     pub fn decode(self, bytes: &[u8]) -> Vec<f64> {
         match self.format {
+            AUDIO_FORMAT_S24 => {
+                let high_bits = bytes.as_chunks().0.iter().map(|&[a, b, c]| i32::from_le_bytes([0, a, b, c]));
+                high_bits.map(|x| f64::from(x) / 2_147_483_648.0).collect()
+            }
+            AUDIO_FORMAT_S2432 => {
+                bytes.as_chunks().0.iter().map(|&x| f64::from(i32::from_ne_bytes(x)) / 8_388_608.0).collect()
+            }
             AUDIO_FORMAT_S16 => {
                 bytes.as_chunks().0.iter().map(|&x| f64::from(i16::from_ne_bytes(x)) / 32_768.0).collect()
             }
@@ -218,14 +230,21 @@ impl Rig {
         self.bus.iter_filtered(&[kind]).collect()
     }
 
-    /// The stream time and the duration in each element message, in seconds.
+    /// Each element message's name, and its stream time and duration in seconds. A start has no duration.
+    pub fn all_reports(&self) -> Vec<(String, [f64; 2])> {
+        let mut reports = Vec::new();
+        for message in self.messages(gst::MessageType::Element) {
+            let structure = message.structure().unwrap();
+            let seconds = |field| structure.get::<ClockTime>(field).map_or(f64::NAN, ClockTime::seconds_f64);
+            reports.push((structure.name().to_string(), [seconds("stream-time"), seconds("duration")]));
+        }
+        reports
+    }
+
+    /// Of the whole laughs and clicks.
     pub fn reports(&self) -> Vec<[f64; 2]> {
-        let seconds =
-            |message: &gst::Message, field| message.structure().unwrap().get::<ClockTime>(field).unwrap().seconds_f64();
-        self.messages(gst::MessageType::Element)
-            .iter()
-            .map(|m| [seconds(m, "stream-time"), seconds(m, "duration")])
-            .collect()
+        let whole = self.all_reports().into_iter().filter(|(name, _)| DEFAULTS.contains(&name.as_str()));
+        whole.map(|(_, times)| times).collect()
     }
 
     /// Moves a property along straight lines between points of stream time, in seconds.

@@ -2,6 +2,7 @@
 
 use gst::prelude::*;
 use gst_audio::{AUDIO_FORMAT_F32, AUDIO_FORMAT_F64, AUDIO_FORMAT_S16, AUDIO_FORMAT_S32};
+use gst_audio::{AUDIO_FORMAT_S24, AUDIO_FORMAT_S2432};
 
 use crate::audio::*;
 use crate::rig::{CASES, FORMATS, Rig, Shape};
@@ -32,8 +33,13 @@ fn all_formats_agree_to_within_their_rounding() {
         let shape = Shape::usual(case);
         let x = Shape { format: AUDIO_FORMAT_S16, ..shape }.rounded(&programme(shape, 1.0));
         let expected = Rig::new(case, Shape { format: AUDIO_FORMAT_F64, ..shape }).run(&x);
-        for (format, error) in [(AUDIO_FORMAT_S16, 0.51 / 32_768.0), (AUDIO_FORMAT_S32, 1e-9), (AUDIO_FORMAT_F32, 2e-7)]
-        {
+        for (format, error) in [
+            (AUDIO_FORMAT_S16, 0.51 / 32_768.0),
+            (AUDIO_FORMAT_S24, 0.51 / 8_388_608.0),
+            (AUDIO_FORMAT_S2432, 0.51 / 8_388_608.0),
+            (AUDIO_FORMAT_S32, 1e-9),
+            (AUDIO_FORMAT_F32, 2e-7),
+        ] {
             let y = Rig::new(case, Shape { format, ..shape }).run(&x);
             assert_within(peak(&difference(&y, &expected)), ..error, (case, format));
         }
@@ -53,13 +59,20 @@ fn untouched_samples_keep_every_bit() {
 }
 
 #[test]
-fn integers_saturate_and_floats_do_not() {
+fn integers_saturate_with_one_warning_and_floats_do_not() {
     let x = interleave(&[tone(100.0, 48_000, 4_800, -0.9), tone(100.0, 48_000, 4_800, 0.9)]);
     for format in FORMATS {
         let shape = Shape { format, ..Shape::STEREO };
         let expected = shape.rounded(&scaled(&channel(&x, 1, 2), 2.0));
-        let y = Rig::new("vocalcancel method=difference", shape).run(&x);
+        let mut rig = Rig::new("vocalcancel method=difference", shape);
+        let y = rig.run(&x);
         assert_within(peak(&difference(&channel(&y, 0, 2), &expected)), ..1e-4, format);
+
+        let is_integer = peak(&y) <= 1.0;
+        let too_large = if is_integer { x.iter().filter(|x| x.abs() > 0.5).count() } else { 0 };
+        let stats = rig.element.property::<gst::Structure>("stats");
+        assert_eq!(stats.get("saturated-samples"), Ok(too_large as u64), "{format}");
+        assert_eq!(rig.messages(gst::MessageType::Warning).len(), usize::from(is_integer), "{format}");
     }
 }
 

@@ -94,3 +94,29 @@ fn other_input_is_mixed_down_to_mono() {
     let y = Rig::new("surroundpan", Shape::SURROUND).run(&[1.0, 1.0, 1.0, -1.0, 1.0, 1.0]);
     assert_within(peak(&difference(&y, &[0.0, 0.0, 1.0, 0.0, 0.0])), ..1e-6, "5.1");
 }
+
+#[test]
+fn the_azimuth_wraps_whether_it_is_set_or_controlled() {
+    let x = tone(440.0, 48_000, 96_000, 0.5);
+    let at = |azimuth: f64| Rig::usual(&format!("surroundpan azimuth={azimuth}")).run(&x);
+    assert!(at(470.0) == at(110.0) && at(-830.0) == at(-110.0));
+
+    let flown = |from: f64| {
+        let mut rig = Rig::usual("surroundpan");
+        rig.control("azimuth", &[(0.0, from), (2.0, from + 300.0)]);
+        rig.run(&x)
+    };
+    assert_within(sdr(&flown(-160.0), &flown(920.0)), 90.0.., "three turns on");
+}
+
+#[test]
+fn a_relative_binding_spans_a_turn_each_way() {
+    use gst_controller::prelude::*;
+    let x = tone(440.0, 48_000, 4_800, 0.5);
+    let mut rig = Rig::usual("surroundpan");
+    let source = gst_controller::InterpolationControlSource::new();
+    source.set(gst::ClockTime::ZERO, 0.625);
+    let binding = gst_controller::DirectControlBinding::new(&rig.element, "azimuth", &source);
+    rig.element.add_control_binding(&binding).unwrap();
+    assert_within(sdr(&Rig::usual("surroundpan azimuth=90").run(&x), &rig.run(&x)), 90.0.., "at 0.625");
+}

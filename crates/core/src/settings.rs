@@ -5,6 +5,7 @@ use std::time::Duration;
 use crate::FilterType;
 
 const MAX_SETTINGS: usize = 12;
+const TURN: f64 = 360.0;
 
 /// The description of one setting.
 #[derive(Clone, Copy, Debug)]
@@ -28,6 +29,8 @@ pub enum Values {
         max: f64,
         default: f64,
     },
+    /// In degrees, and 0 by default. One that lies outside the range wraps into it.
+    Angle,
     Count {
         max: u32,
         default: u32,
@@ -64,7 +67,7 @@ impl Values {
             Self::Number { default, .. } => default,
             Self::Count { default, .. } => default.into(),
             Self::Nanoseconds { default, .. } => default as f64,
-            Self::Choice(_) => 0.0,
+            Self::Angle | Self::Choice(_) => 0.0,
         }
     }
 
@@ -72,6 +75,7 @@ impl Values {
         match self {
             Self::Switch { .. } => 0.0..=1.0,
             Self::Number { min, max, .. } => min..=max,
+            Self::Angle => -TURN..=TURN,
             Self::Count { max, .. } => 0.0..=max.into(),
             Self::Nanoseconds { min, max, .. } => min as f64..=max as f64,
             Self::Choice(choices) => 0.0..=(choices.len() - 1) as f64,
@@ -84,7 +88,11 @@ impl Values {
             return self.default_value();
         }
         let within = value.clamp(*self.range().start(), *self.range().end());
-        if matches!(self, Self::Number { .. }) { within } else { within.round() }
+        match self {
+            Self::Angle if value != within && value.is_finite() => value % TURN,
+            Self::Angle | Self::Number { .. } => within,
+            _ => within.round(),
+        }
     }
 }
 
@@ -115,9 +123,13 @@ impl Settings {
         self.values[index] = self.filter.settings[index].values.nearest(value);
     }
 
+    pub fn is_bypassed(&self) -> bool {
+        self.filter.bypass.is_some_and(|index| self.get(index) != 0.0)
+    }
+
     /// With `bypass` on, if the filter has it.
     pub(crate) fn bypassed(mut self) -> Self {
-        if let Some(index) = self.filter.index_of("bypass") {
+        if let Some(index) = self.filter.bypass {
             self.set(index, 1.0);
         }
         self
@@ -170,12 +182,19 @@ impl Field for Duration {
     }
 }
 
-/// Defines a struct with a [`Setting`] for each field. Hosts keep the order, so new ones go at the end.
+/// Defines a struct with a [`Setting`] for each field, and an enum `Place` that numbers them.
+///
+/// Hosts keep the order, so new ones go at the end.
 macro_rules! settings {
     (pub struct $name:ident { $($field:ident: $type:ty = $setting:expr,)* }) => {
         #[derive(Clone, Copy)]
         pub struct $name {
             $(pub $field: $type,)*
+        }
+
+        #[expect(non_camel_case_types, dead_code, reason = "they are the fields' names, and only some are looked up")]
+        enum Place {
+            $($field,)*
         }
 
         impl $crate::settings::Typed for $name {

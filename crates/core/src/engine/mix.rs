@@ -29,6 +29,12 @@ impl Mix {
         mix
     }
 
+    pub fn scale_output(&mut self, channel: usize, factor: f32) {
+        for gain in self.input[channel].iter_mut().chain(&mut self.extract[channel]) {
+            *gain *= factor;
+        }
+    }
+
     fn gains(&mut self) -> impl Iterator<Item = &mut f32> {
         self.input.as_flattened_mut().iter_mut().chain(self.extract.as_flattened_mut())
     }

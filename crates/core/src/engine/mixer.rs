@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use multiversion::multiversion;
 
 use super::mix::Fader;
-use super::sample::{self, Sample, SampleFormat, Wide};
+use super::sample::{self, S24, S24In32, Sample, SampleFormat, Wide};
 use crate::signal::{DelayLine, Planes};
 
 /// The most frames that one call handles.
@@ -27,11 +27,14 @@ pub trait Mixer: Send {
     fn copy_latest(&self, planes: &mut Planes);
     /// Mixes the extract with the delayed input that it came from.
     fn mix_into(&mut self, extract: &Planes, fader: &Fader, progress: FadeProgress, bytes: &mut [u8]);
+    fn take_saturated_samples(&mut self) -> u64;
 }
 
 pub fn for_format(format: SampleFormat, inputs: usize, outputs: usize, delay: usize) -> Box<dyn Mixer> {
     let make = match format {
         SampleFormat::S16 => TypedMixer::<i16, 2>::boxed,
+        SampleFormat::S24 => TypedMixer::<S24, 3>::boxed,
+        SampleFormat::S24In32 => TypedMixer::<S24In32, 4>::boxed,
         SampleFormat::S32 => TypedMixer::<i32, 4>::boxed,
         SampleFormat::F32 => TypedMixer::<f32, 4>::boxed,
         SampleFormat::F64 => TypedMixer::<f64, 8>::boxed,
@@ -43,13 +46,14 @@ struct TypedMixer<S: Sample<BYTES>, const BYTES: usize> {
     lines: Vec<DelayLine<S::Wide>>,
     mixed: Planes<S::Wide>,
     delay: usize,
+    saturated_samples: u64,
     format: PhantomData<fn() -> S>,
 }
 
 impl<S: Sample<BYTES>, const BYTES: usize> TypedMixer<S, BYTES> {
     fn boxed(inputs: usize, outputs: usize, delay: usize) -> Box<dyn Mixer> {
         let lines = vec![DelayLine::new(delay + MAX_BLOCK); inputs];
-        Box::new(Self { lines, mixed: Planes::new(outputs, MAX_BLOCK), delay, format: PhantomData })
+        Box::new(Self { lines, mixed: Planes::new(outputs, MAX_BLOCK), delay, saturated_samples: 0, format: PhantomData })
     }
 }
 
@@ -95,9 +99,21 @@ impl<S: Sample<BYTES>, const BYTES: usize> Mixer for TypedMixer<S, BYTES> {
             if empty {
                 sum.fill(S::Wide::default());
             }
+            if let Some(range) = S::RANGE {
+                self.saturated_samples += u64::from(count_outside(sum, range));
+            }
         }
         sample::encode::<S, BYTES>(&self.mixed, bytes);
     }
+
+    fn take_saturated_samples(&mut self) -> u64 {
+        std::mem::take(&mut self.saturated_samples)
+    }
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn count_outside<W: Wide>(values: &[W], [lowest, highest]: [W; 2]) -> u32 {
+    values.iter().map(|&value| u32::from((value < lowest) | (value > highest))).sum()
 }
 
 #[multiversion(targets = "simd")]

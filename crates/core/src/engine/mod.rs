@@ -3,6 +3,7 @@
 //! A filter's [`Processor`] yields an *extract*, such as the laughter. The engine mixes that with the equally delayed
 //! input, by the [`Mix`] that the settings ask for.
 
+mod end_fades;
 mod fixed_hop;
 mod mix;
 mod mixer;
@@ -13,12 +14,13 @@ mod timeline;
 pub use fixed_hop::FixedHop;
 pub use mix::{MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, Mix};
 pub use mixer::MAX_BLOCK;
-pub use processor::{Block, Event, Format, Processor};
+pub use processor::{Block, Event, EventKind, Format, Processor};
 pub use sample::SampleFormat;
 pub use timeline::{Chunk, Holes, Timeline, duration_of, frames_of};
 
 use crate::signal::Planes;
 use crate::{ChannelLayout, Settings};
+use end_fades::EndFades;
 use mix::Fader;
 use mixer::{FadeProgress, Mixer};
 
@@ -53,7 +55,10 @@ pub struct Engine {
     sample_format: SampleFormat,
     output_layout: ChannelLayout,
     processor: Option<Box<dyn Processor<Settings>>>,
+    /// Whether it has heard anything since it was made or reset.
+    is_processor_used: bool,
     processor_settings: Settings,
+    end_fades: Option<EndFades>,
     mixer: Box<dyn Mixer>,
     /// What the fader is aiming at.
     mix_settings: Option<Settings>,
@@ -89,7 +94,9 @@ impl Engine {
             sample_format,
             output_layout,
             processor,
+            is_processor_used: false,
             processor_settings: settings,
+            end_fades: settings.filter().fades_at_ends.then(|| EndFades::new(format, latency)),
             mixer: mixer::for_format(sample_format, inputs, outputs, latency),
             mix_settings: None,
             fader: Fader::default(),
@@ -100,6 +107,18 @@ impl Engine {
             frames_in: 0,
             end: None,
         })
+    }
+
+    /// For a host that does not drain, but feeds silence after the end. A cut to digital silence then counts as one.
+    pub fn guess_ends(&mut self) {
+        if let Some(fades) = &mut self.end_fades {
+            fades.guess_ends();
+        }
+    }
+
+    /// How many samples of an integer format have been saturated since the last call.
+    pub fn take_saturated_samples(&mut self) -> u64 {
+        self.mixer.take_saturated_samples()
     }
 
     pub fn format(&self) -> Format {
@@ -242,16 +261,37 @@ impl Engine {
             let (input, extract) = (&self.input, &mut self.extract);
             processor
                 .process(&self.processor_settings, Block { input, extract, end: self.end, events: &mut self.events });
+            self.is_processor_used = true;
+            if let Some(fades) = &mut self.end_fades {
+                fades.apply(&self.input, &mut self.extract, self.frames_in, self.end);
+            }
         }
         self.frames_in += frames as u64;
     }
 
     /// Forgets all audio. Some stays in the dry path, but priming pushes it out unheard.
     pub fn reset(&mut self) {
-        if let Some(processor) = self.processor.as_mut().filter(|_| self.frames_in > 0) {
+        if let Some(processor) = &mut self.processor
+            && std::mem::take(&mut self.is_processor_used)
+        {
             processor.reset();
         }
+        self.restart_count();
+    }
+
+    /// After a drain, for audio that may go on from the last without a gap.
+    ///
+    /// A processor without latency has had no padding and no fade, so it joins the two by keeping its state.
+    pub fn next_track(&mut self) {
+        if self.latency == 0 { self.restart_count() } else { self.reset() }
+    }
+
+    fn restart_count(&mut self) {
+        if let Some(fades) = &mut self.end_fades {
+            fades.reset();
+        }
         self.events.clear();
-        (self.frames_in, self.end) = (0, None);
+        self.frames_in = 0;
+        self.end = None;
     }
 }

@@ -39,8 +39,19 @@ pub const LOUDEST: f32 = 1e4;
 /// A laugh or a click, in frames of input since the last reset.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Event {
+    pub kind: EventKind,
     pub start: u64,
     pub frames: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EventKind {
+    /// A whole laugh or click, which is over.
+    Found,
+    /// A laugh has begun. It has no length yet.
+    Start,
+    /// A part of a laugh in which nothing but the audience and the background is heard.
+    Pause,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

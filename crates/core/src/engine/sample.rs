@@ -1,4 +1,4 @@
-//! The four sample formats, and their conversion between interleaved bytes and planes.
+//! The sample formats, and their conversion between interleaved bytes and planes.
 
 use std::ops::{Add, Mul, Sub};
 
@@ -11,6 +11,9 @@ use crate::signal::{Planes, math};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SampleFormat {
     S16,
+    S24,
+    /// In the low bits of 32.
+    S24In32,
     S32,
     F32,
     F64,
@@ -20,7 +23,8 @@ impl SampleFormat {
     pub fn bytes(self) -> usize {
         match self {
             Self::S16 => 2,
-            Self::S32 | Self::F32 => 4,
+            Self::S24 => 3,
+            Self::S24In32 | Self::S32 | Self::F32 => 4,
             Self::F64 => 8,
         }
     }
@@ -28,7 +32,7 @@ impl SampleFormat {
 
 /// A float that holds a format's samples exactly, with full scale at 1.
 pub trait Wide:
-    Copy + Default + Send + From<f32> + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + 'static
+    Copy + Default + PartialOrd + Send + From<f32> + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + 'static
 {
     /// As a processor may see it.
     fn sanitized(self) -> f32;
@@ -58,6 +62,8 @@ wide!(f64);
 /// A format of `BYTES` bytes a sample, in the machine's byte order.
 pub trait Sample<const BYTES: usize>: 'static {
     type Wide: Wide;
+    /// Of an integer format: the lowest and the highest value that round into it.
+    const RANGE: Option<[Self::Wide; 2]> = None;
     fn decode(bytes: [u8; BYTES]) -> Self::Wide;
     fn encode(value: Self::Wide) -> [u8; BYTES];
 }
@@ -86,6 +92,7 @@ float_sample!(f64, 8);
 
 impl Sample<2> for i16 {
     type Wide = f32;
+    const RANGE: Option<[f32; 2]> = Some([-32_768.5 / 32_768.0, 32_767.5 / 32_768.0]);
 
     #[inline(always)]
     fn decode(bytes: [u8; 2]) -> f32 {
@@ -98,20 +105,70 @@ impl Sample<2> for i16 {
     }
 }
 
+const FULL_SCALE_24: f64 = (1 << 23) as f64;
+const FULL_SCALE_32: f64 = (1_u32 << 31) as f64;
+
+const fn range_of(full_scale: f64) -> Option<[f64; 2]> {
+    Some([-1.0 - 0.5 / full_scale, 1.0 - 0.5 / full_scale])
+}
+
+/// Rounds and saturates.
+#[inline(always)]
+fn to_integer(value: f64, full_scale: f64) -> i32 {
+    // Adding this leaves the rounded value in the low bits.
+    const SHIFT: f64 = (3_u64 << 51) as f64;
+    let scaled = (value * full_scale).clamp(-full_scale, full_scale - 1.0);
+    (scaled + SHIFT).to_bits() as i32
+}
+
 impl Sample<4> for i32 {
     type Wide = f64;
+    const RANGE: Option<[f64; 2]> = range_of(FULL_SCALE_32);
 
     #[inline(always)]
     fn decode(bytes: [u8; 4]) -> f64 {
-        f64::from(Self::from_ne_bytes(bytes)) / 2_147_483_648.0
+        f64::from(Self::from_ne_bytes(bytes)) / FULL_SCALE_32
     }
 
     #[inline(always)]
     fn encode(value: f64) -> [u8; 4] {
-        // Adding this leaves the rounded value in the low bits.
-        const SHIFT: f64 = (3_u64 << 51) as f64;
-        let scaled = (value * 2_147_483_648.0).clamp(Self::MIN.into(), Self::MAX.into());
-        ((scaled + SHIFT).to_bits() as Self).to_ne_bytes()
+        to_integer(value, FULL_SCALE_32).to_ne_bytes()
+    }
+}
+
+pub struct S24In32;
+
+impl Sample<4> for S24In32 {
+    type Wide = f64;
+    const RANGE: Option<[f64; 2]> = range_of(FULL_SCALE_24);
+
+    #[inline(always)]
+    fn decode(bytes: [u8; 4]) -> f64 {
+        // Some devices leave the top byte empty instead of extending the sign.
+        f64::from(i32::from_ne_bytes(bytes) << 8) / FULL_SCALE_32
+    }
+
+    #[inline(always)]
+    fn encode(value: f64) -> [u8; 4] {
+        to_integer(value, FULL_SCALE_24).to_ne_bytes()
+    }
+}
+
+pub struct S24;
+
+impl Sample<3> for S24 {
+    type Wide = f64;
+    const RANGE: Option<[f64; 2]> = range_of(FULL_SCALE_24);
+
+    #[inline(always)]
+    fn decode([a, b, c]: [u8; 3]) -> f64 {
+        S24In32::decode(if cfg!(target_endian = "little") { [a, b, c, 0] } else { [0, a, b, c] })
+    }
+
+    #[inline(always)]
+    fn encode(value: f64) -> [u8; 3] {
+        let [a, b, c, d] = S24In32::encode(value);
+        if cfg!(target_endian = "little") { [a, b, c] } else { [b, c, d] }
     }
 }
 
@@ -177,7 +234,7 @@ fn decode_strided<S: Sample<BYTES>, const BYTES: usize, const CHANNELS: usize>(
     }
 }
 
-#[multiversion(targets = "simd")]
+#[multiversion(targets("x86_64+avx2"))]
 fn interleave<S: Sample<BYTES>, const BYTES: usize, const CHANNELS: usize>(planes: &Planes<S::Wide>, bytes: &mut [u8]) {
     let frames = bytes.as_chunks_mut::<BYTES>().0.as_chunks_mut::<CHANNELS>().0;
     let planes: [&[S::Wide]; CHANNELS] = std::array::from_fn(|channel| &planes[channel][..frames.len()]);

@@ -43,6 +43,17 @@ pub const fn method(values: Values, description: &'static str) -> Setting {
     Setting { name: "method", label: "Method", description, values, mutability: Mutability::Stopped }
 }
 
+/// 90 ms is below what viewers detect: ITU-R BT.1359 finds late sound detectable from 125 ms.
+pub const fn low_latency(description: &'static str) -> Setting {
+    Setting {
+        name: "low-latency",
+        label: "Low latency",
+        description,
+        values: Values::Switch { default: false },
+        mutability: Mutability::Stopped,
+    }
+}
+
 pub const fn sensitivity(description: &'static str) -> Setting {
     Setting {
         name: "sensitivity",

@@ -27,9 +27,19 @@ trait Filter: Typed + Sized + 'static {
     const TITLE: &'static str;
     const DESCRIPTION: &'static str;
     const EVENT_NAME: Option<&'static str> = None;
+    /// The places of these two among its settings.
+    const METHOD: Option<usize> = None;
+    const BYPASS: Option<usize> = None;
+    /// Whether the extract goes on and on, so that it would click where a stream starts or ends.
+    const FADES_AT_ENDS: bool = true;
 
     fn output_layouts(&self, _input: ChannelLayout) -> Option<Vec<ChannelLayout>> {
         None
+    }
+
+    /// Whether an output without an LFE channel would lose something.
+    fn needs_lfe(&self) -> bool {
+        false
     }
 
     /// Without a processor the extract is silent, and there is no latency.
@@ -53,6 +63,11 @@ pub struct FilterType {
     /// What one of its [`Event`](crate::Event)s is called, if it has any.
     pub event_name: Option<&'static str>,
     pub settings: &'static [Setting],
+    /// Which of them chooses the method, if it has several.
+    pub method: Option<usize>,
+    pub(crate) bypass: Option<usize>,
+    pub(crate) fades_at_ends: bool,
+    needs_lfe: fn(&Settings) -> bool,
     output_layouts: fn(&Settings, ChannelLayout) -> Option<Vec<ChannelLayout>>,
     processor: MakeProcessor,
     mix: fn(&Settings, ChannelLayout, ChannelLayout) -> Mix,
@@ -67,6 +82,10 @@ impl FilterType {
             description: F::DESCRIPTION,
             event_name: F::EVENT_NAME,
             settings: F::SETTINGS,
+            method: F::METHOD,
+            bypass: F::BYPASS,
+            fades_at_ends: F::FADES_AT_ENDS,
+            needs_lfe: |settings| settings.typed::<F>().needs_lfe(),
             output_layouts: |settings, input| settings.typed::<F>().output_layouts(input),
             processor: |settings, input, output| Some(Box::new(settings.typed::<F>().processor(input, output)?)),
             mix: |settings, input, output| settings.typed::<F>().mix(input, output),
@@ -89,6 +108,13 @@ impl Settings {
     /// The possible outputs, best first, or `None` if the output always has the input's layout.
     pub fn output_layouts(&self, input: ChannelLayout) -> Option<Vec<ChannelLayout>> {
         (self.filter().output_layouts)(self, input)
+    }
+
+    /// For a host that takes any output: the best, with an LFE channel if anything is sent there.
+    pub fn preferred_output(&self, input: ChannelLayout) -> ChannelLayout {
+        let needs_lfe = (self.filter().needs_lfe)(self);
+        let layouts = self.output_layouts(input).unwrap_or_default();
+        layouts.into_iter().find(|layout| !needs_lfe || layout.lfe().is_some()).unwrap_or(input)
     }
 
     /// For a host whose channels are fixed: the nearest settings under which centercut's output has the input's.

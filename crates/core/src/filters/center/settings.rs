@@ -41,14 +41,14 @@ settings! {
         center_gain: f32 = Setting {
             name: "center-gain",
             label: "Centre gain",
-            description: "Linear gain of the centre (mode=mix)",
+            description: "Linear gain of the centre (mode=mix and mode=split)",
             values: common::gain(1.0),
             mutability: Mutability::Controllable,
         },
         sides_gain: f32 = Setting {
             name: "sides-gain",
             label: "Sides gain",
-            description: "Linear gain of the sides (mode=mix)",
+            description: "Linear gain of the sides (mode=mix and mode=split)",
             values: common::gain(1.0),
             mutability: Mutability::Controllable,
         },
@@ -121,23 +121,28 @@ impl CenterCut {
         // What is not speech in a centre channel moves to the front pair, which keeps that sum too.
         if let Some(channel) = input.center().filter(|_| self.method == Method::Dialogue) {
             for side in output.front_pair().into_iter().flatten() {
-                (mix.input[side][channel], mix.extract[side][channel]) = (1.0, -1.0);
+                mix.input[side][channel] = 1.0;
+                mix.extract[side][channel] = -1.0;
             }
+        }
+        for channel in 0..output.count() {
+            mix.scale_output(channel, if channel == center_output { self.center_gain } else { self.sides_gain });
         }
         mix
     }
 }
 
-/// The centre stays in the channels that it came from. Without a channel of its own, splitting it changes nothing.
+/// The centre stays in the channels that it came from. Without a channel of its own, a split is a mix.
 pub fn keep_channels(settings: &mut Settings, input: ChannelLayout) {
-    let sides_gain = match settings.typed::<CenterCut>().mode {
-        Mode::Center => 0.0,
-        Mode::Split if input.with_center() != input => 1.0,
+    match settings.typed::<CenterCut>().mode {
+        Mode::Center => {
+            settings.set(Place::center_gain as usize, 1.0);
+            settings.set(Place::sides_gain as usize, 0.0);
+        }
+        Mode::Split if input.with_center() != input => {}
         _ => return,
-    };
-    for (name, value) in [("mode", f64::from(Mode::Mix as u8)), ("center-gain", 1.0), ("sides-gain", sides_gain)] {
-        settings.set(settings.filter().index_of(name).expect("one of centercut's"), value);
     }
+    settings.set(Place::mode as usize, f64::from(Mode::Mix as u8));
 }
 
 impl VoiceTarget for CenterCut {
@@ -158,6 +163,8 @@ impl Filter for CenterCut {
     const NAME: &'static str = "centercut";
     const TITLE: &'static str = "Centre cut";
     const DESCRIPTION: &'static str = "Splits what is in the middle of a stereo image from the sides";
+    const METHOD: Option<usize> = Some(Place::method as usize);
+    const BYPASS: Option<usize> = Some(Place::bypass as usize);
 
     fn output_layouts(&self, input: ChannelLayout) -> Option<Vec<ChannelLayout>> {
         match self.mode {

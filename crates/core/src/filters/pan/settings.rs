@@ -40,8 +40,8 @@ settings! {
         azimuth: f64 = Setting {
             name: "azimuth",
             label: "Azimuth",
-            description: "The source's angle in degrees: 0 is front, and positive is to the left",
-            values: Values::Number { min: -360.0, max: 360.0, default: 0.0 },
+            description: "The source's angle in degrees: 0 is front, and positive is to the left. It wraps round",
+            values: Values::Angle,
             mutability: Mutability::Controllable,
         },
         law: Law = Setting {
@@ -109,6 +109,10 @@ impl Filter for SurroundPan {
 
     fn output_layouts(&self, _input: ChannelLayout) -> Option<Vec<ChannelLayout>> {
         Some(OUTPUT_LAYOUTS.to_vec())
+    }
+
+    fn needs_lfe(&self) -> bool {
+        self.lfe_gain > 0.0
     }
 
     fn processor(&self, input: Format, output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {

@@ -60,6 +60,8 @@ impl Filter for VocalCancel {
     const NAME: &'static str = "vocalcancel";
     const TITLE: &'static str = "Vocal canceller";
     const DESCRIPTION: &'static str = "Removes the singer from a song";
+    const METHOD: Option<usize> = Some(Place::method as usize);
+    const BYPASS: Option<usize> = Some(Place::bypass as usize);
 
     fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
         Some(match self.method {
