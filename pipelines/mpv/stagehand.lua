@@ -3,6 +3,8 @@
 -- To start with some on: mpv --script-opts=stagehand-on=laughremove+declick
 -- To change a key, in input.conf: L script-binding stagehand/laughremove
 
+local utils = require("mp.utils")
+
 local options = { on = "", library = "stagehand" }
 require("mp.options").read_options(options, "stagehand")
 
@@ -15,19 +17,54 @@ local FILTERS = {
     { name = "dialogue", key = "Alt+d", title = "Dialogue boost", element = "centercut", controls = "c0=3|c1=2|c3=0.4" },
 }
 local LABEL = "stagehand"
+local MISSING = "Stagehand's LADSPA library was not found, so the sound is unfiltered"
+-- FFmpeg gives no output at all for audio that is shorter than a plugin's latency.
+local SHORTEST_SECONDS = 0.5
 
--- FFmpeg runs a mono plugin on each channel of any other layout, so nothing is ever downmixed.
-local function form_for(layout)
-    if layout == "stereo" then
-        return "stereo"
-    elseif layout == "5.1" or layout == "5.1(side)" then
-        return "51"
+local FORMS = { mono = "mono", stereo = "stereo", ["5.1"] = "51", ["5.1(side)"] = "51", ["7.1"] = "71" }
+-- Other layouts go through the plugin for 7.1. These are their channels' places in it.
+local PLACES = {
+    ["2.1"] = { 0, 1, 3 },
+    ["3.0"] = { 0, 1, 2 },
+    ["3.0(back)"] = { 0, 1, 4 },
+    ["3.1"] = { 0, 1, 2, 3 },
+    ["4.0"] = { 0, 1, 2, 4 },
+    ["quad"] = { 0, 1, 4, 5 },
+    ["quad(side)"] = { 0, 1, 6, 7 },
+    ["4.1"] = { 0, 1, 2, 3, 4 },
+    ["5.0"] = { 0, 1, 2, 4, 5 },
+    ["5.0(side)"] = { 0, 1, 2, 6, 7 },
+    ["6.0"] = { 0, 1, 2, 4, 6, 7 },
+    ["6.1"] = { 0, 1, 2, 3, 4, 6, 7 },
+    ["6.1(back)"] = { 0, 1, 2, 3, 4, 5, 6 },
+    ["7.0"] = { 0, 1, 2, 4, 5, 6, 7 },
+    ["7.1(wide)"] = { 0, 1, 2, 3, 4, 5, 6, 7 },
+    ["7.1(wide-side)"] = { 0, 1, 2, 3, 4, 5, 6, 7 },
+}
+
+-- Looks where FFmpeg does. mpv plays no sound at all if a filter fails when a file starts.
+local function has_library()
+    if options.library:match("^[/.]") then
+        return utils.file_info(options.library) ~= nil
     end
-    return "mono"
+    local home = os.getenv("HOME") or ""
+    local folders = { home .. "/.ladspa", home .. "/.ladspa/lib", "/usr/local/lib/ladspa", "/usr/lib/ladspa" }
+    for folder in (os.getenv("LADSPA_PATH") or ""):gmatch("[^:]+") do
+        table.insert(folders, folder)
+    end
+    for _, folder in ipairs(folders) do
+        if utils.file_info(folder .. "/" .. options.library .. ".so") then
+            return true
+        end
+    end
+    return false
 end
 
 local function graph_for(layout)
-    local form, steps = form_for(layout), {}
+    local places = PLACES[layout]
+    -- FFmpeg runs a mono plugin on each channel of an unknown layout, so nothing is ever downmixed.
+    local form = FORMS[layout] or (places and "71") or "mono"
+    local steps = {}
     for _, filter in ipairs(FILTERS) do
         if filter.is_on then
             local controls = filter.controls and ":controls=" .. filter.controls or ""
@@ -39,23 +76,45 @@ local function graph_for(layout)
     if #steps == 0 then
         return nil
     end
-    -- LADSPA's channels have no names, and mpv turns off a filter that leaves six of them so.
-    if form == "51" then
+
+    if places then
+        local widen = "pan=7.1"
+        local narrow = "pan=" .. layout
+        for number, place in ipairs(places) do
+            widen = widen .. ("|c%d=c%d"):format(place, number - 1)
+            narrow = narrow .. ("|c%d=c%d"):format(number - 1, place)
+        end
+        table.insert(steps, 1, widen)
+        table.insert(steps, narrow)
+    elseif form == "51" or form == "71" then
+        -- LADSPA's channels have no names, and mpv turns off a filter that leaves them so.
         table.insert(steps, "channelmap=channel_layout=" .. layout)
     end
     return table.concat(steps, ",")
 end
 
-local applied = nil
+local applied = { graph = nil, layout = nil }
 
+-- Returns false if the filters cannot run.
 local function apply(layout)
     if not layout then
-        return
+        return true
     end
-    local graph = graph_for(layout)
-    if graph == applied then
-        return
+    -- The two names of 5.1 are the same speakers, and a change of name would open the output anew.
+    if FORMS[layout] and FORMS[layout] == FORMS[applied.layout] then
+        layout = applied.layout
     end
+    local is_long_enough = mp.get_property_number("duration", 0) == 0
+        or mp.get_property_number("duration") >= SHORTEST_SECONDS
+        or not mp.get_property_bool("seekable")
+    local graph = is_long_enough and graph_for(layout) or nil
+    if graph == applied.graph then
+        return true
+    end
+    if graph and not has_library() then
+        return false
+    end
+
     local filters = {}
     for _, other in ipairs(mp.get_property_native("af")) do
         if other.label ~= LABEL then
@@ -65,32 +124,75 @@ local function apply(layout)
     if graph then
         table.insert(filters, 1, { name = "lavfi", label = LABEL, params = { graph = graph } })
     end
-    applied = graph
+    applied = { graph = graph, layout = layout }
     return mp.set_property_native("af", filters) or false
+end
+
+local function apply_or_give_up(layout)
+    if apply(layout) then
+        return true
+    end
+    for _, filter in ipairs(FILTERS) do
+        filter.is_on = false
+    end
+    mp.msg.warn(MISSING)
+    mp.osd_message(MISSING, 4)
+    return false
+end
+
+-- The one that mpv is about to choose: by --aid, or else by --alang, an external file, the default flag, and order.
+local function chosen_track()
+    local id = mp.get_property_number("options/aid")
+    local languages = mp.get_property_native("options/alang", {})
+    local best, best_rank = nil, -1
+    for _, track in ipairs(mp.get_property_native("track-list")) do
+        if track.type == "audio" then
+            if track.id == id then
+                return track
+            end
+            local rank = (track.external and 2 or 0) + (track.default and 1 or 0)
+            for place, language in ipairs(languages) do
+                if (track.lang or ""):lower() == language:lower() then
+                    rank = rank + 4 * (#languages + 1 - place)
+                    break
+                end
+            end
+            if rank > best_rank then
+                best, best_rank = track, rank
+            end
+        end
+    end
+    return best
+end
+
+-- A container often gives only the number of channels.
+local function layout_of(track)
+    local named = track["demux-channels"]
+    if FORMS[named] or PLACES[named] then
+        return named
+    end
+    local has_sides = ({ ac3 = true, eac3 = true, dts = true, truehd = true, flac = true })[track.codec]
+    local usual = { [1] = "mono", [2] = "stereo", [6] = has_sides and "5.1(side)" or "5.1", [8] = "7.1" }
+    return usual[track["demux-channel-count"]] or "unknown"
 end
 
 for _, filter in ipairs(FILTERS) do
     filter.is_on = options.on:find(filter.name, 1, true) ~= nil
     mp.add_key_binding(filter.key, filter.name, function()
         filter.is_on = not filter.is_on
-        if apply(mp.get_property("audio-params/channels")) == false then
-            filter.is_on = false
-            mp.osd_message("Stagehand's LADSPA library was not found: see the terminal", 4)
-        else
+        if apply_or_give_up(mp.get_property("audio-params/channels")) then
             mp.osd_message(filter.title .. (filter.is_on and ": on" or ": off"))
         end
     end)
 end
 mp.observe_property("audio-params/channels", "string", function(_, layout)
-    apply(layout)
+    apply_or_give_up(layout)
 end)
 
--- The channels are known only once some audio is on its way, so a file starts with what its first track says.
+-- The channels are known only once some audio is on its way, so a file starts with what its container says.
 mp.add_hook("on_preloaded", 50, function()
-    for _, track in ipairs(mp.get_property_native("track-list")) do
-        if track.type == "audio" then
-            apply(track["demux-channel-count"] == 2 and "stereo" or track["demux-channels"])
-            return
-        end
+    local track = chosen_track()
+    if track then
+        apply_or_give_up(layout_of(track))
     end
 end)

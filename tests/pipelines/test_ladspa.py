@@ -8,7 +8,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from media import BUILT, PIPELINES, RATE, ffmpeg, level, samples, succeed, wait_until, write_samples
+from media import BUILT, PIPELINES, RATE, ffmpeg, level, samples, succeed, tones, wait_until, write_samples
 
 LIBRARY = BUILT / "libstagehand_ladspa.so"
 
@@ -30,6 +30,8 @@ def in_channels(x, channels):
         ("laughremove_stereo", [], ""),
         ("laughremove_51", ["attenuation=20"], "c1=20"),
         ("laughremove_mono", ["method=envelope"], "c0=2"),
+        ("laughremove_mono", ["method=envelope", "fall-threshold=0", "min-duration=0"], "c0=2|c5=0|c6=0"),
+        ("laughremove_71", ["low-latency=true"], "c10=1"),
         ("centercut_stereo", [], ""),
         ("centercut_51", ["mode=mix", "method=dialogue", "sides-gain=0.25"], "c0=3|c1=2|c3=0.25"),
         ("vocalcancel_mono", [], ""),
@@ -40,7 +42,7 @@ def in_channels(x, channels):
 )
 def test_ffmpeg_gives_the_elements_samples(tmp_path, scenes, label, properties, controls):
     element, form = label.split("_")
-    x = in_channels(sum(scenes[element])[: 5 * RATE + 77], {"mono": 1, "stereo": 2, "51": 6}[form])
+    x = in_channels(sum(scenes[element])[: 5 * RATE + 77], {"mono": 1, "stereo": 2, "51": 6, "71": 8}[form])
     source = write_samples(tmp_path / "in.wav", x, rate=44_100)
     succeed("process", element, *properties, source, tmp_path / "expected.wav")
     graph = f"ladspa=file='{LIBRARY}':plugin={label}:latency=1" + f":controls={controls}" * bool(controls)
@@ -61,7 +63,7 @@ def mpv_words(source, recording, *options):
     return ["timeout", "60", "mpv", *quiet, *output, "--audio-channels=auto", *options, source]
 
 
-@pytest.mark.parametrize(("channels", "layout"), [(2, "stereo"), (6, "5.1(side)"), (8, "7.1")])
+@pytest.mark.parametrize(("channels", "layout"), [(2, "stereo"), (4, "quad"), (6, "5.1(side)"), (8, "7.1")])
 def test_mpv_keeps_the_channels_and_the_time_across_a_seek(tmp_path, environment, scenes, channels, layout):
     x, source, recording = in_channels(sum(scenes["laughremove"]), channels), tmp_path / "in.mka", tmp_path / "out.raw"
     relabel = f"channelmap=channel_layout={layout}"
@@ -97,6 +99,36 @@ def test_mpv_starts_with_the_filters_that_are_asked_for(tmp_path, environment, s
     subprocess.run(words, env=environment, check=True)
     y, (backing, vocal) = np.fromfile(tmp_path / "out.raw", "<f4").reshape(-1, 2), scenes["vocalcancel"]
     assert y.shape == backing.shape and level(y - backing) < level(vocal) - 5
+
+
+@pytest.mark.parametrize("choice", ["--aid=2", "--alang=fra"])
+def test_mpv_starts_in_the_chosen_tracks_layout(tmp_path, environment, choice):
+    stereo, surround = tones(tmp_path / "stereo.wav"), tones(tmp_path / "surround.wav", layout="5.1")
+    source = tmp_path / "in.mkv"
+    ffmpeg("-i", stereo, "-i", surround, "-map", 0, "-map", 1, "-metadata:s:1", "language=fra", "-c:a", "flac", source)
+    words = mpv_words(source, tmp_path / "out.raw", choice, "--script-opts=stagehand-on=laughremove")
+    subprocess.run(words, env=environment, check=True)
+    assert level(np.fromfile(tmp_path / "out.raw", "<f4").reshape(-1, 6) - samples(source, 1)) < -100
+
+
+@pytest.mark.parametrize(("seconds", "library"), [(0.125, "stagehand"), (2, "missing")])
+def test_mpv_plays_unfiltered_what_it_cannot_filter(tmp_path, environment, seconds, library):
+    source = tones(tmp_path / "in.wav", seconds=seconds)
+    options = [f"--script-opts=stagehand-on=vocalcancel,stagehand-library={library}", "--terminal"]
+    done = subprocess.run(mpv_words(source, tmp_path / "out.raw", *options), env=environment, capture_output=True)
+    assert np.array_equal(np.fromfile(tmp_path / "out.raw", "<f4").reshape(-1, 2), samples(source))
+    assert (b"was not found" in done.stdout + done.stderr) == (library == "missing")
+
+
+def test_mpv_joins_gapless_tracks_without_a_click(tmp_path, environment):
+    times = np.arange(2 * RATE)[:, None] / RATE
+    album = 0.3 * np.sin(2 * np.pi * 262 * times + 4 * np.sin(35 * times)) * np.ones(2)
+    first, second = (write_samples(tmp_path / f"{n}.wav", part) for n, part in enumerate(np.split(album, [RATE + 37])))
+    words = mpv_words(first, tmp_path / "out.raw", "--script-opts=stagehand-on=dialogue", "--gapless-audio=yes")
+    subprocess.run([*words, second], env=environment, check=True)
+    y = np.fromfile(tmp_path / "out.raw", "<f4").reshape(-1, 2)
+    assert y.shape == album.shape and level(y) < level(album) - 1
+    assert np.abs(np.diff(y, 2, axis=0)).max() < 2 * np.abs(np.diff(album, 2, axis=0)).max()
 
 
 DAEMON = """

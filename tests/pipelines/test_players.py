@@ -15,7 +15,7 @@ from media import FLASHES, command, ffmpeg, film, tones
 gi.require_version("Gst", "1.0")
 from gi.repository import Gst  # noqa: E402
 
-Gst.init(None)
+Gst.init([])
 
 FILTERS = ["laughremove", "centercut", "vocalcancel", "declick", "laughremove ! declick"]
 SECONDS = 4

@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from media import PIPELINES, RATE, command, film, lags, level, samples, streams, succeed, write_samples
+from media import PIPELINES, RATE, command, ffmpeg, film, lags, level, samples, streams, succeed, write_samples
 
 
 def run(folder, x, name, *arguments):
@@ -65,12 +65,36 @@ def test_boost_dialogue_lifts_speech_over_centred_music_without_pumping(tmp_path
     assert shares(*(x[pauses] for x in windows))[1] == pytest.approx(shares(*(x[~pauses] for x in windows))[1], abs=2)
 
 
-def test_stereo_to_three_channels_adds_back_up(tmp_path, scenes):
+def test_stereo_to_three_channels_folds_back_down(tmp_path, scenes):
     x = sum(scenes["centercut"])
     y = run(tmp_path, x, "stereo-to-3.0")
     assert streams(tmp_path / "out-0.wav", "audio")[0]["channel_layout"] == "3.0"
-    assert level(y[:, :2] + y[:, 2:] - x) < -120
-    assert shares(y[:, [2, 2]], scenes["centercut"][1])[0] > -2
+    assert level(y[:, :2] + y[:, 2:] * 0.5**0.5 - x) < -120
+    assert shares(y[:, [2, 2]], scenes["centercut"][1])[0] > 1
+    assert np.array_equal(run(tmp_path, x[:, :1], "stereo-to-3.0")[:, 2], x[:, 0].astype("f4"))
+
+
+@pytest.mark.parametrize("codec", ["pcm_s16le", "pcm_s24le"])
+def test_a_loud_master_does_not_clip_anew(tmp_path, scenes, codec):
+    loud = write_samples(tmp_path / "loud.wav", (30 * sum(scenes["vocalcancel"])).clip(-0.99, 0.99))
+    ffmpeg("-i", loud, "-c:a", codec, tmp_path / "master.wav")
+    assert "does not clip" in succeed("karaoke", tmp_path / "master.wav", tmp_path / "limited.wav")
+    assert np.abs(samples(tmp_path / "limited.wav")).max() <= 1
+    assert np.mean(np.abs(samples(tmp_path / "limited.wav")) > 0.9999) < 1e-5
+    assert "clip" not in succeed("karaoke", loud, tmp_path / "floats.wav")
+    assert np.abs(samples(tmp_path / "floats.wav")).max() > 1.05
+
+
+def test_the_flying_example_passes_each_speaker_on_every_turn(tmp_path):
+    times = np.arange(9 * RATE)[:, None] / RATE
+    one, other = (write_samples(tmp_path / f"{hz}.wav", 0.3 * np.sin(2 * np.pi * hz * times)) for hz in (500, 1500))
+    done = subprocess.run([PIPELINES / "fly-around.py", one, other, tmp_path / "out.wav"], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    y = samples(tmp_path / "out.wav")
+    # At 90 degrees a second, they are at the surrounds after 1.2 s, and again a turn later.
+    for start in (1.17, 5.17):
+        spectrum = np.abs(np.fft.rfft(y[int(start * RATE) :][: RATE // 10], axis=0))
+        assert [spectrum[50].argmax(), spectrum[150].argmax()] == [3, 4]
 
 
 def test_restore_record_labels_each_click(tmp_path, scenes):
@@ -109,10 +133,13 @@ def launch(recipe, source, target):
         ("surroundpan", ["azimuth=110", "lfe-gain=1e-9"]),
     ],
 )
-def test_each_gst_launch_recipe_does_what_the_command_does(tmp_path, scenes, element, properties):
-    expected = run(tmp_path, sum(scenes[element]), "process", element, *properties)
-    output = launch(element, tmp_path / "out-0.in.wav", tmp_path / "launched.flac")
-    assert np.abs(samples(output) - expected).max() < 1e-4
+def test_each_gst_launch_recipe_does_what_the_command_does_in_24_bits(tmp_path, scenes, element, properties):
+    source = tmp_path / "in.flac"
+    ffmpeg("-i", write_samples(tmp_path / "in.wav", sum(scenes[element])), "-sample_fmt", "s32", source)
+    succeed("process", element, *properties, source, tmp_path / "expected.wav")
+    output = launch(element, source, tmp_path / "launched.flac")
+    assert streams(output, "audio")[0]["bits_per_raw_sample"] == "24"
+    assert np.abs(samples(output) - samples(tmp_path / "expected.wav")).max() <= 2**-23
 
 
 def test_the_laughremove_recipe_plays_any_name(tmp_path, scenes):

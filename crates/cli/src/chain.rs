@@ -3,7 +3,7 @@
 use std::ffi::{OsStr, OsString};
 
 use anyhow::{Context, Result, anyhow, bail};
-use stagehand_core::{FilterType, Setting, Settings, Values, filters};
+use stagehand_core::{ChannelLayout, FilterType, Setting, Settings, Values, filters};
 
 const POST_MESSAGES: &str = "post-messages";
 
@@ -13,6 +13,8 @@ pub struct Chain(pub Vec<Link>);
 #[derive(Clone, Copy)]
 pub struct Link {
     pub settings: Settings,
+    /// Others, for input that has a centre channel.
+    pub settings_with_center: Option<Settings>,
     /// Whether to print each laugh or click, as the element would post it.
     pub posts_messages: bool,
 }
@@ -41,9 +43,7 @@ impl Chain {
     }
 
     pub fn is_bypassed(&self) -> bool {
-        let is_on =
-            |settings: &Settings| settings.filter().index_of("bypass").is_some_and(|index| settings.get(index) != 0.0);
-        self.0.iter().all(|link| is_on(&link.settings))
+        self.0.iter().all(|link| link.settings.is_bypassed())
     }
 
     /// What its laughs and clicks are called.
@@ -56,10 +56,17 @@ impl Chain {
 }
 
 impl Link {
+    pub fn for_input(self, layout: ChannelLayout) -> Self {
+        match self.settings_with_center {
+            Some(settings) if layout.center().is_some() => Self { settings, ..self },
+            _ => self,
+        }
+    }
+
     fn parse(text: &str) -> Result<Self> {
         let mut words = text.split_whitespace();
         let filter = filter_named(words.next().context("an element is required on each side of a !")?)?;
-        let mut link = Self { settings: Settings::defaults(filter), posts_messages: false };
+        let mut link = Self { settings: Settings::defaults(filter), settings_with_center: None, posts_messages: false };
         for word in words {
             let (name, value) = word.split_once('=').with_context(|| format!("'{word}' is not PROPERTY=VALUE"))?;
             match filter.index_of(name) {
@@ -98,6 +105,10 @@ fn parse_value(setting: &Setting, text: &str) -> Result<f64> {
             let hint = nearest(text, &names).map(|near| format!(" (did you mean {near}?)")).unwrap_or_default();
             let refusal = || anyhow!("{name} must be one of {}, not '{text}'{hint}", names.join(", "));
             return names.iter().position(|name| *name == text).map(|index| index as f64).ok_or_else(refusal);
+        }
+        Values::Angle => {
+            let degrees = text.parse().ok().filter(|degrees: &f64| degrees.is_finite());
+            return degrees.with_context(|| format!("{name} must be a number of degrees, not '{text}'"));
         }
         Values::Number { .. } => (text.parse().ok(), "a number"),
         Values::Count { .. } | Values::Nanoseconds { .. } => {

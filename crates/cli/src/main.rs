@@ -9,6 +9,7 @@ mod av;
 mod chain;
 mod encoders;
 mod files;
+mod limiter;
 mod list;
 mod play;
 mod report;
@@ -17,6 +18,7 @@ mod signals;
 mod tracks;
 mod tv;
 
+use std::f64::consts::SQRT_2;
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -55,7 +57,7 @@ fn run(command: Command) -> Result<()> {
                 Labels::OnRequest,
             )
         }
-        Command::StereoToThree(files) => process("centercut mode=split", files, Labels::OnRequest),
+        Command::StereoToThree(files) => upmix(files),
         Command::RestoreRecord(files) => process("declick", files, Labels::Always),
         Command::Play(options) => play::run(options),
         Command::Tv(options) => tv::run(options),
@@ -69,4 +71,13 @@ fn run(command: Command) -> Result<()> {
 fn process(preset: &str, options: FileOptions, labels: Labels) -> Result<()> {
     let (words, paths) = options.split_words(preset)?;
     files::run(&Chain::parse(&words)?, &paths, &options, labels)
+}
+
+/// ITU-R BS.775 folds the centre down 3 dB lower, so a new one is that much louder. One that is there already is not.
+fn upmix(options: FileOptions) -> Result<()> {
+    let (words, paths) = options.split_words(&format!("centercut mode=split center-gain={SQRT_2}"))?;
+    let (plain_words, _) = options.split_words("centercut mode=split")?;
+    let mut chain = Chain::parse(&words)?;
+    chain.0[0].settings_with_center = Some(Chain::parse(&plain_words)?.0[0].settings);
+    files::run(&chain, &paths, &options, Labels::OnRequest)
 }

@@ -1,10 +1,14 @@
-//! A chain of filters at work on one track.
+//! A chain of filters at work on one track. They work in floats, so that only the last step rounds or limits.
 
 use anyhow::{Context, Result};
-use stagehand_core::{ChannelLayout, Engine, Input, MAX_INPUT_CHANNELS, Settings, duration_of};
+use stagehand_core::{Engine, EventKind, Input, MAX_INPUT_CHANNELS, SampleFormat, duration_of};
 
-use crate::av::Sound;
+use crate::av::{Depth, Sound};
 use crate::chain::{Chain, Link};
+use crate::limiter::Limiter;
+
+const FULL_SCALE_16: f64 = (1 << 15) as f64;
+const FULL_SCALE_32: f64 = (1_u32 << 31) as f64;
 
 /// A laugh or a click. Its times are nanoseconds from the first frame that was pushed.
 pub struct Finding {
@@ -26,6 +30,7 @@ struct Stage {
 
 pub struct RunningChain {
     stages: Vec<Stage>,
+    limiter: Limiter,
     pub output: Sound,
     /// Why a filter cannot do its job on this audio.
     pub warnings: Vec<&'static str>,
@@ -35,54 +40,102 @@ pub struct RunningChain {
 
 impl RunningChain {
     pub fn new(chain: &Chain, input: Sound) -> Result<Self> {
-        let mut running = Self { stages: Vec::new(), output: input, warnings: Vec::new(), findings: Vec::new() };
-        for &link in &chain.0 {
-            let (sound, settings) = (running.output, link.settings);
+        let floats = match input.depth {
+            Depth::U8 | Depth::S16 | Depth::F32 => SampleFormat::F32,
+            Depth::S32 | Depth::F64 => SampleFormat::F64,
+        };
+        let mut stages = Vec::new();
+        let mut warnings = Vec::new();
+        let mut sound = input;
+        for link in &chain.0 {
             let format = sound.core_format();
-            let layout = output_layout(settings, format.layout);
-            let engine = sound.core_sample_format().and_then(|samples| Engine::new(settings, format, samples, layout));
+            let link = link.for_input(format.layout);
+            let layout = link.settings.preferred_output(format.layout);
+            let engine = Engine::new(link.settings, format, floats, layout);
             let refusal = || format!("the audio has {} channels, and the most is {MAX_INPUT_CHANNELS}", sound.channels);
-            running.stages.push(Stage { link, engine: engine.with_context(refusal)? });
-            running.warnings.extend(settings.warning(format));
-            running.output = sound.with_core_layout(layout);
+            stages.push(Stage { link, engine: engine.with_context(refusal)? });
+            warnings.extend(link.settings.warning(format));
+            sound = sound.with_core_layout(layout);
         }
-        Ok(running)
+        let highest = match sound.depth {
+            Depth::U8 | Depth::S16 => 1.0 - FULL_SCALE_16.recip(),
+            Depth::S32 => 1.0 - FULL_SCALE_32.recip(),
+            Depth::F32 | Depth::F64 => 1.0,
+        };
+        let limiter = Limiter::new(sound.rate, sound.channels, highest);
+        Ok(Self { stages, limiter, output: sound, warnings, findings: Vec::new() })
+    }
+
+    /// For an output that stores floats as they are, and so cannot clip.
+    pub fn allow_any_peak(&mut self) {
+        self.limiter.allow(f64::INFINITY);
+    }
+
+    /// By how many dB a peak has been lowered at most, if any has.
+    pub fn limiting(&self) -> Option<f64> {
+        (self.limiter.lowest_gain < 1.0).then(|| -20.0 * self.limiter.lowest_gain.log10())
     }
 
     /// The frames that are held back.
     pub fn latency(&self) -> usize {
-        self.stages.iter().map(|stage| stage.engine.latency()).sum()
+        self.stages.iter().map(|stage| stage.engine.latency()).sum::<usize>() + self.limiter.latency()
     }
 
     pub fn push(&mut self, input: Input<'_>) -> Vec<u8> {
-        self.run_from(0, input)
+        let Input::Audio(bytes) = input else { return self.run_from(0, input) };
+        match self.output.depth {
+            Depth::U8 | Depth::S16 => {
+                let samples = each(bytes, i16::from_ne_bytes).map(|x| f32::from(x) / FULL_SCALE_16 as f32);
+                self.run_from(0, Input::Audio(&joined(samples.map(f32::to_ne_bytes))))
+            }
+            Depth::S32 => {
+                let samples = each(bytes, i32::from_ne_bytes).map(|x| f64::from(x) / FULL_SCALE_32);
+                self.run_from(0, Input::Audio(&joined(samples.map(f64::to_ne_bytes))))
+            }
+            Depth::F32 => {
+                self.limiter.allow(peak(each(bytes, f32::from_ne_bytes).map(f64::from)));
+                self.run_from(0, input)
+            }
+            Depth::F64 => {
+                self.limiter.allow(peak(each(bytes, f64::from_ne_bytes)));
+                self.run_from(0, input)
+            }
+        }
     }
 
     /// Brings out all held audio. Nothing may be pushed after it.
     pub fn drain(&mut self) -> Vec<u8> {
-        let stages = 0..self.stages.len();
-        stages.flat_map(|first| self.run_from(first, Input::Drain(self.stages[first].engine.latency()))).collect()
+        let mut bytes = Vec::new();
+        for first in 0..self.stages.len() {
+            bytes.extend(self.run_from(first, Input::Drain(self.stages[first].engine.latency())));
+        }
+        bytes.extend(encoded(&self.limiter.drain(), self.output.depth));
+        bytes
     }
 
     fn run_from(&mut self, first: usize, input: Input<'_>) -> Vec<u8> {
-        let mut samples = self.stages[first].run(input, &mut self.findings);
+        let mut bytes = self.stages[first].run(input, &mut self.findings);
         for stage in &mut self.stages[first + 1..] {
-            samples = stage.run(Input::Audio(&samples), &mut self.findings);
+            bytes = stage.run(Input::Audio(&bytes), &mut self.findings);
         }
-        samples
+        let samples = match self.stages[first].engine.sample_format() {
+            SampleFormat::F32 => self.limiter.push(each(&bytes, f32::from_ne_bytes).map(f64::from)),
+            _ => self.limiter.push(each(&bytes, f64::from_ne_bytes)),
+        };
+        encoded(&samples, self.output.depth)
     }
 }
 
 impl Stage {
     fn run(&mut self, input: Input<'_>, findings: &mut Vec<Finding>) -> Vec<u8> {
-        let (engine, link) = (&mut self.engine, self.link);
+        let engine = &mut self.engine;
         let mut output = vec![0; engine.output_frames(input) * engine.output_frame_bytes()];
-        engine.process(input, &mut output, link.settings, None);
+        engine.process(input, &mut output, self.link.settings, None);
 
         let rate = engine.format().rate;
-        for event in engine.events.drain(..) {
+        for event in engine.events.drain(..).filter(|event| event.kind == EventKind::Found) {
             findings.push(Finding {
-                link,
+                link: self.link,
                 start: duration_of(event.start, rate),
                 duration: duration_of(event.frames, rate),
             });
@@ -91,9 +144,27 @@ impl Stage {
     }
 }
 
-/// The filter's first choice, with an LFE channel if anything is sent there.
-fn output_layout(settings: Settings, input: ChannelLayout) -> ChannelLayout {
-    let needs_lfe = settings.filter().index_of("lfe-gain").is_some_and(|index| settings.get(index) > 0.0);
-    let layouts = settings.output_layouts(input).unwrap_or_default();
-    layouts.into_iter().find(|layout| !needs_lfe || layout.lfe().is_some()).unwrap_or(input)
+fn each<T, const BYTES: usize>(bytes: &[u8], decode: impl Fn([u8; BYTES]) -> T) -> impl Iterator<Item = T> {
+    bytes.as_chunks().0.iter().copied().map(decode)
+}
+
+fn joined<const BYTES: usize>(samples: impl Iterator<Item = [u8; BYTES]>) -> Vec<u8> {
+    samples.collect::<Vec<_>>().into_flattened()
+}
+
+/// Of the finite samples.
+fn peak(samples: impl Iterator<Item = f64>) -> f64 {
+    samples.map(f64::abs).fold(0.0, |peak, size| if size > peak && size.is_finite() { size } else { peak })
+}
+
+fn encoded(samples: &[f64], depth: Depth) -> Vec<u8> {
+    // Adding this leaves the rounded value in the low bits. The limiter has kept it in range.
+    const SHIFT: f64 = (3_u64 << 51) as f64;
+    let rounded = |full_scale: f64| samples.iter().map(move |x| (x * full_scale + SHIFT).to_bits());
+    match depth {
+        Depth::U8 | Depth::S16 => joined(rounded(FULL_SCALE_16).map(|bits| (bits as i16).to_ne_bytes())),
+        Depth::S32 => joined(rounded(FULL_SCALE_32).map(|bits| (bits as i32).to_ne_bytes())),
+        Depth::F32 => joined(samples.iter().map(|&x| (x as f32).to_ne_bytes())),
+        Depth::F64 => joined(samples.iter().map(|x| x.to_ne_bytes())),
+    }
 }

@@ -10,7 +10,7 @@ use std::sync::LazyLock;
 
 use crate::{Buffers, Instance, PLUGINS, Plugin, RangeHint, Role};
 
-const MOST_CHANNELS: usize = 6;
+const MOST_CHANNELS: usize = 8;
 
 /// `LADSPA_Descriptor`.
 #[repr(C)]

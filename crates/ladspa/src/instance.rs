@@ -45,16 +45,20 @@ impl Instance {
 
     pub fn set_control(&mut self, index: usize, value: f32) {
         // A host works a default out in floats, and misses it slightly.
-        let (value, default) = (f64::from(value), self.plugin.filter.settings[index].values.default_value());
-        self.controls.set(index, if (value - default).abs() <= 1e-5 * default { default } else { value });
+        const TOLERANCE: f64 = 1e-4;
+        let value = f64::from(value);
+        let default = self.plugin.filter.settings[index].values.default_value();
+        self.controls.set(index, if (value - default).abs() <= TOLERANCE * default { default } else { value });
     }
 
     /// Forgets all audio. The controls that size a buffer, such as `window-size`, take effect only here.
     pub fn activate(&mut self) {
+        let filter = self.plugin.filter;
+        let controls = self.controls.keeping_channels(self.plugin.input);
         let mut wanted = self.engines_made_for;
-        for (index, setting) in self.plugin.filter.settings.iter().enumerate() {
-            if setting.mutability == Mutability::Stopped && !["method", "mode"].contains(&setting.name) {
-                wanted.set(index, self.controls.get(index));
+        for (index, setting) in filter.settings.iter().enumerate() {
+            if setting.mutability == Mutability::Stopped && Some(index) != filter.method {
+                wanted.set(index, controls.get(index));
             }
         }
         if wanted != self.engines_made_for {
@@ -69,7 +73,7 @@ impl Instance {
     }
 
     pub fn run(&mut self, Buffers { inputs, outputs }: Buffers<'_>) {
-        let method = self.plugin.filter.index_of("method").map_or(0, |index| self.controls.get(index) as usize);
+        let method = self.plugin.filter.method.map_or(0, |index| self.controls.get(index) as usize);
         if method != self.method {
             self.method = method;
             self.engines[method].reset();
@@ -102,8 +106,12 @@ impl Instance {
 }
 
 fn engines_for(plugin: &Plugin, format: Format, settings: Settings) -> Vec<Engine> {
-    let engine = |settings| Engine::new(settings, format, SampleFormat::F32, plugin.output).expect("a form that fits");
-    let Some(index) = plugin.filter.index_of("method") else { return vec![engine(settings)] };
+    let engine = |settings| {
+        let mut engine = Engine::new(settings, format, SampleFormat::F32, plugin.output).expect("a form that fits");
+        engine.guess_ends();
+        engine
+    };
+    let Some(index) = plugin.filter.method else { return vec![engine(settings)] };
     let with_method = |method: u32| {
         let mut settings = settings;
         settings.set(index, method.into());

@@ -6,21 +6,23 @@ use stagehand_core::{ChannelLayout, FilterType, filters};
 
 use crate::RangeHint;
 
-const SURROUND: ChannelLayout = ChannelLayout::positioned(0x3f);
+const FIVE_ONE: ChannelLayout = ChannelLayout::positioned(0x3f);
+const SEVEN_ONE: ChannelLayout = ChannelLayout::positioned(0xc3f);
 /// "ST". Hosts find plugins by file and label, and nobody hands out these numbers any more.
 const FIRST_ID: u32 = 0x53_5400;
 
 pub static PLUGINS: LazyLock<Vec<Plugin>> = LazyLock::new(|| {
-    let forms = [("mono", ChannelLayout::MONO), ("stereo", ChannelLayout::STEREO), ("51", SURROUND)];
+    let forms = [("mono", ChannelLayout::MONO), ("stereo", ChannelLayout::STEREO), ("51", FIVE_ONE)];
     let in_place = [&filters::LAUGHREMOVE, &filters::CENTERCUT, &filters::VOCALCANCEL, &filters::DECLICK];
     let shapes = in_place
         .into_iter()
         .flat_map(|filter| forms.map(|(suffix, layout)| (filter, suffix, layout, layout)))
-        .chain([(&filters::SURROUNDPAN, "51", ChannelLayout::MONO, SURROUND)]);
+        .chain([(&filters::SURROUNDPAN, "51", ChannelLayout::MONO, FIVE_ONE)])
+        .chain(in_place.map(|filter| (filter, "71", SEVEN_ONE, SEVEN_ONE)));
     let plugin = |((filter, suffix, input, output), id): ((&'static FilterType, _, _, _), _)| Plugin {
         id,
         label: format!("{}_{suffix}", filter.name),
-        name: format!("Stagehand: {} ({})", filter.title, str::replace(suffix, "51", "5.1")),
+        name: format!("Stagehand: {} ({})", filter.title, str::replace(suffix, "1", ".1")),
         filter,
         input,
         output,
@@ -73,6 +75,6 @@ impl Plugin {
 fn channel_names(layout: ChannelLayout) -> &'static [&'static str] {
     match layout.count() {
         1 => &[""],
-        count => &["-FL", "-FR", "-FC", "-LFE", "-RL", "-RR"][..count],
+        count => &["-FL", "-FR", "-FC", "-LFE", "-RL", "-RR", "-SL", "-SR"][..count],
     }
 }

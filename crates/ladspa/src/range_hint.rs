@@ -1,13 +1,13 @@
 //! A control's range and default, in the little that LADSPA can say.
 //!
 //! A default is one of four numbers, or lies a whole number of quarters along the range. So the range that a host is
-//! told may differ from the setting's own, to which every value is then limited.
+//! told may differ from the setting's own, to which every value is then limited. It is never narrower, since FFmpeg
+//! refuses a value outside it. That rules out a logarithmic range, which cannot reach zero.
 
 use stagehand_core::Values;
 
 const BOUNDED: i32 = 0x1 | 0x2;
 const TOGGLED: i32 = 0x4;
-const LOGARITHMIC: i32 = 0x10;
 const INTEGER: i32 = 0x20;
 const DEFAULT_AT_QUARTER: [i32; 5] = [0x40, 0x80, 0xc0, 0x100, 0x140];
 const DEFAULT_NUMBERS: [(f64, i32); 4] = [(0.0, 0x200), (1.0, 0x240), (100.0, 0x280), (440.0, 0x2c0)];
@@ -27,7 +27,7 @@ impl RangeHint {
         let kind = match values {
             Values::Switch { .. } => TOGGLED,
             Values::Choice(_) | Values::Count { .. } => BOUNDED | INTEGER,
-            Values::Number { .. } | Values::Nanoseconds { .. } => BOUNDED,
+            Values::Number { .. } | Values::Angle | Values::Nanoseconds { .. } => BOUNDED,
         };
         let hint =
             |flags, lower: f64, upper: f64| Self { flags: kind | flags, lower: lower as f32, upper: upper as f32 };
@@ -36,10 +36,6 @@ impl RangeHint {
         }
 
         let (quarters, lower, upper) = least_widened(min, max, default);
-        if min >= 0.0 && lower < 0.0 || upper - lower > 1.5 * (max - min) {
-            // A small default. Three quarters along a logarithmic range leaves out only what is next to zero.
-            return hint(LOGARITHMIC | DEFAULT_AT_QUARTER[3], default.powi(4) / max.powi(3), max);
-        }
         hint(DEFAULT_AT_QUARTER[quarters], lower, upper)
     }
 }
@@ -62,10 +58,7 @@ mod tests {
 
     /// As ladspa.h tells a host to work it out.
     fn default_of(RangeHint { flags, lower, upper }: RangeHint) -> f32 {
-        let along = |share: f32| match flags & LOGARITHMIC {
-            0 => lower * (1.0 - share) + upper * share,
-            _ => (lower.ln() * (1.0 - share) + upper.ln() * share).exp(),
-        };
+        let along = |share: f32| lower * (1.0 - share) + upper * share;
         match flags & 0x3c0 {
             flag @ 0x40..=0x140 => along((flag / 0x40 - 1) as f32 / 4.0),
             flag => [0.0, 1.0, 100.0, 440.0][(flag as usize - 0x200) / 0x40],
@@ -78,7 +71,7 @@ mod tests {
             let (hint, default) = (RangeHint::of(setting.values), setting.values.default_value() as f32);
             let (min, max) = (*setting.values.range().start() as f32, *setting.values.range().end() as f32);
             assert!((default_of(hint) - default).abs() <= 1e-5 * default, "{}: {hint:?}", setting.name);
-            assert!(hint.lower <= min + 3e-4 * max && hint.upper >= max, "{}: {hint:?}", setting.name);
+            assert!(hint.lower <= min && hint.upper >= max, "{}: {hint:?}", setting.name);
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The format of decoded audio, and how FFmpeg's names for channels meet the core's.
 
 use ffmpeg::ffi::{self, AVChannelLayout, AVChannelOrder, AVSampleFormat};
-use stagehand_core::{ChannelLayout, Format, SampleFormat};
+use stagehand_core::{ChannelLayout, Format};
 
 /// Bits of FFmpeg's mask. The first nine are the core's too, which has its sides one bit further up.
 const SHARED: u64 = 0x1ff;
@@ -120,15 +120,5 @@ impl Sound {
         let mask = layout.mask();
         let mask = mask & SHARED | mask >> 1 & SIDES | mask >> OTHERS_SHIFT & !(SHARED | SIDES);
         Self { channels: layout.count(), mask: if layout.count() == 1 { 0x4 } else { mask }, ..self }
-    }
-
-    pub fn core_sample_format(self) -> Option<SampleFormat> {
-        match self.depth {
-            Depth::U8 => None,
-            Depth::S16 => Some(SampleFormat::S16),
-            Depth::S32 => Some(SampleFormat::S32),
-            Depth::F32 => Some(SampleFormat::F32),
-            Depth::F64 => Some(SampleFormat::F64),
-        }
     }
 }

@@ -159,7 +159,7 @@ fn late_stream(source: &Source, index: usize, seconds: f64) -> Result<String> {
 
 /// Beside video, damaged audio is worth a note. Alone, it is all that there is, and so an error.
 fn notes_on(source: &Source, index: usize, filter: &TrackFilter) -> Result<Vec<String>> {
-    let Faults { undecodable, missing, overlapping, changes_format } = filter.faults;
+    let Faults { undecodable, missing, overlapping, changes_format, limiting } = filter.faults;
     let (name, track) = (source.path.display(), describe(index, &source.streams[index]));
     ensure!(filter.frames > 0, "{name} has no audio, or is damaged");
     // Only these formats can hold a pause; in the others, missing time is lost data.
@@ -174,6 +174,7 @@ fn notes_on(source: &Source, index: usize, filter: &TrackFilter) -> Result<Vec<S
         ),
         (overlapping > 0.0, format!("cut {overlapping:.2} s of audio that overlapped, to stay in sync, in {track}")),
         (changes_format, format!("{track} changes its rate or channels half-way: kept the most throughout")),
+        (limiting > 0.0, format!("lowered the highest peaks by up to {limiting:.1} dB, so that {track} does not clip")),
     ];
     let notes = notes.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note);
     Ok(notes.chain(filter.warnings.iter().map(|warning| warning.to_string())).collect())

@@ -8,7 +8,7 @@ use super::reader::Label;
 use super::source::{Restart, Source};
 use super::survey::AudioFormat;
 use super::writer::{Item, Segment};
-use crate::av::{Converter, Decoded, Decoder, Encoder, EncoderSettings, Packet, StreamInfo, TimeBase};
+use crate::av::{Converter, Decoded, Decoder, Depth, Encoder, EncoderSettings, Packet, StreamInfo, TimeBase};
 use crate::chain::Chain;
 use crate::encoders;
 use crate::running_chain::RunningChain;
@@ -44,6 +44,8 @@ pub struct Faults {
     pub missing: f64,
     pub overlapping: f64,
     pub changes_format: bool,
+    /// In dB: the most that a peak was lowered.
+    pub limiting: f64,
 }
 
 pub type Send<'a> = &'a mut dyn FnMut(Item) -> Result<()>;
@@ -90,7 +92,11 @@ struct Held {
 impl TrackFilter {
     pub fn new(setup: TrackSetup, chain: &Chain, source: &Source, container: &Container) -> Result<Self> {
         let TrackSetup { index, output, format, encoder, replaces_priming, following } = setup;
-        let (stream, filters) = (source.streams[index].clone(), RunningChain::new(chain, format.sound)?);
+        let stream = source.streams[index].clone();
+        let mut filters = RunningChain::new(chain, format.sound)?;
+        if encoder.codec().is_lossless() && encoder.sound().depth >= Depth::F32 && format.sound.depth >= Depth::F32 {
+            filters.allow_any_peak();
+        }
         let is_mp4 = source.demuxer.format_name() == "mov";
         let itunes_length = source
             .demuxer
@@ -275,6 +281,7 @@ impl TrackFilter {
         self.timeline.iter_mut().for_each(Timeline::settle);
         self.filter_placed(send)?;
         let tail = self.filters.drain();
+        self.faults.limiting = self.faults.limiting.max(self.filters.limiting().unwrap_or(0.0));
         self.send_audio(tail, send)
     }
 

@@ -191,6 +191,9 @@ impl Recoder {
         let filtered = run.filters.push(input);
         let result = run.encode(&filtered, &mut self.outcomes);
         statistics.report(run.filters.findings.drain(..), run.start_time);
+        if run.filters.limiting().is_some() {
+            statistics.say_once(format!("PID {:#x}: lowering the highest peaks, so that it does not clip", self.pid));
+        }
         if result.is_err() {
             statistics.warn_untouched(self.pid, "its encoder failed");
             self.abandon_run();
