@@ -23,6 +23,17 @@ def load(path: Path, rate: int, channels: int, seconds: float = 3600) -> Audio:
     return np.frombuffer(done.stdout, "<f4").reshape(-1, channels).astype(float)
 
 
+def shape_of(path: Path) -> tuple[int, int]:
+    """Its rate and its number of channels."""
+    ask = ["ffprobe", "-v", "error", "-select_streams", "a:0", "-show_entries", "stream=sample_rate,channels"]
+    rate, channels = subprocess.check_output([*ask, "-of", "csv=p=0", f"file:{path}"], text=True).split(",")[:2]
+    return int(rate), int(channels)
+
+
+def means(rows: list[Figures]) -> Figures:
+    return {name: float(np.mean([row[name] for row in rows])) for name in rows[0]}
+
+
 def files(folder: Path) -> list[Path]:
     found = sorted(folder.glob("*"))
     if not found:
@@ -65,6 +76,8 @@ class Processor:
 
     command: str
     align: bool = False
+    # On stdout, in its last run.
+    printed: str = ""
 
     def __call__(self, x: Audio, rate: int) -> Audio:
         with tempfile.TemporaryDirectory() as folder:
@@ -74,6 +87,7 @@ class Processor:
             done = subprocess.run(words, capture_output=True, text=True, timeout=900)
             if done.returncode:
                 raise SystemExit(f"failed: {' '.join(done.stderr.split())[-300:]}")
+            self.printed = done.stdout
             y = load(Path(result), rate, x.shape[1])
         if self.align:
             y = aligned(x, y, rate)
