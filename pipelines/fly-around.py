@@ -13,7 +13,8 @@ from gi.repository import Gst, GstController  # noqa: E402
 DEGREES_PER_SECOND = 90
 LONGEST_SECONDS = 24 * 3600
 SOURCE = "filesrc name=file{0} ! decodebin ! audioconvert ! audioresample ! surroundpan name=pan{0} ! mix. "
-MIX = "audiomixer name=mix ! audio/x-raw,format=F32LE,rate=48000,channels=5 ! wavenc ! filesink name=out"
+FIVE_SPEAKERS = "audio/x-raw,format=F32LE,rate=48000,channels=5,channel-mask=(bitmask)0x37"
+MIX = f"audiomixer name=mix ! {FIVE_SPEAKERS} ! wavenc ! filesink name=out"
 
 if len(sys.argv) != 4 or Path(sys.argv[3]).exists():
     sys.exit(__doc__)

@@ -23,7 +23,7 @@ player.set_state(Gst.State.PLAYING)
 
 wanted = Gst.MessageType.ELEMENT | Gst.MessageType.EOS | Gst.MessageType.ERROR
 while (message := player.get_bus().timed_pop_filtered(Gst.CLOCK_TIME_NONE, wanted)).type == Gst.MessageType.ELEMENT:
-    if message.src == remover:
+    if message.has_name("laughremove"):
         start, duration = (message.get_structure().get_value(name) / Gst.SECOND for name in ("stream-time", "duration"))
         print(f"laugh at {start:.2f} s, for {duration:.2f} s")
 

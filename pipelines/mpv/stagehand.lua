@@ -79,13 +79,11 @@ local function graph_for(layout)
 
     if places then
         local widen = "pan=7.1"
-        local narrow = "pan=" .. layout
         for number, place in ipairs(places) do
             widen = widen .. ("|c%d=c%d"):format(place, number - 1)
-            narrow = narrow .. ("|c%d=c%d"):format(number - 1, place)
         end
         table.insert(steps, 1, widen)
-        table.insert(steps, narrow)
+        table.insert(steps, ("channelmap=map=%s:channel_layout=%s"):format(table.concat(places, "|"), layout))
     elseif form == "51" or form == "71" then
         -- LADSPA's channels have no names, and mpv turns off a filter that leaves them so.
         table.insert(steps, "channelmap=channel_layout=" .. layout)

@@ -18,7 +18,7 @@ impl Planar {
     }
 
     fn sample_bytes(&self) -> usize {
-        self.0.bps() as usize
+        self.0.width() as usize / 8
     }
 
     /// Fails if the planes are not all in the buffer. Without a meta, they follow each other.

@@ -122,7 +122,7 @@ def test_mpv_plays_unfiltered_what_it_cannot_filter(tmp_path, environment, secon
 
 def test_mpv_joins_gapless_tracks_without_a_click(tmp_path, environment):
     times = np.arange(2 * RATE)[:, None] / RATE
-    album = 0.3 * np.sin(2 * np.pi * 262 * times + 4 * np.sin(35 * times)) * np.ones(2)
+    album = sum(0.1 * np.sin(2 * np.pi * hertz * times) for hertz in (131, 196, 330)) * np.ones(2)
     first, second = (write_samples(tmp_path / f"{n}.wav", part) for n, part in enumerate(np.split(album, [RATE + 37])))
     words = mpv_words(first, tmp_path / "out.raw", "--script-opts=stagehand-on=dialogue", "--gapless-audio=yes")
     subprocess.run([*words, second], env=environment, check=True)
