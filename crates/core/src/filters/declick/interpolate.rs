@@ -17,6 +17,8 @@ use crate::engine::{Block, FixedHop, Processor};
 use crate::signal::math;
 
 const MAX_PHASE_RATE: u32 = 56_000;
+/// Below this, a cliff in the spectrum is the end of the music, and no codec's.
+const LOWEST_DITHERED_RATE: u32 = 16_000;
 /// Below this, the second pass would hold too much.
 const LOWEST_CRACKLE_RATE: u32 = 16_000;
 /// The same for the third pass, which also needs treble.
@@ -39,7 +41,7 @@ pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
     let mut inner = Interpolate {
         phase_rate: format.rate as f32 / phases as f32,
         phases,
-        components: (0..channels * phases).map(|_| Phase::new()).collect(),
+        components: (0..channels * phases).map(|_| Phase::new(format.rate >= LOWEST_DITHERED_RATE)).collect(),
         third_passes: Vec::new(),
         second_passes: (0..channels * phases)
             .filter(|_| format.rate >= LOWEST_CRACKLE_RATE)

@@ -15,7 +15,7 @@ const HELD: usize = PAST + BLOCK + FUTURE;
 const EDGE_ZEROS: usize = 64;
 
 pub struct Phase {
-    dither: Dither,
+    dither: Option<Dither>,
     /// Both are dithered, so their difference is not.
     pub raw: DelayLine,
     pub repaired: DelayLine,
@@ -29,9 +29,9 @@ pub struct Phase {
 }
 
 impl Phase {
-    pub fn new() -> Self {
+    pub fn new(is_dithered: bool) -> Self {
         Self {
-            dither: Dither::new(),
+            dither: is_dithered.then(Dither::new),
             raw: DelayLine::new(HELD),
             repaired: DelayLine::new(HELD),
             detector: Detector::new(),
@@ -51,7 +51,9 @@ impl Phase {
                 *own = sample;
             }
         }
-        self.dither.add_to(block);
+        if let Some(dither) = &mut self.dither {
+            dither.add_to(block);
+        }
         self.repaired.push(self.raw.latest(BLOCK));
         self.is_beyond_edge.advance(BLOCK).fill(false);
         if let Some(next) = self.next_extrapolated.take() {
@@ -100,7 +102,9 @@ impl Phase {
     }
 
     pub fn clear(&mut self) {
-        self.dither.clear();
+        if let Some(dither) = &mut self.dither {
+            dither.clear();
+        }
         self.raw.clear();
         self.repaired.clear();
         self.detector.clear();
