@@ -16,8 +16,9 @@ from job import PROJECT, Job
 
 RECIPES = {
     "laughter": laughter.recipe.train,
-    "vocals": voice.recipe.train_vocals,
-    "dialogue": voice.recipe.train_dialogue,
+    "vocals": voice.recipe.VOCALS.train,
+    "dialogue": voice.recipe.DIALOGUE.train,
+    "dialogue-low-latency": voice.recipe.LOW_LATENCY_DIALOGUE.train,
     "clicks": clicks.recipe.train,
     "crackle": crackle.recipe.train,
     "pops": pops.recipe.train,

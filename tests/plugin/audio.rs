@@ -110,6 +110,11 @@ pub fn channel(samples: &[f64], index: usize, channels: usize) -> Vec<f64> {
     samples[index..].iter().step_by(channels).copied().collect()
 }
 
+/// At 48 kHz, less the 10 ms at each end in which the extract fades.
+pub fn without_ends(samples: &[f64], channels: usize) -> &[f64] {
+    &samples[480 * channels..samples.len() - 480 * channels]
+}
+
 pub fn add(a: &[f64], b: &[f64]) -> Vec<f64> {
     assert_eq!(a.len(), b.len());
     a.iter().zip(b).map(|(a, b)| a + b).collect()

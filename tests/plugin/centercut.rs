@@ -84,7 +84,8 @@ fn window_size_sets_the_latency() {
         let mut rig = Rig::usual(&format!("centercut method=projection window-size={size}"));
         assert_eq!(rig.harness.query_latency().unwrap().useconds(), rig.shape.time(frames).useconds());
         let x = interleave(&[tone(3_000.0, 48_000, LEN, 0.3), tone(3_000.0, 48_000, LEN, 0.3)]);
-        assert_within(level(&Rig::usual(&format!("centercut window-size={size}")).run(&x)), ..-70.0, size);
+        let sides = Rig::usual(&format!("centercut window-size={size}")).run(&x);
+        assert_within(level(without_ends(&sides, 2)), ..-70.0, size);
         rig.push(&x);
     }
 }
@@ -98,9 +99,9 @@ fn mono_is_all_centre_and_surrounds_are_all_sides() {
     let x = interleave(&[&left, &left, &center, &right, &right, &right]);
     let sides = Rig::new("centercut", Shape::SURROUND).run(&x);
     assert!((3..6).all(|index| channel(&sides, index, 6) == right));
-    (0..3).for_each(|index| assert_within(level(&channel(&sides, index, 6)), ..-80.0, index));
+    (0..3).for_each(|index| assert_within(level(without_ends(&channel(&sides, index, 6), 1)), ..-80.0, index));
     assert_within(
-        sdr(&add(&left, &center), &Rig::new("centercut mode=center", Shape::SURROUND).run(&x)),
+        sdr(without_ends(&add(&left, &center), 1), without_ends(&Rig::new("centercut mode=center", Shape::SURROUND).run(&x), 1)),
         60.0..,
         "5.1",
     );
@@ -141,7 +142,7 @@ fn a_controlled_gain_lands_on_the_audio_of_its_time() {
     rig.control("center-gain", &[(0.0, 0.0), (2.0, 2.0)]);
     let y = channel(&rig.run(&[0.25; 192_000]), 0, 2);
     let expected: Vec<f64> = (0..96_000).map(|frame| 0.25 * f64::from(frame) / 48_000.0).collect();
-    assert_within(peak(&difference(&y, &expected)), ..1e-3, "error");
+    assert_within(peak(without_ends(&difference(&y, &expected), 1)), ..1e-3, "error");
 }
 
 #[test]

@@ -38,7 +38,8 @@ fn run(plugin: &Plugin, instance: &mut Instance, x: &[f64], mut before_block: im
 fn every_plugin_gives_its_elements_samples_after_its_latency() {
     for (plugin, rate) in PLUGINS.iter().zip([48_000, 8_000, 44_100, 96_000].into_iter().cycle()) {
         let shape = shape_of(plugin, rate);
-        let x = [programme(shape, 2.0), vec![0.0; rate * shape.channels]].concat();
+        // LADSPA has no end of stream, and takes digital silence for one.
+        let x = [programme(shape, 2.0), noise(1, rate * shape.channels, 1e-5)].concat();
         let mut rig = Rig::before_caps(plugin.filter.name, shape);
         let output = Shape { channels: plugin.output.count(), mask: plugin.output.mask(), ..shape };
         rig.harness.set_caps(shape.caps(), output.caps());

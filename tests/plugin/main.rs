@@ -5,6 +5,7 @@ mod carriage;
 mod centercut;
 mod declick;
 mod endurance;
+mod flaws;
 mod holes;
 mod interface;
 mod ladspa;

@@ -9,7 +9,7 @@ use gst_audio::{AUDIO_FORMAT_S24, AUDIO_FORMAT_S2432};
 
 pub const DEFAULTS: [&str; 5] = ["laughremove", "centercut", "vocalcancel", "surroundpan", "declick"];
 /// Every element with every method, and every mode that changes caps.
-pub const CASES: [&str; 15] = [
+pub const CASES: [&str; 16] = [
     "laughremove",
     "laughremove low-latency=true",
     "laughremove method=duck",
@@ -17,6 +17,7 @@ pub const CASES: [&str; 15] = [
     "centercut",
     "centercut method=projection",
     "centercut method=dialogue",
+    "centercut method=dialogue low-latency=true",
     "centercut mode=center",
     "centercut mode=split",
     "vocalcancel",

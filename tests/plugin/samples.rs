@@ -60,7 +60,7 @@ fn untouched_samples_keep_every_bit() {
 
 #[test]
 fn integers_saturate_with_one_warning_and_floats_do_not() {
-    let x = interleave(&[tone(100.0, 48_000, 4_800, -0.9), tone(100.0, 48_000, 4_800, 0.9)]);
+    let x = interleave(&[tone(100.0, 48_000, 4_800, -0.88), tone(100.0, 48_000, 4_800, 0.88)]);
     for format in FORMATS {
         let shape = Shape { format, ..Shape::STEREO };
         let expected = shape.rounded(&scaled(&channel(&x, 1, 2), 2.0));

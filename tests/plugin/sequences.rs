@@ -22,7 +22,7 @@ fn change_any_property(element: &gst::Element, random: &mut Rng) {
     let spec = random.choice(own.collect::<Vec<_>>()).unwrap();
     let share = [0.0, 1.0, random.f64()][random.usize(..3)];
     let text = if let Some(spec) = spec.downcast_ref::<glib::ParamSpecDouble>() {
-        (spec.minimum() + share * (spec.maximum() - spec.minimum())).to_string()
+        ((1.0 - share) * spec.minimum() + share * spec.maximum()).to_string()
     } else if let Some(spec) = spec.downcast_ref::<glib::ParamSpecUInt64>() {
         random.u64(spec.minimum()..=spec.maximum()).to_string()
     } else if let Some(spec) = spec.downcast_ref::<glib::ParamSpecUInt>() {

@@ -76,9 +76,9 @@ def band_features(sums: Tensor, reference: Tensor, contrast: Tensor, mean: Tenso
     return torch.stack([row.to(precision) for row in rows], dim=2)
 
 
-def describe(real: Tensor, imaginary: Tensor, precision: torch.dtype) -> tuple[Tensor, Tensor]:
-    """From batch x frames x (mid, side) x bins: the features of each band, and the bands' powers of mid and side."""
+def describe(real: Tensor, imaginary: Tensor, precision: torch.dtype) -> Tensor:
+    """From batch x frames x (mid, side) x bins, to batch x frames x bands x features."""
     sums = gathered(measure(real, imaginary))
     reference = reference_levels((sums[:2].sum(dim=(0, 3)) + 1e-10).log())[..., None]
     features = band_features(sums, reference, contrast_filter(LAYOUT.bands), running_mean(real.shape[1]), precision)
-    return features.transpose(2, 3).contiguous(), sums[:2].movedim(0, 2)
+    return features.transpose(2, 3).contiguous()

@@ -1,5 +1,7 @@
 """From spectra to the share of each band that is not voice. Twin of crates/core/src/neural/voice/mod.rs."""
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -15,6 +17,18 @@ GROUP = 4
 POSITIONS = LAYOUT.bands // GROUP
 CHANNELS, SUMMARY, WIDTH, CONTEXT = 24, 6, 192, 8
 DECODER_CHANNELS, BAND_CONTEXT, BAND_WIDTH = 32, 8, 16
+REFINER_WIDTH = 48
+
+
+class Design(NamedTuple):
+    """What the voice networks differ in."""
+
+    # In frames.
+    look_ahead: int
+    # For each refining block, how many frames back it looks.
+    lags: tuple[int, ...]
+    # Whether the masks are for left and right, and not for mid and side.
+    per_channel: bool
 
 
 def convolved(layer: nn.Linear, x: Tensor, taps: int, stride: int, lag: int) -> Tensor:
@@ -27,9 +41,25 @@ def convolved(layer: nn.Linear, x: Tensor, taps: int, stride: int, lag: int) -> 
     return y.permute(0, 2, 3, 1)[:, :-1].unflatten(0, (-1, lag)).transpose(1, 2).flatten(1, 2)[:, : x.shape[1]]
 
 
-class VoiceNetwork(nn.Module):
-    def __init__(self) -> None:
+class Refiner(nn.Module):
+    """A residual block, which starts as one that changes nothing."""
+
+    def __init__(self, lag: int) -> None:
         super().__init__()
+        self.lag = lag
+        self.widen = nn.Linear(2 * 3 * DECODER_CHANNELS, REFINER_WIDTH)
+        self.narrow = nn.Linear(REFINER_WIDTH, DECODER_CHANNELS)
+        nn.init.zeros_(self.narrow.weight)
+        nn.init.zeros_(self.narrow.bias)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x + self.narrow(convolved(self.widen, x, 3, 1, self.lag).relu())
+
+
+class VoiceNetwork(nn.Module):
+    def __init__(self, design: Design) -> None:
+        super().__init__()
+        self.design = design
         self.first = nn.Linear(2 * 2 * GROUP * FEATURES, CHANNELS)
         self.second = nn.Linear(2 * 3 * CHANNELS, CHANNELS)
         self.summarise = nn.Linear(CHANNELS, SUMMARY)
@@ -40,18 +70,20 @@ class VoiceNetwork(nn.Module):
         self.expand = nn.Linear(DECODER_CHANNELS, GROUP * BAND_CONTEXT)
         self.band_first = nn.Linear(BAND_CONTEXT + 2 * FEATURES, BAND_WIDTH)
         self.band_last = nn.Linear(BAND_WIDTH, 2)
+        self.refiners = nn.Sequential(*(Refiner(lag) for lag in design.lags))
 
     def layers(self) -> tuple[list[Layer], list[Layer]]:
         """Those that are stored as bytes, and those that stay floats."""
         shared = [self.first, self.second, self.summarise, self.merge, self.expand, self.band_first, self.band_last]
-        return [self.encode, self.lstm, self.decode], shared
+        refining = [layer for layer in self.refiners.modules() if isinstance(layer, nn.Linear)]
+        return [self.encode, self.lstm, self.decode], [*shared, *refining]
 
     def forward(self, features: Tensor) -> Tensor:
-        """Logits as batch x frames x (mid, side) x bands, for all but the look-ahead."""
-        decided = features.shape[1] - LAYOUT.look_ahead
+        """Logits as batch x frames x two masks x bands, for all but the look-ahead."""
+        decided = features.shape[1] - self.design.look_ahead
 
         def ahead(x: Tensor, lead: int) -> Tensor:
-            return x[:, lead : lead + decided]
+            return x[:, min(lead, self.design.look_ahead) :][:, :decided]
 
         with fast_math(self.training):
             patterns = convolved(self.first, features, 2 * GROUP, GROUP, 1).relu()
@@ -62,7 +94,7 @@ class VoiceNetwork(nn.Module):
             context = self.decode(whole).unflatten(2, (POSITIONS, CONTEXT))
             merged = self.merge(torch.cat([*(ahead(local, lead) for lead in (1, 3, 5)), context], dim=-1)).relu()
             groups = features.view(*features.shape[:2], POSITIONS, -1)
-            return self.decide_bands(self.expand(merged), ahead(groups, 0), ahead(groups, 1))
+            return self.decide_bands(self.expand(self.refiners(merged)), ahead(groups, 0), ahead(groups, 1))
 
     def decide_bands(self, context: Tensor, now: Tensor, following: Tensor) -> Tensor:
         """A group's bands go through block-diagonal matrices together, since narrow products are slow."""
@@ -75,7 +107,8 @@ class VoiceNetwork(nn.Module):
         hidden = functional.linear(context, from_context, self.band_first.bias.repeat(GROUP))
         hidden = hidden + functional.linear(torch.cat([now, following], dim=-1), torch.cat(from_features, dim=1))
         logits = functional.linear(hidden.relu(), for_each_member(self.band_last.weight))
-        logits = logits + functional.linear(context, for_each_member(torch.eye(2, BAND_CONTEXT)))
+        direct = torch.eye(BAND_CONTEXT)[[0, 0] if self.design.per_channel else [0, 1]]
+        logits = logits + functional.linear(context, for_each_member(direct))
         return (
             logits.view(*logits.shape[:2], LAYOUT.bands, 2).transpose(2, 3).contiguous() + self.band_last.bias[:, None]
         )
@@ -85,4 +118,4 @@ class VoiceNetwork(nn.Module):
         """Masks for one clip. The first frame ends one hop into it."""
         left, right = functional.pad(torch.from_numpy(stereo), (0, 0, LAYOUT.hop, 0)).unbind(1)
         real, imaginary = spectra(torch.stack([left + right, left - right], dim=1)[None]).unbind(-1)
-        return self(describe(real, imaginary, torch.float32)[0])[0].sigmoid().numpy()
+        return self(describe(real, imaginary, torch.float32))[0].sigmoid().numpy()

@@ -14,7 +14,7 @@ from masking.bands import RATE
 
 from .features import LAYOUT, describe, gathered, spectra
 from .network import VoiceNetwork
-from .scenes import Studio
+from .scenes import Film, Studio
 
 FRAMES_IN_BATCH = 1536
 SHORT_CLIP, LONG_CLIP = 96, 384
@@ -56,19 +56,28 @@ def equalised(audio: list[Array], gains: Tensor) -> tuple[Tensor, Tensor]:
 
 @fused
 def mixed(voice: Tensor, voice_gains: Tensor, rest: Tensor, rest_gains: Tensor, air: Tensor) -> list[Tensor]:
-    """The two parts of the mixture's spectra, the power of the rest, and its cross power with the mixture."""
+    """The real and the imaginary parts of the mixture's spectra, and those of the rest's."""
 
     def with_air(x: Tensor) -> Tensor:
         return x + air * torch.nn.functional.pad(x[..., THIRD : 2 * THIRD + 1], (2 * THIRD, 0))
 
-    rest_re, rest_im = rest[..., 0] * rest_gains, rest[..., 1] * rest_gains
-    real, imaginary = with_air(voice[..., 0]) * voice_gains + rest_re, with_air(voice[..., 1]) * voice_gains + rest_im
-    return [real, imaginary, rest_re**2 + rest_im**2, real * rest_re + imaginary * rest_im]
+    rests = [rest[..., part] * rest_gains for part in range(2)]
+    return [with_air(voice[..., part]) * voice_gains + rests[part] for part in range(2)] + rests
+
+
+@fused
+def target_powers(parts: list[Tensor], per_channel: bool) -> Tensor:
+    """From what `mixed` gives: the power of the mixture, that of the rest, and their cross power."""
+    if per_channel:
+        signs = torch.tensor([[1.0], [-1.0]])
+        parts = [x[:, :, :1] + signs * x[:, :, 1:] for x in parts]
+    real, imaginary, rest_re, rest_im = parts
+    return torch.stack([real**2 + imaginary**2, rest_re**2 + rest_im**2, real * rest_re + imaginary * rest_im])
 
 
 @fused
 def clip_errors(logits: Tensor, total: Tensor, rest: Tensor, shared: Tensor, costs: Costs) -> Tensor:
-    """In bels of the mixture's power. All are batch x frames x (mid, side) x bands."""
+    """In bels of the mixture's power. All are batch x frames x two masks x bands."""
     masks = logits.sigmoid()
     scale = 1 / (total.sum(dim=(2, 3), keepdim=True).mean(dim=1, keepdim=True) + 1e-12)
     ideal = (shared / (total + 1e-20)).clamp(0, 1)
@@ -83,7 +92,7 @@ def clip_errors(logits: Tensor, total: Tensor, rest: Tensor, shared: Tensor, cos
 @dataclass
 class Objective:
     model: VoiceNetwork
-    studio: Studio
+    studio: Studio | Film
     costs: Costs
     recent: deque[list[Tensor]] = field(default_factory=lambda: deque(maxlen=REMEMBERED_BATCHES))
 
@@ -96,9 +105,11 @@ class Objective:
         gains = torch.from_numpy(np.stack([equalisers(rng) for _ in range(clips)]))
         air = torch.from_numpy(rng.uniform(-0.3, 0.5, (clips, 1, 1, 1)).astype(np.float32)).clamp_min(0)
         voice, rest = equalised(list(voices), gains[:, 0]), equalised(list(rests), gains[:, 1])
-        real, imaginary, *bins = mixed(*voice, *rest, air)
-        features, total = describe(real, imaginary, fast_precision(self.model.training))
-        return [features, *(x[:, : -LAYOUT.look_ahead].contiguous() for x in (total, *map(gathered, bins)))]
+        parts = mixed(*voice, *rest, air)
+        features = describe(parts[0], parts[1], fast_precision(self.model.training))
+        design = self.model.design
+        powers = gathered(target_powers(parts, design.per_channel))
+        return [features, *powers[:, :, : frames - design.look_ahead].contiguous()]
 
     def __call__(self) -> Tensor:
         rng = self.studio.rng

@@ -1,50 +1,61 @@
-"""Trains the voice network twice: for vocalcancel on songs, and for centercut on dialogue."""
+"""Trains the voice network three times: for vocalcancel on songs, and for centercut's two latencies on dialogue."""
 
-import numpy as np
-import torch
+from collections.abc import Callable
+from typing import NamedTuple
 
 import weights
-from fitting import average_with, fit, snapshot
+from fitting import fit
 from job import Job, probe
 from masking.bands import RATE
 from masking.bank import Bank
 
-from .network import VoiceNetwork
+from . import validation
+from .features import LAYOUT
+from .network import Design, VoiceNetwork
 from .objective import Costs, Objective
 from .scenes import Film, Studio
 
 STEPS = 24_000
 
 
-def export(model: VoiceNetwork, job: Job, name: str) -> None:
-    weights.export(job.model(name), *model.layers())
-    weights.write_arrays(job.fixture(name), probe(RATE), model.run(probe(RATE)))
+class Recipe(NamedTuple):
+    name: str
+    design: Design
+    scenes: type[Studio] | type[Film]
+    costs: Costs
+    held_out: Callable[[Bank], list[validation.Pair]]
+
+    def bank(self, job: Job, for_validation: bool) -> Bank:
+        """All three networks draw on the same prepared clips."""
+        return Bank(job.roots, job.work.parent / "voice", job.seed, for_validation)
+
+    def export(self, model: VoiceNetwork, job: Job) -> None:
+        weights.export(job.model(self.name), *model.layers())
+        weights.write_arrays(job.fixture(self.name), probe(RATE), model.run(probe(RATE)))
+
+    def train(self, job: Job) -> None:
+        model = VoiceNetwork(self.design)
+        if job.start:
+            weights.restore(job.start / f"{self.name}.bin", *model.layers())
+        objective = Objective(model, self.scenes(self.bank(job, False), job.random(0)), self.costs)
+        fit(model, objective, job.steps(STEPS), job.work / f"{self.name}.pt", rate=1.2e-3 if job.start else 2e-3)
+        self.export(model, job)
+        print(validation.report(model, self.held_out(self.bank(job, True))))
 
 
-def train(job: Job, name: str, scenes: type[Studio], costs: Costs) -> None:
-    model = VoiceNetwork()
-
-    def objective(validation: bool) -> Objective:
-        # Both networks draw on the same prepared clips.
-        bank = Bank(job.roots, job.work.parent / "voice", job.seed, validation)
-        return Objective(model, scenes(bank, job.random(validation)), costs)
-
-    if job.start:
-        weights.restore(job.start / f"{name}.bin", *model.layers())
-    earlier = snapshot(model)
-    fit(model, objective(False), job.steps(STEPS), job.work / f"{name}.pt")
-    if job.start:
-        average_with(earlier, model)
-    export(model, job, name)
-    held_out = objective(True)
-    with torch.no_grad():
-        print(f"validation loss {np.mean([held_out().item() for _ in range(40)]):.4f}")
-
-
-def train_vocals(job: Job) -> None:
+VOCALS = Recipe(
+    "vocals",
+    Design(LAYOUT.look_ahead, lags=(1, 4), per_channel=False),
+    Studio,
     # A trace of the singer spoils karaoke more than a slightly thinner backing does.
-    train(job, "vocals", Studio, Costs(leak_weight=2.4, negligible=0.025))
-
-
-def train_dialogue(job: Job) -> None:
-    train(job, "dialogue", Film, Costs(leak_weight=1.0, negligible=0.01))
+    Costs(leak_weight=2.0, negligible=0.025),
+    validation.held_out_songs,
+)
+DIALOGUE = Recipe(
+    "dialogue",
+    Design(LAYOUT.look_ahead, lags=(), per_channel=True),
+    Film,
+    Costs(leak_weight=1.1, negligible=0.01),
+    validation.held_out_talk,
+)
+LOW_LATENCY_DIALOGUE = DIALOGUE._replace(name="dialogue-low-latency", design=Design(0, lags=(), per_channel=True))

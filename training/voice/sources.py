@@ -1,5 +1,6 @@
 """Produced vocals, spoken lines, and the music and noise to put under them. Clips are samples x (mid, side)."""
 
+import zlib
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -7,13 +8,15 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from audio import Array, Random, at_speed, compressed, gain, load, log_uniform, panned, reverberant
+from audio import Array, Random, at_speed, compressed, gain, load, log_uniform, panned, recordings, reverberant
 from masking.bands import RATE
 from masking.bank import Bank
 
 from . import harmony
 
 TAKE = 14 * RATE
+# Names of vocals that have been through a studio, and of those that are as the microphone took them.
+PRODUCED_SINGING, DRY_STEMS = "medleydb-", "mir1k-"
 
 
 def packed(x: Array) -> Array:
@@ -58,7 +61,7 @@ def takes(paths: list[Path]) -> Iterator[Array]:
         yield from (x[at : at + TAKE] for at in range(0, max(1, len(x) - RATE), TAKE) if x[at : at + TAKE].any())
 
 
-def sung(paths: list[Path], rng: Random, versions: int = 8) -> Iterator[Array]:
+def sung(paths: list[Path], rng: Random, versions: int = 6) -> Iterator[Array]:
     return (produced(at_speed(x, log_uniform(rng, 0.8, 1.3)), rng) for x in takes(paths) for _ in range(versions))
 
 
@@ -101,17 +104,47 @@ def many_ways(paths: list[Path], rng: Random) -> Iterator[Array]:
                 yield produced(x[:, :1], rng) if is_mono and x.any() and rng.random() < 0.7 else x
 
 
-def songs(paths: list[Path], rng: Random) -> Iterator[Array]:
-    """Four channels: vocals, and the backing that they were sung to. Each is at unit level."""
+def as_produced(paths: list[Path], rng: Random) -> Iterator[Array]:
+    """Vocals that have their studio's width and reverberation already."""
     for path in paths:
-        if path.stem.endswith("-vocals"):
-            vocals = load(path, RATE, 1)
-            backing = load(path.with_stem(path.stem.removesuffix("vocals") + "accompaniment"), RATE, 2)
-            both = np.hstack([vocals[: len(backing)], backing[: len(vocals)]])
-            for at in np.repeat(np.arange(0, max(1, len(both) - RATE), TAKE), 5):
-                x = at_speed(both[at : at + TAKE], log_uniform(rng, 0.85, 1.35))
-                room = reverberant(x[:, 1:], RATE, rng, log_uniform(rng, 0.2, 1.5), rng.uniform(-25, -3))
-                yield np.hstack([packed(produced(x[:, :1], rng)), packed(room[: len(x)])])
+        if path.name.startswith(PRODUCED_SINGING):
+            x = load(path, RATE, 2)
+            yield from (at_speed(x, log_uniform(rng, 0.8, 1.28)) for _ in range(12))
+
+
+def song_paths(bank: Bank, dry: bool) -> list[Path]:
+    """The vocals of the songs with their own backing. Songs are few, so one in five is for validation."""
+    found = [path for path in recordings(bank.roots, "stems") if path.stem.endswith("-vocals")]
+    found = [path for path in found if path.name.startswith(DRY_STEMS) == dry] or found
+    return [path for path in found if (zlib.crc32(path.stem.encode()) % 5 == 0) == bank.validation] or found
+
+
+def load_song(path: Path) -> Array:
+    """Four channels: the vocals, and the backing that they were sung to."""
+    vocals = load(path, RATE, 2)
+    backing = load(path.with_stem(path.stem.removesuffix("vocals") + "accompaniment"), RATE, 2)
+    return np.hstack([vocals[: len(backing)], backing[: len(vocals)]])
+
+
+def dry_songs(paths: list[Path], rng: Random) -> Iterator[Array]:
+    """As `load_song` gives them, but produced, and each part at unit level."""
+    for song in map(load_song, paths):
+        for at in np.repeat(np.arange(0, max(1, len(song) - RATE), TAKE), 5):
+            x = at_speed(song[at : at + TAKE], log_uniform(rng, 0.85, 1.35))
+            room = reverberant(x[:, 2:], RATE, rng, log_uniform(rng, 0.2, 1.5), rng.uniform(-25, -3))
+            yield np.hstack([packed(produced(x[:, :1], rng)), packed(room[: len(x)])])
+
+
+def records(paths: list[Path], rng: Random) -> Iterator[Array]:
+    """Songs from a studio, in many keys. Half of the time, the vocals get more of a studio's treatment."""
+    for song in map(load_song, paths):
+        for version in range(14):
+            x = at_speed(song[rng.integers(max(1, len(song) - 3 * TAKE)) :][: 3 * TAKE], log_uniform(rng, 0.78, 1.3))
+            vocals = x[:, :2]
+            if version % 2:
+                vocals = compressed(vocals, RATE, rng)
+                vocals = reverberant(vocals, RATE, rng, log_uniform(rng, 0.4, 2.5), rng.uniform(-24, -7))[: len(x)]
+            yield np.hstack([packed(vocals), packed(x[:, 2:])])
 
 
 class Backings:
@@ -119,6 +152,8 @@ class Backings:
 
     def __init__(self, bank: Bank) -> None:
         pool = partial(bank.pool, pack=packed)
-        self.music, self.sampled_instruments = pool("music", transposed), pool("sampled-instruments", transposed)
+        self.music = pool("music", transposed)
+        self.sampled_instruments = pool("sampled-instruments", transposed)
         self.instruments = pool("instruments", many_ways)
-        self.songs = bank.cached("songs", partial(songs, bank.files("stems")))
+        self.songs = bank.cached("songs", partial(dry_songs, song_paths(bank, dry=True)))
+        self.records = bank.cached("records", partial(records, song_paths(bank, dry=False)))

@@ -3,6 +3,7 @@
 mod center;
 mod common;
 mod declick;
+mod flaws;
 mod laugh;
 mod pan;
 mod vocal;

@@ -3,42 +3,44 @@
 use std::f32::consts::SQRT_2;
 use std::ops::RangeInclusive;
 
+use super::flaws::{self, Mending};
 use crate::channel_layout::MidSide;
-use crate::engine::{Block, FixedHop, Processor};
-use crate::neural::voice::{RESOLUTION, Voice, VoiceNetwork};
+use crate::engine::{Block, Processor};
+use crate::neural::voice::{Voice, VoiceNetwork};
 use crate::signal::History;
 use crate::signal::masking::{Direction, Group, SpectralMasker};
 use crate::signal::stft::band_limit;
 use crate::{ChannelLayout, Format};
 
 /// What a filter's settings say about where the voice is.
-pub trait VoiceTarget {
-    const VOICE: Voice;
-    /// Whether its reverberation and its doubles, beside the middle, are extracted too.
-    const REACHES_SIDE: bool;
-
+pub trait VoiceTarget: Mending + 'static {
     fn direction(&self) -> Direction;
 
     fn hertz(&self) -> RangeInclusive<f32>;
 }
 
-pub fn processor<T: VoiceTarget>(format: Format) -> impl Processor<T> + use<T> {
-    let (layout, hop) = (format.layout, RESOLUTION.hop(format.rate));
-    let groups: Vec<_> =
-        layout.front_pair().map(Group::Pair).into_iter().chain(layout.center().map(Group::Single)).collect();
-    let network = VoiceNetwork::new(T::VOICE, format.rate);
+/// For the front pair and the centre, whichever of them the format has.
+pub fn processor<T: VoiceTarget>(format: Format, voice: Voice) -> Box<dyn Processor<T>> {
+    let layout = format.layout;
+    let resolution = voice.resolution(flaws::LONGEST_HOLD_SECONDS);
+    let hop = resolution.hop(format.rate);
+    let pair = layout.front_pair().map(Group::Pair);
+    let groups: Vec<_> = pair.into_iter().chain(layout.center().map(Group::Single)).collect();
+    let network = VoiceNetwork::new(voice, &resolution, format.rate);
     let inner = VoiceExtractor {
+        voice,
         layout,
         bin_hz: format.rate as f32 / (2 * hop) as f32,
-        masker: SpectralMasker::new(hop, RESOLUTION.look_ahead, network.bins(), layout.count(), &groups),
+        masker: SpectralMasker::new(hop, resolution.look_ahead, network.bins(), layout.count(), &groups),
         network,
         groups,
-        directions: History::new(RESOLUTION.look_ahead + 1, [0.0; 2]),
+        directions: History::new(resolution.look_ahead + 1, [0.0; 2]),
     };
-    FixedHop::new(inner, hop, layout.count())
+    flaws::in_hops(inner, hop, format)
 }
 
 struct VoiceExtractor {
+    voice: Voice,
     layout: ChannelLayout,
     bin_hz: f32,
     masker: SpectralMasker,
@@ -60,16 +62,16 @@ impl<T: VoiceTarget> Processor<T> for VoiceExtractor {
         };
 
         if self.network.push(self.masker.push(block.input, gains)) {
-            self.network.voice_shares(&mut self.masker.shares);
-            if !T::REACHES_SIDE {
-                self.masker.shares.side.fill(0.0);
-            }
+            self.network.voice_shares(self.masker.shares.both_mut());
             let hertz = settings.hertz();
             for shares in self.masker.shares.both_mut() {
                 band_limit(shares, hertz.start() / self.bin_hz, hertz.end() / self.bin_hz);
             }
             for &group in &self.groups {
-                self.masker.mask(group, *self.directions.oldest());
+                match self.voice {
+                    Voice::Singing => self.masker.mask(group, *self.directions.oldest()),
+                    Voice::Dialogue(_) => self.masker.mask_each_channel(group),
+                }
                 self.masker.synthesise(group);
             }
         }

@@ -12,8 +12,8 @@ pub enum Latency {
 }
 
 impl Latency {
-    /// In seconds, from the first sample of a frame to the moment of its decision.
-    fn longest_hold(self) -> f64 {
+    /// In seconds: the most that an element may hold.
+    pub const fn longest_hold(self) -> f64 {
         match self {
             Self::Normal => 0.25,
             Self::Low => 0.09,
@@ -31,7 +31,8 @@ impl Field for Latency {
 pub struct Resolution {
     /// Frames are two hops long.
     pub hop_seconds: f64,
-    pub latency: Latency,
+    /// In seconds, from the first sample of a frame to the moment of its decision.
+    pub longest_hold: f64,
     /// In hops.
     pub look_ahead: usize,
     pub bands: usize,
@@ -42,7 +43,7 @@ pub struct Resolution {
 
 impl Resolution {
     pub fn hop(&self, rate: u32) -> usize {
-        let longest = self.latency.longest_hold() * f64::from(rate) / (self.look_ahead + 2) as f64;
+        let longest = self.longest_hold * f64::from(rate) / (self.look_ahead + 2) as f64;
         let wanted = self.hop_seconds * f64::from(rate);
         let mut hops = [1.0, 0.93, 0.86].into_iter().map(|share| fast_fft_size(2.0 * share * wanted) / 2);
         hops.find(|&hop| hop as f64 <= longest).expect("fast sizes lie closer than that")
@@ -130,7 +131,9 @@ mod tests {
     #[test]
     fn every_rate_has_a_hop_near_the_trained_one() {
         for rate in (4_000..8_000).step_by(13).chain((8_000..=768_000).step_by(1_487)) {
-            for resolution in [&laughter::resolution(Latency::Normal), &laughter::resolution(Latency::Low), &voice::RESOLUTION] {
+            let laughter = [Latency::Normal, Latency::Low].map(laughter::resolution);
+            let voices = [Latency::Normal, Latency::Low].map(|latency| voice::Voice::Dialogue(latency).resolution(0.02));
+            for resolution in laughter.iter().chain(&voices) {
                 let seconds = resolution.hop(rate) as f64 / f64::from(rate);
                 assert!((seconds / resolution.hop_seconds - 1.0).abs() < 0.12, "{rate} Hz");
             }

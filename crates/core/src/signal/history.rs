@@ -26,6 +26,11 @@ impl<T: Clone> History<T> {
         self.back(self.slots.len() - 1)
     }
 
+    /// Gives every slot this value.
+    pub fn fill(&mut self, value: T) {
+        self.slots.fill(value);
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &T> {
         self.slots.iter()
     }

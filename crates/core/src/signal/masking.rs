@@ -111,6 +111,24 @@ impl SpectralMasker {
         }
     }
 
+    /// Takes the two rows of shares for left and right instead, so that no sound moves between the channels.
+    pub fn mask_each_channel(&mut self, group: Group) {
+        let [first, second] = &mut self.extracted;
+        let [left_shares, right_shares] = self.shares.both();
+        match group {
+            Group::Single(channel) => {
+                let shares = left_shares.iter().zip(right_shares);
+                for ((out, bin), (left, right)) in first.iter_mut().zip(decided(&self.channels, channel)).zip(shares) {
+                    *out = bin * (0.5 * (left + right));
+                }
+            }
+            Group::Pair([left, right]) => {
+                apply_gains(first, decided(&self.channels, left), left_shares);
+                apply_gains(second, decided(&self.channels, right), right_shares);
+            }
+        }
+    }
+
     /// Adds what was last masked to the group's output.
     pub fn synthesise(&mut self, group: Group) {
         for (&index, spectrum) in group.channels().iter().zip(&self.extracted) {

@@ -13,6 +13,7 @@ use super::features::{Cell, DIFFERENCE, FEATURES, Features, LEFT, RIGHT};
 use super::{CenterCut, Estimator, Splitter};
 use crate::Format;
 use crate::engine::Processor;
+use crate::filters::flaws;
 use crate::neural::WeightFile;
 use crate::signal::math::LANES;
 use crate::signal::stft::{Complex, Window};
@@ -41,8 +42,11 @@ static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
     })
 });
 
-pub fn processor(format: Format, pair: [usize; 2], size: usize) -> impl Processor<CenterCut> + use<> {
-    Splitter::processor(Adaptive::new(format.rate, size), format, pair, size)
+/// `size` is that of each transform.
+pub fn processor(format: Format, pair: [usize; 2], size: usize) -> Box<dyn Processor<CenterCut>> {
+    let splitter = Splitter::new(Adaptive::new(format.rate, size), format, pair, size);
+    let hop = splitter.hop();
+    flaws::in_hops(splitter, hop, format)
 }
 
 struct Adaptive {

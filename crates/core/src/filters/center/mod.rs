@@ -11,7 +11,7 @@ mod settings;
 pub use settings::{CenterCut, keep_channels};
 
 use crate::Format;
-use crate::engine::{Block, FixedHop, Processor};
+use crate::engine::{Block, Processor};
 use crate::signal::stft::{Complex, OverlapAdd, Stft, Window, band_limit, fast_fft_size};
 use crate::signal::{DelayLine, math};
 
@@ -52,10 +52,10 @@ struct Splitter<E> {
 }
 
 impl<E: Estimator> Splitter<E> {
-    fn processor(estimator: E, format: Format, pair: [usize; 2], size: usize) -> FixedHop<Self> {
+    fn new(estimator: E, format: Format, pair: [usize; 2], size: usize) -> Self {
         let hop = size / E::HOPS_PER_WINDOW;
         let stft = Stft::new(size, hop, E::WINDOW);
-        let inner = Self {
+        Self {
             estimator,
             pair,
             bin_hz: format.rate as f32 / size as f32,
@@ -66,8 +66,11 @@ impl<E: Estimator> Splitter<E> {
             center_hop: vec![0.0; hop],
             gains: [1.0; 2],
             stft,
-        };
-        FixedHop::new(inner, hop, format.channels())
+        }
+    }
+
+    fn hop(&self) -> usize {
+        self.center_hop.len()
     }
 }
 
@@ -90,7 +93,7 @@ impl<E: Estimator> Processor<CenterCut> for Splitter<E> {
     }
 
     fn latency(&self) -> usize {
-        (E::HOPS_PER_WINDOW - 1 + E::LOOK_AHEAD) * self.center_hop.len()
+        (E::HOPS_PER_WINDOW - 1 + E::LOOK_AHEAD) * self.hop()
     }
 
     fn reset(&mut self) {

@@ -4,11 +4,13 @@ use multiversion::multiversion;
 
 use super::{CenterCut, Estimator, Splitter};
 use crate::Format;
-use crate::engine::Processor;
+use crate::engine::{FixedHop, Processor};
 use crate::signal::stft::{Complex, Window};
 
 pub fn processor(format: Format, pair: [usize; 2], size: usize) -> impl Processor<CenterCut> + use<> {
-    Splitter::processor(Projection, format, pair, size)
+    let splitter = Splitter::new(Projection, format, pair, size);
+    let hop = splitter.hop();
+    FixedHop::new(splitter, hop, format.channels())
 }
 
 struct Projection;

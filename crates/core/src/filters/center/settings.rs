@@ -4,8 +4,10 @@ use std::ops::RangeInclusive;
 
 use super::{adaptive, projection, window_size};
 use crate::engine::{MAX_OUTPUT_CHANNELS, Mix, Processor};
+use crate::filters::flaws::{self, ExtractUse, Mending};
 use crate::filters::voice::{self, VoiceTarget};
 use crate::filters::{Filter, common};
+use crate::neural::bands::Latency;
 use crate::neural::voice::Voice;
 use crate::settings::{choices, settings};
 use crate::signal::masking::{CENTER, Direction};
@@ -74,6 +76,9 @@ settings! {
             mutability: Mutability::Controllable,
         },
         bypass: bool = common::BYPASS,
+        latency: Latency = common::low_latency(
+            "Hold at most 90 ms, at some cost in quality, for hosts that cannot delay the picture (dialogue)"
+        ),
     }
 }
 
@@ -115,8 +120,15 @@ impl CenterCut {
         let center = self.center_alone(input);
         (mix.input[center_output], mix.extract[center_output]) = (center.input[0], center.extract[0]);
         // Both sides lose the same signal, so that adding the centre back gives the input.
-        for side in input.front_pair().into_iter().flatten() {
-            mix.extract[side][..2].fill(-0.5);
+        if self.method != Method::Projection && flaws::is_mended(input) {
+            // Each side's extract is that signal already, with the side's own polarity and delay.
+            mix.extract[center_output][..2].copy_from_slice(&[1.0, 0.0]);
+            mix.extract[0][0] = -1.0;
+            mix.extract[1][1] = -1.0;
+        } else {
+            for side in input.front_pair().into_iter().flatten() {
+                mix.extract[side][..2].fill(-0.5);
+            }
         }
         // What is not speech in a centre channel moves to the front pair, which keeps that sum too.
         if let Some(channel) = input.center().filter(|_| self.method == Method::Dialogue) {
@@ -145,11 +157,22 @@ pub fn keep_channels(settings: &mut Settings, input: ChannelLayout) {
     settings.set(Place::mode as usize, f64::from(Mode::Mix as u8));
 }
 
-impl VoiceTarget for CenterCut {
-    const VOICE: Voice = Voice::Dialogue;
-    // The centre is one signal, so that it and the sides add up to the input.
-    const REACHES_SIDE: bool = false;
+impl Mending for CenterCut {
+    /// To `adaptive` mono is all centre, so it would silence the whole recording. A split has one centre for both sides.
+    fn revives_dead_channel(&self) -> bool {
+        self.method == Method::Dialogue && self.mode != Mode::Split
+    }
 
+    fn extract_use(&self) -> ExtractUse {
+        match self.mode {
+            Mode::Sides | Mode::Mix => ExtractUse::InPlace,
+            Mode::Split => ExtractUse::Shared,
+            Mode::Center => ExtractUse::Downmixed,
+        }
+    }
+}
+
+impl VoiceTarget for CenterCut {
     fn direction(&self) -> Direction {
         CENTER
     }
@@ -179,9 +202,9 @@ impl Filter for CenterCut {
     fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
         let (pair, size) = (input.layout.front_pair(), window_size(input, self.window_size));
         Some(match self.method {
-            Method::Adaptive => Box::new(adaptive::processor(input, pair?, size)),
+            Method::Adaptive => adaptive::processor(input, pair?, size),
             Method::Projection => Box::new(projection::processor(input, pair?, size)),
-            Method::Dialogue => Box::new(voice::processor(input)),
+            Method::Dialogue => voice::processor(input, Voice::Dialogue(self.latency)),
         })
     }
 

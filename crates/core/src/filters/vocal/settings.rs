@@ -6,8 +6,9 @@ use super::{Singer, band::Band, difference::Difference};
 use crate::engine::{Mix, Processor};
 use crate::filters::Filter;
 use crate::filters::common::{self, Output};
+use crate::filters::flaws::{ExtractUse, Mending};
 use crate::filters::voice::{self, VoiceTarget};
-use crate::neural::voice::Voice;
+use crate::neural::voice::{TOP_HZ, Voice};
 use crate::settings::{choices, settings};
 use crate::signal::masking::Direction;
 use crate::{ChannelLayout, Format, Mutability, Setting, Values};
@@ -40,7 +41,7 @@ settings! {
         high_frequency: f32 = Setting {
             name: "high-frequency",
             label: "High frequency",
-            description: "Top of the voice band, in Hz (spectral and band)",
+            description: "Top of the voice band, in Hz (spectral and band); from 12000 on, spectral takes all sibilants",
             values: common::frequency(12_000.0),
             mutability: Mutability::Controllable,
         },
@@ -66,7 +67,7 @@ impl Filter for VocalCancel {
     fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
         Some(match self.method {
             _ if self.warning(input.layout).is_some() => return None,
-            Method::Spectral => Box::new(voice::processor(input)),
+            Method::Spectral => voice::processor(input, Voice::Singing),
             Method::Band => Box::new(Band::new(input)),
             Method::Difference => Box::new(Difference::new(input)),
         })
@@ -89,15 +90,24 @@ impl Filter for VocalCancel {
     }
 }
 
-impl VoiceTarget for VocalCancel {
-    const VOICE: Voice = Voice::Singing;
-    const REACHES_SIDE: bool = true;
+impl Mending for VocalCancel {
+    /// A singer who is said to stand at one side is in the live channel as it is.
+    fn revives_dead_channel(&self) -> bool {
+        self.pan == 0.0
+    }
 
+    fn extract_use(&self) -> ExtractUse {
+        ExtractUse::InPlace
+    }
+}
+
+impl VoiceTarget for VocalCancel {
     fn direction(&self) -> Direction {
         Singer::of(self).direction()
     }
 
     fn hertz(&self) -> RangeInclusive<f32> {
-        self.low_frequency..=self.high_frequency
+        let takes_sibilants = self.high_frequency >= TOP_HZ as f32;
+        self.low_frequency..=if takes_sibilants { f32::MAX } else { self.high_frequency }
     }
 }

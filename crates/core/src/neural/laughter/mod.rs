@@ -24,7 +24,7 @@ pub const GROUPS: usize = 16;
 pub const fn resolution(latency: Latency) -> Resolution {
     Resolution {
         hop_seconds: 512.0 / 24_000.0,
-        latency,
+        longest_hold: latency.longest_hold(),
         look_ahead: match latency {
             Latency::Normal => 9,
             Latency::Low => 2,

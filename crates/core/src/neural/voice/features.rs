@@ -2,12 +2,15 @@
 
 use multiversion::multiversion;
 
-use super::{BANDS, GROUP, POSITIONS, RESOLUTION};
 use crate::channel_layout::MidSide;
-use crate::neural::bands::{self, Bands};
+use crate::neural::bands::{self, Bands, Resolution};
 use crate::signal::math;
 use crate::signal::stft::Complex;
 
+pub const BANDS: usize = 256;
+/// Most layers work on groups of this many bands.
+pub const GROUP: usize = 4;
+pub const POSITIONS: usize = BANDS / GROUP;
 pub const FEATURES: usize = 8;
 const MEMORY_FRAMES: usize = 48;
 /// In nepers of power: how far the reference level may lie below and above a frame's own.
@@ -35,8 +38,8 @@ pub struct Features {
 }
 
 impl Features {
-    pub fn new(rate: u32) -> Self {
-        let bands = Bands::new(&RESOLUTION, rate);
+    pub fn new(resolution: &Resolution, rate: u32) -> Self {
+        let bands = Bands::new(resolution, rate);
         Self {
             phases: vec![Complex::ZERO; bands.bins()],
             advances: vec![Complex::ZERO; bands.bins()],

@@ -1,7 +1,7 @@
-//! The voice network: a voice's share of each band of mid and side. Twin of training/voice/network.py.
+//! The voice network: a voice's share of each band, in two masks. Twin of training/voice/network.py.
 //!
 //! Two convolutions find local patterns, an LSTM hears the whole spectrum, and each band then decides. All but the
-//! LSTM and its neighbours share their weights across frequency.
+//! LSTM and its neighbours share their weights across frequency. For singing, residual blocks refine the decision.
 
 mod features;
 
@@ -10,27 +10,19 @@ use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
-use super::bands::Resolution;
+use super::bands::{Latency, Resolution};
 use super::{Activation, Dense, Lstm, Pointwise, WeightFile, relu};
 use crate::channel_layout::MidSide;
 use crate::signal::stft::Complex;
 use crate::signal::{History, math};
-use features::{FEATURES, Feature, Features};
+use features::{BANDS, FEATURES, Feature, Features, GROUP, POSITIONS};
 
-const BANDS: usize = 256;
-const LOOK_AHEAD: usize = 5;
-pub static RESOLUTION: Resolution = Resolution {
-    hop_seconds: 768.0 / 24_000.0,
-    latency: super::bands::Latency::Normal,
-    look_ahead: LOOK_AHEAD,
-    bands: BANDS,
-    knee_hz: 2_200.0,
-    top_hz: 12_000.0,
-};
-
-/// Most layers work on groups of this many bands.
-const GROUP: usize = 4;
-const POSITIONS: usize = BANDS / GROUP;
+/// The bins above this follow the highest bands.
+pub const TOP_HZ: f64 = 12_000.0;
+const NORMAL_LOOK_AHEAD: usize = 5;
+/// For each refining block of the singing network, how many frames back it looks.
+const REFINER_LAGS: [usize; 2] = [1, 4];
+const REFINER_WIDTH: usize = 48;
 const CHANNELS: usize = 24;
 const SUMMARY: usize = 6;
 const WIDTH: usize = 192;
@@ -45,10 +37,36 @@ type Row = [f32; POSITIONS];
 type PaddedRow = [f32; POSITIONS + 2];
 
 /// Which voices a network was taught to find.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Voice {
+    /// Its masks are for mid and side.
     Singing,
-    Dialogue,
+    /// Its masks are for left and right.
+    Dialogue(Latency),
+}
+
+impl Voice {
+    /// It leaves `other_hold` seconds of the element's hold to other steps.
+    pub fn resolution(self, other_hold: f64) -> Resolution {
+        let (latency, look_ahead) = match self {
+            Self::Dialogue(Latency::Low) => (Latency::Low, 0),
+            _ => (Latency::Normal, NORMAL_LOOK_AHEAD),
+        };
+        Resolution {
+            hop_seconds: 768.0 / 24_000.0,
+            longest_hold: latency.longest_hold() - other_hold,
+            look_ahead,
+            bands: BANDS,
+            knee_hz: 2_200.0,
+            top_hz: TOP_HZ,
+        }
+    }
+}
+
+struct RefinerWeights {
+    lag: usize,
+    widen: Pointwise,
+    narrow: Pointwise,
 }
 
 struct Weights {
@@ -62,11 +80,17 @@ struct Weights {
     expand: Pointwise,
     band_first: Pointwise,
     band_last: Pointwise,
+    refiners: Vec<RefinerWeights>,
 }
 
 impl Weights {
-    fn read(name: &'static str, bytes: &[u8]) -> Self {
+    fn read(name: &'static str, bytes: &[u8], lags: &[usize]) -> Self {
         use Activation::{Linear, Relu};
+        let refiner = |file: &mut WeightFile<'_>, lag: usize| RefinerWeights {
+            lag,
+            widen: Pointwise::new(file.float_layer(REFINER_WIDTH, 2 * 3 * DECODER_CHANNELS), Relu),
+            narrow: Pointwise::new(file.float_layer(DECODER_CHANNELS, REFINER_WIDTH), Linear),
+        };
         WeightFile::read(name, bytes, |file| Self {
             encode: file.dense(WIDTH, POSITIONS * SUMMARY),
             lstm: file.dense(4 * WIDTH, 2 * WIDTH),
@@ -78,19 +102,26 @@ impl Weights {
             expand: Pointwise::new(file.float_layer(GROUP * BAND_CONTEXT, DECODER_CHANNELS), Linear),
             band_first: Pointwise::new(file.float_layer(BAND_WIDTH, BAND_CONTEXT + 2 * FEATURES), Relu),
             band_last: Pointwise::new(file.float_layer(2, BAND_WIDTH), Linear),
+            refiners: lags.iter().map(|&lag| refiner(file, lag)).collect(),
         })
     }
 }
 
 static SINGING: LazyLock<Weights> =
-    LazyLock::new(|| Weights::read("vocals.bin", include_bytes!("../../../models/vocals.bin")));
+    LazyLock::new(|| Weights::read("vocals.bin", include_bytes!("../../../models/vocals.bin"), &REFINER_LAGS));
 static DIALOGUE: LazyLock<Weights> =
-    LazyLock::new(|| Weights::read("dialogue.bin", include_bytes!("../../../models/dialogue.bin")));
+    LazyLock::new(|| Weights::read("dialogue.bin", include_bytes!("../../../models/dialogue.bin"), &[]));
+static LOW_LATENCY_DIALOGUE: LazyLock<Weights> = LazyLock::new(|| {
+    Weights::read("dialogue-low-latency.bin", include_bytes!("../../../models/dialogue-low-latency.bin"), &[])
+});
 
+/// One stream's state.
 pub struct VoiceNetwork {
+    voice: Voice,
     weights: &'static Weights,
+    look_ahead: usize,
     features: Features,
-    /// From the decided frame on.
+    /// From the decided frame on, and one more where that is the newest.
     described: History<[Feature; FEATURES]>,
     /// The first convolution's outputs.
     patterns: History<[PaddedRow; CHANNELS]>,
@@ -98,27 +129,40 @@ pub struct VoiceNetwork {
     local: History<[Row; CHANNELS]>,
     encoded: History<[f32; WIDTH]>,
     heard: History<[f32; WIDTH]>,
+    /// Each refining block's inputs.
+    unrefined: Vec<History<[PaddedRow; DECODER_CHANNELS]>>,
     lstm: Lstm,
     frames_ahead: usize,
 }
 
 impl VoiceNetwork {
-    pub fn new(voice: Voice, rate: u32) -> Self {
+    /// `resolution` is the voice's own.
+    pub fn new(voice: Voice, resolution: &Resolution, rate: u32) -> Self {
         let weights: &Weights = match voice {
             Voice::Singing => &SINGING,
-            Voice::Dialogue => &DIALOGUE,
+            Voice::Dialogue(Latency::Normal) => &DIALOGUE,
+            Voice::Dialogue(Latency::Low) => &LOW_LATENCY_DIALOGUE,
         };
+        let frames = resolution.look_ahead.max(1);
         Self {
+            voice,
             weights,
-            features: Features::new(rate),
-            described: History::new(LOOK_AHEAD + 1, [[[0.0; _]; _]; _]),
+            look_ahead: resolution.look_ahead,
+            features: Features::new(resolution, rate),
+            described: History::new(frames + 1, [[[0.0; _]; _]; _]),
             patterns: History::new(3, [[0.0; _]; _]),
-            local: History::new(LOOK_AHEAD, [[0.0; _]; _]),
-            encoded: History::new(LOOK_AHEAD, [0.0; _]),
-            heard: History::new(LOOK_AHEAD, [0.0; _]),
+            local: History::new(frames, [[0.0; _]; _]),
+            encoded: History::new(frames, [0.0; _]),
+            heard: History::new(frames, [0.0; _]),
+            unrefined: weights.refiners.iter().map(|block| History::new(block.lag + 1, [[0.0; _]; _])).collect(),
             lstm: Lstm::new(&weights.lstm),
             frames_ahead: 0,
         }
+    }
+
+    /// The age of the frame that is `lead` after the decided one, or else of the newest.
+    fn age_of(&self, lead: usize) -> usize {
+        self.look_ahead.saturating_sub(lead)
     }
 
     /// The number of bins that [`Self::push`] looks at.
@@ -139,7 +183,7 @@ impl VoiceNetwork {
         relu(encoded);
         self.heard.advance().copy_from_slice(self.lstm.step(encoded));
 
-        let decides = self.frames_ahead == LOOK_AHEAD;
+        let decides = self.frames_ahead == self.look_ahead;
         self.frames_ahead += usize::from(!decides);
         decides
     }
@@ -167,67 +211,103 @@ impl VoiceNetwork {
         });
         let mut patterns = [[0.0; POSITIONS]; CHANNELS];
         self.weights.first.apply(inputs.as_flattened().as_flattened(), &mut patterns);
-        for (padded, row) in self.patterns.advance().iter_mut().zip(&patterns) {
-            padded[1..=POSITIONS].copy_from_slice(row);
-        }
-
-        let frames = [self.patterns.back(2), self.patterns.back(0)];
-        let shifted = |frame: usize, tap: usize, channel: usize| frames[frame][channel][tap..].first_chunk();
-        let inputs: [[[&Row; CHANNELS]; 3]; 2] =
-            from_fn(|frame| from_fn(|tap| from_fn(|channel| shifted(frame, tap, channel).expect("padding"))));
         let local = self.local.advance();
-        self.weights.second.apply(inputs.as_flattened().as_flattened(), local);
+        convolve_over_time(&self.weights.second, &patterns, &mut self.patterns, local);
         math::add_scaled(local.as_flattened_mut(), patterns.as_flattened(), 1.0);
     }
 
-    /// For each bin of the decided frame, the voice's share of the amplitude.
-    pub fn voice_shares(&self, shares: &mut MidSide<Vec<f32>>) {
-        for (bands, shares) in self.band_shares().both().into_iter().zip(shares.both_mut()) {
-            self.features.bands.spread(bands, shares);
+    /// For each bin of the decided frame, the voice's share of the amplitude in each mask. It is asked once a frame.
+    pub fn voice_shares(&mut self, masks: [&mut Vec<f32>; 2]) {
+        for (bands, bins) in self.band_shares().iter().zip(masks) {
+            self.features.bands.spread(bands, bins);
         }
     }
 
-    fn band_shares(&self) -> MidSide<[f32; BANDS]> {
-        let weights = self.weights;
+    /// The local patterns around the decided frame, with what the LSTM has to say of each group of bands.
+    fn merged(&self) -> [Row; DECODER_CHANNELS] {
         let mut by_position = [[0.0; CONTEXT]; POSITIONS];
-        let whole = [&self.encoded.oldest()[..], self.heard.oldest(), self.heard.back(0)];
-        weights.decode.apply(&whole, by_position.as_flattened_mut());
+        let next = self.age_of(1);
+        let whole = [&self.encoded.back(next)[..], self.heard.back(next), self.heard.back(0)];
+        self.weights.decode.apply(&whole, by_position.as_flattened_mut());
         let context: [Row; CONTEXT] = from_fn(|row| from_fn(|position| by_position[position][row]));
 
-        let local = [4, 2, 0].map(|age| self.local.back(age).each_ref());
+        let local = [1, 3, 5].map(|lead| self.local.back(self.age_of(lead)).each_ref());
         let inputs: [&Row; 3 * CHANNELS + CONTEXT] =
             from_fn(|i| local.as_flattened().get(i).copied().unwrap_or_else(|| &context[i - 3 * CHANNELS]));
-        let (mut merged, mut expanded) =
-            ([[0.0; POSITIONS]; DECODER_CHANNELS], [[[0.0; POSITIONS]; BAND_CONTEXT]; GROUP]);
-        weights.merge.apply(&inputs, &mut merged);
+        let mut merged = [[0.0; POSITIONS]; DECODER_CHANNELS];
+        self.weights.merge.apply(&inputs, &mut merged);
+        merged
+    }
+
+    fn refine(&mut self, rows: &mut [Row; DECODER_CHANNELS]) {
+        for (block, history) in self.weights.refiners.iter().zip(&mut self.unrefined) {
+            let mut wide = [[0.0; POSITIONS]; REFINER_WIDTH];
+            let mut change = [[0.0; POSITIONS]; DECODER_CHANNELS];
+            convolve_over_time(&block.widen, rows, history, &mut wide);
+            block.narrow.apply(&wide.each_ref(), &mut change);
+            math::add_scaled(rows.as_flattened_mut(), change.as_flattened(), 1.0);
+        }
+    }
+
+    fn band_shares(&mut self) -> [[f32; BANDS]; 2] {
+        let weights = self.weights;
+        let mut merged = self.merged();
+        self.refine(&mut merged);
+        let mut expanded = [[[0.0; POSITIONS]; BAND_CONTEXT]; GROUP];
         weights.expand.apply(&merged.each_ref(), expanded.as_flattened_mut());
 
-        let (now, next) = (self.described.back(LOOK_AHEAD), self.described.back(LOOK_AHEAD - 1));
-        let mut shares = MidSide { mid: [0.0; BANDS], side: [0.0; BANDS] };
+        let now = self.described.back(self.age_of(0));
+        let next = self.described.back(self.age_of(1));
+        // Left and right differ only by what the last layer makes of them.
+        let direct_rows = if self.voice == Voice::Singing { [0, 1] } else { [0, 0] };
+        let mut shares = [[0.0; BANDS]; 2];
         for (member, context) in expanded.iter().enumerate() {
             let inputs = [
                 context.each_ref(),
                 from_fn(|feature| &now[feature][member]),
                 from_fn(|feature| &next[feature][member]),
             ];
-            let (mut hidden, mut logits) = ([[0.0; POSITIONS]; BAND_WIDTH], [[0.0; POSITIONS]; 2]);
+            let mut hidden = [[0.0; POSITIONS]; BAND_WIDTH];
+            let mut logits = [[0.0; POSITIONS]; 2];
             weights.band_first.apply(inputs.as_flattened(), &mut hidden);
             weights.band_last.apply(&hidden.each_ref(), &mut logits);
-            for ((logits, direct), shares) in logits.iter().zip(context).zip(shares.both_mut()) {
+            for ((logits, direct), shares) in logits.iter().zip(direct_rows).zip(&mut shares) {
                 let groups = shares.as_chunks_mut::<GROUP>().0;
-                groups.iter_mut().zip(voice_share(logits, direct)).for_each(|(group, share)| group[member] = share);
+                for (group, share) in groups.iter_mut().zip(voice_share(logits, &context[direct])) {
+                    group[member] = share;
+                }
             }
         }
         shares
     }
 
+    /// Forgets all audio.
     pub fn reset(&mut self) {
         self.features.reset();
-        self.described.iter_mut().for_each(|frame| *frame = [[[0.0; _]; _]; _]);
-        self.patterns.iter_mut().for_each(|frame| *frame = [[0.0; _]; _]);
+        self.described.fill([[[0.0; _]; _]; _]);
+        self.patterns.fill([[0.0; _]; _]);
+        for history in &mut self.unrefined {
+            history.fill([[0.0; _]; _]);
+        }
         self.lstm.reset();
         self.frames_ahead = 0;
     }
+}
+
+/// Adds `rows` to their `history`, and convolves three neighbouring positions of its oldest and its newest frame.
+fn convolve_over_time<const ROWS: usize>(
+    layer: &Pointwise,
+    rows: &[Row; ROWS],
+    history: &mut History<[PaddedRow; ROWS]>,
+    outputs: &mut [Row],
+) {
+    for (padded, row) in history.advance().iter_mut().zip(rows) {
+        padded[1..=POSITIONS].copy_from_slice(row);
+    }
+    let frames = [history.oldest(), history.back(0)];
+    let shifted = |frame: usize, tap: usize, row: usize| frames[frame][row][tap..].first_chunk().expect("padding");
+    let inputs: [[[&Row; ROWS]; 3]; 2] = from_fn(|frame| from_fn(|tap| from_fn(|row| shifted(frame, tap, row))));
+    layer.apply(inputs.as_flattened().as_flattened(), outputs);
 }
 
 /// The network's logits are for what is not voice.
@@ -251,13 +331,16 @@ mod tests {
     fn inference_matches_the_trainer() {
         for (voice, fixture) in [
             (Voice::Singing, &include_bytes!("../../../fixtures/vocals.bin")[..]),
-            (Voice::Dialogue, include_bytes!("../../../fixtures/dialogue.bin")),
+            (Voice::Dialogue(Latency::Normal), include_bytes!("../../../fixtures/dialogue.bin")),
+            (Voice::Dialogue(Latency::Low), include_bytes!("../../../fixtures/dialogue-low-latency.bin")),
         ] {
             let [audio, expected] = read_fixture(fixture);
-            let (mut network, mut masks) = (VoiceNetwork::new(voice, 24_000), Vec::new());
-            for frame in mid_side_frames(&audio, RESOLUTION.hop(24_000)) {
+            let resolution = voice.resolution(0.0);
+            let mut network = VoiceNetwork::new(voice, &resolution, 24_000);
+            let mut masks = Vec::new();
+            for frame in mid_side_frames(&audio, resolution.hop(24_000)) {
                 if network.push(&frame) {
-                    masks.extend(network.band_shares().both().into_iter().flatten().map(|share| 1.0 - share));
+                    masks.extend(network.band_shares().as_flattened().iter().map(|share| 1.0 - share));
                 }
             }
             assert_close(&masks, &expected, 1e-2);
