@@ -37,7 +37,12 @@ if get_option('ladspa')
   packages += ['-p', 'stagehand-ladspa']
   outputs += 'stagehand.so'
   install_dirs += get_option('ladspa-dir')
-  install_data('pipelines/mpv/stagehand.lua', 'pipelines/pipewire/no-laughs.conf', install_dir: data_dir / 'stagehand')
+  install_data(
+    'pipelines/mpv/stagehand.lua',
+    'pipelines/pipewire/clear-dialogue.conf',
+    'pipelines/pipewire/no-laughs.conf',
+    install_dir: data_dir / 'stagehand',
+  )
 endif
 if get_option('command')
   packages += ['-p', 'stagehand']
