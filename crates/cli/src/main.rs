@@ -3,19 +3,28 @@
 //! `chain` turns words into filters and runs them. `files` copies a file with its audio filtered, and checks the
 //! copy. `tv` replaces the audio in a transport stream, and leaves every other packet alone. Both stand on `av`.
 
+#[path = "../../recode/src/ac3.rs"]
 mod ac3;
 mod arguments;
+#[path = "../../av/src/lib.rs"]
 mod av;
+#[path = "../../recode/src/chain.rs"]
 mod chain;
+#[path = "../../recode/src/encoders.rs"]
 mod encoders;
+#[path = "../../files/src/lib.rs"]
 mod files;
+#[path = "../../recode/src/limiter.rs"]
 mod limiter;
 mod list;
 mod play;
 mod report;
+#[path = "../../recode/src/running_chain.rs"]
 mod running_chain;
 mod signals;
+#[path = "../../recode/src/tracks.rs"]
 mod tracks;
+#[path = "../../relay/src/lib.rs"]
 mod tv;
 
 use std::f64::consts::SQRT_2;

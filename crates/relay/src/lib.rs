@@ -4,23 +4,36 @@
 //! `recoder` make a new frame for each, and lets the `packetizer` put them where the old ones were. So timestamps are
 //! never computed: they stay in their headers, whatever they do.
 
+#[path = "../../recode/src/aac.rs"]
 mod aac;
+#[path = "ts/clock.rs"]
 mod clock;
+#[path = "ts/frames.rs"]
 mod frames;
+#[path = "net/hls_input.rs"]
 mod hls_input;
+#[path = "net/hls_output.rs"]
 mod hls_output;
+#[path = "net/input.rs"]
 mod input;
+#[path = "net/output.rs"]
 mod output;
+#[path = "ts/packet.rs"]
 mod packet;
+#[path = "ts/packetizer.rs"]
 mod packetizer;
 mod recoder;
 mod relay;
 mod statistics;
+#[path = "ts/sync.rs"]
 mod sync;
+#[path = "ts/tables.rs"]
 mod tables;
 #[cfg(test)]
 mod tests;
+#[path = "ts/track.rs"]
 mod track;
+#[path = "net/url.rs"]
 mod url;
 
 use std::time::{Duration, Instant};
