@@ -9,8 +9,10 @@ use anyhow::{Result, bail};
 use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, ValueHint};
 
-use crate::chain;
-use crate::tracks::TrackChoice;
+use files::FileOptions;
+use recode::chain;
+use recode::report::program_name;
+use relay::TvOptions;
 
 const CHAIN_HELP: &str = "A chain is ELEMENT [PROPERTY=VALUE...], with ! before each further element. \
                           `stagehand list` shows them all.";
@@ -70,33 +72,6 @@ pub enum Command {
 }
 
 #[derive(Args)]
-pub struct FileOptions {
-    /// The filters, the input, and a new file whose extension picks the format
-    #[arg(value_name = "WORD", required = true, value_hint = ValueHint::AnyPath)]
-    words: Vec<OsString>,
-    /// Takes any number of files and folders, and writes each file there under its own name
-    #[arg(long, value_name = "FOLDER", value_hint = ValueHint::DirPath)]
-    pub output_dir: Option<PathBuf>,
-    /// How many files to work on at once [default: one for each core]
-    #[arg(long, short, value_name = "N")]
-    pub jobs: Option<std::num::NonZeroUsize>,
-    #[command(flatten)]
-    pub tracks: TrackChoice,
-    /// Adds each filtered track as the default one, beside the untouched track
-    #[arg(long)]
-    pub keep_original: bool,
-    /// An FFmpeg audio codec or encoder, such as flac or libopus [default: the input's]
-    #[arg(long, value_name = "NAME")]
-    pub codec: Option<String>,
-    /// Such as 192k [default: the input's]
-    #[arg(long, value_name = "RATE", value_parser = bit_rate)]
-    pub bitrate: Option<u32>,
-    /// Lists the laughs and clicks for Audacity's Import > Labels; with --output-dir, this is a folder
-    #[arg(long, value_name = "FILE", value_hint = ValueHint::AnyPath)]
-    pub labels: Option<PathBuf>,
-}
-
-#[derive(Args)]
 pub struct PlayOptions {
     /// The filters, and the file
     #[arg(value_name = "WORD", required = true, num_args = 1.., value_hint = ValueHint::FilePath)]
@@ -109,40 +84,13 @@ pub struct PlayOptions {
     pub video_sink: Option<String>,
 }
 
-#[derive(Args)]
-pub struct TvOptions {
-    /// The filters; the input: -, a file, or a udp, rtp, srt, http or https URL, HLS included; and the output:
-    /// -, a new file, a new .m3u8 playlist, or a udp or srt URL
-    #[arg(value_name = "WORD", required = true, value_hint = ValueHint::AnyPath)]
-    pub words: Vec<OsString>,
-    /// The programmes of a multiplex to filter, by their numbers [default: all]
-    #[arg(long, value_name = "NUMBERS", value_delimiter = ',')]
-    pub program: Vec<u16>,
-    #[command(flatten)]
-    pub tracks: TrackChoice,
-    /// Prints a line of statistics this often, and at the end. SIGUSR1 prints one at any time
-    #[arg(long, value_name = "SECONDS", value_parser = |text: &str| number_in(text, 0.1..=1e9))]
-    pub stats: Option<f64>,
-    #[command(flatten)]
-    pub http: HttpOptions,
+pub trait SplitWords {
+    fn split_words(&self, preset: &str) -> Result<(Vec<OsString>, Vec<PathBuf>)>;
 }
 
-#[derive(Args)]
-pub struct HttpOptions {
-    /// For an http, https or HLS input
-    #[arg(long, value_name = "TEXT")]
-    pub user_agent: Option<String>,
-    /// More lines for each request, such as 'Referer: https://tv.example/'
-    #[arg(long, value_name = "TEXT")]
-    pub headers: Option<String>,
-    /// A proxy for each request
-    #[arg(long, value_name = "URL")]
-    pub http_proxy: Option<String>,
-}
-
-impl FileOptions {
+impl SplitWords for FileOptions {
     /// The chain's words, after those of `preset`, and the files'.
-    pub fn split_words(&self, preset: &str) -> Result<(Vec<OsString>, Vec<PathBuf>)> {
+    fn split_words(&self, preset: &str) -> Result<(Vec<OsString>, Vec<PathBuf>)> {
         let (own, paths) = match self.output_dir {
             None => split_off_last(&self.words, 2, preset.is_empty())?,
             Some(_) => {
@@ -172,18 +120,6 @@ pub fn split_off_last(words: &[OsString], files: usize, needs_element: bool) -> 
 fn number_in(text: &str, range: RangeInclusive<f64>) -> Result<f64, String> {
     let number = text.parse().ok().filter(|number| range.contains(number));
     number.ok_or_else(|| format!("must be from {} to {}", range.start(), range.end()))
-}
-
-fn bit_rate(text: &str) -> Result<u32, String> {
-    let (digits, unit) = text.strip_suffix(['k', 'K']).map_or((text, 1.0), |digits| (digits, 1_000.0));
-    let rate = digits.parse::<f64>().ok().map(|number| number * unit).filter(|rate| (1e3..=1e8).contains(rate));
-    rate.map(|rate| rate as u32).ok_or_else(|| "must be a number of bits a second, such as 192k".into())
-}
-
-/// The name that the program was started by.
-pub fn program_name() -> String {
-    let first = std::env::args_os().next().unwrap_or_default();
-    Path::new(&first).file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 /// Threadfin and xTeVe put these options of FFmpeg's before whatever they run.

@@ -5,7 +5,7 @@ use std::io::Write;
 use anyhow::Result;
 use stagehand_core::{FilterType, Setting, Values, filters};
 
-use crate::chain;
+use recode::chain;
 
 const WIDTH: usize = 72;
 

@@ -3,37 +3,20 @@
 //! `chain` turns words into filters and runs them. `files` copies a file with its audio filtered, and checks the
 //! copy. `tv` replaces the audio in a transport stream, and leaves every other packet alone. Both stand on `av`.
 
-#[path = "../../recode/src/ac3.rs"]
-mod ac3;
+#![forbid(unsafe_code)]
+
 mod arguments;
-#[path = "../../av/src/lib.rs"]
-mod av;
-#[path = "../../recode/src/chain.rs"]
-mod chain;
-#[path = "../../recode/src/encoders.rs"]
-mod encoders;
-#[path = "../../files/src/lib.rs"]
-mod files;
-#[path = "../../recode/src/limiter.rs"]
-mod limiter;
 mod list;
 mod play;
-mod report;
-#[path = "../../recode/src/running_chain.rs"]
-mod running_chain;
-mod signals;
-#[path = "../../recode/src/tracks.rs"]
-mod tracks;
-#[path = "../../relay/src/lib.rs"]
-mod tv;
 
 use std::f64::consts::SQRT_2;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use arguments::{Command, FileOptions};
-use chain::Chain;
-use files::Labels;
+use arguments::{Command, SplitWords};
+use files::{FileOptions, Labels};
+use recode::chain::Chain;
+use recode::{report, signals};
 
 fn main() -> ExitCode {
     match arguments::parse().and_then(run) {
@@ -69,7 +52,10 @@ fn run(command: Command) -> Result<()> {
         Command::StereoToThree(files) => upmix(files),
         Command::RestoreRecord(files) => process("declick", files, Labels::Always),
         Command::Play(options) => play::run(options),
-        Command::Tv(options) => tv::run(options),
+        Command::Tv(options) => {
+            let (words, ends) = arguments::split_off_last(&options.words, 2, true)?;
+            relay::run(Chain::parse(words)?, ends, &options)
+        }
         Command::List { element } => list::print(element.as_deref()),
         Command::Completions { shell } => arguments::print_completions(shell),
         Command::Manual => arguments::print_manual(),

@@ -8,8 +8,8 @@ use gst::prelude::*;
 use stagehand_core::Values;
 
 use crate::arguments::{PlayOptions, split_off_last};
-use crate::chain::{Chain, Link};
-use crate::{files, report, signals};
+use recode::chain::{Chain, Link};
+use recode::{report, signals};
 
 pub fn run(options: PlayOptions) -> Result<()> {
     let (words, file) = split_off_last(&options.words, 1, true)?;

@@ -9,10 +9,10 @@ use anyhow::{Context, Result, anyhow, ensure};
 use super::Labels;
 use super::container::{Container, extension_of};
 use super::job::{Job, Removed};
-use crate::arguments::FileOptions;
-use crate::chain::Chain;
-use crate::report::{counted, say};
-use crate::signals;
+use crate::options::FileOptions;
+use recode::chain::Chain;
+use recode::report::{counted, say};
+use recode::signals;
 
 /// What is taken from a folder. A file that is named itself may be anything.
 const AUDIO_EXTENSIONS: &str = "aac ac3 aif aifc aiff ape au caf dff dsf dts eac3 flac m4a m4b mka mp2 mp3 mpc oga ogg \

@@ -5,8 +5,8 @@ use anyhow::{Context, Result, ensure};
 use super::container::{Container, Family, extension_of};
 use super::job::Job;
 use super::survey::{AudioFormat, TrackSurvey};
-use crate::av::{self, Codec, Depth, Encoder, EncoderSettings, Sound, StreamInfo};
-use crate::encoders;
+use av::{Codec, Depth, Encoder, EncoderSettings, Sound, StreamInfo};
+use recode::encoders;
 
 const LOSSLESS: &str = "flac alac wavpack pcm_s16le pcm_s24le pcm_s32le pcm_f32le pcm_f64le pcm_s16be pcm_s24be \
                         pcm_s32be pcm_f32be pcm_f64be pcm_bluray pcm_dvd truehd tta";

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
-use crate::av::{Codec, Header, Kind, Muxer, MuxerType, Options, StreamInfo};
+use av::{Codec, Header, Kind, Muxer, MuxerType, Options, StreamInfo};
 
 /// Their muxers would take video, but nobody who names one wants it.
 const AUDIO_ONLY: [&str; 6] = ["m4a", "m4b", "mka", "oga", "ogg", "wma"];

@@ -13,10 +13,10 @@ use super::reader::{self, Label};
 use super::source::{Hints, Restart, Source};
 use super::writer::Writer;
 use super::{native_tags, verify};
-use crate::arguments::FileOptions;
-use crate::chain::Chain;
-use crate::report::{clock, counted, say};
-use crate::signals;
+use crate::options::FileOptions;
+use recode::chain::Chain;
+use recode::report::{clock, counted, say};
+use recode::signals;
 
 pub struct Job<'a> {
     pub chain: &'a Chain,

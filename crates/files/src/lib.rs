@@ -3,12 +3,15 @@
 //! For one file, `job` runs the steps in order: `source` opens it, `plan` decides what becomes of each track,
 //! `reader` and `writer` move the packets, and `verify` compares the result before it gets its name.
 
+#![forbid(unsafe_code)]
+
 mod batch;
 mod codec_choice;
 mod container;
 mod job;
 mod native_tags;
 mod new_file;
+mod options;
 mod plan;
 mod progress;
 mod reader;
@@ -24,8 +27,8 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 
-use crate::arguments::FileOptions;
-use crate::chain::Chain;
+pub use options::FileOptions;
+use recode::chain::Chain;
 use job::Job;
 pub use source::check_input;
 

@@ -11,7 +11,7 @@ use super::new_file::NewFile;
 use super::reader::Read;
 use super::source::Source;
 use super::tags;
-use crate::av::{Demuxer, Header, Probing, Tags};
+use av::{Demuxer, Header, Probing, Tags};
 
 /// Anything larger is not a tag.
 const LARGEST_TAG: u64 = 64 << 20;

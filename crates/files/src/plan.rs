@@ -10,8 +10,8 @@ use super::survey::{self, TrackSurvey};
 use super::track_filter::{Following, TrackFilter, TrackSetup};
 use super::verify::{Expected, ExpectedTrack};
 use super::{native_tags, tags, timestamps};
-use crate::av::{Codec, Header, Kind, Program, StreamInfo, SubtitleConverter, disposition};
-use crate::running_chain::RunningChain;
+use av::{Codec, Header, Kind, Program, StreamInfo, SubtitleConverter, disposition};
+use recode::running_chain::RunningChain;
 
 /// Where an input stream's packets go. Numbers are output streams. With `--keep-original`, a track has both.
 #[derive(Default)]

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::report::{PROGRESS_BARS, say};
+use recode::report::{PROGRESS_BARS, say};
 
 const LINE_INTERVAL: Duration = Duration::from_secs(5);
 

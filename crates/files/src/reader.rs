@@ -13,9 +13,9 @@ use super::timestamps::Retimer;
 use super::track_filter::{Faults, Send, TrackFilter};
 use super::verify::Extent;
 use super::writer::{Item, Writer};
-use crate::av::{Kind, Packet};
-use crate::report::{clock, counted};
-use crate::signals;
+use av::{Kind, Packet};
+use recode::report::{clock, counted};
+use recode::signals;
 
 /// Items cross to the writer in batches of about this many bytes, which spares the threads most of their waking.
 const BATCH_BYTES: usize = 256 << 10;

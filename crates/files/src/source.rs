@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::survey::AudioFormat;
-use crate::av::{self, Demuxer, Kind, Packet, Probing, StreamInfo};
-use crate::report::clock;
+use av::{Demuxer, Kind, Packet, Probing, StreamInfo};
+use recode::report::clock;
 
 /// Demuxers skip what they cannot read, and say so only in the log.
 const CUT_OFF_IN_LOG: [&str; 2] = ["File ended prematurely", "partial file"];

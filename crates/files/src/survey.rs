@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use anyhow::Result;
 
 use super::source::Source;
-use crate::av::{Decoder, Demuxer, Packet, Sound, StreamInfo};
-use crate::{ac3, signals};
+use av::{Decoder, Demuxer, Packet, Sound, StreamInfo};
+use recode::{ac3, signals};
 
 /// What an encoder has to match.
 #[derive(Clone, Copy, Debug)]

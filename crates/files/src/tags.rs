@@ -6,8 +6,8 @@ use base64::Engine;
 use super::container::{Container, Family};
 use super::source::Source;
 use super::timestamps;
-use crate::av::{Chapter, Header, Kind, StreamInfo, Tags};
-use crate::chain::Chain;
+use av::{Chapter, Header, Kind, StreamInfo, Tags};
+use recode::chain::Chain;
 
 pub const OGG_COVER: &str = "METADATA_BLOCK_PICTURE";
 

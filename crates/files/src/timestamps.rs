@@ -2,7 +2,7 @@
 
 use super::container::{Container, Family};
 use super::source::Source;
-use crate::av::{Kind, Packet, StreamInfo};
+use av::{Kind, Packet, StreamInfo};
 
 /// In a broadcast, a step of these many seconds is a new clock, not a gap.
 const FURTHEST_BACK: f64 = 0.5;

@@ -8,10 +8,10 @@ use super::reader::Label;
 use super::source::{Restart, Source};
 use super::survey::AudioFormat;
 use super::writer::{Item, Segment};
-use crate::av::{Converter, Decoded, Decoder, Depth, Encoder, EncoderSettings, Packet, StreamInfo, TimeBase};
-use crate::chain::Chain;
-use crate::encoders;
-use crate::running_chain::RunningChain;
+use av::{Converter, Decoded, Decoder, Depth, Encoder, EncoderSettings, Packet, StreamInfo, TimeBase};
+use recode::chain::Chain;
+use recode::encoders;
+use recode::running_chain::RunningChain;
 
 const SECOND: u64 = 1_000_000_000;
 /// A file's times may be negative, and a timeline's may not.
@@ -71,7 +71,7 @@ pub struct TrackFilter {
     /// The packets that could not be decoded since the last that could.
     failed_seconds: f64,
     format: AudioFormat,
-    converter: Option<(crate::av::Sound, Converter)>,
+    converter: Option<(av::Sound, Converter)>,
     /// Added to the track's times, since one jumped where nothing could bridge it.
     time_shift: i64,
     timeline: Option<Timeline<Vec<u8>>>,
@@ -320,7 +320,7 @@ impl TrackFilter {
         }
         if new.rate > own.rate || new.channels > own.channels && new.channels <= stagehand_core::MAX_INPUT_CHANNELS {
             let widest = if new.channels >= own.channels { format } else { self.format };
-            let sound = crate::av::Sound { rate: new.rate.max(own.rate), ..widest.sound };
+            let sound = av::Sound { rate: new.rate.max(own.rate), ..widest.sound };
             bail!(Restart::WiderAudio { stream: self.index, format: AudioFormat { sound, ..widest } });
         }
         self.faults.changes_format |= (new.rate, new.channels) != (own.rate, own.channels);

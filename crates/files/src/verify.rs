@@ -5,9 +5,9 @@ use anyhow::{Context, Result, anyhow, ensure};
 use super::container::{Container, Family};
 use super::new_file::NewFile;
 use super::tags::is_about_content;
-use crate::av::{Chapter, Demuxer, Kind, Packet, Probing, StreamInfo, Tags, TimeBase, disposition};
-use crate::report::clock;
-use crate::{signals, tracks};
+use av::{Chapter, Demuxer, Kind, Packet, Probing, StreamInfo, Tags, TimeBase, disposition};
+use recode::report::clock;
+use recode::{signals, tracks};
 
 /// What the output should hold.
 pub struct Expected {

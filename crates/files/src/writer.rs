@@ -7,7 +7,7 @@ use anyhow::{Context, Result, anyhow};
 use super::container::{Container, Family};
 use super::new_file::NewFile;
 use super::verify::Extent;
-use crate::av::{self, Encoder, Header, Kind, Muxer, Packet, Sound, TimeBase};
+use av::{Encoder, Header, Kind, Muxer, Packet, Sound, TimeBase};
 
 /// Drift below this many nanoseconds is left alone: it may be a container's rounding.
 const NEGLIGIBLE_DRIFT: i64 = 2_000_000;

@@ -1,6 +1,6 @@
 //! AAC in a transport stream (ISO/IEC 14496-3): its two wrappings, and a bit rate that follows the input's.
 
-use crate::av::Options;
+use av::Options;
 
 /// For FFmpeg's encoder, at about this many bits a second for each channel.
 pub fn encoder_options(bit_rate: u32) -> Options {

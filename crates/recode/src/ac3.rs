@@ -1,6 +1,6 @@
 //! The fields of an AC-3 or E-AC-3 header (ATSC A/52) that a decoder obeys, and that FFmpeg's does not pass on.
 
-use crate::av::Options;
+use av::Options;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Header {

@@ -1,6 +1,6 @@
 //! Opens an encoder for audio as close to a given format as the codec allows.
 
-use crate::av::{Encoder, EncoderSettings, Sound};
+use av::{Encoder, EncoderSettings, Sound};
 
 const STEREO: u64 = 0x3;
 const MONO: u64 = 0x4;

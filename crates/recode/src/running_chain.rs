@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use stagehand_core::{Engine, EventKind, Input, MAX_INPUT_CHANNELS, SampleFormat, duration_of};
 
-use crate::av::{Depth, Sound};
+use av::{Depth, Sound};
 use crate::chain::{Chain, Link};
 use crate::limiter::Limiter;
 

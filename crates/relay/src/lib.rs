@@ -4,8 +4,9 @@
 //! `recoder` make a new frame for each, and lets the `packetizer` put them where the old ones were. So timestamps are
 //! never computed: they stay in their headers, whatever they do.
 
-#[path = "../../recode/src/aac.rs"]
-mod aac;
+#![forbid(unsafe_code)]
+
+mod options;
 #[path = "ts/clock.rs"]
 mod clock;
 #[path = "ts/frames.rs"]
@@ -40,10 +41,10 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 
-use crate::arguments::{TvOptions, split_off_last};
-use crate::chain::Chain;
-use crate::report::say;
-use crate::signals;
+pub use options::TvOptions;
+use recode::chain::Chain;
+use recode::report::say;
+use recode::signals;
 use clock::Pacer;
 use input::{Input, Reading};
 use output::{Output, ReaderGone};
@@ -54,9 +55,7 @@ use sync::Synchroniser;
 /// How long a clean stop may take, before a reader that has stalled is given up on.
 const GRACE: Duration = Duration::from_secs(3);
 
-pub fn run(options: TvOptions) -> Result<()> {
-    let (words, ends) = split_off_last(&options.words, 2, true)?;
-    let chain = Chain::parse(words)?;
+pub fn run(chain: Chain, ends: &[std::ffi::OsString], options: &TvOptions) -> Result<()> {
     let mut input = Input::open(&ends[0], &options.http)?;
     let mut output = Output::open(&ends[1])?;
     let mut relay = Relay::new(chain, options.program.clone(), options.tracks.clone());

@@ -5,13 +5,13 @@ use std::collections::VecDeque;
 use anyhow::{Context, Result, bail};
 use stagehand_core::{Input, duration_of};
 
-use super::aac::{self, RateControl};
+use recode::aac::{self, RateControl};
 use super::frames::Framing;
 use super::statistics::Statistics;
-use crate::av::{self, Decoded, Decoder, Encoder, EncoderSettings, Packet, Sound};
-use crate::chain::Chain;
-use crate::running_chain::RunningChain;
-use crate::{ac3, encoders};
+use av::{Decoded, Decoder, Encoder, EncoderSettings, Packet, Sound};
+use recode::chain::Chain;
+use recode::running_chain::RunningChain;
+use recode::{ac3, encoders};
 
 /// After this many bad frames in a row, the run ends. After the second number, the user is told.
 const MOST_BRIDGED_FAILURES: u32 = 8;

@@ -8,8 +8,8 @@ use super::packetizer::Packetizer;
 use super::statistics::Statistics;
 use super::tables::{Content, Tables};
 use super::track::Track;
-use crate::chain::Chain;
-use crate::tracks::TrackChoice;
+use recode::chain::Chain;
+use recode::tracks::TrackChoice;
 
 /// At the start, packets wait up to this many seconds for the tables that say which of them are audio.
 const WAIT_FOR_TABLES: f64 = 0.6;

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, HashSet};
 use std::io::Write;
 
 use super::packet::Packet;
-use crate::chain::Chain;
-use crate::report::{counted, say};
-use crate::running_chain::Finding;
+use recode::chain::Chain;
+use recode::report::{counted, say};
+use recode::running_chain::Finding;
 
 /// A stream that keeps changing must not fill the memory with what has been said about it.
 const MOST_REMEMBERED: usize = 1_000;

@@ -9,8 +9,8 @@ use super::frames::{Framer, Framing};
 use super::packet::{HEADER, Packet, SIZE, Timed};
 use super::relay::Relay;
 use super::sync::Synchroniser;
-use crate::av::{self, Depth, Encoder, EncoderSettings, Sound};
-use crate::chain::Chain;
+use av::{Depth, Encoder, EncoderSettings, Sound};
+use recode::chain::Chain;
 
 const MAP_PID: u16 = 0x20;
 const AUDIO_PID: u16 = 0x21;
@@ -32,7 +32,7 @@ fn frames(encoder: &str) -> Vec<Vec<u8>> {
     let (mut coder, mut packets) = (Encoder::open(&settings, sound).unwrap(), Vec::new());
     coder.push(&samples, &mut packets).unwrap();
     let wrap = |frame: &[u8]| match encoder {
-        "aac" => super::aac::adts(*coder.extradata().first_chunk().unwrap(), &[0xff, 0xf1], frame),
+        "aac" => recode::aac::adts(*coder.extradata().first_chunk().unwrap(), &[0xff, 0xf1], frame),
         _ => frame.to_vec(),
     };
     packets.iter().map(|packet| wrap(packet.data().unwrap())).collect()

@@ -7,8 +7,8 @@ use anyhow::{Context, Result, bail, ensure};
 
 use super::input::{Deadline, Reading};
 use super::url::resolve;
-use crate::av::{self, Connection};
-use crate::report::{counted, say};
+use av::{Connection};
+use recode::report::{counted, say};
 
 const LARGEST_PLAYLIST: usize = 16 << 20;
 /// A live playlist is joined this many segments from its end, as the RFC asks.
@@ -91,7 +91,7 @@ impl HlsInput {
     /// A live stream cannot wait for one segment.
     fn end_segment(&mut self, error: av::Error) {
         self.segment = None;
-        if error != av::Error::Eof && !crate::signals::interrupted() {
+        if error != av::Error::Eof && !recode::signals::interrupted() {
             say(format!("lost all or part of an HLS segment: {error}"));
         }
     }

@@ -14,10 +14,10 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::hls_input::{self, HlsInput};
 use super::url::{Protocol, Url};
-use crate::arguments::HttpOptions;
-use crate::av::{self, Connection};
-use crate::report::say;
-use crate::signals;
+use crate::options::HttpOptions;
+use av::{Connection};
+use recode::report::say;
+use recode::signals;
 
 /// How often a silent input lets the relay look up.
 const GLANCE: Duration = Duration::from_millis(250);
@@ -144,7 +144,7 @@ impl Input {
 
 fn open_file(path: &Path) -> Result<File> {
     if path.is_dir() || !path.exists() {
-        crate::files::check_input(path)?;
+        bail!("{} {}", path.display(), if path.is_dir() { "is not a file" } else { "does not exist" });
     }
     File::open(path).map_err(|error| anyhow!("cannot read {}: {}", path.display(), error.kind()))
 }

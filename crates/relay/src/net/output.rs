@@ -16,9 +16,9 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use super::hls_output::HlsOutput;
 use super::packet::{SIZE, Timed};
 use super::url::{DATAGRAM_PACKETS, Protocol, Url};
-use crate::av::{self, Connection};
-use crate::report::say;
-use crate::signals;
+use av::{Connection};
+use recode::report::say;
+use recode::signals;
 
 /// About two seconds of a full multiplex.
 const QUEUED_DATAGRAMS: usize = 12_000;

@@ -5,8 +5,8 @@ use std::net::IpAddr;
 
 use anyhow::{Context, Result, bail};
 
-use crate::arguments::HttpOptions;
-use crate::av::Options;
+use crate::options::HttpOptions;
+use av::Options;
 
 /// A second or more of most channels. The kernel may allow less.
 const SOCKET_BYTES: usize = 4 << 20;

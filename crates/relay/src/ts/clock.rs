@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::packet::{Packet, Timed};
-use crate::signals;
+use recode::signals;
 
 const TICKS_PER_SECOND: f64 = 90_000.0;
 const WRAP: u64 = 1 << 33;

@@ -1,6 +1,6 @@
 //! Cuts an elementary stream of audio into its frames, and whatever lies between them.
 
-use crate::ac3;
+use recode::ac3;
 
 /// Enough to tell any frame's length.
 const HEADER_BYTES: usize = 10;

@@ -9,7 +9,7 @@ use super::frames::{Framer, Piece};
 use super::packet::Packet;
 use super::recoder::Recoder;
 use super::statistics::Statistics;
-use crate::chain::Chain;
+use recode::chain::Chain;
 
 /// Up to and with the length of the rest of the header.
 const FIXED_HEADER: usize = 9;

@@ -8,8 +8,14 @@ use indicatif::MultiProgress;
 
 pub static PROGRESS_BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
+/// The name that the program was started by.
+pub fn program_name() -> String {
+    let first = std::env::args_os().next().unwrap_or_default();
+    std::path::Path::new(&first).file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
 pub fn say(text: impl Display) {
-    let line = format!("{}: {}\n", crate::arguments::program_name(), text.to_string().replace(['\n', '\r'], " "));
+    let line = format!("{}: {}\n", program_name(), text.to_string().replace(['\n', '\r'], " "));
     // With stderr gone there is nobody to tell, and the work can go on.
     let _ = PROGRESS_BARS.suspend(|| std::io::stderr().write_all(line.as_bytes()));
 }
