@@ -4,8 +4,10 @@ use std::ptr::{NonNull, null, null_mut};
 
 use ffmpeg::ffi::{self, AVSampleFormat};
 
-use super::{Error, Result, Sound, check};
+use crate::error::{Error, Result, check};
+use crate::sound::Sound;
 
+/// For one stream, since a resampler holds some samples back.
 pub struct Converter {
     context: NonNull<ffi::SwrContext>,
     from: Sound,
@@ -21,7 +23,7 @@ impl Converter {
         Self::with_formats(from, from.depth.to_ffmpeg(false), to, to.depth.to_ffmpeg(false))
     }
 
-    pub(super) fn with_formats(
+    pub(crate) fn with_formats(
         from: Sound,
         from_format: AVSampleFormat,
         to: Sound,
@@ -62,7 +64,7 @@ impl Converter {
 
     /// # Safety
     /// `planes` is null, or holds `frames` of the input's format. The output's format is interleaved.
-    pub(super) unsafe fn append(
+    pub(crate) unsafe fn append(
         &mut self,
         planes: *const *const u8,
         frames: usize,
@@ -81,7 +83,7 @@ impl Converter {
 
     /// # Safety
     /// The planes are in the converter's formats, with `frames` in the input and `room` in the output.
-    pub(super) unsafe fn convert_planes(
+    pub(crate) unsafe fn convert_planes(
         &mut self,
         input: *const *const u8,
         frames: usize,

@@ -1,11 +1,17 @@
 //! Decodes audio into interleaved samples that the filters take.
 
+use ffmpeg::Packet;
 use ffmpeg::codec::Context;
 use ffmpeg::ffi::{self, AVSampleFormat};
 use ffmpeg::{decoder, frame};
 
-use super::{AGAIN, Converter, Error, Packet, Result, Sound, StreamInfo, static_name};
+use crate::codec::{Codec, Profile};
+use crate::converter::Converter;
+use crate::error::{AGAIN, Error, Result};
+use crate::sound::Sound;
+use crate::stream::StreamInfo;
 
+/// The audio of one packet, or of a part of one.
 pub struct Decoded {
     pub sound: Sound,
     pub samples: Vec<u8>,
@@ -14,11 +20,13 @@ pub struct Decoded {
 }
 
 impl Decoded {
+    /// Its length.
     pub fn frames(&self) -> usize {
         self.samples.len() / self.sound.frame_bytes()
     }
 }
 
+/// For one track.
 pub struct Decoder {
     decoder: decoder::Opened,
     frame: frame::Audio,
@@ -26,27 +34,24 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    pub fn for_stream(stream: &StreamInfo) -> Result<Self> {
-        let mut context = Context::from_parameters(stream.parameters.clone())?;
-        // SAFETY: the context is valid. With a time base, it takes skipped samples off the timestamps.
-        unsafe { (*context.as_mut_ptr()).pkt_timebase = stream.time_base.0 };
-        // SAFETY: the decoder is null or static.
-        Self::open(context, unsafe { ffmpeg::Codec::from_raw(ffi::avcodec_find_decoder(stream.codec().0)) })
-    }
-
-    /// For a codec whose frames describe themselves.
-    pub fn named(name: &str) -> Result<Self> {
-        Self::open(Context::new(), decoder::find_by_name(name))
-    }
-
-    fn open(mut context: Context, found: Option<ffmpeg::Codec>) -> Result<Self> {
-        let found = found.ok_or(Error::DecoderNotFound)?;
-        // These formats' checksums are right, so a wrong one means damage.
-        if ["flac", "wavpack", "tta", "ac3", "eac3"].contains(&found.name()) {
-            // SAFETY: the context is valid.
-            unsafe { (*context.as_mut_ptr()).err_recognition |= ffi::AV_EF_CRCCHECK | ffi::AV_EF_EXPLODE };
+    /// Without a `stream`, the frames have to describe themselves. Without a `name`, FFmpeg picks the decoder.
+    ///
+    /// If it `trusts_checksums`, a frame with a wrong one is an error.
+    pub fn open(codec: Codec, name: Option<&str>, stream: Option<&StreamInfo>, trusts_checksums: bool) -> Result<Self> {
+        let mut context = Context::new();
+        if let Some(stream) = stream {
+            context.set_parameters(stream.parameters.clone())?;
+            // SAFETY: the context is valid. With a time base, it takes skipped samples off the timestamps.
+            unsafe { (*context.as_mut_ptr()).pkt_timebase = stream.time_base.0 };
         }
-        let decoder = context.decoder().open_as(found)?;
+        // SAFETY: the decoder is null or static.
+        let usual = unsafe { ffmpeg::Codec::from_raw(ffi::avcodec_find_decoder(codec.0)) };
+        let found = name.and_then(decoder::find_by_name).or(usual).ok_or(Error::DecoderNotFound)?;
+        let mut decoder = context.decoder();
+        if trusts_checksums {
+            decoder.check(decoder::Check::CRC | decoder::Check::EXPLODE);
+        }
+        let decoder = decoder.open_as(found)?;
         Ok(Self { decoder, frame: frame::Audio::empty(), interleaver: None })
     }
 
@@ -55,7 +60,7 @@ impl Decoder {
         unsafe { &*self.decoder.as_ptr() }
     }
 
-    /// These three are of the last frame.
+    /// As the last frame states it, or 0.
     pub fn bit_rate(&self) -> u32 {
         self.context().bit_rate as u32
     }
@@ -65,9 +70,9 @@ impl Decoder {
         self.context().bits_per_raw_sample as u32
     }
 
-    pub fn profile(&self) -> &'static str {
-        // SAFETY: the result is null or static.
-        unsafe { static_name(ffi::avcodec_profile_name(self.context().codec_id, self.context().profile)) }
+    /// Of the last frame.
+    pub fn profile(&self) -> Profile {
+        Profile { codec: Codec(self.context().codec_id), number: self.context().profile }
     }
 
     /// Appends to `output`, which may gain frames even if this fails. No packet means the end of the stream.

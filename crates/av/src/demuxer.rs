@@ -1,13 +1,19 @@
-//! Reads a container file.
+//! Reads a container, from a file or from memory.
 
 use std::path::Path;
 use std::ptr::{null, null_mut};
 
-use ffmpeg::ffi;
 use ffmpeg::format::context::Input;
+use ffmpeg::{Packet, ffi};
 
-use super::{AGAIN, Chapter, Error, Packet, Program, Result, StreamInfo, Tags, TimeBase};
-use super::{check, dictionary, file_url, slice, static_name};
+use crate::error::{AGAIN, Error, Result, check};
+use crate::format::Format;
+use crate::log;
+use crate::memory::MemoryReader;
+use crate::raw::{dictionary, file_url, slice};
+use crate::stream::{Chapter, Program, StreamInfo};
+use crate::tags::Tags;
+use crate::time_base::TimeBase;
 
 /// How much of a file is read to learn what tracks it has.
 #[derive(Clone, Copy, PartialEq)]
@@ -17,9 +23,16 @@ pub enum Probing {
     Whole,
 }
 
-pub struct Demuxer(Input);
+/// An open container.
+pub struct Demuxer {
+    input: Input,
+    has_complained: bool,
+    /// Dropped after the input, which reads from it.
+    _memory: Option<MemoryReader>,
+}
 
 impl Demuxer {
+    /// FFmpeg tells the format by the content, and only then by the name.
     pub fn open(path: &Path, probing: Probing) -> Result<Self> {
         // A playlist that poses as a media file must not reach the network.
         let mut options = vec![("protocol_whitelist", "file".into()), ("scan_all_pmts", "1".into())];
@@ -31,26 +44,42 @@ impl Demuxer {
                 ("fflags", "+nobuffer".into()),
             ]);
         }
-        let (mut context, mut options) = (null_mut(), dictionary(&options));
-        // SAFETY: a failed open frees the context, and `Input` closes an open one.
+        let (input, has_complained) = log::watching(|| ffmpeg::format::input_with_dictionary(file_url(path), dictionary(&options)));
+        let mut demuxer = Self { input: input?, has_complained, _memory: None };
+        // These leave out the presentation times of reordered pictures: Matroska, in a track that came from AVI.
+        let lacks_times = matches!(demuxer.format(), Format::Avi | Format::ProgramStream | Format::Matroska);
+        // SAFETY: the context is open.
         unsafe {
-            check(ffi::avformat_open_input(&raw mut context, file_url(path).as_ptr(), null(), options.as_mut_ptr()))?;
-            let demuxer = Self(Input::wrap(context));
-            check(ffi::avformat_find_stream_info(context, null_mut()))?;
+            let context = demuxer.input.as_mut_ptr();
             if probing == Probing::Whole {
                 check(ffi::av_seek_frame(context, -1, 0, ffi::AVSEEK_FLAG_BYTE))?;
             }
-            // These leave out the presentation times of reordered pictures: Matroska, in a track that came from AVI.
-            if ["avi", "mpeg", "matroska"].contains(&demuxer.format_name()) {
+            if lacks_times {
                 (*context).flags |= ffi::AVFMT_FLAG_GENPTS;
             }
+        }
+        Ok(demuxer)
+    }
+
+    /// For a segment of HLS: MP4, a transport stream or bare audio, and nothing that could name other files.
+    pub fn of_segment(bytes: Vec<u8>) -> Result<Self> {
+        let memory = MemoryReader::new(bytes)?;
+        let formats = ("format_whitelist", "mov,mpegts,aac,mp3,ac3,eac3".into());
+        let mut options = dictionary(&vec![formats, ("protocol_whitelist", "none".into())]);
+        // SAFETY: a failed open frees the context, and `Input` closes an open one. Neither frees the reader.
+        unsafe {
+            let mut context = ffi::avformat_alloc_context();
+            context.as_mut().ok_or(Error::Bug)?.pb = memory.context();
+            check(ffi::avformat_open_input(&raw mut context, c"".as_ptr(), null(), options.as_mut_ptr()))?;
+            let demuxer = Self { input: Input::wrap(context), has_complained: false, _memory: Some(memory) };
+            check(ffi::avformat_find_stream_info(context, null_mut()))?;
             Ok(demuxer)
         }
     }
 
     fn context(&self) -> &ffi::AVFormatContext {
         // SAFETY: `Input` owns an open context.
-        unsafe { &*self.0.as_ptr() }
+        unsafe { &*self.input.as_ptr() }
     }
 
     fn raw_streams(&self) -> &[*mut ffi::AVStream] {
@@ -58,22 +87,29 @@ impl Demuxer {
         unsafe { slice(self.context().streams, self.context().nb_streams) }
     }
 
-    /// The first of its names, such as "matroska" or "mov".
-    pub fn format_name(&self) -> &'static str {
-        // SAFETY: an open context has a format, which is static.
-        unsafe { static_name((*self.context().iformat).name) }.split(',').next().unwrap_or_default()
+    /// What it has turned out to be.
+    pub fn format(&self) -> Format {
+        Format::named(self.input.format().name())
     }
 
+    /// Whether it has logged an error, as it does when it skips what it cannot read. It may have read ahead.
+    pub fn has_complained(&self) -> bool {
+        self.has_complained
+    }
+
+    /// Those found so far: reading may find more.
     pub fn streams(&self) -> Result<Vec<StreamInfo>> {
         // SAFETY: the streams are this context's.
         self.raw_streams().iter().map(|&stream| unsafe { StreamInfo::read(&*stream) }).collect()
     }
 
+    /// Of the whole file.
     pub fn tags(&self) -> Tags {
         // SAFETY: the dictionary is this context's.
         unsafe { Tags::read(self.context().metadata) }
     }
 
+    /// As one flat list.
     pub fn chapters(&self) -> Vec<Chapter> {
         // SAFETY: the context owns the chapters and their dictionaries.
         unsafe {
@@ -89,6 +125,7 @@ impl Demuxer {
         }
     }
 
+    /// Only broadcast formats have any.
     pub fn programs(&self) -> Vec<Program> {
         // SAFETY: the context owns the programmes and all that they point to.
         unsafe {
@@ -105,6 +142,7 @@ impl Demuxer {
         }
     }
 
+    /// The time of the earliest track, which players show as 0.
     pub fn start_seconds(&self) -> f64 {
         let start = self.context().start_time;
         if start == ffi::AV_NOPTS_VALUE { 0.0 } else { TimeBase::MICROSECOND.seconds(start) }
@@ -126,9 +164,10 @@ impl Demuxer {
         ends.max().unwrap_or(0) as u64
     }
 
-    /// Whether timestamps may jump, and start anywhere.
-    pub fn has_broadcast_times(&self) -> bool {
-        ["mpegts", "mpeg", "wtv"].contains(&self.format_name())
+    /// Goes to a key frame at or before a time.
+    pub fn seek(&mut self, seconds: f64) -> Result<()> {
+        let time = TimeBase::MICROSECOND.ticks(seconds);
+        self.input.seek(time, ..=time)
     }
 
     /// Lets the demuxer pass over a stream's packets.
@@ -141,7 +180,9 @@ impl Demuxer {
     pub fn read(&mut self) -> Result<Option<Packet>> {
         loop {
             let mut packet = Packet::empty();
-            match packet.read(&mut self.0) {
+            let (result, has_complained) = log::watching(|| packet.read(&mut self.input));
+            self.has_complained |= has_complained;
+            match result {
                 Ok(()) => return Ok(Some(packet)),
                 Err(Error::Eof) => return Ok(None),
                 Err(AGAIN) => {}

@@ -2,14 +2,23 @@
 
 use ffmpeg::codec::{Context, Parameters};
 use ffmpeg::ffi::{self, AVSampleFormat};
-use ffmpeg::{encoder, frame};
+use ffmpeg::option::Settable;
+use ffmpeg::{Packet, encoder, frame};
 
-use super::{AGAIN, Codec, Converter, Depth, Error, Options, Packet, Result, Sound, StreamInfo, TimeBase};
-use super::{c_string, check, dictionary, slice};
+use crate::codec::Codec;
+use crate::converter::Converter;
+use crate::error::{AGAIN, Error, Result, check};
+use crate::raw::{Options, dictionary, slice};
+use crate::sound::{Depth, Sound};
+use crate::stream::StreamInfo;
+use crate::time_base::TimeBase;
 
+/// FFmpeg's DTS encoder holds this many frames, and some versions do not say so.
+const DTS_DELAY: usize = 512;
 /// For the codecs that take frames of any length.
 const FREE_FRAME: usize = 4_096;
 
+/// What an encoder is opened with.
 #[derive(Clone)]
 pub struct EncoderSettings {
     /// Such as "libopus".
@@ -23,21 +32,7 @@ pub struct EncoderSettings {
     pub options: Options,
 }
 
-/// The audio codec that an encoder of this name writes, if FFmpeg has it.
-pub fn codec_of_encoder(name: &str) -> Option<Codec> {
-    // SAFETY: the result is null or static.
-    let found = unsafe { ffi::avcodec_find_encoder_by_name(c_string(name).as_ptr()).as_ref() };
-    found.filter(|encoder| encoder.type_ == ffi::AVMediaType::AUDIO).map(|encoder| Codec(encoder.id))
-}
-
-impl Codec {
-    /// The name of the encoder that FFmpeg prefers.
-    pub fn encoder(self) -> Option<&'static str> {
-        // SAFETY: the result is null or static, and so is its name.
-        unsafe { ffi::avcodec_find_encoder(self.0).as_ref().map(|encoder| super::static_name(encoder.name)) }
-    }
-}
-
+/// For one track.
 pub struct Encoder {
     encoder: encoder::audio::Encoder,
     sound: Sound,
@@ -78,10 +73,12 @@ impl Encoder {
         unsafe { &*self.encoder.as_ptr() }
     }
 
+    /// What it writes.
     pub fn codec(&self) -> Codec {
         Codec(self.context().codec_id)
     }
 
+    /// What it encodes, to which the input is converted.
     pub fn sound(&self) -> Sound {
         self.sound
     }
@@ -92,6 +89,7 @@ impl Encoder {
         stated.into_iter().find(|&bits| bits > 0).unwrap_or(8 * self.sound.depth.bytes() as u32)
     }
 
+    /// How many frames of samples make a packet.
     pub fn frame_size(&self) -> usize {
         Some(self.context().frame_size as usize).filter(|&size| size > 0).unwrap_or(FREE_FRAME)
     }
@@ -102,9 +100,10 @@ impl Encoder {
     }
 
     fn undeclared_delay(&self) -> usize {
-        if self.codec().name() == "dts" && self.context().initial_padding == 0 { 512 } else { 0 }
+        if self.codec() == Codec::DTS && self.context().initial_padding == 0 { DTS_DELAY } else { 0 }
     }
 
+    /// The codec's setup, for a container's header.
     pub fn extradata(&self) -> &[u8] {
         // SAFETY: the context owns that many bytes.
         unsafe { slice(self.context().extradata, self.context().extradata_size) }
@@ -112,24 +111,13 @@ impl Encoder {
 
     /// `stream`, with this encoder's parameters in place of its own.
     pub fn describe(&self, stream: &StreamInfo) -> Result<StreamInfo> {
-        let mut parameters = Parameters::new();
-        // SAFETY: both are valid.
-        check(unsafe { ffi::avcodec_parameters_from_context(parameters.as_mut_ptr(), self.context()) })?;
+        let parameters = Parameters::from(&self.encoder);
         Ok(StreamInfo { parameters, time_base: TimeBase::one_in(self.sound.rate), ..stream.clone() })
     }
 
     /// For an option that the encoder reads anew for each frame.
-    pub fn set_option(&mut self, name: &str, value: i64) -> Result<()> {
-        // SAFETY: the context is valid.
-        let code = unsafe {
-            ffi::av_opt_set_int(
-                self.encoder.as_mut_ptr().cast(),
-                c_string(name).as_ptr(),
-                value,
-                ffi::AV_OPT_SEARCH_CHILDREN,
-            )
-        };
-        check(code).map(drop)
+    pub fn set_option(&mut self, name: &str, value: &str) -> Result<()> {
+        self.encoder.set_str(name, value)
     }
 
     /// A packet's time counts frames from the first one that was pushed, so the first times are negative.
@@ -139,6 +127,7 @@ impl Encoder {
         self.encode_waiting(self.waiting.len() / frame_bytes * frame_bytes, packets)
     }
 
+    /// Brings out the last packets.
     pub fn finish(&mut self, packets: &mut Vec<Packet>) -> Result<()> {
         self.converter.convert(None, &mut self.waiting)?;
         // Zeros bring out the audio that the encoder does not know it holds.
@@ -165,8 +154,11 @@ impl Encoder {
         // SAFETY: the frame gets room for these samples, in the format that the framer writes.
         unsafe {
             let raw = &mut *frame.as_mut_ptr();
-            (raw.format, raw.sample_rate, raw.nb_samples) = (self.format.0, self.sound.rate as i32, frames as i32);
-            (raw.ch_layout, raw.pts) = (self.sound.ffmpeg_layout(), self.frames_sent);
+            raw.format = self.format.0;
+            raw.sample_rate = self.sound.rate as i32;
+            raw.nb_samples = frames as i32;
+            raw.ch_layout = self.sound.ffmpeg_layout();
+            raw.pts = self.frames_sent;
             check(ffi::av_frame_get_buffer(raw, 0))?;
             self.framer.convert_planes([samples.as_ptr()].as_ptr(), frames, raw.extended_data, frames)?;
         }
@@ -194,8 +186,9 @@ fn open_as(settings: &EncoderSettings, format: AVSampleFormat) -> Result<encoder
     let mut context = Context::new_with_codec(codec);
     // SAFETY: the context is valid, and a layout with a mask owns no memory.
     let raw = unsafe { &mut *context.as_mut_ptr() };
-    (raw.sample_fmt, raw.sample_rate, raw.ch_layout) =
-        (format, settings.sound.rate as i32, settings.sound.ffmpeg_layout());
+    raw.sample_fmt = format;
+    raw.sample_rate = settings.sound.rate as i32;
+    raw.ch_layout = settings.sound.ffmpeg_layout();
     raw.time_base = TimeBase::one_in(settings.sound.rate).0;
     raw.strict_std_compliance = ffi::FF_COMPLIANCE_EXPERIMENTAL;
     if format == AVSampleFormat::S32 || format == AVSampleFormat::S32P {

@@ -1,76 +1,18 @@
-//! Writes a container file.
+//! Writes a container, to a file or as a live stream.
 
 use std::path::Path;
 use std::ptr::{null, null_mut};
 
 use ffmpeg::codec::packet::Mut;
-use ffmpeg::ffi;
 use ffmpeg::format::context::Output;
+use ffmpeg::{Packet, ffi};
 
-use super::{Chapter, Codec, Error, Options, Packet, Program, Result, StreamInfo, Tags, TimeBase};
-use super::{c_string, check, dictionary, file_url, slice, static_name};
-
-/// One of FFmpeg's output formats.
-#[derive(Clone, Copy)]
-pub struct MuxerType(&'static ffi::AVOutputFormat);
-
-// SAFETY: a format is static, and never written to.
-unsafe impl Send for MuxerType {}
-
-impl MuxerType {
-    /// Only those that write one file.
-    pub fn for_extension(extension: &str) -> Option<Self> {
-        // SAFETY: the result is null or static.
-        let format =
-            unsafe { ffi::av_guess_format(null(), c_string(format!("a.{extension}")).as_ptr(), null()).as_ref() };
-        format.filter(|format| format.flags & ffi::AVFMT_NOFILE == 0).map(Self)
-    }
-
-    pub fn named(name: &str) -> Option<Self> {
-        // SAFETY: the result is null or static.
-        unsafe { ffi::av_guess_format(c_string(name).as_ptr(), null(), null()).as_ref() }.map(Self)
-    }
-
-    pub fn name(self) -> &'static str {
-        // SAFETY: the name is static.
-        unsafe { static_name(self.0.name) }
-    }
-
-    pub fn default_audio_codec(self) -> Option<Codec> {
-        Some(Codec(self.0.audio_codec)).filter(|codec| codec.0 != ffi::AVCodecID::NONE)
-    }
-
-    pub fn default_video_codec(self) -> Option<Codec> {
-        Some(Codec(self.0.video_codec)).filter(|codec| codec.0 != ffi::AVCodecID::NONE)
-    }
-
-    pub fn needs_global_headers(self) -> bool {
-        self.0.flags & ffi::AVFMT_GLOBALHEADER != 0
-    }
-
-    pub fn allows_equal_timestamps(self) -> bool {
-        self.0.flags & ffi::AVFMT_TS_NONSTRICT != 0
-    }
-
-    /// Whether it says which codecs it takes. Those that do not may write anything, readable or not.
-    pub fn knows_of(self, codec: Codec) -> bool {
-        // SAFETY: this looks up tables.
-        let is_listed = unsafe { ffi::avformat_query_codec(self.0, codec.0, ffi::FF_COMPLIANCE_EXPERIMENTAL) >= 0 };
-        // MP3's muxer answers only for covers.
-        is_listed || codec.0 == self.0.audio_codec
-    }
-
-    /// Whether a FourCC from another container is right in this one too.
-    fn accepts_tag(self, codec: Codec, tag: u32) -> bool {
-        let (tables, mut own_tag) = (self.0.codec_tag, 0);
-        // SAFETY: this looks up static tables.
-        tables.is_null()
-            || unsafe {
-                ffi::av_codec_get_id(tables, tag) == codec.0
-                    || ffi::av_codec_get_tag2(tables, codec.0, &raw mut own_tag) == 0
-            }
-    }
-}
+use crate::error::{Error, Result, check};
+use crate::format::MuxerType;
+use crate::raw::{Options, c_string, dictionary, file_url, slice};
+use crate::stream::{Chapter, Program, StreamInfo};
+use crate::tags::Tags;
+use crate::time_base::TimeBase;
 
 /// All that is written before the packets.
 #[derive(Clone, Default)]
@@ -84,52 +26,113 @@ pub struct Header {
     pub preamble: Vec<u8>,
 }
 
+/// A file that is being written.
 pub struct Muxer(Output);
 
 impl Muxer {
     /// Overwrites `path`. Some muxers choose a variant by the `extension` of the file's final name.
     pub fn create(format: MuxerType, extension: &str, path: &Path, header: &Header) -> Result<Self> {
-        let (mut context, name) = (null_mut(), c_string(format!("output.{extension}")));
-        // SAFETY: `Output` closes and frees the context, which owns all that is added to it here.
+        let mut output = described(format, extension, header)?;
+        let url = c_string(file_url(path).into_encoded_bytes());
+        // SAFETY: the context is valid, and `Output` closes its file.
         unsafe {
-            check(ffi::avformat_alloc_output_context2(&raw mut context, format.0, null(), name.as_ptr()))?;
-            let muxer = Self(Output::wrap(context));
-            let context = &mut *context;
-            context.strict_std_compliance = ffi::FF_COMPLIANCE_EXPERIMENTAL;
-            header.tags.write(&mut context.metadata)?;
-            header.streams.iter().try_for_each(|stream| add_stream(context, format, stream))?;
-            header.chapters.iter().try_for_each(|chapter| add_chapter(context, chapter))?;
-            header.programs.iter().try_for_each(|program| add_program(context, program))?;
-
-            check(ffi::avio_open(&raw mut context.pb, file_url(path).as_ptr(), ffi::AVIO_FLAG_WRITE))?;
+            let context = &mut *output.as_mut_ptr();
+            check(ffi::avio_open(&raw mut context.pb, url.as_ptr(), ffi::AVIO_FLAG_WRITE))?;
             ffi::avio_write(context.pb, header.preamble.as_ptr(), header.preamble.len() as i32);
-            check(ffi::avformat_write_header(context, dictionary(&header.options).as_mut_ptr()))?;
-            Ok(muxer)
         }
+        write_header(&mut output, header)?;
+        Ok(Self(output))
     }
 
     /// The muxer may have chosen another than it was given.
     pub fn time_base(&self, stream: usize) -> TimeBase {
-        // SAFETY: the context owns its streams.
-        unsafe {
-            let context = &*self.0.as_ptr();
-            TimeBase((*slice(context.streams, context.nb_streams)[stream]).time_base)
-        }
+        TimeBase(self.0.stream(stream).expect("a stream of the header").time_base().into())
     }
 
+    /// The muxer puts the streams' packets in order. An empty one may still have side data.
     pub fn write(&mut self, mut packet: Packet) -> Result<()> {
         // SAFETY: both are valid, and the packet is left empty.
         check(unsafe { ffi::av_interleaved_write_frame(self.0.as_mut_ptr(), packet.as_mut_ptr()) }).map(drop)
     }
 
+    /// Writes the index, and closes the file.
     pub fn finish(mut self) -> Result<()> {
+        match self.0.write_trailer() {
+            // Some muxers return a count of bytes, which the wrapper takes for an error number.
+            Err(Error::Other { errno }) if errno < 0 => {}
+            result => result?,
+        }
         // SAFETY: closing leaves null in the context, which `Output` then skips.
+        check(unsafe { ffi::avio_closep(&raw mut (*self.0.as_mut_ptr()).pb) }).map(drop)
+    }
+}
+
+/// A live transport stream that is being written, whose bytes are handed back as they come.
+pub struct StreamMuxer(Output);
+
+impl StreamMuxer {
+    /// Its timestamps count in this.
+    pub const TIME_BASE: TimeBase = TimeBase::one_in(90_000);
+
+    /// Appends its first bytes, if it has any yet, to `bytes`. So do the other two.
+    pub fn new(header: &Header, bytes: &mut Vec<u8>) -> Result<Self> {
+        let format = MuxerType::named("mpegts").ok_or(Error::MuxerNotFound)?;
+        let mut muxer = Self(described(format, "ts", header)?);
+        muxer.collecting(bytes, |output| write_header(output, header))?;
+        Ok(muxer)
+    }
+
+    /// Packets come in the order of their decoding times.
+    pub fn write(&mut self, packet: &Packet, bytes: &mut Vec<u8>) -> Result<()> {
+        self.collecting(bytes, |output| packet.write(output).map(drop))
+    }
+
+    /// Brings out the audio that it was gathering.
+    pub fn finish(mut self, bytes: &mut Vec<u8>) -> Result<()> {
+        self.collecting(bytes, Output::write_trailer)
+    }
+
+    fn collecting(&mut self, bytes: &mut Vec<u8>, write: impl FnOnce(&mut Output) -> Result<()>) -> Result<()> {
+        // SAFETY: the context has a buffer only during `write`. It is closed, copied and freed here.
         unsafe {
-            let context = self.0.as_mut_ptr();
-            check(ffi::av_write_trailer(context))?;
-            check(ffi::avio_closep(&raw mut (*context).pb)).map(drop)
+            check(ffi::avio_open_dyn_buf(&raw mut (*self.0.as_mut_ptr()).pb))?;
+            let result = write(&mut self.0);
+            let buffer = std::mem::take(&mut (*self.0.as_mut_ptr()).pb);
+            let mut written = null_mut();
+            let count = ffi::avio_close_dyn_buf(buffer, &raw mut written);
+            bytes.extend_from_slice(slice(written, count));
+            ffi::av_free(written.cast());
+            result
         }
     }
+}
+
+/// A context with nowhere to write to yet.
+fn described(format: MuxerType, extension: &str, header: &Header) -> Result<Output> {
+    let name = c_string(format!("output.{extension}"));
+    let mut context = null_mut();
+    // SAFETY: `Output` frees the context, which owns all that is added to it here.
+    unsafe {
+        check(ffi::avformat_alloc_output_context2(&raw mut context, format.0, null(), name.as_ptr()))?;
+        let output = Output::wrap(context);
+        let context = &mut *context;
+        context.strict_std_compliance = ffi::FF_COMPLIANCE_EXPERIMENTAL;
+        header.tags.write(&mut context.metadata)?;
+        for stream in &header.streams {
+            add_stream(context, format, stream)?;
+        }
+        for chapter in &header.chapters {
+            add_chapter(context, chapter)?;
+        }
+        for program in &header.programs {
+            add_program(context, program)?;
+        }
+        Ok(output)
+    }
+}
+
+fn write_header(output: &mut Output, header: &Header) -> Result<()> {
+    output.write_header_with(dictionary(&header.options)).map(drop)
 }
 
 /// # Safety
@@ -143,8 +146,11 @@ unsafe fn add_stream(context: &mut ffi::AVFormatContext, format: MuxerType, info
         if !format.accepts_tag(info.codec(), parameters.codec_tag) {
             parameters.codec_tag = 0;
         }
-        (stream.id, stream.time_base, stream.disposition) = (info.id, info.time_base.0, info.disposition);
-        (stream.avg_frame_rate, stream.r_frame_rate) = (info.frame_rate, info.base_frame_rate);
+        stream.id = info.id;
+        stream.time_base = info.time_base.0;
+        stream.disposition = info.disposition;
+        stream.avg_frame_rate = info.frame_rate;
+        stream.r_frame_rate = info.base_frame_rate;
         // A container's aspect ratio overrides the codec's, and muxers insist that the two agree.
         if info.aspect_ratio.num != 0 {
             parameters.sample_aspect_ratio = info.aspect_ratio;
@@ -175,7 +181,10 @@ unsafe fn add_chapter(context: &mut ffi::AVFormatContext, info: &Chapter) -> Res
     unsafe {
         let chapter = ffi::av_mallocz(size_of::<ffi::AVChapter>()).cast::<ffi::AVChapter>();
         let filled = chapter.as_mut().ok_or(Error::Bug)?;
-        (filled.id, filled.time_base, filled.start, filled.end) = (info.id, info.time_base.0, info.start, info.end);
+        filled.id = info.id;
+        filled.time_base = info.time_base.0;
+        filled.start = info.start;
+        filled.end = info.end;
         info.tags.write(&mut filled.metadata)?;
         let (all, count) = ((&raw mut context.chapters).cast(), (&raw mut context.nb_chapters).cast());
         check(ffi::av_dynarray_add_nofree(all, count, chapter.cast())).map(drop)

@@ -5,11 +5,13 @@ use std::ptr::{NonNull, null_mut};
 
 use ffmpeg::ffi;
 
-use super::{Error, Options, Result, c_string, check, dictionary};
+use crate::error::{Error, Result, check};
+use crate::raw::{Options, c_string, dictionary};
 
 /// Says when to stop waiting. FFmpeg asks about ten times a second.
 pub type GiveUp = Box<dyn Fn() -> bool + Send + Sync>;
 
+/// To one URL, in one direction.
 pub struct Connection {
     context: NonNull<ffi::AVIOContext>,
     /// Boxed again for an address that stays put.
@@ -20,10 +22,12 @@ pub struct Connection {
 unsafe impl Send for Connection {}
 
 impl Connection {
+    /// For HTTP, this sends the request and reads the head of the answer.
     pub fn for_reading(url: &str, options: &Options, give_up: GiveUp) -> Result<Self> {
         Self::open(url, ffi::AVIO_FLAG_READ, options, give_up)
     }
 
+    /// An SRT listener waits here for its caller.
     pub fn for_writing(url: &str, options: &Options, give_up: GiveUp) -> Result<Self> {
         Self::open(url, ffi::AVIO_FLAG_WRITE, options, give_up)
     }
@@ -56,7 +60,8 @@ impl Connection {
         unsafe {
             let read = check(ffi::avio_read_partial(self.context.as_ptr(), buffer.as_mut_ptr(), buffer.len() as i32));
             if read == Err(Error::Exit) {
-                (self.context.as_mut().eof_reached, self.context.as_mut().error) = (0, 0);
+                self.context.as_mut().eof_reached = 0;
+                self.context.as_mut().error = 0;
             }
             read.map(|bytes| bytes as usize)
         }
@@ -72,22 +77,32 @@ impl Connection {
         }
     }
 
-    /// Whether an HTTP server has said how long the content is, which it does not for a live stream.
-    pub fn has_length(&mut self) -> bool {
+    /// How long an HTTP server has said that the whole content is, which it does not for a live stream.
+    pub fn length(&mut self) -> Option<u64> {
         // SAFETY: the context is open.
-        unsafe { ffi::avio_size(self.context.as_ptr()) > 0 }
+        let size = unsafe { ffi::avio_size(self.context.as_ptr()) };
+        u64::try_from(size).ok().filter(|&size| size > 0)
     }
 
     /// The URL after any redirections.
     pub fn location(&mut self) -> Option<String> {
+        self.option(c"location")
+    }
+
+    /// A line for each cookie that it was given or that the server has set, as in a Set-Cookie header.
+    pub fn cookies(&mut self) -> Option<String> {
+        self.option(c"cookies")
+    }
+
+    fn option(&mut self, name: &CStr) -> Option<String> {
         let mut value = null_mut();
         // SAFETY: the context is open, and the string that FFmpeg allocates is freed.
         unsafe {
             let context = self.context.as_ptr().cast();
-            check(ffi::av_opt_get(context, c"location".as_ptr(), ffi::AV_OPT_SEARCH_CHILDREN, &raw mut value)).ok()?;
-            let location = CStr::from_ptr(NonNull::new(value)?.as_ptr().cast()).to_string_lossy().into_owned();
+            check(ffi::av_opt_get(context, name.as_ptr(), ffi::AV_OPT_SEARCH_CHILDREN, &raw mut value)).ok()?;
+            let text = CStr::from_ptr(NonNull::new(value)?.as_ptr().cast()).to_string_lossy().into_owned();
             ffi::av_free(value.cast());
-            Some(location)
+            Some(text)
         }
     }
 }

@@ -3,10 +3,10 @@
 use ffmpeg::ffi::{self, AVChannelLayout, AVChannelOrder, AVSampleFormat};
 use stagehand_core::{ChannelLayout, Format};
 
-/// Bits of FFmpeg's mask. The first nine are the core's too, which has its sides one bit further up.
-const SHARED: u64 = 0x1ff;
-const BACKS: u64 = 0x30;
-const SIDES: u64 = 0x600;
+use crate::channels::{self, BACK_PAIR, SIDE_PAIR};
+
+/// These bits are the core's too, which has its sides one bit further up.
+const SHARED: u64 = channels::SURROUND_5_1 | channels::FRONT_OF_CENTER_PAIR | channels::BACK_CENTER;
 /// The rest move by this much, to where the core takes them for no speaker in particular.
 const OTHERS_SHIFT: u32 = 17;
 
@@ -24,7 +24,7 @@ impl Depth {
     pub const ALL: [Self; 5] = [Self::U8, Self::S16, Self::S32, Self::F32, Self::F64];
 
     /// The least that the filters can work in and that holds these samples.
-    pub(super) fn holding(format: AVSampleFormat) -> Self {
+    pub(crate) fn holding(format: AVSampleFormat) -> Self {
         match format {
             AVSampleFormat::U8 | AVSampleFormat::U8P | AVSampleFormat::S16 | AVSampleFormat::S16P => Self::S16,
             AVSampleFormat::S32 | AVSampleFormat::S32P => Self::S32,
@@ -33,7 +33,7 @@ impl Depth {
         }
     }
 
-    pub(super) fn to_ffmpeg(self, planar: bool) -> AVSampleFormat {
+    pub(crate) fn to_ffmpeg(self, planar: bool) -> AVSampleFormat {
         let (packed_format, planar_format) = match self {
             Self::U8 => (AVSampleFormat::U8, AVSampleFormat::U8P),
             Self::S16 => (AVSampleFormat::S16, AVSampleFormat::S16P),
@@ -44,6 +44,7 @@ impl Depth {
         if planar { planar_format } else { packed_format }
     }
 
+    /// Of one sample.
     pub fn bytes(self) -> usize {
         match self {
             Self::U8 => 1,
@@ -65,14 +66,14 @@ pub struct Sound {
 }
 
 impl Sound {
-    pub(super) fn of(frame: &ffi::AVFrame) -> Self {
+    pub(crate) fn of(frame: &ffi::AVFrame) -> Self {
         // SAFETY: in native order, the union holds the mask.
         let mask = if frame.ch_layout.order == AVChannelOrder::NATIVE { unsafe { frame.ch_layout.u.mask } } else { 0 };
         let (rate, channels) = (frame.sample_rate as u32, frame.ch_layout.nb_channels as usize);
         Self { rate, channels, mask, depth: Depth::holding(AVSampleFormat(frame.format)) }
     }
 
-    pub(super) fn ffmpeg_layout(self) -> AVChannelLayout {
+    pub(crate) fn ffmpeg_layout(self) -> AVChannelLayout {
         AVChannelLayout {
             order: if self.mask == 0 { AVChannelOrder::UNSPEC } else { AVChannelOrder::NATIVE },
             nb_channels: self.channels as i32,
@@ -81,44 +82,47 @@ impl Sound {
         }
     }
 
+    /// Of one sample in each channel.
     pub fn frame_bytes(self) -> usize {
         self.channels * self.depth.bytes()
     }
 
+    /// With these channels instead.
     pub fn with_mask(self, mask: u64) -> Self {
         Self { channels: mask.count_ones() as usize, mask, ..self }
     }
 
     /// Channels without positions get the ones that FLAC and WAV give that many.
     pub fn positioned(self) -> Self {
-        const USUAL: [u64; 8] = [0x4, 0x3, 0x7, 0x33, 0x37, 0x3f, 0x70f, 0x63f];
-        let usual = USUAL.get(self.channels.wrapping_sub(1)).copied().unwrap_or(0);
+        let usual = channels::USUAL.get(self.channels.wrapping_sub(1)).copied().unwrap_or(0);
         if self.mask == 0 { Self { mask: usual, ..self } } else { self }
     }
 
     /// With its one pair of surrounds named by the other of their two names, which codecs disagree about.
     pub fn with_surrounds_renamed(self) -> Self {
-        let surrounds = self.mask & (BACKS | SIDES);
-        if surrounds == BACKS || surrounds == SIDES { self.with_mask(self.mask ^ (BACKS | SIDES)) } else { self }
+        let surrounds = self.mask & (BACK_PAIR | SIDE_PAIR);
+        if surrounds == BACK_PAIR || surrounds == SIDE_PAIR { self.with_mask(self.mask ^ (BACK_PAIR | SIDE_PAIR)) } else { self }
     }
 
+    /// As the filters take it.
     pub fn core_format(self) -> Format {
         // 5.1 and 7.1 are often stored without positions; other numbers of channels could be anything.
         let mask = match self.channels {
-            2 => 0x3,
+            2 => channels::STEREO,
             6 | 8 => self.positioned().mask,
             _ => self.mask,
         };
-        let mask = mask & SHARED | (mask & SIDES) << 1 | (mask & !(SHARED | SIDES)) << OTHERS_SHIFT;
+        let mask = mask & SHARED | (mask & SIDE_PAIR) << 1 | (mask & !(SHARED | SIDE_PAIR)) << OTHERS_SHIFT;
         Format { rate: self.rate, layout: ChannelLayout::new(self.channels, mask) }
     }
 
+    /// With the channels that a filter gives.
     pub fn with_core_layout(self, layout: ChannelLayout) -> Self {
         if layout == self.core_format().layout {
             return self;
         }
         let mask = layout.mask();
-        let mask = mask & SHARED | mask >> 1 & SIDES | mask >> OTHERS_SHIFT & !(SHARED | SIDES);
-        Self { channels: layout.count(), mask: if layout.count() == 1 { 0x4 } else { mask }, ..self }
+        let mask = mask & SHARED | mask >> 1 & SIDE_PAIR | mask >> OTHERS_SHIFT & !(SHARED | SIDE_PAIR);
+        Self { channels: layout.count(), mask: if layout.count() == 1 { channels::MONO } else { mask }, ..self }
     }
 }

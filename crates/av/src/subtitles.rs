@@ -1,63 +1,59 @@
 //! Rewrites text subtitles in another codec, for a container that cannot hold their own.
 
-use ffmpeg::codec::packet::Ref;
 use ffmpeg::codec::{Context, Parameters};
-use ffmpeg::ffi;
+use ffmpeg::{Packet, Subtitle, decoder, encoder, ffi};
 
-use super::{Codec, Error, Packet, Result, StreamInfo, check};
+use crate::codec::Codec;
+use crate::error::{Error, Result, check};
+use crate::raw::{padded_copy, slice};
+use crate::stream::StreamInfo;
 
 const LARGEST_SUBTITLE: usize = 1 << 16;
 
+/// For one track.
 pub struct SubtitleConverter {
-    decoder: Context,
-    encoder: Context,
+    decoder: decoder::Subtitle,
+    encoder: encoder::subtitle::Encoder,
 }
 
 impl SubtitleConverter {
     /// Also returns the stream as it will be.
     pub fn new(stream: &StreamInfo, codec: Codec) -> Result<(Self, StreamInfo)> {
-        let (mut decoder, mut parameters) = (Context::from_parameters(stream.parameters.clone())?, Parameters::new());
-        // SAFETY: the contexts are valid, the codecs null or static, and the encoder frees its copy of the header.
-        let encoder = unsafe {
-            let from = &mut *decoder.as_mut_ptr();
-            from.pkt_timebase = stream.time_base.0;
-            check(ffi::avcodec_open2(from, ffi::avcodec_find_decoder(from.codec_id), std::ptr::null_mut()))?;
+        let mut context = Context::from_parameters(stream.parameters.clone())?;
+        // SAFETY: the context is valid.
+        unsafe { (*context.as_mut_ptr()).pkt_timebase = stream.time_base.0 };
+        let decoder = context.decoder().subtitle()?;
 
-            let found = ffmpeg::Codec::from_raw(ffi::avcodec_find_encoder(codec.0)).ok_or(Error::EncoderNotFound)?;
-            let mut encoder = Context::new_with_codec(found);
-            let to = &mut *encoder.as_mut_ptr();
+        let found = codec.encoder().and_then(encoder::find_by_name).ok_or(Error::EncoderNotFound)?;
+        let mut context = Context::new_with_codec(found);
+        // SAFETY: both contexts are valid, and the encoder frees its copy of the header.
+        unsafe {
+            let from = &*decoder.as_ptr();
+            let header = slice(from.subtitle_header, from.subtitle_header_size);
+            let to = &mut *context.as_mut_ptr();
             to.time_base = stream.time_base.0;
-            to.subtitle_header = ffi::av_strdup(from.subtitle_header.cast()).cast();
-            to.subtitle_header_size = from.subtitle_header_size;
-            check(ffi::avcodec_open2(to, found.as_ptr(), std::ptr::null_mut()))?;
-            check(ffi::avcodec_parameters_from_context(parameters.as_mut_ptr(), to))?;
-            encoder
-        };
-        Ok((Self { decoder, encoder }, StreamInfo { parameters, ..stream.clone() }))
+            to.subtitle_header = padded_copy(header);
+            to.subtitle_header_size = if to.subtitle_header.is_null() { 0 } else { header.len() as i32 };
+        }
+        let encoder = context.encoder().subtitle()?.open_as(found)?;
+        let converted = StreamInfo { parameters: Parameters::from(&encoder), ..stream.clone() };
+        Ok((Self { decoder, encoder }, converted))
     }
 
     /// Nothing for a packet that only clears the screen.
     pub fn convert(&mut self, packet: &Packet) -> Result<Option<Packet>> {
-        let (mut bytes, mut is_decoded) = (vec![0; LARGEST_SUBTITLE], 0);
-        // SAFETY: both contexts are open, all zeros are an empty subtitle, and the subtitle is freed.
+        let mut subtitle = Subtitle::new();
+        self.decoder.decode(packet, &mut subtitle)?;
+        let mut bytes = vec![0; LARGEST_SUBTITLE];
+        let is_empty = subtitle.rects().len() == 0;
+        // SAFETY: the encoder is open, the buffer has that much room, and the subtitle is not used after it is freed.
         let size = unsafe {
-            let (mut subtitle, decoder) = (std::mem::zeroed::<ffi::AVSubtitle>(), self.decoder.as_mut_ptr());
-            check(ffi::avcodec_decode_subtitle2(
-                decoder,
-                &raw mut subtitle,
-                &raw mut is_decoded,
-                packet.as_ptr().cast_mut(),
-            ))?;
-            let size = match subtitle.num_rects {
-                0 => 0,
-                _ => ffi::avcodec_encode_subtitle(
-                    self.encoder.as_mut_ptr(),
-                    bytes.as_mut_ptr(),
-                    bytes.len() as i32,
-                    &raw const subtitle,
-                ),
+            let encoder = self.encoder.as_mut_ptr();
+            let size = match is_empty {
+                true => 0,
+                false => ffi::avcodec_encode_subtitle(encoder, bytes.as_mut_ptr(), bytes.len() as i32, subtitle.as_ptr()),
             };
-            ffi::avsubtitle_free(&raw mut subtitle);
+            ffi::avsubtitle_free(subtitle.as_mut_ptr());
             check(size)? as usize
         };
         let mut converted = Packet::copy(&bytes[..size]);

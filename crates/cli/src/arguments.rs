@@ -2,17 +2,13 @@
 
 use std::ffi::OsString;
 use std::io::Write;
-use std::ops::RangeInclusive;
-use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, ValueHint};
 
-use files::FileOptions;
-use recode::chain;
-use recode::report::program_name;
-use relay::TvOptions;
+use crate::options::{FileOptions, ScanOptions, TvOptions, number_in};
+use crate::terminal::program_name;
 
 const CHAIN_HELP: &str = "A chain is ELEMENT [PROPERTY=VALUE...], with ! before each further element. \
                           `stagehand list` shows them all.";
@@ -24,18 +20,25 @@ pub enum Command {
     /// Writes a copy of a file with its audio filtered, and everything else as it was
     #[command(after_help = CHAIN_HELP)]
     #[command(override_usage = "stagehand process [OPTIONS] CHAIN INPUT OUTPUT\n       \
-                                stagehand process [OPTIONS] --output-dir FOLDER CHAIN INPUT...")]
+                                stagehand process [OPTIONS] --output-dir FOLDER CHAIN INPUT...\n       \
+                                stagehand process [OPTIONS] --sidecar CHAIN INPUT...")]
     Process(FileOptions),
+    /// Reports the laughs or clicks in files and folders, and encodes nothing
+    #[command(after_help = CHAIN_HELP, override_usage = "stagehand scan [OPTIONS] CHAIN INPUT...")]
+    Scan(ScanOptions),
     /// Plays a file through the filters
     #[command(after_help = CHAIN_HELP, override_usage = "stagehand play [OPTIONS] CHAIN FILE")]
     Play(PlayOptions),
     /// Makes a karaoke track, with a quiet guide vocal
     #[command(override_usage = "stagehand karaoke [OPTIONS] [PROPERTY=VALUE...] INPUT OUTPUT")]
     Karaoke {
-        /// How loud the singer stays
-        #[arg(long, value_name = "DB", default_value_t = -15.0, allow_negative_numbers = true)]
-        #[arg(value_parser = |text: &str| number_in(text, -120.0..=0.0))]
+        /// How loud the singer stays, or off
+        #[arg(long, value_name = "DB", default_value_t = -15.0, allow_negative_numbers = true, value_parser = guide_level)]
         guide: f64,
+        /// Moves the song up or down by as many as 12, and keeps its length
+        #[arg(long, value_name = "SEMITONES", default_value_t = 0.0, allow_negative_numbers = true)]
+        #[arg(value_parser = |text: &str| number_in(text, -12.0..=12.0))]
+        key: f64,
         #[command(flatten)]
         files: FileOptions,
     },
@@ -84,30 +87,6 @@ pub struct PlayOptions {
     pub video_sink: Option<String>,
 }
 
-pub trait SplitWords {
-    fn split_words(&self, preset: &str) -> Result<(Vec<OsString>, Vec<PathBuf>)>;
-}
-
-impl SplitWords for FileOptions {
-    /// The chain's words, after those of `preset`, and the files'.
-    fn split_words(&self, preset: &str) -> Result<(Vec<OsString>, Vec<PathBuf>)> {
-        let (own, paths) = match self.output_dir {
-            None => split_off_last(&self.words, 2, preset.is_empty())?,
-            Some(_) => {
-                let is_chain = |word: &&OsString| chain::looks_like_chain(word) && !Path::new(word).exists();
-                let first = usize::from(preset.is_empty());
-                let (own, paths) = self.words.split_at(first + self.words[first..].iter().take_while(is_chain).count());
-                if paths.is_empty() {
-                    bail!("an input is required (see --help)");
-                }
-                (own, paths)
-            }
-        };
-        let words = preset.split_whitespace().map(OsString::from).chain(own.iter().cloned());
-        Ok((words.collect(), paths.iter().map(PathBuf::from).collect()))
-    }
-}
-
 /// The last words are files, whatever they look like.
 pub fn split_off_last(words: &[OsString], files: usize, needs_element: bool) -> Result<(&[OsString], &[OsString])> {
     if words.len() < files + usize::from(needs_element) {
@@ -117,9 +96,11 @@ pub fn split_off_last(words: &[OsString], files: usize, needs_element: bool) -> 
     Ok(words.split_at(words.len() - files))
 }
 
-fn number_in(text: &str, range: RangeInclusive<f64>) -> Result<f64, String> {
-    let number = text.parse().ok().filter(|number| range.contains(number));
-    number.ok_or_else(|| format!("must be from {} to {}", range.start(), range.end()))
+fn guide_level(text: &str) -> Result<f64, String> {
+    if text == "off" {
+        return Ok(f64::NEG_INFINITY);
+    }
+    number_in(text, -120.0..=0.0).map_err(|reason| format!("{reason}, or off"))
 }
 
 /// Threadfin and xTeVe put these options of FFmpeg's before whatever they run.

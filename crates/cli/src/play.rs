@@ -9,7 +9,8 @@ use stagehand_core::Values;
 
 use crate::arguments::{PlayOptions, split_off_last};
 use recode::chain::{Chain, Link};
-use recode::{report, signals};
+use recode::host::Host;
+use crate::terminal::{Terminal, say};
 
 pub fn run(options: PlayOptions) -> Result<()> {
     let (words, file) = split_off_last(&options.words, 1, true)?;
@@ -54,7 +55,7 @@ fn element_for(link: &Link) -> Result<gst::Element> {
 }
 
 fn filter_bin(chain: &Chain) -> Result<gst::Bin> {
-    let (bin, elements) = (gst::Bin::new(), chain.0.iter().map(element_for).collect::<Result<Vec<_>>>()?);
+    let (bin, elements) = (gst::Bin::new(), chain.links.iter().map(element_for).collect::<Result<Vec<_>>>()?);
     bin.add_many(&elements)?;
     gst::Element::link_many(&elements)?;
     for (element, name) in [(elements.first(), "sink"), (elements.last(), "src")] {
@@ -67,7 +68,7 @@ fn filter_bin(chain: &Chain) -> Result<gst::Bin> {
 fn follow(player: &gst::Element, filter: &gst::Bin, path: &Path) -> Result<()> {
     let bus = player.bus().context("playbin has no bus")?;
     loop {
-        signals::stop_if_interrupted()?;
+        Terminal::default().stop_if_interrupted()?;
         let Some(message) = bus.timed_pop(gst::ClockTime::from_mseconds(100)) else { continue };
         let is_ours = message.src().is_some_and(|source| source.has_as_ancestor(filter));
         match message.view() {
@@ -77,11 +78,11 @@ fn follow(player: &gst::Element, filter: &gst::Bin, path: &Path) -> Result<()> {
                 ensure!(player.property::<i32>("n-audio") > 0, "{} has no audio", path.display())
             }
             gst::MessageView::Latency(_) => _ = player.downcast_ref::<gst::Bin>().map(|bin| bin.recalculate_latency()),
-            gst::MessageView::Warning(warning) if is_ours => report::say(warning.error()),
+            gst::MessageView::Warning(warning) if is_ours => say(warning.error()),
             // A missing sound device or decoder is only a warning, and playing goes on without it.
             gst::MessageView::Warning(warning) => {
                 let source = message.src().map_or("playbin".into(), |source| source.name());
-                report::say(format!("warning from {source}: {}", warning.error()));
+                say(format!("warning from {source}: {}", warning.error()));
             }
             gst::MessageView::Element(found) if is_ours => {
                 found.structure().iter().for_each(|structure| _ = writeln!(std::io::stdout(), "{structure}"));

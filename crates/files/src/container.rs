@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
-use av::{Codec, Header, Kind, Muxer, MuxerType, Options, StreamInfo};
+use av::{Codec, Format, Header, Kind, Muxer, MuxerType, Options, StreamInfo};
 
 /// Their muxers would take video, but nobody who names one wants it.
 const AUDIO_ONLY: [&str; 6] = ["m4a", "m4b", "mka", "oga", "ogg", "wma"];
@@ -15,41 +15,17 @@ const IN_BLU_RAY_STREAMS: &str = "pcm_bluray hdmv_pgs_subtitle";
 const IN_PROGRAM_STREAMS: &str = "mpeg1video mpeg2video mpeg4 h264 hevc mp2 mp3 ac3 dts pcm_dvd pcm_s16be dvd_subtitle";
 const IN_OGG: &str = "vorbis opus flac speex theora vp8";
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Family {
-    Matroska,
-    Mp4,
-    TransportStream,
-    ProgramStream,
-    Ogg,
-    Avi,
-    Other,
-}
-
 #[derive(Clone)]
 pub struct Container {
     pub muxer: MuxerType,
     pub extension: String,
+    /// Whether it gets only the filtered audio, for a player to find beside the original.
+    pub is_sidecar: bool,
 }
 
 /// In lower case.
 pub fn extension_of(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
-}
-
-impl Family {
-    /// By the name of a muxer or a demuxer.
-    pub fn of(format: &str) -> Self {
-        match format {
-            "matroska" | "webm" => Self::Matroska,
-            "mov" | "mp4" | "ipod" | "3gp" | "3g2" | "f4v" | "ismv" | "psp" => Self::Mp4,
-            "mpegts" => Self::TransportStream,
-            "mpeg" | "vob" | "dvd" | "svcd" => Self::ProgramStream,
-            "ogg" | "oga" | "ogv" | "opus" | "spx" => Self::Ogg,
-            "avi" => Self::Avi,
-            _ => Self::Other,
-        }
-    }
 }
 
 impl Container {
@@ -67,64 +43,78 @@ impl Container {
                 path.display()
             )
         })?;
-        Ok(Self { muxer, extension })
+        Ok(Self { muxer, extension, is_sidecar: false })
     }
 
-    pub fn family(&self) -> Family {
-        Family::of(self.muxer.name())
+    pub fn format(&self) -> Format {
+        self.muxer.format()
+    }
+
+    /// Whether that file has the same extension.
+    pub fn is_that_of(&self, path: &Path) -> bool {
+        self.extension == extension_of(path)
     }
 
     pub fn takes_video(&self) -> bool {
-        let is_picture = |codec: Codec| codec.name() == "png";
-        self.muxer.default_video_codec().is_some_and(|codec| !is_picture(codec))
+        self.muxer.default_video_codec().is_some_and(|codec| codec != Codec::PNG)
             && !AUDIO_ONLY.contains(&self.extension.as_str())
     }
 
-    pub fn takes_several_audio_tracks(&self) -> bool {
-        self.family() != Family::Other || self.takes_video() && self.muxer.name() != "flv"
+    /// Whether it holds a list of tracks, each with its own packets and their times.
+    pub fn is_multiplex(&self) -> bool {
+        use Format::{Avi, Matroska, Mp4, Ogg, ProgramStream, TransportStream};
+        matches!(self.format(), Matroska | Mp4 | TransportStream | ProgramStream | Ogg | Avi)
     }
 
-    pub fn takes_cover_streams(&self) -> bool {
-        ["mp3", "flac", "aiff", "mp4", "ipod"].contains(&self.muxer.name())
+    pub fn takes_several_audio_tracks(&self) -> bool {
+        self.is_multiplex() || self.takes_video() && self.format() != Format::Flv
     }
 
     /// Whether a player can be told to skip this codec's delay.
     pub fn hides_delay_of(&self, codec: Codec) -> bool {
-        let tells_players = matches!(self.family(), Family::Mp4 | Family::Ogg) || self.muxer.name() == "mp3";
-        tells_players || ["opus", "vorbis", "wmav1", "wmav2"].contains(&codec.name())
+        let is_mp3 = self.format() == Format::MpegAudio && codec == Codec::MP3;
+        let tells_players = matches!(self.format(), Format::Mp4 | Format::Ogg) || is_mp3;
+        tells_players || [Codec::OPUS, Codec::VORBIS, Codec::WMAV1, Codec::WMAV2].contains(&codec)
+    }
+
+    /// Whether the channels of this codec may change in mid-track, as a broadcast's do.
+    pub fn lets_channels_change(&self, codec: Codec) -> bool {
+        use Format::{Dolby, Matroska, MpegAudio, ProgramStream, TransportStream};
+        let frames_describe_themselves = [Codec::AC3, Codec::EAC3, Codec::MP2].contains(&codec);
+        frames_describe_themselves && matches!(self.format(), TransportStream | ProgramStream | Matroska | Dolby | MpegAudio)
     }
 
     /// The codec that people expect in it.
     pub fn usual_audio_codec(&self) -> Option<Codec> {
-        match self.family() {
-            Family::TransportStream => Codec::named("aac"),
-            Family::ProgramStream => Codec::named("ac3"),
+        match self.format() {
+            Format::TransportStream => Some(Codec::AAC),
+            Format::ProgramStream => Some(Codec::AC3),
             _ => self.muxer.default_audio_codec(),
         }
     }
 
     pub fn options(&self) -> Options {
-        let options: &[_] = match self.muxer.name() {
-            "wav" => &[("rf64", "auto")],
-            "aiff" | "adts" => &[("write_id3v2", "1")],
-            "matroska" | "webm" => &[("default_mode", "passthrough")],
-            _ => &[],
+        let option = match self.format() {
+            Format::Wav => ("rf64", "auto".into()),
+            Format::Aiff | Format::Adts => ("write_id3v2", "1".into()),
+            Format::Matroska => ("default_mode", "passthrough".into()),
+            _ => return Options::new(),
         };
-        options.iter().map(|&(name, value)| (name, value.into())).collect()
+        vec![option]
     }
 
     /// Whether the stream can join the `others`. Only writing a header really tells.
     pub fn holds(&self, stream: &StreamInfo, others: &[&StreamInfo]) -> bool {
         let is_in = |names: &str| names.split(' ').any(|name| name == stream.codec().name());
         let is_blu_ray = self.extension == "m2ts";
-        let is_plausible = match self.family() {
-            Family::TransportStream if stream.kind() == Kind::Data => {
-                ["smpte_klv", "klv", "timed_id3"].contains(&stream.codec().name())
+        let is_plausible = match self.format() {
+            Format::TransportStream if stream.kind() == Kind::Data => {
+                [Codec::SMPTE_KLV, Codec::TIMED_ID3].contains(&stream.codec())
             }
-            Family::TransportStream => is_in(IN_TRANSPORT_STREAMS) || is_blu_ray && is_in(IN_BLU_RAY_STREAMS),
-            Family::ProgramStream => is_in(IN_PROGRAM_STREAMS),
-            Family::Ogg => is_in(IN_OGG),
-            Family::Avi if stream.kind() == Kind::Subtitle => stream.codec().name() == "xsub",
+            Format::TransportStream => is_in(IN_TRANSPORT_STREAMS) || is_blu_ray && is_in(IN_BLU_RAY_STREAMS),
+            Format::ProgramStream => is_in(IN_PROGRAM_STREAMS),
+            Format::Ogg => is_in(IN_OGG),
+            Format::Avi if stream.kind() == Kind::Subtitle => stream.codec() == Codec::XSUB,
             _ => stream.kind() == Kind::Cover || self.muxer.knows_of(stream.codec()),
         };
         let streams = others.iter().copied().chain([stream]).cloned().collect();

@@ -1,138 +1,108 @@
-//! One file, from start to end.
+//! One file, from its name to its finished output.
 
-use std::collections::BTreeMap;
-use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use recode::wording::{clock, counted};
 
-use super::container::Container;
-use super::new_file::NewFile;
-use super::plan::Plan;
-use super::reader::{self, Label};
-use super::source::{Hints, Restart, Source};
-use super::writer::Writer;
-use super::{native_tags, verify};
-use crate::options::FileOptions;
-use recode::chain::Chain;
-use recode::report::{clock, counted, say};
-use recode::signals;
+use crate::container::Container;
+use crate::findings::{self, Totals};
+use crate::new_file::{self, NewFile};
+use crate::options::Task;
+use crate::records::{self, Stamp};
+use crate::source::check_input;
+use crate::copy;
 
 pub struct Job<'a> {
-    pub chain: &'a Chain,
-    pub options: &'a FileOptions,
+    pub task: Task<'a>,
     pub input: PathBuf,
     pub output: PathBuf,
     pub labels: Option<PathBuf>,
+    pub is_sidecar: bool,
 }
 
 pub struct Outcome {
     /// What had to change, beyond what was asked.
     notes: Vec<String>,
     seconds: f64,
-    pub removed: Removed,
+    pub removed: Totals,
+    /// A sidecar is not, if it would be no different.
+    pub is_written: bool,
+    /// Why no record could be kept.
+    pub record_failure: Option<std::io::Error>,
 }
 
-/// For laughs and for clicks: how many, and how many seconds of them.
-#[derive(Default)]
-pub struct Removed(BTreeMap<&'static str, (u64, f64)>);
+/// Whether `--redo` may put a new file in the place of this one.
+pub fn may_replace(task: Task<'_>, path: &Path) -> Result<bool> {
+    if !task.options.redoes || !new_file::exists(path) {
+        return Ok(false);
+    }
+    ensure!(records::is_ours(path), "{} already exists, and --redo replaces only what stagehand is known to have written", path.display());
+    Ok(true)
+}
+
+pub fn is_same_file(a: &Path, b: &Path) -> bool {
+    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+}
 
 impl Job<'_> {
     pub fn run(&self) -> Result<Outcome> {
-        let container = Container::for_path(&self.output)?;
-        super::check_input(&self.input)?;
+        let task = self.task;
+        let container = Container { is_sidecar: self.is_sidecar, ..Container::for_path(&self.output)? };
+        check_input(&self.input)?;
         ensure!(self.labels.as_ref() != Some(&self.output), "the labels and the audio need different names");
-        let output = NewFile::create(&self.output)?;
-        let labels = self.labels.as_deref().map(NewFile::create).transpose()?;
+        let create = |path: &Path| NewFile::create(path, !is_same_file(path, &self.input) && may_replace(task, path)?);
+        let output = create(&self.output)?;
+        let labels = self.labels.as_deref().map(create).transpose()?;
 
-        let mut hints = Hints::default();
-        let outcome = loop {
-            match self.attempt(&container, &output, labels.as_ref(), &hints) {
-                Err(error) => hints.learn(error.downcast::<Restart>()?),
-                Ok(outcome) => break outcome,
+        // Taken first, so that an input that grows meanwhile is found changed the next time.
+        let is_preview = task.options.start.is_some() || task.options.duration.is_some();
+        let stamp = if is_preview { Stamp::without_content(&self.input) } else { Stamp::of(&self.input) };
+        let pass = copy::write(task, &self.input, &container, &output)?;
+        task.host.stop_if_interrupted()?;
+        let removed = Totals::of_tracks(&pass.findings, task.chain);
+        let is_needless = self.is_sidecar && task.chain.only_removes_events() && removed.is_zero();
+        let mut outcome = Outcome { notes: pass.notes, seconds: pass.seconds, removed, is_written: !is_needless, record_failure: None };
+        if is_needless {
+            if new_file::exists(&self.output) && may_replace(task, &self.output)? {
+                std::fs::remove_file(&self.output).with_context(|| format!("cannot remove {}", self.output.display()))?;
             }
-        };
-        signals::stop_if_interrupted()?;
+            outcome.record_failure = stamp.and_then(|stamp| records::remember_as_clean(&self.input, &stamp, &task.settings())).err();
+            return Ok(outcome);
+        }
+
         // A second run takes the audio for the sign that all is done.
-        labels.map(NewFile::keep).transpose()?;
-        output.keep().inspect_err(|_| self.labels.iter().for_each(|path| _ = std::fs::remove_file(path)))?;
+        if let Some(file) = labels {
+            std::fs::write(file.partial_path(), findings::labels(&pass.findings)).with_context(|| file.write_failure())?;
+            file.keep()?;
+        }
+        if let Err(error) = output.keep() {
+            if let Some(path) = &self.labels {
+                let _ = std::fs::remove_file(path);
+            }
+            return Err(error);
+        }
+        let mut written = self.labels.iter().chain([&self.output]);
+        let remembered = stamp.and_then(|stamp| written.try_for_each(|path| records::remember(path, &stamp, &task.settings())));
+        outcome.record_failure = remembered.err();
         Ok(outcome)
     }
-
-    fn attempt(
-        &self,
-        container: &Container,
-        output: &NewFile,
-        labels: Option<&NewFile>,
-        hints: &Hints,
-    ) -> Result<Outcome> {
-        let mut source = Source::open(&self.input, hints)?;
-        let Plan { header, routes, expected, mut notes } = Plan::new(self, &source, container, hints)?;
-        let writer = Writer::create(container, output, &header)?;
-        let (read, extents) = reader::copy(self, &mut source, routes, writer)?;
-        native_tags::restore(&source, container, output, &expected.tags, &read)
-            .with_context(|| output.write_failure())?;
-        notes.extend(read.notes);
-
-        let (compared, synced) = std::thread::scope(|scope| {
-            let syncing = scope.spawn(|| output.sync());
-            (verify::compare(container, output, &expected, &extents), syncing.join())
-        });
-        synced.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
-        notes.extend(compared?);
-
-        let mut removed = Removed::default();
-        read.labels.iter().for_each(|label| removed.count(label.name, 1, label.end - label.start));
-        if let Some(file) = labels {
-            write_labels(file, read.labels).with_context(|| file.write_failure())?;
-        }
-        Ok(Outcome { notes, seconds: read.seconds, removed })
-    }
-}
-
-/// Audacity's format.
-fn write_labels(file: &NewFile, mut labels: Vec<Label>) -> Result<()> {
-    labels.sort_by(|a, b| a.start.total_cmp(&b.start));
-    let mut text = std::io::BufWriter::new(std::fs::File::create(file.partial_path())?);
-    labels.iter().try_for_each(|Label { start, end, name }| writeln!(text, "{start:.6}\t{end:.6}\t{name}"))?;
-    Ok(text.flush()?)
 }
 
 impl Outcome {
     pub fn report(&self, job: &Job<'_>, prefix: &str) {
-        self.notes.iter().for_each(|note| say(format!("{prefix}{note}")));
-        let removed = self.removed.describe(job.chain);
-        let without = removed.as_ref().map(|removed| format!(", without {removed}")).unwrap_or_default();
-        say(format!("{prefix}wrote {} ({}){without}", job.output.display(), clock(self.seconds)));
-        if let Some(path) = &job.labels {
-            let counts = job.chain.event_names().into_iter().map(|name| counted(self.removed.of(name).0, name));
-            say(format!("{prefix}wrote {} ({})", path.display(), counts.collect::<Vec<_>>().join(", ")));
+        let Task { chain, host, .. } = job.task;
+        if !self.is_written {
+            return host.note(&format!("{prefix}has no {}s, and gets no sidecar", chain.event_names().join("s or ")));
         }
-    }
-}
-
-impl Removed {
-    fn count(&mut self, name: &'static str, count: u64, seconds: f64) {
-        let (total_count, total_seconds) = self.0.entry(name).or_default();
-        *total_count += count;
-        *total_seconds += seconds;
-    }
-
-    fn of(&self, name: &str) -> (u64, f64) {
-        self.0.get(name).copied().unwrap_or_default()
-    }
-
-    pub fn add(&mut self, other: &Self) {
-        other.0.iter().for_each(|(name, &(count, seconds))| self.count(name, count, seconds));
-    }
-
-    /// Nothing if the chain has nothing to count, or is bypassed.
-    pub fn describe(&self, chain: &Chain) -> Option<String> {
-        let describe = |name| {
-            let (count, seconds) = self.of(name);
-            format!("{} ({seconds:.1} s)", counted(count, name))
-        };
-        let parts: Vec<_> = chain.event_names().into_iter().map(describe).collect();
-        (!parts.is_empty() && !chain.is_bypassed()).then(|| parts.join(" and "))
+        for note in &self.notes {
+            host.warn(&format!("{prefix}{note}"));
+        }
+        let without = self.removed.describe(chain).map(|removed| format!(", without {removed}")).unwrap_or_default();
+        host.note(&format!("{prefix}wrote {} ({}){without}", job.output.display(), clock(self.seconds)));
+        if let Some(path) = &job.labels {
+            let counts: Vec<_> = self.removed.iter().map(|(name, total)| counted(total.count, name)).collect();
+            host.note(&format!("{prefix}wrote {} ({})", path.display(), counts.join(", ")));
+        }
     }
 }

@@ -1,57 +1,40 @@
 //! The file commands: a copy of a file in which only the audio has changed.
 //!
-//! For one file, `job` runs the steps in order: `source` opens it, `plan` decides what becomes of each track,
-//! `reader` and `writer` move the packets, and `verify` compares the result before it gets its name.
+//! A [`Task`] is the filters and the options, and a `Job` is that for one file: it opens a `Source`, has `copy` write a
+//! `NewFile`, and keeps a record of it. `native` carries over the metadata that FFmpeg does not know, which `syntax`
+//! finds. `library` runs jobs and scans over whole folders.
 
 #![forbid(unsafe_code)]
 
-mod batch;
-mod codec_choice;
+mod bytes;
 mod container;
+mod copy;
+mod findings;
 mod job;
-mod native_tags;
+mod library;
+mod native;
 mod new_file;
 mod options;
-mod plan;
-mod progress;
-mod reader;
+mod records;
+mod revision;
 mod source;
-mod survey;
-mod tags;
-mod timestamps;
-mod track_filter;
-mod verify;
-mod writer;
+mod syntax;
 
-use std::path::PathBuf;
+use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
-pub use options::FileOptions;
-use recode::chain::Chain;
+pub use findings::{Span, Total, Totals};
 use job::Job;
+pub use library::batch::{Target, run as process_all};
+pub use library::scan::{Report, run as scan};
+pub use options::{Options, Task};
 pub use source::check_input;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Labels {
-    OnRequest,
-    /// Without `--labels`, they go beside the output.
-    Always,
-}
-
-/// Without `--output-dir`, the paths are the input and the output.
-pub fn run(chain: &Chain, paths: &[PathBuf], options: &FileOptions, labels: Labels) -> Result<()> {
-    let finds_events = !chain.event_names().is_empty();
-    ensure!(
-        options.labels.is_none() || finds_events,
-        "--labels needs laughremove or declick: {} finds nothing to list",
-        chain.names()
-    );
-    if let Some(folder) = &options.output_dir {
-        return batch::run(chain, paths, folder, options, labels);
-    }
-    let (input, output) = (paths[0].clone(), paths[1].clone());
-    let labels = options.labels.clone().or_else(|| (labels == Labels::Always).then(|| output.with_extension("txt")));
-    let job = Job { chain, options, input, output, labels };
-    job.run().map(|outcome| outcome.report(&job, ""))
+/// Writes one copy, and perhaps a list of its laughs and clicks.
+pub fn process(task: Task<'_>, input: &Path, output: &Path, labels: Option<&Path>) -> Result<()> {
+    new_file::sweep(new_file::folder_of(output));
+    let job = Job { task, input: input.into(), output: output.into(), labels: labels.map(Into::into), is_sidecar: false };
+    job.run()?.report(&job, "");
+    Ok(())
 }

@@ -1,6 +1,6 @@
 //! A file that gets its name only when it is whole, and never in the place of another.
 
-use std::fs::Permissions;
+use std::fs::{File, Permissions};
 use std::io::ErrorKind;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -8,26 +8,44 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, ensure};
 use tempfile::NamedTempFile;
 
-/// Dropping it removes it.
+const PARTIAL_PREFIX: &str = ".stagehand-";
+const PARTIAL_MARK: &str = ".partial.";
+
+/// Dropping it removes it. It is locked meanwhile, which tells it from one that a killed run has left.
 pub struct NewFile {
     partial: NamedTempFile,
     path: PathBuf,
+    replaces: bool,
 }
 
 impl NewFile {
-    pub fn create(path: &Path) -> Result<Self> {
-        refuse_existing(path)?;
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    /// Only if it `replaces` may there be a file of that name.
+    pub fn create(path: &Path, replaces: bool) -> Result<Self> {
+        if !replaces {
+            refuse_existing(path)?;
+        }
         // Formats without a signature are known by their extension.
-        let suffix = format!(".partial.{}", super::container::extension_of(path));
+        let suffix = format!("{PARTIAL_MARK}{}", crate::container::extension_of(path));
         let mut builder = tempfile::Builder::new();
-        let partial = builder
-            .prefix(".stagehand-")
-            .suffix(&suffix)
-            .permissions(Permissions::from_mode(0o666))
-            .tempfile_in(folder);
-        let partial = partial.map_err(|error| anyhow!("cannot write {}: {}", path.display(), error.kind()))?;
-        Ok(Self { partial, path: path.into() })
+        builder.prefix(PARTIAL_PREFIX).suffix(&suffix).permissions(Permissions::from_mode(0o666));
+        loop {
+            let partial = builder.tempfile_in(folder_of(path));
+            let partial = partial.map_err(|error| anyhow!("cannot write {}: {}", path.display(), error.kind()))?;
+            // Where there are no locks, nothing is swept either. Another run may have swept it just before.
+            if partial.as_file().lock().is_err() || partial.path().exists() {
+                return Ok(Self { partial, path: path.into(), replaces });
+            }
+        }
+    }
+
+    pub fn with_content(path: &Path, replaces: bool, mut content: impl std::io::Read) -> Result<Self> {
+        let new = Self::create(path, replaces)?;
+        std::io::copy(&mut content, &mut new.file()).with_context(|| new.write_failure())?;
+        Ok(new)
+    }
+
+    pub fn file(&self) -> &File {
+        self.partial.as_file()
     }
 
     pub fn partial_path(&self) -> &Path {
@@ -50,6 +68,9 @@ impl NewFile {
 
     pub fn keep(self) -> Result<()> {
         let failure = self.write_failure();
+        if self.replaces {
+            return self.partial.persist(&self.path).map(drop).map_err(|refused| refused.error).context(failure);
+        }
         let Err(refused) = self.partial.persist_noclobber(&self.path) else { return Ok(()) };
         // Some file systems can only rename over what is there.
         refuse_existing(&self.path)?;
@@ -57,7 +78,33 @@ impl NewFile {
     }
 }
 
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+pub fn is_partial(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    name.starts_with(PARTIAL_PREFIX) && name.contains(PARTIAL_MARK)
+}
+
+/// Removes the half-written files that killed runs have left in a folder.
+pub fn sweep(folder: &Path) {
+    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    for entry in entries.filter(|entry| is_partial(&entry.path()) && entry.file_type().is_ok_and(|kind| kind.is_file())) {
+        if let Ok(file) = File::options().write(true).open(entry.path())
+            && file.try_lock().is_ok()
+        {
+            // One that cannot be removed does no harm.
+            let _ = std::fs::remove_file(entry.path());
+        }
+    }
+}
+
+pub fn exists(path: &Path) -> bool {
+    path.symlink_metadata().is_ok()
+}
+
 fn refuse_existing(path: &Path) -> Result<()> {
-    ensure!(path.symlink_metadata().is_err(), "{} already exists", path.display());
+    ensure!(!exists(path), "{} already exists", path.display());
     Ok(())
 }

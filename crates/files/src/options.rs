@@ -1,39 +1,49 @@
-use std::ffi::OsString;
-use std::path::PathBuf;
+//! What the user has asked for, beside the filters.
 
-use clap::{Args, ValueHint};
+use recode::chain::Chain;
+use recode::host::Host;
 use recode::tracks::TrackChoice;
 
-#[derive(Args)]
-pub struct FileOptions {
-    /// The filters, the input, and a new file whose extension picks the format
-    #[arg(value_name = "WORD", required = true, value_hint = ValueHint::AnyPath)]
-    pub words: Vec<OsString>,
-    /// Takes any number of files and folders, and writes each file there under its own name
-    #[arg(long, value_name = "FOLDER", value_hint = ValueHint::DirPath)]
-    pub output_dir: Option<PathBuf>,
-    /// How many files to work on at once [default: one for each core]
-    #[arg(long, short, value_name = "N")]
-    pub jobs: Option<std::num::NonZeroUsize>,
-    #[command(flatten)]
+/// For every file of a command.
+#[derive(Clone, Default)]
+pub struct Options {
     pub tracks: TrackChoice,
-    /// Adds each filtered track as the default one, beside the untouched track
-    #[arg(long)]
-    pub keep_original: bool,
-    /// An FFmpeg audio codec or encoder, such as flac or libopus [default: the input's]
-    #[arg(long, value_name = "NAME")]
+    /// Whether each filtered track is added beside its original.
+    pub keeps_original: bool,
+    /// FFmpeg's name for a codec or an encoder.
     pub codec: Option<String>,
-    /// Such as 192k [default: the input's]
-    #[arg(long, value_name = "RATE", value_parser = bit_rate)]
-    pub bitrate: Option<u32>,
-    /// Lists the laughs and clicks for Audacity's Import > Labels; with --output-dir, this is a folder
-    #[arg(long, value_name = "FILE", value_hint = ValueHint::AnyPath)]
-    pub labels: Option<PathBuf>,
+    pub bit_rate: Option<u32>,
+    /// In seconds: where a preview starts, and how long it is.
+    pub start: Option<f64>,
+    pub duration: Option<f64>,
+    /// Whether an output that we wrote may be replaced.
+    pub redoes: bool,
+    /// How many files are worked on at once. Without it, one for each core.
+    pub jobs: Option<std::num::NonZeroUsize>,
 }
 
-fn bit_rate(text: &str) -> Result<u32, String> {
-    let (digits, unit) = text.strip_suffix(['k', 'K']).map_or((text, 1.0), |digits| (digits, 1_000.0));
-    let rate = digits.parse::<f64>().ok().map(|number| number * unit).filter(|rate| (1e3..=1e8).contains(rate));
-    rate.map(|rate| rate as u32).ok_or_else(|| "must be a number of bits a second, such as 192k".into())
+/// What is done to each file, and for whom.
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    pub chain: &'a Chain,
+    pub options: &'a Options,
+    pub host: &'a dyn Host,
 }
 
+impl Task<'_> {
+    /// All that an output depends on, beside its input.
+    pub(crate) fn settings(&self) -> String {
+        let Options { tracks, keeps_original, codec, bit_rate, start, duration, .. } = self.options;
+        let names: Vec<_> = tracks.0.iter().map(ToString::to_string).collect();
+        let parts = [
+            Some(self.chain.describe()),
+            (!names.is_empty()).then(|| format!("--tracks {}", names.join(","))),
+            keeps_original.then(|| "--keep-original".into()),
+            codec.as_ref().map(|codec| format!("--codec {codec}")),
+            bit_rate.map(|rate| format!("--bitrate {rate}")),
+            start.map(|seconds| format!("--start {seconds}")),
+            duration.map(|seconds| format!("--duration {seconds}")),
+        ];
+        parts.into_iter().flatten().collect::<Vec<_>>().join(" ")
+    }
+}

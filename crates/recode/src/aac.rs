@@ -1,6 +1,19 @@
-//! AAC in a transport stream (ISO/IEC 14496-3): its two wrappings, and a bit rate that follows the input's.
+//! AAC (ISO/IEC 14496-3): its two wrappings, its reference level, and a bit rate that follows the input's.
 
 use av::Options;
+
+use crate::bits::{Fields, Packer};
+
+const ADTS_SYNC_WORD: u32 = 0xfff;
+const ADTS_HEADER_BYTES: usize = 7;
+const LOAS_SYNC_WORD: u32 = 0x2b7;
+/// Kinds of element in a raw data block.
+const SINGLE_CHANNEL_ELEMENT: u32 = 0;
+const DATA_STREAM_ELEMENT: u32 = 4;
+const FILL_ELEMENT: u32 = 6;
+const END_ELEMENT: u32 = 7;
+/// A kind of fill element.
+const EXT_DYNAMIC_RANGE: u32 = 11;
 
 /// For FFmpeg's encoder, at about this many bits a second for each channel.
 pub fn encoder_options(bit_rate: u32) -> Options {
@@ -16,41 +29,185 @@ pub fn encoder_options(bit_rate: u32) -> Options {
     options.map(|(name, value)| (name, value.into())).into_iter().chain([bandwidth]).collect()
 }
 
-/// `config` is the encoder's AudioSpecificConfig: the object type, the rate's index, and the channels.
+/// `config` is the encoder's AudioSpecificConfig, and `original` the start of the frame that this one replaces.
 pub fn adts(config: [u8; 2], original: &[u8], frame: &[u8]) -> Vec<u8> {
-    let config = u16::from_be_bytes(config);
-    let (profile, rate_index, channels) =
-        (u64::from(config >> 11) - 1, u64::from(config >> 7 & 0xf), u64::from(config >> 3 & 7));
-    let (is_mpeg_2, has_no_checksum, variable_rate) = (u64::from(original[1] >> 3 & 1), 1, 0x7ff);
-    let length = 7 + frame.len() as u64;
-    let header = 0xfff << 44
-        | is_mpeg_2 << 43
-        | has_no_checksum << 40
-        | profile << 38
-        | rate_index << 34
-        | channels << 30
-        | length << 13
-        | variable_rate << 2;
-    [&header.to_be_bytes()[1..], frame].concat()
+    const VARIABLE_RATE: u32 = 0x7ff;
+    let config = u32::from(u16::from_be_bytes(config));
+    let object_type = config >> 11;
+    let rate_index = config >> 7 & 0xf;
+    let channels = config >> 3 & 7;
+    let is_mpeg_2 = Fields::from_bit(original, 12).and_then(|mut fields| fields.take(1));
+
+    let mut packer = Packer::new();
+    packer.put(12, ADTS_SYNC_WORD);
+    packer.put(1, is_mpeg_2.unwrap_or(0));
+    packer.put(2, 0); // layer
+    packer.put(1, 1); // protection_absent
+    packer.put(2, object_type.saturating_sub(1));
+    packer.put(4, rate_index);
+    packer.put(1, 0); // private_bit
+    packer.put(3, channels);
+    packer.put(4, 0); // marks of copyright
+    packer.put(13, (ADTS_HEADER_BYTES + frame.len()) as u32);
+    packer.put(11, VARIABLE_RATE);
+    packer.put(2, 0); // no further blocks
+    packer.put_bytes(frame);
+    packer.finish()
 }
 
 /// Every frame has the configuration, so that a decoder can start at any.
 pub fn latm(config: [u8; 2], frame: &[u8]) -> Vec<u8> {
-    // One programme of one layer, with one frame of any length, and no other data or checksum.
-    const MUX_CONFIG_BITS: u32 = 45;
-    let (same_framing, variable_rate) = (1, 0xff);
-    let mux_config: u64 = same_framing << 42 | u64::from(u16::from_be_bytes(config)) << 13 | variable_rate << 2;
+    const VARIABLE_RATE: u32 = 0xff;
+    let mut element = Packer::new();
+    element.put(1, 0); // useSameStreamMux
+    element.put(1, 0); // audioMuxVersion
+    element.put(1, 1); // allStreamsSameTimeFraming
+    element.put(13, 0); // one frame, of one programme, of one layer
+    element.put_bytes(&config);
+    element.put(3, 0); // frameLengthType
+    element.put(8, VARIABLE_RATE);
+    element.put(2, 0); // no other data, and no checksum
+    element.put_bytes(&vec![255; frame.len() / 255]);
+    element.put(8, (frame.len() % 255) as u32);
+    element.put_bytes(frame);
+    let element = element.finish();
 
-    let length = std::iter::repeat_n(255, frame.len() / 255).chain([(frame.len() % 255) as u8]);
-    let (whole_bytes, spare_bits) = (MUX_CONFIG_BITS as usize / 8, MUX_CONFIG_BITS % 8);
-    let aligned = (mux_config << (64 - MUX_CONFIG_BITS)).to_be_bytes();
-    let (mut element, mut carried) = (aligned[..whole_bytes].to_vec(), aligned[whole_bytes]);
-    for byte in length.chain(frame.iter().copied()) {
-        element.push(carried | byte >> spare_bits);
-        carried = byte << (8 - spare_bits);
+    let mut packer = Packer::new();
+    packer.put(11, LOAS_SYNC_WORD);
+    packer.put(13, element.len() as u32);
+    packer.put_bytes(&element);
+    packer.finish()
+}
+
+/// The channelConfiguration of an ADTS frame, or of a LOAS frame that has one. 1 is mono, though perhaps with
+/// parametric stereo.
+pub fn stated_channels(frame: &[u8]) -> Option<u32> {
+    if Fields::new(frame).take(12)? == ADTS_SYNC_WORD {
+        return Fields::from_bit(frame, 23)?.take(3);
     }
-    element.push(carried);
-    [&(0x2b7 << 13 | element.len() as u32).to_be_bytes()[1..], &element].concat()
+    let mut fields = Fields::new(frame);
+    let sync_word = fields.take(11)?;
+    let _length = fields.take(13)?;
+    let has_plain_config = fields.take(2)? == 0;
+    let _framing_and_counts = fields.take(14)?;
+    let _object_type_and_rate = fields.take(9)?;
+    fields.take(4).filter(|_| sync_word == LOAS_SYNC_WORD && has_plain_config)
+}
+
+/// Whether an ADTS frame that decodes to two channels has a programme in each.
+pub fn is_dual_mono(frame: &[u8]) -> bool {
+    let first_element = || {
+        let has_crc = !Fields::from_bit(frame, 15)?.flag()?;
+        Fields::new(frame.get(ADTS_HEADER_BYTES + 2 * usize::from(has_crc)..)?).take(3)
+    };
+    matches!(stated_channels(frame), Some(0 | 2)) && first_element() == Some(SINGLE_CHANNEL_ELEMENT)
+}
+
+/// The programme reference level, which is to AAC what dialnorm is to AC-3.
+///
+/// FFmpeg's decoder keeps it to itself. It stands after the channels, whose length only a decoder knows, so it is
+/// sought from the end of the frame, and believed once two frames agree.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct ReferenceLevel {
+    last_seen: Option<u32>,
+    /// In quarters of a dB below full scale.
+    believed: Option<u32>,
+}
+
+impl ReferenceLevel {
+    /// More than this of other data and padding after it hides the level.
+    const SEARCHED_BITS: u64 = 8 * 40;
+
+    /// The frame may have either wrapping, or none.
+    pub fn observe(&mut self, frame: &[u8]) {
+        let Some(end) = end_element(frame) else { return };
+        let starts = end.saturating_sub(Self::SEARCHED_BITS)..end;
+        let mut likely = starts.rev().filter(|&start| starts_like_dynamic_range(frame, start));
+        if let Some(level) = likely.find_map(|start| level_at(frame, start, end)) {
+            if self.last_seen == Some(level) {
+                self.believed = Some(level);
+            }
+            self.last_seen = Some(level);
+        }
+    }
+
+    /// Whether the frames have one.
+    pub fn is_known(&self) -> bool {
+        self.believed.is_some()
+    }
+
+    /// A raw data block with the level at its end.
+    pub fn added_to(&self, block: &[u8]) -> Vec<u8> {
+        let Some((level, end)) = self.believed.zip(end_element(block)) else { return block.to_vec() };
+        let whole_bytes = end as usize / 8;
+        let spare_bits = end as u32 % 8;
+        let mut packer = Packer::new();
+        packer.put_bytes(&block[..whole_bytes]);
+        packer.put(spare_bits, u32::from(block[whole_bytes]) >> (8 - spare_bits));
+        packer.put(3, FILL_ELEMENT);
+        packer.put(4, 3); // bytes
+        packer.put(4, EXT_DYNAMIC_RANGE);
+        packer.put(4, 1); // of the four optional parts, only the level
+        packer.put(7, level);
+        packer.put(1, 0); // reserved
+        packer.put(8, 0); // a gain of 0 dB
+        packer.put(3, END_ELEMENT);
+        packer.finish()
+    }
+}
+
+/// The bit at which the last element starts. Only zeros follow it.
+fn end_element(frame: &[u8]) -> Option<u64> {
+    let last = frame.iter().rposition(|&byte| byte != 0)?;
+    let start = (8 * (last as u64 + 1) - u64::from(frame[last].trailing_zeros())).checked_sub(3)?;
+    (Fields::from_bit(frame, start)?.take(3)? == END_ELEMENT).then_some(start)
+}
+
+/// A quick test, since it is made at every bit.
+fn starts_like_dynamic_range(frame: &[u8], start: u64) -> bool {
+    let Some(&[a, b, c]) = frame[start as usize / 8..].first_chunk() else { return false };
+    let bits = u32::from_be_bytes([a, b, c, 0]) << (start % 8);
+    bits >> 29 == FILL_ELEMENT && bits >> 21 & 0xf == EXT_DYNAMIC_RANGE
+}
+
+/// The level, if dynamic range information with one starts there, and whole elements lead from it to the `end`.
+fn level_at(frame: &[u8], start: u64, end: u64) -> Option<u32> {
+    let mut fields = Fields::from_bit(frame, start + 3)?;
+    let bytes = fields.take(4)?;
+    let payload_end = fields.position()? + 8 * u64::from(bytes);
+    let _kind = fields.take(4)?;
+    let _program_tag = fields.optional(8)?;
+    while fields.flag()? {
+        let _excluded_channels = fields.take(7)?;
+    }
+    let bands = fields.optional(8)?.map(|increment_and_scheme| 1 + (increment_and_scheme >> 4));
+    fields.skip(8 * bands.unwrap_or(0))?; // the bands' tops
+    let level = fields.optional(8)?? >> 1;
+    fields.skip(8 * bands.unwrap_or(1))?; // their gains
+    if fields.position()? != payload_end {
+        return None;
+    }
+
+    while fields.position()? < end {
+        let bytes = match fields.take(3)? {
+            FILL_ELEMENT => match fields.take(4)? {
+                15 => 14 + fields.take(8)?,
+                bytes => bytes,
+            },
+            DATA_STREAM_ELEMENT => {
+                let _tag = fields.take(4)?;
+                let is_aligned = fields.flag()?;
+                let bytes = fields.take(8)?;
+                if is_aligned {
+                    fields.align();
+                }
+                bytes
+            }
+            _ => return None,
+        };
+        fields.skip(8 * bytes)?;
+    }
+    (fields.position()? == end).then_some(level)
 }
 
 /// Steers the encoder so that, over a few seconds, its frames take the room that the input's did.
@@ -68,18 +225,61 @@ impl RateControl {
     /// The encoder's frames are smaller than it is asked for, by about this much.
     const SHORTFALL: f64 = 1.2;
 
+    /// Takes the size of each old frame.
     pub fn allow(&mut self, bytes: usize) {
         self.frames = (self.frames + 1.0).min(Self::AVERAGED_FRAMES);
         self.mean_bytes += (bytes as f64 - self.mean_bytes) / self.frames;
     }
 
+    /// Takes the size of each new frame, and of the old one.
     pub fn spend(&mut self, bytes: usize, allowed: usize) {
         // Room that was not used is gone, and a debt that cannot be repaid is let go.
         let most = self.mean_bytes * Self::REPAID_OVER_FRAMES / 2.0;
         self.debt = (self.debt + bytes as f64 - allowed as f64).clamp(-most / 2.0, most);
     }
 
+    /// For the next frame.
     pub fn bytes_to_ask_for(&self) -> f64 {
         Self::SHORTFALL * (self.mean_bytes - self.debt / Self::REPAID_OVER_FRAMES)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn noise_block(random: &mut fastrand::Rng) -> Vec<u8> {
+        let mut packer = Packer::new();
+        for _ in 0..random.usize(400..3_000) {
+            packer.put(1, random.u32(0..2));
+        }
+        packer.put(3, END_ELEMENT);
+        packer.finish()
+    }
+
+    #[test]
+    fn a_level_that_was_added_is_found_in_either_wrapping() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let level = ReferenceLevel { last_seen: Some(92), believed: Some(92) };
+        let config = [0x11, 0x90];
+        for _ in 0..50 {
+            let block = level.added_to(&noise_block(&mut random));
+            let mut found = ReferenceLevel::default();
+            found.observe(&adts(config, &[0xff, 0xf1], &block));
+            assert!(!found.is_known());
+            found.observe(&latm(config, &block));
+            assert_eq!(found, level);
+            assert_eq!(stated_channels(&latm(config, &block)), Some(2));
+        }
+    }
+
+    #[test]
+    fn no_level_is_found_in_frames_that_have_none() {
+        let mut random = fastrand::Rng::with_seed(2);
+        let mut found = ReferenceLevel::default();
+        for _ in 0..5_000 {
+            found.observe(&noise_block(&mut random));
+        }
+        assert!(!found.is_known());
     }
 }

@@ -7,9 +7,15 @@ use stagehand_core::{ChannelLayout, FilterType, Setting, Settings, Values, filte
 
 const POST_MESSAGES: &str = "post-messages";
 
+/// Filters, in the order that the audio passes them.
 #[derive(Clone)]
-pub struct Chain(pub Vec<Link>);
+pub struct Chain {
+    pub links: Vec<Link>,
+    /// By how much the key is changed after them.
+    pub semitones: f32,
+}
 
+/// One filter, with its settings.
 #[derive(Clone, Copy)]
 pub struct Link {
     pub settings: Settings,
@@ -26,6 +32,7 @@ pub fn looks_like_chain(word: &OsStr) -> bool {
     word.to_str().is_some_and(|word| !word.contains('/') && word.split_whitespace().all(is_part))
 }
 
+/// The error suggests a name.
 pub fn filter_named(name: &str) -> Result<&'static FilterType> {
     let found = filters::ALL.into_iter().find(|filter| filter.name == name);
     found.with_context(|| format!("unknown element '{name}': {}", advice(name, filters::ALL.map(|filter| filter.name))))
@@ -35,20 +42,46 @@ impl Chain {
     /// A word may hold several, as when a whole chain is quoted.
     pub fn parse(words: &[OsString]) -> Result<Self> {
         let text = words.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ");
-        text.split('!').map(Link::parse).collect::<Result<_>>().map(Self)
+        let links = text.split('!').map(Link::parse).collect::<Result<_>>()?;
+        Ok(Self { links, semitones: 0.0 })
     }
 
+    /// Of its elements, for a message.
     pub fn names(&self) -> String {
-        self.0.iter().map(|link| link.settings.filter().name).collect::<Vec<_>>().join(", ")
+        self.links.iter().map(|link| link.settings.filter().name).collect::<Vec<_>>().join(", ")
     }
 
+    /// Whether it leaves all audio as it is.
     pub fn is_bypassed(&self) -> bool {
-        self.0.iter().all(|link| link.settings.is_bypassed())
+        self.links.iter().all(|link| link.settings.is_bypassed())
+    }
+
+    /// Whether it has nothing to do in audio without laughs or clicks.
+    pub fn only_removes_events(&self) -> bool {
+        self.semitones == 0.0 && self.links.iter().all(|link| link.settings.filter().event_name.is_some())
+    }
+
+    /// The elements, and each property that is not at its default. A property that is added later does not change it.
+    pub fn describe(&self) -> String {
+        let describe = |link: &Link| {
+            let filter = link.settings.filter();
+            let defaults = Settings::defaults(filter);
+            let mut text = filter.name.to_string();
+            for (index, setting) in filter.settings.iter().enumerate() {
+                if link.settings.get(index) != defaults.get(index) {
+                    text += &format!(" {}={}", setting.name, link.settings.get(index));
+                }
+            }
+            text
+        };
+        let mut parts: Vec<_> = self.links.iter().map(describe).collect();
+        parts.extend((self.semitones != 0.0).then(|| format!("key {}", self.semitones)));
+        parts.join(" ! ")
     }
 
     /// What its laughs and clicks are called.
     pub fn event_names(&self) -> Vec<&'static str> {
-        let mut names: Vec<_> = self.0.iter().filter_map(|link| link.settings.filter().event_name).collect();
+        let mut names: Vec<_> = self.links.iter().filter_map(|link| link.settings.filter().event_name).collect();
         names.sort_unstable();
         names.dedup();
         names
@@ -56,6 +89,7 @@ impl Chain {
 }
 
 impl Link {
+    /// With the settings for these channels.
     pub fn for_input(self, layout: ChannelLayout) -> Self {
         match self.settings_with_center {
             Some(settings) if layout.center().is_some() => Self { settings, ..self },
@@ -97,7 +131,8 @@ fn parse_switch(name: &str, text: &str) -> Result<bool> {
 }
 
 fn parse_value(setting: &Setting, text: &str) -> Result<f64> {
-    let (name, range) = (setting.name, setting.values.range());
+    let name = setting.name;
+    let range = setting.values.range();
     let (number, kind) = match setting.values {
         Values::Switch { .. } => return parse_switch(name, text).map(f64::from),
         Values::Choice(choices) => {

@@ -5,21 +5,32 @@ use stagehand_core::{Engine, EventKind, Input, MAX_INPUT_CHANNELS, SampleFormat,
 
 use av::{Depth, Sound};
 use crate::chain::{Chain, Link};
+use crate::key_shift::KeyShift;
 use crate::limiter::Limiter;
 
 const FULL_SCALE_16: f64 = (1 << 15) as f64;
 const FULL_SCALE_32: f64 = (1_u32 << 31) as f64;
 
-/// A laugh or a click. Its times are nanoseconds from the first frame that was pushed.
+/// A laugh, a click or a pause. Its times are nanoseconds from the first frame that was pushed.
 pub struct Finding {
     pub link: Link,
+    /// Whether it is a part of a laugh in which nothing else happens.
+    pub is_pause: bool,
     pub start: u64,
     pub duration: u64,
 }
 
 impl Finding {
+    /// "laugh" or "click".
     pub fn name(&self) -> &'static str {
         self.link.settings.filter().event_name.unwrap_or_default()
+    }
+
+    /// As gst-launch would print the element's message, if it began at this many nanoseconds.
+    pub fn message(&self, time: u64) -> String {
+        let element = self.link.settings.filter().name;
+        let times = ["timestamp", "stream-time", "running-time"].map(|field| format!("{field}=(guint64){time}"));
+        format!("{element}, {}, duration=(guint64){};", times.join(", "), self.duration)
     }
 }
 
@@ -28,8 +39,10 @@ struct Stage {
     engine: Engine,
 }
 
+/// Takes interleaved audio in pieces of any length, and gives it back filtered and in time.
 pub struct RunningChain {
     stages: Vec<Stage>,
+    key_shift: Option<KeyShift>,
     limiter: Limiter,
     pub output: Sound,
     /// Why a filter cannot do its job on this audio.
@@ -39,6 +52,7 @@ pub struct RunningChain {
 }
 
 impl RunningChain {
+    /// Fails for more channels than the filters take.
     pub fn new(chain: &Chain, input: Sound) -> Result<Self> {
         let floats = match input.depth {
             Depth::U8 | Depth::S16 | Depth::F32 => SampleFormat::F32,
@@ -47,7 +61,7 @@ impl RunningChain {
         let mut stages = Vec::new();
         let mut warnings = Vec::new();
         let mut sound = input;
-        for link in &chain.0 {
+        for link in &chain.links {
             let format = sound.core_format();
             let link = link.for_input(format.layout);
             let layout = link.settings.preferred_output(format.layout);
@@ -63,7 +77,8 @@ impl RunningChain {
             Depth::F32 | Depth::F64 => 1.0,
         };
         let limiter = Limiter::new(sound.rate, sound.channels, highest);
-        Ok(Self { stages, limiter, output: sound, warnings, findings: Vec::new() })
+        let key_shift = (chain.semitones != 0.0).then(|| KeyShift::new(sound.rate, sound.channels, chain.semitones));
+        Ok(Self { stages, key_shift, limiter, output: sound, warnings, findings: Vec::new() })
     }
 
     /// For an output that stores floats as they are, and so cannot clip.
@@ -78,9 +93,11 @@ impl RunningChain {
 
     /// The frames that are held back.
     pub fn latency(&self) -> usize {
-        self.stages.iter().map(|stage| stage.engine.latency()).sum::<usize>() + self.limiter.latency()
+        let in_filters: usize = self.stages.iter().map(|stage| stage.engine.latency()).sum();
+        in_filters + self.key_shift.as_ref().map_or(0, KeyShift::latency) + self.limiter.latency()
     }
 
+    /// Gives what is ready, as [`Self::output`].
     pub fn push(&mut self, input: Input<'_>) -> Vec<u8> {
         let Input::Audio(bytes) = input else { return self.run_from(0, input) };
         match self.output.depth {
@@ -109,6 +126,9 @@ impl RunningChain {
         for first in 0..self.stages.len() {
             bytes.extend(self.run_from(first, Input::Drain(self.stages[first].engine.latency())));
         }
+        if let Some(key_shift) = &mut self.key_shift {
+            bytes.extend(encoded(&self.limiter.push(key_shift.drain().into_iter()), self.output.depth));
+        }
         bytes.extend(encoded(&self.limiter.drain(), self.output.depth));
         bytes
     }
@@ -119,10 +139,17 @@ impl RunningChain {
             bytes = stage.run(Input::Audio(&bytes), &mut self.findings);
         }
         let samples = match self.stages[first].engine.sample_format() {
-            SampleFormat::F32 => self.limiter.push(each(&bytes, f32::from_ne_bytes).map(f64::from)),
-            _ => self.limiter.push(each(&bytes, f64::from_ne_bytes)),
+            SampleFormat::F32 => self.shift_and_limit(each(&bytes, f32::from_ne_bytes).map(f64::from)),
+            _ => self.shift_and_limit(each(&bytes, f64::from_ne_bytes)),
         };
         encoded(&samples, self.output.depth)
+    }
+
+    fn shift_and_limit(&mut self, samples: impl Iterator<Item = f64>) -> Vec<f64> {
+        match &mut self.key_shift {
+            Some(key_shift) => self.limiter.push(key_shift.push(samples).into_iter()),
+            None => self.limiter.push(samples),
+        }
     }
 }
 
@@ -133,9 +160,10 @@ impl Stage {
         engine.process(input, &mut output, self.link.settings, None);
 
         let rate = engine.format().rate;
-        for event in engine.events.drain(..).filter(|event| event.kind == EventKind::Found) {
+        for event in engine.events.drain(..).filter(|event| event.kind != EventKind::Start) {
             findings.push(Finding {
                 link: self.link,
+                is_pause: event.kind == EventKind::Pause,
                 start: duration_of(event.start, rate),
                 duration: duration_of(event.frames, rate),
             });

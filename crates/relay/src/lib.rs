@@ -1,134 +1,172 @@
 //! `stagehand tv`: a transport stream goes through with its audio filtered, and nothing else touched.
 //!
-//! The `relay` holds each packet until the audio before it is ready. A `track` finds the frames in one PID, has the
-//! `recoder` make a new frame for each, and lets the `packetizer` put them where the old ones were. So timestamps are
-//! never computed: they stay in their headers, whatever they do.
+//! A `Queue` holds each packet until the audio before it is ready. A `PesTrack` finds the frames in one PID and has a
+//! `Recoder` make a new frame for each, and the `Multiplexer` puts them where the old ones were. So timestamps are
+//! never computed: they stay in their headers, whatever they do. `ts` knows the stream's syntax, and `net` its ways in
+//! and out.
 
 #![forbid(unsafe_code)]
 
-mod options;
-#[path = "ts/clock.rs"]
-mod clock;
-#[path = "ts/frames.rs"]
-mod frames;
-#[path = "net/hls_input.rs"]
-mod hls_input;
-#[path = "net/hls_output.rs"]
-mod hls_output;
-#[path = "net/input.rs"]
-mod input;
-#[path = "net/output.rs"]
-mod output;
-#[path = "ts/packet.rs"]
-mod packet;
-#[path = "ts/packetizer.rs"]
-mod packetizer;
+mod multiplexer;
+mod net;
+mod queue;
 mod recoder;
-mod relay;
+mod run;
+mod selection;
 mod statistics;
-#[path = "ts/sync.rs"]
-mod sync;
-#[path = "ts/tables.rs"]
-mod tables;
 #[cfg(test)]
 mod tests;
-#[path = "ts/track.rs"]
 mod track;
-#[path = "net/url.rs"]
-mod url;
+mod ts;
 
+use std::ffi::OsStr;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-
-pub use options::TvOptions;
 use recode::chain::Chain;
-use recode::report::say;
-use recode::signals;
-use clock::Pacer;
-use input::{Input, Reading};
-use output::{Output, ReaderGone};
-use packet::Timed;
-use relay::Relay;
-use sync::Synchroniser;
+use recode::host::Host;
 
-/// How long a clean stop may take, before a reader that has stalled is given up on.
-const GRACE: Duration = Duration::from_secs(3);
+use net::Reading;
+pub use net::http::HttpOptions;
+use net::input::Input;
+use net::output::{Delivery, Output};
+use queue::Queue;
+pub use selection::Selection;
+use ts::one_program::OneProgram;
+use ts::pacer::Pacer;
+use ts::packet::{SIZE, Timed};
+use ts::sync::Synchroniser;
 
-pub fn run(chain: Chain, ends: &[std::ffi::OsString], options: &TvOptions) -> Result<()> {
-    let mut input = Input::open(&ends[0], &options.http)?;
-    let mut output = Output::open(&ends[1])?;
-    let mut relay = Relay::new(chain, options.program.clone(), options.tracks.clone());
-    relay.statistics.messages_go_to_stderr = ends[1] == "-";
-    std::thread::spawn(stop_in_time);
+/// An input with this many bytes that are no packets, and fewer that are, is worth a warning.
+const MOST_GARBAGE: u64 = 1 << 16;
 
-    let relayed = relay_all(&mut input, &mut relay, &mut output, options.stats.map(Duration::from_secs_f64));
-    let result = relayed.and(output.finish());
-    if options.stats.is_some() {
-        say(relay.statistics.line());
-    }
-    match result {
-        Err(error) if error.is::<ReaderGone>() => say(error),
-        Err(error) if !signals::interrupted() => return Err(error),
-        _ if signals::interrupted() => say("stopped"),
-        _ => ensure!(relay.statistics.packets > 0, "{} is not an MPEG transport stream", ends[0].display()),
-    }
-    Ok(())
+/// How a stream is relayed.
+#[derive(Default)]
+pub struct Options {
+    pub selection: Selection,
+    pub http: HttpOptions,
+    /// How often a line of statistics is given.
+    pub statistics_interval: Option<Duration>,
 }
 
-fn stop_in_time() {
-    while !signals::interrupted() {
-        std::thread::sleep(Duration::from_millis(250));
-    }
-    std::thread::sleep(GRACE);
-    say("stopped, though the output was not taking the last packets");
-    std::process::exit(0);
+/// Why a relay has stopped, when nothing went wrong.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ending {
+    InputEnded,
+    ReaderGone,
+    Interrupted,
 }
 
-fn relay_all(
-    input: &mut Input,
-    relay: &mut Relay,
-    output: &mut Output,
-    statistics_interval: Option<Duration>,
-) -> Result<()> {
-    let (mut synchroniser, mut buffer) = (Synchroniser::default(), vec![0; 1 << 16]);
-    // A file would go out over the network as fast as it can be read.
-    let mut pacer = (output.is_paced() && !input.is_paced()).then(Pacer::new);
-    let (mut arrived, mut leaving, mut last_line) = (Vec::new(), Vec::new(), Instant::now());
-    loop {
-        let reading = if signals::interrupted() { Ok(Reading::End) } else { input.read(&mut buffer) };
-        let is_end = matches!(reading, Ok(Reading::End) | Err(_));
-        let is_break = is_end || matches!(reading, Ok(Reading::Break));
+/// `input` and `output` are `-`, a file's name or a URL.
+pub fn run(chain: Chain, input: &OsStr, output: &OsStr, options: Options, host: &'static dyn Host) -> Result<Ending> {
+    let input = Input::open(input, &options.http, host)?;
+    let output = Output::open(output, host)?;
+    let wanted_program = options.selection.programs.first().copied();
+    let mut relay = Relay {
+        one_program: output.takes_one_program().then(|| OneProgram::new(wanted_program)),
+        // A file would go out over the network as fast as it can be read.
+        pacer: (output.is_paced() && !input.is_paced()).then(Pacer::default),
+        input,
+        output,
+        synchroniser: Synchroniser::default(),
+        queue: Queue::new(chain, options.selection, host),
+        host,
+    };
 
+    let relayed = relay.run(options.statistics_interval);
+    let finished = relay.output.finish();
+    if options.statistics_interval.is_some() {
+        host.report(&relay.queue.statistics.line());
+    }
+    if host.is_interrupted() {
+        return Ok(Ending::Interrupted);
+    }
+    let ending = relayed?;
+    finished?;
+    ensure!(relay.queue.statistics.packets > 0, "{} is not an MPEG transport stream", relay.input.name);
+    Ok(ending)
+}
+
+/// The stages that a packet passes, in order.
+struct Relay {
+    input: Input,
+    synchroniser: Synchroniser,
+    one_program: Option<OneProgram>,
+    pacer: Option<Pacer>,
+    queue: Queue,
+    output: Output,
+    host: &'static dyn Host,
+}
+
+impl Relay {
+    fn run(&mut self, statistics_interval: Option<Duration>) -> Result<Ending> {
+        let mut buffer = vec![0; 1 << 16];
+        let mut arrived = Vec::new();
+        let mut leaving = Vec::new();
+        let mut last_line = Instant::now();
+        loop {
+            let reading = if self.host.is_interrupted() { Ok(Reading::End) } else { self.input.read(&mut buffer) };
+            let is_end = matches!(reading, Ok(Reading::End) | Err(_));
+            let is_break = is_end || matches!(reading, Ok(Reading::Break));
+            let bytes = if let Ok(Reading::Bytes(range)) = &reading { &buffer[range.clone()] } else { &[] };
+            self.take_in(bytes, is_break, &mut arrived);
+
+            for packet in arrived.drain(..) {
+                self.queue.push(packet, &mut leaving);
+            }
+            if is_break {
+                self.queue.flush(&mut leaving);
+            }
+            self.tell_of_input(is_end);
+            match self.output.write(&leaving)? {
+                Delivery::Taken { dropped_packets } => self.queue.statistics.dropped_packets += dropped_packets,
+                Delivery::ReaderGone => return Ok(Ending::ReaderGone),
+            }
+            leaving.clear();
+
+            let is_line_due = statistics_interval.is_some_and(|interval| last_line.elapsed() >= interval);
+            if self.host.take_request_for_statistics() || is_line_due {
+                self.host.report(&self.queue.statistics.line());
+                last_line = Instant::now();
+            }
+            if is_end {
+                return reading.map(|_| Ending::InputEnded);
+            }
+        }
+    }
+
+    /// Waits until the first of the packets is due.
+    fn take_in(&mut self, bytes: &[u8], is_break: bool, arrived: &mut Vec<Timed>) {
         let arrival = Instant::now();
         let mut take = |packet| arrived.push(Timed { packet, arrival });
-        match &reading {
-            Ok(Reading::Bytes(range)) => synchroniser.push(&buffer[range.clone()], &mut take),
-            _ if is_break => synchroniser.finish(&mut take),
-            _ => {}
-        }
-        relay.statistics.skipped_bytes = synchroniser.skipped_bytes;
-        if let Some(pacer) = &mut pacer {
-            pacer.pace(&mut arrived, is_break);
-        }
-
-        for packet in arrived.drain(..) {
-            relay.push(packet, &mut leaving);
-        }
+        self.synchroniser.push(bytes, &mut take);
         if is_break {
-            relay.flush(&mut leaving);
+            self.synchroniser.finish(&mut take);
         }
-        relay.statistics.dropped_packets += output.write(&leaving)?;
-        leaving.clear();
+        if let Some(one_program) = &mut self.one_program {
+            one_program.filter(arrived, is_break);
+        }
+        if let Some(pacer) = &mut self.pacer {
+            pacer.pace(arrived, is_break);
+            if let Some(first) = arrived.first().filter(|_| !self.host.is_interrupted()) {
+                std::thread::sleep(first.arrival.saturating_duration_since(Instant::now()));
+            }
+        }
+    }
 
-        if signals::take_request_for_statistics()
-            || statistics_interval.is_some_and(|interval| last_line.elapsed() >= interval)
-        {
-            say(relay.statistics.line());
-            last_line = Instant::now();
+    fn tell_of_input(&mut self, is_end: bool) {
+        let statistics = &mut self.queue.statistics;
+        let skipped = self.synchroniser.skipped_bytes;
+        statistics.skipped_bytes = skipped;
+        let is_sure = skipped > MOST_GARBAGE || is_end && statistics.packets > 0;
+        if is_sure && skipped > statistics.packets * SIZE as u64 {
+            statistics.warn_once("most of the input is not an MPEG transport stream, and is skipped");
         }
-        if is_end {
-            return reading.map(drop);
+        if self.synchroniser.stride != SIZE {
+            statistics.note_once(&format!("packets of {} bytes leave as plain ones of {SIZE}", self.synchroniser.stride));
+        }
+        if let Some(number) = self.one_program.as_ref().and_then(OneProgram::kept_of_several) {
+            statistics.warn_once(&format!("HLS holds one programme, so all but {number} are left out (--program chooses)"));
         }
     }
 }

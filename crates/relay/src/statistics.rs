@@ -1,11 +1,11 @@
 //! What the relay tells its operator: warnings, each once, laughs and clicks on request, and a line of figures.
 
 use std::collections::{BTreeMap, HashSet};
-use std::io::Write;
 
-use super::packet::Packet;
+use crate::ts::packet::Packet;
+use recode::host::Host;
 use recode::chain::Chain;
-use recode::report::{counted, say};
+use recode::wording::counted;
 use recode::running_chain::Finding;
 
 /// A stream that keeps changing must not fill the memory with what has been said about it.
@@ -19,8 +19,7 @@ pub struct Statistics {
     pub dropped_packets: u64,
     /// The longest that a packet has been held since the last line, in seconds of the stream.
     pub delay: f64,
-    /// For when the stream itself goes to stdout.
-    pub messages_go_to_stderr: bool,
+    host: &'static dyn Host,
     continuity_errors: u64,
     /// By PID.
     counters: Vec<u8>,
@@ -29,14 +28,14 @@ pub struct Statistics {
 }
 
 impl Statistics {
-    pub fn new(chain: &Chain) -> Self {
+    pub fn new(chain: &Chain, host: &'static dyn Host) -> Self {
         Self {
             packets: 0,
             skipped_bytes: 0,
             undecodable_frames: 0,
             dropped_packets: 0,
             delay: 0.0,
-            messages_go_to_stderr: false,
+            host,
             continuity_errors: 0,
             counters: vec![NO_COUNTER; 1 << 13],
             findings: chain.event_names().into_iter().map(|name| (name, 0)).collect(),
@@ -54,31 +53,36 @@ impl Statistics {
         }
     }
 
-    pub fn say_once(&mut self, text: String) {
-        if self.said.len() < MOST_REMEMBERED && self.said.insert(text.clone()) {
-            say(text);
+    pub fn has_seen(&self, pid: u16) -> bool {
+        self.counters[usize::from(pid)] != NO_COUNTER
+    }
+
+    fn is_new(&mut self, text: &str) -> bool {
+        self.said.len() < MOST_REMEMBERED && self.said.insert(text.into())
+    }
+
+    pub fn note_once(&mut self, text: &str) {
+        if self.is_new(text) {
+            self.host.note(text);
+        }
+    }
+
+    pub fn warn_once(&mut self, text: &str) {
+        if self.is_new(text) {
+            self.host.warn(text);
         }
     }
 
     pub fn warn_untouched(&mut self, pid: u16, reason: &str) {
-        self.say_once(format!("the audio on PID {pid:#x} passes untouched while {reason}"));
+        self.warn_once(&format!("the audio on PID {pid:#x} passes untouched while {reason}"));
     }
 
-    /// A message reads as the element's would. Its time counts the track's audio, from `run_start` nanoseconds.
+    /// A message's time counts the track's audio, from `run_start` nanoseconds.
     pub fn report(&mut self, findings: impl Iterator<Item = Finding>, run_start: u64) {
-        for finding in findings {
+        for finding in findings.filter(|finding| !finding.is_pause) {
             *self.findings.entry(finding.name()).or_default() += 1;
             if finding.link.posts_messages {
-                let (element, time, duration) =
-                    (finding.link.settings.filter().name, run_start + finding.start, finding.duration);
-                let times =
-                    ["timestamp", "stream-time", "running-time"].map(|field| format!("{field}=(guint64){time}"));
-                let message = format!("{element}, {}, duration=(guint64){duration};\n", times.join(", "));
-                let _ = if self.messages_go_to_stderr {
-                    std::io::stderr().write_all(message.as_bytes())
-                } else {
-                    std::io::stdout().write_all(message.as_bytes())
-                };
+                self.host.post(&finding.message(run_start + finding.start));
             }
         }
     }

@@ -5,10 +5,11 @@ use std::time::Instant;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::frames::{Framer, Framing};
-use super::packet::{HEADER, Packet, SIZE, Timed};
-use super::relay::Relay;
-use super::sync::Synchroniser;
+use crate::queue::Queue;
+use crate::selection::Selection;
+use crate::ts::frames::{Framer, Framing};
+use crate::ts::packet::{PAYLOAD, Packet, SIZE, Timed};
+use crate::ts::sync::Synchroniser;
 use av::{Depth, Encoder, EncoderSettings, Sound};
 use recode::chain::Chain;
 
@@ -59,10 +60,10 @@ fn stream(audio: &[u8], pes_bytes: usize, has_nulls: bool) -> Vec<Packet> {
         ]
         .concat();
         let pcr = [&[0x10], &(((index * pes_bytes) as u64 * 90_000 / 24_000) << 15).to_be_bytes()[2..]].concat();
-        let (first, rest) = pes.split_at(pes.len().min(SIZE - HEADER - 1 - pcr.len()));
+        let (first, rest) = pes.split_at(pes.len().min(PAYLOAD - 1 - pcr.len()));
         let parts = [Packet::new(AUDIO_PID, true, &pcr, first)]
             .into_iter()
-            .chain(rest.chunks(SIZE - HEADER).map(|part| Packet::new(AUDIO_PID, false, &[], part)));
+            .chain(rest.chunks(PAYLOAD).map(|part| Packet::new(AUDIO_PID, false, &[], part)));
         for packet in parts {
             counter = counter.wrapping_add(1);
             packets.extend([
@@ -77,9 +78,12 @@ fn stream(audio: &[u8], pes_bytes: usize, has_nulls: bool) -> Vec<Packet> {
 
 fn relayed(packets: &[Packet]) -> Vec<Packet> {
     let chain = Chain::parse(&["declick".into()]).unwrap();
-    let (mut relay, mut leaving) = (Relay::new(chain, Vec::new(), Default::default()), Vec::new());
-    packets.iter().for_each(|&packet| relay.push(Timed { packet, arrival: Instant::now() }, &mut leaving));
-    relay.flush(&mut leaving);
+    let mut queue = Queue::new(chain, Selection::default(), &recode::host::Silent);
+    let mut leaving = Vec::new();
+    for &packet in packets {
+        queue.push(Timed { packet, arrival: Instant::now() }, &mut leaving);
+    }
+    queue.flush(&mut leaving);
     leaving.into_iter().map(|timed| timed.packet).collect()
 }
 

@@ -1,15 +1,14 @@
 //! Time as the stream tells it, through its programme clock references.
 
-use std::time::{Duration, Instant};
+use std::collections::BTreeMap;
 
-use super::packet::{Packet, Timed};
-use recode::signals;
+use super::packet::Packet;
 
-const TICKS_PER_SECOND: f64 = 90_000.0;
+pub const TICKS_PER_SECOND: f64 = 90_000.0;
 const WRAP: u64 = 1 << 33;
 /// A longer step is a jump, and counts as a usual one.
 const LONGEST_STEP: f64 = 1.0;
-const USUAL_STEP: f64 = 0.04;
+pub const USUAL_STEP: f64 = 0.04;
 
 /// Runs forward only, through jumps, wraps and changes of PID.
 #[derive(Default)]
@@ -37,7 +36,8 @@ impl StreamClock {
             self.jumps += u64::from(step > LONGEST_STEP);
             self.seconds += if step > LONGEST_STEP { USUAL_STEP } else { step };
         }
-        (self.last, self.others) = (Some((packet.pid(), pcr)), 0);
+        self.last = Some((packet.pid(), pcr));
+        self.others = 0;
         true
     }
 
@@ -47,54 +47,50 @@ impl StreamClock {
     }
 }
 
-/// Holds an input that is faster than real time to the pace of its clock.
-pub struct Pacer {
-    clock: StreamClock,
-    tables: super::tables::Tables,
-    /// When the last reference was due.
-    due: Option<Instant>,
-    /// Since that reference.
-    waiting: Vec<Timed>,
+/// From one time to another near it, across a wrap.
+pub fn ticks_between(from: u64, to: u64) -> i64 {
+    (to.wrapping_sub(from).wrapping_add(WRAP / 2) % WRAP) as i64 - (WRAP / 2) as i64
 }
 
-impl Pacer {
-    pub fn new() -> Self {
-        Self { clock: StreamClock::default(), tables: Default::default(), due: None, waiting: Vec::new() }
+/// A place in the input, counted in packets.
+#[derive(Clone, Copy)]
+pub struct Moment {
+    pub place: u64,
+    /// Known only in a stream of constant rate.
+    pub pace: Option<Pace>,
+}
+
+/// A programme's clock at some place, and how it runs from there.
+#[derive(Clone, Copy)]
+pub struct Pace {
+    pub ticks: u64,
+    pub seconds_per_place: f64,
+}
+
+struct Reference {
+    place: u64,
+    ticks: u64,
+    seconds_per_place: Option<f64>,
+}
+
+/// The clock of each programme between its references, by the PID that has them.
+#[derive(Default)]
+pub struct ProgramClocks(BTreeMap<u16, Reference>);
+
+impl ProgramClocks {
+    pub fn push(&mut self, packet: &Packet, place: u64) {
+        let Some(ticks) = packet.pcr().filter(|_| !packet.is_damaged()) else { return };
+        let seconds_per_place = self.0.get(&packet.pid()).and_then(|last| {
+            let step = ticks_between(last.ticks, ticks) as f64 / TICKS_PER_SECOND;
+            (step > 0.0 && step < LONGEST_STEP).then(|| step / (place - last.place) as f64)
+        });
+        self.0.insert(packet.pid(), Reference { place, ticks, seconds_per_place });
     }
 
-    /// Leaves in `packets` those whose times are known, spread evenly between the references, and waits for the first.
-    pub fn pace(&mut self, packets: &mut Vec<Timed>, is_break: bool) {
-        // A source that has stalled for longer does not have to catch up.
-        const MOST_BEHIND: Duration = Duration::from_secs(10);
-        const MOST_WAITING: usize = 10_000;
-        for timed in std::mem::take(packets) {
-            self.waiting.push(timed);
-            if self.tables.push(&timed.packet) {
-                self.clock.take_next_pid();
-            }
-            let before = self.clock.seconds;
-            if self.clock.push(&timed.packet) || self.waiting.len() >= MOST_WAITING {
-                let start = self.due.filter(|due| due.elapsed() < MOST_BEHIND).unwrap_or(timed.arrival);
-                self.release(start, Duration::from_secs_f64(self.clock.seconds - before), packets);
-            }
-        }
-        if is_break {
-            self.release(self.due.unwrap_or_else(Instant::now), Duration::from_secs_f64(USUAL_STEP), packets);
-            self.due = None;
-        }
-        if let Some(first) = packets.first().filter(|_| !signals::interrupted()) {
-            std::thread::sleep(first.arrival.saturating_duration_since(Instant::now()));
-        }
-    }
-
-    fn release(&mut self, start: Instant, span: Duration, packets: &mut Vec<Timed>) {
-        let count = self.waiting.len() as u32;
-        let spread = self
-            .waiting
-            .drain(..)
-            .zip(1..)
-            .map(|(timed, place)| Timed { arrival: start + span * place / count, ..timed });
-        packets.extend(spread);
-        self.due = Some(start + span);
+    pub fn pace_at(&self, pid: u16, place: u64) -> Option<Pace> {
+        let last = self.0.get(&pid)?;
+        let seconds_per_place = last.seconds_per_place?;
+        let seconds = (place - last.place) as f64 * seconds_per_place;
+        Some(Pace { ticks: last.ticks + (seconds * TICKS_PER_SECOND) as u64, seconds_per_place })
     }
 }

@@ -1,6 +1,7 @@
 //! Cuts an elementary stream of audio into its frames, and whatever lies between them.
 
-use recode::ac3;
+use av::Codec;
+use recode::dolby;
 
 /// Enough to tell any frame's length.
 const HEADER_BYTES: usize = 10;
@@ -40,7 +41,8 @@ pub struct Framer {
 impl Framer {
     pub fn push(&mut self, bytes: &[u8], pieces: &mut Vec<Piece>) {
         self.waiting.extend_from_slice(bytes);
-        let (mut junk_start, mut at) = (0, 0);
+        let mut junk_start = 0;
+        let mut at = 0;
         // The first place that may start a frame which has not all come.
         let mut undecided = None;
         while let Some(rest) = self.waiting.get(at..).filter(|rest| rest.len() >= HEADER_BYTES) {
@@ -52,13 +54,17 @@ impl Framer {
                     let junk = &self.waiting[junk_start..at];
                     pieces.extend((!junk.is_empty()).then(|| Piece { framing: None, bytes: junk.into() }));
                     pieces.push(Piece { framing: Some(framing), bytes: rest[..length].into() });
-                    (junk_start, at, undecided) = (at + length, at + length, None);
-                    (self.previous, self.usual) = (Some(framing), Some(framing));
+                    at += length;
+junk_start = at;
+undecided = None;
+                    self.previous = Some(framing);
+self.usual = Some(framing);
                     continue;
                 }
                 Found::Frame(..) | Found::Nothing => {}
             }
-            (at, self.previous) = (at + 1, None);
+            at += 1;
+self.previous = None;
         }
         let at = undecided.unwrap_or(at);
         pieces.extend((junk_start < at).then(|| Piece { framing: None, bytes: self.waiting[junk_start..at].into() }));
@@ -92,6 +98,17 @@ impl Framing {
         self == other || self.is_dolby() && other.is_dolby()
     }
 
+    pub fn codec(self) -> Codec {
+        match self {
+            Self::Mp2 => Codec::MP2,
+            Self::OtherMpeg => Codec::MP3,
+            Self::Ac3 => Codec::AC3,
+            Self::Eac3 => Codec::EAC3,
+            Self::Adts => Codec::AAC,
+            Self::Latm => Codec::AAC_LATM,
+        }
+    }
+
     pub fn is_dolby(self) -> bool {
         matches!(self, Self::Ac3 | Self::Eac3)
     }
@@ -101,11 +118,18 @@ impl Framing {
     }
 }
 
+/// Whether these bytes are audio of a kind that we know.
+pub fn holds_frames(bytes: &[u8]) -> bool {
+    let mut pieces = Vec::new();
+    Framer::default().push(bytes, &mut pieces);
+    pieces.iter().filter(|piece| piece.framing.is_some()).count() > 1
+}
+
 /// The kind and the length of the frame that these bytes would start.
 fn header(bytes: &[u8]) -> Option<(Framing, usize)> {
     let &[first, second, third, fourth, fifth, sixth] = bytes.first_chunk()?;
     let (framing, length) = match first {
-        0x0b => ac3::Header::parse(bytes)
+        0x0b => dolby::Header::parse(bytes)
             .map(|header| (if header.is_enhanced { Framing::Eac3 } else { Framing::Ac3 }, header.frame_bytes))?,
         0x56 if second & 0xe0 == 0xe0 => (Framing::Latm, 3 + (usize::from(second & 0x1f) << 8 | usize::from(third))),
         0xff if second & 0xf6 == 0xf0 => {

@@ -4,13 +4,19 @@ use std::time::Instant;
 
 pub const SIZE: usize = 188;
 pub const SYNC_BYTE: u8 = 0x47;
-pub const HEADER: usize = 4;
+const HEADER: usize = 4;
+/// The most that a packet can carry.
+pub const PAYLOAD: usize = SIZE - HEADER;
 const NULL_PID: u16 = 0x1fff;
 
 /// The flags of an adaptation field.
 const DISCONTINUITY: u8 = 0x80;
 const RANDOM_ACCESS: u8 = 0x40;
 const HAS_PCR: u8 = 0x10;
+const HAS_ORIGINAL_PCR: u8 = 0x08;
+const HAS_SPLICE_COUNTDOWN: u8 = 0x04;
+const HAS_PRIVATE_DATA: u8 = 0x02;
+const HAS_EXTENSION: u8 = 0x01;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Packet(pub [u8; SIZE]);
@@ -28,7 +34,8 @@ impl Packet {
 
     /// `adaptation` starts with its flags. It and the payload have to fit, and stuffing takes up the rest.
     pub fn new(pid: u16, starts_unit: bool, adaptation: &[u8], payload: &[u8]) -> Self {
-        let (mut bytes, payload_start) = ([0xff; SIZE], SIZE - payload.len());
+        let mut bytes = [0xff; SIZE];
+        let payload_start = SIZE - payload.len();
         let control = u8::from(payload_start > HEADER) << 5 | u8::from(!payload.is_empty()) << 4;
         bytes[..HEADER].copy_from_slice(&[
             SYNC_BYTE,
@@ -37,7 +44,8 @@ impl Packet {
             control,
         ]);
         if payload_start > HEADER {
-            (bytes[HEADER], bytes[HEADER + 1]) = ((payload_start - HEADER - 1) as u8, 0);
+            bytes[HEADER] = (payload_start - HEADER - 1) as u8;
+            bytes[HEADER + 1] = 0;
             bytes[HEADER + 1..][..adaptation.len()].copy_from_slice(adaptation);
         }
         bytes[payload_start..].copy_from_slice(payload);
@@ -89,9 +97,8 @@ impl Packet {
         let field = self.adaptation_with_stuffing().unwrap_or_default();
         let Some(&flags) = field.first().filter(|&&flags| flags != 0) else { return &[] };
         let sized = |flag: u8, bytes: usize| if flags & flag != 0 { bytes } else { 0 };
-        // Two clock references and a splice countdown, then private data and an extension, each after its length.
-        let mut length = 1 + sized(HAS_PCR, 6) + sized(0x08, 6) + sized(0x04, 1);
-        for flag in [0x02, 0x01] {
+        let mut length = 1 + sized(HAS_PCR, 6) + sized(HAS_ORIGINAL_PCR, 6) + sized(HAS_SPLICE_COUNTDOWN, 1);
+        for flag in [HAS_PRIVATE_DATA, HAS_EXTENSION] {
             length += sized(flag, 1 + field.get(length).map_or(0, |&bytes| bytes.into()));
         }
         &field[..length.min(field.len())]

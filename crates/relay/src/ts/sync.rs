@@ -5,11 +5,20 @@ use super::packet::{Packet, SIZE, SYNC_BYTE};
 /// This many sync bytes, a packet apart, are no chance.
 const CONFIRMATIONS: usize = 4;
 
-#[derive(Default)]
+/// From one packet to the next. Recorders add a time to each (M2TS), and some receivers their error correction.
+const STRIDES: [usize; 3] = [SIZE, 192, 204];
+
 pub struct Synchroniser {
     pub skipped_bytes: u64,
+    pub stride: usize,
     waiting: Vec<u8>,
     is_locked: bool,
+}
+
+impl Default for Synchroniser {
+    fn default() -> Self {
+        Self { skipped_bytes: 0, stride: SIZE, waiting: Vec::new(), is_locked: false }
+    }
 }
 
 impl Synchroniser {
@@ -29,17 +38,23 @@ impl Synchroniser {
     fn scan(&mut self, is_end: bool, take: &mut impl FnMut(Packet)) {
         let mut rest = &self.waiting[..];
         while let Some(packet) = rest.first_chunk() {
+            let stride = self.stride;
             let follows_on = self.is_locked && packet[0] == SYNC_BYTE;
-            let is_plain = follows_on && rest.get(SIZE).is_none_or(|&next| next == SYNC_BYTE);
+            let is_plain = follows_on && rest.len() >= stride && rest.get(stride).is_none_or(|&next| next == SYNC_BYTE);
             if !is_plain && !is_end && rest.len() < (CONFIRMATIONS + 1) * SIZE {
                 break;
             }
-            // A packet with garbage after it is whole. One with another packet's start in it was cut short.
-            let is_whole = follows_on && (is_plain || !(1..SIZE).any(|start| starts_packets(&rest[start..])));
-            self.is_locked = is_whole || !follows_on && starts_packets(rest);
+            if follows_on {
+                // A packet with garbage after it is whole. One with another packet's start in it was cut short.
+                self.is_locked = is_plain || !(1..SIZE).any(|start| starts_packets(&rest[start..], stride));
+            } else {
+                let found = stride_of(rest);
+                self.is_locked = found.is_some();
+                self.stride = found.unwrap_or(stride);
+            }
             if self.is_locked {
                 take(Packet(*packet));
-                rest = &rest[SIZE..];
+                rest = rest.get(self.stride..).unwrap_or_default();
             } else {
                 self.skipped_bytes += 1;
                 rest = &rest[1..];
@@ -49,8 +64,18 @@ impl Synchroniser {
     }
 }
 
+fn stride_of(bytes: &[u8]) -> Option<usize> {
+    STRIDES.into_iter().find(|&stride| starts_packets(bytes, stride))
+}
+
 /// At the very end, whole packets up to it will do.
-fn starts_packets(bytes: &[u8]) -> bool {
-    let is_enough = bytes.len() > (CONFIRMATIONS - 1) * SIZE || bytes.len().is_multiple_of(SIZE);
-    is_enough && bytes.iter().step_by(SIZE).take(CONFIRMATIONS).all(|&byte| byte == SYNC_BYTE)
+fn starts_packets(bytes: &[u8], stride: usize) -> bool {
+    let is_enough = bytes.len() > (CONFIRMATIONS - 1) * stride || bytes.len().is_multiple_of(stride);
+    is_enough && bytes.iter().step_by(stride).take(CONFIRMATIONS).all(|&byte| byte == SYNC_BYTE)
+}
+
+/// Whether packets start anywhere in these bytes.
+pub fn holds_packets(bytes: &[u8]) -> bool {
+    let starts = 0..bytes.len().saturating_sub(CONFIRMATIONS * SIZE).max(1);
+    !bytes.is_empty() && starts.into_iter().any(|start| stride_of(&bytes[start..]).is_some())
 }

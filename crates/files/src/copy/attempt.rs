@@ -1,0 +1,84 @@
+//! What a header has to say may be known only at the end. The file is then done again, with what has been learnt.
+
+use std::collections::HashMap;
+
+use av::Probing;
+
+use super::survey::AudioFormat;
+use crate::revision::Loudness;
+
+/// Why an attempt has ended early.
+pub enum Stop {
+    Restart(Vec<Lesson>),
+    /// The writer has the reason.
+    WriterGone,
+    Failed(anyhow::Error),
+}
+
+pub type Attempt<T> = Result<T, Stop>;
+
+impl From<anyhow::Error> for Stop {
+    fn from(error: anyhow::Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+impl From<av::Error> for Stop {
+    fn from(error: av::Error) -> Self {
+        Self::Failed(error.into())
+    }
+}
+
+impl From<Lesson> for Stop {
+    fn from(lesson: Lesson) -> Self {
+        Self::Restart(vec![lesson])
+    }
+}
+
+/// `stream` is the input's.
+pub enum Lesson {
+    /// A track begins in the middle.
+    LateTrack,
+    /// A track goes on with more channels, or at a higher rate.
+    WiderAudio { stream: usize, format: AudioFormat },
+    /// The filters have made a track's ReplayGain wrong.
+    Loudness { stream: usize, loudness: Loudness },
+    /// An encoder has to be asked for this many times the bit rate.
+    RateCorrection { stream: usize, factor: f64 },
+}
+
+/// What earlier attempts have learnt.
+#[derive(Default)]
+pub struct Hints {
+    has_late_tracks: bool,
+    pub widest_audio: HashMap<usize, AudioFormat>,
+    pub loudness: HashMap<usize, Loudness>,
+    pub rate_corrections: HashMap<usize, f64>,
+}
+
+impl Hints {
+    pub fn probing(&self) -> Probing {
+        if self.has_late_tracks { Probing::Whole } else { Probing::Start }
+    }
+}
+
+/// Makes attempts until one gets to its end.
+pub fn until_done<T>(mut attempt: impl FnMut(&Hints) -> Attempt<T>) -> anyhow::Result<T> {
+    let mut hints = Hints::default();
+    loop {
+        let lessons = match attempt(&hints) {
+            Ok(done) => return Ok(done),
+            Err(Stop::Restart(lessons)) => lessons,
+            Err(Stop::WriterGone) => anyhow::bail!("the writer stopped"),
+            Err(Stop::Failed(error)) => return Err(error),
+        };
+        for lesson in lessons {
+            match lesson {
+                Lesson::LateTrack => hints.has_late_tracks = true,
+                Lesson::WiderAudio { stream, format } => hints.widest_audio.extend([(stream, format)]),
+                Lesson::Loudness { stream, loudness } => hints.loudness.extend([(stream, loudness)]),
+                Lesson::RateCorrection { stream, factor } => hints.rate_corrections.extend([(stream, factor)]),
+            }
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! One pass over a file, which writes a copy with its audio filtered or only looks for laughs and clicks.
+//!
+//! The `plan` decides what becomes of each track, the `reader` and the `writer` move the packets, and `verify` compares
+//! the result with what was meant. Each `attempt` may learn something that makes it start again.
+
+mod attempt;
+mod choice_of_tracks;
+mod codec_choice;
+mod extent;
+mod loudness;
+mod plan;
+mod reader;
+mod survey;
+pub mod tags;
+mod timestamps;
+mod track_decoder;
+mod track_filter;
+mod verify;
+mod writer;
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use av::{Codec, Demuxer, Probing, Tags};
+
+use crate::container::Container;
+use crate::findings::Findings;
+use crate::new_file::NewFile;
+use crate::options::Task;
+use crate::source::{Source, describe, is_undescribed};
+use crate::{native, revision};
+use attempt::{Attempt, Hints, Lesson, Stop};
+pub use choice_of_tracks::chosen_tracks;
+use extent::Extent;
+use plan::Plan;
+use reader::{Reader, Route};
+use track_filter::TrackFilter;
+use writer::Writer;
+
+/// Vorbis takes a bit rate only as a guess at a quality. Between these shares of the old rate, it is asked again.
+const CORRECTED_SHARES: std::ops::Range<f64> = 0.6..0.95;
+/// A bit rate that falls below this share of the old one is worth a note.
+const LOWEST_SHARE: f64 = 0.85;
+
+/// What a pass has found and done.
+pub struct Pass {
+    /// What had to change, beyond what was asked.
+    pub notes: Vec<String>,
+    pub seconds: f64,
+    /// For each filtered track.
+    pub findings: Vec<Findings>,
+}
+
+fn open(task: Task<'_>, input: &Path, hints: &Hints) -> Attempt<Source> {
+    let source = Source::open(input, hints.probing(), task.options)?;
+    if source.may_have_late_tracks() && source.streams.iter().any(is_undescribed) {
+        return Err(Lesson::LateTrack.into());
+    }
+    Ok(source)
+}
+
+fn findings_of(routes: Vec<Route>) -> Vec<Findings> {
+    routes.into_iter().filter_map(|route| Some(route.filter?.findings)).collect()
+}
+
+/// Filters the audio, and encodes nothing.
+pub fn scan(task: Task<'_>, input: &Path) -> Result<Pass> {
+    attempt::until_done(|hints| {
+        let mut source = open(task, input, hints)?;
+        let (tracks, notes) = choice_of_tracks::filterable_tracks(task, &source, hints)?;
+        let mut routes: Vec<_> = source.streams.iter().map(|_| Route::default()).collect();
+        for (index, track) in tracks {
+            routes[index].filter = Some(TrackFilter::new(&source, index, track.survey.format, task.chain, false)?);
+        }
+        let shift = source.start_seconds();
+        let mut reader = Reader { source: &mut source, routes: &mut routes, shift, host: task.host };
+        let read = reader.read_all(&mut |_| Ok(task.host.stop_if_interrupted()?))?;
+        Ok(Pass { notes, seconds: read.seconds, findings: findings_of(routes) })
+    })
+}
+
+/// When this returns, the output is whole and on the disk.
+pub fn write(task: Task<'_>, input: &Path, container: &Container, output: &NewFile) -> Result<Pass> {
+    attempt::until_done(|hints| {
+        let mut source = open(task, input, hints)?;
+        let Plan { header, mut routes, expected, carrier, mut changes, mut notes } = Plan::new(task, &source, container, hints)?;
+        let writer = Writer::create(container, output, &header)?;
+        let shift = timestamps::shift_seconds(&source, container);
+        let reader = Reader { source: &mut source, routes: &mut routes, shift, host: task.host };
+        let (read, extents) = reader.copy_to(writer)?;
+        notes.extend(read.notes);
+        notes.extend(review(task, &source, &routes, &extents, hints)?);
+
+        let first_filter = routes.iter().find_map(|route| route.filter.as_ref());
+        changes.aac_length = first_filter.filter(|filter| codec_of(filter) == Some(Codec::AAC)).map(|filter| filter.frames);
+        if let Some(carrier) = carrier {
+            notes.extend(carrier.restore(&source, &changes, output.file()).with_context(|| output.write_failure())?);
+        }
+        if container.muxer.has_item_list() {
+            add_unwritten_tags(&expected.tags, output).with_context(|| output.write_failure())?;
+        }
+
+        let (compared, synced) = std::thread::scope(|scope| {
+            let syncing = scope.spawn(|| output.sync());
+            (verify::compare(container, output, &expected, &extents, task.host), syncing.join())
+        });
+        synced.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
+        notes.extend(compared?);
+        Ok(Pass { notes, seconds: read.seconds, findings: findings_of(routes) })
+    })
+}
+
+fn codec_of(filter: &TrackFilter) -> Option<Codec> {
+    av::codec_of_encoder(&filter.settings.as_ref()?.encoder)
+}
+
+/// Compares each new track's loudness and bit rate with the old one's.
+fn review(task: Task<'_>, source: &Source, routes: &[Route], written: &[Extent], hints: &Hints) -> Attempt<Vec<String>> {
+    let mut lessons = Vec::new();
+    let mut notes = Vec::new();
+    for (index, route) in routes.iter().enumerate() {
+        let Some(filter) = &route.filter else { continue };
+        lessons.extend(filter.new_loudness().map(|loudness| Lesson::Loudness { stream: index, loudness }));
+
+        let stream = &source.streams[index];
+        let codec = stream.codec().unwrapped();
+        let should_keep_rate = task.options.bit_rate.is_none() && source.excerpt.is_none() && !codec.is_lossless();
+        if !should_keep_rate || codec_of(filter) != Some(codec) {
+            continue;
+        }
+        let [old, new] = [filter.decoder.bytes, written[filter.output].bytes].map(|bytes| 0.008 * bytes as f64 / filter.seconds());
+        if codec == Codec::VORBIS && CORRECTED_SHARES.contains(&(new / old)) && !hints.rate_corrections.contains_key(&index) {
+            lessons.push(Lesson::RateCorrection { stream: index, factor: old / new });
+        } else if new < LOWEST_SHARE * old {
+            notes.push(format!("the bit rate of {} fell from {old:.0} to {new:.0} kbit/s", describe(index, stream)));
+        }
+    }
+    if lessons.is_empty() { Ok(notes) } else { Err(Stop::Restart(lessons)) }
+}
+
+/// FFmpeg writes only the tags that iTunes has an item for.
+fn add_unwritten_tags(tags: &Tags, output: &NewFile) -> Result<()> {
+    let written = Demuxer::open(output.partial_path(), Probing::Start)?.tags();
+    let lost: Vec<_> = tags.iter().filter(|(key, _)| revision::is_about_content(key) && written.get(key).is_none()).collect();
+    native::add_free_form_tags(output.file(), &lost)
+}

@@ -1,0 +1,305 @@
+//! What becomes of each track of the input, and so the output's header.
+
+use anyhow::{Context, Result, ensure};
+use av::{Codec, Format, Header, Kind, Program, StreamInfo, SubtitleConverter, disposition};
+
+use super::attempt::Hints;
+use super::choice_of_tracks::{Filterable, filterable_tracks};
+use super::codec_choice::{Choice, Request};
+use super::reader::Route;
+use super::survey::TrackSurvey;
+use super::track_filter::{Destination, TrackFilter};
+use super::verify::{Expected, ExpectedTrack};
+use super::{tags, timestamps};
+use crate::container::Container;
+use crate::native::{self, Carrier, Changes, Origin, Treatment};
+use crate::options::Task;
+use crate::revision;
+use crate::source::{Source, describe, is_undescribed};
+
+/// Added tracks of a transport stream get PIDs from here on.
+const FIRST_NEW_PID: i32 = 0x1f00;
+
+pub struct Plan {
+    pub header: Header,
+    pub routes: Vec<Route>,
+    pub expected: Expected,
+    pub carrier: Option<Carrier>,
+    pub changes: Changes,
+    pub notes: Vec<String>,
+}
+
+struct Planner<'a> {
+    task: Task<'a>,
+    source: &'a Source,
+    container: &'a Container,
+    hints: &'a Hints,
+    plan: Plan,
+}
+
+impl Plan {
+    pub fn new(task: Task<'_>, source: &Source, container: &Container, hints: &Hints) -> Result<Self> {
+        let (tracks, notes) = filterable_tracks(task, source, hints)?;
+        let mut choices = std::collections::BTreeMap::new();
+        for (index, Filterable { survey, sound }) in tracks {
+            let request = Request {
+                options: task.options,
+                is_renamed: !container.is_that_of(&source.path),
+                container,
+                stream: &source.streams[index],
+                survey: &survey,
+                sound,
+                rate_correction: hints.rate_corrections.get(&index).copied().unwrap_or(1.0),
+            };
+            choices.insert(index, (request.choose()?, survey));
+        }
+        // Some muxers take nothing without audio, so every other track is tried beside this.
+        let (first_index, (first_choice, _)) = choices.first_key_value().context("no track is filtered")?;
+        let first_audio = first_choice.stream.clone();
+        let loudness = hints.loudness.get(first_index).copied();
+
+        let header = tags::file_header(source, container, loudness);
+        let expected = Expected { tracks: Vec::new(), tags: header.tags.clone(), chapters: header.chapters.clone() };
+        let carrier = Carrier::between(source, container);
+        let changes = Changes { loudness, ..Changes::default() };
+        let plan = Self { header, routes: Vec::new(), expected, carrier, changes, notes };
+        let mut planner = Planner { task, source, container, hints, plan };
+        for index in 0..source.streams.len() {
+            let route = match choices.remove(&index) {
+                Some((choice, survey)) => planner.add_filtered(index, &survey, choice)?,
+                None if container.is_sidecar => Route::default(),
+                None => planner.add_copy(index, &first_audio)?,
+            };
+            planner.plan.routes.push(route);
+        }
+        planner.finish()
+    }
+}
+
+impl Planner<'_> {
+    fn add(&mut self, index: usize, mut stream: StreamInfo, treatment: Treatment) -> usize {
+        let output = self.plan.header.streams.len();
+        let formats = (self.source.format(), self.container.format());
+        // A transport stream's tracks keep their PIDs. Other muxers would take the numbers for their own.
+        if formats != (Format::TransportStream, Format::TransportStream) {
+            stream.id = 0;
+        } else if self.plan.header.streams.iter().any(|other| other.id == stream.id) {
+            stream.id = FIRST_NEW_PID + output as i32;
+        }
+        if let Some(period) = stream.frame_period().filter(|_| formats.0 != Format::Avi && formats.1 == Format::Avi) {
+            stream.time_base = period;
+        }
+        let is_encoded = matches!(treatment, Treatment::Replaced | Treatment::Added);
+        self.expect(index, stream.clone(), Some(output), is_encoded);
+        if treatment == Treatment::Disguised {
+            stream.disguise_as(Codec::SUBRIP);
+        }
+        let treatment = if stream.kind() == Kind::Attachment { Treatment::Attached } else { treatment };
+        self.push_stream(index, stream, treatment);
+        output
+    }
+
+    fn push_stream(&mut self, index: usize, stream: StreamInfo, treatment: Treatment) {
+        self.plan.header.streams.push(stream);
+        self.plan.changes.origins.push(Origin { index, treatment, loudness: self.hints.loudness.get(&index).copied() });
+    }
+
+    fn copied(&mut self, index: usize, treatment: Treatment) -> Route {
+        Route { copy: Some(self.add(index, self.source.streams[index].clone(), treatment)), ..Route::default() }
+    }
+
+    fn expect(&mut self, index: usize, stream: StreamInfo, output: Option<usize>, is_encoded: bool) {
+        let name = describe(index, &self.source.streams[index]);
+        self.plan.expected.tracks.push(ExpectedTrack { name, stream, output, is_encoded });
+    }
+
+    fn leave_out(&mut self, index: usize, reason: &str) -> Route {
+        self.plan.notes.push(format!("left out {}: {reason}", describe(index, &self.source.streams[index])));
+        Route::default()
+    }
+
+    fn cannot_hold(&mut self, index: usize) -> Route {
+        let extension = &self.container.extension;
+        let reason = if self.source.streams[index].codec() == Codec::NONE {
+            "FFmpeg does not know its codec".into()
+        } else if self.container.is_that_of(&self.source.path) {
+            format!("FFmpeg cannot write it in .{extension}")
+        } else {
+            format!(".{extension} cannot hold it")
+        };
+        self.leave_out(index, &reason)
+    }
+
+    fn has_room_for_audio(&self) -> bool {
+        self.container.takes_several_audio_tracks()
+            || self.plan.header.streams.iter().all(|stream| stream.kind() != Kind::Audio)
+    }
+
+    fn has_loudness_tags(&self, stream: &StreamInfo) -> bool {
+        let file_tags = self.source.demuxer.tags();
+        let mut keys = stream.tags.iter().chain(file_tags.iter()).map(|(key, _)| key);
+        keys.any(|key| revision::is_about_loudness(&key))
+            || self.plan.carrier == Some(Carrier::Bare) && native::has_ape_loudness(&self.source.file)
+    }
+
+    fn add_filtered(&mut self, index: usize, survey: &TrackSurvey, choice: Choice) -> Result<Route> {
+        if !self.has_room_for_audio() {
+            return Ok(self.cannot_hold(index));
+        }
+        let original = &self.source.streams[index];
+        let container = self.container;
+        let keeps_original = self.task.options.keeps_original;
+        let Choice { encoder, settings, mut stream, notes } = choice;
+        self.plan.notes.extend(notes);
+        let loudness = self.hints.loudness.get(&index).copied();
+        revision::revise_all(&mut stream.tags, loudness);
+        if loudness.is_some() {
+            stream.side_data.retain(|data| !data.is_replay_gain());
+            let track = describe(index, original);
+            self.plan.notes.push(format!("measured the ReplayGain of {track} again, and left out any album gain"));
+        }
+        if original.codec() == Codec::AAC_LATM && container.format() == Format::TransportStream && !keeps_original {
+            self.plan.header.options.push(("mpegts_flags", "+latm".into()));
+        }
+
+        // Where no player can skip the new encoder's delay, it takes the place of the old one's.
+        let is_same = encoder.codec() == original.codec().unwrapped() && encoder.sound().rate == survey.format.sound.rate;
+        let shows_delay = !container.hides_delay_of(encoder.codec());
+        let replaces_priming = container.format() == Format::Avi
+            || shows_delay && (container.is_sidecar || is_same && survey.starts_with_priming);
+        if replaces_priming {
+            stream.forget_codec_delay();
+        }
+        if keeps_original {
+            let fits = container.takes_several_audio_tracks() && container.holds(original, &[&stream]);
+            let extension = &container.extension;
+            ensure!(fits, ".{extension} cannot hold the original track beside the filtered one: choose .mkv or .mka");
+        }
+        if keeps_original || container.is_sidecar {
+            tags::title_filtered(&mut stream.tags, self.task.chain, container);
+        }
+
+        let output = self.add(index, stream, if keeps_original { Treatment::Added } else { Treatment::Replaced });
+        let route = if keeps_original { self.copied(index, Treatment::Copied) } else { Route::default() };
+        let mut filter = TrackFilter::new(self.source, index, survey.format, self.task.chain, container.is_sidecar)?;
+        let destination = Destination {
+            output,
+            follows_channels: is_same && container.lets_channels_change(encoder.codec()),
+            keeps_bit_rate: self.task.options.bit_rate.is_some(),
+            measures_loudness: loudness.is_none() && self.has_loudness_tags(original),
+            encoder,
+            settings,
+            replaces_priming,
+        };
+        filter.send_to(destination, container);
+        Ok(Route { filter: Some(filter), ..route })
+    }
+
+    fn add_copy(&mut self, index: usize, audio: &StreamInfo) -> Result<Route> {
+        let stream = &self.source.streams[index];
+        let container = self.container;
+        let takes_others = container.takes_video() || container.is_that_of(&self.source.path);
+        let fits = |stream: &StreamInfo| container.holds(stream, &[audio]);
+        let is_held = match stream.kind() {
+            // The muxers write chapters and navigation anew.
+            Kind::Data if stream.is_internal || stream.codec() == Codec::DVD_NAV => return Ok(Route::default()),
+            // And this from the video's tag.
+            Kind::Data if stream.is_timecode() && container.format() == Format::Mp4 && !fits(stream) => {
+                self.expect(index, stream.clone(), None, false);
+                return Ok(Route::default());
+            }
+            Kind::Subtitle if stream.codec() == Codec::NONE && self.plan.carrier == Some(Carrier::Matroska) => {
+                return Ok(self.copied(index, Treatment::Disguised));
+            }
+            _ if is_undescribed(stream) => return Ok(self.leave_out(index, "it is empty, or cannot be read")),
+            Kind::Cover => return self.add_cover(index, audio),
+            Kind::Attachment => container.muxer.takes_attachments(),
+            Kind::Audio => container.takes_several_audio_tracks() && fits(stream),
+            Kind::Video if takes_others => {
+                let codec = stream.codec().name();
+                ensure!(fits(stream), ".{} cannot hold {codec} video: choose .mkv", container.extension);
+                true
+            }
+            Kind::Video => false,
+            Kind::Subtitle | Kind::Data => takes_others && fits(stream),
+        };
+        if is_held {
+            return Ok(self.copied(index, Treatment::Copied));
+        }
+
+        let is_convertible = stream.codec().is_text() && container.takes_video();
+        let text_codecs = [Codec::MOV_TEXT, Codec::SUBRIP, Codec::WEBVTT].into_iter().filter(|_| is_convertible);
+        let mut converters = text_codecs.filter_map(|codec| SubtitleConverter::new(stream, codec).ok());
+        let Some((converter, converted)) = converters.find(|(_, converted)| fits(converted)) else {
+            return Ok(self.cannot_hold(index));
+        };
+        self.plan.notes.push(format!("wrote {} as {}", describe(index, stream), converted.codec().name()));
+        let copy = Some(self.add(index, converted, Treatment::Converted));
+        Ok(Route { copy, subtitles: Some(converter), ..Route::default() })
+    }
+
+    /// Each format has its own place for a picture.
+    fn add_cover(&mut self, index: usize, audio: &StreamInfo) -> Result<Route> {
+        let cover = &self.source.streams[index];
+        let container = self.container;
+        if self.plan.carrier.is_some_and(Carrier::carries_covers) {
+            // It is in the tag.
+        } else if container.muxer.takes_cover_streams() && container.holds(cover, &[audio]) {
+            return Ok(self.copied(index, Treatment::Copied));
+        } else if container.muxer.takes_attachments() {
+            self.push_stream(index, tags::cover_attachment(cover)?, Treatment::Attached);
+        } else if container.format() == Format::Ogg && self.plan.header.tags.get(tags::OGG_COVER).is_none() {
+            self.plan.header.tags.set(tags::OGG_COVER, tags::ogg_cover(cover));
+        } else {
+            return Ok(self.cannot_hold(index));
+        }
+        self.expect(index, cover.clone(), None, false);
+        Ok(Route::default())
+    }
+
+    fn finish(mut self) -> Result<Plan> {
+        if self.task.options.keeps_original || self.container.is_sidecar {
+            self.make_filtered_track_default();
+        }
+        match self.container.format() {
+            Format::TransportStream if timestamps::keeps_times(self.source, self.container) => self.keep_programs(),
+            Format::Flac | Format::Ogg => tags::move_chapters_to_comments(&mut self.plan.header),
+            _ => {}
+        }
+        match self.plan.carrier {
+            Some(carrier) => carrier.prepare(self.source, &self.plan.changes, &mut self.plan.header)?,
+            None if self.container.is_sidecar || self.source.excerpt.is_some() => {}
+            None => {
+                let note = |what| format!("left out {what}: only a copy in the same format keeps that");
+                self.plan.notes.extend(native::unseen(self.source).into_iter().map(note));
+            }
+        }
+        Ok(self.plan)
+    }
+
+    fn keep_programs(&mut self) {
+        self.plan.header.options.push(("mpegts_copyts", "1".into()));
+        let origins = &self.plan.changes.origins;
+        for program in self.source.demuxer.programs() {
+            let streams: Vec<_> = (0..origins.len()).filter(|&output| program.streams.contains(&origins[output].index)).collect();
+            if !streams.is_empty() {
+                self.plan.header.programs.push(Program { streams, ..program });
+            }
+        }
+    }
+
+    /// The one that comes from the default track, or else the first.
+    fn make_filtered_track_default(&mut self) {
+        let filtered = self.plan.expected.tracks.iter().filter(|track| track.is_encoded);
+        let default = filtered
+            .min_by_key(|track| track.stream.disposition & disposition::DEFAULT == 0)
+            .and_then(|track| track.output);
+        for track in self.plan.expected.tracks.iter_mut().filter(|track| track.stream.kind() == Kind::Audio) {
+            let flag = if track.output == default { disposition::DEFAULT } else { 0 };
+            track.stream.disposition = track.stream.disposition & !disposition::DEFAULT | flag;
+            if let Some(output) = track.output {
+                self.plan.header.streams[output].disposition = track.stream.disposition;
+            }
+        }
+    }
+}

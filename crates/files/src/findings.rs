@@ -1,0 +1,124 @@
+//! The laughs and clicks of a file: counted, and listed for Audacity and Kodi.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+
+use recode::chain::Chain;
+use recode::wording::counted;
+
+/// Of each pause, this many seconds stay at either end, so that a joke keeps its beat.
+const BEAT: f64 = 0.3;
+/// A jump of less is more trouble than it saves.
+const SHORTEST_CUT: f64 = 0.3;
+
+/// A laugh, a click or a pause, in seconds of the output.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Span {
+    pub start: f64,
+    pub end: f64,
+    /// "laugh" or "click".
+    pub name: &'static str,
+}
+
+/// Of one track.
+#[derive(Default)]
+pub struct Findings {
+    pub events: Vec<Span>,
+    /// In which nothing but the audience and the background is heard.
+    pub pauses: Vec<Span>,
+    pub is_default: bool,
+}
+
+/// How many there are of something, and how many seconds of it.
+#[derive(Clone, Copy, Default)]
+pub struct Total {
+    pub count: u64,
+    pub seconds: f64,
+}
+
+/// For laughs and for clicks.
+#[derive(Clone, Default)]
+pub struct Totals(BTreeMap<&'static str, Total>);
+
+impl Total {
+    pub(crate) fn of<'a>(spans: impl IntoIterator<Item = &'a Span>) -> Self {
+        let mut total = Self::default();
+        for span in spans {
+            total.count += 1;
+            total.seconds += span.end - span.start;
+        }
+        total
+    }
+}
+
+impl Totals {
+    /// The tracks of a file have the same laughs, so the one with most stands for all.
+    pub(crate) fn of_tracks(tracks: &[Findings], chain: &Chain) -> Self {
+        let most = |name| {
+            let totals = tracks.iter().map(|track| Total::of(track.events.iter().filter(|span| span.name == name)));
+            (name, totals.max_by_key(|total| total.count).unwrap_or_default())
+        };
+        Self(chain.event_names().into_iter().map(most).collect())
+    }
+
+    /// Each name, with its total.
+    pub fn iter(&self) -> impl Iterator<Item = (&'static str, Total)> {
+        self.0.iter().map(|(&name, &total)| (name, total))
+    }
+
+    pub(crate) fn is_zero(&self) -> bool {
+        self.iter().all(|(_, total)| total.count == 0)
+    }
+
+    /// Takes in another file's.
+    pub fn add(&mut self, other: &Self) {
+        for (name, total) in other.iter() {
+            let sum = self.0.entry(name).or_default();
+            sum.count += total.count;
+            sum.seconds += total.seconds;
+        }
+    }
+
+    /// Nothing if the chain has nothing to count, or is bypassed.
+    pub(crate) fn describe(&self, chain: &Chain) -> Option<String> {
+        let describe = |(name, total): (_, Total)| format!("{} ({:.1} s)", counted(total.count, name), total.seconds);
+        let parts: Vec<_> = self.iter().map(describe).collect();
+        (!parts.is_empty() && !chain.is_bypassed()).then(|| parts.join(" and "))
+    }
+}
+
+/// The track that a player starts with.
+pub fn main_track(tracks: &[Findings]) -> Option<&Findings> {
+    tracks.iter().find(|track| track.is_default).or(tracks.first())
+}
+
+/// Audacity's format.
+pub fn labels(tracks: &[Findings]) -> String {
+    let mut spans: Vec<_> = tracks.iter().flat_map(|track| &track.events).collect();
+    spans.sort_by(|a, b| a.start.total_cmp(&b.start));
+    let mut text = String::new();
+    for Span { start, end, name } in spans {
+        let _ = writeln!(text, "{start:.6}\t{end:.6}\t{name}");
+    }
+    text
+}
+
+/// Kodi's format, in which action 0 is a cut.
+pub fn edit_list(pauses: &[Span]) -> String {
+    let mut text = String::new();
+    for pause in pauses.iter().filter(|pause| pause.end - pause.start >= 2.0 * BEAT + SHORTEST_CUT) {
+        let _ = writeln!(text, "{:.3}\t{:.3}\t0", pause.start + BEAT, pause.end - BEAT);
+    }
+    text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_edit_list_leaves_a_beat_at_each_end_and_no_tiny_cuts() {
+        let pauses = [(10.0, 13.0), (20.0, 20.8)].map(|(start, end)| Span { start, end, name: "laugh" });
+        assert_eq!(edit_list(&pauses), "10.300\t12.700\t0\n");
+    }
+}

@@ -1,0 +1,58 @@
+//! FLAC's comments, pictures, cue sheet and applications' blocks.
+
+use std::fs::File;
+
+use anyhow::{Context, Result};
+
+use super::bare;
+use crate::bytes::splice;
+use crate::revision::{self, Loudness, Revision};
+use crate::syntax::comments::{Comments, key_of};
+use crate::syntax::flac::{self, APPLICATION, Block, COMMENTS, CUE_SHEET, PADDING, SEEK_TABLE, STREAM_INFO};
+
+/// So that a tag editor need not write the whole file again.
+const PADDING_BYTES: usize = 8_192;
+
+/// The old fields as they were, but for those about the encoding, which are the new file's.
+pub fn carried_comments(old: Comments, new: Comments, loudness: Option<Loudness>) -> Comments {
+    let revised = |field: Vec<u8>| match revision::revise(&key_of(&field), loudness) {
+        Revision::Keep => Some(field),
+        Revision::Drop => None,
+        Revision::Set(value) => Some(format!("{}={value}", key_of(&field)).into_bytes()),
+    };
+    let about_encoding = new.fields.into_iter().filter(|field| revision::is_about_encoding(&key_of(field)));
+    Comments { vendor: new.vendor, fields: old.fields.into_iter().filter_map(revised).chain(about_encoding).collect() }
+}
+
+fn comments_in(blocks: &[Block]) -> Option<Comments> {
+    Comments::parse(&blocks.iter().find(|block| block.kind == COMMENTS)?.content)
+}
+
+pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Result<()> {
+    let (old, _) = flac::blocks(source).context("its metadata is damaged")?;
+    let (mut blocks, frames_start) = flac::blocks(output).context("the muxer wrote no metadata")?;
+    let muxers_comments = comments_in(&blocks).unwrap_or_default();
+    let comments = match comments_in(&old) {
+        Some(old) => carried_comments(old, muxers_comments, loudness),
+        None => muxers_comments,
+    };
+
+    blocks.retain(|block| block.kind == STREAM_INFO);
+    blocks.push(Block { kind: COMMENTS, content: comments.to_bytes() });
+    blocks.extend(old.into_iter().filter(|block| ![STREAM_INFO, COMMENTS, SEEK_TABLE, PADDING].contains(&block.kind)));
+    blocks.push(Block { kind: PADDING, content: vec![0; PADDING_BYTES] });
+
+    let mut bytes = bare::leading_tags(source, loudness)?;
+    bytes.extend(flac::SIGNATURE);
+    for block in &blocks {
+        bytes.extend(block.to_bytes(block.kind == PADDING).context("its tags are too large")?);
+    }
+    Ok(splice(output, 0..frames_start, &bytes)?)
+}
+
+pub fn unseen(source: &File) -> Vec<String> {
+    let blocks = flac::blocks(source).map(|(blocks, _)| blocks).unwrap_or_default();
+    let kinds = [(CUE_SHEET, "the cue sheet's pregaps and catalogue number"), (APPLICATION, "an application's block")];
+    let present = kinds.into_iter().filter(|(kind, _)| blocks.iter().any(|block| block.kind == *kind));
+    present.map(|(_, name)| name.into()).collect()
+}

@@ -1,0 +1,78 @@
+//! The tags that filtering and encoding make untrue, whatever the format that holds them.
+
+use av::Tags;
+
+/// Prefixes of the tags that describe how a track was encoded.
+const ABOUT_ENCODING: [&str; 7] =
+    ["encoder", "bps", "duration", "number_of_", "_statistics_", "itunsmpb", "waveformatextensible"];
+const ABOUT_BRAND: [&str; 3] = ["major_brand", "minor_version", "compatible_brands"];
+/// And of those that describe the file's structure.
+const ABOUT_MUXING: [&str; 6] =
+    ["handler_name", "vendor_id", "creation_time", "isvbr", "wmfsdk", "deviceconformancetemplate"];
+const ABOUT_LOUDNESS: [&str; 4] = ["replaygain_", "r128_", "itunnorm", "mp3gain_"];
+/// In LUFS: what ReplayGain 2 and Opus bring a track to.
+const REPLAY_GAIN_TARGET: f64 = -18.0;
+const R128_TARGET: f64 = -23.0;
+
+/// Of a filtered track whose tags no longer fit it.
+#[derive(Clone, Copy, Debug)]
+pub struct Loudness {
+    /// Nothing for silence.
+    pub lufs: Option<f64>,
+    pub peak: f64,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Revision {
+    Keep,
+    Drop,
+    Set(String),
+}
+
+fn is_among(key: &str, prefixes: &[&str]) -> bool {
+    let key = key.to_lowercase();
+    prefixes.iter().any(|prefix| key.starts_with(prefix)) && key != "encoder_by"
+}
+
+pub fn is_about_encoding(key: &str) -> bool {
+    is_among(key, &ABOUT_ENCODING)
+}
+
+pub fn is_about_brand(key: &str) -> bool {
+    is_among(key, &ABOUT_BRAND)
+}
+
+pub fn is_about_loudness(key: &str) -> bool {
+    is_among(key, &ABOUT_LOUDNESS)
+}
+
+/// Whether a tag says something of the content, so that its loss is worth a word.
+pub fn is_about_content(key: &str) -> bool {
+    !is_about_encoding(key) && !is_about_brand(key) && !is_among(key, &ABOUT_MUXING)
+}
+
+/// What becomes of a tag of a filtered track, or of its file.
+pub fn revise(key: &str, loudness: Option<Loudness>) -> Revision {
+    let Some(Loudness { lufs, peak }) = loudness.filter(|_| is_about_loudness(key)) else {
+        return if is_about_encoding(key) { Revision::Drop } else { Revision::Keep };
+    };
+    match (key.to_lowercase().as_str(), lufs) {
+        ("replaygain_track_gain", Some(lufs)) => Revision::Set(format!("{:+.2} dB", REPLAY_GAIN_TARGET - lufs)),
+        ("replaygain_track_peak", Some(_)) => Revision::Set(format!("{peak:.6}")),
+        // In 256ths of a dB.
+        ("r128_track_gain", Some(lufs)) => Revision::Set((((R128_TARGET - lufs) * 256.0).round() as i16).to_string()),
+        // An album's gain needs all of its tracks. Without it, players take the track's.
+        _ => Revision::Drop,
+    }
+}
+
+pub fn revise_all(tags: &mut Tags, loudness: Option<Loudness>) {
+    let keys: Vec<_> = tags.iter().map(|(key, _)| key).collect();
+    for key in keys {
+        match revise(&key, loudness) {
+            Revision::Keep => {}
+            Revision::Drop => tags.remove(&key),
+            Revision::Set(value) => tags.set(&key, value),
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! Why a read failed, and when to try again.
+
+use std::fmt;
+use std::time::{Duration, Instant};
+
+use recode::host::Host;
+
+const SHORTEST_WAIT: Duration = Duration::from_millis(250);
+const LONGEST_WAIT: Duration = Duration::from_secs(4);
+
+#[derive(Debug, PartialEq)]
+pub enum Failure {
+    /// Asking again is not likely to help.
+    Refusal(String),
+    Mishap(String),
+}
+
+impl From<av::Error> for Failure {
+    fn from(error: av::Error) -> Self {
+        use av::Error::{Exit, HttpBadRequest, HttpForbidden, HttpNotFound, HttpUnauthorized, ProtocolNotFound};
+        match error {
+            HttpBadRequest | HttpForbidden | HttpNotFound | HttpUnauthorized | ProtocolNotFound => {
+                Self::Refusal(error.to_string())
+            }
+            Exit => Self::Mishap("nothing is arriving".into()),
+            _ => Self::Mishap(error.to_string()),
+        }
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (Self::Refusal(reason) | Self::Mishap(reason)) = self;
+        formatter.write_str(reason)
+    }
+}
+
+/// A wait that doubles with each failure in a row.
+#[derive(Clone, Copy, Default)]
+pub struct BackOff {
+    pub failures: u32,
+    until: Option<Instant>,
+}
+
+impl BackOff {
+    /// What has an end is given up after this many failures in a row, which take eight seconds.
+    pub const MOST_ATTEMPTS: u32 = 6;
+
+    pub fn fail(&mut self, now: Instant) {
+        let wait = SHORTEST_WAIT.saturating_mul(2_u32.saturating_pow(self.failures));
+        self.until = Some(now + wait.min(LONGEST_WAIT));
+        self.failures = self.failures.saturating_add(1);
+    }
+
+    pub fn is_waiting(&self, now: Instant) -> bool {
+        self.until.is_some_and(|until| now < until)
+    }
+}
+
+/// Tells the user once when an input goes, and once when it is back.
+pub struct Outage {
+    name: String,
+    host: &'static dyn Host,
+    pub has_delivered: bool,
+    is_out: bool,
+}
+
+impl Outage {
+    pub fn new(name: String, host: &'static dyn Host) -> Self {
+        Self { name, host, has_delivered: false, is_out: false }
+    }
+
+    pub fn error(&self, failure: &Failure) -> anyhow::Error {
+        anyhow::anyhow!("cannot read {}: {failure}", self.name)
+    }
+
+    /// A refusal before the first bytes is the user's mistake, and ends the relay.
+    pub fn begin(&mut self, failure: &Failure) -> anyhow::Result<()> {
+        self.host.stop_if_interrupted()?;
+        if matches!(failure, Failure::Refusal(_)) && !self.has_delivered {
+            return Err(self.error(failure));
+        }
+        if !std::mem::replace(&mut self.is_out, true) {
+            self.host.warn(&format!("{}; trying again", self.error(failure)));
+        }
+        Ok(())
+    }
+
+    pub fn end(&mut self) {
+        if std::mem::take(&mut self.is_out) {
+            self.host.note(&format!("{} is back", self.name));
+        }
+    }
+}
+
+/// Between two looks at something that is not yet due.
+pub fn doze() {
+    std::thread::sleep(Duration::from_millis(50));
+}
+
+/// When FFmpeg should stop waiting.
+#[derive(Clone)]
+pub struct Deadline {
+    time: std::sync::Arc<std::sync::Mutex<Instant>>,
+    host: &'static dyn Host,
+}
+
+impl Deadline {
+    /// For a connection, or for the next bytes of a download.
+    pub const PATIENCE: Duration = Duration::from_secs(12);
+
+    pub fn new(host: &'static dyn Host) -> Self {
+        Self { time: std::sync::Arc::new(Instant::now().into()), host }
+    }
+
+    pub fn set_in(&self, wait: Duration) {
+        if let Ok(mut time) = self.time.lock() {
+            *time = Instant::now() + wait;
+        }
+    }
+
+    fn is_over(&self) -> bool {
+        self.host.is_interrupted() || self.time.lock().is_ok_and(|time| Instant::now() > *time)
+    }
+
+    pub fn connect(&self, url: &str, options: &av::Options) -> av::Result<av::Connection> {
+        self.set_in(Self::PATIENCE);
+        let deadline = self.clone();
+        av::Connection::for_reading(url, options, Box::new(move || deadline.is_over()))
+    }
+}
