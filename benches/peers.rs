@@ -37,15 +37,25 @@ struct Feed {
 impl Feed {
     /// Channels beyond the first two repeat them, more quietly.
     fn new(stereo: &[f64], shape: Shape, frames: usize) -> Self {
-        let spread = |frame: &[f64]| (0..shape.channels).map(|i| frame[i % 2] / (1 + i / 2) as f64).collect::<Vec<_>>();
+        let spread = |frame: &[f64]| {
+            (0..shape.channels)
+                .map(|i| frame[i % 2] / (1 + i / 2) as f64)
+                .collect::<Vec<_>>()
+        };
         let samples: Vec<f64> = stereo.chunks(2).flat_map(spread).collect();
-        let buffers =
-            samples.chunks(frames * shape.channels).map(|part| gst::Buffer::from_mut_slice(shape.encode(part)));
-        Self { shape, buffers: buffers.collect(), repeats: 1 }
+        let buffers = samples
+            .chunks(frames * shape.channels)
+            .map(|part| gst::Buffer::from_mut_slice(shape.encode(part)));
+        Self {
+            shape,
+            buffers: buffers.collect(),
+            repeats: 1,
+        }
     }
 
     fn start(&self, element: &str) -> (gst_check::Harness, gst::Pad) {
-        let mut harness = gst_check::Harness::with_element(&rig::make(element), Some("sink"), Some("src"));
+        let mut harness =
+            gst_check::Harness::with_element(&rig::make(element), Some("sink"), Some("src"));
         harness.set_drop_buffers(true);
         harness.set_src_caps(self.shape.caps());
         let pad = harness.srcpad().unwrap();
@@ -64,7 +74,11 @@ impl Feed {
     }
 
     fn cost(&self, element: &str) -> f64 {
-        race(|| self.gross_cost(element), || self.gross_cost("identity"), 3)
+        race(
+            || self.gross_cost(element),
+            || self.gross_cost("identity"),
+            3,
+        )
     }
 
     /// As a share of its duration. Taking each buffer's best round leaves out the machine's hiccups.
@@ -84,36 +98,67 @@ impl Feed {
     fn megabytes(&self, element: &str) -> f64 {
         let run = || {
             let (_harness, pad) = self.start(element);
-            self.buffers.iter().for_each(|buffer| assert!(pad.push(buffer.clone()).is_ok()));
+            self.buffers
+                .iter()
+                .for_each(|buffer| assert!(pad.push(buffer.clone()).is_ok()));
         };
         allocation_counter::measure(run).bytes_max as f64 / 1e6
     }
 }
 
 fn race(mut contestant: impl FnMut() -> f64, mut host: impl FnMut() -> f64, rounds: usize) -> f64 {
-    let [best, base] = (0..rounds).fold([f64::MAX; 2], |best, _| [best[0].min(contestant()), best[1].min(host())]);
+    let [best, base] = (0..rounds).fold([f64::MAX; 2], |best, _| {
+        [best[0].min(contestant()), best[1].min(host())]
+    });
     best - base
 }
 
 fn ffmpeg_cost(stereo: &[f64], filter: &str) -> f64 {
     let mut command = Command::new("ffmpeg");
-    command.args("-nostats -benchmark -filter_threads 1 -f f32le -ar 48000 -ac 2 -i - -af".split(' '));
-    command.arg(format!("asetnsamples={USUAL_BUFFER},{filter}")).args("-c:a pcm_f32le -f null -".split(' '));
-    let mut child = command.stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().expect("FFmpeg is installed");
-    child.stdin.take().unwrap().write_all(&Shape::STEREO.encode(stereo)).unwrap();
+    command
+        .args("-nostats -benchmark -filter_threads 1 -f f32le -ar 48000 -ac 2 -i - -af".split(' '));
+    command
+        .arg(format!("asetnsamples={USUAL_BUFFER},{filter}"))
+        .args("-c:a pcm_f32le -f null -".split(' '));
+    let mut child = command
+        .stdin(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .expect("FFmpeg is installed");
+    child
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(&Shape::STEREO.encode(stereo))
+        .unwrap();
     let log = String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap();
-    let seconds = |key| log.split_once(key).unwrap().1.split_once('s').unwrap().0.parse::<f64>().unwrap();
+    let seconds = |key| {
+        log.split_once(key)
+            .unwrap()
+            .1
+            .split_once('s')
+            .unwrap()
+            .0
+            .parse::<f64>()
+            .unwrap()
+    };
     (seconds("utime=") + seconds("stime=")) / SECONDS as f64
 }
 
 fn nnnoiseless_cost(stereo: &[f64]) -> f64 {
     const FRAME: usize = nnnoiseless::DenoiseState::FRAME_SIZE;
-    let planes =
-        [0, 1].map(|index| audio::channel(stereo, index, 2).iter().map(|x| *x as f32 * 32_768.0).collect::<Vec<_>>());
+    let planes = [0, 1].map(|index| {
+        audio::channel(stereo, index, 2)
+            .iter()
+            .map(|x| *x as f32 * 32_768.0)
+            .collect::<Vec<_>>()
+    });
     let began = ThreadTime::now();
     for plane in planes {
         let (mut state, mut output) = (nnnoiseless::DenoiseState::new(), [0.0; FRAME]);
-        plane.chunks_exact(FRAME).for_each(|frame| _ = std::hint::black_box(state.process_frame(&mut output, frame)));
+        plane
+            .chunks_exact(FRAME)
+            .for_each(|frame| _ = std::hint::black_box(state.process_frame(&mut output, frame)));
     }
     began.elapsed().as_secs_f64() / SECONDS as f64
 }
@@ -129,30 +174,67 @@ fn compare(element: &str, peer: &str, stereo: &[f64]) {
             _ if peer.starts_with("audio") => (feed.gross_cost(peer), feed.gross_cost("identity")),
             _ => (ffmpeg_cost(stereo, peer), ffmpeg_cost(stereo, "anull")),
         };
-        let costs = [feed.gross_cost(element), feed.gross_cost("identity"), theirs, their_host];
+        let costs = [
+            feed.gross_cost(element),
+            feed.gross_cost("identity"),
+            theirs,
+            their_host,
+        ];
         best = std::array::from_fn(|i| best[i].min(costs[i]));
     }
-    let (ours, theirs, name) = (best[0] - best[1], best[2] - best[3], peer.split(' ').next().unwrap());
-    println!("| {element} | {:.0} | {name} | {:.0} | {:.1} |", 1.0 / ours, 1.0 / theirs, theirs / ours);
+    let (ours, theirs, name) = (
+        best[0] - best[1],
+        best[2] - best[3],
+        peer.split(' ').next().unwrap(),
+    );
+    println!(
+        "| {element} | {:.0} | {name} | {:.0} | {:.1} |",
+        1.0 / ours,
+        1.0 / theirs,
+        theirs / ours
+    );
 }
 
 fn profile(element: &str, stereo: &[f64]) {
     let shape = Shape::usual(element);
     let speed = |feed: Feed| format!("{:.0}", 1.0 / feed.cost(element));
     let usual = |x: &[f64]| Feed::new(x, shape, USUAL_BUFFER);
-    let dying: Vec<f64> =
-        stereo.iter().enumerate().map(|(i, x)| x * 10_f64.powf(-46.0 * i as f64 / stereo.len() as f64)).collect();
+    let dying: Vec<f64> = stereo
+        .iter()
+        .enumerate()
+        .map(|(i, x)| x * 10_f64.powf(-46.0 * i as f64 / stereo.len() as f64))
+        .collect();
     let cells = [
         speed(usual(stereo)),
-        speed(Feed::new(stereo, Shape { format: gst_audio::AUDIO_FORMAT_S16, ..shape }, USUAL_BUFFER)),
-        if shape.channels == 1 { "-".into() } else { speed(Feed::new(stereo, Shape::SURROUND, USUAL_BUFFER)) },
+        speed(Feed::new(
+            stereo,
+            Shape {
+                format: gst_audio::AUDIO_FORMAT_S16,
+                ..shape
+            },
+            USUAL_BUFFER,
+        )),
+        if shape.channels == 1 {
+            "-".into()
+        } else {
+            speed(Feed::new(stereo, Shape::SURROUND, USUAL_BUFFER))
+        },
         speed(Feed::new(stereo, shape, 128)),
-        speed(Feed { repeats: 10, ..usual(stereo) }),
+        speed(Feed {
+            repeats: 10,
+            ..usual(stereo)
+        }),
         speed(usual(&vec![0.0; stereo.len()])),
         speed(usual(&dying)),
         speed(usual(&crackle(stereo.len(), 60))),
-        format!("{:.1}%", 100.0 * usual(stereo).slowest_buffer(element, USUAL_BUFFER)),
-        format!("{:.1}%", 100.0 * Feed::new(stereo, shape, 128).slowest_buffer(element, 128)),
+        format!(
+            "{:.1}%",
+            100.0 * usual(stereo).slowest_buffer(element, USUAL_BUFFER)
+        ),
+        format!(
+            "{:.1}%",
+            100.0 * Feed::new(stereo, shape, 128).slowest_buffer(element, 128)
+        ),
         format!("{:.2}", usual(stereo).megabytes(element)),
     ];
     println!("| {element} | {} |", cells.join(" | "));
@@ -160,67 +242,120 @@ fn profile(element: &str, stereo: &[f64]) {
 
 fn profile_ladspa(plugin: &'static Plugin, stereo: &[f64]) {
     const FRAMES: usize = 128;
-    let plane = |index: usize| audio::channel(stereo, index % 2, 2).into_iter().map(|x| Cell::new(x as f32)).collect();
+    let plane = |index: usize| {
+        audio::channel(stereo, index % 2, 2)
+            .into_iter()
+            .map(|x| Cell::new(x as f32))
+            .collect()
+    };
     let inputs: Vec<Vec<_>> = (0..plugin.input.count()).map(plane).collect();
     let room = vec![vec![Cell::new(0.0); FRAMES]; plugin.output.count()];
     let outputs: Vec<_> = room.iter().map(Vec::as_slice).collect();
 
     let began = Instant::now();
     let mut instance = Instance::new(plugin, RATE as u32);
-    let (creation, mut times) = (began.elapsed().as_secs_f64(), vec![f64::MAX; inputs[0].len() / FRAMES]);
+    let (creation, mut times) = (
+        began.elapsed().as_secs_f64(),
+        vec![f64::MAX; inputs[0].len() / FRAMES],
+    );
     for _ in 0..3 {
         instance.activate();
         for (block, time) in times.iter_mut().enumerate() {
-            let inputs: Vec<_> = inputs.iter().map(|plane| &plane[block * FRAMES..][..FRAMES]).collect();
+            let inputs: Vec<_> = inputs
+                .iter()
+                .map(|plane| &plane[block * FRAMES..][..FRAMES])
+                .collect();
             let began = Instant::now();
-            instance.run(Buffers { inputs: &inputs, outputs: &outputs });
+            instance.run(Buffers {
+                inputs: &inputs,
+                outputs: &outputs,
+            });
             *time = time.min(began.elapsed().as_secs_f64());
         }
     }
     let slowest = audio::peak(&times) * RATE as f64 / FRAMES as f64;
-    println!("| {} | {:.1} | {:.1}% |", plugin.label, 1e3 * creation, 100.0 * slowest);
+    println!(
+        "| {} | {:.1} | {:.1}% |",
+        plugin.label,
+        1e3 * creation,
+        100.0 * slowest
+    );
 }
 
 /// Hiss with a spike every `spacing` frames on average.
 fn crackle(len: usize, spacing: usize) -> Vec<f64> {
     let mut random = fastrand::Rng::with_seed(1);
-    audio::noise(1, len, 1e-3).iter().map(|x| if random.usize(..spacing) == 0 { 300.0 * x } else { *x }).collect()
+    audio::noise(1, len, 1e-3)
+        .iter()
+        .map(|x| {
+            if random.usize(..spacing) == 0 {
+                300.0 * x
+            } else {
+                *x
+            }
+        })
+        .collect()
 }
 
 fn decode(path: &str) -> Vec<f64> {
     let output = format!("-t {SECONDS} -ar {RATE} -ac 2 -f f64le -");
-    let done =
-        Command::new("ffmpeg").args(["-v", "error", "-i", &format!("file:{path}")]).args(output.split(' ')).output();
+    let done = Command::new("ffmpeg")
+        .args(["-v", "error", "-i", &format!("file:{path}")])
+        .args(output.split(' '))
+        .output();
     let bytes = done.map(|done| done.stdout).unwrap_or_default();
     if bytes.is_empty() {
         eprintln!("FFmpeg cannot read audio from {path}");
         exit(1);
     }
-    bytes.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect()
+    bytes
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&bytes| f64::from_le_bytes(bytes))
+        .collect()
 }
 
 fn main() {
     rig::init();
-    let paths: Vec<String> = std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
+    let paths: Vec<String> = std::env::args()
+        .skip(1)
+        .filter(|argument| argument != "--bench")
+        .collect();
     let material = match &paths[..] {
         [show, song, record] => [show, song, record].map(|path| decode(path)),
         [] => {
             let programme = audio::programme(Shape::STEREO, 5.0);
-            [programme.clone(), programme.clone(), audio::add(&programme, &crackle(programme.len(), 2_000))]
+            [
+                programme.clone(),
+                programme.clone(),
+                audio::add(&programme, &crackle(programme.len(), 2_000)),
+            ]
         }
         _ => {
             eprintln!("give no files, or three: a show, a song and a record");
             exit(1);
         }
     };
-    let [show, song, record] = material.map(|x| x.into_iter().cycle().take(2 * RATE * SECONDS).collect::<Vec<_>>());
+    let [show, song, record] = material.map(|x| {
+        x.into_iter()
+            .cycle()
+            .take(2 * RATE * SECONDS)
+            .collect::<Vec<_>>()
+    });
 
     // First, while the weights have still to be read.
     let began = Instant::now();
     drop(Instance::new(&PLUGINS[1], RATE as u32));
-    println!("The first LADSPA {} takes {:.1} ms to make.\n", PLUGINS[1].label, 1e3 * began.elapsed().as_secs_f64());
+    println!(
+        "The first LADSPA {} takes {:.1} ms to make.\n",
+        PLUGINS[1].label,
+        1e3 * began.elapsed().as_secs_f64()
+    );
 
-    println!("| element | times real time | peer | times real time | ratio |\n|---|---|---|---|---|");
+    println!(
+        "| element | times real time | peer | times real time | ratio |\n|---|---|---|---|---|"
+    );
     compare("laughremove", "afftdn", &show);
     compare("laughremove", "nnnoiseless", &show);
     compare("centercut", "dialoguenhance", &song);
@@ -235,10 +370,16 @@ fn main() {
          | dense spikes | slowest 1024 | slowest 128 | MB |"
     );
     println!("{}|", "|---".repeat(12));
-    DEFAULTS.iter().zip([&show, &song, &song, &song, &record]).for_each(|(element, x)| profile(element, x));
+    DEFAULTS
+        .iter()
+        .zip([&show, &song, &song, &song, &record])
+        .for_each(|(element, x)| profile(element, x));
 
     println!("\n| LADSPA | creation, ms | slowest 128 |\n|---|---|---|");
-    for plugin in PLUGINS.iter().filter(|plugin| !plugin.label.ends_with("mono")) {
+    for plugin in PLUGINS
+        .iter()
+        .filter(|plugin| !plugin.label.ends_with("mono"))
+    {
         let is_declick = plugin.filter.name == "declick";
         profile_ladspa(plugin, if is_declick { &record } else { &show });
     }

@@ -6,5 +6,9 @@ use crate::transform::{Definition, caps, define_element};
 
 define_element!(
     "GstLaughRemove",
-    Definition { filter: &filters::LAUGHREMOVE, sink_caps: caps::up_to_7_1(), src_caps: caps::up_to_7_1() }
+    Definition {
+        filter: &filters::LAUGHREMOVE,
+        sink_caps: caps::up_to_7_1(),
+        src_caps: caps::up_to_7_1()
+    }
 );

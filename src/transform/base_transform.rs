@@ -19,7 +19,10 @@ use super::stream::{Context, Stream};
 use super::{Class, caps, properties};
 
 /// What latency is reported for, before there are caps.
-const USUAL_FORMAT: Format = Format { rate: 48_000, layout: ChannelLayout::STEREO };
+const USUAL_FORMAT: Format = Format {
+    rate: 48_000,
+    layout: ChannelLayout::STEREO,
+};
 
 pub struct Transform {
     class: &'static Class,
@@ -45,30 +48,53 @@ impl Transform {
     }
 
     /// GObject has checked the value's type, and a panic in a setter would abort the context.
-    pub fn set_property(&self, element: &BaseTransform, spec: &glib::ParamSpec, value: &glib::Value) {
+    pub fn set_property(
+        &self,
+        element: &BaseTransform,
+        spec: &glib::ParamSpec,
+        value: &glib::Value,
+    ) {
         let Some(index) = self.class.filter.index_of(spec.name()) else {
-            return self.reporter.post_messages.store(value.get().unwrap_or_default(), Ordering::Relaxed);
+            return self
+                .reporter
+                .post_messages
+                .store(value.get().unwrap_or_default(), Ordering::Relaxed);
         };
         let number = properties::to_number(&self.class.filter.settings[index], value);
         if number.is_some_and(|number| !self.settings.set(index, number)) {
-            gst::warning!(self.class.category, obj = element, "{} takes effect after the next stop", spec.name());
+            gst::warning!(
+                self.class.category,
+                obj = element,
+                "{} takes effect after the next stop",
+                spec.name()
+            );
         }
     }
 
     pub fn property(&self, spec: &glib::ParamSpec) -> glib::Value {
         let filter = self.class.filter;
         match filter.index_of(spec.name()) {
-            Some(index) => properties::to_value(&filter.settings[index], spec, self.settings.requested().get(index)),
-            None if spec.name() == properties::POST_MESSAGES => {
-                self.reporter.post_messages.load(Ordering::Relaxed).to_value()
-            }
+            Some(index) => properties::to_value(
+                &filter.settings[index],
+                spec,
+                self.settings.requested().get(index),
+            ),
+            None if spec.name() == properties::POST_MESSAGES => self
+                .reporter
+                .post_messages
+                .load(Ordering::Relaxed)
+                .to_value(),
             None => self.reporter.stats().to_value(),
         }
     }
 
     /// The sink pad's stream lock already lets one caller in at a time. Taking the state out of its
     /// mutex means that no lock of ours is held while pushing, posting or reading controllers.
-    fn with_stream<R>(&self, element: &BaseTransform, work: impl FnOnce(&mut Stream, &Context<'_>) -> R) -> R {
+    fn with_stream<R>(
+        &self,
+        element: &BaseTransform,
+        work: impl FnOnce(&mut Stream, &Context<'_>) -> R,
+    ) -> R {
         let mut stream = lock(&self.stream).take().unwrap_or_default();
         let result = work(
             &mut stream,
@@ -90,7 +116,11 @@ impl Transform {
     }
 
     pub fn stop(&self, element: &BaseTransform) {
-        gst::debug!(self.class.category, obj = element, "Stopping, and discarding all audio");
+        gst::debug!(
+            self.class.category,
+            obj = element,
+            "Stopping, and discarding all audio"
+        );
         *lock(&self.stream) = None;
         *lock(&self.latency) = None;
         *lock(&self.position) = None;
@@ -109,7 +139,11 @@ impl Transform {
             Some(filter) => filter.intersect_with_mode(&other, gst::CapsIntersectMode::First),
             None => other,
         };
-        gst::debug!(self.class.category, obj = element, "{caps} on the {direction:?} pad allow {other}");
+        gst::debug!(
+            self.class.category,
+            obj = element,
+            "{caps} on the {direction:?} pad allow {other}"
+        );
         other
     }
 
@@ -125,14 +159,19 @@ impl Transform {
         let agreed = proposed.intersect_with_mode(&possible, gst::CapsIntersectMode::First);
         let mut fixed = if agreed.is_empty() { possible } else { agreed };
         // Downstream may list planes first and take either.
-        let interleaved = fixed.intersect_with_mode(&caps::interleaved(), gst::CapsIntersectMode::First);
+        let interleaved =
+            fixed.intersect_with_mode(&caps::interleaved(), gst::CapsIntersectMode::First);
         if !interleaved.is_empty() {
             fixed = interleaved;
         }
         if !fixed.is_empty() {
             fixed.fixate();
         }
-        gst::debug!(self.class.category, obj = element, "Chose {fixed} from {proposed}");
+        gst::debug!(
+            self.class.category,
+            obj = element,
+            "Chose {fixed} from {proposed}"
+        );
         fixed
     }
 
@@ -143,17 +182,24 @@ impl Transform {
         output_caps: &gst::Caps,
     ) -> Result<(), gst::LoggableError> {
         let category = self.class.category;
-        let refusal = || gst::loggable_error!(category, "Cannot make {output_caps} from {input_caps}");
+        let refusal =
+            || gst::loggable_error!(category, "Cannot make {output_caps} from {input_caps}");
         let input_info = AudioInfo::from_caps(input_caps).map_err(|_| refusal())?;
         let output_info = AudioInfo::from_caps(output_caps).map_err(|_| refusal())?;
-        let (format, output_layout) = (caps::format_of(&input_info), caps::format_of(&output_info).layout);
+        let (format, output_layout) = (
+            caps::format_of(&input_info),
+            caps::format_of(&output_info).layout,
+        );
         let sample_format = caps::sample_format_of(&input_info).ok_or_else(refusal)?;
         let settings = self.settings.freeze();
 
         let held_frames = self.with_stream(element, |stream, context| {
             let is_same = |engine: &Engine| {
-                (engine.format(), engine.sample_format(), engine.output_layout())
-                    == (format, sample_format, output_layout)
+                (
+                    engine.format(),
+                    engine.sample_format(),
+                    engine.output_layout(),
+                ) == (format, sample_format, output_layout)
             };
             if !stream.engine.as_ref().is_some_and(is_same) {
                 stream.drain(context, Ending::NewFormat);
@@ -164,7 +210,11 @@ impl Transform {
             stream.engine.as_ref().map(Engine::latency)
         });
         let latency = latency_of(held_frames.ok_or_else(refusal)?, format.rate);
-        gst::debug!(category, obj = element, "Turning {input_caps} into {output_caps}, holding {latency}");
+        gst::debug!(
+            category,
+            obj = element,
+            "Turning {input_caps} into {output_caps}, holding {latency}"
+        );
 
         let previous = lock(&self.latency).replace(latency);
         if previous.unwrap_or_default() != latency {
@@ -179,41 +229,66 @@ impl Transform {
         Ok(())
     }
 
-    pub fn process(&self, element: &BaseTransform, buffer: gst::Buffer) -> Result<(), gst::FlowError> {
+    pub fn process(
+        &self,
+        element: &BaseTransform,
+        buffer: gst::Buffer,
+    ) -> Result<(), gst::FlowError> {
         self.with_stream(element, |stream, context| stream.process(context, buffer))
     }
 
     /// `forward` hands an event to the base class, which sends it on at once.
-    pub fn sink_event(&self, element: &BaseTransform, event: gst::Event, forward: impl Fn(gst::Event) -> bool) -> bool {
+    pub fn sink_event(
+        &self,
+        element: &BaseTransform,
+        event: gst::Event,
+        forward: impl Fn(gst::Event) -> bool,
+    ) -> bool {
         match event.view() {
             _ if !event.is_serialized() => {}
             // `set_caps` drains if they have changed.
             EventView::Caps(_) => {}
-            EventView::Eos(_) | EventView::SegmentDone(_) => self.with_stream(element, Stream::finish),
+            EventView::Eos(_) | EventView::SegmentDone(_) => {
+                self.with_stream(element, Stream::finish)
+            }
             EventView::StreamStart(_) | EventView::StreamGroupDone(_) => {
-                self.with_stream(element, |stream, context| stream.drain(context, Ending::NextTrack));
+                self.with_stream(element, |stream, context| {
+                    stream.drain(context, Ending::NextTrack)
+                });
             }
             EventView::Segment(new) => {
-                let segment = self.with_stream(element, |stream, context| stream.begin_segment(context, new.segment()));
+                let segment = self.with_stream(element, |stream, context| {
+                    stream.begin_segment(context, new.segment())
+                });
                 if new.segment().format() != gst::Format::Time {
-                    return forward(gst::event::Segment::builder(&segment).seqnum(event.seqnum()).build());
+                    return forward(
+                        gst::event::Segment::builder(&segment)
+                            .seqnum(event.seqnum())
+                            .build(),
+                    );
                 }
             }
             EventView::Gap(gap) => {
                 let (time, duration) = gap.get();
-                if self.with_stream(element, |stream, context| stream.fill_gap(context, time, duration)) {
+                if self.with_stream(element, |stream, context| {
+                    stream.fill_gap(context, time, duration)
+                }) {
                     return true;
                 }
             }
             EventView::FlushStop(_) => {
                 let sticky_events = self.with_stream(element, Stream::flush);
                 let forwarded = forward(event);
-                sticky_events.into_iter().for_each(|event| _ = element.src_pad().push_event(event));
+                sticky_events
+                    .into_iter()
+                    .for_each(|event| _ = element.src_pad().push_event(event));
                 return forwarded;
             }
             _ => {
                 return self
-                    .with_stream(element, |stream, context| stream.queue_event(context, event))
+                    .with_stream(element, |stream, context| {
+                        stream.queue_event(context, event)
+                    })
                     .is_none_or(forward);
             }
         }
@@ -229,7 +304,9 @@ impl Transform {
     ) -> bool {
         match query.view_mut() {
             gst::QueryViewMut::Drain(_) if direction == gst::PadDirection::Sink => {
-                self.with_stream(element, |stream, context| stream.drain(context, Ending::DrainQuery));
+                self.with_stream(element, |stream, context| {
+                    stream.drain(context, Ending::DrainQuery)
+                });
             }
             gst::QueryViewMut::Position(query) if query.format() == gst::Format::Time => {
                 if let Some(position) = *lock(&self.position) {
@@ -242,7 +319,11 @@ impl Transform {
         let answered = forward(query);
         if answered && let gst::QueryViewMut::Latency(query) = query.view_mut() {
             let ((live, min, max), own) = (query.result(), self.latency());
-            query.set(live, min.saturating_add(own), max.map(|max| max.saturating_add(own)));
+            query.set(
+                live,
+                min.saturating_add(own),
+                max.map(|max| max.saturating_add(own)),
+            );
         }
         answered
     }
@@ -251,13 +332,25 @@ impl Transform {
     fn latency(&self) -> ClockTime {
         *lock(&self.latency).get_or_insert_with(|| {
             let settings = self.settings.active();
-            let output = settings.output_layouts(USUAL_FORMAT.layout).and_then(|layouts| layouts.first().copied());
-            let engine = Engine::new(settings, USUAL_FORMAT, SampleFormat::F32, output.unwrap_or(USUAL_FORMAT.layout));
-            latency_of(engine.map_or(0, |engine| engine.latency()), USUAL_FORMAT.rate)
+            let output = settings
+                .output_layouts(USUAL_FORMAT.layout)
+                .and_then(|layouts| layouts.first().copied());
+            let engine = Engine::new(
+                settings,
+                USUAL_FORMAT,
+                SampleFormat::F32,
+                output.unwrap_or(USUAL_FORMAT.layout),
+            );
+            latency_of(
+                engine.map_or(0, |engine| engine.latency()),
+                USUAL_FORMAT.rate,
+            )
         })
     }
 }
 
 fn latency_of(frames: usize, rate: u32) -> ClockTime {
-    ClockTime::SECOND.mul_div_ceil(frames as u64, rate.into()).unwrap_or(ClockTime::MAX)
+    ClockTime::SECOND
+        .mul_div_ceil(frames as u64, rate.into())
+        .unwrap_or(ClockTime::MAX)
 }

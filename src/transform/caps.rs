@@ -9,7 +9,9 @@ use std::ops::RangeInclusive;
 use gst_audio::{AUDIO_FORMAT_F32, AUDIO_FORMAT_F64, AUDIO_FORMAT_S16, AUDIO_FORMAT_S32};
 use gst_audio::{AUDIO_FORMAT_S24, AUDIO_FORMAT_S2432};
 use gst_audio::{AudioCapsBuilder, AudioChannelPosition, AudioFormat, AudioInfo};
-use stagehand_core::{ChannelLayout, Format, MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, SampleFormat, Settings};
+use stagehand_core::{
+    ChannelLayout, Format, MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, SampleFormat, Settings,
+};
 
 const FORMATS: [(AudioFormat, SampleFormat); 6] = [
     (AUDIO_FORMAT_F32, SampleFormat::F32),
@@ -24,17 +26,25 @@ const FORMATS: [(AudioFormat, SampleFormat); 6] = [
 const LAYOUTS: [&str; 2] = ["interleaved", "non-interleaved"];
 
 /// What is offered when downstream limits the channels, but names no positions. Caps cannot say "with a centre".
-const MASKS_WITH_CENTER: [u64; 16] =
-    [0x7, 0x107, 0xf, 0x37, 0xc07, 0x10f, 0x3f, 0xc0f, 0x137, 0xd07, 0x13f, 0xd0f, 0xc37, 0xc3f, 0xff, 0xccf];
+const MASKS_WITH_CENTER: [u64; 16] = [
+    0x7, 0x107, 0xf, 0x37, 0xc07, 0x10f, 0x3f, 0xc0f, 0x137, 0xd07, 0x13f, 0xd0f, 0xc37, 0xc3f,
+    0xff, 0xccf,
+];
 
 /// Audio in every format that the elements take. playbin stops at a refused rate, so none is refused.
 pub fn with_channels(channels: RangeInclusive<usize>) -> gst::Caps {
-    let caps = AudioCapsBuilder::new().format_list(FORMATS.map(|(format, _)| format)).build();
-    caps.iter().map(|structure| with_counts(structure, channels.clone())).collect()
+    let caps = AudioCapsBuilder::new()
+        .format_list(FORMATS.map(|(format, _)| format))
+        .build();
+    caps.iter()
+        .map(|structure| with_counts(structure, channels.clone()))
+        .collect()
 }
 
 pub fn interleaved() -> gst::Caps {
-    gst::Caps::builder("audio/x-raw").field("layout", LAYOUTS[0]).build()
+    gst::Caps::builder("audio/x-raw")
+        .field("layout", LAYOUTS[0])
+        .build()
 }
 
 pub fn up_to_7_1() -> gst::Caps {
@@ -43,16 +53,27 @@ pub fn up_to_7_1() -> gst::Caps {
 
 pub fn with_layouts(layouts: &[ChannelLayout]) -> gst::Caps {
     let any = up_to_7_1();
-    layouts.iter().flat_map(|layout| any.iter().map(|structure| with_layout(structure, *layout))).collect()
+    layouts
+        .iter()
+        .flat_map(|layout| any.iter().map(|structure| with_layout(structure, *layout)))
+        .collect()
 }
 
 pub fn sample_format_of(info: &AudioInfo) -> Option<SampleFormat> {
-    FORMATS.into_iter().find(|(format, _)| *format == info.format()).map(|(_, sample_format)| sample_format)
+    FORMATS
+        .into_iter()
+        .find(|(format, _)| *format == info.format())
+        .map(|(_, sample_format)| sample_format)
 }
 
 pub fn format_of(info: &AudioInfo) -> Format {
-    let mask = info.positions().and_then(|positions| AudioChannelPosition::positions_to_mask(positions, false).ok());
-    Format { rate: info.rate(), layout: ChannelLayout::new(info.channels() as usize, mask.unwrap_or(0)) }
+    let mask = info
+        .positions()
+        .and_then(|positions| AudioChannelPosition::positions_to_mask(positions, false).ok());
+    Format {
+        rate: info.rate(),
+        layout: ChannelLayout::new(info.channels() as usize, mask.unwrap_or(0)),
+    }
 }
 
 /// What the other pad can carry when the pad facing `direction` carries `caps`.
@@ -66,29 +87,52 @@ pub fn transform(settings: &Settings, direction: gst::PadDirection, caps: &gst::
         return caps;
     }
     let mut structures: Vec<_> = match direction {
-        gst::PadDirection::Sink => caps.iter().flat_map(|input| outputs_for(settings, input)).collect(),
-        _ => caps.iter().flat_map(|output| inputs_for(settings, output)).collect(),
+        gst::PadDirection::Sink => caps
+            .iter()
+            .flat_map(|input| outputs_for(settings, input))
+            .collect(),
+        _ => caps
+            .iter()
+            .flat_map(|output| inputs_for(settings, output))
+            .collect(),
     };
     if direction == gst::PadDirection::Src {
         structures.sort_by_cached_key(|structure| Reverse(counts_in(structure).last()));
     }
     let mut result = gst::Caps::new_empty();
-    structures.into_iter().for_each(|structure| result.merge_structure(structure));
+    structures
+        .into_iter()
+        .for_each(|structure| result.merge_structure(structure));
     result
 }
 
 fn outputs_for(settings: &Settings, input: &gst::StructureRef) -> Vec<gst::Structure> {
     let mut structures = Vec::new();
     for count in counts_in(input).filter(|&count| count <= MAX_INPUT_CHANNELS) {
-        let outputs_of = |mask| settings.output_layouts(ChannelLayout::new(count, mask)).unwrap_or_default();
+        let outputs_of = |mask| {
+            settings
+                .output_layouts(ChannelLayout::new(count, mask))
+                .unwrap_or_default()
+        };
         let (unpositioned, centered) = (outputs_of(0), outputs_of((1 << count) - 1));
         match mask_in(input) {
-            Some(mask) => structures.extend(outputs_of(mask).into_iter().map(|output| with_layout(input, output))),
+            Some(mask) => structures.extend(
+                outputs_of(mask)
+                    .into_iter()
+                    .map(|output| with_layout(input, output)),
+            ),
             None if unpositioned == centered => {
-                structures.extend(unpositioned.into_iter().map(|output| with_layout(input, output)));
+                structures.extend(
+                    unpositioned
+                        .into_iter()
+                        .map(|output| with_layout(input, output)),
+                );
             }
             // The output follows positions that are not known yet, and may add all three fronts.
-            None => structures.push(with_counts(input, count..=MAX_OUTPUT_CHANNELS.min(count + 3))),
+            None => structures.push(with_counts(
+                input,
+                count..=MAX_OUTPUT_CHANNELS.min(count + 3),
+            )),
         }
     }
     structures
@@ -96,40 +140,65 @@ fn outputs_for(settings: &Settings, input: &gst::StructureRef) -> Vec<gst::Struc
 
 fn inputs_for(settings: &Settings, output: &gst::StructureRef) -> Vec<gst::Structure> {
     let is_taken = |layout: &ChannelLayout| {
-        let has_positions = layout.count() == 1 || mask_in(output).is_none_or(|mask| mask == layout.mask());
+        let has_positions =
+            layout.count() == 1 || mask_in(output).is_none_or(|mask| mask == layout.mask());
         has_positions && counts_in(output).any(|count| count == layout.count())
     };
-    let fits = |input: &ChannelLayout| settings.output_layouts(*input).unwrap_or_default().iter().any(is_taken);
+    let fits = |input: &ChannelLayout| {
+        settings
+            .output_layouts(*input)
+            .unwrap_or_default()
+            .iter()
+            .any(is_taken)
+    };
 
     // Where even channels without positions fit, any do, and a range lets a decoder keep the channels that it has.
-    let unpositioned: Vec<_> =
-        (1..=MAX_INPUT_CHANNELS).map(|count| ChannelLayout::new(count, 0)).filter(fits).collect();
+    let unpositioned: Vec<_> = (1..=MAX_INPUT_CHANNELS)
+        .map(|count| ChannelLayout::new(count, 0))
+        .filter(fits)
+        .collect();
     let is_free = |count: &usize| {
         let centered = ChannelLayout::positioned((1 << count) - 1);
-        fits(&centered) && (*count == MAX_INPUT_CHANNELS || unpositioned.iter().any(|layout| layout.count() == *count))
+        fits(&centered)
+            && (*count == MAX_INPUT_CHANNELS
+                || unpositioned.iter().any(|layout| layout.count() == *count))
     };
     let free = (1..=MAX_INPUT_CHANNELS).take_while(is_free).last();
 
     // The others are the output itself, or the output less some of the three fronts.
     let outputs = mask_in(output).map_or(MASKS_WITH_CENTER.to_vec(), |mask| vec![mask]);
-    let positioned = outputs.into_iter().flat_map(|mask| [0, 4, 3, 7, 1, 2, 5, 6].map(|fronts| mask & !fronts));
-    let positioned =
-        positioned.map(ChannelLayout::positioned).filter(|layout| (2..=MAX_INPUT_CHANNELS).contains(&layout.count()));
-    let others =
-        positioned.filter(fits).chain(unpositioned.iter().copied()).filter(|layout| Some(layout.count()) > free);
+    let positioned = outputs
+        .into_iter()
+        .flat_map(|mask| [0, 4, 3, 7, 1, 2, 5, 6].map(|fronts| mask & !fronts));
+    let positioned = positioned
+        .map(ChannelLayout::positioned)
+        .filter(|layout| (2..=MAX_INPUT_CHANNELS).contains(&layout.count()));
+    let others = positioned
+        .filter(fits)
+        .chain(unpositioned.iter().copied())
+        .filter(|layout| Some(layout.count()) > free);
 
     let free = free.map(|most| with_counts(output, 1..=most));
-    free.into_iter().chain(others.map(|layout| with_layout(output, layout))).collect()
+    free.into_iter()
+        .chain(others.map(|layout| with_layout(output, layout)))
+        .collect()
 }
 
 fn mask_in(structure: &gst::StructureRef) -> Option<u64> {
-    structure.get::<gst::Bitmask>("channel-mask").ok().map(|mask| mask.0)
+    structure
+        .get::<gst::Bitmask>("channel-mask")
+        .ok()
+        .map(|mask| mask.0)
 }
 
 /// The numbers of channels that the structure allows, in rising order.
 fn counts_in(structure: &gst::StructureRef) -> impl Iterator<Item = usize> {
     (1..=MAX_OUTPUT_CHANNELS).filter(|&count| {
-        structure.can_intersect(&gst::Structure::builder(structure.name()).field("channels", count as i32).build())
+        structure.can_intersect(
+            &gst::Structure::builder(structure.name())
+                .field("channels", count as i32)
+                .build(),
+        )
     })
 }
 

@@ -26,7 +26,11 @@ struct Stats {
 
 impl Reporter {
     pub fn new(filter: &'static FilterType) -> Self {
-        Self { filter, post_messages: AtomicBool::new(false), stats: Mutex::default() }
+        Self {
+            filter,
+            post_messages: AtomicBool::new(false),
+            stats: Mutex::default(),
+        }
     }
 
     pub fn reset_stats(&self) {
@@ -94,7 +98,11 @@ impl Reporter {
                 .field_if("duration", duration, kind != EventKind::Start)
                 .build();
             // Without a bus there is nobody to tell.
-            let _ = element.post_message(gst::message::Element::builder(structure).src(element).build());
+            let _ = element.post_message(
+                gst::message::Element::builder(structure)
+                    .src(element)
+                    .build(),
+            );
         }
     }
 }

@@ -24,8 +24,12 @@ impl Planar {
     /// Fails if the planes are not all in the buffer. Without a meta, they follow each other.
     pub fn interleave(&self, buffer: &gst::BufferRef) -> Option<gst::Buffer> {
         let frame_bytes = self.channels() * self.sample_bytes();
-        let meta = buffer.meta::<AudioMeta>().filter(|meta| !meta.offsets().is_empty());
-        let frames = meta.as_ref().map_or(buffer.size() / frame_bytes, |meta| meta.samples());
+        let meta = buffer
+            .meta::<AudioMeta>()
+            .filter(|meta| !meta.offsets().is_empty());
+        let frames = meta
+            .as_ref()
+            .map_or(buffer.size() / frame_bytes, |meta| meta.samples());
         let plane_bytes = frames * self.sample_bytes();
 
         let mut result = gst::Buffer::new();
@@ -34,14 +38,22 @@ impl Planar {
             let planes = buffer.map_readable().ok()?;
             let mut interleaved = result.make_mut().map_writable().ok()?;
             for channel in 0..self.channels() {
-                let start = meta.as_ref().map_or(Some(channel * plane_bytes), |meta| meta.offsets().get(channel).copied())?;
+                let start = meta.as_ref().map_or(Some(channel * plane_bytes), |meta| {
+                    meta.offsets().get(channel).copied()
+                })?;
                 let plane = planes.get(start..)?.get(..plane_bytes)?;
                 let places = &mut interleaved[channel * self.sample_bytes()..];
                 self.copy_samples(plane, 1, places, self.channels());
             }
         }
         let described = result.make_mut();
-        buffer.copy_into(described, gst::BufferCopyFlags::FLAGS | gst::BufferCopyFlags::TIMESTAMPS, ..).ok()?;
+        buffer
+            .copy_into(
+                described,
+                gst::BufferCopyFlags::FLAGS | gst::BufferCopyFlags::TIMESTAMPS,
+                ..,
+            )
+            .ok()?;
         metas::copy(buffer, described);
         Some(result)
     }
@@ -52,10 +64,21 @@ impl Planar {
         let mut result = gst::Buffer::with_size(buffer.size()).ok()?;
         let mut planes = result.make_mut().map_writable().ok()?;
         for (channel, plane) in planes.chunks_exact_mut(plane_bytes).enumerate() {
-            self.copy_samples(&interleaved[channel * self.sample_bytes()..], self.channels(), plane, 1);
+            self.copy_samples(
+                &interleaved[channel * self.sample_bytes()..],
+                self.channels(),
+                plane,
+                1,
+            );
         }
         drop(planes);
-        AudioMeta::add(result.make_mut(), &self.0, plane_bytes / self.sample_bytes(), &[]).ok()?;
+        AudioMeta::add(
+            result.make_mut(),
+            &self.0,
+            plane_bytes / self.sample_bytes(),
+            &[],
+        )
+        .ok()?;
         Some(result)
     }
 
@@ -63,7 +86,13 @@ impl Planar {
     fn copy_samples(&self, from: &[u8], from_step: usize, to: &mut [u8], to_step: usize) {
         fn copy<const BYTES: usize>(from: &[u8], from_step: usize, to: &mut [u8], to_step: usize) {
             let samples = from.as_chunks::<BYTES>().0.iter().step_by(from_step);
-            for (place, sample) in to.as_chunks_mut().0.iter_mut().step_by(to_step).zip(samples) {
+            for (place, sample) in to
+                .as_chunks_mut()
+                .0
+                .iter_mut()
+                .step_by(to_step)
+                .zip(samples)
+            {
                 *place = *sample;
             }
         }

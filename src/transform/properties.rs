@@ -10,49 +10,78 @@ pub const POST_MESSAGES: &str = "post-messages";
 
 /// One for each setting, in their order. Then `post-messages` for a filter with events, and `stats`.
 pub fn param_specs(type_name: &str, filter: &FilterType) -> Vec<ParamSpec> {
-    let mut specs: Vec<_> = filter.settings.iter().map(|setting| param_spec(type_name, setting)).collect();
+    let mut specs: Vec<_> = filter
+        .settings
+        .iter()
+        .map(|setting| param_spec(type_name, setting))
+        .collect();
     let mut counts = String::new();
     if let Some(event) = filter.event_name {
-        let blurb = format!("Post messages about each {event}, with timestamp, stream-time, running-time and duration");
-        let post_messages = glib::ParamSpecBoolean::builder(POST_MESSAGES).nick("Post messages").blurb(&blurb);
+        let blurb = format!(
+            "Post messages about each {event}, with timestamp, stream-time, running-time and duration"
+        );
+        let post_messages = glib::ParamSpecBoolean::builder(POST_MESSAGES)
+            .nick("Post messages")
+            .blurb(&blurb);
         specs.push(post_messages.mutable_playing().build());
         counts = format!("count (of {event}s), total-duration (theirs, in ns), ");
     }
-    let blurb = format!("Since the element started: {counts}processed-duration (in ns) and saturated-samples");
-    let stats = glib::ParamSpecBoxed::builder::<gst::Structure>("stats").nick("Statistics").blurb(&blurb);
+    let blurb = format!(
+        "Since the element started: {counts}processed-duration (in ns) and saturated-samples"
+    );
+    let stats = glib::ParamSpecBoxed::builder::<gst::Structure>("stats")
+        .nick("Statistics")
+        .blurb(&blurb);
     specs.push(stats.read_only().build());
     specs
 }
 
 fn param_spec(type_name: &str, setting: &Setting) -> ParamSpec {
     fn described<'a, B: ParamSpecBuilderExt<'a>>(builder: B, setting: &Setting) -> B {
-        builder.nick(setting.label).blurb(setting.description).flags(flags(setting))
+        builder
+            .nick(setting.label)
+            .blurb(setting.description)
+            .flags(flags(setting))
     }
 
     let name = setting.name;
     match setting.values {
-        Values::Switch { default } => {
-            described(glib::ParamSpecBoolean::builder(name), setting).default_value(default).build()
-        }
-        Values::Number { min, max, default } => described(glib::ParamSpecDouble::builder(name), setting)
-            .minimum(min)
-            .maximum(max)
+        Values::Switch { default } => described(glib::ParamSpecBoolean::builder(name), setting)
             .default_value(default)
             .build(),
+        Values::Number { min, max, default } => {
+            described(glib::ParamSpecDouble::builder(name), setting)
+                .minimum(min)
+                .maximum(max)
+                .default_value(default)
+                .build()
+        }
         // GObject refuses what lies outside the range, so only an endless one lets an angle wrap.
         Values::Angle => described(glib::ParamSpecDouble::builder(name), setting).build(),
-        Values::Count { max, default } => {
-            described(glib::ParamSpecUInt::builder(name), setting).maximum(max).default_value(default).build()
-        }
-        Values::Nanoseconds { min, max, default } => described(glib::ParamSpecUInt64::builder(name), setting)
-            .minimum(min)
+        Values::Count { max, default } => described(glib::ParamSpecUInt::builder(name), setting)
             .maximum(max)
             .default_value(default)
             .build(),
+        Values::Nanoseconds { min, max, default } => {
+            described(glib::ParamSpecUInt64::builder(name), setting)
+                .minimum(min)
+                .maximum(max)
+                .default_value(default)
+                .build()
+        }
         Values::Choice(choices) => {
             // Three elements share `output`, and so its type.
-            let owner = if name == "output" { "GstStagehand" } else { type_name };
-            enum_type::param_spec(&format!("{owner}{}", setting.label), setting, choices, flags(setting))
+            let owner = if name == "output" {
+                "GstStagehand"
+            } else {
+                type_name
+            };
+            enum_type::param_spec(
+                &format!("{owner}{}", setting.label),
+                setting,
+                choices,
+                flags(setting),
+            )
         }
     }
 }
@@ -73,15 +102,24 @@ pub fn to_number(setting: &Setting, value: &glib::Value) -> Option<f64> {
         Values::Number { .. } => value.get().ok(),
         Values::Angle => value.get().ok().map(|value| angle_of(value, setting)),
         Values::Count { .. } => value.get::<u32>().ok().map(f64::from),
-        Values::Nanoseconds { .. } => value.get::<u64>().ok().map(|nanoseconds| nanoseconds as f64),
-        Values::Choice(_) => glib::EnumValue::from_value(value).map(|(_, choice)| choice.value().into()),
+        Values::Nanoseconds { .. } => value
+            .get::<u64>()
+            .ok()
+            .map(|nanoseconds| nanoseconds as f64),
+        Values::Choice(_) => {
+            glib::EnumValue::from_value(value).map(|(_, choice)| choice.value().into())
+        }
     }
 }
 
 /// A control binding that is not absolute spreads 0 to 1 over the property's endless range, and means the setting's own.
 fn angle_of(value: f64, setting: &Setting) -> f64 {
     const BEYOND_ANY_FLIGHT: f64 = 1e100;
-    if value.abs() > BEYOND_ANY_FLIGHT { value / f64::MAX * setting.values.range().end() } else { value }
+    if value.abs() > BEYOND_ANY_FLIGHT {
+        value / f64::MAX * setting.values.range().end()
+    } else {
+        value
+    }
 }
 
 pub fn to_value(setting: &Setting, spec: &ParamSpec, number: f64) -> glib::Value {

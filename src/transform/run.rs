@@ -98,26 +98,60 @@ impl Run {
         result
     }
 
-    fn process_chunk(&mut self, context: &Context<'_>, engine: &mut Engine, chunk: &Chunk<gst::Buffer>) -> FlowResult {
-        let (rate, start, end) = (engine.format().rate, engine.frames_in(), engine.frames_in() + chunk.frames);
-        context.reporter.add_processed(ClockTime::from_nseconds(duration_of(end, rate) - duration_of(start, rate)));
-        if let Some(metas) = chunk.audio.as_ref().filter(|_| chunk.frames > 0).and_then(|buffer| metas::of(buffer)) {
-            self.marks.push_back(Mark { frame: start, reason: Reason::Metas(metas) });
+    fn process_chunk(
+        &mut self,
+        context: &Context<'_>,
+        engine: &mut Engine,
+        chunk: &Chunk<gst::Buffer>,
+    ) -> FlowResult {
+        let (rate, start, end) = (
+            engine.format().rate,
+            engine.frames_in(),
+            engine.frames_in() + chunk.frames,
+        );
+        context.reporter.add_processed(ClockTime::from_nseconds(
+            duration_of(end, rate) - duration_of(start, rate),
+        ));
+        if let Some(metas) = chunk
+            .audio
+            .as_ref()
+            .filter(|_| chunk.frames > 0)
+            .and_then(|buffer| metas::of(buffer))
+        {
+            self.marks.push_back(Mark {
+                frame: start,
+                reason: Reason::Metas(metas),
+            });
         }
         if self.is_reverse() {
-            self.marks.push_back(Mark { frame: end, reason: Reason::BufferEnd });
+            self.marks.push_back(Mark {
+                frame: end,
+                reason: Reason::BufferEnd,
+            });
         }
 
         let Some(buffer) = &chunk.audio else {
-            return self.render(context, engine, Input::Silence(chunk.frames as usize), self.usual_frames());
+            return self.render(
+                context,
+                engine,
+                Input::Silence(chunk.frames as usize),
+                self.usual_frames(),
+            );
         };
         if chunk.frames > 0 {
             self.recent_frames = [self.recent_frames[1], chunk.frames];
         }
         if buffer.flags().contains(gst::BufferFlags::GAP) {
-            return self.render(context, engine, Input::Silence(chunk.frames as usize), usize::MAX);
+            return self.render(
+                context,
+                engine,
+                Input::Silence(chunk.frames as usize),
+                usize::MAX,
+            );
         }
-        let map = buffer.map_readable().map_err(|_| context.unreadable_buffer())?;
+        let map = buffer
+            .map_readable()
+            .map_err(|_| context.unreadable_buffer())?;
         self.render(context, engine, Input::Audio(&map), usize::MAX)
     }
 
@@ -127,12 +161,26 @@ impl Run {
     }
 
     /// Pushes all held audio. Returns where it ends.
-    pub fn drain(mut self, context: &Context<'_>, engine: &mut Engine, ending: Ending) -> (ClockTime, FlowResult) {
+    pub fn drain(
+        mut self,
+        context: &Context<'_>,
+        engine: &mut Engine,
+        ending: Ending,
+    ) -> (ClockTime, FlowResult) {
         self.timeline.settle();
         let processed = self.process(context, engine);
         let held = engine.frames_in() - engine.frames_out();
-        gst::debug!(context.category, obj = context.element, "Draining {held} frames and resetting: {ending:?}");
-        let drained = self.render(context, engine, Input::Drain(engine.latency()), self.usual_frames());
+        gst::debug!(
+            context.category,
+            obj = context.element,
+            "Draining {held} frames and resetting: {ending:?}"
+        );
+        let drained = self.render(
+            context,
+            engine,
+            Input::Drain(engine.latency()),
+            self.usual_frames(),
+        );
         match ending {
             Ending::NextTrack => engine.next_track(),
             _ => engine.reset(),
@@ -141,16 +189,27 @@ impl Run {
     }
 
     /// Sends the event on once the audio that came before it has left.
-    pub fn queue_event(&mut self, context: &Context<'_>, engine: &mut Engine, event: gst::Event) -> FlowResult {
+    pub fn queue_event(
+        &mut self,
+        context: &Context<'_>,
+        engine: &mut Engine,
+        event: gst::Event,
+    ) -> FlowResult {
         self.timeline.settle();
         let processed = self.process(context, engine);
         if self.waiting_events == MAX_WAITING_EVENTS
-            && let Some(oldest) = self.marks.iter().position(|mark| matches!(mark.reason, Reason::Event(_)))
+            && let Some(oldest) = self
+                .marks
+                .iter()
+                .position(|mark| matches!(mark.reason, Reason::Event(_)))
             && let Some(oldest) = self.marks.remove(oldest)
         {
             self.pass(context, oldest);
         }
-        self.marks.push_back(Mark { frame: engine.frames_in(), reason: Reason::Event(event) });
+        self.marks.push_back(Mark {
+            frame: engine.frames_in(),
+            reason: Reason::Event(event),
+        });
         self.waiting_events += 1;
         processed.and(self.pass_marks(context, engine))
     }
@@ -173,19 +232,35 @@ impl Run {
     ) -> FlowResult {
         let mut result = self.pass_marks(context, engine);
         while engine.input_frames(input) > 0 {
-            let until_mark = self.marks.front().map_or(usize::MAX, |mark| (mark.frame - engine.frames_out()) as usize);
+            let until_mark = self.marks.front().map_or(usize::MAX, |mark| {
+                (mark.frame - engine.frames_out()) as usize
+            });
             let part = engine.split_input(&mut input, until_mark.min(most_frames));
-            result = result.and(self.render_part(context, engine, part)).and(self.pass_marks(context, engine));
+            result = result
+                .and(self.render_part(context, engine, part))
+                .and(self.pass_marks(context, engine));
         }
         result
     }
 
-    fn render_part(&mut self, context: &Context<'_>, engine: &mut Engine, input: Input<'_>) -> FlowResult {
+    fn render_part(
+        &mut self,
+        context: &Context<'_>,
+        engine: &mut Engine,
+        input: Input<'_>,
+    ) -> FlowResult {
         let stream_time = |frame| self.segment.to_stream_time(self.time_of(frame));
         let mut controlled = |frame_in, frame_out| {
-            context.settings.controlled(context.element, stream_time(frame_in), stream_time(frame_out))
+            context.settings.controlled(
+                context.element,
+                stream_time(frame_in),
+                stream_time(frame_out),
+            )
         };
-        let controller = context.element.has_active_control_bindings().then_some(&mut controlled as Controller<'_>);
+        let controller = context
+            .element
+            .has_active_control_bindings()
+            .then_some(&mut controlled as Controller<'_>);
         let settings = context.settings.active();
 
         let bytes = engine.output_frames(input) * engine.output_frame_bytes();
@@ -194,11 +269,16 @@ impl Run {
             return Ok(());
         }
         let mut buffer = gst::Buffer::with_size(bytes).map_err(|_| gst::FlowError::Error)?;
-        let mut map = buffer.make_mut().map_writable().map_err(|_| gst::FlowError::Error)?;
+        let mut map = buffer
+            .make_mut()
+            .map_writable()
+            .map_err(|_| gst::FlowError::Error)?;
         engine.process(input, &mut map, settings, controller);
         drop(map);
         self.report_events(context, engine);
-        context.reporter.add_saturated(context.element, engine.take_saturated_samples());
+        context
+            .reporter
+            .add_saturated(context.element, engine.take_saturated_samples());
 
         if !self.is_reverse() {
             return self.push(context, buffer, engine.frames_out());
@@ -209,7 +289,10 @@ impl Run {
 
     fn pass_marks(&mut self, context: &Context<'_>, engine: &Engine) -> FlowResult {
         let mut result = Ok(());
-        while let Some(mark) = self.marks.pop_front_if(|mark| mark.frame <= engine.frames_out()) {
+        while let Some(mark) = self
+            .marks
+            .pop_front_if(|mark| mark.frame <= engine.frames_out())
+        {
             if let Some(buffer) = self.unfinished.take() {
                 result = result.and(self.push(context, buffer, engine.frames_out()));
             }
@@ -232,16 +315,33 @@ impl Run {
     fn report_events(&self, context: &Context<'_>, engine: &mut Engine) {
         let rate = engine.format().rate;
         for event in engine.events.drain(..) {
-            let (time, duration) =
-                (self.time_of(event.start), ClockTime::from_nseconds(duration_of(event.frames, rate)));
-            gst::log!(context.category, obj = context.element, "{:?}: {duration} at {time}", event.kind);
-            context.reporter.report(context.element, &self.segment, event.kind, time, duration);
+            let (time, duration) = (
+                self.time_of(event.start),
+                ClockTime::from_nseconds(duration_of(event.frames, rate)),
+            );
+            gst::log!(
+                context.category,
+                obj = context.element,
+                "{:?}: {duration} at {time}",
+                event.kind
+            );
+            context
+                .reporter
+                .report(context.element, &self.segment, event.kind, time, duration);
         }
     }
 
     /// The base class would copy an input buffer's DISCONT flag onto older audio, so all output is pushed here.
-    fn push(&mut self, context: &Context<'_>, mut buffer: gst::Buffer, end_frame: u64) -> FlowResult {
-        let (start, end) = (self.pushed_until, self.time_of(end_frame).max(self.pushed_until));
+    fn push(
+        &mut self,
+        context: &Context<'_>,
+        mut buffer: gst::Buffer,
+        end_frame: u64,
+    ) -> FlowResult {
+        let (start, end) = (
+            self.pushed_until,
+            self.time_of(end_frame).max(self.pushed_until),
+        );
         if let Some(planar) = &self.planar_output {
             buffer = planar.separate(&buffer).ok_or(gst::FlowError::Error)?;
         }

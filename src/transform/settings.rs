@@ -26,14 +26,19 @@ struct State {
 impl SharedSettings {
     pub fn new(filter: &'static FilterType) -> Self {
         let defaults = Settings::defaults(filter);
-        Self(Mutex::new(State { requested: defaults, active: defaults, frozen: false }))
+        Self(Mutex::new(State {
+            requested: defaults,
+            active: defaults,
+            frozen: false,
+        }))
     }
 
     /// Returns whether the change takes effect now.
     pub fn set(&self, index: usize, value: f64) -> bool {
         let mut state = lock(&self.0);
         state.requested.set(index, value);
-        let must_wait = state.frozen && state.active.filter().settings[index].mutability == Mutability::Stopped;
+        let must_wait =
+            state.frozen && state.active.filter().settings[index].mutability == Mutability::Stopped;
         if !must_wait {
             state.active.set(index, value);
         }
@@ -78,9 +83,12 @@ impl SharedSettings {
         let mut incoming = outgoing;
         if let Some(time) = incoming_time.filter(|_| incoming_time != outgoing_time) {
             for (index, setting) in outgoing.filter().settings.iter().enumerate() {
-                let binding = element.control_binding(setting.name).filter(|binding| !binding.is_disabled());
+                let binding = element
+                    .control_binding(setting.name)
+                    .filter(|binding| !binding.is_disabled());
                 let value = binding.and_then(|binding| ControlBindingExt::value(&binding, time));
-                if let Some(number) = value.and_then(|value| properties::to_number(setting, &value)) {
+                if let Some(number) = value.and_then(|value| properties::to_number(setting, &value))
+                {
                     incoming.set(index, number);
                 }
             }

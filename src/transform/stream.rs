@@ -24,7 +24,11 @@ pub struct Context<'a> {
 
 impl Context<'_> {
     pub fn unreadable_buffer(&self) -> FlowError {
-        gst::element_error!(self.element, gst::ResourceError::Read, ["Cannot read an input buffer"]);
+        gst::element_error!(
+            self.element,
+            gst::ResourceError::Read,
+            ["Cannot read an input buffer"]
+        );
         FlowError::Error
     }
 }
@@ -57,9 +61,14 @@ impl Stream {
     }
 
     pub fn process(&mut self, context: &Context<'_>, buffer: gst::Buffer) -> Result<(), FlowError> {
-        let earlier_failure = self.unreported_failure.take().filter(|&failure| is_fatal(failure));
+        let earlier_failure = self
+            .unreported_failure
+            .take()
+            .filter(|&failure| is_fatal(failure));
         let frames_pushed = self.engine.as_ref().map(Engine::frames_out);
-        let result = self.chunk_of(context, buffer).and_then(|chunk| self.push_chunk(context, chunk));
+        let result = self
+            .chunk_of(context, buffer)
+            .and_then(|chunk| self.push_chunk(context, chunk));
         let result = earlier_failure.map_or(result, Err);
         if result.is_err() || frames_pushed != self.engine.as_ref().map(Engine::frames_out) {
             self.last_failure = result.err();
@@ -68,12 +77,25 @@ impl Stream {
     }
 
     /// The whole frames that the buffer completes.
-    fn chunk_of(&mut self, context: &Context<'_>, mut buffer: gst::Buffer) -> Result<Chunk<gst::Buffer>, FlowError> {
-        let width = self.engine.as_ref().ok_or(FlowError::NotNegotiated)?.input_frame_bytes();
-        let (time, discontinuous) = (buffer.pts(), buffer.flags().contains(gst::BufferFlags::DISCONT));
+    fn chunk_of(
+        &mut self,
+        context: &Context<'_>,
+        mut buffer: gst::Buffer,
+    ) -> Result<Chunk<gst::Buffer>, FlowError> {
+        let width = self
+            .engine
+            .as_ref()
+            .ok_or(FlowError::NotNegotiated)?
+            .input_frame_bytes();
+        let (time, discontinuous) = (
+            buffer.pts(),
+            buffer.flags().contains(gst::BufferFlags::DISCONT),
+        );
 
         if let Some(planar) = &self.planar_input {
-            buffer = planar.interleave(&buffer).ok_or_else(|| context.unreadable_buffer())?;
+            buffer = planar
+                .interleave(&buffer)
+                .ok_or_else(|| context.unreadable_buffer())?;
         }
 
         let partial_frame = self.partial_frame.take().filter(|_| !discontinuous);
@@ -85,20 +107,37 @@ impl Stream {
             let mut joined = partial_frame.unwrap_or_default();
             joined.append(buffer);
             let part = |bytes| {
-                joined.copy_region(gst::BufferCopyFlags::MEMORY, bytes).map_err(|_| context.unreadable_buffer())
+                joined
+                    .copy_region(gst::BufferCopyFlags::MEMORY, bytes)
+                    .map_err(|_| context.unreadable_buffer())
             };
             let whole = joined.size() - joined.size() % width;
-            self.partial_frame = (whole < joined.size()).then(|| part(whole..joined.size())).transpose()?;
-            buffer = if whole == 0 { gst::Buffer::new() } else { part(0..whole)? };
+            self.partial_frame = (whole < joined.size())
+                .then(|| part(whole..joined.size()))
+                .transpose()?;
+            buffer = if whole == 0 {
+                gst::Buffer::new()
+            } else {
+                part(0..whole)?
+            };
             if let Some(metas) = metas {
                 metas::copy(&metas, buffer.make_mut());
             }
         }
         let frames = (buffer.size() / width) as u64;
-        Ok(Chunk { audio: Some(buffer), frames, time: time.map(ClockTime::nseconds), discontinuous })
+        Ok(Chunk {
+            audio: Some(buffer),
+            frames,
+            time: time.map(ClockTime::nseconds),
+            discontinuous,
+        })
     }
 
-    fn push_chunk(&mut self, context: &Context<'_>, chunk: Chunk<gst::Buffer>) -> Result<(), FlowError> {
+    fn push_chunk(
+        &mut self,
+        context: &Context<'_>,
+        chunk: Chunk<gst::Buffer>,
+    ) -> Result<(), FlowError> {
         let (refused, drained) = match self.run.as_mut() {
             Some(run) => match run.timeline.push(chunk) {
                 Ok(()) => (None, Ok(())),
@@ -109,24 +148,54 @@ impl Stream {
         let engine = self.engine.as_mut().ok_or(FlowError::NotNegotiated)?;
         if let Some(chunk) = refused {
             let time = chunk.time.map(ClockTime::from_nseconds);
-            let start = time.or(self.resume_at).or(self.segment.start()).unwrap_or_default();
-            let offset = chunk.audio.as_ref().filter(|_| time.is_some()).map(|buffer| buffer.offset());
+            let start = time
+                .or(self.resume_at)
+                .or(self.segment.start())
+                .unwrap_or_default();
+            let offset = chunk
+                .audio
+                .as_ref()
+                .filter(|_| time.is_some())
+                .map(|buffer| buffer.offset());
             let offset = offset.filter(|&offset| offset != gst::format::Buffers::OFFSET_NONE);
-            let run = self.run.insert(Run::new(engine.format().rate, &self.segment, start, offset));
+            let run = self
+                .run
+                .insert(Run::new(engine.format().rate, &self.segment, start, offset));
             run.planar_output.clone_from(&self.planar_output);
-            gst::debug!(context.category, obj = context.element, "Starting a run at {start}");
+            gst::debug!(
+                context.category,
+                obj = context.element,
+                "Starting a run at {start}"
+            );
             // A timeline takes any first chunk.
             let _ = run.timeline.push(chunk);
         }
-        drained.and(self.run.as_mut().map_or(Ok(()), |run| run.process(context, engine)))
+        drained.and(
+            self.run
+                .as_mut()
+                .map_or(Ok(()), |run| run.process(context, engine)),
+        )
     }
 
     /// Returns whether the gap was filled with silence, or must go downstream.
-    pub fn fill_gap(&mut self, context: &Context<'_>, time: ClockTime, duration: Option<ClockTime>) -> bool {
-        let short = duration.filter(|duration| duration.nseconds() <= Holes::LIVE.longest && self.segment.rate() > 0.0);
-        if let (Some(duration), Some(run), Some(engine)) = (short, &mut self.run, &mut self.engine) {
+    pub fn fill_gap(
+        &mut self,
+        context: &Context<'_>,
+        time: ClockTime,
+        duration: Option<ClockTime>,
+    ) -> bool {
+        let short = duration.filter(|duration| {
+            duration.nseconds() <= Holes::LIVE.longest && self.segment.rate() > 0.0
+        });
+        if let (Some(duration), Some(run), Some(engine)) = (short, &mut self.run, &mut self.engine)
+        {
             let frames = frames_of(duration.nseconds(), engine.format().rate);
-            let silence = Chunk { audio: None, frames, time: Some(time.nseconds()), discontinuous: true };
+            let silence = Chunk {
+                audio: None,
+                frames,
+                time: Some(time.nseconds()),
+                discontinuous: true,
+            };
             if run.timeline.push(silence).is_ok() {
                 let result = run.process(context, engine);
                 self.remember(result);
@@ -140,7 +209,9 @@ impl Stream {
 
     /// Gives the event back if there is no audio for it to wait for.
     pub fn queue_event(&mut self, context: &Context<'_>, event: gst::Event) -> Option<gst::Event> {
-        let (Some(run), Some(engine)) = (&mut self.run, &mut self.engine) else { return Some(event) };
+        let (Some(run), Some(engine)) = (&mut self.run, &mut self.engine) else {
+            return Some(event);
+        };
         let result = run.queue_event(context, engine, event);
         self.remember(result);
         None
@@ -157,8 +228,13 @@ impl Stream {
     pub fn finish(&mut self, context: &Context<'_>) {
         self.drain(context, Ending::End);
         // Upstream may have its reasons to go on after a failure that it knows of, such as an unlinked track.
-        let failure = self.unreported_failure.take().filter(|&failure| Some(failure) != self.last_failure);
-        if let Some(failure) = failure.filter(|&failure| is_fatal(failure) || failure == FlowError::NotLinked) {
+        let failure = self
+            .unreported_failure
+            .take()
+            .filter(|&failure| Some(failure) != self.last_failure);
+        if let Some(failure) =
+            failure.filter(|&failure| is_fatal(failure) || failure == FlowError::NotLinked)
+        {
             gst::element_error!(
                 context.element,
                 gst::StreamError::Failed,
@@ -169,7 +245,9 @@ impl Stream {
     }
 
     fn end_run(&mut self, context: &Context<'_>, ending: Ending) -> Result<(), FlowError> {
-        let (Some(run), Some(engine)) = (self.run.take(), &mut self.engine) else { return Ok(()) };
+        let (Some(run), Some(engine)) = (self.run.take(), &mut self.engine) else {
+            return Ok(());
+        };
         let (end, result) = run.drain(context, engine, ending);
         self.resume_at = Some(end);
         result
@@ -181,18 +259,39 @@ impl Stream {
 
     /// Drops all held audio. Returns the waiting events that should still go downstream.
     pub fn flush(&mut self, context: &Context<'_>) -> Vec<gst::Event> {
-        gst::debug!(context.category, obj = context.element, "Resetting after a flush");
-        let sticky_events = self.run.take().into_iter().flat_map(Run::into_sticky_events).collect();
+        gst::debug!(
+            context.category,
+            obj = context.element,
+            "Resetting after a flush"
+        );
+        let sticky_events = self
+            .run
+            .take()
+            .into_iter()
+            .flat_map(Run::into_sticky_events)
+            .collect();
         self.engine.iter_mut().for_each(Engine::reset);
-        *self = Self { engine: self.engine.take(), planar_input: self.planar_input.take(), planar_output: self.planar_output.take(), ..Self::default() };
+        *self = Self {
+            engine: self.engine.take(),
+            planar_input: self.planar_input.take(),
+            planar_output: self.planar_output.take(),
+            ..Self::default()
+        };
         *lock(context.position) = None;
         sticky_events
     }
 
     /// Returns the segment to send on. One in bytes becomes one in time, from zero.
-    pub fn begin_segment(&mut self, context: &Context<'_>, segment: &gst::Segment) -> gst::FormattedSegment<ClockTime> {
+    pub fn begin_segment(
+        &mut self,
+        context: &Context<'_>,
+        segment: &gst::Segment,
+    ) -> gst::FormattedSegment<ClockTime> {
         self.drain(context, Ending::NextTrack);
-        self.segment = segment.downcast_ref::<ClockTime>().cloned().unwrap_or_default();
+        self.segment = segment
+            .downcast_ref::<ClockTime>()
+            .cloned()
+            .unwrap_or_default();
         (self.resume_at, *lock(context.position)) = (None, None);
         self.segment.clone()
     }
@@ -209,5 +308,8 @@ fn flow_name(failure: FlowError) -> &'static str {
 }
 
 fn is_fatal(failure: FlowError) -> bool {
-    !matches!(failure, FlowError::Flushing | FlowError::Eos | FlowError::NotLinked)
+    !matches!(
+        failure,
+        FlowError::Flushing | FlowError::Eos | FlowError::NotLinked
+    )
 }

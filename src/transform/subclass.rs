@@ -23,15 +23,32 @@ pub struct Class {
 }
 
 impl Class {
-    pub fn new(type_name: &str, Definition { filter, sink_caps, src_caps }: Definition) -> Self {
+    pub fn new(
+        type_name: &str,
+        Definition {
+            filter,
+            sink_caps,
+            src_caps,
+        }: Definition,
+    ) -> Self {
         let template = |name, direction, caps| {
-            gst::PadTemplate::new(name, direction, gst::PadPresence::Always, caps).expect("a valid template")
+            gst::PadTemplate::new(name, direction, gst::PadPresence::Always, caps)
+                .expect("a valid template")
         };
         let authors = env!("CARGO_PKG_AUTHORS");
         Self {
             filter,
-            category: gst::DebugCategory::new(filter.name, gst::DebugColorFlags::empty(), Some(filter.title)),
-            metadata: ElementMetadata::new(filter.title, "Filter/Effect/Audio", filter.description, authors),
+            category: gst::DebugCategory::new(
+                filter.name,
+                gst::DebugColorFlags::empty(),
+                Some(filter.title),
+            ),
+            metadata: ElementMetadata::new(
+                filter.title,
+                "Filter/Effect/Audio",
+                filter.description,
+                authors,
+            ),
             pad_templates: [
                 template("sink", gst::PadDirection::Sink, &sink_caps),
                 template("src", gst::PadDirection::Src, &src_caps),

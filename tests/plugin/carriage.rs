@@ -46,21 +46,33 @@ fn samples_of_planes(output: &Output) -> Vec<f64> {
 fn planes_give_the_same_samples_and_come_out_only_on_request() {
     for case in DEFAULTS {
         for format in FORMATS {
-            let shape = Shape { format, rate: 16_000, ..Shape::STEREO };
+            let shape = Shape {
+                format,
+                rate: 16_000,
+                ..Shape::STEREO
+            };
             let x = programme(shape, 0.6);
             let expected = Rig::new(case, shape).run(&x);
             for wants_planes in [false, true] {
                 let mut rig = Rig::before_caps(case, shape);
                 if wants_planes {
-                    rig.harness.set_sink_caps_str("audio/x-raw,layout=non-interleaved");
+                    rig.harness
+                        .set_sink_caps_str("audio/x-raw,layout=non-interleaved");
                 }
                 rig.harness.set_src_caps(planar_caps(shape));
                 for part in x.chunks(2 * 777) {
                     push_planes(&mut rig, part);
                 }
                 let output = rig.finish();
-                let y = if wants_planes { samples_of_planes(&output) } else { output.samples() };
-                assert!(y == expected, "{case} in {format}, planes out: {wants_planes}");
+                let y = if wants_planes {
+                    samples_of_planes(&output)
+                } else {
+                    output.samples()
+                };
+                assert!(
+                    y == expected,
+                    "{case} in {format}, planes out: {wants_planes}"
+                );
             }
         }
     }
@@ -69,11 +81,17 @@ fn planes_give_the_same_samples_and_come_out_only_on_request() {
 #[test]
 fn reference_timestamps_leave_with_their_audio_and_levels_do_not() {
     const AHEAD: ClockTime = ClockTime::from_seconds(1_000);
-    for case in DEFAULTS.into_iter().chain(["laughremove bypass=true", "vocalcancel method=band"]) {
+    for case in DEFAULTS
+        .into_iter()
+        .chain(["laughremove bypass=true", "vocalcancel method=band"])
+    {
         let mut rig = Rig::usual(case);
         let clock = gst::Caps::new_empty_simple("timestamp/x-ntp");
         let mut sent = Vec::new();
-        for (number, part) in programme(rig.shape, 1.0).chunks(700 * rig.shape.channels).enumerate() {
+        for (number, part) in programme(rig.shape, 1.0)
+            .chunks(700 * rig.shape.channels)
+            .enumerate()
+        {
             let time = rig.now();
             let mut buffer = rig.buffer(part);
             AudioLevelMeta::add(buffer.make_mut(), 20, true);
@@ -99,11 +117,22 @@ fn reference_timestamps_leave_with_their_audio_and_levels_do_not() {
 
 #[test]
 fn the_tracks_of_a_gapless_album_join_without_a_click() {
-    let low_notes = |hertz: f64| add(&tone(hertz, 48_000, 72_000, 0.1), &tone(2.0 * hertz, 48_000, 72_000, 0.1));
+    let low_notes = |hertz: f64| {
+        add(
+            &tone(hertz, 48_000, 72_000, 0.1),
+            &tone(2.0 * hertz, 48_000, 72_000, 0.1),
+        )
+    };
     let centre = low_notes(262.0);
-    let album = interleave(&[add(&centre, &low_notes(190.0)), add(&centre, &low_notes(340.0))]);
+    let album = interleave(&[
+        add(&centre, &low_notes(190.0)),
+        add(&centre, &low_notes(340.0)),
+    ]);
     // The envelope method takes a held note for a laugh, and so shows a laugh that spans a join.
-    for case in CASES.into_iter().chain(["laughremove method=envelope min-duration=100000000"]) {
+    for case in CASES
+        .into_iter()
+        .chain(["laughremove method=envelope min-duration=100000000"])
+    {
         let mut rig = Rig::new(case, Shape::STEREO);
         for (number, track) in album.chunks(2 * 24_037).enumerate() {
             rig.send(gst::event::StreamStart::new(&format!("track-{number}")));
@@ -115,7 +144,11 @@ fn the_tracks_of_a_gapless_album_join_without_a_click() {
         let first_channel = channel(&output.samples(), 0, output.shape().channels);
         for join in [24_037, 48_074] {
             let usual = roughness(&channel(&album, 0, 2));
-            assert_within(roughness(&first_channel[join - 600..join + 600]) / usual, ..2.0, (case, join));
+            assert_within(
+                roughness(&first_channel[join - 600..join + 600]) / usual,
+                ..2.0,
+                (case, join),
+            );
         }
     }
 }
@@ -127,15 +160,25 @@ fn every_installed_preset_loads_and_changes_something() {
     for name in DEFAULTS {
         let values = |element: &gst::Element| {
             let specs = element.list_properties();
-            let own = specs.iter().filter(|spec| spec.owner_type() == element.type_());
-            own.map(|spec| element.property_value(spec.name()).serialize().unwrap()).collect::<Vec<_>>()
+            let own = specs
+                .iter()
+                .filter(|spec| spec.owner_type() == element.type_());
+            own.map(|spec| element.property_value(spec.name()).serialize().unwrap())
+                .collect::<Vec<_>>()
         };
-        let preset_names = crate::rig::make(name).dynamic_cast::<gst::Preset>().unwrap().preset_names();
+        let preset_names = crate::rig::make(name)
+            .dynamic_cast::<gst::Preset>()
+            .unwrap()
+            .preset_names();
         assert!(preset_names.len() >= 2, "{name}");
         for preset in preset_names {
             let element = crate::rig::make(name);
             let defaults = values(&element);
-            element.dynamic_cast_ref::<gst::Preset>().unwrap().load_preset(&preset).unwrap();
+            element
+                .dynamic_cast_ref::<gst::Preset>()
+                .unwrap()
+                .load_preset(&preset)
+                .unwrap();
             assert_ne!(values(&element), defaults, "{name} {preset}");
         }
     }

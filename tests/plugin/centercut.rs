@@ -6,7 +6,11 @@ const METHODS: [&str; 2] = ["centercut", "centercut method=projection"];
 
 /// Left, right and centre.
 fn trio() -> [Vec<f64>; 3] {
-    [note(185.0, 48_000, LEN), note(311.0, 48_000, LEN), add(&singer(48_000, LEN), &noise(9, LEN, 0.01))]
+    [
+        note(185.0, 48_000, LEN),
+        note(311.0, 48_000, LEN),
+        add(&singer(48_000, LEN), &noise(9, LEN, 0.01)),
+    ]
 }
 
 fn second_half(x: &[f64]) -> &[f64] {
@@ -37,12 +41,19 @@ fn the_modes_are_parts_of_one_split() {
         let both = interleave(&[&middle, &middle]);
         assert_within(sdr(&x, &add(&sides, &both)), 120.0.., case);
         assert_within(
-            sdr(&interleave(&[channel(&sides, 0, 2), channel(&sides, 1, 2), middle]), &run("mode=split")),
+            sdr(
+                &interleave(&[channel(&sides, 0, 2), channel(&sides, 1, 2), middle]),
+                &run("mode=split"),
+            ),
             120.0..,
             case,
         );
         let boosted = add(&scaled(&both, 2.0), &scaled(&sides, 0.5));
-        assert_within(sdr(&boosted, &run("mode=mix center-gain=2 sides-gain=0.5")), 120.0.., case);
+        assert_within(
+            sdr(&boosted, &run("mode=mix center-gain=2 sides-gain=0.5")),
+            120.0..,
+            case,
+        );
     }
 }
 
@@ -53,8 +64,12 @@ fn auto_balance_follows_an_imbalance() {
         let center = scaled(&center, gain);
         interleave(&[add(&left, &center), scaled(&add(&right, &center), 0.7)])
     });
-    let [on, off] = [true, false]
-        .map(|on| sdr(second_half(&sides), second_half(&Rig::usual(&format!("centercut auto-balance={on}")).run(&x))));
+    let [on, off] = [true, false].map(|on| {
+        sdr(
+            second_half(&sides),
+            second_half(&Rig::usual(&format!("centercut auto-balance={on}")).run(&x)),
+        )
+    });
     assert_within(on - off, 5.0.., "gain from balancing");
 }
 
@@ -62,9 +77,16 @@ fn auto_balance_follows_an_imbalance() {
 fn auto_balance_is_not_fooled_by_a_loud_instrument_on_one_side() {
     let [instrument, _, center] = trio();
     for share_in_right in [0.0, 0.3, 0.6] {
-        let x = interleave(&[1.0, share_in_right].map(|gain| add(&scaled(&instrument, 4.0 * gain), &center)));
-        let [on, off] = [true, false].map(|on| Rig::usual(&format!("centercut auto-balance={on}")).run(&x));
-        assert_within(sdr(second_half(&off), second_half(&on)), 60.0.., share_in_right);
+        let x = interleave(
+            &[1.0, share_in_right].map(|gain| add(&scaled(&instrument, 4.0 * gain), &center)),
+        );
+        let [on, off] =
+            [true, false].map(|on| Rig::usual(&format!("centercut auto-balance={on}")).run(&x));
+        assert_within(
+            sdr(second_half(&off), second_half(&on)),
+            60.0..,
+            share_in_right,
+        );
     }
 }
 
@@ -74,7 +96,11 @@ fn bass_below_the_low_frequency_stays_in_the_sides() {
     for case in METHODS {
         let y = Rig::usual(&format!("{case} low-frequency=200"))
             .run(&interleave(&[add(&bass, &voice), add(&bass, &voice)]));
-        assert_within(sdr(&bass[9_000..130_000], &channel(&y, 0, 2)[9_000..130_000]), 40.0.., case);
+        assert_within(
+            sdr(&bass[9_000..130_000], &channel(&y, 0, 2)[9_000..130_000]),
+            40.0..,
+            case,
+        );
     }
 }
 
@@ -82,8 +108,14 @@ fn bass_below_the_low_frequency_stays_in_the_sides() {
 fn window_size_sets_the_latency() {
     for (size, frames) in [(0, 4_096), (1, 64), (1_000, 1_000), (65_536, 65_536)] {
         let mut rig = Rig::usual(&format!("centercut method=projection window-size={size}"));
-        assert_eq!(rig.harness.query_latency().unwrap().useconds(), rig.shape.time(frames).useconds());
-        let x = interleave(&[tone(3_000.0, 48_000, LEN, 0.3), tone(3_000.0, 48_000, LEN, 0.3)]);
+        assert_eq!(
+            rig.harness.query_latency().unwrap().useconds(),
+            rig.shape.time(frames).useconds()
+        );
+        let x = interleave(&[
+            tone(3_000.0, 48_000, LEN, 0.3),
+            tone(3_000.0, 48_000, LEN, 0.3),
+        ]);
         let sides = Rig::usual(&format!("centercut window-size={size}")).run(&x);
         assert_within(level(without_ends(&sides, 2)), ..-70.0, size);
         rig.push(&x);
@@ -99,9 +131,21 @@ fn mono_is_all_centre_and_surrounds_are_all_sides() {
     let x = interleave(&[&left, &left, &center, &right, &right, &right]);
     let sides = Rig::new("centercut", Shape::SURROUND).run(&x);
     assert!((3..6).all(|index| channel(&sides, index, 6) == right));
-    (0..3).for_each(|index| assert_within(level(without_ends(&channel(&sides, index, 6), 1)), ..-80.0, index));
+    (0..3).for_each(|index| {
+        assert_within(
+            level(without_ends(&channel(&sides, index, 6), 1)),
+            ..-80.0,
+            index,
+        )
+    });
     assert_within(
-        sdr(without_ends(&add(&left, &center), 1), without_ends(&Rig::new("centercut mode=center", Shape::SURROUND).run(&x), 1)),
+        sdr(
+            without_ends(&add(&left, &center), 1),
+            without_ends(
+                &Rig::new("centercut mode=center", Shape::SURROUND).run(&x),
+                1,
+            ),
+        ),
         60.0..,
         "5.1",
     );
@@ -109,10 +153,16 @@ fn mono_is_all_centre_and_surrounds_are_all_sides() {
 
 #[test]
 fn dialogue_and_the_rest_add_up_to_the_input_in_every_layout() {
-    let seven_one = Shape { channels: 8, mask: 0xc3f, ..Shape::STEREO };
+    let seven_one = Shape {
+        channels: 8,
+        mask: 0xc3f,
+        ..Shape::STEREO
+    };
     for shape in [Shape::MONO, Shape::STEREO, Shape::SURROUND, seven_one] {
         let x = programme(shape, 2.0);
-        let run = |properties: &str| Rig::new(&format!("centercut method=dialogue {properties}"), shape).run(&x);
+        let run = |properties: &str| {
+            Rig::new(&format!("centercut method=dialogue {properties}"), shape).run(&x)
+        };
         let (sides, speech) = (run("mode=sides"), run("mode=mix sides-gain=0"));
         assert_within(sdr(&x, &add(&sides, &speech)), 120.0.., shape);
         assert_within(level(&speech), -90.0.., shape);
@@ -125,15 +175,29 @@ fn dialogue_and_the_rest_add_up_to_the_input_in_every_layout() {
             1 | 2 => channel(x, 0, count),
             _ => add(&channel(x, 0, count), &channel(x, 2, count)),
         };
-        assert_within(sdr(&front(&x, shape.channels), &front(&split, channels)), 120.0.., shape);
+        assert_within(
+            sdr(&front(&x, shape.channels), &front(&split, channels)),
+            120.0..,
+            shape,
+        );
     }
 }
 
 #[test]
 fn to_dialogue_the_music_in_a_centre_channel_is_sides() {
-    let (music, silence) = (add(&note(196.0, 48_000, LEN), &note(294.0, 48_000, LEN)), vec![0.0; LEN]);
+    let (music, silence) = (
+        add(&note(196.0, 48_000, LEN), &note(294.0, 48_000, LEN)),
+        vec![0.0; LEN],
+    );
     let x = interleave(&[&silence, &silence, &music, &silence, &silence, &silence]);
-    assert_within(sdr(&x, &Rig::new("centercut method=dialogue", Shape::SURROUND).run(&x)), 15.0.., "music");
+    assert_within(
+        sdr(
+            &x,
+            &Rig::new("centercut method=dialogue", Shape::SURROUND).run(&x),
+        ),
+        15.0..,
+        "music",
+    );
 }
 
 #[test]
@@ -141,8 +205,14 @@ fn a_controlled_gain_lands_on_the_audio_of_its_time() {
     let mut rig = Rig::usual("centercut mode=mix");
     rig.control("center-gain", &[(0.0, 0.0), (2.0, 2.0)]);
     let y = channel(&rig.run(&[0.25; 192_000]), 0, 2);
-    let expected: Vec<f64> = (0..96_000).map(|frame| 0.25 * f64::from(frame) / 48_000.0).collect();
-    assert_within(peak(without_ends(&difference(&y, &expected), 1)), ..1e-3, "error");
+    let expected: Vec<f64> = (0..96_000)
+        .map(|frame| 0.25 * f64::from(frame) / 48_000.0)
+        .collect();
+    assert_within(
+        peak(without_ends(&difference(&y, &expected), 1)),
+        ..1e-3,
+        "error",
+    );
 }
 
 #[test]
@@ -151,6 +221,13 @@ fn a_split_takes_both_gains() {
     let plain = Rig::usual("centercut mode=split").run(&x);
     let y = Rig::usual("centercut mode=split center-gain=2 sides-gain=0.5").run(&x);
     for (index, gain) in [(0, 0.5), (1, 0.5), (2, 2.0)] {
-        assert_within(sdr(&scaled(&channel(&plain, index, 3), gain), &channel(&y, index, 3)), 100.0.., index);
+        assert_within(
+            sdr(
+                &scaled(&channel(&plain, index, 3), gain),
+                &channel(&y, index, 3),
+            ),
+            100.0..,
+            index,
+        );
     }
 }

@@ -16,16 +16,33 @@ fn alone(variables: &[(&str, &str)], test: impl FnOnce()) {
         return test();
     }
     let mut command = std::process::Command::new(std::env::current_exe().unwrap());
-    command.args(["--exact", "--nocapture", std::thread::current().name().unwrap()]);
-    let done = command.env("STAGEHAND_ALONE", "1").envs(variables.iter().copied()).output().unwrap();
+    command.args([
+        "--exact",
+        "--nocapture",
+        std::thread::current().name().unwrap(),
+    ]);
+    let done = command
+        .env("STAGEHAND_ALONE", "1")
+        .envs(variables.iter().copied())
+        .output()
+        .unwrap();
     let said = String::from_utf8_lossy(&done.stdout);
-    assert!(said.contains("1 passed"), "{said}{}", String::from_utf8_lossy(&done.stderr));
-    said.lines().filter(|line| line.contains(" MB")).for_each(|line| println!("{line}"));
+    assert!(
+        said.contains("1 passed"),
+        "{said}{}",
+        String::from_utf8_lossy(&done.stderr)
+    );
+    said.lines()
+        .filter(|line| line.contains(" MB"))
+        .for_each(|line| println!("{line}"));
 }
 
 fn resident_megabytes() -> f64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap();
-    let line = status.lines().find_map(|line| line.strip_prefix("RssAnon:")).unwrap();
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("RssAnon:"))
+        .unwrap();
     line.trim().trim_end_matches(" kB").parse::<f64>().unwrap() / 1024.0
 }
 
@@ -35,9 +52,18 @@ fn a_long_stream_neither_grows_nor_drifts() {
     alone(&[], || {
         let loops = if is_long_run() { 24 * 3_600 / 4 } else { 45 };
         for case in DEFAULTS {
-            let mut rig = Rig::new(case, Shape { rate: 44_100, ..Shape::usual(case) });
+            let mut rig = Rig::new(
+                case,
+                Shape {
+                    rate: 44_100,
+                    ..Shape::usual(case)
+                },
+            );
             let x = programme(rig.shape, 4.0);
-            let buffers: Vec<_> = x.chunks(1_764 * rig.shape.channels).map(|part| rig.buffer(part)).collect();
+            let buffers: Vec<_> = x
+                .chunks(1_764 * rig.shape.channels)
+                .map(|part| rig.buffer(part))
+                .collect();
             let (mut frames, mut settled) = (0, 0.0);
             for turn in 0..loops {
                 for buffer in &buffers {
@@ -55,9 +81,20 @@ fn a_long_stream_neither_grows_nor_drifts() {
             rig.jump_to(ClockTime::from_seconds(4 * loops));
             rig.push(&x);
             let tail = rig.finish();
-            println!("{case}: grew by {growth:.2} MB in {:.1} hours", loops as f64 / 900.0);
-            assert_eq!(frames + tail.frames() as u64, (loops + 1) * 4 * 44_100, "{case}");
-            assert_eq!(tail.end(), ClockTime::from_seconds(4 * (loops + 1)), "{case}");
+            println!(
+                "{case}: grew by {growth:.2} MB in {:.1} hours",
+                loops as f64 / 900.0
+            );
+            assert_eq!(
+                frames + tail.frames() as u64,
+                (loops + 1) * 4 * 44_100,
+                "{case}"
+            );
+            assert_eq!(
+                tail.end(),
+                ClockTime::from_seconds(4 * (loops + 1)),
+                "{case}"
+            );
             assert_within(growth, ..4.0, case);
         }
     });
@@ -65,11 +102,22 @@ fn a_long_stream_neither_grows_nor_drifts() {
 
 #[test]
 fn a_hundred_instances_do_not_disturb_each_other() {
-    let inputs = DEFAULTS.map(|case| programme(Shape::usual(case), if is_long_run() { 20.0 } else { 1.0 }));
-    let expected: Vec<_> = DEFAULTS.iter().zip(&inputs).map(|(case, x)| Rig::usual(case).run(x)).collect();
+    let inputs =
+        DEFAULTS.map(|case| programme(Shape::usual(case), if is_long_run() { 20.0 } else { 1.0 }));
+    let expected: Vec<_> = DEFAULTS
+        .iter()
+        .zip(&inputs)
+        .map(|(case, x)| Rig::usual(case).run(x))
+        .collect();
     let all_made = std::sync::Barrier::new(100);
     std::thread::scope(|scope| {
-        for ((case, x), expected) in DEFAULTS.iter().zip(&inputs).zip(&expected).cycle().take(100) {
+        for ((case, x), expected) in DEFAULTS
+            .iter()
+            .zip(&inputs)
+            .zip(&expected)
+            .cycle()
+            .take(100)
+        {
             scope.spawn(|| {
                 let mut rig = Rig::usual(case);
                 all_made.wait();
@@ -82,35 +130,61 @@ fn a_hundred_instances_do_not_disturb_each_other() {
 #[test]
 #[cfg(target_os = "linux")]
 fn starting_and_stopping_leaks_nothing() {
-    alone(&[("GST_TRACERS", "leaks"), ("MALLOC_ARENA_MAX", "1")], || {
-        init();
-        let tracer = gst::active_tracers().into_iter().next().expect("GStreamer's leaks tracer");
-        let cycle = |number: usize| {
-            let chain = "laughremove post-messages=true ! centercut ! vocalcancel ! declick \
+    alone(
+        &[("GST_TRACERS", "leaks"), ("MALLOC_ARENA_MAX", "1")],
+        || {
+            init();
+            let tracer = gst::active_tracers()
+                .into_iter()
+                .next()
+                .expect("GStreamer's leaks tracer");
+            let cycle = |number: usize| {
+                let chain = "laughremove post-messages=true ! centercut ! vocalcancel ! declick \
                          ! centercut mode=center ! surroundpan";
-            let source = "audiotestsrc wave=ticks num-buffers=40 ! audio/x-raw,channels=2";
-            let pipeline = gst::parse::launch(&format!("{source} ! {chain} ! fakesink")).unwrap();
-            // Every other start is stopped with audio still held.
-            for awaited in [gst::MessageType::AsyncDone, gst::MessageType::Eos] {
-                pipeline.set_state(gst::State::Playing).unwrap();
-                let message =
-                    pipeline.bus().unwrap().timed_pop_filtered(ClockTime::NONE, &[awaited, gst::MessageType::Error]);
-                assert_eq!(message.unwrap().type_(), awaited, "cycle {number}");
-                pipeline.set_state(gst::State::Null).unwrap();
-            }
-        };
-        (0..5).for_each(cycle);
-        let megabytes = resident_megabytes();
-        (0..if is_long_run() { 1_000 } else { 15 }).for_each(cycle);
-        println!("restarts: grew by {:.2} MB", resident_megabytes() - megabytes);
-        assert_within(resident_megabytes() - megabytes, ..8.0, "growth in MB");
+                let source = "audiotestsrc wave=ticks num-buffers=40 ! audio/x-raw,channels=2";
+                let pipeline =
+                    gst::parse::launch(&format!("{source} ! {chain} ! fakesink")).unwrap();
+                // Every other start is stopped with audio still held.
+                for awaited in [gst::MessageType::AsyncDone, gst::MessageType::Eos] {
+                    pipeline.set_state(gst::State::Playing).unwrap();
+                    let message = pipeline
+                        .bus()
+                        .unwrap()
+                        .timed_pop_filtered(ClockTime::NONE, &[awaited, gst::MessageType::Error]);
+                    assert_eq!(message.unwrap().type_(), awaited, "cycle {number}");
+                    pipeline.set_state(gst::State::Null).unwrap();
+                }
+            };
+            (0..5).for_each(cycle);
+            let megabytes = resident_megabytes();
+            (0..if is_long_run() { 1_000 } else { 15 }).for_each(cycle);
+            println!(
+                "restarts: grew by {:.2} MB",
+                resident_megabytes() - megabytes
+            );
+            assert_within(resident_megabytes() - megabytes, ..8.0, "growth in MB");
 
-        // The report takes over a reference to each object, so it must not be dropped.
-        let report = std::mem::ManuallyDrop::new(tracer.emit_by_name::<gst::Structure>("get-live-objects", &[]));
-        for entry in report.get::<gst::ListRef>("live-objects-list").unwrap().iter() {
-            let object = format!("{:?}", entry.get::<&gst::StructureRef>().unwrap().value("object"));
-            // The registry keeps the first two, and the source's thread lets go of its task a moment late.
-            assert!(["GstPlugin", "GstElementFactory", "GstTask"].iter().any(|kind| object.contains(kind)), "{object}");
-        }
-    });
+            // The report takes over a reference to each object, so it must not be dropped.
+            let report = std::mem::ManuallyDrop::new(
+                tracer.emit_by_name::<gst::Structure>("get-live-objects", &[]),
+            );
+            for entry in report
+                .get::<gst::ListRef>("live-objects-list")
+                .unwrap()
+                .iter()
+            {
+                let object = format!(
+                    "{:?}",
+                    entry.get::<&gst::StructureRef>().unwrap().value("object")
+                );
+                // The registry keeps the first two, and the source's thread lets go of its task a moment late.
+                assert!(
+                    ["GstPlugin", "GstElementFactory", "GstTask"]
+                        .iter()
+                        .any(|kind| object.contains(kind)),
+                    "{object}"
+                );
+            }
+        },
+    );
 }

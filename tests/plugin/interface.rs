@@ -30,44 +30,79 @@ fn describe(name: &str, text: &mut String) -> std::fmt::Result {
     let element = make(name);
     writeln!(text, "{name} ({})", element.type_())?;
     for template in element.pad_template_list() {
-        template.caps().iter().try_for_each(|caps| writeln!(text, "  {}: {caps}", template.name()))?;
+        template
+            .caps()
+            .iter()
+            .try_for_each(|caps| writeln!(text, "  {}: {caps}", template.name()))?;
     }
-    for spec in element.list_properties().iter().filter(|spec| spec.owner_type() == element.type_()) {
+    for spec in element
+        .list_properties()
+        .iter()
+        .filter(|spec| spec.owner_type() == element.type_())
+    {
         let flags = [
             (glib::ParamFlags::WRITABLE, "writable"),
             (gst::PARAM_FLAG_MUTABLE_READY, "ready"),
             (gst::PARAM_FLAG_MUTABLE_PLAYING, "playing"),
             (gst::PARAM_FLAG_CONTROLLABLE, "controllable"),
         ];
-        let flags: Vec<_> =
-            flags.iter().filter(|(flag, _)| spec.flags().contains(*flag)).map(|(_, name)| *name).collect();
+        let flags: Vec<_> = flags
+            .iter()
+            .filter(|(flag, _)| spec.flags().contains(*flag))
+            .map(|(_, name)| *name)
+            .collect();
         let value = element.property_value(spec.name());
-        let shown = match (value.get::<f64>(), value.get::<gst::Structure>(), glib::EnumValue::from_value(&value)) {
+        let shown = match (
+            value.get::<f64>(),
+            value.get::<gst::Structure>(),
+            glib::EnumValue::from_value(&value),
+        ) {
             (Ok(number), ..) => number.to_string(),
             (_, Ok(structure), _) => structure.to_string(),
             (.., Some((_, choice))) => choice.nick().to_string(),
             _ => value.serialize().unwrap().to_string(),
         };
         assert!(
-            flags.is_empty() || value.serialize().unwrap() == spec.default_value().serialize().unwrap(),
+            flags.is_empty()
+                || value.serialize().unwrap() == spec.default_value().serialize().unwrap(),
             "{}",
             spec.name()
         );
-        writeln!(text, "  {}: {} = {shown}; {}; {}", spec.name(), spec.value_type(), values_of(spec), flags.join(" "))?;
+        writeln!(
+            text,
+            "  {}: {} = {shown}; {}; {}",
+            spec.name(),
+            spec.value_type(),
+            values_of(spec),
+            flags.join(" ")
+        )?;
     }
     Ok(())
 }
 
 fn describe_ladspa(plugin: &stagehand_ladspa::Plugin, text: &mut String) -> std::fmt::Result {
     let ports: Vec<_> = plugin.ports().into_iter().map(|port| port.name).collect();
-    writeln!(text, "LADSPA {} ({}): {}", plugin.label, plugin.id, ports.join(" "))
+    writeln!(
+        text,
+        "LADSPA {} ({}): {}",
+        plugin.label,
+        plugin.id,
+        ports.join(" ")
+    )
 }
 
 #[test]
 fn properties_and_caps_match_the_snapshot() {
-    let (path, mut text) = (concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/interface.txt"), String::new());
-    DEFAULTS.iter().for_each(|name| describe(name, &mut text).unwrap());
-    stagehand_ladspa::PLUGINS.iter().for_each(|plugin| describe_ladspa(plugin, &mut text).unwrap());
+    let (path, mut text) = (
+        concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/interface.txt"),
+        String::new(),
+    );
+    DEFAULTS
+        .iter()
+        .for_each(|name| describe(name, &mut text).unwrap());
+    stagehand_ladspa::PLUGINS
+        .iter()
+        .for_each(|plugin| describe_ladspa(plugin, &mut text).unwrap());
     if std::env::var_os("UPDATE_SNAPSHOT").is_some() {
         std::fs::write(path, &text).unwrap();
     }
@@ -81,10 +116,21 @@ fn properties_and_caps_match_the_snapshot() {
 #[test]
 fn the_manual_names_every_property() {
     for name in DEFAULTS {
-        let (element, page) =
-            (make(name), std::fs::read_to_string(format!("{}/docs/{name}.md", env!("CARGO_MANIFEST_DIR"))).unwrap());
-        for spec in element.list_properties().iter().filter(|spec| spec.owner_type() == element.type_()) {
-            assert!(page.contains(&format!("`{}`", spec.name())), "{name} {}", spec.name());
+        let (element, page) = (
+            make(name),
+            std::fs::read_to_string(format!("{}/docs/{name}.md", env!("CARGO_MANIFEST_DIR")))
+                .unwrap(),
+        );
+        for spec in element
+            .list_properties()
+            .iter()
+            .filter(|spec| spec.owner_type() == element.type_())
+        {
+            assert!(
+                page.contains(&format!("`{}`", spec.name())),
+                "{name} {}",
+                spec.name()
+            );
         }
     }
 }

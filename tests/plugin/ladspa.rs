@@ -8,7 +8,12 @@ use crate::audio::*;
 use crate::rig::{Rig, Shape};
 
 fn shape_of(plugin: &Plugin, rate: usize) -> Shape {
-    Shape { rate, channels: plugin.input.count(), mask: plugin.input.mask(), ..Shape::STEREO }
+    Shape {
+        rate,
+        channels: plugin.input.count(),
+        mask: plugin.input.mask(),
+        ..Shape::STEREO
+    }
 }
 
 fn named(label: &str) -> &'static Plugin {
@@ -16,32 +21,59 @@ fn named(label: &str) -> &'static Plugin {
 }
 
 /// In place, in blocks of any size. `before_block` may move controls. Nothing may allocate.
-fn run(plugin: &Plugin, instance: &mut Instance, x: &[f64], mut before_block: impl FnMut(&mut Instance)) -> Vec<f64> {
+fn run(
+    plugin: &Plugin,
+    instance: &mut Instance,
+    x: &[f64],
+    mut before_block: impl FnMut(&mut Instance),
+) -> Vec<f64> {
     let (inputs, outputs) = (plugin.input.count(), plugin.output.count());
-    let plane = |index| channel(x, index % inputs, inputs).into_iter().map(|sample| Cell::new(sample as f32)).collect();
+    let plane = |index| {
+        channel(x, index % inputs, inputs)
+            .into_iter()
+            .map(|sample| Cell::new(sample as f32))
+            .collect()
+    };
     let planes: Vec<Vec<Cell<f32>>> = (0..outputs).map(plane).collect();
     let (mut random, mut start) = (fastrand::Rng::with_seed(1), 0);
     while start < planes[0].len() {
-        let end = planes[0].len().min(start + random.choice([0, 1, 17, 128, 128, 1_024, 5_000]).unwrap());
+        let end = planes[0]
+            .len()
+            .min(start + random.choice([0, 1, 17, 128, 128, 1_024, 5_000]).unwrap());
         let block: Vec<_> = planes.iter().map(|plane| &plane[start..end]).collect();
         let allocations = allocation_counter::measure(|| {
             before_block(instance);
-            instance.run(Buffers { inputs: &block[..inputs], outputs: &block });
+            instance.run(Buffers {
+                inputs: &block[..inputs],
+                outputs: &block,
+            });
         });
         assert_eq!(allocations.count_total, 0, "{}", plugin.label);
         start = end;
     }
-    interleave(&planes.iter().map(|plane| plane.iter().map(|x| x.get().into()).collect()).collect::<Vec<Vec<_>>>())
+    interleave(
+        &planes
+            .iter()
+            .map(|plane| plane.iter().map(|x| x.get().into()).collect())
+            .collect::<Vec<Vec<_>>>(),
+    )
 }
 
 #[test]
 fn every_plugin_gives_its_elements_samples_after_its_latency() {
-    for (plugin, rate) in PLUGINS.iter().zip([48_000, 8_000, 44_100, 96_000].into_iter().cycle()) {
+    for (plugin, rate) in PLUGINS
+        .iter()
+        .zip([48_000, 8_000, 44_100, 96_000].into_iter().cycle())
+    {
         let shape = shape_of(plugin, rate);
         // LADSPA has no end of stream, and takes digital silence for one.
         let x = [programme(shape, 2.0), noise(1, rate * shape.channels, 1e-5)].concat();
         let mut rig = Rig::before_caps(plugin.filter.name, shape);
-        let output = Shape { channels: plugin.output.count(), mask: plugin.output.mask(), ..shape };
+        let output = Shape {
+            channels: plugin.output.count(),
+            mask: plugin.output.mask(),
+            ..shape
+        };
         rig.harness.set_caps(shape.caps(), output.caps());
         let expected = rig.run(&x);
 
@@ -50,29 +82,58 @@ fn every_plugin_gives_its_elements_samples_after_its_latency() {
             instance.activate();
             let y = run(plugin, &mut instance, &x, |_| {});
             let (early, audio) = y.split_at(instance.latency() * output.channels);
-            assert!(peak(early) == 0.0 && audio == &expected[..audio.len()], "{}", plugin.label);
+            assert!(
+                peak(early) == 0.0 && audio == &expected[..audio.len()],
+                "{}",
+                plugin.label
+            );
         }
     }
 }
 
 #[test]
 fn any_control_may_take_any_value_at_any_rate() {
-    for (plugin, rate) in PLUGINS.iter().zip([44_100, 1, 192_000, 4_000, 1_000_000].into_iter().cycle()) {
+    for (plugin, rate) in PLUGINS
+        .iter()
+        .zip([44_100, 1, 192_000, 4_000, 1_000_000].into_iter().cycle())
+    {
         let (mut instance, mut random) = (Instance::new(plugin, rate), fastrand::Rng::with_seed(2));
-        let y = run(plugin, &mut instance, &programme(shape_of(plugin, 48_000), 4.0), |instance| {
-            let value = random.choice([0.0, 0.3, 1.0, 2.0, 3.0, 500.0, -1e9, f32::INFINITY, f32::NAN]).unwrap();
-            instance.set_control(random.usize(..plugin.filter.settings.len()), value);
-        });
+        let y = run(
+            plugin,
+            &mut instance,
+            &programme(shape_of(plugin, 48_000), 4.0),
+            |instance| {
+                let value = random
+                    .choice([
+                        0.0,
+                        0.3,
+                        1.0,
+                        2.0,
+                        3.0,
+                        500.0,
+                        -1e9,
+                        f32::INFINITY,
+                        f32::NAN,
+                    ])
+                    .unwrap();
+                instance.set_control(random.usize(..plugin.filter.settings.len()), value);
+            },
+        );
         assert_within(peak(&y), ..100.0, &plugin.label);
     }
 }
 
 #[test]
 fn centercut_keeps_its_channels_in_every_mode() {
-    let (plugin, x) = (named("centercut_stereo"), Shape::STEREO.rounded(&programme(Shape::STEREO, 2.0)));
+    let (plugin, x) = (
+        named("centercut_stereo"),
+        Shape::STEREO.rounded(&programme(Shape::STEREO, 2.0)),
+    );
     let [sides, center, split] = [0.0, 1.0, 2.0].map(|mode| {
         let mut instance = Instance::new(plugin, 48_000);
-        let y = run(plugin, &mut instance, &x, |instance| instance.set_control(0, mode));
+        let y = run(plugin, &mut instance, &x, |instance| {
+            instance.set_control(0, mode)
+        });
         y[2 * instance.latency()..].to_vec()
     });
     assert!(split == x[..split.len()]);
@@ -86,7 +147,9 @@ fn a_control_that_sizes_a_buffer_waits_for_activation() {
     let mut instance = Instance::new(plugin, 48_000);
     let usual = instance.latency();
     let index = plugin.filter.index_of("window-size").unwrap();
-    run(plugin, &mut instance, &[0.0; 2_000], |instance| instance.set_control(index, 512.0));
+    run(plugin, &mut instance, &[0.0; 2_000], |instance| {
+        instance.set_control(index, 512.0)
+    });
     assert_eq!(instance.latency(), usual);
     instance.activate();
     assert!(instance.latency() < usual / 4);

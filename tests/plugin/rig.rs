@@ -4,10 +4,18 @@ use std::sync::{Arc, Mutex, Once};
 
 use gst::ClockTime;
 use gst::prelude::*;
-use gst_audio::{AUDIO_FORMAT_F32, AUDIO_FORMAT_F64, AUDIO_FORMAT_S16, AUDIO_FORMAT_S32, AudioFormat};
+use gst_audio::{
+    AUDIO_FORMAT_F32, AUDIO_FORMAT_F64, AUDIO_FORMAT_S16, AUDIO_FORMAT_S32, AudioFormat,
+};
 use gst_audio::{AUDIO_FORMAT_S24, AUDIO_FORMAT_S2432};
 
-pub const DEFAULTS: [&str; 5] = ["laughremove", "centercut", "vocalcancel", "surroundpan", "declick"];
+pub const DEFAULTS: [&str; 5] = [
+    "laughremove",
+    "centercut",
+    "vocalcancel",
+    "surroundpan",
+    "declick",
+];
 /// Every element with every method, and every mode that changes caps.
 pub const CASES: [&str; 16] = [
     "laughremove",
@@ -27,7 +35,14 @@ pub const CASES: [&str; 16] = [
     "declick",
     "declick method=patch",
 ];
-pub const FORMATS: [AudioFormat; 6] = [AUDIO_FORMAT_S16, AUDIO_FORMAT_S24, AUDIO_FORMAT_S2432, AUDIO_FORMAT_S32, AUDIO_FORMAT_F32, AUDIO_FORMAT_F64];
+pub const FORMATS: [AudioFormat; 6] = [
+    AUDIO_FORMAT_S16,
+    AUDIO_FORMAT_S24,
+    AUDIO_FORMAT_S2432,
+    AUDIO_FORMAT_S32,
+    AUDIO_FORMAT_F32,
+    AUDIO_FORMAT_F64,
+];
 
 pub fn init() {
     static ONCE: Once = Once::new();
@@ -51,38 +66,77 @@ pub struct Shape {
 }
 
 impl Shape {
-    pub const STEREO: Self = Self { format: AUDIO_FORMAT_F32, rate: 48_000, channels: 2, mask: 0x3 };
-    pub const MONO: Self = Self { channels: 1, mask: 0, ..Self::STEREO };
-    pub const SURROUND: Self = Self { channels: 6, mask: 0x3f, ..Self::STEREO };
+    pub const STEREO: Self = Self {
+        format: AUDIO_FORMAT_F32,
+        rate: 48_000,
+        channels: 2,
+        mask: 0x3,
+    };
+    pub const MONO: Self = Self {
+        channels: 1,
+        mask: 0,
+        ..Self::STEREO
+    };
+    pub const SURROUND: Self = Self {
+        channels: 6,
+        mask: 0x3f,
+        ..Self::STEREO
+    };
 
     /// Stereo, or mono for the element that pans a mono source.
     pub fn usual(case: &str) -> Self {
-        if case.starts_with("surroundpan") { Self::MONO } else { Self::STEREO }
+        if case.starts_with("surroundpan") {
+            Self::MONO
+        } else {
+            Self::STEREO
+        }
     }
 
     pub fn caps(self) -> gst::Caps {
-        let caps = gst_audio::AudioCapsBuilder::new_interleaved().format(self.format).rate(self.rate as i32);
-        caps.channels(self.channels as i32).channel_mask_if(self.mask, self.channels > 1).build()
+        let caps = gst_audio::AudioCapsBuilder::new_interleaved()
+            .format(self.format)
+            .rate(self.rate as i32);
+        caps.channels(self.channels as i32)
+            .channel_mask_if(self.mask, self.channels > 1)
+            .build()
     }
 
     fn of(caps: &gst::CapsRef) -> Self {
         let info = gst_audio::AudioInfo::from_caps(caps).unwrap();
-        let mask = caps.structure(0).unwrap().get::<gst::Bitmask>("channel-mask").map_or(0, |mask| mask.0);
-        Self { format: info.format(), rate: info.rate() as usize, channels: info.channels() as usize, mask }
+        let mask = caps
+            .structure(0)
+            .unwrap()
+            .get::<gst::Bitmask>("channel-mask")
+            .map_or(0, |mask| mask.0);
+        Self {
+            format: info.format(),
+            rate: info.rate() as usize,
+            channels: info.channels() as usize,
+            mask,
+        }
     }
 
     pub fn time(self, frames: usize) -> ClockTime {
-        ClockTime::SECOND.mul_div_round(frames as u64, self.rate as u64).unwrap()
+        ClockTime::SECOND
+            .mul_div_round(frames as u64, self.rate as u64)
+            .unwrap()
     }
 
     pub fn encode(self, samples: &[f64]) -> Vec<u8> {
         let each = samples.iter();
-        let in_24_bits = |x: &f64| (x * 8_388_608.0).round().clamp(-8_388_608.0, 8_388_607.0) as i32;
+        let in_24_bits =
+            |x: &f64| (x * 8_388_608.0).round().clamp(-8_388_608.0, 8_388_607.0) as i32;
         match self.format {
-            AUDIO_FORMAT_S24 => each.flat_map(|x| in_24_bits(x).to_le_bytes().into_iter().take(3)).collect(),
+            AUDIO_FORMAT_S24 => each
+                .flat_map(|x| in_24_bits(x).to_le_bytes().into_iter().take(3))
+                .collect(),
             AUDIO_FORMAT_S2432 => each.flat_map(|x| in_24_bits(x).to_ne_bytes()).collect(),
-            AUDIO_FORMAT_S16 => each.flat_map(|x| ((x * 32_768.0).round() as i16).to_ne_bytes()).collect(),
-            AUDIO_FORMAT_S32 => each.flat_map(|x| ((x * 2_147_483_648.0).round() as i32).to_ne_bytes()).collect(),
+            AUDIO_FORMAT_S16 => each
+                .flat_map(|x| ((x * 32_768.0).round() as i16).to_ne_bytes())
+                .collect(),
+            AUDIO_FORMAT_S32 => each
+                .flat_map(|x| ((x * 2_147_483_648.0).round() as i32).to_ne_bytes())
+                .collect(),
             AUDIO_FORMAT_F32 => each.flat_map(|&x| (x as f32).to_ne_bytes()).collect(),
             _ => each.flat_map(|x| x.to_ne_bytes()).collect(),
         }
@@ -91,20 +145,43 @@ impl Shape {
     pub fn decode(self, bytes: &[u8]) -> Vec<f64> {
         match self.format {
             AUDIO_FORMAT_S24 => {
-                let high_bits = bytes.as_chunks().0.iter().map(|&[a, b, c]| i32::from_le_bytes([0, a, b, c]));
+                let high_bits = bytes
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|&[a, b, c]| i32::from_le_bytes([0, a, b, c]));
                 high_bits.map(|x| f64::from(x) / 2_147_483_648.0).collect()
             }
-            AUDIO_FORMAT_S2432 => {
-                bytes.as_chunks().0.iter().map(|&x| f64::from(i32::from_ne_bytes(x)) / 8_388_608.0).collect()
-            }
-            AUDIO_FORMAT_S16 => {
-                bytes.as_chunks().0.iter().map(|&x| f64::from(i16::from_ne_bytes(x)) / 32_768.0).collect()
-            }
-            AUDIO_FORMAT_S32 => {
-                bytes.as_chunks().0.iter().map(|&x| f64::from(i32::from_ne_bytes(x)) / 2_147_483_648.0).collect()
-            }
-            AUDIO_FORMAT_F32 => bytes.as_chunks().0.iter().map(|&x| f32::from_ne_bytes(x).into()).collect(),
-            _ => bytes.as_chunks().0.iter().map(|&x| f64::from_ne_bytes(x)).collect(),
+            AUDIO_FORMAT_S2432 => bytes
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&x| f64::from(i32::from_ne_bytes(x)) / 8_388_608.0)
+                .collect(),
+            AUDIO_FORMAT_S16 => bytes
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&x| f64::from(i16::from_ne_bytes(x)) / 32_768.0)
+                .collect(),
+            AUDIO_FORMAT_S32 => bytes
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&x| f64::from(i32::from_ne_bytes(x)) / 2_147_483_648.0)
+                .collect(),
+            AUDIO_FORMAT_F32 => bytes
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&x| f32::from_ne_bytes(x).into())
+                .collect(),
+            _ => bytes
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&x| f64::from_ne_bytes(x))
+                .collect(),
         }
     }
 
@@ -143,19 +220,36 @@ impl Rig {
     }
 
     pub fn before_caps(case: &str, shape: Shape) -> Self {
-        let (element, bus, log) = (make(case), gst::Bus::new(), Arc::new(Mutex::new(Vec::new())));
+        let (element, bus, log) = (
+            make(case),
+            gst::Bus::new(),
+            Arc::new(Mutex::new(Vec::new())),
+        );
         element.set_bus(Some(&bus));
         let record = Arc::clone(&log);
-        element.static_pad("src").unwrap().add_probe(gst::PadProbeType::DATA_DOWNSTREAM, move |pad, info| {
-            record.lock().unwrap().push(match info.buffer() {
-                Some(buffer) => Item::Audio(buffer.clone(), Shape::of(&pad.current_caps().unwrap())),
-                None => Item::Event(info.event().unwrap().clone()),
-            });
-            gst::PadProbeReturn::Ok
-        });
+        element.static_pad("src").unwrap().add_probe(
+            gst::PadProbeType::DATA_DOWNSTREAM,
+            move |pad, info| {
+                record.lock().unwrap().push(match info.buffer() {
+                    Some(buffer) => {
+                        Item::Audio(buffer.clone(), Shape::of(&pad.current_caps().unwrap()))
+                    }
+                    None => Item::Event(info.event().unwrap().clone()),
+                });
+                gst::PadProbeReturn::Ok
+            },
+        );
         let mut harness = gst_check::Harness::with_element(&element, Some("sink"), Some("src"));
         harness.set_drop_buffers(true);
-        Self { harness, element, shape, origin: ClockTime::ZERO, frames: 0, bus, log }
+        Self {
+            harness,
+            element,
+            shape,
+            origin: ClockTime::ZERO,
+            frames: 0,
+            bus,
+            log,
+        }
     }
 
     pub fn now(&self) -> ClockTime {
@@ -236,15 +330,25 @@ impl Rig {
         let mut reports = Vec::new();
         for message in self.messages(gst::MessageType::Element) {
             let structure = message.structure().unwrap();
-            let seconds = |field| structure.get::<ClockTime>(field).map_or(f64::NAN, ClockTime::seconds_f64);
-            reports.push((structure.name().to_string(), [seconds("stream-time"), seconds("duration")]));
+            let seconds = |field| {
+                structure
+                    .get::<ClockTime>(field)
+                    .map_or(f64::NAN, ClockTime::seconds_f64)
+            };
+            reports.push((
+                structure.name().to_string(),
+                [seconds("stream-time"), seconds("duration")],
+            ));
         }
         reports
     }
 
     /// Of the whole laughs and clicks.
     pub fn reports(&self) -> Vec<[f64; 2]> {
-        let whole = self.all_reports().into_iter().filter(|(name, _)| DEFAULTS.contains(&name.as_str()));
+        let whole = self
+            .all_reports()
+            .into_iter()
+            .filter(|(name, _)| DEFAULTS.contains(&name.as_str()));
         whole.map(|(_, times)| times).collect()
     }
 
@@ -253,8 +357,11 @@ impl Rig {
         use gst_controller::prelude::*;
         let source = gst_controller::InterpolationControlSource::new();
         source.set_mode(gst_controller::InterpolationMode::Linear);
-        points.iter().for_each(|&(time, value)| assert!(source.set(ClockTime::from_seconds_f64(time), value)));
-        let binding = gst_controller::DirectControlBinding::new_absolute(&self.element, property, &source);
+        points.iter().for_each(|&(time, value)| {
+            assert!(source.set(ClockTime::from_seconds_f64(time), value))
+        });
+        let binding =
+            gst_controller::DirectControlBinding::new_absolute(&self.element, property, &source);
         self.element.add_control_binding(&binding).unwrap();
     }
 }
@@ -263,17 +370,25 @@ pub struct Output(pub Vec<Item>);
 
 impl Output {
     pub fn buffers(&self) -> impl Iterator<Item = (&gst::Buffer, Shape)> {
-        self.0
-            .iter()
-            .filter_map(|item| if let Item::Audio(buffer, shape) = item { Some((buffer, *shape)) } else { None })
+        self.0.iter().filter_map(|item| {
+            if let Item::Audio(buffer, shape) = item {
+                Some((buffer, *shape))
+            } else {
+                None
+            }
+        })
     }
 
     pub fn samples(&self) -> Vec<f64> {
-        self.buffers().flat_map(|(buffer, shape)| shape.decode(&buffer.map_readable().unwrap())).collect()
+        self.buffers()
+            .flat_map(|(buffer, shape)| shape.decode(&buffer.map_readable().unwrap()))
+            .collect()
     }
 
     pub fn frames(&self) -> usize {
-        self.buffers().map(|(buffer, shape)| frames_in(buffer, shape)).sum()
+        self.buffers()
+            .map(|(buffer, shape)| frames_in(buffer, shape))
+            .sum()
     }
 
     /// How many frames came out before each event of this type.
@@ -300,5 +415,7 @@ impl Output {
 }
 
 pub fn frames_in(buffer: &gst::Buffer, shape: Shape) -> usize {
-    buffer.size() * 8 / gst_audio::AudioFormatInfo::from_format(shape.format).width() as usize / shape.channels
+    buffer.size() * 8
+        / gst_audio::AudioFormatInfo::from_format(shape.format).width() as usize
+        / shape.channels
 }

@@ -9,7 +9,9 @@ use crate::rig::{CASES, FORMATS, Rig, Shape};
 
 /// The cases whose output has the input's channels.
 fn filters() -> impl Iterator<Item = &'static str> {
-    CASES.into_iter().filter(|case| !case.contains("surroundpan") && !case.contains("mode="))
+    CASES
+        .into_iter()
+        .filter(|case| !case.contains("surroundpan") && !case.contains("mode="))
 }
 
 #[test]
@@ -17,7 +19,10 @@ fn buffer_sizes_do_not_change_the_samples() {
     for case in CASES {
         let x = programme(Shape::usual(case), 2.0);
         let expected = Rig::usual(case).run(&x);
-        assert!(expected.len() != x.len() || sdr(&x, &expected) < 45.0, "the programme gives {case} nothing to do");
+        assert!(
+            expected.len() != x.len() || sdr(&x, &expected) < 45.0,
+            "the programme gives {case} nothing to do"
+        );
         for frames in [1, 127, 4_096, 1_000_000] {
             let mut rig = Rig::usual(case);
             let (start, rest) = x.split_at(if frames == 1 { 24_000 } else { x.len() });
@@ -31,8 +36,19 @@ fn buffer_sizes_do_not_change_the_samples() {
 fn all_formats_agree_to_within_their_rounding() {
     for case in CASES {
         let shape = Shape::usual(case);
-        let x = Shape { format: AUDIO_FORMAT_S16, ..shape }.rounded(&programme(shape, 1.0));
-        let expected = Rig::new(case, Shape { format: AUDIO_FORMAT_F64, ..shape }).run(&x);
+        let x = Shape {
+            format: AUDIO_FORMAT_S16,
+            ..shape
+        }
+        .rounded(&programme(shape, 1.0));
+        let expected = Rig::new(
+            case,
+            Shape {
+                format: AUDIO_FORMAT_F64,
+                ..shape
+            },
+        )
+        .run(&x);
         for (format, error) in [
             (AUDIO_FORMAT_S16, 0.51 / 32_768.0),
             (AUDIO_FORMAT_S24, 0.51 / 8_388_608.0),
@@ -48,11 +64,26 @@ fn all_formats_agree_to_within_their_rounding() {
 
 #[test]
 fn untouched_samples_keep_every_bit() {
-    let idle = ["laughremove", "laughremove method=duck", "declick", "vocalcancel level=0", "centercut mode=mix"];
-    for case in filters().map(|case| format!("{case} bypass=true")).chain(idle.map(String::from)) {
+    let idle = [
+        "laughremove",
+        "laughremove method=duck",
+        "declick",
+        "vocalcancel level=0",
+        "centercut mode=mix",
+    ];
+    for case in filters()
+        .map(|case| format!("{case} bypass=true"))
+        .chain(idle.map(String::from))
+    {
         for format in FORMATS {
-            let shape = Shape { format, ..Shape::STEREO };
-            let x = shape.rounded(&interleave(&[note(220.0, 48_000, 30_000), note(330.0, 48_000, 30_000)]));
+            let shape = Shape {
+                format,
+                ..Shape::STEREO
+            };
+            let x = shape.rounded(&interleave(&[
+                note(220.0, 48_000, 30_000),
+                note(330.0, 48_000, 30_000),
+            ]));
             assert!(Rig::new(&case, shape).run(&x) == x, "{case} in {format}");
         }
     }
@@ -60,33 +91,77 @@ fn untouched_samples_keep_every_bit() {
 
 #[test]
 fn integers_saturate_with_one_warning_and_floats_do_not() {
-    let x = interleave(&[tone(100.0, 48_000, 4_800, -0.88), tone(100.0, 48_000, 4_800, 0.88)]);
+    let x = interleave(&[
+        tone(100.0, 48_000, 4_800, -0.88),
+        tone(100.0, 48_000, 4_800, 0.88),
+    ]);
     for format in FORMATS {
-        let shape = Shape { format, ..Shape::STEREO };
+        let shape = Shape {
+            format,
+            ..Shape::STEREO
+        };
         let expected = shape.rounded(&scaled(&channel(&x, 1, 2), 2.0));
         let mut rig = Rig::new("vocalcancel method=difference", shape);
         let y = rig.run(&x);
-        assert_within(peak(&difference(&channel(&y, 0, 2), &expected)), ..1e-4, format);
+        assert_within(
+            peak(&difference(&channel(&y, 0, 2), &expected)),
+            ..1e-4,
+            format,
+        );
 
         let is_integer = peak(&y) <= 1.0;
-        let too_large = if is_integer { x.iter().filter(|x| x.abs() > 0.5).count() } else { 0 };
+        let too_large = if is_integer {
+            x.iter().filter(|x| x.abs() > 0.5).count()
+        } else {
+            0
+        };
         let stats = rig.element.property::<gst::Structure>("stats");
-        assert_eq!(stats.get("saturated-samples"), Ok(too_large as u64), "{format}");
-        assert_eq!(rig.messages(gst::MessageType::Warning).len(), usize::from(is_integer), "{format}");
+        assert_eq!(
+            stats.get("saturated-samples"),
+            Ok(too_large as u64),
+            "{format}"
+        );
+        assert_eq!(
+            rig.messages(gst::MessageType::Warning).len(),
+            usize::from(is_integer),
+            "{format}"
+        );
     }
 }
 
 #[test]
 fn every_layout_from_mono_to_eight_channels_is_taken() {
-    let layouts =
-        [(1, 0), (2, 0), (2, 0xc), (3, 0x7), (4, 0x33), (4, 0), (5, 0x37), (6, 0x3f), (6, 0xc0f), (8, 0xc3f), (8, 0)];
+    let layouts = [
+        (1, 0),
+        (2, 0),
+        (2, 0xc),
+        (3, 0x7),
+        (4, 0x33),
+        (4, 0),
+        (5, 0x37),
+        (6, 0x3f),
+        (6, 0xc0f),
+        (8, 0xc3f),
+        (8, 0),
+    ];
     for case in CASES {
         for (channels, mask) in layouts {
-            let mut rig = Rig::new(case, Shape { channels, mask, rate: 16_000, ..Shape::STEREO });
+            let mut rig = Rig::new(
+                case,
+                Shape {
+                    channels,
+                    mask,
+                    rate: 16_000,
+                    ..Shape::STEREO
+                },
+            );
             rig.push(&programme(rig.shape, 1.0));
             let output = rig.finish();
             assert_eq!(output.frames(), 16_000, "{case}, {mask:#x}");
-            assert!(!filters().any(|filter| filter == case) || output.shape() == rig.shape, "{case}, {mask:#x}");
+            assert!(
+                !filters().any(|filter| filter == case) || output.shape() == rig.shape,
+                "{case}, {mask:#x}"
+            );
             assert_within(peak(&output.samples()), ..2.0, (case, mask));
         }
     }
@@ -96,13 +171,24 @@ fn every_layout_from_mono_to_eight_channels_is_taken() {
 fn nan_and_infinity_count_as_silence() {
     for case in CASES {
         for format in [AUDIO_FORMAT_F32, AUDIO_FORMAT_F64] {
-            let shape = Shape { format, ..Shape::usual(case) };
+            let shape = Shape {
+                format,
+                ..Shape::usual(case)
+            };
             let mut x = programme(shape, 1.0);
             let mut silenced = x.clone();
-            for (at, bad) in [(0, f64::NAN), (5_001, f64::INFINITY), (20_000, f64::NEG_INFINITY), (20_001, f64::NAN)] {
+            for (at, bad) in [
+                (0, f64::NAN),
+                (5_001, f64::INFINITY),
+                (20_000, f64::NEG_INFINITY),
+                (20_001, f64::NAN),
+            ] {
                 (x[at], silenced[at]) = (bad, 0.0);
             }
-            assert!(Rig::new(case, shape).run(&x) == Rig::new(case, shape).run(&silenced), "{case}");
+            assert!(
+                Rig::new(case, shape).run(&x) == Rig::new(case, shape).run(&silenced),
+                "{case}"
+            );
         }
     }
 }
@@ -113,14 +199,22 @@ fn huge_and_tiny_values_do_not_poison_later_audio() {
         let shape = Shape::usual(case);
         let x = programme(shape, 2.0);
         let with_prefix = |size: f64| {
-            let prefix = [noise(1, 4_800 * shape.channels, size), vec![0.0; 187_200 * shape.channels]].concat();
+            let prefix = [
+                noise(1, 4_800 * shape.channels, size),
+                vec![0.0; 187_200 * shape.channels],
+            ]
+            .concat();
             let y = Rig::usual(case).run(&[prefix, x.clone()].concat());
             assert_within(peak(&y), ..=f64::from(f32::MAX), case);
             y[y.len() * 2 / 3..].to_vec()
         };
         let expected = with_prefix(0.0);
         for size in [f64::from(f32::MAX), 9_000.0, 2e-10, 1e-40] {
-            assert_within(level(&difference(&with_prefix(size), &expected)) - level(&x), ..-15.0, (case, size));
+            assert_within(
+                level(&difference(&with_prefix(size), &expected)) - level(&x),
+                ..-15.0,
+                (case, size),
+            );
         }
     }
 }
@@ -129,17 +223,28 @@ fn huge_and_tiny_values_do_not_poison_later_audio() {
 fn kept_and_removed_add_up_to_the_input() {
     let x = Shape::STEREO.rounded(&programme(Shape::STEREO, 2.0));
     for case in filters().filter(|case| !case.contains("centercut")) {
-        let [kept, removed] = ["kept", "removed"].map(|part| Rig::usual(&format!("{case} output={part}")).run(&x));
+        let [kept, removed] =
+            ["kept", "removed"].map(|part| Rig::usual(&format!("{case} output={part}")).run(&x));
         assert_within(peak(&difference(&add(&kept, &removed), &x)), ..2e-7, case);
     }
 }
 
 #[test]
 fn bypass_fades_to_the_delayed_input() {
-    let x = Shape::STEREO.rounded(&interleave(&[tone(200.0, 48_000, 144_000, 0.3), tone(200.0, 48_000, 144_000, 0.3)]));
+    let x = Shape::STEREO.rounded(&interleave(&[
+        tone(200.0, 48_000, 144_000, 0.3),
+        tone(200.0, 48_000, 144_000, 0.3),
+    ]));
     for case in filters() {
         // What is removed from a steady tone is far from the input, whatever the method.
-        let mut rig = Rig::usual(&format!("{case} {}", if case.contains("centercut") { "" } else { "output=removed" }));
+        let mut rig = Rig::usual(&format!(
+            "{case} {}",
+            if case.contains("centercut") {
+                ""
+            } else {
+                "output=removed"
+            }
+        ));
         rig.push(&x[..140_000]);
         let latency = rig.harness.query_latency();
         rig.element.set_property("bypass", true);
@@ -156,7 +261,10 @@ fn properties_that_decide_latency_wait_for_a_stop() {
     let mut rig = Rig::usual("vocalcancel");
     let latency = rig.harness.query_latency();
     rig.element.set_property_from_str("method", "band");
-    rig.change_shape(Shape { format: AUDIO_FORMAT_S16, ..rig.shape });
+    rig.change_shape(Shape {
+        format: AUDIO_FORMAT_S16,
+        ..rig.shape
+    });
     assert_eq!(rig.harness.query_latency(), latency);
     rig.element.set_state(gst::State::Ready).unwrap();
     rig.element.set_state(gst::State::Playing).unwrap();
@@ -168,14 +276,26 @@ fn streaming_allocates_nothing_but_buffers() {
     for case in CASES {
         let mut rig = Rig::usual(case);
         let x = programme(rig.shape, 2.0);
-        let buffers: Vec<_> = x.repeat(2).chunks(1_024 * rig.shape.channels).map(|part| rig.buffer(part)).collect();
+        let buffers: Vec<_> = x
+            .repeat(2)
+            .chunks(1_024 * rig.shape.channels)
+            .map(|part| rig.buffer(part))
+            .collect();
         // The record of the output would allocate, and so does the first use of a table.
-        let mut bare = gst_check::Harness::with_element(&crate::rig::make(case), Some("sink"), Some("src"));
+        let mut bare =
+            gst_check::Harness::with_element(&crate::rig::make(case), Some("sink"), Some("src"));
         bare.set_src_caps(rig.shape.caps());
         let (first, second) = buffers.split_at(buffers.len() / 2);
-        let mut push =
-            |buffers: &[gst::Buffer]| buffers.iter().for_each(|buffer| assert!(bare.push(buffer.clone()).is_ok()));
+        let mut push = |buffers: &[gst::Buffer]| {
+            buffers
+                .iter()
+                .for_each(|buffer| assert!(bare.push(buffer.clone()).is_ok()))
+        };
         push(first);
-        assert_eq!(allocation_counter::measure(|| push(second)).count_total, 0, "{case}");
+        assert_eq!(
+            allocation_counter::measure(|| push(second)).count_total,
+            0,
+            "{case}"
+        );
     }
 }

@@ -9,16 +9,48 @@ use crate::endurance::is_long_run;
 use crate::rig::{CASES, FORMATS, Output, Rig, Shape};
 
 fn any_shape(random: &mut Rng) -> Shape {
-    let layouts = [(1, 0), (2, 0x3), (2, 0x3), (3, 0), (3, 0x7), (4, 0x33), (5, 0x3b), (6, 0x3f), (8, 0xc3f), (8, 0)];
+    let layouts = [
+        (1, 0),
+        (2, 0x3),
+        (2, 0x3),
+        (3, 0),
+        (3, 0x7),
+        (4, 0x33),
+        (5, 0x3b),
+        (6, 0x3f),
+        (8, 0xc3f),
+        (8, 0),
+    ];
     let (channels, mask) = random.choice(layouts).unwrap();
-    let (any, unsupported) = (random.usize(4_000..=200_000), random.choice([1_000, 3_999, 768_001]).unwrap());
-    let rates = [4_000, 8_000, 22_050, 44_100, 48_000, 48_000, 352_800, any, any, unsupported];
-    Shape { format: random.choice(FORMATS).unwrap(), rate: random.choice(rates).unwrap(), channels, mask }
+    let (any, unsupported) = (
+        random.usize(4_000..=200_000),
+        random.choice([1_000, 3_999, 768_001]).unwrap(),
+    );
+    let rates = [
+        4_000,
+        8_000,
+        22_050,
+        44_100,
+        48_000,
+        48_000,
+        352_800,
+        any,
+        any,
+        unsupported,
+    ];
+    Shape {
+        format: random.choice(FORMATS).unwrap(),
+        rate: random.choice(rates).unwrap(),
+        channels,
+        mask,
+    }
 }
 
 fn change_any_property(element: &gst::Element, random: &mut Rng) {
     let all = element.list_properties();
-    let own = all.iter().filter(|spec| spec.owner_type() == element.type_() && spec.name() != "stats");
+    let own = all
+        .iter()
+        .filter(|spec| spec.owner_type() == element.type_() && spec.name() != "stats");
     let spec = random.choice(own.collect::<Vec<_>>()).unwrap();
     let share = [0.0, 1.0, random.f64()][random.usize(..3)];
     let text = if let Some(spec) = spec.downcast_ref::<glib::ParamSpecDouble>() {
@@ -28,7 +60,11 @@ fn change_any_property(element: &gst::Element, random: &mut Rng) {
     } else if let Some(spec) = spec.downcast_ref::<glib::ParamSpecUInt>() {
         random.u32(..=spec.maximum()).to_string()
     } else if let Some(spec) = spec.downcast_ref::<glib::ParamSpecEnum>() {
-        random.choice(spec.enum_class().values()).unwrap().nick().to_string()
+        random
+            .choice(spec.enum_class().values())
+            .unwrap()
+            .nick()
+            .to_string()
     } else {
         random.bool().to_string()
     };
@@ -36,12 +72,23 @@ fn change_any_property(element: &gst::Element, random: &mut Rng) {
 }
 
 fn any_audio(shape: Shape, random: &mut Rng) -> Vec<f64> {
-    let frames = [random.usize(..3), random.usize(..300), random.usize(..6_000)][random.usize(..3)];
-    let mut x =
-        noise(random.u64(..), frames * shape.channels, random.choice([0.0, 1e-9, 1e-3, 1e-3, 0.1, 1.0, 5e3]).unwrap());
+    let frames = [
+        random.usize(..3),
+        random.usize(..300),
+        random.usize(..6_000),
+    ][random.usize(..3)];
+    let mut x = noise(
+        random.u64(..),
+        frames * shape.channels,
+        random
+            .choice([0.0, 1e-9, 1e-3, 1e-3, 0.1, 1.0, 5e3])
+            .unwrap(),
+    );
     for _ in 0..random.usize(..4).min(x.len()) {
         let at = random.usize(..x.len());
-        x[at] = random.choice([0.9, -0.5, f64::NAN, f64::INFINITY, 1e30]).unwrap();
+        x[at] = random
+            .choice([0.9, -0.5, f64::NAN, f64::INFINITY, 1e30])
+            .unwrap();
     }
     x
 }
@@ -56,12 +103,24 @@ struct Owed {
 
 impl Owed {
     fn receive(&mut self, output: &Output, what: &str) {
-        let (frames, places) = (output.frames(), output.places_of(gst::EventType::CustomDownstream));
-        assert!(frames <= self.frames && peak(&output.samples()).is_finite(), "{what}");
-        assert!(self.markers.starts_with(&places), "{what}: {places:?} for {:?}", self.markers);
+        let (frames, places) = (
+            output.frames(),
+            output.places_of(gst::EventType::CustomDownstream),
+        );
+        assert!(
+            frames <= self.frames && peak(&output.samples()).is_finite(),
+            "{what}"
+        );
+        assert!(
+            self.markers.starts_with(&places),
+            "{what}: {places:?} for {:?}",
+            self.markers
+        );
         self.frames -= frames;
-        self.markers =
-            self.markers[places.len()..].iter().map(|place| place.checked_sub(frames).expect(what)).collect();
+        self.markers = self.markers[places.len()..]
+            .iter()
+            .map(|place| place.checked_sub(frames).expect(what))
+            .collect();
     }
 }
 
@@ -83,7 +142,11 @@ fn play_sequence(case: &str, seed: u64) {
                 reverse = rate < 0.0;
             }
             2 => rig.jump_to(rig.now() + ClockTime::from_mseconds(random.u64(200..100_000))),
-            3 => rig.send(event::Gap::builder(rig.now()).duration(ClockTime::SECOND).build()),
+            3 => rig.send(
+                event::Gap::builder(rig.now())
+                    .duration(ClockTime::SECOND)
+                    .build(),
+            ),
             4 => rig.send(event::SegmentDone::new(rig.now())),
             5 => {
                 rig.flush();
@@ -91,7 +154,9 @@ fn play_sequence(case: &str, seed: u64) {
                 (owed, reverse) = (Owed::default(), false);
             }
             6 | 7 => {
-                rig.send(event::CustomDownstream::new(gst::Structure::new_empty("marker")));
+                rig.send(event::CustomDownstream::new(gst::Structure::new_empty(
+                    "marker",
+                )));
                 owed.markers.push(owed.frames);
             }
             8 | 9 if !reverse => {
@@ -99,7 +164,14 @@ fn play_sequence(case: &str, seed: u64) {
                 let lost = random.usize(rig.shape.rate / 25..=rig.shape.rate / 10);
                 rig.push(&frame);
                 rig.frames += lost;
-                rig.push_flagged(&frame, if random.bool() { BufferFlags::DISCONT } else { BufferFlags::empty() });
+                rig.push_flagged(
+                    &frame,
+                    if random.bool() {
+                        BufferFlags::DISCONT
+                    } else {
+                        BufferFlags::empty()
+                    },
+                );
                 rig.push(&frame);
                 owed.frames += lost + 3;
             }
@@ -125,6 +197,7 @@ fn play_sequence(case: &str, seed: u64) {
 #[test]
 fn no_sequence_panics_loses_a_frame_or_moves_a_marker() {
     for (index, case) in CASES.into_iter().enumerate() {
-        (0..if is_long_run() { 300 } else { 12 }).for_each(|seed| play_sequence(case, 1_000 * index as u64 + seed));
+        (0..if is_long_run() { 300 } else { 12 })
+            .for_each(|seed| play_sequence(case, 1_000 * index as u64 + seed));
     }
 }

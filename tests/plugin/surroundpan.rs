@@ -13,11 +13,17 @@ fn the_first_sample_is_already_at_the_set_angle() {
         ("azimuth=15", [HALF, 0.0, HALF, 0.0, 0.0]),
         ("azimuth=250", [0.0, 0.0, 0.0, 0.0, 1.0]),
         ("azimuth=-180 law=vbap", [0.0, 0.0, 0.0, HALF, HALF]),
-        ("azimuth=45 law=optimal", [0.850936, 0.100597, 0.163201, 0.488472, 0.023419]),
+        (
+            "azimuth=45 law=optimal",
+            [0.850936, 0.100597, 0.163201, 0.488472, 0.023419],
+        ),
         ("azimuth=120 layout=typical", [0.0, 0.0, 0.0, 1.0, 0.0]),
         ("azimuth=-72 layout=equiangular", [0.0, 1.0, 0.0, 0.0, 0.0]),
         ("azimuth=90 layout=dolby", [0.0, 0.0, 0.0, 1.0, 0.0]),
-        ("azimuth=100 layout=custom front-angle=50 surround-angle=150", [HALF, 0.0, 0.0, HALF, 0.0]),
+        (
+            "azimuth=100 layout=custom front-angle=50 surround-angle=150",
+            [HALF, 0.0, 0.0, HALF, 0.0],
+        ),
         ("azimuth=77 spread=1", [fifth; 5]),
     ] {
         let y = Rig::usual(&format!("surroundpan {properties}")).run(&[1.0]);
@@ -27,7 +33,10 @@ fn the_first_sample_is_already_at_the_set_angle() {
 
 #[test]
 fn downstream_picks_the_layout_and_the_lfe_gets_only_bass() {
-    let (bass, treble) = (tone(30.0, 48_000, 48_000, 0.3), tone(2_000.0, 48_000, 48_000, 0.3));
+    let (bass, treble) = (
+        tone(30.0, 48_000, 48_000, 0.3),
+        tone(2_000.0, 48_000, 48_000, 0.3),
+    );
     assert_eq!(
         {
             let mut rig = Rig::usual("surroundpan");
@@ -38,7 +47,15 @@ fn downstream_picks_the_layout_and_the_lfe_gets_only_bass() {
     );
     for (channels, mask) in [(5, 0x37), (5, 0xc07), (6, 0x3f), (6, 0xc0f)] {
         let mut rig = Rig::before_caps("surroundpan azimuth=110 lfe-gain=0.5", Shape::MONO);
-        rig.harness.set_caps(Shape::MONO.caps(), Shape { channels, mask, ..Shape::MONO }.caps());
+        rig.harness.set_caps(
+            Shape::MONO.caps(),
+            Shape {
+                channels,
+                mask,
+                ..Shape::MONO
+            }
+            .caps(),
+        );
         let x = Shape::MONO.rounded(&add(&bass, &treble));
         let y = rig.run(&x);
         assert!(channel(&y, channels - 2, channels) == x, "{mask:#x}");
@@ -52,7 +69,11 @@ fn downstream_picks_the_layout_and_the_lfe_gets_only_bass() {
 
 fn assert_smooth_at_constant_power(y: &[f64], roughest: f64, what: &str) {
     for frame in y.chunks(5) {
-        assert_within(frame.iter().map(|gain| gain * gain).sum(), 0.98..1.001, what);
+        assert_within(
+            frame.iter().map(|gain| gain * gain).sum(),
+            0.98..1.001,
+            what,
+        );
     }
     (0..5).for_each(|speaker| assert_within(roughness(&channel(y, speaker, 5)), ..roughest, what));
 }
@@ -71,7 +92,11 @@ fn a_controller_flies_the_source_round_the_room() {
             assert!(y == in_small_buffers, "{case}");
             assert_smooth_at_constant_power(&y, 2.5e-3, &case);
             let behind = &y[5 * 24_000..][..5];
-            assert_within(peak(&difference(behind, &[0.0, 0.0, 0.0, HALF, HALF])), ..0.02, &case);
+            assert_within(
+                peak(&difference(behind, &[0.0, 0.0, 0.0, HALF, HALF])),
+                ..0.02,
+                &case,
+            );
         }
     }
 }
@@ -92,7 +117,11 @@ fn other_input_is_mixed_down_to_mono() {
     assert_eq!(y, [0.0, 0.0, 0.375, 0.0, 0.0]);
     // The LFE is left out, and the rest cannot clip.
     let y = Rig::new("surroundpan", Shape::SURROUND).run(&[1.0, 1.0, 1.0, -1.0, 1.0, 1.0]);
-    assert_within(peak(&difference(&y, &[0.0, 0.0, 1.0, 0.0, 0.0])), ..1e-6, "5.1");
+    assert_within(
+        peak(&difference(&y, &[0.0, 0.0, 1.0, 0.0, 0.0])),
+        ..1e-6,
+        "5.1",
+    );
 }
 
 #[test]
@@ -118,5 +147,9 @@ fn a_relative_binding_spans_a_turn_each_way() {
     source.set(gst::ClockTime::ZERO, 0.625);
     let binding = gst_controller::DirectControlBinding::new(&rig.element, "azimuth", &source);
     rig.element.add_control_binding(&binding).unwrap();
-    assert_within(sdr(&Rig::usual("surroundpan azimuth=90").run(&x), &rig.run(&x)), 90.0.., "at 0.625");
+    assert_within(
+        sdr(&Rig::usual("surroundpan azimuth=90").run(&x), &rig.run(&x)),
+        90.0..,
+        "at 0.625",
+    );
 }

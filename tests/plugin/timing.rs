@@ -11,7 +11,9 @@ pub fn hiss(shape: Shape, frames: usize) -> Vec<f64> {
 }
 
 fn holds_audio(case: &str) -> bool {
-    !["surroundpan", "=band", "=difference"].iter().any(|word| case.contains(word))
+    !["surroundpan", "=band", "=difference"]
+        .iter()
+        .any(|word| case.contains(word))
 }
 
 #[track_caller]
@@ -19,9 +21,17 @@ pub fn assert_unbroken_from(output: &Output, start: ClockTime, case: &str) {
     let mut frames = 0;
     for (buffer, shape) in output.buffers() {
         assert_eq!(buffer.pts(), Some(start + shape.time(frames)), "{case}");
-        assert_eq!(buffer.flags().contains(BufferFlags::DISCONT), frames == 0, "{case}");
+        assert_eq!(
+            buffer.flags().contains(BufferFlags::DISCONT),
+            frames == 0,
+            "{case}"
+        );
         frames += frames_in(buffer, shape);
-        assert_eq!(buffer.pts().opt_add(buffer.duration()), Some(start + shape.time(frames)), "{case}");
+        assert_eq!(
+            buffer.pts().opt_add(buffer.duration()),
+            Some(start + shape.time(frames)),
+            "{case}"
+        );
     }
 }
 
@@ -29,7 +39,13 @@ pub fn assert_unbroken_from(output: &Output, start: ClockTime, case: &str) {
 fn every_frame_comes_out_at_its_own_time() {
     for case in CASES {
         for frames in [1, 100, 1023, 1025, 9_000, 50_001] {
-            let mut rig = Rig::new(case, Shape { rate: 44_100, ..Shape::usual(case) });
+            let mut rig = Rig::new(
+                case,
+                Shape {
+                    rate: 44_100,
+                    ..Shape::usual(case)
+                },
+            );
             rig.jump_to(ClockTime::from_seconds(7));
             rig.push(&hiss(rig.shape, frames));
             let output = rig.finish();
@@ -42,8 +58,16 @@ fn every_frame_comes_out_at_its_own_time() {
 #[test]
 fn the_latency_query_gives_the_measured_hold() {
     for case in CASES {
-        for rate in [4_000, 6_999, 7_000, 8_000, 11_025, 44_100, 48_000, 96_000, 192_000, 768_000] {
-            let mut rig = Rig::new(case, Shape { rate, ..Shape::usual(case) });
+        for rate in [
+            4_000, 6_999, 7_000, 8_000, 11_025, 44_100, 48_000, 96_000, 192_000, 768_000,
+        ] {
+            let mut rig = Rig::new(
+                case,
+                Shape {
+                    rate,
+                    ..Shape::usual(case)
+                },
+            );
             rig.harness.set_upstream_latency(ClockTime::SECOND);
             let (mut held, mut most) = (0, 0);
             for _ in 0..rate / 997 + 2 {
@@ -52,8 +76,15 @@ fn the_latency_query_gives_the_measured_hold() {
                 most = most.max(held);
             }
             let latency = rig.harness.query_latency().unwrap() - ClockTime::SECOND;
-            assert_eq!(Some(latency), ClockTime::SECOND.mul_div_ceil(most as u64, rate as u64), "{case} at {rate}");
-            assert!(latency <= ClockTime::from_mseconds(250) || case.contains("envelope"), "{case} at {rate}");
+            assert_eq!(
+                Some(latency),
+                ClockTime::SECOND.mul_div_ceil(most as u64, rate as u64),
+                "{case} at {rate}"
+            );
+            assert!(
+                latency <= ClockTime::from_mseconds(250) || case.contains("envelope"),
+                "{case} at {rate}"
+            );
             assert_eq!(latency.is_zero(), !holds_audio(case), "{case}");
         }
     }
@@ -67,7 +98,10 @@ fn latency_is_answered_before_caps_and_announced_when_it_changes() {
         rig.harness.set_src_caps(rig.shape.caps());
         assert_eq!(rig.harness.query_latency(), Some(guess));
         assert_eq!(rig.messages(gst::MessageType::Latency).len(), 0, "{case}");
-        rig.change_shape(Shape { rate: 11_025, ..rig.shape });
+        rig.change_shape(Shape {
+            rate: 11_025,
+            ..rig.shape
+        });
         assert_eq!(rig.messages(gst::MessageType::Latency).len(), 1, "{case}");
     }
 }
@@ -77,13 +111,34 @@ fn held_audio_leaves_before_whatever_ends_a_run() {
     type Trigger = fn(&mut Rig);
     let triggers: [(&str, Trigger); 11] = [
         ("end", |rig| rig.send(event::Eos::new())),
-        ("segment", |rig| rig.segment(|segment| segment.set_base(ClockTime::SECOND))),
-        ("segment done", |rig| rig.send(event::SegmentDone::new(rig.now()))),
-        ("stream start", |rig| rig.send(event::StreamStart::new("next"))),
-        ("group done", |rig| rig.send(event::StreamGroupDone::new(gst::GroupId::next()))),
-        ("long gap", |rig| rig.send(event::Gap::builder(rig.now()).duration(ClockTime::SECOND).build())),
-        ("open gap", |rig| rig.send(event::Gap::builder(rig.now()).build())),
-        ("caps", |rig| rig.change_shape(Shape { rate: 32_000, ..rig.shape })),
+        ("segment", |rig| {
+            rig.segment(|segment| segment.set_base(ClockTime::SECOND))
+        }),
+        ("segment done", |rig| {
+            rig.send(event::SegmentDone::new(rig.now()))
+        }),
+        ("stream start", |rig| {
+            rig.send(event::StreamStart::new("next"))
+        }),
+        ("group done", |rig| {
+            rig.send(event::StreamGroupDone::new(gst::GroupId::next()))
+        }),
+        ("long gap", |rig| {
+            rig.send(
+                event::Gap::builder(rig.now())
+                    .duration(ClockTime::SECOND)
+                    .build(),
+            )
+        }),
+        ("open gap", |rig| {
+            rig.send(event::Gap::builder(rig.now()).build())
+        }),
+        ("caps", |rig| {
+            rig.change_shape(Shape {
+                rate: 32_000,
+                ..rig.shape
+            })
+        }),
         ("jump back", |rig| {
             rig.jump_to(rig.now() - ClockTime::from_mseconds(10));
             rig.push_flagged(&[], BufferFlags::DISCONT);
@@ -92,7 +147,13 @@ fn held_audio_leaves_before_whatever_ends_a_run() {
             rig.jump_to(rig.now() + ClockTime::from_mseconds(110));
             rig.push_flagged(&[], BufferFlags::empty());
         }),
-        ("drain query", |rig| _ = rig.harness.srcpad().unwrap().peer_query(&mut gst::query::Drain::new())),
+        ("drain query", |rig| {
+            _ = rig
+                .harness
+                .srcpad()
+                .unwrap()
+                .peer_query(&mut gst::query::Drain::new())
+        }),
     ];
     for case in CASES {
         for (name, trigger) in triggers {
@@ -102,9 +163,22 @@ fn held_audio_leaves_before_whatever_ends_a_run() {
             trigger(&mut rig);
             let after = rig.take();
             assert_eq!(before + after.frames(), 15_000, "{case}, {name}");
-            assert!(after.0.is_sorted_by_key(|item| matches!(item, Item::Event(_))), "{case}, {name}");
-            assert!(after.buffers().all(|(_, shape)| shape.rate == 48_000), "{case}, {name}");
-            assert!(after.buffers().all(|(buffer, shape)| frames_in(buffer, shape) <= 1_024), "{case}, {name}");
+            assert!(
+                after
+                    .0
+                    .is_sorted_by_key(|item| matches!(item, Item::Event(_))),
+                "{case}, {name}"
+            );
+            assert!(
+                after.buffers().all(|(_, shape)| shape.rate == 48_000),
+                "{case}, {name}"
+            );
+            assert!(
+                after
+                    .buffers()
+                    .all(|(buffer, shape)| frames_in(buffer, shape) <= 1_024),
+                "{case}, {name}"
+            );
         }
     }
 }
@@ -115,7 +189,11 @@ fn the_position_counts_drained_audio() {
         let mut rig = Rig::usual(case);
         rig.segment(|segment| segment.set_time(ClockTime::from_seconds(5)));
         rig.run(&hiss(rig.shape, 48_000));
-        let position = rig.element.static_pad("src").unwrap().query_position::<ClockTime>();
+        let position = rig
+            .element
+            .static_pad("src")
+            .unwrap()
+            .query_position::<ClockTime>();
         assert_eq!(position, Some(ClockTime::from_seconds(6)), "{case}");
     }
 }
@@ -124,20 +202,35 @@ fn the_position_counts_drained_audio() {
 fn a_failed_drain_is_an_error_and_the_end_still_goes_on() {
     use gst::FlowError::{Eos, Error, Flushing, NotLinked, NotNegotiated};
     for case in CASES.into_iter().filter(|case| holds_audio(case)) {
-        for (failure, errors) in [(NotNegotiated, 1), (Error, 1), (NotLinked, 1), (Flushing, 0), (Eos, 0)] {
+        for (failure, errors) in [
+            (NotNegotiated, 1),
+            (Error, 1),
+            (NotLinked, 1),
+            (Flushing, 0),
+            (Eos, 0),
+        ] {
             for group_done_first in [false, true] {
                 let mut rig = Rig::usual(case);
                 rig.push(&hiss(rig.shape, 1_000));
-                rig.harness.sinkpad().unwrap().add_probe(gst::PadProbeType::BUFFER, move |_, info| {
-                    info.flow_res = Err(failure);
-                    gst::PadProbeReturn::Handled
-                });
+                rig.harness.sinkpad().unwrap().add_probe(
+                    gst::PadProbeType::BUFFER,
+                    move |_, info| {
+                        info.flow_res = Err(failure);
+                        gst::PadProbeReturn::Handled
+                    },
+                );
                 if group_done_first {
                     rig.send(event::StreamGroupDone::new(gst::GroupId::next()));
                 }
                 let output = rig.finish();
-                assert!(matches!(output.0.last(), Some(Item::Event(last)) if last.type_() == gst::EventType::Eos));
-                assert_eq!(rig.messages(gst::MessageType::Error).len(), errors, "{case}, {failure:?}");
+                assert!(
+                    matches!(output.0.last(), Some(Item::Event(last)) if last.type_() == gst::EventType::Eos)
+                );
+                assert_eq!(
+                    rig.messages(gst::MessageType::Error).len(),
+                    errors,
+                    "{case}, {failure:?}"
+                );
             }
         }
     }
@@ -153,11 +246,17 @@ fn tags_and_markers_keep_their_place_and_break_no_run() {
             rig.push(&x[rig.frames * shape.channels..place * shape.channels]);
             rig.send(event::Caps::new(&shape.caps()));
             rig.send(event::Tag::new(gst::TagList::new()));
-            rig.send(event::CustomDownstream::new(gst::Structure::new_empty("marker")));
+            rig.send(event::CustomDownstream::new(gst::Structure::new_empty(
+                "marker",
+            )));
         }
         let output = rig.finish();
         assert_eq!(output.places_of(gst::EventType::Tag), places, "{case}");
-        assert_eq!(output.places_of(gst::EventType::CustomDownstream), places, "{case}");
+        assert_eq!(
+            output.places_of(gst::EventType::CustomDownstream),
+            places,
+            "{case}"
+        );
         assert_unbroken_from(&output, ClockTime::ZERO, case);
         assert!(output.samples() == Rig::usual(case).run(&x), "{case}");
     }
@@ -168,11 +267,17 @@ fn a_flush_drops_a_waiting_marker_but_not_a_tag() {
     let mut rig = Rig::usual("laughremove");
     rig.push(&hiss(rig.shape, 1_000));
     rig.send(event::Tag::new(gst::TagList::new()));
-    rig.send(event::CustomDownstream::new(gst::Structure::new_empty("marker")));
+    rig.send(event::CustomDownstream::new(gst::Structure::new_empty(
+        "marker",
+    )));
     rig.flush();
     let output = rig.finish();
     assert_eq!(output.places_of(gst::EventType::Tag), [0]);
-    assert!(output.places_of(gst::EventType::CustomDownstream).is_empty());
+    assert!(
+        output
+            .places_of(gst::EventType::CustomDownstream)
+            .is_empty()
+    );
 }
 
 #[test]
@@ -181,8 +286,13 @@ fn nothing_survives_a_flush_a_stop_or_a_change_of_caps() {
         let x = programme(Shape::usual(case), 1.0);
         let expected = Rig::usual(case).run(&x);
         for how in ["flush", "stop", "caps"] {
-            let mut rig =
-                Rig::new(case, Shape { rate: if how == "caps" { 22_050 } else { 48_000 }, ..Shape::usual(case) });
+            let mut rig = Rig::new(
+                case,
+                Shape {
+                    rate: if how == "caps" { 22_050 } else { 48_000 },
+                    ..Shape::usual(case)
+                },
+            );
             rig.jump_to(ClockTime::from_seconds(60));
             rig.push(&x[..x.len() * 3 / 4]);
             match how {
@@ -210,25 +320,45 @@ fn nothing_survives_a_flush_a_stop_or_a_change_of_caps() {
 fn in_reverse_each_buffer_comes_out_whole_and_runs_are_never_joined() {
     for case in CASES {
         // Decoders flag no buffer, and demuxers the first of each run.
-        for (milliseconds, per_run, flags) in
-            [(20, 1, BufferFlags::empty()), (400, 1, BufferFlags::DISCONT), (100, 4, BufferFlags::DISCONT)]
-        {
+        for (milliseconds, per_run, flags) in [
+            (20, 1, BufferFlags::empty()),
+            (400, 1, BufferFlags::DISCONT),
+            (100, 4, BufferFlags::DISCONT),
+        ] {
             let mut rig = Rig::usual(case);
             let buffer = hiss(rig.shape, 48 * milliseconds as usize);
             rig.segment(|segment| {
                 segment.set_rate(-1.0);
                 segment.set_stop(ClockTime::from_seconds(2));
             });
-            let starts: Vec<u64> = (0..3).rev().flat_map(|run| run * per_run..(run + 1) * per_run).collect();
+            let starts: Vec<u64> = (0..3)
+                .rev()
+                .flat_map(|run| run * per_run..(run + 1) * per_run)
+                .collect();
             for &start in &starts {
                 rig.jump_to(ClockTime::from_mseconds(start * milliseconds));
-                rig.push_flagged(&buffer, if start % per_run == 0 { flags } else { BufferFlags::empty() });
+                rig.push_flagged(
+                    &buffer,
+                    if start % per_run == 0 {
+                        flags
+                    } else {
+                        BufferFlags::empty()
+                    },
+                );
             }
             let output = rig.finish();
-            let times: Vec<u64> =
-                output.buffers().map(|(buffer, _)| buffer.pts().unwrap().mseconds() / milliseconds).collect();
+            let times: Vec<u64> = output
+                .buffers()
+                .map(|(buffer, _)| buffer.pts().unwrap().mseconds() / milliseconds)
+                .collect();
             assert_eq!(times, starts, "{case}");
-            assert!(output.samples() == Rig::usual(case).run(&buffer.repeat(per_run as usize)).repeat(3), "{case}");
+            assert!(
+                output.samples()
+                    == Rig::usual(case)
+                        .run(&buffer.repeat(per_run as usize))
+                        .repeat(3),
+                "{case}"
+            );
         }
     }
 }
@@ -237,7 +367,9 @@ fn in_reverse_each_buffer_comes_out_whole_and_runs_are_never_joined() {
 fn times_in_a_bytes_segment_are_kept() {
     for case in CASES {
         let mut rig = Rig::usual(case);
-        rig.send(event::Segment::new(&gst::FormattedSegment::<gst::format::Bytes>::new()));
+        rig.send(event::Segment::new(&gst::FormattedSegment::<
+            gst::format::Bytes,
+        >::new()));
         rig.jump_to(ClockTime::from_seconds(5));
         rig.push(&hiss(rig.shape, 5_000));
         assert_unbroken_from(&rig.finish(), ClockTime::from_seconds(5), case);
@@ -249,10 +381,14 @@ fn raw_bytes_without_times_may_split_frames() {
     for case in CASES {
         let mut rig = Rig::usual(case);
         let x = programme(rig.shape, 0.5);
-        rig.send(event::Segment::new(&gst::FormattedSegment::<gst::format::Bytes>::new()));
+        rig.send(event::Segment::new(&gst::FormattedSegment::<
+            gst::format::Bytes,
+        >::new()));
         for bytes in rig.shape.encode(&x).chunks(1_001) {
             let whole = gst::Buffer::from_slice([&[0], bytes].concat());
-            rig.harness.push(whole.copy_region(gst::BUFFER_COPY_ALL, 1..).unwrap()).unwrap();
+            rig.harness
+                .push(whole.copy_region(gst::BUFFER_COPY_ALL, 1..).unwrap())
+                .unwrap();
         }
         let output = rig.finish();
         assert_unbroken_from(&output, ClockTime::ZERO, case);

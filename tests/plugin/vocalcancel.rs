@@ -4,7 +4,11 @@ use crate::audio::*;
 use crate::rig::{Rig, Shape};
 
 const LEN: usize = 3 * 48_000;
-const METHODS: [&str; 3] = ["vocalcancel", "vocalcancel method=band", "vocalcancel method=difference"];
+const METHODS: [&str; 3] = [
+    "vocalcancel",
+    "vocalcancel method=band",
+    "vocalcancel method=difference",
+];
 
 /// Two instruments at the sides, and a bass in the middle.
 fn backing() -> Vec<f64> {
@@ -14,7 +18,10 @@ fn backing() -> Vec<f64> {
 
 fn singer_at(pan: f64) -> Vec<f64> {
     let angle = (pan + 1.0) * std::f64::consts::FRAC_PI_4;
-    interleave(&[angle.cos(), angle.sin()].map(|gain| scaled(&singer(48_000, LEN), gain * std::f64::consts::SQRT_2)))
+    interleave(
+        &[angle.cos(), angle.sin()]
+            .map(|gain| scaled(&singer(48_000, LEN), gain * std::f64::consts::SQRT_2)),
+    )
 }
 
 #[test]
@@ -22,12 +29,20 @@ fn difference_is_right_less_left() {
     let x = noise(1, 2_000, 0.3);
     let expected = difference(&channel(&x, 1, 2), &channel(&x, 0, 2));
     let y = Rig::usual("vocalcancel method=difference").run(&x);
-    assert_within(peak(&difference(&y, &interleave(&[&expected, &expected]))), ..2e-7, "error");
+    assert_within(
+        peak(&difference(&y, &interleave(&[&expected, &expected]))),
+        ..2e-7,
+        "error",
+    );
 }
 
 #[test]
 fn band_cancels_only_between_its_frequencies() {
-    for (hertz, change) in [(40.0, -0.2..0.1), (1_000.0, -200.0..-40.0), (18_000.0, -0.2..0.1)] {
+    for (hertz, change) in [
+        (40.0, -0.2..0.1),
+        (1_000.0, -200.0..-40.0),
+        (18_000.0, -0.2..0.1),
+    ] {
         let x = interleave(&[tone(hertz, 48_000, LEN, 0.3), tone(hertz, 48_000, LEN, 0.3)]);
         let y = Rig::usual("vocalcancel method=band low-frequency=250 high-frequency=4000").run(&x);
         assert_within(level(&y[LEN..]) - level(&x), change, hertz);
@@ -36,10 +51,16 @@ fn band_cancels_only_between_its_frequencies() {
 
 #[test]
 fn the_band_may_jump_between_any_frequencies() {
-    let (mut rig, mut random) = (Rig::usual("vocalcancel method=band"), fastrand::Rng::with_seed(1));
+    let (mut rig, mut random) = (
+        Rig::usual("vocalcancel method=band"),
+        fastrand::Rng::with_seed(1),
+    );
     for part in noise(1, 8 * LEN, 0.3).chunks(6_000) {
         let property = random.choice(["low-frequency", "high-frequency"]).unwrap();
-        rig.element.set_property(property, random.choice([0.0, 3.0, 500.0, 8_000.0, 96_000.0]).unwrap());
+        rig.element.set_property(
+            property,
+            random.choice([0.0, 3.0, 500.0, 8_000.0, 96_000.0]).unwrap(),
+        );
         rig.push(part);
     }
     assert_within(peak(&rig.finish().samples()), ..2.0, "peak");
@@ -67,15 +88,25 @@ fn pan_removes_an_off_centre_singer() {
 fn level_leaves_a_guide_vocal_and_moves_smoothly() {
     let x = interleave(&[tone(400.0, 48_000, LEN, 0.3), tone(400.0, 48_000, LEN, 0.3)]);
     for case in METHODS {
-        let [full, half] = [1.0, 0.5].map(|level| Rig::usual(&format!("{case} level={level}")).run(&singer_at(0.0)));
-        assert_within(sdr(&scaled(&add(&full, &singer_at(0.0)), 0.5), &half), 100.0.., case);
+        let [full, half] = [1.0, 0.5]
+            .map(|level| Rig::usual(&format!("{case} level={level}")).run(&singer_at(0.0)));
+        assert_within(
+            sdr(&scaled(&add(&full, &singer_at(0.0)), 0.5), &half),
+            100.0..,
+            case,
+        );
 
         let mut rig = Rig::usual(case);
         for (index, part) in x.chunks(20_002).enumerate() {
-            rig.element.set_property(["level", "pan"][index % 2], (index / 2 % 2) as f64);
+            rig.element
+                .set_property(["level", "pan"][index % 2], (index / 2 % 2) as f64);
             rig.push(part);
         }
-        assert_within(roughness(&channel(&rig.finish().samples(), 0, 2)[9_000..130_000]), ..2.5e-3, case);
+        assert_within(
+            roughness(&channel(&rig.finish().samples(), 0, 2)[9_000..130_000]),
+            ..2.5e-3,
+            case,
+        );
     }
 }
 
@@ -84,7 +115,10 @@ fn without_the_network_mono_passes_untouched_with_one_warning() {
     let x = Shape::MONO.rounded(&singer(48_000, LEN));
     for case in &METHODS[1..] {
         let mut rig = Rig::new(case, Shape::MONO);
-        rig.change_shape(Shape { rate: 44_100, ..Shape::MONO });
+        rig.change_shape(Shape {
+            rate: 44_100,
+            ..Shape::MONO
+        });
         assert!(rig.run(&x) == x, "{case}");
         assert_eq!(rig.messages(gst::MessageType::Warning).len(), 1, "{case}");
     }
@@ -99,7 +133,14 @@ fn one_channel_is_treated_as_mono_stored_as_stereo_is() {
     assert_within(share_of(&backing, &y), -2.0.., "backing");
     assert_within(share_of(&voice, &y), ..-10.0, "singer");
     assert_within(
-        sdr(&y, &channel(&Rig::usual("vocalcancel").run(&interleave(&[&song, &song])), 0, 2)),
+        sdr(
+            &y,
+            &channel(
+                &Rig::usual("vocalcancel").run(&interleave(&[&song, &song])),
+                0,
+                2,
+            ),
+        ),
         60.0..,
         "pair",
     );
@@ -110,7 +151,14 @@ fn the_tenth_minute_sounds_like_the_first_seconds() {
     const RATE: usize = 8_000;
     let (backing, voice) = (note(196.0, RATE, 8 * RATE), singer(RATE, 8 * RATE));
     for case in ["vocalcancel", "centercut method=dialogue"] {
-        let y = Rig::new(case, Shape { rate: RATE, ..Shape::MONO }).run(&add(&backing, &voice).repeat(75));
+        let y = Rig::new(
+            case,
+            Shape {
+                rate: RATE,
+                ..Shape::MONO
+            },
+        )
+        .run(&add(&backing, &voice).repeat(75));
         let [early, late] = [1, 73].map(|turn| &y[turn * backing.len()..][..backing.len()]);
         assert_within(sdr(early, late), 25.0.., case);
     }
@@ -118,10 +166,20 @@ fn the_tenth_minute_sounds_like_the_first_seconds() {
 
 #[test]
 fn in_surround_only_the_front_is_processed() {
-    let (voice, rear) = (singer(48_000, LEN), Shape::MONO.rounded(&note(300.0, 48_000, LEN)));
+    let (voice, rear) = (
+        singer(48_000, LEN),
+        Shape::MONO.rounded(&note(300.0, 48_000, LEN)),
+    );
     for case in METHODS {
-        let y = Rig::new(case, Shape::SURROUND).run(&interleave(&[&voice, &voice, &voice, &rear, &rear, &rear]));
-        (0..3).for_each(|index| assert_within(level(&channel(&y, index, 6)) - level(&voice), ..-12.0, (case, index)));
+        let y = Rig::new(case, Shape::SURROUND)
+            .run(&interleave(&[&voice, &voice, &voice, &rear, &rear, &rear]));
+        (0..3).for_each(|index| {
+            assert_within(
+                level(&channel(&y, index, 6)) - level(&voice),
+                ..-12.0,
+                (case, index),
+            )
+        });
         assert!((3..6).all(|index| channel(&y, index, 6) == rear), "{case}");
     }
 }

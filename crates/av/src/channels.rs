@@ -18,4 +18,13 @@ pub const SURROUND_6_1: u64 = THREE_FRONTS | LFE | BACK_CENTER | SIDE_PAIR;
 pub const SURROUND_7_1: u64 = SURROUND_5_1 | SIDE_PAIR;
 
 /// What FLAC and WAV take one to eight channels for.
-pub const USUAL: [u64; 8] = [MONO, STEREO, THREE_FRONTS, QUAD, SURROUND_5_0, SURROUND_5_1, SURROUND_6_1, SURROUND_7_1];
+pub const USUAL: [u64; 8] = [
+    MONO,
+    STEREO,
+    THREE_FRONTS,
+    QUAD,
+    SURROUND_5_0,
+    SURROUND_5_1,
+    SURROUND_6_1,
+    SURROUND_7_1,
+];

@@ -21,7 +21,8 @@ impl Codec {
     /// By a name such as "aac".
     pub fn named(name: &str) -> Option<Self> {
         // SAFETY: the result is null or static.
-        let found = unsafe { ffi::avcodec_descriptor_get_by_name(c_string(name).as_ptr()).as_ref() };
+        let found =
+            unsafe { ffi::avcodec_descriptor_get_by_name(c_string(name).as_ptr()).as_ref() };
         found.map(|descriptor| Self(descriptor.id))
     }
 
@@ -36,7 +37,8 @@ impl Codec {
     }
 
     fn has(self, property: CodecProperties) -> bool {
-        self.descriptor().is_some_and(|descriptor| descriptor.props().contains(property))
+        self.descriptor()
+            .is_some_and(|descriptor| descriptor.props().contains(property))
     }
 
     /// Whether what FFmpeg writes in it keeps every bit. DTS can, but not as FFmpeg writes it.
@@ -58,12 +60,20 @@ impl Codec {
     /// The name of the encoder that FFmpeg prefers.
     pub fn encoder(self) -> Option<&'static str> {
         // SAFETY: the result is null or static, and so is its name.
-        unsafe { ffi::avcodec_find_encoder(self.0).as_ref().map(|encoder| static_name(encoder.name)) }
+        unsafe {
+            ffi::avcodec_find_encoder(self.0)
+                .as_ref()
+                .map(|encoder| static_name(encoder.name))
+        }
     }
 
     /// LATM is only a wrapping of AAC.
     pub fn unwrapped(self) -> Self {
-        if self == Self::AAC_LATM { Self::AAC } else { self }
+        if self == Self::AAC_LATM {
+            Self::AAC
+        } else {
+            self
+        }
     }
 }
 
@@ -116,6 +126,7 @@ impl Profile {
 
     /// Whether audio in it has kept every bit.
     pub fn is_lossless(self) -> bool {
-        self.codec.is_lossless() || self.codec == Codec::DTS && Self::DTS_MASTER_AUDIO.contains(&self.number)
+        self.codec.is_lossless()
+            || self.codec == Codec::DTS && Self::DTS_MASTER_AUDIO.contains(&self.number)
     }
 }

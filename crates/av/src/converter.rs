@@ -20,7 +20,12 @@ unsafe impl Send for Converter {}
 impl Converter {
     /// As many channels as before are taken to be the same ones, whatever they are called.
     pub fn new(from: Sound, to: Sound) -> Result<Self> {
-        Self::with_formats(from, from.depth.to_ffmpeg(false), to, to.depth.to_ffmpeg(false))
+        Self::with_formats(
+            from,
+            from.depth.to_ffmpeg(false),
+            to,
+            to.depth.to_ffmpeg(false),
+        )
     }
 
     pub(crate) fn with_formats(
@@ -30,8 +35,16 @@ impl Converter {
         to_format: AVSampleFormat,
     ) -> Result<Self> {
         let same_channels = from.channels == to.channels;
-        let as_mixed = |sound: Sound| if same_channels { Sound { mask: 0, ..sound } } else { sound }.positioned();
-        let (mut from_layout, mut to_layout) = (as_mixed(from).ffmpeg_layout(), as_mixed(to).ffmpeg_layout());
+        let as_mixed = |sound: Sound| {
+            if same_channels {
+                Sound { mask: 0, ..sound }
+            } else {
+                sound
+            }
+            .positioned()
+        };
+        let (mut from_layout, mut to_layout) =
+            (as_mixed(from).ffmpeg_layout(), as_mixed(to).ffmpeg_layout());
         let mut context = null_mut();
         // SAFETY: the layouts are copied, and the context is freed by `drop`.
         unsafe {
@@ -46,9 +59,18 @@ impl Converter {
                 0,
                 null_mut(),
             ))?;
-            let converter = Self { context: NonNull::new(context).ok_or(Error::Bug)?, from, to };
+            let converter = Self {
+                context: NonNull::new(context).ok_or(Error::Bug)?,
+                from,
+                to,
+            };
             // A downmix must not clip, in floats either.
-            check(ffi::av_opt_set_double(context.cast(), c"rematrix_maxval".as_ptr(), 1.0, 0))?;
+            check(ffi::av_opt_set_double(
+                context.cast(),
+                c"rematrix_maxval".as_ptr(),
+                1.0,
+                0,
+            ))?;
             check(ffi::swr_init(context))?;
             Ok(converter)
         }
@@ -59,7 +81,13 @@ impl Converter {
         let planes = input.map(|bytes| [bytes.as_ptr()]);
         let frames = input.map_or(0, |bytes| bytes.len() / self.from.frame_bytes());
         // SAFETY: interleaved audio is one plane.
-        unsafe { self.append(planes.as_ref().map_or(null(), |planes| planes.as_ptr()), frames, output) }
+        unsafe {
+            self.append(
+                planes.as_ref().map_or(null(), |planes| planes.as_ptr()),
+                frames,
+                output,
+            )
+        }
     }
 
     /// # Safety
@@ -71,7 +99,8 @@ impl Converter {
         output: &mut Vec<u8>,
     ) -> Result<()> {
         // SAFETY: the context is initialised.
-        let room = check(unsafe { ffi::swr_get_out_samples(self.context.as_ptr(), frames as i32) })? as usize;
+        let room = check(unsafe { ffi::swr_get_out_samples(self.context.as_ptr(), frames as i32) })?
+            as usize;
         let (start, width) = (output.len(), self.to.frame_bytes());
         output.resize(start + room * width, 0);
         let mut plane = output[start..].as_mut_ptr();
@@ -91,8 +120,15 @@ impl Converter {
         room: usize,
     ) -> Result<usize> {
         // SAFETY: the caller's promise. The input is only read.
-        let written =
-            unsafe { ffi::swr_convert(self.context.as_ptr(), output, room as i32, input.cast_mut(), frames as i32) };
+        let written = unsafe {
+            ffi::swr_convert(
+                self.context.as_ptr(),
+                output,
+                room as i32,
+                input.cast_mut(),
+                frames as i32,
+            )
+        };
         Ok(check(written)? as usize)
     }
 }

@@ -37,7 +37,12 @@ impl Decoder {
     /// Without a `stream`, the frames have to describe themselves. Without a `name`, FFmpeg picks the decoder.
     ///
     /// If it `trusts_checksums`, a frame with a wrong one is an error.
-    pub fn open(codec: Codec, name: Option<&str>, stream: Option<&StreamInfo>, trusts_checksums: bool) -> Result<Self> {
+    pub fn open(
+        codec: Codec,
+        name: Option<&str>,
+        stream: Option<&StreamInfo>,
+        trusts_checksums: bool,
+    ) -> Result<Self> {
         let mut context = Context::new();
         if let Some(stream) = stream {
             context.set_parameters(stream.parameters.clone())?;
@@ -46,13 +51,20 @@ impl Decoder {
         }
         // SAFETY: the decoder is null or static.
         let usual = unsafe { ffmpeg::Codec::from_raw(ffi::avcodec_find_decoder(codec.0)) };
-        let found = name.and_then(decoder::find_by_name).or(usual).ok_or(Error::DecoderNotFound)?;
+        let found = name
+            .and_then(decoder::find_by_name)
+            .or(usual)
+            .ok_or(Error::DecoderNotFound)?;
         let mut decoder = context.decoder();
         if trusts_checksums {
             decoder.check(decoder::Check::CRC | decoder::Check::EXPLODE);
         }
         let decoder = decoder.open_as(found)?;
-        Ok(Self { decoder, frame: frame::Audio::empty(), interleaver: None })
+        Ok(Self {
+            decoder,
+            frame: frame::Audio::empty(),
+            interleaver: None,
+        })
     }
 
     fn context(&self) -> &ffi::AVCodecContext {
@@ -72,7 +84,10 @@ impl Decoder {
 
     /// Of the last frame.
     pub fn profile(&self) -> Profile {
-        Profile { codec: Codec(self.context().codec_id), number: self.context().profile }
+        Profile {
+            codec: Codec(self.context().codec_id),
+            number: self.context().profile,
+        }
     }
 
     /// Appends to `output`, which may gain frames even if this fails. No packet means the end of the stream.
@@ -98,17 +113,30 @@ impl Decoder {
         let frame = unsafe { &*self.frame.as_ptr() };
         let (sound, format) = (Sound::of(frame), AVSampleFormat(frame.format));
         let converter = match &mut self.interleaver {
-            Some((known_sound, known_format, converter)) if (*known_sound, *known_format) == (sound, format) => {
+            Some((known_sound, known_format, converter))
+                if (*known_sound, *known_format) == (sound, format) =>
+            {
                 converter
             }
             stale => {
-                let converter = Converter::with_formats(sound, format, sound, sound.depth.to_ffmpeg(false))?;
+                let converter =
+                    Converter::with_formats(sound, format, sound, sound.depth.to_ffmpeg(false))?;
                 &mut stale.insert((sound, format, converter)).2
             }
         };
         let mut samples = Vec::new();
         // SAFETY: the converter was made for this frame's format.
-        unsafe { converter.append(frame.extended_data.cast(), frame.nb_samples as usize, &mut samples)? };
-        Ok(Decoded { sound, samples, time: self.frame.pts() })
+        unsafe {
+            converter.append(
+                frame.extended_data.cast(),
+                frame.nb_samples as usize,
+                &mut samples,
+            )?
+        };
+        Ok(Decoded {
+            sound,
+            samples,
+            time: self.frame.pts(),
+        })
     }
 }

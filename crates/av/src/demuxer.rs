@@ -35,7 +35,10 @@ impl Demuxer {
     /// FFmpeg tells the format by the content, and only then by the name.
     pub fn open(path: &Path, probing: Probing) -> Result<Self> {
         // A playlist that poses as a media file must not reach the network.
-        let mut options = vec![("protocol_whitelist", "file".into()), ("scan_all_pmts", "1".into())];
+        let mut options = vec![
+            ("protocol_whitelist", "file".into()),
+            ("scan_all_pmts", "1".into()),
+        ];
         if probing == Probing::Whole {
             let unlimited = (i64::MAX / 2).to_string();
             options.extend([
@@ -44,10 +47,19 @@ impl Demuxer {
                 ("fflags", "+nobuffer".into()),
             ]);
         }
-        let (input, has_complained) = log::watching(|| ffmpeg::format::input_with_dictionary(file_url(path), dictionary(&options)));
-        let mut demuxer = Self { input: input?, has_complained, _memory: None };
+        let (input, has_complained) = log::watching(|| {
+            ffmpeg::format::input_with_dictionary(file_url(path), dictionary(&options))
+        });
+        let mut demuxer = Self {
+            input: input?,
+            has_complained,
+            _memory: None,
+        };
         // These leave out the presentation times of reordered pictures: Matroska, in a track that came from AVI.
-        let lacks_times = matches!(demuxer.format(), Format::Avi | Format::ProgramStream | Format::Matroska);
+        let lacks_times = matches!(
+            demuxer.format(),
+            Format::Avi | Format::ProgramStream | Format::Matroska
+        );
         // SAFETY: the context is open.
         unsafe {
             let context = demuxer.input.as_mut_ptr();
@@ -70,8 +82,17 @@ impl Demuxer {
         unsafe {
             let mut context = ffi::avformat_alloc_context();
             context.as_mut().ok_or(Error::Bug)?.pb = memory.context();
-            check(ffi::avformat_open_input(&raw mut context, c"".as_ptr(), null(), options.as_mut_ptr()))?;
-            let demuxer = Self { input: Input::wrap(context), has_complained: false, _memory: Some(memory) };
+            check(ffi::avformat_open_input(
+                &raw mut context,
+                c"".as_ptr(),
+                null(),
+                options.as_mut_ptr(),
+            ))?;
+            let demuxer = Self {
+                input: Input::wrap(context),
+                has_complained: false,
+                _memory: Some(memory),
+            };
             check(ffi::avformat_find_stream_info(context, null_mut()))?;
             Ok(demuxer)
         }
@@ -100,7 +121,10 @@ impl Demuxer {
     /// Those found so far: reading may find more.
     pub fn streams(&self) -> Result<Vec<StreamInfo>> {
         // SAFETY: the streams are this context's.
-        self.raw_streams().iter().map(|&stream| unsafe { StreamInfo::read(&*stream) }).collect()
+        self.raw_streams()
+            .iter()
+            .map(|&stream| unsafe { StreamInfo::read(&*stream) })
+            .collect()
     }
 
     /// Of the whole file.
@@ -113,7 +137,9 @@ impl Demuxer {
     pub fn chapters(&self) -> Vec<Chapter> {
         // SAFETY: the context owns the chapters and their dictionaries.
         unsafe {
-            let chapters = slice(self.context().chapters, self.context().nb_chapters).iter().map(|&chapter| &*chapter);
+            let chapters = slice(self.context().chapters, self.context().nb_chapters)
+                .iter()
+                .map(|&chapter| &*chapter);
             let read = |chapter: &ffi::AVChapter| Chapter {
                 id: chapter.id,
                 time_base: TimeBase(chapter.time_base),
@@ -129,7 +155,9 @@ impl Demuxer {
     pub fn programs(&self) -> Vec<Program> {
         // SAFETY: the context owns the programmes and all that they point to.
         unsafe {
-            let programs = slice(self.context().programs, self.context().nb_programs).iter().map(|&program| &*program);
+            let programs = slice(self.context().programs, self.context().nb_programs)
+                .iter()
+                .map(|&program| &*program);
             let read = |program: &ffi::AVProgram| Program {
                 number: program.id,
                 streams: slice(program.stream_index, program.nb_stream_indexes)
@@ -145,22 +173,33 @@ impl Demuxer {
     /// The time of the earliest track, which players show as 0.
     pub fn start_seconds(&self) -> f64 {
         let start = self.context().start_time;
-        if start == ffi::AV_NOPTS_VALUE { 0.0 } else { TimeBase::MICROSECOND.seconds(start) }
+        if start == ffi::AV_NOPTS_VALUE {
+            0.0
+        } else {
+            TimeBase::MICROSECOND.seconds(start)
+        }
     }
 
     /// The length that the file states, as opposed to one that FFmpeg has worked out.
     pub fn stated_seconds(&self) -> Option<f64> {
-        let is_stated = self.context().duration_estimation_method == ffi::AVDurationEstimationMethod::STREAM;
-        (is_stated && self.context().duration > 0).then(|| TimeBase::MICROSECOND.seconds(self.context().duration))
+        let is_stated =
+            self.context().duration_estimation_method == ffi::AVDurationEstimationMethod::STREAM;
+        (is_stated && self.context().duration > 0)
+            .then(|| TimeBase::MICROSECOND.seconds(self.context().duration))
     }
 
     /// Where in the file the last packet ends, by the file's index.
     pub fn indexed_bytes(&self) -> u64 {
         // SAFETY: the streams are this context's, and an entry is null or valid until the next read.
         let last_entry = |&stream: &*mut ffi::AVStream| unsafe {
-            ffi::avformat_index_get_entry(stream, ffi::avformat_index_get_entries_count(stream) - 1).as_ref()
+            ffi::avformat_index_get_entry(stream, ffi::avformat_index_get_entries_count(stream) - 1)
+                .as_ref()
         };
-        let ends = self.raw_streams().iter().filter_map(last_entry).map(|entry| entry.pos + i64::from(entry.size()));
+        let ends = self
+            .raw_streams()
+            .iter()
+            .filter_map(last_entry)
+            .map(|entry| entry.pos + i64::from(entry.size()));
         ends.max().unwrap_or(0) as u64
     }
 

@@ -52,11 +52,20 @@ impl Encoder {
         let finer = Depth::ALL.into_iter().filter(|&depth| depth >= wanted);
         let depths = finer.chain(Depth::ALL.into_iter().rev().filter(|&depth| depth < wanted));
         // Each version of FFmpeg has another way to list an encoder's formats, but all refuse a wrong one.
-        let mut attempts = depths.flat_map(|depth| [(depth, false), (depth, true)]).filter_map(|(depth, planar)| {
-            Some((open_as(settings, depth.to_ffmpeg(planar)).ok()?, depth, depth.to_ffmpeg(planar)))
-        });
+        let mut attempts = depths
+            .flat_map(|depth| [(depth, false), (depth, true)])
+            .filter_map(|(depth, planar)| {
+                Some((
+                    open_as(settings, depth.to_ffmpeg(planar)).ok()?,
+                    depth,
+                    depth.to_ffmpeg(planar),
+                ))
+            });
         let (encoder, depth, format) = attempts.next().ok_or(Error::EncoderNotFound)?;
-        let sound = Sound { depth, ..settings.sound };
+        let sound = Sound {
+            depth,
+            ..settings.sound
+        };
         Ok(Self {
             encoder,
             sound,
@@ -85,13 +94,21 @@ impl Encoder {
 
     /// How many bits of each sample a lossless codec keeps.
     pub fn significant_bits(&self) -> u32 {
-        let stated = [self.codec().bits_per_sample(), self.context().bits_per_raw_sample as u32];
-        stated.into_iter().find(|&bits| bits > 0).unwrap_or(8 * self.sound.depth.bytes() as u32)
+        let stated = [
+            self.codec().bits_per_sample(),
+            self.context().bits_per_raw_sample as u32,
+        ];
+        stated
+            .into_iter()
+            .find(|&bits| bits > 0)
+            .unwrap_or(8 * self.sound.depth.bytes() as u32)
     }
 
     /// How many frames of samples make a packet.
     pub fn frame_size(&self) -> usize {
-        Some(self.context().frame_size as usize).filter(|&size| size > 0).unwrap_or(FREE_FRAME)
+        Some(self.context().frame_size as usize)
+            .filter(|&size| size > 0)
+            .unwrap_or(FREE_FRAME)
     }
 
     /// The frames that a decoder gives before the first one that was pushed.
@@ -100,7 +117,11 @@ impl Encoder {
     }
 
     fn undeclared_delay(&self) -> usize {
-        if self.codec() == Codec::DTS && self.context().initial_padding == 0 { DTS_DELAY } else { 0 }
+        if self.codec() == Codec::DTS && self.context().initial_padding == 0 {
+            DTS_DELAY
+        } else {
+            0
+        }
     }
 
     /// The codec's setup, for a container's header.
@@ -112,7 +133,11 @@ impl Encoder {
     /// `stream`, with this encoder's parameters in place of its own.
     pub fn describe(&self, stream: &StreamInfo) -> Result<StreamInfo> {
         let parameters = Parameters::from(&self.encoder);
-        Ok(StreamInfo { parameters, time_base: TimeBase::one_in(self.sound.rate), ..stream.clone() })
+        Ok(StreamInfo {
+            parameters,
+            time_base: TimeBase::one_in(self.sound.rate),
+            ..stream.clone()
+        })
     }
 
     /// For an option that the encoder reads anew for each frame.
@@ -131,7 +156,10 @@ impl Encoder {
     pub fn finish(&mut self, packets: &mut Vec<Packet>) -> Result<()> {
         self.converter.convert(None, &mut self.waiting)?;
         // Zeros bring out the audio that the encoder does not know it holds.
-        self.waiting.resize(self.waiting.len() + self.undeclared_delay() * self.sound.frame_bytes(), 0);
+        self.waiting.resize(
+            self.waiting.len() + self.undeclared_delay() * self.sound.frame_bytes(),
+            0,
+        );
         self.encode_waiting(self.waiting.len(), packets)?;
         self.encoder.send_eof()?;
         self.receive(packets)
@@ -150,7 +178,10 @@ impl Encoder {
     }
 
     fn frame_of(&mut self, samples: &[u8]) -> Result<frame::Audio> {
-        let (mut frame, frames) = (frame::Audio::empty(), samples.len() / self.sound.frame_bytes());
+        let (mut frame, frames) = (
+            frame::Audio::empty(),
+            samples.len() / self.sound.frame_bytes(),
+        );
         // SAFETY: the frame gets room for these samples, in the format that the framer writes.
         unsafe {
             let raw = &mut *frame.as_mut_ptr();
@@ -160,7 +191,12 @@ impl Encoder {
             raw.ch_layout = self.sound.ffmpeg_layout();
             raw.pts = self.frames_sent;
             check(ffi::av_frame_get_buffer(raw, 0))?;
-            self.framer.convert_planes([samples.as_ptr()].as_ptr(), frames, raw.extended_data, frames)?;
+            self.framer.convert_planes(
+                [samples.as_ptr()].as_ptr(),
+                frames,
+                raw.extended_data,
+                frames,
+            )?;
         }
         self.frames_sent += frames as i64;
         Ok(frame)
@@ -174,7 +210,11 @@ impl Encoder {
                 Err(AGAIN | Error::Eof) => return Ok(()),
                 Err(error) => return Err(error),
             }
-            packet.set_pts(packet.pts().map(|time| time - self.undeclared_delay() as i64));
+            packet.set_pts(
+                packet
+                    .pts()
+                    .map(|time| time - self.undeclared_delay() as i64),
+            );
             packet.set_dts(packet.pts());
             packets.push(packet);
         }
@@ -200,5 +240,8 @@ fn open_as(settings: &EncoderSettings, format: AVSampleFormat) -> Result<encoder
     if settings.global_header {
         raw.flags |= ffi::AV_CODEC_FLAG_GLOBAL_HEADER as i32;
     }
-    context.encoder().audio()?.open_as_with(codec, dictionary(&settings.options))
+    context
+        .encoder()
+        .audio()?
+        .open_as_with(codec, dictionary(&settings.options))
 }

@@ -8,7 +8,9 @@ pub use ffmpeg::Error;
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// Not an error: the other end of a codec has to be served first.
-pub const AGAIN: Error = Error::Other { errno: rustix::io::Errno::AGAIN.raw_os_error() };
+pub const AGAIN: Error = Error::Other {
+    errno: rustix::io::Errno::AGAIN.raw_os_error(),
+};
 
 /// A negative code is an error.
 pub fn check(code: c_int) -> Result<c_int> {

@@ -76,7 +76,10 @@ impl Format {
 
     /// Whether timestamps may jump, and start anywhere.
     pub fn has_broadcast_times(self) -> bool {
-        matches!(self, Self::TransportStream | Self::ProgramStream | Self::Wtv)
+        matches!(
+            self,
+            Self::TransportStream | Self::ProgramStream | Self::Wtv
+        )
     }
 }
 
@@ -152,7 +155,9 @@ impl MuxerType {
     /// Whether it says which codecs it takes. Those that do not may write anything, readable or not.
     pub fn knows_of(self, codec: Codec) -> bool {
         // SAFETY: this looks up tables.
-        let is_listed = unsafe { ffi::avformat_query_codec(self.0, codec.0, ffi::FF_COMPLIANCE_EXPERIMENTAL) >= 0 };
+        let is_listed = unsafe {
+            ffi::avformat_query_codec(self.0, codec.0, ffi::FF_COMPLIANCE_EXPERIMENTAL) >= 0
+        };
         // MP3's muxer answers only for covers.
         is_listed || codec.0 == self.0.audio_codec
     }
@@ -165,6 +170,9 @@ impl MuxerType {
         }
         let mut own_tag = 0;
         // SAFETY: this looks up static tables.
-        unsafe { ffi::av_codec_get_id(tables, tag) == codec.0 || ffi::av_codec_get_tag2(tables, codec.0, &raw mut own_tag) == 0 }
+        unsafe {
+            ffi::av_codec_get_id(tables, tag) == codec.0
+                || ffi::av_codec_get_tag2(tables, codec.0, &raw mut own_tag) == 0
+        }
     }
 }

@@ -27,12 +27,18 @@ pub fn watching<T>(work: impl FnOnce() -> T) -> (T, bool) {
 }
 
 /// The type of a `va_list` differs among processors.
-unsafe extern "C" fn note_complaint<VaList>(sender: *mut c_void, level: c_int, _format: *const c_char, _values: VaList) {
+unsafe extern "C" fn note_complaint<VaList>(
+    sender: *mut c_void,
+    level: c_int,
+    _format: *const c_char,
+    _values: VaList,
+) {
     if level > ffi::AV_LOG_ERROR || sender.is_null() {
         return;
     }
     // SAFETY: whatever logs starts with a pointer to its class.
-    let is_from_format = unsafe { *sender.cast::<*const ffi::AVClass>() == ffi::avformat_get_class() };
+    let is_from_format =
+        unsafe { *sender.cast::<*const ffi::AVClass>() == ffi::avformat_get_class() };
     if is_from_format {
         HAS_COMPLAINED.set(true);
     }

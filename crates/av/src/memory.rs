@@ -25,7 +25,15 @@ impl MemoryReader {
         let context = unsafe {
             let buffer = NonNull::new(ffi::av_malloc(BUFFER_BYTES)).ok_or(Error::Bug)?;
             let bytes = Box::into_raw(Box::new(Bytes::new(bytes)));
-            ffi::avio_alloc_context(buffer.as_ptr().cast(), BUFFER_BYTES as c_int, 0, bytes.cast(), Some(read), None, Some(seek))
+            ffi::avio_alloc_context(
+                buffer.as_ptr().cast(),
+                BUFFER_BYTES as c_int,
+                0,
+                bytes.cast(),
+                Some(read),
+                None,
+                Some(seek),
+            )
         };
         NonNull::new(context).map(Self).ok_or(Error::Bug)
     }

@@ -31,14 +31,27 @@ pub struct Muxer(Output);
 
 impl Muxer {
     /// Overwrites `path`. Some muxers choose a variant by the `extension` of the file's final name.
-    pub fn create(format: MuxerType, extension: &str, path: &Path, header: &Header) -> Result<Self> {
+    pub fn create(
+        format: MuxerType,
+        extension: &str,
+        path: &Path,
+        header: &Header,
+    ) -> Result<Self> {
         let mut output = described(format, extension, header)?;
         let url = c_string(file_url(path).into_encoded_bytes());
         // SAFETY: the context is valid, and `Output` closes its file.
         unsafe {
             let context = &mut *output.as_mut_ptr();
-            check(ffi::avio_open(&raw mut context.pb, url.as_ptr(), ffi::AVIO_FLAG_WRITE))?;
-            ffi::avio_write(context.pb, header.preamble.as_ptr(), header.preamble.len() as i32);
+            check(ffi::avio_open(
+                &raw mut context.pb,
+                url.as_ptr(),
+                ffi::AVIO_FLAG_WRITE,
+            ))?;
+            ffi::avio_write(
+                context.pb,
+                header.preamble.as_ptr(),
+                header.preamble.len() as i32,
+            );
         }
         write_header(&mut output, header)?;
         Ok(Self(output))
@@ -46,13 +59,20 @@ impl Muxer {
 
     /// The muxer may have chosen another than it was given.
     pub fn time_base(&self, stream: usize) -> TimeBase {
-        TimeBase(self.0.stream(stream).expect("a stream of the header").time_base().into())
+        TimeBase(
+            self.0
+                .stream(stream)
+                .expect("a stream of the header")
+                .time_base()
+                .into(),
+        )
     }
 
     /// The muxer puts the streams' packets in order. An empty one may still have side data.
     pub fn write(&mut self, mut packet: Packet) -> Result<()> {
         // SAFETY: both are valid, and the packet is left empty.
-        check(unsafe { ffi::av_interleaved_write_frame(self.0.as_mut_ptr(), packet.as_mut_ptr()) }).map(drop)
+        check(unsafe { ffi::av_interleaved_write_frame(self.0.as_mut_ptr(), packet.as_mut_ptr()) })
+            .map(drop)
     }
 
     /// Writes the index, and closes the file.
@@ -92,7 +112,11 @@ impl StreamMuxer {
         self.collecting(bytes, Output::write_trailer)
     }
 
-    fn collecting(&mut self, bytes: &mut Vec<u8>, write: impl FnOnce(&mut Output) -> Result<()>) -> Result<()> {
+    fn collecting(
+        &mut self,
+        bytes: &mut Vec<u8>,
+        write: impl FnOnce(&mut Output) -> Result<()>,
+    ) -> Result<()> {
         // SAFETY: the context has a buffer only during `write`. It is closed, copied and freed here.
         unsafe {
             check(ffi::avio_open_dyn_buf(&raw mut (*self.0.as_mut_ptr()).pb))?;
@@ -113,7 +137,12 @@ fn described(format: MuxerType, extension: &str, header: &Header) -> Result<Outp
     let mut context = null_mut();
     // SAFETY: `Output` frees the context, which owns all that is added to it here.
     unsafe {
-        check(ffi::avformat_alloc_output_context2(&raw mut context, format.0, null(), name.as_ptr()))?;
+        check(ffi::avformat_alloc_output_context2(
+            &raw mut context,
+            format.0,
+            null(),
+            name.as_ptr(),
+        ))?;
         let output = Output::wrap(context);
         let context = &mut *context;
         context.strict_std_compliance = ffi::FF_COMPLIANCE_EXPERIMENTAL;
@@ -132,16 +161,27 @@ fn described(format: MuxerType, extension: &str, header: &Header) -> Result<Outp
 }
 
 fn write_header(output: &mut Output, header: &Header) -> Result<()> {
-    output.write_header_with(dictionary(&header.options)).map(drop)
+    output
+        .write_header_with(dictionary(&header.options))
+        .map(drop)
 }
 
 /// # Safety
 /// The context is valid, as it is for the next two.
-unsafe fn add_stream(context: &mut ffi::AVFormatContext, format: MuxerType, info: &StreamInfo) -> Result<()> {
+unsafe fn add_stream(
+    context: &mut ffi::AVFormatContext,
+    format: MuxerType,
+    info: &StreamInfo,
+) -> Result<()> {
     // SAFETY: the caller's promise. The new stream belongs to the context, and has parameters.
     unsafe {
-        let stream = ffi::avformat_new_stream(context, null()).as_mut().ok_or(Error::Bug)?;
-        check(ffi::avcodec_parameters_copy(stream.codecpar, info.parameters()))?;
+        let stream = ffi::avformat_new_stream(context, null())
+            .as_mut()
+            .ok_or(Error::Bug)?;
+        check(ffi::avcodec_parameters_copy(
+            stream.codecpar,
+            info.parameters(),
+        ))?;
         let parameters = &mut *stream.codecpar;
         if !format.accepts_tag(info.codec(), parameters.codec_tag) {
             parameters.codec_tag = 0;
@@ -160,16 +200,23 @@ unsafe fn add_stream(context: &mut ffi::AVFormatContext, format: MuxerType, info
         for data in &info.side_data {
             #[cfg(side_data_in_parameters)]
             let room = {
-                let (all, count) = (&raw mut parameters.coded_side_data, &raw mut parameters.nb_coded_side_data);
+                let (all, count) = (
+                    &raw mut parameters.coded_side_data,
+                    &raw mut parameters.nb_coded_side_data,
+                );
                 ffi::av_packet_side_data_new(all, count, data.kind, data.bytes.len(), 0)
                     .as_ref()
                     .ok_or(Error::Bug)?
                     .data
             };
             #[cfg(not(side_data_in_parameters))]
-            let room = std::ptr::NonNull::new(ffi::av_stream_new_side_data(stream, data.kind, data.bytes.len()))
-                .ok_or(Error::Bug)?
-                .as_ptr();
+            let room = std::ptr::NonNull::new(ffi::av_stream_new_side_data(
+                stream,
+                data.kind,
+                data.bytes.len(),
+            ))
+            .ok_or(Error::Bug)?
+            .as_ptr();
             room.copy_from_nonoverlapping(data.bytes.as_ptr(), data.bytes.len());
         }
         info.tags.write(&mut stream.metadata)
@@ -186,7 +233,10 @@ unsafe fn add_chapter(context: &mut ffi::AVFormatContext, info: &Chapter) -> Res
         filled.start = info.start;
         filled.end = info.end;
         info.tags.write(&mut filled.metadata)?;
-        let (all, count) = ((&raw mut context.chapters).cast(), (&raw mut context.nb_chapters).cast());
+        let (all, count) = (
+            (&raw mut context.chapters).cast(),
+            (&raw mut context.nb_chapters).cast(),
+        );
         check(ffi::av_dynarray_add_nofree(all, count, chapter.cast())).map(drop)
     }
 }
@@ -194,7 +244,9 @@ unsafe fn add_chapter(context: &mut ffi::AVFormatContext, info: &Chapter) -> Res
 unsafe fn add_program(context: &mut ffi::AVFormatContext, info: &Program) -> Result<()> {
     // SAFETY: the caller's promise. The new programme belongs to the context, which checks each index.
     unsafe {
-        let program = ffi::av_new_program(context, info.number).as_mut().ok_or(Error::Bug)?;
+        let program = ffi::av_new_program(context, info.number)
+            .as_mut()
+            .ok_or(Error::Bug)?;
         info.tags.write(&mut program.metadata)?;
         for &index in &info.streams {
             ffi::av_program_add_stream_index(context, info.number, index as u32);

@@ -39,8 +39,10 @@ impl Connection {
         }
 
         let (mut context, give_up) = (null_mut(), Box::new(give_up));
-        let callback =
-            ffi::AVIOInterruptCB { callback: Some(should_give_up), opaque: (&raw const *give_up).cast_mut().cast() };
+        let callback = ffi::AVIOInterruptCB {
+            callback: Some(should_give_up),
+            opaque: (&raw const *give_up).cast_mut().cast(),
+        };
         // SAFETY: FFmpeg copies the callback, and `drop` closes the context.
         check(unsafe {
             ffi::avio_open2(
@@ -51,14 +53,21 @@ impl Connection {
                 dictionary(options).as_mut_ptr(),
             )
         })?;
-        Ok(Self { context: NonNull::new(context).ok_or(Error::Bug)?, _give_up: give_up })
+        Ok(Self {
+            context: NonNull::new(context).ok_or(Error::Bug)?,
+            _give_up: give_up,
+        })
     }
 
     /// Returns what has arrived: from UDP, one datagram. After `Error::Exit`, it may be called again.
     pub fn read(&mut self, buffer: &mut [u8]) -> Result<usize> {
         // SAFETY: the context is open, and the buffer has that much room.
         unsafe {
-            let read = check(ffi::avio_read_partial(self.context.as_ptr(), buffer.as_mut_ptr(), buffer.len() as i32));
+            let read = check(ffi::avio_read_partial(
+                self.context.as_ptr(),
+                buffer.as_mut_ptr(),
+                buffer.len() as i32,
+            ));
             if read == Err(Error::Exit) {
                 self.context.as_mut().eof_reached = 0;
                 self.context.as_mut().error = 0;
@@ -99,8 +108,16 @@ impl Connection {
         // SAFETY: the context is open, and the string that FFmpeg allocates is freed.
         unsafe {
             let context = self.context.as_ptr().cast();
-            check(ffi::av_opt_get(context, name.as_ptr(), ffi::AV_OPT_SEARCH_CHILDREN, &raw mut value)).ok()?;
-            let text = CStr::from_ptr(NonNull::new(value)?.as_ptr().cast()).to_string_lossy().into_owned();
+            check(ffi::av_opt_get(
+                context,
+                name.as_ptr(),
+                ffi::AV_OPT_SEARCH_CHILDREN,
+                &raw mut value,
+            ))
+            .ok()?;
+            let text = CStr::from_ptr(NonNull::new(value)?.as_ptr().cast())
+                .to_string_lossy()
+                .into_owned();
             ffi::av_free(value.cast());
             Some(text)
         }

@@ -34,7 +34,9 @@ pub unsafe fn static_name(name: *const c_char) -> &'static str {
         return "unknown";
     }
     // SAFETY: the caller's promise.
-    unsafe { CStr::from_ptr(name) }.to_str().unwrap_or("unknown")
+    unsafe { CStr::from_ptr(name) }
+        .to_str()
+        .unwrap_or("unknown")
 }
 
 /// Empty if `items` is null.
@@ -44,7 +46,9 @@ pub unsafe fn static_name(name: *const c_char) -> &'static str {
 pub unsafe fn slice<'a, T>(items: *const T, count: impl TryInto<usize>) -> &'a [T] {
     match count.try_into() {
         // SAFETY: the caller's promise.
-        Ok(count) if count > 0 && !items.is_null() => unsafe { std::slice::from_raw_parts(items, count) },
+        Ok(count) if count > 0 && !items.is_null() => unsafe {
+            std::slice::from_raw_parts(items, count)
+        },
         _ => &[],
     }
 }

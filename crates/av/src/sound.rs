@@ -26,7 +26,10 @@ impl Depth {
     /// The least that the filters can work in and that holds these samples.
     pub(crate) fn holding(format: AVSampleFormat) -> Self {
         match format {
-            AVSampleFormat::U8 | AVSampleFormat::U8P | AVSampleFormat::S16 | AVSampleFormat::S16P => Self::S16,
+            AVSampleFormat::U8
+            | AVSampleFormat::U8P
+            | AVSampleFormat::S16
+            | AVSampleFormat::S16P => Self::S16,
             AVSampleFormat::S32 | AVSampleFormat::S32P => Self::S32,
             AVSampleFormat::FLT | AVSampleFormat::FLTP => Self::F32,
             _ => Self::F64,
@@ -68,14 +71,30 @@ pub struct Sound {
 impl Sound {
     pub(crate) fn of(frame: &ffi::AVFrame) -> Self {
         // SAFETY: in native order, the union holds the mask.
-        let mask = if frame.ch_layout.order == AVChannelOrder::NATIVE { unsafe { frame.ch_layout.u.mask } } else { 0 };
-        let (rate, channels) = (frame.sample_rate as u32, frame.ch_layout.nb_channels as usize);
-        Self { rate, channels, mask, depth: Depth::holding(AVSampleFormat(frame.format)) }
+        let mask = if frame.ch_layout.order == AVChannelOrder::NATIVE {
+            unsafe { frame.ch_layout.u.mask }
+        } else {
+            0
+        };
+        let (rate, channels) = (
+            frame.sample_rate as u32,
+            frame.ch_layout.nb_channels as usize,
+        );
+        Self {
+            rate,
+            channels,
+            mask,
+            depth: Depth::holding(AVSampleFormat(frame.format)),
+        }
     }
 
     pub(crate) fn ffmpeg_layout(self) -> AVChannelLayout {
         AVChannelLayout {
-            order: if self.mask == 0 { AVChannelOrder::UNSPEC } else { AVChannelOrder::NATIVE },
+            order: if self.mask == 0 {
+                AVChannelOrder::UNSPEC
+            } else {
+                AVChannelOrder::NATIVE
+            },
             nb_channels: self.channels as i32,
             u: ffi::AVChannelLayout__bindgen_ty_1 { mask: self.mask },
             opaque: std::ptr::null_mut(),
@@ -89,19 +108,37 @@ impl Sound {
 
     /// With these channels instead.
     pub fn with_mask(self, mask: u64) -> Self {
-        Self { channels: mask.count_ones() as usize, mask, ..self }
+        Self {
+            channels: mask.count_ones() as usize,
+            mask,
+            ..self
+        }
     }
 
     /// Channels without positions get the ones that FLAC and WAV give that many.
     pub fn positioned(self) -> Self {
-        let usual = channels::USUAL.get(self.channels.wrapping_sub(1)).copied().unwrap_or(0);
-        if self.mask == 0 { Self { mask: usual, ..self } } else { self }
+        let usual = channels::USUAL
+            .get(self.channels.wrapping_sub(1))
+            .copied()
+            .unwrap_or(0);
+        if self.mask == 0 {
+            Self {
+                mask: usual,
+                ..self
+            }
+        } else {
+            self
+        }
     }
 
     /// With its one pair of surrounds named by the other of their two names, which codecs disagree about.
     pub fn with_surrounds_renamed(self) -> Self {
         let surrounds = self.mask & (BACK_PAIR | SIDE_PAIR);
-        if surrounds == BACK_PAIR || surrounds == SIDE_PAIR { self.with_mask(self.mask ^ (BACK_PAIR | SIDE_PAIR)) } else { self }
+        if surrounds == BACK_PAIR || surrounds == SIDE_PAIR {
+            self.with_mask(self.mask ^ (BACK_PAIR | SIDE_PAIR))
+        } else {
+            self
+        }
     }
 
     /// As the filters take it.
@@ -112,8 +149,13 @@ impl Sound {
             6 | 8 => self.positioned().mask,
             _ => self.mask,
         };
-        let mask = mask & SHARED | (mask & SIDE_PAIR) << 1 | (mask & !(SHARED | SIDE_PAIR)) << OTHERS_SHIFT;
-        Format { rate: self.rate, layout: ChannelLayout::new(self.channels, mask) }
+        let mask = mask & SHARED
+            | (mask & SIDE_PAIR) << 1
+            | (mask & !(SHARED | SIDE_PAIR)) << OTHERS_SHIFT;
+        Format {
+            rate: self.rate,
+            layout: ChannelLayout::new(self.channels, mask),
+        }
     }
 
     /// With the channels that a filter gives.
@@ -122,7 +164,16 @@ impl Sound {
             return self;
         }
         let mask = layout.mask();
-        let mask = mask & SHARED | mask >> 1 & SIDE_PAIR | mask >> OTHERS_SHIFT & !(SHARED | SIDE_PAIR);
-        Self { channels: layout.count(), mask: if layout.count() == 1 { channels::MONO } else { mask }, ..self }
+        let mask =
+            mask & SHARED | mask >> 1 & SIDE_PAIR | mask >> OTHERS_SHIFT & !(SHARED | SIDE_PAIR);
+        Self {
+            channels: layout.count(),
+            mask: if layout.count() == 1 {
+                channels::MONO
+            } else {
+                mask
+            },
+            ..self
+        }
     }
 }

@@ -11,13 +11,20 @@ use crate::time_base::TimeBase;
 
 /// The flags of a track.
 pub mod disposition {
-    pub use ffmpeg::ffi::{AV_DISPOSITION_ATTACHED_PIC as COVER, AV_DISPOSITION_DEFAULT as DEFAULT};
+    pub use ffmpeg::ffi::{
+        AV_DISPOSITION_ATTACHED_PIC as COVER, AV_DISPOSITION_DEFAULT as DEFAULT,
+    };
 
     /// Such as "forced", for each flag that is set.
     pub fn names(flags: i32) -> Vec<&'static str> {
-        let set = (0..31).map(|bit| flags & 1 << bit).filter(|&flag| flag != 0);
+        let set = (0..31)
+            .map(|bit| flags & 1 << bit)
+            .filter(|&flag| flag != 0);
         // SAFETY: the result is null or static.
-        set.map(|flag| unsafe { crate::raw::static_name(ffmpeg::ffi::av_disposition_to_string(flag)) }).collect()
+        set.map(|flag| unsafe {
+            crate::raw::static_name(ffmpeg::ffi::av_disposition_to_string(flag))
+        })
+        .collect()
     }
 }
 
@@ -101,9 +108,15 @@ impl StreamInfo {
         let mut parameters = Parameters::new();
         // SAFETY: the caller's promise, which covers all that the stream points to.
         unsafe {
-            check(ffi::avcodec_parameters_copy(parameters.as_mut_ptr(), stream.codecpar))?;
+            check(ffi::avcodec_parameters_copy(
+                parameters.as_mut_ptr(),
+                stream.codecpar,
+            ))?;
             #[cfg(side_data_in_parameters)]
-            let side_data = slice((*stream.codecpar).coded_side_data, (*stream.codecpar).nb_coded_side_data);
+            let side_data = slice(
+                (*stream.codecpar).coded_side_data,
+                (*stream.codecpar).nb_coded_side_data,
+            );
             #[cfg(not(side_data_in_parameters))]
             let side_data = slice(stream.side_data, stream.nb_side_data);
             Ok(Self {
@@ -114,7 +127,10 @@ impl StreamInfo {
                 tags: Tags::read(stream.metadata),
                 side_data: side_data
                     .iter()
-                    .map(|data| SideData { kind: data.type_, bytes: slice(data.data, data.size).into() })
+                    .map(|data| SideData {
+                        kind: data.type_,
+                        bytes: slice(data.data, data.size).into(),
+                    })
                     .collect(),
                 picture: slice(stream.attached_pic.data, stream.attached_pic.size).into(),
                 is_internal: stream.discard == ffi::AVDiscard::ALL,
@@ -155,7 +171,10 @@ impl StreamInfo {
 
     /// As far as the header tells.
     pub fn profile(&self) -> Profile {
-        Profile { codec: self.codec(), number: self.parameters().profile }
+        Profile {
+            codec: self.codec(),
+            number: self.parameters().profile,
+        }
     }
 
     /// Whether it is QuickTime's timecode, which the muxer writes anew from the video's tag.
@@ -166,12 +185,19 @@ impl StreamInfo {
     /// The codec's setup, or the content of an attachment.
     pub fn extradata(&self) -> &[u8] {
         // SAFETY: the parameters own that many bytes.
-        unsafe { slice(self.parameters().extradata, self.parameters().extradata_size) }
+        unsafe {
+            slice(
+                self.parameters().extradata,
+                self.parameters().extradata_size,
+            )
+        }
     }
 
     /// The length of one picture, if the frame rate is known.
     pub fn frame_period(&self) -> Option<TimeBase> {
-        let rate = [self.frame_rate, self.base_frame_rate].into_iter().find(|rate| rate.num > 0 && rate.den > 0)?;
+        let rate = [self.frame_rate, self.base_frame_rate]
+            .into_iter()
+            .find(|rate| rate.num > 0 && rate.den > 0)?;
         Some(TimeBase(ffi::av_inv_q(rate)))
     }
 
@@ -187,7 +213,11 @@ impl StreamInfo {
 
     /// A cover as Matroska stores one.
     pub fn to_attachment(&self) -> Result<Self> {
-        let mut attachment = Self { parameters: Parameters::new(), disposition: 0, ..self.clone() };
+        let mut attachment = Self {
+            parameters: Parameters::new(),
+            disposition: 0,
+            ..self.clone()
+        };
         let extradata = padded_copy(&self.picture);
         if extradata.is_null() {
             return Err(Error::BufferTooSmall);

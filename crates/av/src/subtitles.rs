@@ -24,7 +24,10 @@ impl SubtitleConverter {
         unsafe { (*context.as_mut_ptr()).pkt_timebase = stream.time_base.0 };
         let decoder = context.decoder().subtitle()?;
 
-        let found = codec.encoder().and_then(encoder::find_by_name).ok_or(Error::EncoderNotFound)?;
+        let found = codec
+            .encoder()
+            .and_then(encoder::find_by_name)
+            .ok_or(Error::EncoderNotFound)?;
         let mut context = Context::new_with_codec(found);
         // SAFETY: both contexts are valid, and the encoder frees its copy of the header.
         unsafe {
@@ -33,10 +36,17 @@ impl SubtitleConverter {
             let to = &mut *context.as_mut_ptr();
             to.time_base = stream.time_base.0;
             to.subtitle_header = padded_copy(header);
-            to.subtitle_header_size = if to.subtitle_header.is_null() { 0 } else { header.len() as i32 };
+            to.subtitle_header_size = if to.subtitle_header.is_null() {
+                0
+            } else {
+                header.len() as i32
+            };
         }
         let encoder = context.encoder().subtitle()?.open_as(found)?;
-        let converted = StreamInfo { parameters: Parameters::from(&encoder), ..stream.clone() };
+        let converted = StreamInfo {
+            parameters: Parameters::from(&encoder),
+            ..stream.clone()
+        };
         Ok((Self { decoder, encoder }, converted))
     }
 
@@ -51,7 +61,12 @@ impl SubtitleConverter {
             let encoder = self.encoder.as_mut_ptr();
             let size = match is_empty {
                 true => 0,
-                false => ffi::avcodec_encode_subtitle(encoder, bytes.as_mut_ptr(), bytes.len() as i32, subtitle.as_ptr()),
+                false => ffi::avcodec_encode_subtitle(
+                    encoder,
+                    bytes.as_mut_ptr(),
+                    bytes.len() as i32,
+                    subtitle.as_ptr(),
+                ),
             };
             ffi::avsubtitle_free(subtitle.as_mut_ptr());
             check(size)? as usize

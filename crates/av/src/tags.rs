@@ -20,8 +20,14 @@ impl Tags {
         let mut entry = null();
         // SAFETY: the caller's promise. An entry's key and value are strings.
         unsafe {
-            while let Some(found) = ffi::av_dict_get(dictionary, c"".as_ptr(), entry, ffi::AV_DICT_IGNORE_SUFFIX).as_ref() {
-                tags.push((CStr::from_ptr(found.key).into(), CStr::from_ptr(found.value).into()));
+            while let Some(found) =
+                ffi::av_dict_get(dictionary, c"".as_ptr(), entry, ffi::AV_DICT_IGNORE_SUFFIX)
+                    .as_ref()
+            {
+                tags.push((
+                    CStr::from_ptr(found.key).into(),
+                    CStr::from_ptr(found.value).into(),
+                ));
                 entry = found;
             }
         }
@@ -40,12 +46,17 @@ impl Tags {
 
     /// Keys and values, in the file's order.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (String, &[u8])> {
-        self.0.iter().map(|(key, value)| (key.to_string_lossy().into_owned(), value.as_bytes()))
+        self.0
+            .iter()
+            .map(|(key, value)| (key.to_string_lossy().into_owned(), value.as_bytes()))
     }
 
     /// The value of a key.
     pub fn get(&self, key: &str) -> Option<&[u8]> {
-        let (_, value) = self.0.iter().find(|(own, _)| own.as_bytes().eq_ignore_ascii_case(key.as_bytes()))?;
+        let (_, value) = self
+            .0
+            .iter()
+            .find(|(own, _)| own.as_bytes().eq_ignore_ascii_case(key.as_bytes()))?;
         Some(value.as_bytes())
     }
 
@@ -62,11 +73,13 @@ impl Tags {
 
     /// The key need not be there.
     pub fn remove(&mut self, key: &str) {
-        self.0.retain(|(own, _)| !own.as_bytes().eq_ignore_ascii_case(key.as_bytes()));
+        self.0
+            .retain(|(own, _)| !own.as_bytes().eq_ignore_ascii_case(key.as_bytes()));
     }
 
     /// `keep` gets each key in lower case.
     pub fn retain(&mut self, keep: impl Fn(&str) -> bool) {
-        self.0.retain(|(key, _)| keep(&key.to_string_lossy().to_lowercase()));
+        self.0
+            .retain(|(key, _)| keep(&key.to_string_lossy().to_lowercase()));
     }
 }

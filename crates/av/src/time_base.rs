@@ -13,7 +13,10 @@ impl TimeBase {
 
     /// Such as a sample's, from the rate.
     pub const fn one_in(ticks_per_second: u32) -> Self {
-        Self(AVRational { num: 1, den: ticks_per_second as i32 })
+        Self(AVRational {
+            num: 1,
+            den: ticks_per_second as i32,
+        })
     }
 
     /// To the nearest tick of another.

@@ -19,9 +19,11 @@ const CHAIN_HELP: &str = "A chain is ELEMENT [PROPERTY=VALUE...], with ! before 
 pub enum Command {
     /// Writes a copy of a file with its audio filtered, and everything else as it was
     #[command(after_help = CHAIN_HELP)]
-    #[command(override_usage = "stagehand process [OPTIONS] CHAIN INPUT OUTPUT\n       \
+    #[command(
+        override_usage = "stagehand process [OPTIONS] CHAIN INPUT OUTPUT\n       \
                                 stagehand process [OPTIONS] --output-dir FOLDER CHAIN INPUT...\n       \
-                                stagehand process [OPTIONS] --sidecar CHAIN INPUT...")]
+                                stagehand process [OPTIONS] --sidecar CHAIN INPUT..."
+    )]
     Process(FileOptions),
     /// Reports the laughs or clicks in files and folders, and encodes nothing
     #[command(after_help = CHAIN_HELP, override_usage = "stagehand scan [OPTIONS] CHAIN INPUT...")]
@@ -36,17 +38,29 @@ pub enum Command {
         #[arg(long, value_name = "DB", default_value_t = -15.0, allow_negative_numbers = true, value_parser = guide_level)]
         guide: f64,
         /// Moves the song up or down by as many as 12, and keeps its length
-        #[arg(long, value_name = "SEMITONES", default_value_t = 0.0, allow_negative_numbers = true)]
+        #[arg(
+            long,
+            value_name = "SEMITONES",
+            default_value_t = 0.0,
+            allow_negative_numbers = true
+        )]
         #[arg(value_parser = |text: &str| number_in(text, -12.0..=12.0))]
         key: f64,
         #[command(flatten)]
         files: FileOptions,
     },
     /// Lifts a film's dialogue over its music and effects
-    #[command(override_usage = "stagehand boost-dialogue [OPTIONS] [PROPERTY=VALUE...] INPUT OUTPUT")]
+    #[command(
+        override_usage = "stagehand boost-dialogue [OPTIONS] [PROPERTY=VALUE...] INPUT OUTPUT"
+    )]
     BoostDialogue {
         /// How far all but the speech is lowered
-        #[arg(long, value_name = "DB", default_value_t = 8.0, allow_negative_numbers = true)]
+        #[arg(
+            long,
+            value_name = "DB",
+            default_value_t = 8.0,
+            allow_negative_numbers = true
+        )]
         #[arg(value_parser = |text: &str| number_in(text, 0.0..=60.0))]
         boost: f64,
         #[command(flatten)]
@@ -54,10 +68,14 @@ pub enum Command {
     },
     /// Turns stereo into left, right and centre channels
     #[command(name = "stereo-to-3.0")]
-    #[command(override_usage = "stagehand stereo-to-3.0 [OPTIONS] [PROPERTY=VALUE...] INPUT OUTPUT")]
+    #[command(
+        override_usage = "stagehand stereo-to-3.0 [OPTIONS] [PROPERTY=VALUE...] INPUT OUTPUT"
+    )]
     StereoToThree(FileOptions),
     /// Repairs a record's clicks, and lists them as labels beside the output
-    #[command(override_usage = "stagehand restore-record [OPTIONS] [PROPERTY=VALUE...] INPUT OUTPUT")]
+    #[command(
+        override_usage = "stagehand restore-record [OPTIONS] [PROPERTY=VALUE...] INPUT OUTPUT"
+    )]
     RestoreRecord(FileOptions),
     /// Filters the audio of a live MPEG-TS stream, and passes every other packet as it is
     #[command(after_help = CHAIN_HELP, override_usage = "stagehand tv [OPTIONS] CHAIN INPUT OUTPUT")]
@@ -88,10 +106,21 @@ pub struct PlayOptions {
 }
 
 /// The last words are files, whatever they look like.
-pub fn split_off_last(words: &[OsString], files: usize, needs_element: bool) -> Result<(&[OsString], &[OsString])> {
+pub fn split_off_last(
+    words: &[OsString],
+    files: usize,
+    needs_element: bool,
+) -> Result<(&[OsString], &[OsString])> {
     if words.len() < files + usize::from(needs_element) {
-        let files = if files == 1 { "a file" } else { "an input and an output" };
-        bail!("{}{files} are required (see --help)", if needs_element { "an element and " } else { "" });
+        let files = if files == 1 {
+            "a file"
+        } else {
+            "an input and an output"
+        };
+        bail!(
+            "{}{files} are required (see --help)",
+            if needs_element { "an element and " } else { "" }
+        );
     }
     Ok(words.split_at(words.len() - files))
 }
@@ -106,7 +135,9 @@ fn guide_level(text: &str) -> Result<f64, String> {
 /// Threadfin and xTeVe put these options of FFmpeg's before whatever they run.
 fn respelt(word: OsString) -> OsString {
     match word.to_str() {
-        Some(name @ ("-user_agent" | "-headers" | "-http_proxy")) => format!("-{}", name.replace('_', "-")).into(),
+        Some(name @ ("-user_agent" | "-headers" | "-http_proxy")) => {
+            format!("-{}", name.replace('_', "-")).into()
+        }
         _ => word,
     }
 }
@@ -115,17 +146,37 @@ fn respelt(word: OsString) -> OsString {
 pub fn parse() -> Result<Command> {
     let name = program_name();
     let name = name.strip_prefix("stagehand-").unwrap_or(&name);
-    let implied = Command::command().find_subcommand(name).map(|_| OsString::from(name));
+    let implied = Command::command()
+        .find_subcommand(name)
+        .map(|_| OsString::from(name));
     let own_words = std::env::args_os().skip(1).map(respelt);
-    let words = [OsString::from("stagehand")].into_iter().chain(implied).chain(own_words);
+    let words = [OsString::from("stagehand")]
+        .into_iter()
+        .chain(implied)
+        .chain(own_words);
     Command::try_parse_from(words).or_else(|error| {
-        if !error.use_stderr() || error.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand {
+        if !error.use_stderr()
+            || error.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand
+        {
             let _ = error.print();
             std::process::exit(error.use_stderr().into());
         }
         let text = error.to_string();
-        let reason = text.split("\nUsage:").next().unwrap_or_default().split("\nFor more").next().unwrap_or_default();
-        bail!("{} (see --help)", reason.trim_start_matches("error: ").split_whitespace().collect::<Vec<_>>().join(" "))
+        let reason = text
+            .split("\nUsage:")
+            .next()
+            .unwrap_or_default()
+            .split("\nFor more")
+            .next()
+            .unwrap_or_default();
+        bail!(
+            "{} (see --help)",
+            reason
+                .trim_start_matches("error: ")
+                .split_whitespace()
+                .collect::<Vec<_>>()
+                .join(" ")
+        )
     })
 }
 
@@ -143,13 +194,33 @@ pub fn print_manual() -> Result<()> {
     manual.render_name_section(&mut page)?;
     manual.render_synopsis_section(&mut page)?;
     let mut verbatim = |title: &str, text: &str| {
-        let lines: String =
-            text.lines().map(|line| format!("\\&{}\n", line.replace('\\', "\\e").replace('-', "\\-"))).collect();
+        let lines: String = text
+            .lines()
+            .map(|line| format!("\\&{}\n", line.replace('\\', "\\e").replace('-', "\\-")))
+            .collect();
         write!(page, ".SH {}\n.nf\n{lines}.fi\n", title.to_uppercase())
     };
-    for command in Command::command().get_subcommands().filter(|command| !command.is_hide_set()) {
-        verbatim(command.get_name(), &command.clone().term_width(72).after_help(None).render_long_help().to_string())?;
+    for command in Command::command()
+        .get_subcommands()
+        .filter(|command| !command.is_hide_set())
+    {
+        verbatim(
+            command.get_name(),
+            &command
+                .clone()
+                .term_width(72)
+                .after_help(None)
+                .render_long_help()
+                .to_string(),
+        )?;
     }
-    verbatim("elements", &format!("{}\n\n{}", crate::list::wrapped(CHAIN_HELP, 0), crate::list::describe_all()))?;
+    verbatim(
+        "elements",
+        &format!(
+            "{}\n\n{}",
+            crate::list::wrapped(CHAIN_HELP, 0),
+            crate::list::describe_all()
+        ),
+    )?;
     Ok(std::io::stdout().write_all(&page)?)
 }

@@ -24,7 +24,10 @@ pub fn describe_all() -> String {
 }
 
 fn describe(filter: &FilterType) -> String {
-    let mut lines = vec![wrapped(&format!("{}: {}", filter.name, filter.description), 0)];
+    let mut lines = vec![wrapped(
+        &format!("{}: {}", filter.name, filter.description),
+        0,
+    )];
     lines.extend(filter.settings.iter().flat_map(describe_setting));
     if let Some(event) = filter.event_name {
         lines.push("  post-messages=false  (true or false)".into());
@@ -34,14 +37,26 @@ fn describe(filter: &FilterType) -> String {
 }
 
 fn describe_setting(setting: &Setting) -> Vec<String> {
-    let (name, range, default) = (setting.name, setting.values.range(), setting.values.default_value());
+    let (name, range, default) = (
+        setting.name,
+        setting.values.range(),
+        setting.values.default_value(),
+    );
     let (heading, choices) = match setting.values {
         Values::Switch { default } => (format!("  {name}={default}  (true or false)"), &[][..]),
         Values::Choice(choices) => (format!("  {name}={}", choices[0].name), choices),
-        _ => (format!("  {name}={default}  ({} to {})", range.start(), range.end()), &[][..]),
+        _ => (
+            format!("  {name}={default}  ({} to {})", range.start(), range.end()),
+            &[][..],
+        ),
     };
-    let choices = choices.iter().map(|choice| wrapped(&format!("{}: {}", choice.name, choice.description), 8));
-    [heading, wrapped(setting.description, 6)].into_iter().chain(choices).collect()
+    let choices = choices
+        .iter()
+        .map(|choice| wrapped(&format!("{}: {}", choice.name, choice.description), 8));
+    [heading, wrapped(setting.description, 6)]
+        .into_iter()
+        .chain(choices)
+        .collect()
 }
 
 pub fn wrapped(text: &str, indent: usize) -> String {

@@ -152,7 +152,11 @@ impl TvOptions {
             proxy: self.http_proxy.clone(),
             is_strict: self.strict_tls,
         };
-        relay::Options { selection, http, statistics_interval: self.stats.map(Duration::from_secs_f64) }
+        relay::Options {
+            selection,
+            http,
+            statistics_interval: self.stats.map(Duration::from_secs_f64),
+        }
     }
 }
 
@@ -162,17 +166,30 @@ pub fn number_in(text: &str, range: RangeInclusive<f64>) -> Result<f64, String> 
 }
 
 fn bit_rate(text: &str) -> Result<u32, String> {
-    let (digits, unit) = text.strip_suffix(['k', 'K']).map_or((text, 1.0), |digits| (digits, 1_000.0));
-    let rate = digits.parse::<f64>().ok().map(|number| number * unit).filter(|rate| (1e3..=1e8).contains(rate));
-    rate.map(|rate| rate as u32).ok_or_else(|| "must be a number of bits a second, such as 192k".into())
+    let (digits, unit) = text
+        .strip_suffix(['k', 'K'])
+        .map_or((text, 1.0), |digits| (digits, 1_000.0));
+    let rate = digits
+        .parse::<f64>()
+        .ok()
+        .map(|number| number * unit)
+        .filter(|rate| (1e3..=1e8).contains(rate));
+    rate.map(|rate| rate as u32)
+        .ok_or_else(|| "must be a number of bits a second, such as 192k".into())
 }
 
 fn seconds(text: &str) -> Result<f64, String> {
-    let add = |total: f64, part: &str| Some(60.0 * total + number_in(part, 0.0..=LONGEST_TIME).ok()?);
-    let total = text.splitn(3, ':').try_fold(0.0, add).filter(|&total| total <= LONGEST_TIME);
+    let add =
+        |total: f64, part: &str| Some(60.0 * total + number_in(part, 0.0..=LONGEST_TIME).ok()?);
+    let total = text
+        .splitn(3, ':')
+        .try_fold(0.0, add)
+        .filter(|&total| total <= LONGEST_TIME);
     total.ok_or_else(|| "must be a time such as 90, 1:30 or 1:02:30.5".into())
 }
 
 fn duration(text: &str) -> Result<f64, String> {
-    Some(seconds(text)?).filter(|&seconds| seconds > 0.0).ok_or_else(|| "must be more than 0".into())
+    Some(seconds(text)?)
+        .filter(|&seconds| seconds > 0.0)
+        .ok_or_else(|| "must be more than 0".into())
 }

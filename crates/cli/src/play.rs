@@ -8,9 +8,9 @@ use gst::prelude::*;
 use stagehand_core::Values;
 
 use crate::arguments::{PlayOptions, split_off_last};
+use crate::terminal::{Terminal, say};
 use recode::chain::{Chain, Link};
 use recode::host::Host;
-use crate::terminal::{Terminal, say};
 
 pub fn run(options: PlayOptions) -> Result<()> {
     let (words, file) = split_off_last(&options.words, 1, true)?;
@@ -20,9 +20,15 @@ pub fn run(options: PlayOptions) -> Result<()> {
     gststagehand::plugin_register_static()?;
 
     let (player, filter) = (make("playbin")?, filter_bin(&chain)?);
-    player.set_property("uri", gst::glib::filename_to_uri(std::path::absolute(path)?, None)?);
+    player.set_property(
+        "uri",
+        gst::glib::filename_to_uri(std::path::absolute(path)?, None)?,
+    );
     player.set_property("audio-filter", &filter);
-    for (property, sink) in [("audio-sink", &options.audio_sink), ("video-sink", &options.video_sink)] {
+    for (property, sink) in [
+        ("audio-sink", &options.audio_sink),
+        ("video-sink", &options.video_sink),
+    ] {
         player.set_property(property, sink.as_deref().map(make).transpose()?);
     }
     // A failure to start comes on the bus too, with its reason.
@@ -34,7 +40,9 @@ pub fn run(options: PlayOptions) -> Result<()> {
 
 fn make(factory: &str) -> Result<gst::Element> {
     let element = gst::ElementFactory::make(factory).build().ok();
-    element.with_context(|| format!("GStreamer has no '{factory}' element: a plugin package is missing"))
+    element.with_context(|| {
+        format!("GStreamer has no '{factory}' element: a plugin package is missing")
+    })
 }
 
 fn element_for(link: &Link) -> Result<gst::Element> {
@@ -55,11 +63,20 @@ fn element_for(link: &Link) -> Result<gst::Element> {
 }
 
 fn filter_bin(chain: &Chain) -> Result<gst::Bin> {
-    let (bin, elements) = (gst::Bin::new(), chain.links.iter().map(element_for).collect::<Result<Vec<_>>>()?);
+    let (bin, elements) = (
+        gst::Bin::new(),
+        chain
+            .links
+            .iter()
+            .map(element_for)
+            .collect::<Result<Vec<_>>>()?,
+    );
     bin.add_many(&elements)?;
     gst::Element::link_many(&elements)?;
     for (element, name) in [(elements.first(), "sink"), (elements.last(), "src")] {
-        let pad = element.and_then(|element| element.static_pad(name)).context("an element is required")?;
+        let pad = element
+            .and_then(|element| element.static_pad(name))
+            .context("an element is required")?;
         bin.add_pad(&gst::GhostPad::with_target(&pad)?)?;
     }
     Ok(bin)
@@ -69,23 +86,42 @@ fn follow(player: &gst::Element, filter: &gst::Bin, path: &Path) -> Result<()> {
     let bus = player.bus().context("playbin has no bus")?;
     loop {
         Terminal::default().stop_if_interrupted()?;
-        let Some(message) = bus.timed_pop(gst::ClockTime::from_mseconds(100)) else { continue };
-        let is_ours = message.src().is_some_and(|source| source.has_as_ancestor(filter));
+        let Some(message) = bus.timed_pop(gst::ClockTime::from_mseconds(100)) else {
+            continue;
+        };
+        let is_ours = message
+            .src()
+            .is_some_and(|source| source.has_as_ancestor(filter));
         match message.view() {
             gst::MessageView::Eos(_) => return Ok(()),
-            gst::MessageView::Error(error) => bail!("cannot play {}: {}", path.display(), error.error()),
-            gst::MessageView::AsyncDone(_) => {
-                ensure!(player.property::<i32>("n-audio") > 0, "{} has no audio", path.display())
+            gst::MessageView::Error(error) => {
+                bail!("cannot play {}: {}", path.display(), error.error())
             }
-            gst::MessageView::Latency(_) => _ = player.downcast_ref::<gst::Bin>().map(|bin| bin.recalculate_latency()),
+            gst::MessageView::AsyncDone(_) => {
+                ensure!(
+                    player.property::<i32>("n-audio") > 0,
+                    "{} has no audio",
+                    path.display()
+                )
+            }
+            gst::MessageView::Latency(_) => {
+                _ = player
+                    .downcast_ref::<gst::Bin>()
+                    .map(|bin| bin.recalculate_latency())
+            }
             gst::MessageView::Warning(warning) if is_ours => say(warning.error()),
             // A missing sound device or decoder is only a warning, and playing goes on without it.
             gst::MessageView::Warning(warning) => {
-                let source = message.src().map_or("playbin".into(), |source| source.name());
+                let source = message
+                    .src()
+                    .map_or("playbin".into(), |source| source.name());
                 say(format!("warning from {source}: {}", warning.error()));
             }
             gst::MessageView::Element(found) if is_ours => {
-                found.structure().iter().for_each(|structure| _ = writeln!(std::io::stdout(), "{structure}"));
+                found
+                    .structure()
+                    .iter()
+                    .for_each(|structure| _ = writeln!(std::io::stdout(), "{structure}"));
             }
             _ => {}
         }

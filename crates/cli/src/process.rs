@@ -20,21 +20,37 @@ pub enum Labels {
 }
 
 /// `preset` is the start of the chain, which the user's words go on from.
-pub fn chain_and_paths(preset: &str, words: &[OsString], takes_many: bool) -> Result<(Chain, Vec<PathBuf>)> {
+pub fn chain_and_paths(
+    preset: &str,
+    words: &[OsString],
+    takes_many: bool,
+) -> Result<(Chain, Vec<PathBuf>)> {
     let (own, paths) = if takes_many {
-        let is_chain = |word: &&OsString| chain::looks_like_chain(word) && !Path::new(word).exists();
+        let is_chain =
+            |word: &&OsString| chain::looks_like_chain(word) && !Path::new(word).exists();
         let first = usize::from(preset.is_empty());
         words.split_at(first + words[first..].iter().take_while(is_chain).count())
     } else {
         split_off_last(words, 2, preset.is_empty())?
     };
     ensure!(!paths.is_empty(), "an input is required (see --help)");
-    let words: Vec<_> = preset.split_whitespace().map(OsString::from).chain(own.iter().cloned()).collect();
-    Ok((Chain::parse(&words)?, paths.iter().map(PathBuf::from).collect()))
+    let words: Vec<_> = preset
+        .split_whitespace()
+        .map(OsString::from)
+        .chain(own.iter().cloned())
+        .collect();
+    Ok((
+        Chain::parse(&words)?,
+        paths.iter().map(PathBuf::from).collect(),
+    ))
 }
 
 fn parse(preset: &str, options: &FileOptions) -> Result<(Chain, Vec<PathBuf>)> {
-    chain_and_paths(preset, &options.words, options.output_dir.is_some() || options.sidecar)
+    chain_and_paths(
+        preset,
+        &options.words,
+        options.output_dir.is_some() || options.sidecar,
+    )
 }
 
 pub fn with_preset(preset: &str, options: &FileOptions, labels: Labels) -> Result<()> {
@@ -48,17 +64,32 @@ fn gain(decibels: f64) -> f64 {
 
 pub fn karaoke(guide: f64, semitones: f32, options: &FileOptions) -> Result<()> {
     let (chain, paths) = parse(&format!("vocalcancel level={}", 1.0 - gain(guide)), options)?;
-    run(&Chain { semitones, ..chain }, &paths, options, Labels::OnRequest)
+    run(
+        &Chain { semitones, ..chain },
+        &paths,
+        options,
+        Labels::OnRequest,
+    )
 }
 
 /// Lowering the rest, rather than lifting the speech, cannot clip.
 pub fn boost_dialogue(boost: f64, options: &FileOptions) -> Result<()> {
-    with_preset(&format!("centercut method=dialogue mode=mix sides-gain={}", gain(-boost)), options, Labels::OnRequest)
+    with_preset(
+        &format!(
+            "centercut method=dialogue mode=mix sides-gain={}",
+            gain(-boost)
+        ),
+        options,
+        Labels::OnRequest,
+    )
 }
 
 /// ITU-R BS.775 folds the centre down 3 dB lower, so a new one is that much louder. One that is there already is not.
 pub fn upmix(options: &FileOptions) -> Result<()> {
-    let (mut chain, paths) = parse(&format!("centercut mode=split center-gain={SQRT_2}"), options)?;
+    let (mut chain, paths) = parse(
+        &format!("centercut mode=split center-gain={SQRT_2}"),
+        options,
+    )?;
     let (plain, _) = parse("centercut mode=split", options)?;
     chain.links[0].settings_with_center = Some(plain.links[0].settings);
     run(&chain, &paths, options, Labels::OnRequest)
@@ -67,9 +98,19 @@ pub fn upmix(options: &FileOptions) -> Result<()> {
 fn run(chain: &Chain, paths: &[PathBuf], options: &FileOptions, labels: Labels) -> Result<()> {
     let finds_events = !chain.event_names().is_empty();
     let names = chain.names();
-    ensure!(options.labels.is_none() || finds_events, "--labels needs laughremove or declick: {names} finds nothing to list");
-    let host = Terminal { is_quiet: options.reading.common.quiet, ..Terminal::default() };
-    let task = Task { chain, options: &options.for_files(), host: &host };
+    ensure!(
+        options.labels.is_none() || finds_events,
+        "--labels needs laughremove or declick: {names} finds nothing to list"
+    );
+    let host = Terminal {
+        is_quiet: options.reading.common.quiet,
+        ..Terminal::default()
+    };
+    let task = Task {
+        chain,
+        options: &options.for_files(),
+        host: &host,
+    };
     let is_always = labels == Labels::Always;
     if options.sidecar {
         return files::process_all(task, paths, Target::Sidecars);
@@ -78,6 +119,9 @@ fn run(chain: &Chain, paths: &[PathBuf], options: &FileOptions, labels: Labels) 
         let labels = options.labels.as_deref().or(is_always.then_some(copies));
         return files::process_all(task, paths, Target::Folder { copies, labels });
     }
-    let labels = options.labels.clone().or_else(|| is_always.then(|| paths[1].with_extension("txt")));
+    let labels = options
+        .labels
+        .clone()
+        .or_else(|| is_always.then(|| paths[1].with_extension("txt")));
     files::process(task, &paths[0], &paths[1], labels.as_deref())
 }

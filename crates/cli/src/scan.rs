@@ -16,8 +16,15 @@ const PAUSE: &str = "pause";
 
 pub fn run(options: &ScanOptions) -> Result<()> {
     let (chain, paths) = chain_and_paths("", &options.words, true)?;
-    let host = Terminal { is_quiet: options.reading.common.quiet, ..Terminal::default() };
-    let task = Task { chain: &chain, options: &options.reading.for_files(), host: &host };
+    let host = Terminal {
+        is_quiet: options.reading.common.quiet,
+        ..Terminal::default()
+    };
+    let task = Task {
+        chain: &chain,
+        options: &options.reading.for_files(),
+        host: &host,
+    };
     let mut printed = Ok(());
     let mut show = |line: &str| {
         if printed.is_ok() {
@@ -30,7 +37,11 @@ pub fn run(options: &ScanOptions) -> Result<()> {
     let scanned = files::scan(task, &paths, options.edl, |report| {
         let is_first = std::mem::take(&mut is_first);
         if options.json {
-            return show(&format!("{}{}", if is_first { '[' } else { ',' }, to_json(&report, &chain)));
+            return show(&format!(
+                "{}{}",
+                if is_first { '[' } else { ',' },
+                to_json(&report, &chain)
+            ));
         }
         if is_first {
             show(&heading(&report, &chain));
@@ -41,35 +52,57 @@ pub fn run(options: &ScanOptions) -> Result<()> {
         show(if is_first { "[]" } else { "]" });
     }
     match printed {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error).context("cannot write the report"),
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(error).context("cannot write the report")
+        }
         _ => scanned,
     }
 }
 
 fn totals(report: &Report, chain: &Chain) -> Vec<(&'static str, Total)> {
-    let pauses = chain.event_names().contains(&"laugh").then(|| (PAUSE, report.pause_total()));
+    let pauses = chain
+        .event_names()
+        .contains(&"laugh")
+        .then(|| (PAUSE, report.pause_total()));
     report.totals.iter().chain(pauses).collect()
 }
 
 fn heading(report: &Report, chain: &Chain) -> String {
-    let columns: String = totals(report, chain).iter().map(|(name, _)| format!("  {name:>6}s  seconds")).collect();
+    let columns: String = totals(report, chain)
+        .iter()
+        .map(|(name, _)| format!("  {name:>6}s  seconds"))
+        .collect();
     format!("{:>8}{columns}  file", "length")
 }
 
 fn row(report: &Report, chain: &Chain) -> String {
     let column = |(_, total): &(_, Total)| format!("  {:>7}  {:>7.1}", total.count, total.seconds);
     let columns: String = totals(report, chain).iter().map(column).collect();
-    format!("{:>8}{columns}  {}", clock(report.seconds), report.path.display().to_string().replace(['\n', '\r'], " "))
+    format!(
+        "{:>8}{columns}  {}",
+        clock(report.seconds),
+        report.path.display().to_string().replace(['\n', '\r'], " ")
+    )
 }
 
 fn to_json(report: &Report, chain: &Chain) -> Value {
     let rounded = |seconds: f64| (seconds * 1e6).round() / 1e6;
-    let mut object = json!({ "file": report.path.to_string_lossy(), "seconds": rounded(report.seconds) });
+    let mut object =
+        json!({ "file": report.path.to_string_lossy(), "seconds": rounded(report.seconds) });
     for (name, total) in totals(report, chain) {
-        let spans = if name == PAUSE { &report.pauses } else { &report.events };
-        let own = spans.iter().filter(|span| name == PAUSE || span.name == name);
-        let times: Vec<_> = own.map(|span: &Span| [rounded(span.start), rounded(span.end)]).collect();
-        object[format!("{name}s")] = json!({ "count": total.count, "seconds": rounded(total.seconds), "times": times });
+        let spans = if name == PAUSE {
+            &report.pauses
+        } else {
+            &report.events
+        };
+        let own = spans
+            .iter()
+            .filter(|span| name == PAUSE || span.name == name);
+        let times: Vec<_> = own
+            .map(|span: &Span| [rounded(span.start), rounded(span.end)])
+            .collect();
+        object[format!("{name}s")] =
+            json!({ "count": total.count, "seconds": rounded(total.seconds), "times": times });
     }
     object
 }

@@ -10,7 +10,10 @@ static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static ASKED_FOR_STATISTICS: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 pub fn watch() -> Result<()> {
-    for signal in [SIGINT, SIGTERM, SIGHUP].into_iter().filter(|&signal| !is_ignored(signal)) {
+    for signal in [SIGINT, SIGTERM, SIGHUP]
+        .into_iter()
+        .filter(|&signal| !is_ignored(signal))
+    {
         signal_hook::flag::register(signal, Arc::clone(&INTERRUPTED))?;
     }
     signal_hook::flag::register(SIGUSR1, Arc::clone(&ASKED_FOR_STATISTICS))?;
@@ -22,7 +25,9 @@ pub fn watch() -> Result<()> {
 /// As `nohup` leaves SIGHUP.
 fn is_ignored(signal: i32) -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    let mask = status
+        .lines()
+        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
     signal == SIGHUP && mask.is_some_and(|mask| mask >> (signal - 1) & 1 == 1)
 }
 

@@ -19,11 +19,19 @@ static PROGRESS_BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new
 /// The name that the program was started by.
 pub fn program_name() -> String {
     let first = std::env::args_os().next().unwrap_or_default();
-    Path::new(&first).file_name().unwrap_or_default().to_string_lossy().into_owned()
+    Path::new(&first)
+        .file_name()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned()
 }
 
 pub fn say(text: impl Display) {
-    let line = format!("{}: {}\n", program_name(), text.to_string().replace(['\n', '\r'], " "));
+    let line = format!(
+        "{}: {}\n",
+        program_name(),
+        text.to_string().replace(['\n', '\r'], " ")
+    );
     // With stderr gone there is nobody to tell, and the work can go on.
     let _ = PROGRESS_BARS.suspend(|| std::io::stderr().write_all(line.as_bytes()));
 }
@@ -85,17 +93,34 @@ struct Progress {
 
 impl Progress {
     fn new(input: &Path, bytes: u64) -> Self {
-        let style = ProgressStyle::with_template("{bar:30} {percent:>3}%  {eta:>3} left  {wide_msg}").expect("a valid template");
-        let name = input.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        let bar = PROGRESS_BARS.add(ProgressBar::new(bytes.max(1)).with_style(style).with_message(name));
-        Self { bar, last_line: Instant::now() }
+        let style =
+            ProgressStyle::with_template("{bar:30} {percent:>3}%  {eta:>3} left  {wide_msg}")
+                .expect("a valid template");
+        let name = input
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned();
+        let bar = PROGRESS_BARS.add(
+            ProgressBar::new(bytes.max(1))
+                .with_style(style)
+                .with_message(name),
+        );
+        Self {
+            bar,
+            last_line: Instant::now(),
+        }
     }
 
     fn reach(&mut self, byte: u64) {
         self.bar.set_position(byte.max(self.bar.position()));
         if self.bar.is_hidden() && self.last_line.elapsed() > LINE_INTERVAL {
             self.last_line = Instant::now();
-            say(format!("{}: {}%", self.bar.message(), 100 * self.bar.position() / self.bar.length().unwrap_or(1)));
+            say(format!(
+                "{}: {}%",
+                self.bar.message(),
+                100 * self.bar.position() / self.bar.length().unwrap_or(1)
+            ));
         }
     }
 }

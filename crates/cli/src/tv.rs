@@ -19,7 +19,10 @@ pub fn run(options: &TvOptions) -> Result<()> {
     let (words, ends) = split_off_last(&options.words, 2, true)?;
     let chain = Chain::parse(words)?;
     // The relay's threads and FFmpeg's callbacks hold it for as long as the program runs.
-    let host = Box::leak(Box::new(Terminal { is_quiet: options.common.quiet, is_stdout_taken: ends[1] == "-" }));
+    let host = Box::leak(Box::new(Terminal {
+        is_quiet: options.common.quiet,
+        is_stdout_taken: ends[1] == "-",
+    }));
     std::thread::spawn(stop_in_time);
     match relay::run(chain, &ends[0], &ends[1], options.for_relay(), host)? {
         Ending::InputEnded => {}

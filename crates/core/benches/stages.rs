@@ -1,9 +1,14 @@
 //! Each method alone, without a host. A time is for a second of 48 kHz stereo.
 
 use criterion::{Criterion, criterion_group, criterion_main};
-use stagehand_core::{ChannelLayout, Engine, Format, Input, SampleFormat, Settings, Values, filters};
+use stagehand_core::{
+    ChannelLayout, Engine, Format, Input, SampleFormat, Settings, Values, filters,
+};
 
-const STEREO: Format = Format { rate: 48_000, layout: ChannelLayout::STEREO };
+const STEREO: Format = Format {
+    rate: 48_000,
+    layout: ChannelLayout::STEREO,
+};
 
 /// Hiss, with this many spikes.
 fn second_of_audio(clicks: usize) -> Vec<u8> {
@@ -14,7 +19,8 @@ fn second_of_audio(clicks: usize) -> Vec<u8> {
 }
 
 fn measure(criterion: &mut Criterion, name: &str, settings: Settings, audio: &[u8]) {
-    let mut engine = Engine::new(settings, STEREO, SampleFormat::F32, STEREO.layout).expect("stereo stays stereo");
+    let mut engine = Engine::new(settings, STEREO, SampleFormat::F32, STEREO.layout)
+        .expect("stereo stays stereo");
     let mut output = vec![0; audio.len()];
     criterion.bench_function(name, |bencher| {
         bencher.iter(|| {
@@ -27,15 +33,29 @@ fn measure(criterion: &mut Criterion, name: &str, settings: Settings, audio: &[u
 
 fn methods(criterion: &mut Criterion) {
     for filter in filters::ALL {
-        let Some(index) = filter.index_of("method") else { continue };
-        let Values::Choice(methods) = filter.settings[index].values else { continue };
+        let Some(index) = filter.index_of("method") else {
+            continue;
+        };
+        let Values::Choice(methods) = filter.settings[index].values else {
+            continue;
+        };
         for (method, number) in methods.iter().zip(0..) {
             let mut settings = Settings::defaults(filter);
             settings.set(index, number.into());
-            measure(criterion, &format!("{}/{}", filter.name, method.name), settings, &second_of_audio(0));
+            measure(
+                criterion,
+                &format!("{}/{}", filter.name, method.name),
+                settings,
+                &second_of_audio(0),
+            );
         }
     }
-    measure(criterion, "declick/100 clicks", Settings::defaults(&filters::DECLICK), &second_of_audio(100));
+    measure(
+        criterion,
+        "declick/100 clicks",
+        Settings::defaults(&filters::DECLICK),
+        &second_of_audio(100),
+    );
 }
 
 criterion_group!(stages, methods);

@@ -13,7 +13,8 @@ const FRONT_PAIR: u64 = 0x3;
 const CENTER: u64 = 0x4;
 const LFE: u64 = 0x8 | 0x200;
 /// Rear, front of centre, side, top front, top rear, top side, bottom front, wide and surround.
-const OTHER_LEFTS: u64 = 1 << 4 | 1 << 6 | 1 << 10 | 1 << 12 | 1 << 16 | 1 << 18 | 1 << 22 | 1 << 24 | 1 << 26;
+const OTHER_LEFTS: u64 =
+    1 << 4 | 1 << 6 | 1 << 10 | 1 << 12 | 1 << 16 | 1 << 18 | 1 << 22 | 1 << 24 | 1 << 26;
 const LEFTS: u64 = 1 | OTHER_LEFTS;
 const RIGHTS: u64 = LEFTS << 1;
 
@@ -23,7 +24,14 @@ impl ChannelLayout {
 
     /// A mask of 0 means that the channels have no positions.
     pub const fn new(count: usize, mask: u64) -> Self {
-        Self { count, mask: if count > 1 && mask.count_ones() as usize == count { mask } else { 0 } }
+        Self {
+            count,
+            mask: if count > 1 && mask.count_ones() as usize == count {
+                mask
+            } else {
+                0
+            },
+        }
     }
 
     pub const fn positioned(mask: u64) -> Self {
@@ -55,7 +63,11 @@ impl ChannelLayout {
 
     /// The front centre channel, or the only one.
     pub fn center(self) -> Option<usize> {
-        if self.count == 1 { Some(0) } else { self.find(CENTER) }
+        if self.count == 1 {
+            Some(0)
+        } else {
+            self.find(CENTER)
+        }
     }
 
     pub fn lfe(self) -> Option<usize> {
@@ -72,7 +84,11 @@ impl ChannelLayout {
 
     /// Where one of these channels is among `wider`, which [`Self::with_center`] gave.
     pub(crate) fn place_in(self, wider: Self, channel: usize) -> usize {
-        let position = if self.count == 1 { CENTER } else { self.position(channel) };
+        let position = if self.count == 1 {
+            CENTER
+        } else {
+            self.position(channel)
+        };
         wider.find(position).unwrap_or(channel)
     }
 
@@ -84,25 +100,56 @@ impl ChannelLayout {
         };
         let is_right = move |channel: usize| channel > 0 && starts_pair(channel - 1);
         let firsts = (0..self.count).filter(move |&channel| !is_right(channel));
-        firsts.map(move |first| if starts_pair(first) { Group::Pair([first, first + 1]) } else { Group::Single(first) })
+        firsts.map(move |first| {
+            if starts_pair(first) {
+                Group::Pair([first, first + 1])
+            } else {
+                Group::Single(first)
+            }
+        })
     }
 
     /// A channel's gain in a mono downmix. The gains add up to 1, so that it cannot clip.
     pub(crate) fn mono_gain(self, channel: usize) -> f32 {
-        let total: f32 = (0..self.count).map(|channel| self.mid_side_gains(channel).mid).sum();
-        if total == 0.0 { 1.0 / self.count as f32 } else { self.mid_side_gains(channel).mid / total }
+        let total: f32 = (0..self.count)
+            .map(|channel| self.mid_side_gains(channel).mid)
+            .sum();
+        if total == 0.0 {
+            1.0 / self.count as f32
+        } else {
+            self.mid_side_gains(channel).mid / total
+        }
     }
 
     /// A channel's gains in the sum and the difference of a stereo downmix.
     pub(crate) fn mid_side_gains(self, channel: usize) -> MidSide<f32> {
         let is_in_unpositioned_pair = self.mask == 0 && self.count > 1 && channel < 2;
-        let position = if is_in_unpositioned_pair { 1 << channel } else { self.position(channel) };
+        let position = if is_in_unpositioned_pair {
+            1 << channel
+        } else {
+            self.position(channel)
+        };
         match position {
-            _ if position & LFE != 0 => MidSide { mid: 0.0, side: 0.0 },
-            _ if position & LEFTS != 0 => MidSide { mid: 1.0, side: 1.0 },
-            _ if position & RIGHTS != 0 => MidSide { mid: 1.0, side: -1.0 },
-            _ if self.count == 1 => MidSide { mid: 2.0, side: 0.0 },
-            _ => MidSide { mid: std::f32::consts::SQRT_2, side: 0.0 },
+            _ if position & LFE != 0 => MidSide {
+                mid: 0.0,
+                side: 0.0,
+            },
+            _ if position & LEFTS != 0 => MidSide {
+                mid: 1.0,
+                side: 1.0,
+            },
+            _ if position & RIGHTS != 0 => MidSide {
+                mid: 1.0,
+                side: -1.0,
+            },
+            _ if self.count == 1 => MidSide {
+                mid: 2.0,
+                side: 0.0,
+            },
+            _ => MidSide {
+                mid: std::f32::consts::SQRT_2,
+                side: 0.0,
+            },
         }
     }
 }
@@ -116,7 +163,10 @@ pub(crate) struct MidSide<T> {
 
 impl<T> MidSide<T> {
     pub fn from_fn(mut make: impl FnMut() -> T) -> Self {
-        Self { mid: make(), side: make() }
+        Self {
+            mid: make(),
+            side: make(),
+        }
     }
 
     pub fn both(&self) -> [&T; 2] {

@@ -18,7 +18,8 @@ mod testing;
 pub use channel_layout::ChannelLayout;
 pub use engine::{Chunk, Holes, Timeline, duration_of, frames_of};
 pub use engine::{
-    Controller, Engine, Event, EventKind, Format, Input, MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, SampleFormat, SettingsPair,
+    Controller, Engine, Event, EventKind, Format, Input, MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS,
+    SampleFormat, SettingsPair,
 };
 pub use filters::FilterType;
 pub use settings::{Choice, Mutability, Setting, Settings, Values};

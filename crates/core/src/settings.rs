@@ -105,9 +105,16 @@ pub struct Settings {
 
 impl Settings {
     pub fn defaults(filter: &'static FilterType) -> Self {
-        let default =
-            |index| filter.settings.get(index).map_or(0.0, |setting: &Setting| setting.values.default_value());
-        Self { filter, values: std::array::from_fn(default) }
+        let default = |index| {
+            filter
+                .settings
+                .get(index)
+                .map_or(0.0, |setting: &Setting| setting.values.default_value())
+        };
+        Self {
+            filter,
+            values: std::array::from_fn(default),
+        }
     }
 
     pub fn filter(&self) -> &'static FilterType {
@@ -124,7 +131,9 @@ impl Settings {
     }
 
     pub fn is_bypassed(&self) -> bool {
-        self.filter.bypass.is_some_and(|index| self.get(index) != 0.0)
+        self.filter
+            .bypass
+            .is_some_and(|index| self.get(index) != 0.0)
     }
 
     /// With `bypass` on, if the filter has it.
@@ -241,10 +250,18 @@ mod tests {
         for filter in filters::ALL {
             let mut settings = Settings::defaults(filter);
             for (index, setting) in filter.settings.iter().enumerate() {
-                assert!(setting.values.range().contains(&settings.get(index)), "{}", setting.name);
+                assert!(
+                    setting.values.range().contains(&settings.get(index)),
+                    "{}",
+                    setting.name
+                );
                 for value in [f64::NAN, f64::INFINITY, -1e30, 0.4] {
                     settings.set(index, value);
-                    assert!(setting.values.range().contains(&settings.get(index)), "{}", setting.name);
+                    assert!(
+                        setting.values.range().contains(&settings.get(index)),
+                        "{}",
+                        setting.name
+                    );
                 }
             }
         }

@@ -26,21 +26,39 @@ pub fn read_fixture<const N: usize>(bytes: &[u8]) -> [Vec<f32>; N] {
     let mut words = bytes.as_chunks().0.iter().copied();
     std::array::from_fn(|_| {
         let len = u32::from_le_bytes(words.next().unwrap());
-        words.by_ref().take(len as usize).map(f32::from_le_bytes).collect()
+        words
+            .by_ref()
+            .take(len as usize)
+            .map(f32::from_le_bytes)
+            .collect()
     })
 }
 
 /// The spectra that a mask network hears of interleaved stereo.
 pub fn mid_side_frames(audio: &[f32], hop: usize) -> Vec<MidSide<Vec<Complex>>> {
-    let (mut masker, mut planes) =
-        (SpectralMasker::new(hop, 0, hop + 1, 2, &[Group::Pair([0, 1])]), Planes::new(2, hop));
+    let (mut masker, mut planes) = (
+        SpectralMasker::new(hop, 0, hop + 1, 2, &[Group::Pair([0, 1])]),
+        Planes::new(2, hop),
+    );
     let frame = |samples: &[f32]| {
-        samples.iter().enumerate().for_each(|(i, &sample)| planes[i % 2][i / 2] = sample);
-        masker.push(&planes, |channel| ChannelLayout::STEREO.mid_side_gains(channel)).clone()
+        samples
+            .iter()
+            .enumerate()
+            .for_each(|(i, &sample)| planes[i % 2][i / 2] = sample);
+        masker
+            .push(&planes, |channel| {
+                ChannelLayout::STEREO.mid_side_gains(channel)
+            })
+            .clone()
     };
     audio.chunks_exact(2 * hop).map(frame).collect()
 }
 
 pub fn seeded(cases: u32) -> Config {
-    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }

@@ -21,7 +21,8 @@ pub trait Bytes {
     }
 
     fn has_at(&self, start: u64, sign: &[u8]) -> bool {
-        self.get(start, sign.len() as u64).is_some_and(|found| found == sign)
+        self.get(start, sign.len() as u64)
+            .is_some_and(|found| found == sign)
     }
 }
 
@@ -49,11 +50,16 @@ impl Bytes for Vec<u8> {
 }
 
 pub fn little_endian(bytes: &[u8]) -> u64 {
-    bytes.iter().rev().fold(0, |number, &byte| number << 8 | u64::from(byte))
+    bytes
+        .iter()
+        .rev()
+        .fold(0, |number, &byte| number << 8 | u64::from(byte))
 }
 
 pub fn big_endian(bytes: &[u8]) -> u64 {
-    bytes.iter().fold(0, |number, &byte| number << 8 | u64::from(byte))
+    bytes
+        .iter()
+        .fold(0, |number, &byte| number << 8 | u64::from(byte))
 }
 
 /// The two may be one file, and the ranges may overlap.
@@ -62,7 +68,12 @@ pub fn copy_range(from: &File, range: Range<u64>, to: &File, start: u64) -> io::
     let blocks = length.div_ceil(BLOCK);
     let mut buffer = vec![0; BLOCK.min(length) as usize];
     for step in 0..blocks {
-        let offset = BLOCK * if start > range.start { blocks - 1 - step } else { step };
+        let offset = BLOCK
+            * if start > range.start {
+                blocks - 1 - step
+            } else {
+                step
+            };
         let block = &mut buffer[..BLOCK.min(length - offset) as usize];
         from.read_exact_at(block, range.start + offset)?;
         to.write_all_at(block, start + offset)?;

@@ -12,7 +12,8 @@ const AUDIO_ONLY: [&str; 6] = ["m4a", "m4b", "mka", "oga", "ogg", "wma"];
 const IN_TRANSPORT_STREAMS: &str = "mpeg1video mpeg2video mpeg4 h264 hevc vvc vc1 dirac cavs mp2 mp3 aac aac_latm ac3 \
                                     eac3 dts truehd opus s302m dvb_subtitle dvb_teletext";
 const IN_BLU_RAY_STREAMS: &str = "pcm_bluray hdmv_pgs_subtitle";
-const IN_PROGRAM_STREAMS: &str = "mpeg1video mpeg2video mpeg4 h264 hevc mp2 mp3 ac3 dts pcm_dvd pcm_s16be dvd_subtitle";
+const IN_PROGRAM_STREAMS: &str =
+    "mpeg1video mpeg2video mpeg4 h264 hevc mp2 mp3 ac3 dts pcm_dvd pcm_s16be dvd_subtitle";
 const IN_OGG: &str = "vorbis opus flac speex theora vp8";
 
 #[derive(Clone)]
@@ -25,7 +26,10 @@ pub struct Container {
 
 /// In lower case.
 pub fn extension_of(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+    path.extension()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .to_lowercase()
 }
 
 impl Container {
@@ -43,7 +47,11 @@ impl Container {
                 path.display()
             )
         })?;
-        Ok(Self { muxer, extension, is_sidecar: false })
+        Ok(Self {
+            muxer,
+            extension,
+            is_sidecar: false,
+        })
     }
 
     pub fn format(&self) -> Format {
@@ -56,14 +64,19 @@ impl Container {
     }
 
     pub fn takes_video(&self) -> bool {
-        self.muxer.default_video_codec().is_some_and(|codec| codec != Codec::PNG)
+        self.muxer
+            .default_video_codec()
+            .is_some_and(|codec| codec != Codec::PNG)
             && !AUDIO_ONLY.contains(&self.extension.as_str())
     }
 
     /// Whether it holds a list of tracks, each with its own packets and their times.
     pub fn is_multiplex(&self) -> bool {
         use Format::{Avi, Matroska, Mp4, Ogg, ProgramStream, TransportStream};
-        matches!(self.format(), Matroska | Mp4 | TransportStream | ProgramStream | Ogg | Avi)
+        matches!(
+            self.format(),
+            Matroska | Mp4 | TransportStream | ProgramStream | Ogg | Avi
+        )
     }
 
     pub fn takes_several_audio_tracks(&self) -> bool {
@@ -81,7 +94,11 @@ impl Container {
     pub fn lets_channels_change(&self, codec: Codec) -> bool {
         use Format::{Dolby, Matroska, MpegAudio, ProgramStream, TransportStream};
         let frames_describe_themselves = [Codec::AC3, Codec::EAC3, Codec::MP2].contains(&codec);
-        frames_describe_themselves && matches!(self.format(), TransportStream | ProgramStream | Matroska | Dolby | MpegAudio)
+        frames_describe_themselves
+            && matches!(
+                self.format(),
+                TransportStream | ProgramStream | Matroska | Dolby | MpegAudio
+            )
     }
 
     /// The codec that people expect in it.
@@ -111,14 +128,21 @@ impl Container {
             Format::TransportStream if stream.kind() == Kind::Data => {
                 [Codec::SMPTE_KLV, Codec::TIMED_ID3].contains(&stream.codec())
             }
-            Format::TransportStream => is_in(IN_TRANSPORT_STREAMS) || is_blu_ray && is_in(IN_BLU_RAY_STREAMS),
+            Format::TransportStream => {
+                is_in(IN_TRANSPORT_STREAMS) || is_blu_ray && is_in(IN_BLU_RAY_STREAMS)
+            }
             Format::ProgramStream => is_in(IN_PROGRAM_STREAMS),
             Format::Ogg => is_in(IN_OGG),
             Format::Avi if stream.kind() == Kind::Subtitle => stream.codec() == Codec::XSUB,
             _ => stream.kind() == Kind::Cover || self.muxer.knows_of(stream.codec()),
         };
         let streams = others.iter().copied().chain([stream]).cloned().collect();
-        let header = Header { streams, options: self.options(), ..Header::default() };
-        is_plausible && Muxer::create(self.muxer, &self.extension, Path::new("/dev/null"), &header).is_ok()
+        let header = Header {
+            streams,
+            options: self.options(),
+            ..Header::default()
+        };
+        is_plausible
+            && Muxer::create(self.muxer, &self.extension, Path::new("/dev/null"), &header).is_ok()
     }
 }

@@ -55,8 +55,13 @@ impl Totals {
     /// The tracks of a file have the same laughs, so the one with most stands for all.
     pub(crate) fn of_tracks(tracks: &[Findings], chain: &Chain) -> Self {
         let most = |name| {
-            let totals = tracks.iter().map(|track| Total::of(track.events.iter().filter(|span| span.name == name)));
-            (name, totals.max_by_key(|total| total.count).unwrap_or_default())
+            let totals = tracks
+                .iter()
+                .map(|track| Total::of(track.events.iter().filter(|span| span.name == name)));
+            (
+                name,
+                totals.max_by_key(|total| total.count).unwrap_or_default(),
+            )
         };
         Self(chain.event_names().into_iter().map(most).collect())
     }
@@ -81,7 +86,9 @@ impl Totals {
 
     /// Nothing if the chain has nothing to count, or is bypassed.
     pub(crate) fn describe(&self, chain: &Chain) -> Option<String> {
-        let describe = |(name, total): (_, Total)| format!("{} ({:.1} s)", counted(total.count, name), total.seconds);
+        let describe = |(name, total): (_, Total)| {
+            format!("{} ({:.1} s)", counted(total.count, name), total.seconds)
+        };
         let parts: Vec<_> = self.iter().map(describe).collect();
         (!parts.is_empty() && !chain.is_bypassed()).then(|| parts.join(" and "))
     }
@@ -89,7 +96,10 @@ impl Totals {
 
 /// The track that a player starts with.
 pub fn main_track(tracks: &[Findings]) -> Option<&Findings> {
-    tracks.iter().find(|track| track.is_default).or(tracks.first())
+    tracks
+        .iter()
+        .find(|track| track.is_default)
+        .or(tracks.first())
 }
 
 /// Audacity's format.
@@ -106,8 +116,16 @@ pub fn labels(tracks: &[Findings]) -> String {
 /// Kodi's format, in which action 0 is a cut.
 pub fn edit_list(pauses: &[Span]) -> String {
     let mut text = String::new();
-    for pause in pauses.iter().filter(|pause| pause.end - pause.start >= 2.0 * BEAT + SHORTEST_CUT) {
-        let _ = writeln!(text, "{:.3}\t{:.3}\t0", pause.start + BEAT, pause.end - BEAT);
+    for pause in pauses
+        .iter()
+        .filter(|pause| pause.end - pause.start >= 2.0 * BEAT + SHORTEST_CUT)
+    {
+        let _ = writeln!(
+            text,
+            "{:.3}\t{:.3}\t0",
+            pause.start + BEAT,
+            pause.end - BEAT
+        );
     }
     text
 }
@@ -118,7 +136,11 @@ mod tests {
 
     #[test]
     fn an_edit_list_leaves_a_beat_at_each_end_and_no_tiny_cuts() {
-        let pauses = [(10.0, 13.0), (20.0, 20.8)].map(|(start, end)| Span { start, end, name: "laugh" });
+        let pauses = [(10.0, 13.0), (20.0, 20.8)].map(|(start, end)| Span {
+            start,
+            end,
+            name: "laugh",
+        });
         assert_eq!(edit_list(&pauses), "10.300\t12.700\t0\n");
     }
 }

@@ -34,7 +34,13 @@ pub use source::check_input;
 /// Writes one copy, and perhaps a list of its laughs and clicks.
 pub fn process(task: Task<'_>, input: &Path, output: &Path, labels: Option<&Path>) -> Result<()> {
     new_file::sweep(new_file::folder_of(output));
-    let job = Job { task, input: input.into(), output: output.into(), labels: labels.map(Into::into), is_sidecar: false };
+    let job = Job {
+        task,
+        input: input.into(),
+        output: output.into(),
+        labels: labels.map(Into::into),
+        is_sidecar: false,
+    };
     job.run()?.report(&job, "");
     Ok(())
 }

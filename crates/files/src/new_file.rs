@@ -27,18 +27,30 @@ impl NewFile {
         // Formats without a signature are known by their extension.
         let suffix = format!("{PARTIAL_MARK}{}", crate::container::extension_of(path));
         let mut builder = tempfile::Builder::new();
-        builder.prefix(PARTIAL_PREFIX).suffix(&suffix).permissions(Permissions::from_mode(0o666));
+        builder
+            .prefix(PARTIAL_PREFIX)
+            .suffix(&suffix)
+            .permissions(Permissions::from_mode(0o666));
         loop {
             let partial = builder.tempfile_in(folder_of(path));
-            let partial = partial.map_err(|error| anyhow!("cannot write {}: {}", path.display(), error.kind()))?;
+            let partial = partial
+                .map_err(|error| anyhow!("cannot write {}: {}", path.display(), error.kind()))?;
             // Where there are no locks, nothing is swept either. Another run may have swept it just before.
             if partial.as_file().lock().is_err() || partial.path().exists() {
-                return Ok(Self { partial, path: path.into(), replaces });
+                return Ok(Self {
+                    partial,
+                    path: path.into(),
+                    replaces,
+                });
             }
         }
     }
 
-    pub fn with_content(path: &Path, replaces: bool, mut content: impl std::io::Read) -> Result<Self> {
+    pub fn with_content(
+        path: &Path,
+        replaces: bool,
+        mut content: impl std::io::Read,
+    ) -> Result<Self> {
         let new = Self::create(path, replaces)?;
         std::io::copy(&mut content, &mut new.file()).with_context(|| new.write_failure())?;
         Ok(new)
@@ -59,7 +71,12 @@ impl NewFile {
     /// People delete the original next, so the copy has to be on the disk.
     pub fn sync(&self) -> Result<()> {
         match self.partial.as_file().sync_data() {
-            Err(error) if !matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput) => {
+            Err(error)
+                if !matches!(
+                    error.kind(),
+                    ErrorKind::Unsupported | ErrorKind::InvalidInput
+                ) =>
+            {
                 Err(error).with_context(|| self.write_failure())
             }
             _ => Ok(()),
@@ -69,17 +86,31 @@ impl NewFile {
     pub fn keep(self) -> Result<()> {
         let failure = self.write_failure();
         if self.replaces {
-            return self.partial.persist(&self.path).map(drop).map_err(|refused| refused.error).context(failure);
+            return self
+                .partial
+                .persist(&self.path)
+                .map(drop)
+                .map_err(|refused| refused.error)
+                .context(failure);
         }
-        let Err(refused) = self.partial.persist_noclobber(&self.path) else { return Ok(()) };
+        let Err(refused) = self.partial.persist_noclobber(&self.path) else {
+            return Ok(());
+        };
         // Some file systems can only rename over what is there.
         refuse_existing(&self.path)?;
-        refused.file.persist(&self.path).map(drop).map_err(|refused| refused.error).context(failure)
+        refused
+            .file
+            .persist(&self.path)
+            .map(drop)
+            .map_err(|refused| refused.error)
+            .context(failure)
     }
 }
 
 pub fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }
 
 pub fn is_partial(path: &Path) -> bool {
@@ -90,7 +121,9 @@ pub fn is_partial(path: &Path) -> bool {
 /// Removes the half-written files that killed runs have left in a folder.
 pub fn sweep(folder: &Path) {
     let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
-    for entry in entries.filter(|entry| is_partial(&entry.path()) && entry.file_type().is_ok_and(|kind| kind.is_file())) {
+    for entry in entries.filter(|entry| {
+        is_partial(&entry.path()) && entry.file_type().is_ok_and(|kind| kind.is_file())
+    }) {
         if let Ok(file) = File::options().write(true).open(entry.path())
             && file.try_lock().is_ok()
         {

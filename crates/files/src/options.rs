@@ -33,7 +33,15 @@ pub struct Task<'a> {
 impl Task<'_> {
     /// All that an output depends on, beside its input.
     pub(crate) fn settings(&self) -> String {
-        let Options { tracks, keeps_original, codec, bit_rate, start, duration, .. } = self.options;
+        let Options {
+            tracks,
+            keeps_original,
+            codec,
+            bit_rate,
+            start,
+            duration,
+            ..
+        } = self.options;
         let names: Vec<_> = tracks.0.iter().map(ToString::to_string).collect();
         let parts = [
             Some(self.chain.describe()),

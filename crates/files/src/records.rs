@@ -56,7 +56,12 @@ impl Stamp {
         let mut buffer = vec![0; 1 << 18];
         loop {
             match file.read(&mut buffer)? {
-                0 => return Ok(Self { hash: format!("{:032x}", hasher.finish_128()), ..stamp }),
+                0 => {
+                    return Ok(Self {
+                        hash: format!("{:032x}", hasher.finish_128()),
+                        ..stamp
+                    });
+                }
                 count => hasher.write(&buffer[..count]),
             }
         }
@@ -66,20 +71,36 @@ impl Stamp {
     pub fn without_content(path: &Path) -> io::Result<Self> {
         let metadata = path.metadata()?;
         let modified = (metadata.mtime(), metadata.mtime_nsec());
-        Ok(Self { bytes: metadata.len(), modified, inode: metadata.ino(), hash: String::new() })
+        Ok(Self {
+            bytes: metadata.len(),
+            modified,
+            inode: metadata.ino(),
+            hash: String::new(),
+        })
     }
 
     fn fits(&self, path: &Path) -> bool {
-        let Some(now) = Self::without_content(path).ok().filter(|now| now.bytes == self.bytes) else { return false };
+        let Some(now) = Self::without_content(path)
+            .ok()
+            .filter(|now| now.bytes == self.bytes)
+        else {
+            return false;
+        };
         let is_untouched = now.modified == self.modified && now.inode == self.inode;
         is_untouched || Self::of(path).is_ok_and(|stamp| stamp.hash == self.hash)
     }
 }
 
 fn folder() -> io::Result<PathBuf> {
-    let absolute = |name| std::env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
+    let absolute = |name| {
+        std::env::var_os(name)
+            .map(PathBuf::from)
+            .filter(|path| path.is_absolute())
+    };
     let state = absolute("XDG_STATE_HOME").or_else(|| Some(absolute("HOME")?.join(".local/state")));
-    Ok(state.ok_or_else(|| io::Error::other("there is no home folder"))?.join("stagehand/finished"))
+    Ok(state
+        .ok_or_else(|| io::Error::other("there is no home folder"))?
+        .join("stagehand/finished"))
 }
 
 /// `kind` sets apart the records that are filed under one file.
@@ -92,13 +113,19 @@ fn place_for(path: &Path, kind: &str) -> io::Result<PathBuf> {
     hasher.write(&length.to_le_bytes());
     for sample in 0..SAMPLES {
         let start = length / SAMPLES * sample;
-        hasher.write(&file.get(start, SAMPLE_BYTES.min(length - start)).unwrap_or_default());
+        hasher.write(
+            &file
+                .get(start, SAMPLE_BYTES.min(length - start))
+                .unwrap_or_default(),
+        );
     }
     Ok(folder()?.join(format!("{:032x}.json", hasher.finish_128())))
 }
 
 fn parse(bytes: &[u8]) -> Option<Record> {
-    serde_json::from_slice(bytes).ok().filter(|record: &Record| record.version == VERSION)
+    serde_json::from_slice(bytes)
+        .ok()
+        .filter(|record: &Record| record.version == VERSION)
 }
 
 fn load(path: &Path, kind: &str) -> Option<Record> {
@@ -116,13 +143,23 @@ fn store(place: &Path, record: &Record) -> io::Result<()> {
 }
 
 pub fn remember(output: &Path, input: &Stamp, settings: &str) -> io::Result<()> {
-    let record = Record { version: VERSION, settings: settings.into(), input: input.clone(), output: Some(Stamp::of(output)?) };
+    let record = Record {
+        version: VERSION,
+        settings: settings.into(),
+        input: input.clone(),
+        output: Some(Stamp::of(output)?),
+    };
     store(&place_for(output, "")?, &record)
 }
 
 /// For an input in which these settings found nothing to do.
 pub fn remember_as_clean(input: &Path, stamp: &Stamp, settings: &str) -> io::Result<()> {
-    let record = Record { version: VERSION, settings: settings.into(), input: stamp.clone(), output: None };
+    let record = Record {
+        version: VERSION,
+        settings: settings.into(),
+        input: stamp.clone(),
+        output: None,
+    };
     store(&place_for(input, settings)?, &record)
 }
 
@@ -131,7 +168,12 @@ pub fn is_known_to_be_clean(input: &Path, settings: &str) -> bool {
 }
 
 fn record_of(output: &Path) -> Option<Record> {
-    load(output, "").filter(|record| record.output.as_ref().is_some_and(|stamp| stamp.fits(output)))
+    load(output, "").filter(|record| {
+        record
+            .output
+            .as_ref()
+            .is_some_and(|stamp| stamp.fits(output))
+    })
 }
 
 /// Whether we wrote the file, just as it is.
@@ -155,8 +197,21 @@ mod tests {
     #[test]
     fn a_record_of_version_1_opens_and_one_of_a_later_version_is_not_trusted() {
         let text = r#"{"version":1,"settings":"declick","input":{"bytes":3,"modified":[4,5],"inode":6,"hash":"ab"},"output":null}"#;
-        let input = Stamp { bytes: 3, modified: (4, 5), inode: 6, hash: "ab".into() };
-        assert_eq!(parse(text.as_bytes()), Some(Record { version: 1, settings: "declick".into(), input, output: None }));
+        let input = Stamp {
+            bytes: 3,
+            modified: (4, 5),
+            inode: 6,
+            hash: "ab".into(),
+        };
+        assert_eq!(
+            parse(text.as_bytes()),
+            Some(Record {
+                version: 1,
+                settings: "declick".into(),
+                input,
+                output: None
+            })
+        );
         assert_eq!(parse(text.replace(":1,", ":2,").as_bytes()), None);
     }
 }

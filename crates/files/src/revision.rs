@@ -3,12 +3,25 @@
 use av::Tags;
 
 /// Prefixes of the tags that describe how a track was encoded.
-const ABOUT_ENCODING: [&str; 7] =
-    ["encoder", "bps", "duration", "number_of_", "_statistics_", "itunsmpb", "waveformatextensible"];
+const ABOUT_ENCODING: [&str; 7] = [
+    "encoder",
+    "bps",
+    "duration",
+    "number_of_",
+    "_statistics_",
+    "itunsmpb",
+    "waveformatextensible",
+];
 const ABOUT_BRAND: [&str; 3] = ["major_brand", "minor_version", "compatible_brands"];
 /// And of those that describe the file's structure.
-const ABOUT_MUXING: [&str; 6] =
-    ["handler_name", "vendor_id", "creation_time", "isvbr", "wmfsdk", "deviceconformancetemplate"];
+const ABOUT_MUXING: [&str; 6] = [
+    "handler_name",
+    "vendor_id",
+    "creation_time",
+    "isvbr",
+    "wmfsdk",
+    "deviceconformancetemplate",
+];
 const ABOUT_LOUDNESS: [&str; 4] = ["replaygain_", "r128_", "itunnorm", "mp3gain_"];
 /// In LUFS: what ReplayGain 2 and Opus bring a track to.
 const REPLAY_GAIN_TARGET: f64 = -18.0;
@@ -54,13 +67,21 @@ pub fn is_about_content(key: &str) -> bool {
 /// What becomes of a tag of a filtered track, or of its file.
 pub fn revise(key: &str, loudness: Option<Loudness>) -> Revision {
     let Some(Loudness { lufs, peak }) = loudness.filter(|_| is_about_loudness(key)) else {
-        return if is_about_encoding(key) { Revision::Drop } else { Revision::Keep };
+        return if is_about_encoding(key) {
+            Revision::Drop
+        } else {
+            Revision::Keep
+        };
     };
     match (key.to_lowercase().as_str(), lufs) {
-        ("replaygain_track_gain", Some(lufs)) => Revision::Set(format!("{:+.2} dB", REPLAY_GAIN_TARGET - lufs)),
+        ("replaygain_track_gain", Some(lufs)) => {
+            Revision::Set(format!("{:+.2} dB", REPLAY_GAIN_TARGET - lufs))
+        }
         ("replaygain_track_peak", Some(_)) => Revision::Set(format!("{peak:.6}")),
         // In 256ths of a dB.
-        ("r128_track_gain", Some(lufs)) => Revision::Set((((R128_TARGET - lufs) * 256.0).round() as i16).to_string()),
+        ("r128_track_gain", Some(lufs)) => {
+            Revision::Set((((R128_TARGET - lufs) * 256.0).round() as i16).to_string())
+        }
         // An album's gain needs all of its tracks. Without it, players take the track's.
         _ => Revision::Drop,
     }

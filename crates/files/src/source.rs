@@ -40,21 +40,44 @@ pub struct Source {
 impl Source {
     pub fn open(path: &Path, probing: Probing, options: &Options) -> Result<Self> {
         let name = path.display();
-        let file = File::open(path).map_err(|error| anyhow!("cannot read {name}: {}", error.kind()))?;
-        let demuxer = Demuxer::open(path, probing).ok().filter(|demuxer| demuxer.format() != Format::Text);
-        let demuxer = demuxer.with_context(|| format!("{name} is not audio or video, or is damaged or cut off"))?;
+        let file =
+            File::open(path).map_err(|error| anyhow!("cannot read {name}: {}", error.kind()))?;
+        let demuxer = Demuxer::open(path, probing)
+            .ok()
+            .filter(|demuxer| demuxer.format() != Format::Text);
+        let demuxer = demuxer
+            .with_context(|| format!("{name} is not audio or video, or is damaged or cut off"))?;
         let bytes = file.metadata()?.len();
         let streams = demuxer.streams()?;
-        let mut source = Self { path: path.into(), file, bytes, demuxer, streams, probing, excerpt: None };
+        let mut source = Self {
+            path: path.into(),
+            file,
+            bytes,
+            demuxer,
+            streams,
+            probing,
+            excerpt: None,
+        };
 
         if options.start.is_some() || options.duration.is_some() {
-            source.seek_excerpt(options.start.unwrap_or(0.0), options.duration.unwrap_or(f64::INFINITY))?;
+            source.seek_excerpt(
+                options.start.unwrap_or(0.0),
+                options.duration.unwrap_or(f64::INFINITY),
+            )?;
             return Ok(source);
         }
         // Some writers count their header twice.
-        let slack = if source.format() == Format::Mp4 { 0 } else { 4_096 };
-        let is_cut_off = source.demuxer.indexed_bytes() > bytes + slack || syntax::is_cut_off(&source.file, source.format());
-        ensure!(!is_cut_off, "{name} is cut off: it is shorter than its header says");
+        let slack = if source.format() == Format::Mp4 {
+            0
+        } else {
+            4_096
+        };
+        let is_cut_off = source.demuxer.indexed_bytes() > bytes + slack
+            || syntax::is_cut_off(&source.file, source.format());
+        ensure!(
+            !is_cut_off,
+            "{name} is cut off: it is shorter than its header says"
+        );
         Ok(source)
     }
 
@@ -63,16 +86,23 @@ impl Source {
     }
 
     pub fn may_have_late_tracks(&self) -> bool {
-        self.probing == Probing::Start && (self.format().has_broadcast_times() || self.format() == Format::Flv)
+        self.probing == Probing::Start
+            && (self.format().has_broadcast_times() || self.format() == Format::Flv)
     }
 
     pub fn has_video(&self) -> bool {
-        self.streams.iter().any(|stream| stream.kind() == Kind::Video)
+        self.streams
+            .iter()
+            .any(|stream| stream.kind() == Kind::Video)
     }
 
     /// Where a player starts, in the file's own seconds.
     pub fn start_seconds(&self) -> f64 {
-        self.excerpt.as_ref().map_or(self.demuxer.start_seconds().max(0.0), |excerpt| excerpt.start)
+        self.excerpt
+            .as_ref()
+            .map_or(self.demuxer.start_seconds().max(0.0), |excerpt| {
+                excerpt.start
+            })
     }
 
     /// Pictures are copied, so an excerpt has to start at a key frame.
@@ -81,7 +111,11 @@ impl Source {
         const RUN_UP: f64 = 2.0;
         let first = self.start_seconds();
         let asked = first + start;
-        let start = if start > 0.0 { self.key_frame_before(asked)?.unwrap_or(asked) } else { asked };
+        let start = if start > 0.0 {
+            self.key_frame_before(asked)?.unwrap_or(asked)
+        } else {
+            asked
+        };
         self.excerpt = Some(start..asked + duration);
         if start - RUN_UP > first && self.demuxer.seek(start - RUN_UP).is_err() {
             self.demuxer = Demuxer::open(&self.path, self.probing)?;
@@ -90,7 +124,13 @@ impl Source {
     }
 
     fn key_frame_before(&self, seconds: f64) -> Result<Option<f64>> {
-        let Some(video) = self.streams.iter().position(|stream| stream.kind() == Kind::Video) else { return Ok(None) };
+        let Some(video) = self
+            .streams
+            .iter()
+            .position(|stream| stream.kind() == Kind::Video)
+        else {
+            return Ok(None);
+        };
         let time_base = self.streams[video].time_base;
         let mut demuxer = Demuxer::open(&self.path, self.probing)?;
         if seconds - LONGEST_GROUP > self.start_seconds() {
@@ -99,7 +139,13 @@ impl Source {
         }
         let mut found = None;
         while let Ok(Some(packet)) = demuxer.read() {
-            let Some(time) = packet.pts().or(packet.dts()).filter(|_| packet.stream() == video) else { continue };
+            let Some(time) = packet
+                .pts()
+                .or(packet.dts())
+                .filter(|_| packet.stream() == video)
+            else {
+                continue;
+            };
             let time = time_base.seconds(time);
             if time > seconds {
                 return Ok(found);
@@ -114,12 +160,20 @@ impl Source {
     /// `seconds` is how far the reading has got.
     pub fn read(&mut self, seconds: f64) -> Result<Option<Packet>> {
         let packet = self.demuxer.read();
-        packet.map_err(|error| anyhow!("{} is damaged or cut off at {}: {error}", self.path.display(), clock(seconds)))
+        packet.map_err(|error| {
+            anyhow!(
+                "{} is damaged or cut off at {}: {error}",
+                self.path.display(),
+                clock(seconds)
+            )
+        })
     }
 
     /// For the end of the file, with the time that its longest track has reached.
     pub fn check_whole(&self, seconds: f64, has_lost_packets: bool) -> Result<()> {
-        use Format::{Aiff, Ape, Asf, Au, Caf, Flac, Flv, MpegAudio, Tak, Tta, Wav, WavPack, Wave64};
+        use Format::{
+            Aiff, Ape, Asf, Au, Caf, Flac, Flv, MpegAudio, Tak, Tta, Wav, WavPack, Wave64,
+        };
         if self.excerpt.is_some() {
             return Ok(());
         }
@@ -132,13 +186,21 @@ impl Source {
         };
         let stated = self.demuxer.stated_seconds();
         if let Some(stated) = stated.filter(|stated| stated - seconds > slack) {
-            bail!("{name} is cut off: it ends at {} of {}", clock(seconds), clock(stated));
+            bail!(
+                "{name} is cut off: it ends at {} of {}",
+                clock(seconds),
+                clock(stated)
+            );
         }
         // These demuxers skip what they cannot read, and only log an error.
-        let is_damaged = self.demuxer.has_complained() && matches!(self.format(), Format::Matroska | Format::Ogg);
+        let is_damaged = self.demuxer.has_complained()
+            && matches!(self.format(), Format::Matroska | Format::Ogg);
         // Junk after the last packet draws the same complaints, and costs nothing.
         let is_short = stated.is_some_and(|stated| stated - seconds > 1.0);
-        ensure!(!(is_damaged && (has_lost_packets || is_short)), "{name} is damaged: a part of it cannot be read");
+        ensure!(
+            !(is_damaged && (has_lost_packets || is_short)),
+            "{name} is damaged: a part of it cannot be read"
+        );
         Ok(())
     }
 }

@@ -41,11 +41,14 @@ unsafe impl Send for Descriptor {}
 // SAFETY: the same.
 unsafe impl Sync for Descriptor {}
 
-static DESCRIPTORS: LazyLock<Vec<Descriptor>> = LazyLock::new(|| PLUGINS.iter().map(describe).collect());
+static DESCRIPTORS: LazyLock<Vec<Descriptor>> =
+    LazyLock::new(|| PLUGINS.iter().map(describe).collect());
 
 #[unsafe(no_mangle)]
 pub extern "C" fn ladspa_descriptor(index: c_ulong) -> Option<&'static Descriptor> {
-    catch_unwind(|| DESCRIPTORS.get(index as usize)).ok().flatten()
+    catch_unwind(|| DESCRIPTORS.get(index as usize))
+        .ok()
+        .flatten()
 }
 
 fn describe(plugin: &'static Plugin) -> Descriptor {
@@ -54,7 +57,12 @@ fn describe(plugin: &'static Plugin) -> Descriptor {
     const OUTPUT: c_int = 0x2;
     const CONTROL: c_int = 0x4;
     const AUDIO: c_int = 0x8;
-    let (ports, text) = (plugin.ports(), |text: &str| CString::new(text).expect("no zeros").into_raw().cast_const());
+    let (ports, text) = (plugin.ports(), |text: &str| {
+        CString::new(text)
+            .expect("no zeros")
+            .into_raw()
+            .cast_const()
+    });
     let kind = |role| match role {
         Role::AudioInput => AUDIO | INPUT,
         Role::AudioOutput => AUDIO | OUTPUT,
@@ -69,9 +77,15 @@ fn describe(plugin: &'static Plugin) -> Descriptor {
         maker: text(env!("CARGO_PKG_AUTHORS")),
         copyright: text(env!("CARGO_PKG_LICENSE")),
         port_count: ports.len() as c_ulong,
-        port_descriptors: Vec::from_iter(ports.iter().map(|port| kind(port.role))).leak().as_ptr(),
-        port_names: Vec::from_iter(ports.iter().map(|port| text(&port.name))).leak().as_ptr(),
-        port_range_hints: Vec::from_iter(ports.iter().map(|port| port.hint)).leak().as_ptr(),
+        port_descriptors: Vec::from_iter(ports.iter().map(|port| kind(port.role)))
+            .leak()
+            .as_ptr(),
+        port_names: Vec::from_iter(ports.iter().map(|port| text(&port.name)))
+            .leak()
+            .as_ptr(),
+        port_range_hints: Vec::from_iter(ports.iter().map(|port| port.hint))
+            .leak()
+            .as_ptr(),
         implementation_data: plugin,
         instantiate,
         connect_port,
@@ -93,7 +107,10 @@ struct Handle {
 }
 
 extern "C" fn instantiate(descriptor: &Descriptor, rate: c_ulong) -> Option<Box<Handle>> {
-    let (plugin, rate) = (descriptor.implementation_data, u32::try_from(rate).ok().filter(|&rate| rate > 0)?);
+    let (plugin, rate) = (
+        descriptor.implementation_data,
+        u32::try_from(rate).ok().filter(|&rate| rate > 0)?,
+    );
     let instance = catch_unwind(|| Instance::new(plugin, rate)).ok()?;
     Some(Box::new(Handle {
         plugin,
@@ -108,7 +125,11 @@ extern "C" fn cleanup(handle: Option<Box<Handle>>) {
 }
 
 extern "C" fn connect_port(handle: &mut Handle, port: c_ulong, location: *mut f32) {
-    handle.ports.get_mut(port as usize).into_iter().for_each(|port| *port = location);
+    handle
+        .ports
+        .get_mut(port as usize)
+        .into_iter()
+        .for_each(|port| *port = location);
 }
 
 /// # Safety
@@ -123,7 +144,9 @@ unsafe fn read_controls(handle: &mut Handle) {
     let first = handle.ports.len() - handle.plugin.filter.settings.len();
     for (index, port) in handle.ports[first..].iter().enumerate() {
         // SAFETY: the caller's promise.
-        unsafe { port.as_ref() }.into_iter().for_each(|&value| handle.instance.set_control(index, value));
+        unsafe { port.as_ref() }
+            .into_iter()
+            .for_each(|&value| handle.instance.set_control(index, value));
     }
 }
 
@@ -131,8 +154,10 @@ unsafe fn read_controls(handle: &mut Handle) {
 /// Each connected port is valid, with room for `frames` if it is audio.
 unsafe extern "C" fn run(handle: &mut Handle, frames: c_ulong) {
     let (input_count, output_count) = (handle.plugin.input.count(), handle.plugin.output.count());
-    let (audio_ports, latency) =
-        (&handle.ports[..input_count + output_count], handle.ports[input_count + output_count]);
+    let (audio_ports, latency) = (
+        &handle.ports[..input_count + output_count],
+        handle.ports[input_count + output_count],
+    );
     let mut audio: [&[Cell<f32>]; 2 * MOST_CHANNELS] = Default::default();
     // Some hosts run no frames, with no buffers, to learn the latency.
     if audio_ports.iter().all(|port| !port.is_null()) {
@@ -148,7 +173,10 @@ unsafe extern "C" fn run(handle: &mut Handle, frames: c_ulong) {
     let filter = AssertUnwindSafe(|| handle.instance.run(Buffers { inputs, outputs }));
     handle.has_failed = handle.has_failed || catch_unwind(filter).is_err();
     if handle.has_failed {
-        let pairs = outputs.iter().zip(inputs.iter().cycle()).flat_map(|(output, input)| output.iter().zip(*input));
+        let pairs = outputs
+            .iter()
+            .zip(inputs.iter().cycle())
+            .flat_map(|(output, input)| output.iter().zip(*input));
         pairs.for_each(|(output, input)| output.set(input.get()));
     }
     if !latency.is_null() {

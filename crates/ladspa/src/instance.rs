@@ -30,7 +30,13 @@ pub struct Instance {
 
 impl Instance {
     pub fn new(plugin: &'static Plugin, rate: u32) -> Self {
-        let (format, defaults) = (Format { rate, layout: plugin.input }, Settings::defaults(plugin.filter));
+        let (format, defaults) = (
+            Format {
+                rate,
+                layout: plugin.input,
+            },
+            Settings::defaults(plugin.filter),
+        );
         Self {
             plugin,
             format,
@@ -48,7 +54,14 @@ impl Instance {
         const TOLERANCE: f64 = 1e-4;
         let value = f64::from(value);
         let default = self.plugin.filter.settings[index].values.default_value();
-        self.controls.set(index, if (value - default).abs() <= TOLERANCE * default { default } else { value });
+        self.controls.set(
+            index,
+            if (value - default).abs() <= TOLERANCE * default {
+                default
+            } else {
+                value
+            },
+        );
     }
 
     /// Forgets all audio. The controls that size a buffer, such as `window-size`, take effect only here.
@@ -62,7 +75,8 @@ impl Instance {
             }
         }
         if wanted != self.engines_made_for {
-            (self.engines, self.engines_made_for) = (engines_for(self.plugin, self.format, wanted), wanted);
+            (self.engines, self.engines_made_for) =
+                (engines_for(self.plugin, self.format, wanted), wanted);
         }
         self.engines.iter_mut().for_each(Engine::reset);
     }
@@ -73,33 +87,46 @@ impl Instance {
     }
 
     pub fn run(&mut self, Buffers { inputs, outputs }: Buffers<'_>) {
-        let method = self.plugin.filter.method.map_or(0, |index| self.controls.get(index) as usize);
+        let method = self
+            .plugin
+            .filter
+            .method
+            .map_or(0, |index| self.controls.get(index) as usize);
         if method != self.method {
             self.method = method;
             self.engines[method].reset();
         }
 
-        let (engine, settings) = (&mut self.engines[method], self.controls.keeping_channels(self.plugin.input));
+        let (engine, settings) = (
+            &mut self.engines[method],
+            self.controls.keeping_channels(self.plugin.input),
+        );
         let length = inputs[0].len();
         for start in (0..length).step_by(CHUNK) {
             let chunk = start..length.min(start + CHUNK);
             let input = &mut self.input[..chunk.len() * inputs.len()];
             for (channel, buffer) in inputs.iter().enumerate() {
                 let places = input[channel..].iter_mut().step_by(inputs.len());
-                places.zip(&buffer[chunk.clone()]).for_each(|(place, sample)| *place = sample.get());
+                places
+                    .zip(&buffer[chunk.clone()])
+                    .for_each(|(place, sample)| *place = sample.get());
             }
 
             // The engine gives nothing until it holds its latency, and a host needs a frame for every frame.
             let input = Input::Audio(bytemuck::cast_slice(input));
             let output = &mut self.output[..chunk.len() * outputs.len()];
-            let (silence, audio) = output.split_at_mut((chunk.len() - engine.output_frames(input)) * outputs.len());
+            let (silence, audio) =
+                output.split_at_mut((chunk.len() - engine.output_frames(input)) * outputs.len());
             silence.fill(0.0);
             engine.process(input, bytemuck::cast_slice_mut(audio), settings, None);
             engine.events.clear();
 
             for (channel, buffer) in outputs.iter().enumerate() {
                 let samples = output[channel..].iter().step_by(outputs.len());
-                buffer[chunk.clone()].iter().zip(samples).for_each(|(place, &sample)| place.set(sample));
+                buffer[chunk.clone()]
+                    .iter()
+                    .zip(samples)
+                    .for_each(|(place, &sample)| place.set(sample));
             }
         }
     }
@@ -107,15 +134,20 @@ impl Instance {
 
 fn engines_for(plugin: &Plugin, format: Format, settings: Settings) -> Vec<Engine> {
     let engine = |settings| {
-        let mut engine = Engine::new(settings, format, SampleFormat::F32, plugin.output).expect("a form that fits");
+        let mut engine = Engine::new(settings, format, SampleFormat::F32, plugin.output)
+            .expect("a form that fits");
         engine.guess_ends();
         engine
     };
-    let Some(index) = plugin.filter.method else { return vec![engine(settings)] };
+    let Some(index) = plugin.filter.method else {
+        return vec![engine(settings)];
+    };
     let with_method = |method: u32| {
         let mut settings = settings;
         settings.set(index, method.into());
         engine(settings)
     };
-    (0..=*plugin.filter.settings[index].values.range().end() as u32).map(with_method).collect()
+    (0..=*plugin.filter.settings[index].values.range().end() as u32)
+        .map(with_method)
+        .collect()
 }

@@ -12,21 +12,35 @@ const SEVEN_ONE: ChannelLayout = ChannelLayout::positioned(0xc3f);
 const FIRST_ID: u32 = 0x53_5400;
 
 pub static PLUGINS: LazyLock<Vec<Plugin>> = LazyLock::new(|| {
-    let forms = [("mono", ChannelLayout::MONO), ("stereo", ChannelLayout::STEREO), ("51", FIVE_ONE)];
-    let in_place = [&filters::LAUGHREMOVE, &filters::CENTERCUT, &filters::VOCALCANCEL, &filters::DECLICK];
+    let forms = [
+        ("mono", ChannelLayout::MONO),
+        ("stereo", ChannelLayout::STEREO),
+        ("51", FIVE_ONE),
+    ];
+    let in_place = [
+        &filters::LAUGHREMOVE,
+        &filters::CENTERCUT,
+        &filters::VOCALCANCEL,
+        &filters::DECLICK,
+    ];
     let shapes = in_place
         .into_iter()
         .flat_map(|filter| forms.map(|(suffix, layout)| (filter, suffix, layout, layout)))
         .chain([(&filters::SURROUNDPAN, "51", ChannelLayout::MONO, FIVE_ONE)])
         .chain(in_place.map(|filter| (filter, "71", SEVEN_ONE, SEVEN_ONE)));
-    let plugin = |((filter, suffix, input, output), id): ((&'static FilterType, _, _, _), _)| Plugin {
-        id,
-        label: format!("{}_{suffix}", filter.name),
-        name: format!("Stagehand: {} ({})", filter.title, str::replace(suffix, "1", ".1")),
-        filter,
-        input,
-        output,
-    };
+    let plugin =
+        |((filter, suffix, input, output), id): ((&'static FilterType, _, _, _), _)| Plugin {
+            id,
+            label: format!("{}_{suffix}", filter.name),
+            name: format!(
+                "Stagehand: {} ({})",
+                filter.title,
+                str::replace(suffix, "1", ".1")
+            ),
+            filter,
+            input,
+            output,
+        };
     shapes.zip(FIRST_ID..).map(plugin).collect()
 });
 
@@ -55,9 +69,15 @@ pub enum Role {
 
 impl Plugin {
     pub fn ports(&self) -> Vec<Port> {
-        let plain = |name: String, role| Port { name, role, hint: RangeHint::default() };
+        let plain = |name: String, role| Port {
+            name,
+            role,
+            hint: RangeHint::default(),
+        };
         let audio = |layout, direction: &'static str, role| {
-            channel_names(layout).iter().map(move |channel| plain(format!("{direction}{channel}"), role))
+            channel_names(layout)
+                .iter()
+                .map(move |channel| plain(format!("{direction}{channel}"), role))
         };
         let controls = self.filter.settings.iter().map(|setting| Port {
             name: setting.name.into(),

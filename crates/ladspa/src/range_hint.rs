@@ -10,7 +10,8 @@ const BOUNDED: i32 = 0x1 | 0x2;
 const TOGGLED: i32 = 0x4;
 const INTEGER: i32 = 0x20;
 const DEFAULT_AT_QUARTER: [i32; 5] = [0x40, 0x80, 0xc0, 0x100, 0x140];
-const DEFAULT_NUMBERS: [(f64, i32); 4] = [(0.0, 0x200), (1.0, 0x240), (100.0, 0x280), (440.0, 0x2c0)];
+const DEFAULT_NUMBERS: [(f64, i32); 4] =
+    [(0.0, 0x200), (1.0, 0x240), (100.0, 0x280), (440.0, 0x2c0)];
 
 /// `LADSPA_PortRangeHint`.
 #[derive(Clone, Copy, Debug, Default)]
@@ -29,9 +30,15 @@ impl RangeHint {
             Values::Choice(_) | Values::Count { .. } => BOUNDED | INTEGER,
             Values::Number { .. } | Values::Angle | Values::Nanoseconds { .. } => BOUNDED,
         };
-        let hint =
-            |flags, lower: f64, upper: f64| Self { flags: kind | flags, lower: lower as f32, upper: upper as f32 };
-        if let Some(&(_, flag)) = DEFAULT_NUMBERS.iter().find(|(number, _)| *number == default) {
+        let hint = |flags, lower: f64, upper: f64| Self {
+            flags: kind | flags,
+            lower: lower as f32,
+            upper: upper as f32,
+        };
+        if let Some(&(_, flag)) = DEFAULT_NUMBERS
+            .iter()
+            .find(|(number, _)| *number == default)
+        {
             return hint(flag, min, max);
         }
 
@@ -45,9 +52,16 @@ fn least_widened(min: f64, max: f64, default: f64) -> (usize, f64, f64) {
     let range = |quarters: usize| {
         let share = quarters as f64 / 4.0;
         let width = f64::max((default - min) / share, (max - default) / (1.0 - share));
-        (quarters, default - share * width, default + (1.0 - share) * width)
+        (
+            quarters,
+            default - share * width,
+            default + (1.0 - share) * width,
+        )
     };
-    (1..=3).map(range).min_by(|a, b| (a.2 - a.1).total_cmp(&(b.2 - b.1))).expect("three ranges")
+    (1..=3)
+        .map(range)
+        .min_by(|a, b| (a.2 - a.1).total_cmp(&(b.2 - b.1)))
+        .expect("three ranges")
 }
 
 #[cfg(test)]
@@ -57,7 +71,13 @@ mod tests {
     use super::*;
 
     /// As ladspa.h tells a host to work it out.
-    fn default_of(RangeHint { flags, lower, upper }: RangeHint) -> f32 {
+    fn default_of(
+        RangeHint {
+            flags,
+            lower,
+            upper,
+        }: RangeHint,
+    ) -> f32 {
         let along = |share: f32| lower * (1.0 - share) + upper * share;
         match flags & 0x3c0 {
             flag @ 0x40..=0x140 => along((flag / 0x40 - 1) as f32 / 4.0),
@@ -68,10 +88,24 @@ mod tests {
     #[test]
     fn hosts_arrive_at_every_default_and_can_reach_the_whole_range() {
         for setting in filters::ALL.iter().flat_map(|filter| filter.settings) {
-            let (hint, default) = (RangeHint::of(setting.values), setting.values.default_value() as f32);
-            let (min, max) = (*setting.values.range().start() as f32, *setting.values.range().end() as f32);
-            assert!((default_of(hint) - default).abs() <= 1e-5 * default, "{}: {hint:?}", setting.name);
-            assert!(hint.lower <= min && hint.upper >= max, "{}: {hint:?}", setting.name);
+            let (hint, default) = (
+                RangeHint::of(setting.values),
+                setting.values.default_value() as f32,
+            );
+            let (min, max) = (
+                *setting.values.range().start() as f32,
+                *setting.values.range().end() as f32,
+            );
+            assert!(
+                (default_of(hint) - default).abs() <= 1e-5 * default,
+                "{}: {hint:?}",
+                setting.name
+            );
+            assert!(
+                hint.lower <= min && hint.upper >= max,
+                "{}: {hint:?}",
+                setting.name
+            );
         }
     }
 }

@@ -26,7 +26,11 @@ pub fn encoder_options(bit_rate: u32) -> Options {
         ("flags", "+bitexact+qscale"),
     ];
     let bandwidth = ("cutoff", (12_000 + bit_rate / 16).to_string());
-    options.map(|(name, value)| (name, value.into())).into_iter().chain([bandwidth]).collect()
+    options
+        .map(|(name, value)| (name, value.into()))
+        .into_iter()
+        .chain([bandwidth])
+        .collect()
 }
 
 /// `config` is the encoder's AudioSpecificConfig, and `original` the start of the frame that this one replaces.
@@ -91,7 +95,9 @@ pub fn stated_channels(frame: &[u8]) -> Option<u32> {
     let has_plain_config = fields.take(2)? == 0;
     let _framing_and_counts = fields.take(14)?;
     let _object_type_and_rate = fields.take(9)?;
-    fields.take(4).filter(|_| sync_word == LOAS_SYNC_WORD && has_plain_config)
+    fields
+        .take(4)
+        .filter(|_| sync_word == LOAS_SYNC_WORD && has_plain_config)
 }
 
 /// Whether an ADTS frame that decodes to two channels has a programme in each.
@@ -120,9 +126,13 @@ impl ReferenceLevel {
 
     /// The frame may have either wrapping, or none.
     pub fn observe(&mut self, frame: &[u8]) {
-        let Some(end) = end_element(frame) else { return };
+        let Some(end) = end_element(frame) else {
+            return;
+        };
         let starts = end.saturating_sub(Self::SEARCHED_BITS)..end;
-        let mut likely = starts.rev().filter(|&start| starts_like_dynamic_range(frame, start));
+        let mut likely = starts
+            .rev()
+            .filter(|&start| starts_like_dynamic_range(frame, start));
         if let Some(level) = likely.find_map(|start| level_at(frame, start, end)) {
             if self.last_seen == Some(level) {
                 self.believed = Some(level);
@@ -138,12 +148,17 @@ impl ReferenceLevel {
 
     /// A raw data block with the level at its end.
     pub fn added_to(&self, block: &[u8]) -> Vec<u8> {
-        let Some((level, end)) = self.believed.zip(end_element(block)) else { return block.to_vec() };
+        let Some((level, end)) = self.believed.zip(end_element(block)) else {
+            return block.to_vec();
+        };
         let whole_bytes = end as usize / 8;
         let spare_bits = end as u32 % 8;
         let mut packer = Packer::new();
         packer.put_bytes(&block[..whole_bytes]);
-        packer.put(spare_bits, u32::from(block[whole_bytes]) >> (8 - spare_bits));
+        packer.put(
+            spare_bits,
+            u32::from(block[whole_bytes]) >> (8 - spare_bits),
+        );
         packer.put(3, FILL_ELEMENT);
         packer.put(4, 3); // bytes
         packer.put(4, EXT_DYNAMIC_RANGE);
@@ -165,7 +180,9 @@ fn end_element(frame: &[u8]) -> Option<u64> {
 
 /// A quick test, since it is made at every bit.
 fn starts_like_dynamic_range(frame: &[u8], start: u64) -> bool {
-    let Some(&[a, b, c]) = frame[start as usize / 8..].first_chunk() else { return false };
+    let Some(&[a, b, c]) = frame[start as usize / 8..].first_chunk() else {
+        return false;
+    };
     let bits = u32::from_be_bytes([a, b, c, 0]) << (start % 8);
     bits >> 29 == FILL_ELEMENT && bits >> 21 & 0xf == EXT_DYNAMIC_RANGE
 }
@@ -180,7 +197,9 @@ fn level_at(frame: &[u8], start: u64, end: u64) -> Option<u32> {
     while fields.flag()? {
         let _excluded_channels = fields.take(7)?;
     }
-    let bands = fields.optional(8)?.map(|increment_and_scheme| 1 + (increment_and_scheme >> 4));
+    let bands = fields
+        .optional(8)?
+        .map(|increment_and_scheme| 1 + (increment_and_scheme >> 4));
     fields.skip(8 * bands.unwrap_or(0))?; // the bands' tops
     let level = fields.optional(8)?? >> 1;
     fields.skip(8 * bands.unwrap_or(1))?; // their gains
@@ -260,7 +279,10 @@ mod tests {
     #[test]
     fn a_level_that_was_added_is_found_in_either_wrapping() {
         let mut random = fastrand::Rng::with_seed(1);
-        let level = ReferenceLevel { last_seen: Some(92), believed: Some(92) };
+        let level = ReferenceLevel {
+            last_seen: Some(92),
+            believed: Some(92),
+        };
         let config = [0x11, 0x90];
         for _ in 0..50 {
             let block = level.added_to(&noise_block(&mut random));

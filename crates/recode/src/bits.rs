@@ -38,7 +38,11 @@ impl<'a> Fields<'a> {
     }
 
     pub fn take_if(&mut self, is_there: bool, bits: u32) -> Option<Option<u32>> {
-        if is_there { self.take(bits).map(Some) } else { Some(None) }
+        if is_there {
+            self.take(bits).map(Some)
+        } else {
+            Some(None)
+        }
     }
 
     /// A field that a flag announces.
@@ -58,7 +62,9 @@ impl Packer {
     /// Only the low bits of `value` are written.
     pub fn put(&mut self, bits: u32, value: u32) {
         let low_bits = u64::from(value) & ((1 << bits) - 1);
-        self.0.write_var(bits, low_bits).expect("the value fits, and a Vec takes all");
+        self.0
+            .write_var(bits, low_bits)
+            .expect("the value fits, and a Vec takes all");
     }
 
     pub fn put_bytes(&mut self, bytes: &[u8]) {

@@ -27,28 +27,46 @@ pub struct Link {
 
 /// Whether a word could be part of a chain, rather than a file's name.
 pub fn looks_like_chain(word: &OsStr) -> bool {
-    let is_part =
-        |part: &str| part == "!" || part.contains('=') || filters::ALL.iter().any(|filter| filter.name == part);
-    word.to_str().is_some_and(|word| !word.contains('/') && word.split_whitespace().all(is_part))
+    let is_part = |part: &str| {
+        part == "!" || part.contains('=') || filters::ALL.iter().any(|filter| filter.name == part)
+    };
+    word.to_str()
+        .is_some_and(|word| !word.contains('/') && word.split_whitespace().all(is_part))
 }
 
 /// The error suggests a name.
 pub fn filter_named(name: &str) -> Result<&'static FilterType> {
     let found = filters::ALL.into_iter().find(|filter| filter.name == name);
-    found.with_context(|| format!("unknown element '{name}': {}", advice(name, filters::ALL.map(|filter| filter.name))))
+    found.with_context(|| {
+        format!(
+            "unknown element '{name}': {}",
+            advice(name, filters::ALL.map(|filter| filter.name))
+        )
+    })
 }
 
 impl Chain {
     /// A word may hold several, as when a whole chain is quoted.
     pub fn parse(words: &[OsString]) -> Result<Self> {
-        let text = words.iter().map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ");
+        let text = words
+            .iter()
+            .map(|word| word.to_string_lossy())
+            .collect::<Vec<_>>()
+            .join(" ");
         let links = text.split('!').map(Link::parse).collect::<Result<_>>()?;
-        Ok(Self { links, semitones: 0.0 })
+        Ok(Self {
+            links,
+            semitones: 0.0,
+        })
     }
 
     /// Of its elements, for a message.
     pub fn names(&self) -> String {
-        self.links.iter().map(|link| link.settings.filter().name).collect::<Vec<_>>().join(", ")
+        self.links
+            .iter()
+            .map(|link| link.settings.filter().name)
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
     /// Whether it leaves all audio as it is.
@@ -58,7 +76,11 @@ impl Chain {
 
     /// Whether it has nothing to do in audio without laughs or clicks.
     pub fn only_removes_events(&self) -> bool {
-        self.semitones == 0.0 && self.links.iter().all(|link| link.settings.filter().event_name.is_some())
+        self.semitones == 0.0
+            && self
+                .links
+                .iter()
+                .all(|link| link.settings.filter().event_name.is_some())
     }
 
     /// The elements, and each property that is not at its default. A property that is added later does not change it.
@@ -81,7 +103,11 @@ impl Chain {
 
     /// What its laughs and clicks are called.
     pub fn event_names(&self) -> Vec<&'static str> {
-        let mut names: Vec<_> = self.links.iter().filter_map(|link| link.settings.filter().event_name).collect();
+        let mut names: Vec<_> = self
+            .links
+            .iter()
+            .filter_map(|link| link.settings.filter().event_name)
+            .collect();
         names.sort_unstable();
         names.dedup();
         names
@@ -99,12 +125,24 @@ impl Link {
 
     fn parse(text: &str) -> Result<Self> {
         let mut words = text.split_whitespace();
-        let filter = filter_named(words.next().context("an element is required on each side of a !")?)?;
-        let mut link = Self { settings: Settings::defaults(filter), settings_with_center: None, posts_messages: false };
+        let filter = filter_named(
+            words
+                .next()
+                .context("an element is required on each side of a !")?,
+        )?;
+        let mut link = Self {
+            settings: Settings::defaults(filter),
+            settings_with_center: None,
+            posts_messages: false,
+        };
         for word in words {
-            let (name, value) = word.split_once('=').with_context(|| format!("'{word}' is not PROPERTY=VALUE"))?;
+            let (name, value) = word
+                .split_once('=')
+                .with_context(|| format!("'{word}' is not PROPERTY=VALUE"))?;
             match filter.index_of(name) {
-                Some(index) => link.settings.set(index, parse_value(&filter.settings[index], value)?),
+                Some(index) => link
+                    .settings
+                    .set(index, parse_value(&filter.settings[index], value)?),
                 None if name == POST_MESSAGES && filter.event_name.is_some() => {
                     link.posts_messages = parse_switch(name, value)?
                 }
@@ -114,7 +152,11 @@ impl Link {
                         .iter()
                         .map(|setting| setting.name)
                         .chain(filter.event_name.map(|_| POST_MESSAGES));
-                    bail!("{} has no property '{name}': {}", filter.name, advice(name, names));
+                    bail!(
+                        "{} has no property '{name}': {}",
+                        filter.name,
+                        advice(name, names)
+                    );
                 }
             }
         }
@@ -137,30 +179,59 @@ fn parse_value(setting: &Setting, text: &str) -> Result<f64> {
         Values::Switch { .. } => return parse_switch(name, text).map(f64::from),
         Values::Choice(choices) => {
             let names: Vec<_> = choices.iter().map(|choice| choice.name).collect();
-            let hint = nearest(text, &names).map(|near| format!(" (did you mean {near}?)")).unwrap_or_default();
-            let refusal = || anyhow!("{name} must be one of {}, not '{text}'{hint}", names.join(", "));
-            return names.iter().position(|name| *name == text).map(|index| index as f64).ok_or_else(refusal);
+            let hint = nearest(text, &names)
+                .map(|near| format!(" (did you mean {near}?)"))
+                .unwrap_or_default();
+            let refusal = || {
+                anyhow!(
+                    "{name} must be one of {}, not '{text}'{hint}",
+                    names.join(", ")
+                )
+            };
+            return names
+                .iter()
+                .position(|name| *name == text)
+                .map(|index| index as f64)
+                .ok_or_else(refusal);
         }
         Values::Angle => {
-            let degrees = text.parse().ok().filter(|degrees: &f64| degrees.is_finite());
-            return degrees.with_context(|| format!("{name} must be a number of degrees, not '{text}'"));
+            let degrees = text
+                .parse()
+                .ok()
+                .filter(|degrees: &f64| degrees.is_finite());
+            return degrees
+                .with_context(|| format!("{name} must be a number of degrees, not '{text}'"));
         }
         Values::Number { .. } => (text.parse().ok(), "a number"),
-        Values::Count { .. } | Values::Nanoseconds { .. } => {
-            (text.parse::<u64>().ok().map(|whole| whole as f64), "a whole number")
-        }
+        Values::Count { .. } | Values::Nanoseconds { .. } => (
+            text.parse::<u64>().ok().map(|whole| whole as f64),
+            "a whole number",
+        ),
     };
     let allowed = number.filter(|number| range.contains(number));
-    allowed.with_context(|| format!("{name} must be {kind} from {} to {}, not '{text}'", range.start(), range.end()))
+    allowed.with_context(|| {
+        format!(
+            "{name} must be {kind} from {} to {}, not '{text}'",
+            range.start(),
+            range.end()
+        )
+    })
 }
 
 fn nearest<'a>(word: &str, names: &[&'a str]) -> Option<&'a str> {
-    let scored = names.iter().map(|name| (strsim::jaro_winkler(&word.to_lowercase(), name), *name));
-    scored.filter(|(likeness, _)| *likeness > 0.8).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name)| name)
+    let scored = names
+        .iter()
+        .map(|name| (strsim::jaro_winkler(&word.to_lowercase(), name), *name));
+    scored
+        .filter(|(likeness, _)| *likeness > 0.8)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, name)| name)
 }
 
 fn advice<'a>(word: &str, names: impl IntoIterator<Item = &'a str>) -> String {
     let names: Vec<_> = names.into_iter().collect();
-    nearest(word, &names)
-        .map_or_else(|| format!("choose from {}", names.join(", ")), |name| format!("did you mean {name}?"))
+    nearest(word, &names).map_or_else(
+        || format!("choose from {}", names.join(", ")),
+        |name| format!("did you mean {name}?"),
+    )
 }

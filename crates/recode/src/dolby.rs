@@ -22,7 +22,9 @@ const CONVERTED: u32 = 2;
 const ALTERNATE_SYNTAX: u32 = 6;
 /// The `fscod` of half the usual rates.
 const REDUCED_RATE: u32 = 3;
-const KILOBITS: [usize; 19] = [32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384, 448, 512, 576, 640];
+const KILOBITS: [usize; 19] = [
+    32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384, 448, 512, 576, 640,
+];
 
 /// What the first bytes of a frame tell.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -82,7 +84,12 @@ impl Header {
                 let words = KILOBITS.get(size_code / 2)? * 96_000 / rate + padding;
                 let _version_and_service = fields.take(8)?;
                 let is_dual_mono = fields.take(3)? == DUAL_MONO;
-                Some(Self { is_enhanced: false, frame_bytes: 2 * words, is_extension: false, is_dual_mono })
+                Some(Self {
+                    is_enhanced: false,
+                    frame_bytes: 2 * words,
+                    is_extension: false,
+                    is_dual_mono,
+                })
             }
             11..=16 => {
                 let stream_type = fields.take(2)?;
@@ -91,7 +98,12 @@ impl Header {
                 let _rate_and_blocks = fields.take(4)?;
                 let is_dual_mono = fields.take(3)? == DUAL_MONO;
                 let is_extension = stream_type == DEPENDENT || substream != 0;
-                (words >= 5).then_some(Self { is_enhanced: true, frame_bytes: 2 * words, is_extension, is_dual_mono })
+                (words >= 5).then_some(Self {
+                    is_enhanced: true,
+                    frame_bytes: 2 * words,
+                    is_extension,
+                    is_dual_mono,
+                })
             }
             _ => None,
         }
@@ -115,7 +127,10 @@ impl Information {
     /// Of the first frame in these bytes.
     pub fn parse(frame: &[u8]) -> Option<Self> {
         let header = Header::parse(frame)?;
-        let mut found = Self { is_dual_mono: header.is_dual_mono, ..Self::default() };
+        let mut found = Self {
+            is_dual_mono: header.is_dual_mono,
+            ..Self::default()
+        };
         if header.is_enhanced {
             found.read_enhanced(&mut Fields::from_bit(frame, 16)?)?;
         } else {
@@ -169,7 +184,11 @@ impl Information {
         let _substream_and_size = fields.take(14)?;
         let rate_code = fields.take(2)?;
         let blocks_code = fields.take(2)? as usize;
-        let blocks = if rate_code == REDUCED_RATE { 6 } else { [1, 2, 3, 6][blocks_code] };
+        let blocks = if rate_code == REDUCED_RATE {
+            6
+        } else {
+            [1, 2, 3, 6][blocks_code]
+        };
         let mode = fields.take(3)?;
         let has_lfe = fields.flag()?;
         let _version = fields.take(5)?;
@@ -220,7 +239,12 @@ impl Information {
     }
 
     /// How a receiver mixes this programme with another, as it does an audio description.
-    fn read_mixing_data(&mut self, fields: &mut Fields<'_>, mode: u32, blocks: usize) -> Option<()> {
+    fn read_mixing_data(
+        &mut self,
+        fields: &mut Fields<'_>,
+        mode: u32,
+        blocks: usize,
+    ) -> Option<()> {
         let own_scale = fields.optional(6)?;
         let other_scale = fields.optional(6)?;
         let definition_bits = match fields.take(2)? {
@@ -230,7 +254,11 @@ impl Information {
             _ => 8 * (fields.take(5)? + 2),
         };
         fields.skip(definition_bits)?;
-        let pan = if mode == MONO { fields.optional(14)? } else { None };
+        let pan = if mode == MONO {
+            fields.optional(14)?
+        } else {
+            None
+        };
         self.has_mixing_data = own_scale.or(other_scale).or(pan).is_some();
         if fields.flag()? {
             for _ in 0..blocks {
@@ -243,7 +271,14 @@ impl Information {
 
     /// Whether one encoder can write both: it takes a new `dialnorm` with any frame, and the rest when it is opened.
     pub fn shares_encoder_with(&self, other: &Self) -> bool {
-        let fixed = |all: &Self| (all.service, all.dolby_surround, all.center_mix, all.surround_mix);
+        let fixed = |all: &Self| {
+            (
+                all.service,
+                all.dolby_surround,
+                all.center_mix,
+                all.surround_mix,
+            )
+        };
         // E-AC-3 may give its other fields only now and then.
         let has_information = self.copyright.is_some() && other.copyright.is_some();
         !has_information || fixed(self) == fixed(other)
@@ -254,9 +289,12 @@ impl Information {
         const FFMPEG_KARAOKE: u32 = 8;
         const CENTER_GAINS: [&str; 3] = ["0.7071", "0.5946", "0.5"];
         const SURROUND_GAINS: [&str; 3] = ["0.7071", "0.5", "0"];
-        const FINER_GAINS: [&str; 8] = ["1.4142", "1.1892", "1", "0.8409", "0.7071", "0.5946", "0.5", "0"];
+        const FINER_GAINS: [&str; 8] = [
+            "1.4142", "1.1892", "1", "0.8409", "0.7071", "0.5946", "0.5", "0",
+        ];
         let gain = |code: Option<u32>, gains: &[&str]| Some(gains.get(code? as usize)?.to_string());
-        let unless_reserved = |code: Option<u32>| code.filter(|&code| code < 3).map(|code| code.to_string());
+        let unless_reserved =
+            |code: Option<u32>| code.filter(|&code| code < 3).map(|code| code.to_string());
         let number = |code: Option<u32>| code.map(|code| code.to_string());
         let service = match self.service {
             VOICE_OVER if channels > 1 => Some(FFMPEG_KARAOKE),
@@ -280,18 +318,33 @@ impl Information {
             ("copyright", number(self.copyright)),
             ("original", number(self.original)),
         ];
-        options.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+        options
+            .into_iter()
+            .filter_map(|(name, value)| Some((name, value?)))
+            .collect()
     }
 
     /// What FFmpeg's encoders cannot write.
     pub fn losses(&self) -> Vec<&'static str> {
         let losses = [
-            (self.is_dual_mono, "its dual mono mark, so both channels now play at once"),
-            (self.has_heavy_compression, "its Dolby gains for heavy compression (compr, for RF or night mode)"),
-            (self.has_mixing_data, "its Dolby levels for mixing with another track"),
+            (
+                self.is_dual_mono,
+                "its dual mono mark, so both channels now play at once",
+            ),
+            (
+                self.has_heavy_compression,
+                "its Dolby gains for heavy compression (compr, for RF or night mode)",
+            ),
+            (
+                self.has_mixing_data,
+                "its Dolby levels for mixing with another track",
+            ),
             (self.has_objects, "its Atmos objects"),
         ];
-        losses.into_iter().filter_map(|(applies, loss)| applies.then_some(loss)).collect()
+        losses
+            .into_iter()
+            .filter_map(|(applies, loss)| applies.then_some(loss))
+            .collect()
     }
 }
 
@@ -311,9 +364,27 @@ mod tests {
 
     #[test]
     fn a_description_with_compression_and_mixing_data_keeps_its_service_and_names_the_rest() {
-        let start = [(16, SYNC_WORD), (5, 0), (11, 191), (4, 3), (3, MONO), (1, 0), (5, 16)];
+        let start = [
+            (16, SYNC_WORD),
+            (5, 0),
+            (11, 191),
+            (4, 3),
+            (3, MONO),
+            (1, 0),
+            (5, 16),
+        ];
         let levels = [(5, 23), (1, 1), (8, 0xf0)];
-        let mixing = [(1, 1), (1, 0), (1, 1), (6, 40), (2, 2), (12, 0), (1, 1), (14, 99), (1, 0)];
+        let mixing = [
+            (1, 1),
+            (1, 0),
+            (1, 1),
+            (6, 40),
+            (2, 2),
+            (12, 0),
+            (1, 1),
+            (14, 99),
+            (1, 0),
+        ];
         let visually_impaired = [(1, 1), (3, 2), (2, 3)];
         let frame = packed(&[&start[..], &levels, &mixing, &visually_impaired].concat());
 
@@ -328,7 +399,14 @@ mod tests {
 
     #[test]
     fn a_frame_that_ends_within_its_information_has_none() {
-        let frame = packed(&[(16, SYNC_WORD), (16, 0), (8, 20), (5, 8), (3, 0), (3, STEREO)]);
+        let frame = packed(&[
+            (16, SYNC_WORD),
+            (16, 0),
+            (8, 20),
+            (5, 8),
+            (3, 0),
+            (3, STEREO),
+        ]);
         assert!(Information::parse(&frame).is_some());
         assert_eq!(Information::parse(&frame[..7]), None);
     }

@@ -16,7 +16,11 @@ impl KeyShift {
     pub fn new(rate: u32, channels: usize, semitones: f32) -> Self {
         let mut stretch = Stretch::preset_default(channels as u32, rate);
         stretch.set_transpose_factor_semitones(semitones, Some(TONALITY_LIMIT / rate as f32));
-        let mut shift = Self { stretch, channels, samples_to_skip: 0 };
+        let mut shift = Self {
+            stretch,
+            channels,
+            samples_to_skip: 0,
+        };
         shift.samples_to_skip = shift.latency() * channels;
         shift
     }

@@ -57,7 +57,9 @@ impl Limiter {
         self.held.extend(samples);
         let frames = self.held.len() / self.channels;
         let [lowest, highest] = self.range;
-        let clips = self.held[start..].iter().fold(false, |clips, &x| clips | (x < lowest) | (x > highest));
+        let clips = self.held[start..]
+            .iter()
+            .fold(false, |clips, &x| clips | (x < lowest) | (x > highest));
         if self.gain == 1.0 && !clips {
             self.gains.resize(frames, 1.0);
         }
@@ -74,7 +76,10 @@ impl Limiter {
     /// For the next frame. A peak also lowers the gains that lead up to it.
     fn add_gain(&mut self) {
         let frame = &self.held[self.gains.len() * self.channels..][..self.channels];
-        let excess = frame.iter().map(|x| f64::max(x / self.range[0], x / self.range[1])).fold(0.0, f64::max);
+        let excess = frame
+            .iter()
+            .map(|x| f64::max(x / self.range[0], x / self.range[1]))
+            .fold(0.0, f64::max);
         self.gain += (1.0 - self.gain) * self.release_step;
         if self.gain > RECOVERED {
             self.gain = 1.0;
@@ -83,7 +88,13 @@ impl Limiter {
             self.gain = HEADROOM / excess;
             self.lowest_gain = self.lowest_gain.min(self.gain);
             let slope = (1.0 - self.gain) / self.attack_frames as f64;
-            for (distance, earlier) in self.gains.iter_mut().rev().take(self.attack_frames).enumerate() {
+            for (distance, earlier) in self
+                .gains
+                .iter_mut()
+                .rev()
+                .take(self.attack_frames)
+                .enumerate()
+            {
                 *earlier = earlier.min(self.gain + slope * distance as f64);
             }
         }
@@ -93,7 +104,10 @@ impl Limiter {
     fn take(&mut self, frames: usize) -> Vec<f64> {
         let rest = self.held.split_off(frames * self.channels);
         let mut samples = std::mem::replace(&mut self.held, rest);
-        for (frame, gain) in samples.chunks_exact_mut(self.channels).zip(self.gains.drain(..frames)) {
+        for (frame, gain) in samples
+            .chunks_exact_mut(self.channels)
+            .zip(self.gains.drain(..frames))
+        {
             if gain != 1.0 {
                 for sample in frame {
                     *sample *= gain;
@@ -110,7 +124,10 @@ mod tests {
 
     fn limited(samples: &[f64], piece: usize) -> Vec<f64> {
         let mut limiter = Limiter::new(8_000, 1, 1.0);
-        let mut output: Vec<f64> = samples.chunks(piece).flat_map(|part| limiter.push(part.iter().copied())).collect();
+        let mut output: Vec<f64> = samples
+            .chunks(piece)
+            .flat_map(|part| limiter.push(part.iter().copied()))
+            .collect();
         output.extend(limiter.drain());
         output
     }
@@ -123,7 +140,11 @@ mod tests {
         assert!((-1.0..-0.99).contains(&output[1_000]));
         assert_eq!(output[..950], samples[..950]);
         assert_eq!(output[6_000..], samples[6_000..]);
-        assert!(output[..1_000].array_windows().all(|[a, b]| (a - b).abs() < 0.01));
+        assert!(
+            output[..1_000]
+                .array_windows()
+                .all(|[a, b]| (a - b).abs() < 0.01)
+        );
         assert_eq!(limited(&samples, 7), output);
     }
 }

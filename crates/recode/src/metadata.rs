@@ -17,7 +17,9 @@ impl Metadata {
     /// Takes each frame in turn.
     pub fn observe(&mut self, codec: Codec, frame: &[u8]) {
         match codec.unwrapped() {
-            Codec::AC3 | Codec::EAC3 => self.dolby = dolby::Information::parse(frame).or(self.dolby),
+            Codec::AC3 | Codec::EAC3 => {
+                self.dolby = dolby::Information::parse(frame).or(self.dolby)
+            }
             Codec::MP2 => self.mp2 = mp2::Header::parse(frame).or(self.mp2),
             Codec::AAC => self.reference_level.observe(frame),
             _ => {}
@@ -26,14 +28,19 @@ impl Metadata {
 
     /// Whether an encoder that was opened for these can go on to write the others.
     pub fn shares_encoder_with(&self, other: &Self) -> bool {
-        let has_same_dolby = self.dolby.zip(other.dolby).is_none_or(|(own, other)| own.shares_encoder_with(&other));
+        let has_same_dolby = self
+            .dolby
+            .zip(other.dolby)
+            .is_none_or(|(own, other)| own.shares_encoder_with(&other));
         has_same_dolby && self.mp2 == other.mp2
     }
 
     /// For the encoder of this name, writing this many channels.
     pub fn encoder_options(&self, encoder: &str, channels: usize) -> Options {
         let options = match av::codec_of_encoder(encoder) {
-            Some(Codec::AC3 | Codec::EAC3) => self.dolby.map(|dolby| dolby.encoder_options(channels)),
+            Some(Codec::AC3 | Codec::EAC3) => {
+                self.dolby.map(|dolby| dolby.encoder_options(channels))
+            }
             _ if encoder == TWOLAME => self.mp2.map(|header| header.encoder_options(channels)),
             _ => None,
         };
@@ -46,7 +53,8 @@ impl Metadata {
             Codec::AAC => self.reference_level.added_to(frame),
             Codec::MP2 => {
                 let mut frame = frame.to_vec();
-                let is_unprotected = mp2::Header::parse(&frame).is_some_and(|header| !header.has_crc);
+                let is_unprotected =
+                    mp2::Header::parse(&frame).is_some_and(|header| !header.has_crc);
                 if is_unprotected && self.mp2.is_some_and(|header| header.is_dual_channel) {
                     mp2::mark_as_dual_channel(&mut frame);
                 }

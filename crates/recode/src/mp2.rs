@@ -27,7 +27,10 @@ impl Header {
         let has_crc = !fields.flag()?;
         let _rates_and_padding = fields.take(8)?;
         let is_dual_channel = fields.take(2)? == DUAL_CHANNEL;
-        (sync_word == SYNC_WORD && layer == LAYER_2).then_some(Self { has_crc, is_dual_channel })
+        (sync_word == SYNC_WORD && layer == LAYER_2).then_some(Self {
+            has_crc,
+            is_dual_channel,
+        })
     }
 
     /// For TwoLAME, writing this many channels.
@@ -46,7 +49,10 @@ impl Header {
 /// For an encoder that knows only stereo, which is coded just as two languages are.
 pub fn mark_as_dual_channel(frame: &mut [u8]) {
     const MODE_SHIFT: u32 = 6;
-    if let Some(byte) = frame.get_mut(3).filter(|byte| u32::from(**byte) >> MODE_SHIFT == STEREO) {
+    if let Some(byte) = frame
+        .get_mut(3)
+        .filter(|byte| u32::from(**byte) >> MODE_SHIFT == STEREO)
+    {
         *byte |= (DUAL_CHANNEL << MODE_SHIFT) as u8;
     }
 }

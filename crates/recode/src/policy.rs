@@ -12,8 +12,23 @@ pub const TWOLAME: &str = "libtwolame";
 
 /// In order of preference, for audio whose own codec cannot be written.
 pub const LOSSLESS_ENCODERS: [&str; 17] = [
-    "flac", "alac", "wavpack", "pcm_s16le", "pcm_s24le", "pcm_s32le", "pcm_f32le", "pcm_f64le", "pcm_s16be",
-    "pcm_s24be", "pcm_s32be", "pcm_f32be", "pcm_f64be", "pcm_bluray", "pcm_dvd", "truehd", "tta",
+    "flac",
+    "alac",
+    "wavpack",
+    "pcm_s16le",
+    "pcm_s24le",
+    "pcm_s32le",
+    "pcm_f32le",
+    "pcm_f64le",
+    "pcm_s16be",
+    "pcm_s24be",
+    "pcm_s32be",
+    "pcm_f32be",
+    "pcm_f64be",
+    "pcm_bluray",
+    "pcm_dvd",
+    "truehd",
+    "tta",
 ];
 
 /// How an encoder wants its channels named.
@@ -65,35 +80,95 @@ const PLAIN: Policy = Policy {
     is_last_resort: false,
     usual_rate: UsualRate::ByChannel,
 };
-const DOLBY: Policy =
-    Policy { layouts: Layouts::Positioned, trusts_checksums: true, usual_rate: UsualRate::Surround(640), ..PLAIN };
+const DOLBY: Policy = Policy {
+    layouts: Layouts::Positioned,
+    trusts_checksums: true,
+    usual_rate: UsualRate::Surround(640),
+    ..PLAIN
+};
 
 const TABLE: [Policy; 13] = [
-    Policy { codec: Codec::AAC, layouts: Layouts::BackSurrounds, ..PLAIN },
-    Policy { codec: Codec::AC3, ..DOLBY },
-    Policy { codec: Codec::EAC3, ..DOLBY },
-    Policy { codec: Codec::MP2, live_decoder: Some("mp2float"), better_encoder: Some((TWOLAME, 96_000)), ..PLAIN },
-    Policy { codec: Codec::DTS, usual_rate: UsualRate::Capped { kilobits: 512, channels: 3 }, ..PLAIN },
+    Policy {
+        codec: Codec::AAC,
+        layouts: Layouts::BackSurrounds,
+        ..PLAIN
+    },
+    Policy {
+        codec: Codec::AC3,
+        ..DOLBY
+    },
+    Policy {
+        codec: Codec::EAC3,
+        ..DOLBY
+    },
+    Policy {
+        codec: Codec::MP2,
+        live_decoder: Some("mp2float"),
+        better_encoder: Some((TWOLAME, 96_000)),
+        ..PLAIN
+    },
+    Policy {
+        codec: Codec::DTS,
+        usual_rate: UsualRate::Capped {
+            kilobits: 512,
+            channels: 3,
+        },
+        ..PLAIN
+    },
     Policy {
         codec: Codec::OPUS,
         layouts: Layouts::VorbisOrder,
-        usual_rate: UsualRate::Capped { kilobits: 80, channels: 5 },
+        usual_rate: UsualRate::Capped {
+            kilobits: 80,
+            channels: 5,
+        },
         ..PLAIN
     },
-    Policy { codec: Codec::VORBIS, layouts: Layouts::VorbisOrder, ..PLAIN },
-    Policy { codec: Codec::ALAC, layouts: Layouts::Positioned, ..PLAIN },
-    Policy { codec: Codec::FLAC, trusts_checksums: true, ..PLAIN },
-    Policy { codec: Codec::WAVPACK, trusts_checksums: true, ..PLAIN },
-    Policy { codec: Codec::TTA, trusts_checksums: true, ..PLAIN },
-    Policy { codec: Codec::TRUEHD, is_last_resort: true, ..PLAIN },
-    Policy { codec: Codec::MLP, is_last_resort: true, ..PLAIN },
+    Policy {
+        codec: Codec::VORBIS,
+        layouts: Layouts::VorbisOrder,
+        ..PLAIN
+    },
+    Policy {
+        codec: Codec::ALAC,
+        layouts: Layouts::Positioned,
+        ..PLAIN
+    },
+    Policy {
+        codec: Codec::FLAC,
+        trusts_checksums: true,
+        ..PLAIN
+    },
+    Policy {
+        codec: Codec::WAVPACK,
+        trusts_checksums: true,
+        ..PLAIN
+    },
+    Policy {
+        codec: Codec::TTA,
+        trusts_checksums: true,
+        ..PLAIN
+    },
+    Policy {
+        codec: Codec::TRUEHD,
+        is_last_resort: true,
+        ..PLAIN
+    },
+    Policy {
+        codec: Codec::MLP,
+        is_last_resort: true,
+        ..PLAIN
+    },
 ];
 
 impl Policy {
     /// A codec without a row of its own gets FFmpeg's choices.
     pub fn of(codec: Codec) -> Self {
         let row = TABLE.into_iter().find(|row| row.codec == codec.unwrapped());
-        Self { codec, ..row.unwrap_or(PLAIN) }
+        Self {
+            codec,
+            ..row.unwrap_or(PLAIN)
+        }
     }
 
     /// Of the codec that the encoder of this name writes.
@@ -103,7 +178,12 @@ impl Policy {
 
     /// For a track of a file.
     pub fn file_decoder(stream: &StreamInfo) -> av::Result<Decoder> {
-        Decoder::open(stream.codec(), None, Some(stream), Self::of(stream.codec()).trusts_checksums)
+        Decoder::open(
+            stream.codec(),
+            None,
+            Some(stream),
+            Self::of(stream.codec()).trusts_checksums,
+        )
     }
 
     /// For frames that describe themselves.
@@ -114,26 +194,46 @@ impl Policy {
     /// The name of the best encoder, if FFmpeg has any.
     pub fn file_encoder(&self) -> Option<&'static str> {
         let better = self.better_encoder.map(|(name, _)| name);
-        better.filter(|name| av::codec_of_encoder(name).is_some()).or_else(|| self.codec.unwrapped().encoder())
+        better
+            .filter(|name| av::codec_of_encoder(name).is_some())
+            .or_else(|| self.codec.unwrapped().encoder())
     }
 
     /// The name of the quickest encoder that does the job.
-    pub fn live_encoder(&self, bit_rate_per_channel: u32, metadata: &Metadata) -> Option<&'static str> {
-        let is_low = self.better_encoder.is_some_and(|(_, below)| bit_rate_per_channel < below);
+    pub fn live_encoder(
+        &self,
+        bit_rate_per_channel: u32,
+        metadata: &Metadata,
+    ) -> Option<&'static str> {
+        let is_low = self
+            .better_encoder
+            .is_some_and(|(_, below)| bit_rate_per_channel < below);
         let needs_crc = metadata.mp2.is_some_and(|header| header.has_crc);
-        if is_low || needs_crc { self.file_encoder() } else { self.codec.unwrapped().encoder() }
+        if is_low || needs_crc {
+            self.file_encoder()
+        } else {
+            self.codec.unwrapped().encoder()
+        }
     }
 
     /// In bits a second, for audio that has no rate of its own to keep.
     pub fn usual_bit_rate(&self, sound: Sound) -> u32 {
         let channels = sound.channels as u32;
         let kilobits = match self.usual_rate {
-            UsualRate::Capped { kilobits, channels: most } => kilobits * channels.min(most),
+            UsualRate::Capped {
+                kilobits,
+                channels: most,
+            } => kilobits * channels.min(most),
             UsualRate::Surround(kilobits) if channels > 2 => kilobits,
             _ if channels > 2 => 96 * channels,
             _ => 128 * channels,
         };
-        1_000 * if sound.rate < 32_000 { kilobits / 4 } else { kilobits }
+        1_000
+            * if sound.rate < 32_000 {
+                kilobits / 4
+            } else {
+                kilobits
+            }
     }
 }
 

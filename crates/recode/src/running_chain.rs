@@ -3,10 +3,10 @@
 use anyhow::{Context, Result};
 use stagehand_core::{Engine, EventKind, Input, MAX_INPUT_CHANNELS, SampleFormat, duration_of};
 
-use av::{Depth, Sound};
 use crate::chain::{Chain, Link};
 use crate::key_shift::KeyShift;
 use crate::limiter::Limiter;
+use av::{Depth, Sound};
 
 const FULL_SCALE_16: f64 = (1 << 15) as f64;
 const FULL_SCALE_32: f64 = (1_u32 << 31) as f64;
@@ -29,8 +29,13 @@ impl Finding {
     /// As gst-launch would print the element's message, if it began at this many nanoseconds.
     pub fn message(&self, time: u64) -> String {
         let element = self.link.settings.filter().name;
-        let times = ["timestamp", "stream-time", "running-time"].map(|field| format!("{field}=(guint64){time}"));
-        format!("{element}, {}, duration=(guint64){};", times.join(", "), self.duration)
+        let times = ["timestamp", "stream-time", "running-time"]
+            .map(|field| format!("{field}=(guint64){time}"));
+        format!(
+            "{element}, {}, duration=(guint64){};",
+            times.join(", "),
+            self.duration
+        )
     }
 }
 
@@ -66,8 +71,16 @@ impl RunningChain {
             let link = link.for_input(format.layout);
             let layout = link.settings.preferred_output(format.layout);
             let engine = Engine::new(link.settings, format, floats, layout);
-            let refusal = || format!("the audio has {} channels, and the most is {MAX_INPUT_CHANNELS}", sound.channels);
-            stages.push(Stage { link, engine: engine.with_context(refusal)? });
+            let refusal = || {
+                format!(
+                    "the audio has {} channels, and the most is {MAX_INPUT_CHANNELS}",
+                    sound.channels
+                )
+            };
+            stages.push(Stage {
+                link,
+                engine: engine.with_context(refusal)?,
+            });
             warnings.extend(link.settings.warning(format));
             sound = sound.with_core_layout(layout);
         }
@@ -77,8 +90,16 @@ impl RunningChain {
             Depth::F32 | Depth::F64 => 1.0,
         };
         let limiter = Limiter::new(sound.rate, sound.channels, highest);
-        let key_shift = (chain.semitones != 0.0).then(|| KeyShift::new(sound.rate, sound.channels, chain.semitones));
-        Ok(Self { stages, key_shift, limiter, output: sound, warnings, findings: Vec::new() })
+        let key_shift = (chain.semitones != 0.0)
+            .then(|| KeyShift::new(sound.rate, sound.channels, chain.semitones));
+        Ok(Self {
+            stages,
+            key_shift,
+            limiter,
+            output: sound,
+            warnings,
+            findings: Vec::new(),
+        })
     }
 
     /// For an output that stores floats as they are, and so cannot clip.
@@ -99,10 +120,13 @@ impl RunningChain {
 
     /// Gives what is ready, as [`Self::output`].
     pub fn push(&mut self, input: Input<'_>) -> Vec<u8> {
-        let Input::Audio(bytes) = input else { return self.run_from(0, input) };
+        let Input::Audio(bytes) = input else {
+            return self.run_from(0, input);
+        };
         match self.output.depth {
             Depth::U8 | Depth::S16 => {
-                let samples = each(bytes, i16::from_ne_bytes).map(|x| f32::from(x) / FULL_SCALE_16 as f32);
+                let samples =
+                    each(bytes, i16::from_ne_bytes).map(|x| f32::from(x) / FULL_SCALE_16 as f32);
                 self.run_from(0, Input::Audio(&joined(samples.map(f32::to_ne_bytes))))
             }
             Depth::S32 => {
@@ -110,7 +134,8 @@ impl RunningChain {
                 self.run_from(0, Input::Audio(&joined(samples.map(f64::to_ne_bytes))))
             }
             Depth::F32 => {
-                self.limiter.allow(peak(each(bytes, f32::from_ne_bytes).map(f64::from)));
+                self.limiter
+                    .allow(peak(each(bytes, f32::from_ne_bytes).map(f64::from)));
                 self.run_from(0, input)
             }
             Depth::F64 => {
@@ -127,7 +152,10 @@ impl RunningChain {
             bytes.extend(self.run_from(first, Input::Drain(self.stages[first].engine.latency())));
         }
         if let Some(key_shift) = &mut self.key_shift {
-            bytes.extend(encoded(&self.limiter.push(key_shift.drain().into_iter()), self.output.depth));
+            bytes.extend(encoded(
+                &self.limiter.push(key_shift.drain().into_iter()),
+                self.output.depth,
+            ));
         }
         bytes.extend(encoded(&self.limiter.drain(), self.output.depth));
         bytes
@@ -139,7 +167,9 @@ impl RunningChain {
             bytes = stage.run(Input::Audio(&bytes), &mut self.findings);
         }
         let samples = match self.stages[first].engine.sample_format() {
-            SampleFormat::F32 => self.shift_and_limit(each(&bytes, f32::from_ne_bytes).map(f64::from)),
+            SampleFormat::F32 => {
+                self.shift_and_limit(each(&bytes, f32::from_ne_bytes).map(f64::from))
+            }
             _ => self.shift_and_limit(each(&bytes, f64::from_ne_bytes)),
         };
         encoded(&samples, self.output.depth)
@@ -160,7 +190,11 @@ impl Stage {
         engine.process(input, &mut output, self.link.settings, None);
 
         let rate = engine.format().rate;
-        for event in engine.events.drain(..).filter(|event| event.kind != EventKind::Start) {
+        for event in engine
+            .events
+            .drain(..)
+            .filter(|event| event.kind != EventKind::Start)
+        {
             findings.push(Finding {
                 link: self.link,
                 is_pause: event.kind == EventKind::Pause,
@@ -172,7 +206,10 @@ impl Stage {
     }
 }
 
-fn each<T, const BYTES: usize>(bytes: &[u8], decode: impl Fn([u8; BYTES]) -> T) -> impl Iterator<Item = T> {
+fn each<T, const BYTES: usize>(
+    bytes: &[u8],
+    decode: impl Fn([u8; BYTES]) -> T,
+) -> impl Iterator<Item = T> {
     bytes.as_chunks().0.iter().copied().map(decode)
 }
 
@@ -182,15 +219,27 @@ fn joined<const BYTES: usize>(samples: impl Iterator<Item = [u8; BYTES]>) -> Vec
 
 /// Of the finite samples.
 fn peak(samples: impl Iterator<Item = f64>) -> f64 {
-    samples.map(f64::abs).fold(0.0, |peak, size| if size > peak && size.is_finite() { size } else { peak })
+    samples.map(f64::abs).fold(0.0, |peak, size| {
+        if size > peak && size.is_finite() {
+            size
+        } else {
+            peak
+        }
+    })
 }
 
 fn encoded(samples: &[f64], depth: Depth) -> Vec<u8> {
     // Adding this leaves the rounded value in the low bits. The limiter has kept it in range.
     const SHIFT: f64 = (3_u64 << 51) as f64;
-    let rounded = |full_scale: f64| samples.iter().map(move |x| (x * full_scale + SHIFT).to_bits());
+    let rounded = |full_scale: f64| {
+        samples
+            .iter()
+            .map(move |x| (x * full_scale + SHIFT).to_bits())
+    };
     match depth {
-        Depth::U8 | Depth::S16 => joined(rounded(FULL_SCALE_16).map(|bits| (bits as i16).to_ne_bytes())),
+        Depth::U8 | Depth::S16 => {
+            joined(rounded(FULL_SCALE_16).map(|bits| (bits as i16).to_ne_bytes()))
+        }
         Depth::S32 => joined(rounded(FULL_SCALE_32).map(|bits| (bits as i32).to_ne_bytes())),
         Depth::F32 => joined(samples.iter().map(|&x| (x as f32).to_ne_bytes())),
         Depth::F64 => joined(samples.iter().map(|x| x.to_ne_bytes())),

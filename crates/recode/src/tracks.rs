@@ -44,14 +44,23 @@ impl std::fmt::Display for TrackName {
 pub fn three_letter_code(tag: &str) -> &str {
     let language = tag.split('-').next().unwrap_or_default();
     let mut rows = SAME_LANGUAGES.split(',').map(|codes| codes.split(' '));
-    let found = rows.find_map(|mut codes| codes.next().filter(|short| short.eq_ignore_ascii_case(language)).and(codes.next()));
+    let found = rows.find_map(|mut codes| {
+        codes
+            .next()
+            .filter(|short| short.eq_ignore_ascii_case(language))
+            .and(codes.next())
+    });
     found.unwrap_or(if language.len() == 3 { language } else { "und" })
 }
 
 /// Whether two codes name one language.
 pub fn is_same_language(a: &str, b: &str) -> bool {
-    let names = |codes: &str, code: &str| codes.split(' ').any(|own| own.eq_ignore_ascii_case(code));
-    a.eq_ignore_ascii_case(b) || SAME_LANGUAGES.split(',').any(|codes| names(codes, a) && names(codes, b))
+    let names =
+        |codes: &str, code: &str| codes.split(' ').any(|own| own.eq_ignore_ascii_case(code));
+    a.eq_ignore_ascii_case(b)
+        || SAME_LANGUAGES
+            .split(',')
+            .any(|codes| names(codes, a) && names(codes, b))
 }
 
 impl TrackChoice {

@@ -58,12 +58,20 @@ pub enum Ending {
 }
 
 /// `input` and `output` are `-`, a file's name or a URL.
-pub fn run(chain: Chain, input: &OsStr, output: &OsStr, options: Options, host: &'static dyn Host) -> Result<Ending> {
+pub fn run(
+    chain: Chain,
+    input: &OsStr,
+    output: &OsStr,
+    options: Options,
+    host: &'static dyn Host,
+) -> Result<Ending> {
     let input = Input::open(input, &options.http, host)?;
     let output = Output::open(output, host)?;
     let wanted_program = options.selection.programs.first().copied();
     let mut relay = Relay {
-        one_program: output.takes_one_program().then(|| OneProgram::new(wanted_program)),
+        one_program: output
+            .takes_one_program()
+            .then(|| OneProgram::new(wanted_program)),
         // A file would go out over the network as fast as it can be read.
         pacer: (output.is_paced() && !input.is_paced()).then(Pacer::default),
         input,
@@ -83,7 +91,11 @@ pub fn run(chain: Chain, input: &OsStr, output: &OsStr, options: Options, host: 
     }
     let ending = relayed?;
     finished?;
-    ensure!(relay.queue.statistics.packets > 0, "{} is not an MPEG transport stream", relay.input.name);
+    ensure!(
+        relay.queue.statistics.packets > 0,
+        "{} is not an MPEG transport stream",
+        relay.input.name
+    );
     Ok(ending)
 }
 
@@ -105,10 +117,18 @@ impl Relay {
         let mut leaving = Vec::new();
         let mut last_line = Instant::now();
         loop {
-            let reading = if self.host.is_interrupted() { Ok(Reading::End) } else { self.input.read(&mut buffer) };
+            let reading = if self.host.is_interrupted() {
+                Ok(Reading::End)
+            } else {
+                self.input.read(&mut buffer)
+            };
             let is_end = matches!(reading, Ok(Reading::End) | Err(_));
             let is_break = is_end || matches!(reading, Ok(Reading::Break));
-            let bytes = if let Ok(Reading::Bytes(range)) = &reading { &buffer[range.clone()] } else { &[] };
+            let bytes = if let Ok(Reading::Bytes(range)) = &reading {
+                &buffer[range.clone()]
+            } else {
+                &[]
+            };
             self.take_in(bytes, is_break, &mut arrived);
 
             for packet in arrived.drain(..) {
@@ -119,12 +139,15 @@ impl Relay {
             }
             self.tell_of_input(is_end);
             match self.output.write(&leaving)? {
-                Delivery::Taken { dropped_packets } => self.queue.statistics.dropped_packets += dropped_packets,
+                Delivery::Taken { dropped_packets } => {
+                    self.queue.statistics.dropped_packets += dropped_packets
+                }
                 Delivery::ReaderGone => return Ok(Ending::ReaderGone),
             }
             leaving.clear();
 
-            let is_line_due = statistics_interval.is_some_and(|interval| last_line.elapsed() >= interval);
+            let is_line_due =
+                statistics_interval.is_some_and(|interval| last_line.elapsed() >= interval);
             if self.host.take_request_for_statistics() || is_line_due {
                 self.host.report(&self.queue.statistics.line());
                 last_line = Instant::now();
@@ -160,13 +183,23 @@ impl Relay {
         statistics.skipped_bytes = skipped;
         let is_sure = skipped > MOST_GARBAGE || is_end && statistics.packets > 0;
         if is_sure && skipped > statistics.packets * SIZE as u64 {
-            statistics.warn_once("most of the input is not an MPEG transport stream, and is skipped");
+            statistics
+                .warn_once("most of the input is not an MPEG transport stream, and is skipped");
         }
         if self.synchroniser.stride != SIZE {
-            statistics.note_once(&format!("packets of {} bytes leave as plain ones of {SIZE}", self.synchroniser.stride));
+            statistics.note_once(&format!(
+                "packets of {} bytes leave as plain ones of {SIZE}",
+                self.synchroniser.stride
+            ));
         }
-        if let Some(number) = self.one_program.as_ref().and_then(OneProgram::kept_of_several) {
-            statistics.warn_once(&format!("HLS holds one programme, so all but {number} are left out (--program chooses)"));
+        if let Some(number) = self
+            .one_program
+            .as_ref()
+            .and_then(OneProgram::kept_of_several)
+        {
+            statistics.warn_once(&format!(
+                "HLS holds one programme, so all but {number} are left out (--program chooses)"
+            ));
         }
     }
 }

@@ -49,7 +49,12 @@ impl Multiplexer {
     /// The filtered audio of `pid` goes to `new_pid`. If they differ, the old audio stays too.
     pub fn route(&mut self, pid: u16, new_pid: u16, clock_pid: u16) {
         let lane = || Lane::new(Packetizer::new(new_pid));
-        let new = || AudioOutput { lane: lane(), clock_pid, packets_left: 0, is_renewed: false };
+        let new = || AudioOutput {
+            lane: lane(),
+            clock_pid,
+            packets_left: 0,
+            is_renewed: false,
+        };
         let output = self.audio.entry(pid).or_insert_with(new);
         output.clock_pid = clock_pid;
         if output.lane.packetizer.pid() != new_pid {
@@ -64,11 +69,15 @@ impl Multiplexer {
 
     /// Whether the next packet of this PID's needs [`Self::start_pes`] first.
     pub fn needs_pes(&self, pid: u16) -> bool {
-        self.audio.get(&pid).is_some_and(|output| output.packets_left == 0)
+        self.audio
+            .get(&pid)
+            .is_some_and(|output| output.packets_left == 0)
     }
 
     pub fn start_pes(&mut self, pid: u16, pes: FinishedPes) {
-        let Some(output) = self.audio.get_mut(&pid) else { return };
+        let Some(output) = self.audio.get_mut(&pid) else {
+            return;
+        };
         let is_twin = output.lane.packetizer.pid() != pid;
         let new = pes.new.filter(|_| pes.is_changed || is_twin);
         output.packets_left = pes.packets;
@@ -79,10 +88,17 @@ impl Multiplexer {
     }
 
     fn has_constant_rate(&self) -> bool {
-        self.last_null.is_some_and(|last| self.place - last < NULL_MEMORY)
+        self.last_null
+            .is_some_and(|last| self.place - last < NULL_MEMORY)
     }
 
-    pub fn send(&mut self, packet: Packet, role: Role, statistics: &mut Statistics, send: &mut impl FnMut(Packet)) {
+    pub fn send(
+        &mut self,
+        packet: Packet,
+        role: Role,
+        statistics: &mut Statistics,
+        send: &mut impl FnMut(Packet),
+    ) {
         self.place += 1;
         self.clocks.push(&packet, self.place);
         match role {
@@ -103,13 +119,17 @@ impl Multiplexer {
         }
         if self.owed > MOST_OWED {
             self.owed = MOST_OWED;
-            statistics.warn_once("the stream has too few null packets for the new audio, so its rate grows");
+            statistics.warn_once(
+                "the stream has too few null packets for the new audio, so its rate grows",
+            );
         }
     }
 
     fn send_audio(&mut self, packet: Packet, part: Part, send: &mut impl FnMut(Packet)) {
         let is_constant = self.has_constant_rate();
-        let Some(output) = self.audio.get_mut(&packet.pid()) else { return send(packet) };
+        let Some(output) = self.audio.get_mut(&packet.pid()) else {
+            return send(packet);
+        };
         let now = output.moment(&self.clocks, self.place, is_constant);
         let lane = &mut output.lane;
         output.packets_left -= usize::from(part == Part::OfPes);
@@ -125,7 +145,11 @@ impl Multiplexer {
             Part::OfPes if output.is_renewed => lane.replace(&packet, now),
             Part::Repeat if output.is_renewed => lane.packetizer.replace(&packet, false),
             _ => {
-                while let Some(extra) = packet.has_payload().then(|| lane.packetizer.extra()).flatten() {
+                while let Some(extra) = packet
+                    .has_payload()
+                    .then(|| lane.packetizer.extra())
+                    .flatten()
+                {
                     self.owed += u32::from(is_constant);
                     send(extra);
                 }
@@ -145,8 +169,15 @@ impl Multiplexer {
     }
 
     fn fill_free_place(&mut self, null: Packet, send: &mut impl FnMut(Packet)) {
-        let mut outputs = self.audio.values_mut().filter(|output| output.lane.is_behind());
-        let audio = outputs.find_map(|output| output.lane.take_null(output.moment(&self.clocks, self.place, true)));
+        let mut outputs = self
+            .audio
+            .values_mut()
+            .filter(|output| output.lane.is_behind());
+        let audio = outputs.find_map(|output| {
+            output
+                .lane
+                .take_null(output.moment(&self.clocks, self.place, true))
+        });
         match audio {
             Some(packet) => send(packet),
             None if self.owed > 0 => self.owed -= 1,
@@ -157,7 +188,11 @@ impl Multiplexer {
     fn send_urgent(&mut self, send: &mut impl FnMut(Packet)) {
         let is_constant = self.has_constant_rate();
         self.is_behind = false;
-        for output in self.audio.values_mut().filter(|output| output.lane.is_behind()) {
+        for output in self
+            .audio
+            .values_mut()
+            .filter(|output| output.lane.is_behind())
+        {
             let now = output.moment(&self.clocks, self.place, is_constant);
             while let Some(packet) = output.lane.urgent(now) {
                 self.owed += u32::from(is_constant);
@@ -179,6 +214,11 @@ impl Multiplexer {
 
 impl AudioOutput {
     fn moment(&self, clocks: &ProgramClocks, place: u64, has_constant_rate: bool) -> Moment {
-        Moment { place, pace: clocks.pace_at(self.clock_pid, place).filter(|_| has_constant_rate) }
+        Moment {
+            place,
+            pace: clocks
+                .pace_at(self.clock_pid, place)
+                .filter(|_| has_constant_rate),
+        }
     }
 }

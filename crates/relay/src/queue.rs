@@ -76,7 +76,11 @@ impl Queue {
         }
         let had_associations = self.tables.has_associations();
         let tables_changed = self.tables.push(packet);
-        let slot = Slot { timed, seconds: self.clock.seconds, role: Role::Other };
+        let slot = Slot {
+            timed,
+            seconds: self.clock.seconds,
+            role: Role::Other,
+        };
 
         if let Some(early) = &mut self.early {
             if tables_changed && !had_associations {
@@ -86,7 +90,10 @@ impl Queue {
                 }
             }
             early.push(slot);
-            if self.tables.is_complete() || self.clock.seconds > WAIT_FOR_TABLES || early.len() >= MOST_QUEUED / 2 {
+            if self.tables.is_complete()
+                || self.clock.seconds > WAIT_FOR_TABLES
+                || early.len() >= MOST_QUEUED / 2
+            {
                 self.begin();
             }
         } else {
@@ -114,15 +121,24 @@ impl Queue {
             track.flush(&mut self.statistics);
         }
         self.release(leaving);
-        let arrival = leaving.last().map_or_else(Instant::now, |last| last.arrival);
-        self.multiplexer.flush(&mut |packet| leaving.push(Timed { packet, arrival }));
+        let arrival = leaving
+            .last()
+            .map_or_else(Instant::now, |last| last.arrival);
+        self.multiplexer
+            .flush(&mut |packet| leaving.push(Timed { packet, arrival }));
     }
 
     fn look_for_tables(&mut self) {
         let is_first_look = !std::mem::replace(&mut self.has_looked_for_tables, true);
         if is_first_look && !self.tables.is_complete() && !self.selection.is_in(&self.tables) {
-            let table = if self.tables.has_associations() { "map (PMT)" } else { "association table (PAT)" };
-            self.statistics.warn_once(&format!("all audio passes untouched while the stream has no programme {table}"));
+            let table = if self.tables.has_associations() {
+                "map (PMT)"
+            } else {
+                "association table (PAT)"
+            };
+            self.statistics.warn_once(&format!(
+                "all audio passes untouched while the stream has no programme {table}"
+            ));
         }
     }
 
@@ -134,7 +150,9 @@ impl Queue {
     }
 
     fn choose_tracks(&mut self) {
-        self.routes = self.selection.routes(&self.tables, &self.routes, &mut self.statistics);
+        self.routes = self
+            .selection
+            .routes(&self.tables, &self.routes, &mut self.statistics);
         for (pid, track) in &mut self.tracks {
             if !self.routes.filtered.contains_key(pid) {
                 track.retire(&mut self.statistics);
@@ -154,13 +172,18 @@ impl Queue {
         if self.selection.keeps_original && self.tables.is_map_pid(pid) {
             return self.enqueue_map(slot);
         }
-        if let Some(track) = self.tracks.get_mut(&pid).filter(|_| self.routes.filtered.contains_key(&pid)) {
+        if let Some(track) = self
+            .tracks
+            .get_mut(&pid)
+            .filter(|_| self.routes.filtered.contains_key(&pid))
+        {
             slot.role = Role::Audio(track.push(packet, &self.chain, &mut self.statistics));
         } else if packet.starts_unit()
             && let Some(codec) = self.routes.suspected.remove(&pid)
             && pes::starts_here(packet.payload())
         {
-            self.statistics.warn_untouched(pid, &format!("it is {codec}"));
+            self.statistics
+                .warn_untouched(pid, &format!("it is {codec}"));
         }
         self.slots.push_back(slot);
     }
@@ -168,35 +191,57 @@ impl Queue {
     fn enqueue_map(&mut self, old: Slot) {
         let packets = self.maps.rewrite(&old.timed.packet);
         if self.maps.has_overflowed {
-            self.statistics.warn_once("a programme's map has no room to list the added tracks");
+            self.statistics
+                .warn_once("a programme's map has no room to list the added tracks");
         }
         if packets.is_empty() {
-            self.slots.push_back(Slot { role: Role::Removed, ..old });
+            self.slots.push_back(Slot {
+                role: Role::Removed,
+                ..old
+            });
         }
         for (index, packet) in packets.into_iter().enumerate() {
             let role = if index == 0 { Role::Other } else { Role::Added };
-            self.slots.push_back(Slot { timed: Timed { packet, ..old.timed }, role, ..old });
+            self.slots.push_back(Slot {
+                timed: Timed {
+                    packet,
+                    ..old.timed
+                },
+                role,
+                ..old
+            });
         }
     }
 
     fn release(&mut self, leaving: &mut Vec<Timed>) {
         while self.is_first_ready()
-            && let Some(Slot { timed, seconds, role }) = self.slots.pop_front()
+            && let Some(Slot {
+                timed,
+                seconds,
+                role,
+            }) = self.slots.pop_front()
         {
             self.statistics.delay = self.statistics.delay.max(self.clock.seconds - seconds);
             let mut send = |packet| leaving.push(Timed { packet, ..timed });
-            self.multiplexer.send(timed.packet, role, &mut self.statistics, &mut send);
+            self.multiplexer
+                .send(timed.packet, role, &mut self.statistics, &mut send);
         }
     }
 
     fn is_first_ready(&mut self) -> bool {
-        let Some(slot) = self.slots.front() else { return false };
+        let Some(slot) = self.slots.front() else {
+            return false;
+        };
         let pid = slot.timed.packet.pid();
         if slot.role != Role::Audio(Part::OfPes) || !self.multiplexer.needs_pes(pid) {
             return true;
         }
-        let Some(track) = self.tracks.get_mut(&pid) else { return true };
-        if self.clock.seconds - slot.seconds > track.latency() + PATIENCE || self.slots.len() > MOST_QUEUED {
+        let Some(track) = self.tracks.get_mut(&pid) else {
+            return true;
+        };
+        if self.clock.seconds - slot.seconds > track.latency() + PATIENCE
+            || self.slots.len() > MOST_QUEUED
+        {
             track.flush(&mut self.statistics);
         }
         let Some(pes) = track.pop() else { return false };

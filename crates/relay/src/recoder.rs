@@ -57,16 +57,29 @@ impl Recoder {
         self.run.as_ref().map_or(0.0, Run::latency)
     }
 
-    pub fn push(&mut self, framing: Framing, frame: &[u8], chain: &Chain, statistics: &mut Statistics) {
-        let is_plain = !framing.is_dolby() || dolby::Header::parse(frame).is_none_or(|header| header.is_plain());
-        self.frames_since_extension = if is_plain { self.frames_since_extension.saturating_add(1) } else { 0 };
+    pub fn push(
+        &mut self,
+        framing: Framing,
+        frame: &[u8],
+        chain: &Chain,
+        statistics: &mut Statistics,
+    ) {
+        let is_plain = !framing.is_dolby()
+            || dolby::Header::parse(frame).is_none_or(|header| header.is_plain());
+        self.frames_since_extension = if is_plain {
+            self.frames_since_extension.saturating_add(1)
+        } else {
+            0
+        };
         if framing == Framing::OtherMpeg {
             return self.keep("it is MP3", statistics);
         }
         if self.frames_since_extension < EXTENSION_MEMORY {
             return self.keep("it is more than one programme of up to 5.1", statistics);
         }
-        let Some(mut decoded) = self.decode(framing, frame) else { return self.push_failure(frame, statistics) };
+        let Some(mut decoded) = self.decode(framing, frame) else {
+            return self.push_failure(frame, statistics);
+        };
         self.failures = 0;
         if framing == Framing::Adts && decoded.sound.channels == 2 && aac::is_dual_mono(frame) {
             return self.keep("it is dual mono AAC", statistics);
@@ -77,22 +90,39 @@ impl Recoder {
 
         let known = self.metadata;
         self.metadata.observe(framing.codec(), frame);
-        let is_new_run = self.switch_to(self.format_of(framing, frame, &decoded), chain, statistics);
-        if let Some(run) = self.run.as_ref().filter(|_| is_new_run || known != self.metadata) {
+        let is_new_run =
+            self.switch_to(self.format_of(framing, frame, &decoded), chain, statistics);
+        if let Some(run) = self
+            .run
+            .as_ref()
+            .filter(|_| is_new_run || known != self.metadata)
+        {
             for loss in self.metadata.losses(run.encoder_name) {
                 statistics.warn_once(&format!("PID {:#x} loses {loss}", self.pid));
             }
         }
         self.elapsed += duration_of(decoded.frames() as u64, decoded.sound.rate);
-        let pending =
-            Pending { header: frame.first_chunk().copied(), bytes: frame.len(), cut_at: None, metadata: self.metadata };
+        let pending = Pending {
+            header: frame.first_chunk().copied(),
+            bytes: frame.len(),
+            cut_at: None,
+            metadata: self.metadata,
+        };
         self.push_to_run(Input::Audio(&decoded.samples), pending, statistics);
     }
 
     /// For a frame of `bytes` of which only the start has come. Silence takes its place in the filters.
     pub fn push_lost(&mut self, start: &[u8], bytes: usize, statistics: &mut Statistics) {
         let header = start.first_chunk().copied();
-        self.push_silence(Pending { header, bytes, cut_at: Some(start.len()), metadata: self.metadata }, statistics);
+        self.push_silence(
+            Pending {
+                header,
+                bytes,
+                cut_at: Some(start.len()),
+                metadata: self.metadata,
+            },
+            statistics,
+        );
     }
 
     fn keep(&mut self, reason: &str, statistics: &mut Statistics) {
@@ -108,7 +138,9 @@ impl Recoder {
         }
         let (_, decoder) = self.decoder.as_mut()?;
         let mut blocks = Vec::new();
-        decoder.decode(Some(&Packet::copy(frame)), &mut blocks).ok()?;
+        decoder
+            .decode(Some(&Packet::copy(frame)), &mut blocks)
+            .ok()?;
         // ADTS may hold several blocks in a frame.
         let joined = blocks.into_iter().reduce(|mut all, next| {
             all.samples.extend(next.samples);
@@ -120,13 +152,19 @@ impl Recoder {
     /// FFmpeg gives mono HE-AAC as two equal channels, in case parametric stereo follows.
     fn restore_mono(&mut self, frame: &[u8], decoded: &mut Decoded) {
         // LOAS need not repeat its configuration.
-        let was_mono = self.run.as_ref().is_some_and(|run| run.format.sound.channels == 1);
+        let was_mono = self
+            .run
+            .as_ref()
+            .is_some_and(|run| run.format.sound.channels == 1);
         let is_stated_mono = aac::stated_channels(frame).map_or(was_mono, |channels| channels == 1);
         if !is_stated_mono || decoded.sound.channels != 2 || self.has_parametric_stereo {
             return;
         }
         let bytes = decoded.sound.depth.bytes();
-        let pairs = decoded.samples.chunks_exact(2 * bytes).map(|pair| pair.split_at(bytes));
+        let pairs = decoded
+            .samples
+            .chunks_exact(2 * bytes)
+            .map(|pair| pair.split_at(bytes));
         self.has_parametric_stereo = pairs.clone().any(|(left, right)| left != right);
         if !self.has_parametric_stereo {
             decoded.samples = pairs.flat_map(|(left, _)| left).copied().collect();
@@ -164,7 +202,15 @@ impl Recoder {
         if self.failures == FAILURES_WORTH_A_WARNING {
             statistics.warn_untouched(self.pid, "it cannot be decoded");
         }
-        self.push_silence(Pending { header: None, bytes: frame.len(), cut_at: None, metadata: self.metadata }, statistics);
+        self.push_silence(
+            Pending {
+                header: None,
+                bytes: frame.len(),
+                cut_at: None,
+                metadata: self.metadata,
+            },
+            statistics,
+        );
     }
 
     fn push_silence(&mut self, pending: Pending, statistics: &mut Statistics) {
@@ -183,12 +229,17 @@ impl Recoder {
         let pid = self.pid;
         match Run::new(format, chain, self.elapsed) {
             Ok(run) => {
-                statistics.note_once(&format!("filtering {} (PID {pid:#x})", caps_name(format.framing)));
+                statistics.note_once(&format!(
+                    "filtering {} (PID {pid:#x})",
+                    caps_name(format.framing)
+                ));
                 for warning in &run.filters.warnings {
                     statistics.warn_once(&format!("PID {pid:#x}: {warning}"));
                 }
                 if format.growth > 1 {
-                    statistics.note_once(&format!("PID {pid:#x} is HE-AAC, and leaves as plain AAC at twice the bit rate"));
+                    statistics.note_once(&format!(
+                        "PID {pid:#x} is HE-AAC, and leaves as plain AAC at twice the bit rate"
+                    ));
                 }
                 self.run = Some(run);
             }
@@ -201,12 +252,17 @@ impl Recoder {
     }
 
     fn push_to_run(&mut self, input: Input<'_>, pending: Pending, statistics: &mut Statistics) {
-        let Some(run) = &mut self.run else { return self.outcomes.push_back(None) };
+        let Some(run) = &mut self.run else {
+            return self.outcomes.push_back(None);
+        };
         let result = run.push(input, pending, &mut self.outcomes);
         statistics.report(run.filters.findings.drain(..), run.start_time);
         if !run.has_told_of_limiting && run.filters.limiting().is_some() {
             run.has_told_of_limiting = true;
-            statistics.note_once(&format!("PID {:#x}: lowering the highest peaks, so that it does not clip", self.pid));
+            statistics.note_once(&format!(
+                "PID {:#x}: lowering the highest peaks, so that it does not clip",
+                self.pid
+            ));
         }
         if result.is_err() {
             statistics.warn_untouched(self.pid, "its encoder failed");

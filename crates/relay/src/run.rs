@@ -57,14 +57,17 @@ pub struct Run {
 impl Format {
     pub fn covers(&self, other: &Self) -> bool {
         // At 44.1 kHz, frames take turns at being a little longer.
-        let has_same_rate = self.framing.is_aac() || self.bit_rate.abs_diff(other.bit_rate) < self.bit_rate / 32;
-        let has_same_frames = (self.framing, self.sound, self.frames) == (other.framing, other.sound, other.frames);
+        let has_same_rate =
+            self.framing.is_aac() || self.bit_rate.abs_diff(other.bit_rate) < self.bit_rate / 32;
+        let has_same_frames =
+            (self.framing, self.sound, self.frames) == (other.framing, other.sound, other.frames);
         has_same_rate && has_same_frames && self.metadata.shares_encoder_with(&other.metadata)
     }
 
     fn open_encoder(&self, sound: Sound, input: Sound) -> Option<(&'static str, Encoder)> {
         let channels = sound.channels as u32;
-        let name = Policy::of(self.framing.codec()).live_encoder(self.bit_rate / channels, &self.metadata)?;
+        let name = Policy::of(self.framing.codec())
+            .live_encoder(self.bit_rate / channels, &self.metadata)?;
         let mut settings = EncoderSettings {
             encoder: name.into(),
             sound,
@@ -75,7 +78,8 @@ impl Format {
         };
         if self.framing.is_aac() {
             // The first frame may be silence, and the encoder fixes its bandwidth when it is opened.
-            settings.options = aac::encoder_options((self.bit_rate / channels).clamp(64_000, 128_000));
+            settings.options =
+                aac::encoder_options((self.bit_rate / channels).clamp(64_000, 128_000));
             settings.bit_rate = 64_000 * channels;
         }
         Some((name, encoders::open_exact(&settings, input)?))
@@ -86,10 +90,17 @@ impl Run {
     pub fn new(format: Format, chain: &Chain, start_time: u64) -> Result<Self> {
         let filters = RunningChain::new(chain, format.sound)?;
         // If the codec cannot hold the filters' channels, they are mixed into its own.
-        let opened = [filters.output, format.sound].into_iter().find_map(|sound| format.open_encoder(sound, filters.output));
+        let opened = [filters.output, format.sound]
+            .into_iter()
+            .find_map(|sound| format.open_encoder(sound, filters.output));
         let (encoder_name, encoder) = opened.context("FFmpeg cannot encode its format")?;
-        let has_plain_config = encoder.extradata().get(1).is_some_and(|byte| (1..=7).contains(&(byte >> 3 & 0xf)));
-        if !format.frames.is_multiple_of(encoder.frame_size()) || format.framing.is_aac() && !has_plain_config {
+        let has_plain_config = encoder
+            .extradata()
+            .get(1)
+            .is_some_and(|byte| (1..=7).contains(&(byte >> 3 & 0xf)));
+        if !format.frames.is_multiple_of(encoder.frame_size())
+            || format.framing.is_aac() && !has_plain_config
+        {
             bail!("FFmpeg cannot write frames like its own");
         }
         Ok(Self {
@@ -116,7 +127,12 @@ impl Run {
         self.pending.len()
     }
 
-    pub fn push(&mut self, input: Input<'_>, pending: Pending, outcomes: &mut Outcomes) -> av::Result<()> {
+    pub fn push(
+        &mut self,
+        input: Input<'_>,
+        pending: Pending,
+        outcomes: &mut Outcomes,
+    ) -> av::Result<()> {
         self.rate_control.allow(pending.bytes * self.format.growth);
         self.pending.push_back(pending);
         let filtered = self.filters.push(input);
@@ -134,16 +150,22 @@ impl Run {
     fn encode(&mut self, samples: &[u8], outcomes: &mut Outcomes) -> av::Result<()> {
         let skipped = self.bytes_to_skip.min(samples.len());
         self.bytes_to_skip -= skipped;
-        for samples in samples[skipped..].chunks(self.format.frames * self.filters.output.frame_bytes()) {
+        for samples in
+            samples[skipped..].chunks(self.format.frames * self.filters.output.frame_bytes())
+        {
             if let Some(dolby) = self.pending.front().and_then(|frame| frame.metadata.dolby) {
-                self.encoder.set_option("dialnorm", &dolby.dialnorm.to_string())?;
+                self.encoder
+                    .set_option("dialnorm", &dolby.dialnorm.to_string())?;
             }
             if self.format.framing.is_aac() {
-                let frames_per_second = f64::from(self.format.sound.rate) / self.format.frames as f64;
-                let bit_rate = (8.0 * self.rate_control.bytes_to_ask_for() * frames_per_second) as usize;
+                let frames_per_second =
+                    f64::from(self.format.sound.rate) / self.format.frames as f64;
+                let bit_rate =
+                    (8.0 * self.rate_control.bytes_to_ask_for() * frames_per_second) as usize;
                 // Quiet input costs few bits, and the sound that follows it must not start from that.
                 let least = 16_000 * self.encoder.sound().channels;
-                self.encoder.set_option("b", &bit_rate.max(least).to_string())?;
+                self.encoder
+                    .set_option("b", &bit_rate.max(least).to_string())?;
             }
             self.encoder.push(samples, &mut self.encoded)?;
             self.deliver(outcomes);
@@ -163,17 +185,25 @@ impl Run {
             };
             let mut frame = Vec::new();
             for packet in packets {
-                let completed = pending.metadata.completed(self.encoder.codec(), packet.data().unwrap_or_default());
+                let completed = pending
+                    .metadata
+                    .completed(self.encoder.codec(), packet.data().unwrap_or_default());
                 frame.extend(self.wrapped(header, completed));
             }
             frame.truncate(pending.cut_at.unwrap_or(usize::MAX));
-            self.rate_control.spend(frame.len(), pending.bytes * self.format.growth);
+            self.rate_control
+                .spend(frame.len(), pending.bytes * self.format.growth);
             outcomes.push_back(Some(frame));
         }
     }
 
     fn wrapped(&self, old_header: [u8; 4], frame: Vec<u8>) -> Vec<u8> {
-        let config = self.encoder.extradata().first_chunk().copied().unwrap_or_default();
+        let config = self
+            .encoder
+            .extradata()
+            .first_chunk()
+            .copied()
+            .unwrap_or_default();
         match self.format.framing {
             Framing::Adts => aac::adts(config, &old_header, &frame),
             Framing::Latm => aac::latm(config, &frame),

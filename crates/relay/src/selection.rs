@@ -43,54 +43,98 @@ impl Selection {
 
     /// Whether the map of any programme that is wanted has come.
     pub fn is_in(&self, tables: &Tables) -> bool {
-        tables.programs.keys().any(|&number| self.includes_program(number))
+        tables
+            .programs
+            .keys()
+            .any(|&number| self.includes_program(number))
     }
 
     /// Added tracks keep the PIDs that they had in `old`.
     pub fn routes(&self, tables: &Tables, old: &Routes, statistics: &mut Statistics) -> Routes {
         let mut routes = Routes::default();
-        for (&number, program) in tables.programs.iter().filter(|&(&number, _)| self.includes_program(number)) {
+        for (&number, program) in tables
+            .programs
+            .iter()
+            .filter(|&(&number, _)| self.includes_program(number))
+        {
             let mut audio_number = 0;
             for stream in &program.streams {
                 let pid = stream.pid;
-                audio_number += usize::from(matches!(stream.content, Content::Audio | Content::OtherAudio(_)));
+                audio_number += usize::from(matches!(
+                    stream.content,
+                    Content::Audio | Content::OtherAudio(_)
+                ));
                 match stream.content {
                     Content::Video(codec) => {
-let codec = codec.caps_name();
-                        statistics.note_once(&format!("copying {codec} (PID {pid:#x}, programme {number})"));
+                        let codec = codec.caps_name();
+                        statistics.note_once(&format!(
+                            "copying {codec} (PID {pid:#x}, programme {number})"
+                        ));
                     }
                     Content::Other => {
                         let codec = stream_types::audio_in_disguise(stream.stream_type);
                         routes.suspected.extend(codec.map(|codec| (pid, codec)));
                     }
-                    _ if !self.tracks.includes(audio_number, stream.language().as_deref()) => {}
+                    _ if !self
+                        .tracks
+                        .includes(audio_number, stream.language().as_deref()) => {}
                     _ if routes.filtered.contains_key(&pid) => {}
-                    Content::OtherAudio(codec) => statistics.warn_untouched(pid, &format!("it is {codec}")),
+                    Content::OtherAudio(codec) => {
+                        statistics.warn_untouched(pid, &format!("it is {codec}"))
+                    }
                     Content::Audio => match self.new_pid(pid, tables, [old, &routes], statistics) {
                         Some(new_pid) if routes.filtered.len() < MOST_TRACKS => {
-                            routes.filtered.insert(pid, Route { new_pid, clock_pid: program.clock_pid });
+                            routes.filtered.insert(
+                                pid,
+                                Route {
+                                    new_pid,
+                                    clock_pid: program.clock_pid,
+                                },
+                            );
                         }
-                        _ => statistics.warn_once(&format!("audio tracks past the first {MOST_TRACKS} pass untouched")),
+                        _ => statistics.warn_once(&format!(
+                            "audio tracks past the first {MOST_TRACKS} pass untouched"
+                        )),
                     },
                 }
             }
         }
         if routes.filtered.is_empty() && tables.is_complete() {
             let numbers: Vec<_> = tables.programs.keys().map(u16::to_string).collect();
-            statistics.warn_once(&format!("there is no such audio to filter; the programmes are {}", numbers.join(", ")));
+            statistics.warn_once(&format!(
+                "there is no such audio to filter; the programmes are {}",
+                numbers.join(", ")
+            ));
         }
         routes
     }
 
-    fn new_pid(&self, pid: u16, tables: &Tables, known: [&Routes; 2], statistics: &mut Statistics) -> Option<u16> {
+    fn new_pid(
+        &self,
+        pid: u16,
+        tables: &Tables,
+        known: [&Routes; 2],
+        statistics: &mut Statistics,
+    ) -> Option<u16> {
         if !self.keeps_original {
             return Some(pid);
         }
-        let is_routed = |pid| known.iter().flat_map(|routes| routes.filtered.values()).any(|route| route.new_pid == pid);
+        let is_routed = |pid| {
+            known
+                .iter()
+                .flat_map(|routes| routes.filtered.values())
+                .any(|route| route.new_pid == pid)
+        };
         let is_free = |pid: &u16| !tables.lists(*pid) && !statistics.has_seen(*pid);
-        let earlier = known[0].filtered.get(&pid).map(|route| route.new_pid).filter(is_free);
+        let earlier = known[0]
+            .filtered
+            .get(&pid)
+            .map(|route| route.new_pid)
+            .filter(is_free);
         let new_pid = earlier.or_else(|| NEW_PIDS.filter(is_free).find(|&pid| !is_routed(pid)))?;
-        statistics.note_once(&format!("the filtered audio of PID {pid:#x} is added as PID {new_pid:#x}"));
+        statistics.note_once(&format!(
+            "the filtered audio of PID {pid:#x} is added as PID {new_pid:#x}"
+        ));
         Some(new_pid)
     }
 }

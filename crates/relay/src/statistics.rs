@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, HashSet};
 
 use crate::ts::packet::Packet;
-use recode::host::Host;
 use recode::chain::Chain;
-use recode::wording::counted;
+use recode::host::Host;
 use recode::running_chain::Finding;
+use recode::wording::counted;
 
 /// A stream that keeps changing must not fill the memory with what has been said about it.
 const MOST_REMEMBERED: usize = 1_000;
@@ -38,7 +38,11 @@ impl Statistics {
             host,
             continuity_errors: 0,
             counters: vec![NO_COUNTER; 1 << 13],
-            findings: chain.event_names().into_iter().map(|name| (name, 0)).collect(),
+            findings: chain
+                .event_names()
+                .into_iter()
+                .map(|name| (name, 0))
+                .collect(),
             said: HashSet::new(),
         }
     }
@@ -46,9 +50,13 @@ impl Statistics {
     pub fn count(&mut self, packet: &Packet) {
         self.packets += 1;
         if packet.has_payload() && !packet.is_null() {
-            let last = std::mem::replace(&mut self.counters[usize::from(packet.pid())], packet.counter());
-            let has_skipped =
-                last != NO_COUNTER && packet.counter().wrapping_sub(last) & 0xf > 1 && !packet.is_discontinuity();
+            let last = std::mem::replace(
+                &mut self.counters[usize::from(packet.pid())],
+                packet.counter(),
+            );
+            let has_skipped = last != NO_COUNTER
+                && packet.counter().wrapping_sub(last) & 0xf > 1
+                && !packet.is_discontinuity();
             self.continuity_errors += u64::from(has_skipped || packet.is_damaged());
         }
     }
@@ -74,7 +82,9 @@ impl Statistics {
     }
 
     pub fn warn_untouched(&mut self, pid: u16, reason: &str) {
-        self.warn_once(&format!("the audio on PID {pid:#x} passes untouched while {reason}"));
+        self.warn_once(&format!(
+            "the audio on PID {pid:#x} passes untouched while {reason}"
+        ));
     }
 
     /// A message's time counts the track's audio, from `run_start` nanoseconds.
@@ -94,8 +104,19 @@ impl Statistics {
             counted(self.skipped_bytes, "skipped byte"),
             counted(self.dropped_packets, "dropped packet"),
         ];
-        let findings = self.findings.iter().map(|(name, &count)| counted(count, name));
-        let parts: Vec<_> = [counted(self.packets, "packet")].into_iter().chain(errors).chain(findings).collect();
-        format!("{}, delay {:.2} s", parts.join(", "), std::mem::take(&mut self.delay))
+        let findings = self
+            .findings
+            .iter()
+            .map(|(name, &count)| counted(count, name));
+        let parts: Vec<_> = [counted(self.packets, "packet")]
+            .into_iter()
+            .chain(errors)
+            .chain(findings)
+            .collect();
+        format!(
+            "{}, delay {:.2} s",
+            parts.join(", "),
+            std::mem::take(&mut self.delay)
+        )
     }
 }

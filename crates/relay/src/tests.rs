@@ -20,7 +20,12 @@ const VIDEO_PID: u16 = 0x22;
 /// A second of a tone.
 fn frames(encoder: &str) -> Vec<Vec<u8>> {
     av::init();
-    let sound = Sound { rate: 48_000, channels: 2, mask: 0x3, depth: Depth::F32 };
+    let sound = Sound {
+        rate: 48_000,
+        channels: 2,
+        mask: 0x3,
+        depth: Depth::F32,
+    };
     let settings = EncoderSettings {
         encoder: encoder.into(),
         sound,
@@ -29,27 +34,58 @@ fn frames(encoder: &str) -> Vec<Vec<u8>> {
         global_header: false,
         options: Vec::new(),
     };
-    let samples: Vec<u8> = (0..96_000).flat_map(|i| (0.3 * ((i / 2) as f32 * 0.05).sin()).to_ne_bytes()).collect();
+    let samples: Vec<u8> = (0..96_000)
+        .flat_map(|i| (0.3 * ((i / 2) as f32 * 0.05).sin()).to_ne_bytes())
+        .collect();
     let (mut coder, mut packets) = (Encoder::open(&settings, sound).unwrap(), Vec::new());
     coder.push(&samples, &mut packets).unwrap();
     let wrap = |frame: &[u8]| match encoder {
-        "aac" => recode::aac::adts(*coder.extradata().first_chunk().unwrap(), &[0xff, 0xf1], frame),
+        "aac" => recode::aac::adts(
+            *coder.extradata().first_chunk().unwrap(),
+            &[0xff, 0xf1],
+            frame,
+        ),
         _ => frame.to_vec(),
     };
-    packets.iter().map(|packet| wrap(packet.data().unwrap())).collect()
+    packets
+        .iter()
+        .map(|packet| wrap(packet.data().unwrap()))
+        .collect()
 }
 
 fn table(pid: u16, id: u8, body: &[u8]) -> Packet {
     let section = [&[id, 0xb0, 9 + body.len() as u8, 0, 1, 0xc1, 0, 0], body].concat();
     let checksum = crc::Crc::<u32>::new(&crc::CRC_32_MPEG_2).checksum(&section);
-    Packet::new(pid, true, &[], &[&[0], &section[..], &checksum.to_be_bytes()].concat())
+    Packet::new(
+        pid,
+        true,
+        &[],
+        &[&[0], &section[..], &checksum.to_be_bytes()].concat(),
+    )
 }
 
 /// The audio is cut into PES packets without regard to its frames, and the first packet of each has a clock reference.
 fn stream(audio: &[u8], pes_bytes: usize, has_nulls: bool) -> Vec<Packet> {
-    let map =
-        [0xe0, AUDIO_PID as u8, 0xf0, 0, 0x1b, 0xe0, VIDEO_PID as u8, 0xf0, 0, 0x03, 0xe0, AUDIO_PID as u8, 0xf0, 0];
-    let mut packets = vec![table(0, 0, &[0, 1, 0xe0, MAP_PID as u8]), table(MAP_PID, 2, &map)];
+    let map = [
+        0xe0,
+        AUDIO_PID as u8,
+        0xf0,
+        0,
+        0x1b,
+        0xe0,
+        VIDEO_PID as u8,
+        0xf0,
+        0,
+        0x03,
+        0xe0,
+        AUDIO_PID as u8,
+        0xf0,
+        0,
+    ];
+    let mut packets = vec![
+        table(0, 0, &[0, 1, 0xe0, MAP_PID as u8]),
+        table(MAP_PID, 2, &map),
+    ];
     let mut counter = 0_u8;
     for (index, content) in audio.chunks(pes_bytes).enumerate() {
         let pes = [
@@ -59,11 +95,18 @@ fn stream(audio: &[u8], pes_bytes: usize, has_nulls: bool) -> Vec<Packet> {
             content,
         ]
         .concat();
-        let pcr = [&[0x10], &(((index * pes_bytes) as u64 * 90_000 / 24_000) << 15).to_be_bytes()[2..]].concat();
+        let pcr = [
+            &[0x10],
+            &(((index * pes_bytes) as u64 * 90_000 / 24_000) << 15).to_be_bytes()[2..],
+        ]
+        .concat();
         let (first, rest) = pes.split_at(pes.len().min(PAYLOAD - 1 - pcr.len()));
         let parts = [Packet::new(AUDIO_PID, true, &pcr, first)]
             .into_iter()
-            .chain(rest.chunks(PAYLOAD).map(|part| Packet::new(AUDIO_PID, false, &[], part)));
+            .chain(
+                rest.chunks(PAYLOAD)
+                    .map(|part| Packet::new(AUDIO_PID, false, &[], part)),
+            );
         for packet in parts {
             counter = counter.wrapping_add(1);
             packets.extend([
@@ -81,23 +124,40 @@ fn relayed(packets: &[Packet]) -> Vec<Packet> {
     let mut queue = Queue::new(chain, Selection::default(), &recode::host::Silent);
     let mut leaving = Vec::new();
     for &packet in packets {
-        queue.push(Timed { packet, arrival: Instant::now() }, &mut leaving);
+        queue.push(
+            Timed {
+                packet,
+                arrival: Instant::now(),
+            },
+            &mut leaving,
+        );
     }
     queue.flush(&mut leaving);
     leaving.into_iter().map(|timed| timed.packet).collect()
 }
 
 fn on_pid(packets: &[Packet], pid: u16) -> Vec<Packet> {
-    packets.iter().filter(|packet| packet.pid() == pid).copied().collect()
+    packets
+        .iter()
+        .filter(|packet| packet.pid() == pid)
+        .copied()
+        .collect()
 }
 
 /// Each frame's kind, with nothing for what is no frame.
 fn framings(packets: &[Packet]) -> Vec<Option<Framing>> {
     let (mut framer, mut pieces) = (Framer::default(), Vec::new());
     for packet in on_pid(packets, AUDIO_PID) {
-        framer.push(&packet.payload()[if packet.starts_unit() { 14 } else { 0 }..], &mut pieces);
+        framer.push(
+            &packet.payload()[if packet.starts_unit() { 14 } else { 0 }..],
+            &mut pieces,
+        );
     }
-    pieces.into_iter().map(|piece| piece.framing).chain(framer.interrupt().map(|_| None)).collect()
+    pieces
+        .into_iter()
+        .map(|piece| piece.framing)
+        .chain(framer.interrupt().map(|_| None))
+        .collect()
 }
 
 fn any_codec() -> impl Strategy<Value = &'static str> {
@@ -110,15 +170,26 @@ fn a_false_sync_word_after_a_loss_costs_no_frame() {
     let (mut framer, mut pieces) = (Framer::default(), Vec::new());
     framer.push(&audio[..2].concat(), &mut pieces);
     framer.interrupt();
-    framer.push(&[&longest_latm_header[..], &audio[2..5].concat()].concat(), &mut pieces);
-    assert_eq!(pieces.iter().filter(|piece| piece.framing.is_some()).count(), 5);
+    framer.push(
+        &[&longest_latm_header[..], &audio[2..5].concat()].concat(),
+        &mut pieces,
+    );
+    assert_eq!(
+        pieces
+            .iter()
+            .filter(|piece| piece.framing.is_some())
+            .count(),
+        5
+    );
 }
 
 #[test]
 fn the_start_of_a_frame_that_has_lost_a_packet_is_replaced_too() {
     let mut input = stream(&frames("ac3").concat(), 3_072, false);
     // The second packet of the third PES packet.
-    let start = (0..input.len()).filter(|&place| input[place].pid() == AUDIO_PID && input[place].starts_unit()).nth(2);
+    let start = (0..input.len())
+        .filter(|&place| input[place].pid() == AUDIO_PID && input[place].starts_unit())
+        .nth(2);
     let start = start.unwrap();
     input.remove(start + 2);
     let output = relayed(&input);

@@ -94,8 +94,14 @@ impl PesTrack {
     }
 
     pub fn push(&mut self, packet: &Packet, chain: &Chain, statistics: &mut Statistics) -> Part {
-        let last = if packet.has_payload() { self.last_packet.replace(*packet) } else { None };
-        let step = last.map_or(1, |last| packet.counter().wrapping_sub(last.counter()) & 0xf);
+        let last = if packet.has_payload() {
+            self.last_packet.replace(*packet)
+        } else {
+            None
+        };
+        let step = last.map_or(1, |last| {
+            packet.counter().wrapping_sub(last.counter()) & 0xf
+        });
         let payload = packet.payload();
         // With other bytes, the same counter means a new sender.
         if step == 0 && last.is_some_and(|last| last.payload() == payload) {
@@ -125,7 +131,9 @@ impl PesTrack {
             });
         }
 
-        let Some(pes) = self.pes_packets.back_mut().filter(|pes| !pes.is_closed) else { return Part::Stray };
+        let Some(pes) = self.pes_packets.back_mut().filter(|pes| !pes.is_closed) else {
+            return Part::Stray;
+        };
         let content = pes.take(payload);
         self.fed = pes.content.end;
         let mut pieces = Vec::new();
@@ -143,7 +151,14 @@ impl PesTrack {
                 self.recoder.push_lost(&start, length, statistics);
                 self.add_unit(start, Outcome::Pending);
             }
-            Some((bytes, _)) => self.push_piece(Piece { framing: None, bytes }, None, statistics),
+            Some((bytes, _)) => self.push_piece(
+                Piece {
+                    framing: None,
+                    bytes,
+                },
+                None,
+                statistics,
+            ),
             None => {}
         }
     }
@@ -154,8 +169,17 @@ impl PesTrack {
         }
     }
 
-    fn push_piece(&mut self, Piece { framing, bytes }: Piece, chain: Option<&Chain>, statistics: &mut Statistics) {
-        self.junk_in_a_row = if framing.is_some() { 0 } else { self.junk_in_a_row.saturating_add(bytes.len()) };
+    fn push_piece(
+        &mut self,
+        Piece { framing, bytes }: Piece,
+        chain: Option<&Chain>,
+        statistics: &mut Statistics,
+    ) {
+        self.junk_in_a_row = if framing.is_some() {
+            0
+        } else {
+            self.junk_in_a_row.saturating_add(bytes.len())
+        };
         if self.junk_in_a_row > MOST_JUNK {
             statistics.warn_untouched(self.pid, "it cannot be decoded");
         }
@@ -177,12 +201,19 @@ impl PesTrack {
     fn add_unit(&mut self, bytes: Vec<u8>, outcome: Outcome) {
         let position = self.framed;
         self.framed += bytes.len() as u64;
-        self.units.push_back(Unit { position, original: bytes, outcome });
+        self.units.push_back(Unit {
+            position,
+            original: bytes,
+            outcome,
+        });
         self.collect_outcomes();
     }
 
     fn collect_outcomes(&mut self) {
-        let pending = self.units.iter_mut().filter(|unit| matches!(unit.outcome, Outcome::Pending));
+        let pending = self
+            .units
+            .iter_mut()
+            .filter(|unit| matches!(unit.outcome, Outcome::Pending));
         for (outcome, unit) in self.recoder.outcomes.drain(..).zip(pending) {
             unit.outcome = outcome.map_or(Outcome::Kept, Outcome::Replaced);
         }
@@ -191,7 +222,14 @@ impl PesTrack {
     /// Finishes every PES packet with what there is.
     pub fn flush(&mut self, statistics: &mut Statistics) {
         if let Some((bytes, _)) = self.framer.interrupt() {
-            self.push_piece(Piece { framing: None, bytes }, None, statistics);
+            self.push_piece(
+                Piece {
+                    framing: None,
+                    bytes,
+                },
+                None,
+                statistics,
+            );
         }
         self.recoder.flush(statistics);
         self.collect_outcomes();
@@ -206,7 +244,10 @@ impl PesTrack {
 
     /// The oldest PES packet, once all of it has come and all of its frames are ready.
     pub fn pop(&mut self) -> Option<FinishedPes> {
-        let oldest = self.pes_packets.front().filter(|pes| pes.is_closed && pes.content.end <= self.framed)?;
+        let oldest = self
+            .pes_packets
+            .front()
+            .filter(|pes| pes.is_closed && pes.content.end <= self.framed)?;
         let end = oldest.content.end;
         let own_units = || self.units.iter().take_while(|unit| unit.position < end);
         if own_units().any(|unit| matches!(unit.outcome, Outcome::Pending)) {
@@ -217,9 +258,16 @@ impl PesTrack {
         let pes = self.pes_packets.pop_front()?;
         let packets = pes.arrivals.len();
         let new = pes.header.is_whole().then(|| pes.rebuilt(&units));
-        let is_changed = new.is_some() && units.iter().any(|unit| matches!(unit.outcome, Outcome::Replaced(_)));
+        let is_changed = new.is_some()
+            && units
+                .iter()
+                .any(|unit| matches!(unit.outcome, Outcome::Replaced(_)));
         while self.units.pop_front_if(|unit| unit.end() <= end).is_some() {}
-        Some(FinishedPes { new, is_changed, packets })
+        Some(FinishedPes {
+            new,
+            is_changed,
+            packets,
+        })
     }
 }
 
@@ -255,13 +303,29 @@ impl OldPes {
             whole_bytes = before + part.len() as u64;
         }
         let bytes = (self.header.bytes() + content.len()) as u64;
-        marks.extend(arrivals.map(|_| Mark { bytes, whole_bytes: bytes }));
+        marks.extend(arrivals.map(|_| Mark {
+            bytes,
+            whole_bytes: bytes,
+        }));
 
         // The time is that of the first frame to start in here.
-        let starts_within_frame = units.first().is_some_and(|unit| unit.position < self.content.start);
-        let earlier = if starts_within_frame { LONGEST_FRAME } else { 0 };
-        let due = self.header.presentation_time().map(|ticks| ticks.wrapping_sub(earlier));
-        NewPes { bytes: self.header.with_content(&content), marks, due }
+        let starts_within_frame = units
+            .first()
+            .is_some_and(|unit| unit.position < self.content.start);
+        let earlier = if starts_within_frame {
+            LONGEST_FRAME
+        } else {
+            0
+        };
+        let due = self
+            .header
+            .presentation_time()
+            .map(|ticks| ticks.wrapping_sub(earlier));
+        NewPes {
+            bytes: self.header.with_content(&content),
+            marks,
+            due,
+        }
     }
 }
 
@@ -272,7 +336,11 @@ impl Unit {
 
     /// If the new frame's length differs, its last part makes up the difference.
     fn part_in(&self, content: &Range<u64>) -> &[u8] {
-        let bytes = if let Outcome::Replaced(bytes) = &self.outcome { bytes } else { &self.original };
+        let bytes = if let Outcome::Replaced(bytes) = &self.outcome {
+            bytes
+        } else {
+            &self.original
+        };
         let offset = |position: u64| {
             if position >= self.end() {
                 bytes.len()

@@ -21,7 +21,12 @@ impl EndFades {
     /// An end has to be known in advance, so a fade fits within the latency.
     pub fn new(format: Format, latency: usize) -> Self {
         let length = format.frames_in(SECONDS).min(latency / 2);
-        Self { latency: latency as u64, length: length as u64, progress: 0, guessed_end: None }
+        Self {
+            latency: latency as u64,
+            length: length as u64,
+            progress: 0,
+            guessed_end: None,
+        }
     }
 
     pub fn guess_ends(&mut self) {
@@ -49,7 +54,10 @@ impl EndFades {
                 self.guessed_end = Some(after_frame);
             }
             if after_frame > self.latency {
-                let gain = self.step(self.nearest_end(end).saturating_sub(after_frame - self.latency));
+                let gain = self.step(
+                    self.nearest_end(end)
+                        .saturating_sub(after_frame - self.latency),
+                );
                 for plane in extract.iter_mut() {
                     plane[offset] *= gain;
                 }

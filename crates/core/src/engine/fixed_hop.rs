@@ -13,7 +13,12 @@ pub struct FixedHop<P> {
 
 impl<P> FixedHop<P> {
     pub fn new(inner: P, hop: usize, channels: usize) -> Self {
-        Self { inner, input: Planes::new(channels, hop), extract: Planes::new(channels, hop), filled: 0 }
+        Self {
+            inner,
+            input: Planes::new(channels, hop),
+            extract: Planes::new(channels, hop),
+            filled: 0,
+        }
     }
 }
 
@@ -25,14 +30,24 @@ impl<T, P: Processor<T>> Processor<T> for FixedHop<P> {
             let count = (hop - self.filled).min(frames - done);
             let (inside, outside) = (self.filled..self.filled + count, done..done + count);
             for channel in 0..self.input.channels() {
-                self.input[channel][inside.clone()].copy_from_slice(&block.input[channel][outside.clone()]);
-                block.extract[channel][outside.clone()].copy_from_slice(&self.extract[channel][inside.clone()]);
+                self.input[channel][inside.clone()]
+                    .copy_from_slice(&block.input[channel][outside.clone()]);
+                block.extract[channel][outside.clone()]
+                    .copy_from_slice(&self.extract[channel][inside.clone()]);
             }
             done += count;
             self.filled = inside.end % hop;
             if self.filled == 0 {
                 let (input, extract) = (&self.input, &mut self.extract);
-                self.inner.process(settings, Block { input, extract, end: block.end, events: block.events });
+                self.inner.process(
+                    settings,
+                    Block {
+                        input,
+                        extract,
+                        end: block.end,
+                        events: block.events,
+                    },
+                );
             }
         }
     }

@@ -30,17 +30,26 @@ impl Mix {
     }
 
     pub fn scale_output(&mut self, channel: usize, factor: f32) {
-        for gain in self.input[channel].iter_mut().chain(&mut self.extract[channel]) {
+        for gain in self.input[channel]
+            .iter_mut()
+            .chain(&mut self.extract[channel])
+        {
             *gain *= factor;
         }
     }
 
     fn gains(&mut self) -> impl Iterator<Item = &mut f32> {
-        self.input.as_flattened_mut().iter_mut().chain(self.extract.as_flattened_mut())
+        self.input
+            .as_flattened_mut()
+            .iter_mut()
+            .chain(self.extract.as_flattened_mut())
     }
 
     fn step_towards(mut self, mut target: Self) -> Self {
-        let distances = self.gains().zip(target.gains()).map(|(now, goal)| (*goal - *now).abs() / now.abs().max(1.0));
+        let distances = self
+            .gains()
+            .zip(target.gains())
+            .map(|(now, goal)| (*goal - *now).abs() / now.abs().max(1.0));
         let furthest = distances.fold(0.0, f32::max);
         let share = LARGEST_STEP / furthest;
         if share >= 1.0 {
@@ -50,9 +59,19 @@ impl Mix {
             *now += (*goal - *now) * share;
         }
         if self.constant_power {
-            let norm = |gains: &Gains| gains.as_flattened().iter().map(|gain| gain * gain).sum::<f32>().sqrt();
+            let norm = |gains: &Gains| {
+                gains
+                    .as_flattened()
+                    .iter()
+                    .map(|gain| gain * gain)
+                    .sum::<f32>()
+                    .sqrt()
+            };
             let excess = norm(&self.input) / norm(&target.input);
-            self.input.as_flattened_mut().iter_mut().for_each(|gain| *gain /= excess);
+            self.input
+                .as_flattened_mut()
+                .iter_mut()
+                .for_each(|gain| *gain /= excess);
         }
         self
     }

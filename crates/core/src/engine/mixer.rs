@@ -26,11 +26,22 @@ pub trait Mixer: Send {
     /// The frames last pushed, for a processor.
     fn copy_latest(&self, planes: &mut Planes);
     /// Mixes the extract with the delayed input that it came from.
-    fn mix_into(&mut self, extract: &Planes, fader: &Fader, progress: FadeProgress, bytes: &mut [u8]);
+    fn mix_into(
+        &mut self,
+        extract: &Planes,
+        fader: &Fader,
+        progress: FadeProgress,
+        bytes: &mut [u8],
+    );
     fn take_saturated_samples(&mut self) -> u64;
 }
 
-pub fn for_format(format: SampleFormat, inputs: usize, outputs: usize, delay: usize) -> Box<dyn Mixer> {
+pub fn for_format(
+    format: SampleFormat,
+    inputs: usize,
+    outputs: usize,
+    delay: usize,
+) -> Box<dyn Mixer> {
     let make = match format {
         SampleFormat::S16 => TypedMixer::<i16, 2>::boxed,
         SampleFormat::S24 => TypedMixer::<S24, 3>::boxed,
@@ -53,7 +64,13 @@ struct TypedMixer<S: Sample<BYTES>, const BYTES: usize> {
 impl<S: Sample<BYTES>, const BYTES: usize> TypedMixer<S, BYTES> {
     fn boxed(inputs: usize, outputs: usize, delay: usize) -> Box<dyn Mixer> {
         let lines = vec![DelayLine::new(delay + MAX_BLOCK); inputs];
-        Box::new(Self { lines, mixed: Planes::new(outputs, MAX_BLOCK), delay, saturated_samples: 0, format: PhantomData })
+        Box::new(Self {
+            lines,
+            mixed: Planes::new(outputs, MAX_BLOCK),
+            delay,
+            saturated_samples: 0,
+            format: PhantomData,
+        })
     }
 }
 
@@ -62,7 +79,12 @@ impl<S: Sample<BYTES>, const BYTES: usize> Mixer for TypedMixer<S, BYTES> {
         let channels = self.lines.len();
         for (channel, line) in self.lines.iter_mut().enumerate() {
             match bytes {
-                Some(bytes) => sample::decode_channel::<S, BYTES>(bytes, channels, channel, line.advance(frames)),
+                Some(bytes) => sample::decode_channel::<S, BYTES>(
+                    bytes,
+                    channels,
+                    channel,
+                    line.advance(frames),
+                ),
                 None => line.advance(frames).fill(S::Wide::default()),
             }
         }
@@ -74,7 +96,13 @@ impl<S: Sample<BYTES>, const BYTES: usize> Mixer for TypedMixer<S, BYTES> {
         }
     }
 
-    fn mix_into(&mut self, extract: &Planes, fader: &Fader, progress: FadeProgress, bytes: &mut [u8]) {
+    fn mix_into(
+        &mut self,
+        extract: &Planes,
+        fader: &Fader,
+        progress: FadeProgress,
+        bytes: &mut [u8],
+    ) {
         let frames = extract.frames();
         self.mixed.set_frames(frames);
         for (output, sum) in self.mixed.iter_mut().enumerate() {
@@ -113,7 +141,10 @@ impl<S: Sample<BYTES>, const BYTES: usize> Mixer for TypedMixer<S, BYTES> {
 
 #[multiversion(targets("x86_64+avx2"))]
 fn count_outside<W: Wide>(values: &[W], [lowest, highest]: [W; 2]) -> u32 {
-    values.iter().map(|&value| u32::from((value < lowest) | (value > highest))).sum()
+    values
+        .iter()
+        .map(|&value| u32::from((value < lowest) | (value > highest)))
+        .sum()
 }
 
 #[multiversion(targets = "simd")]
@@ -134,10 +165,17 @@ fn add_term<W: Wide + From<X>, X: Wide>(
 ) {
     let slope = (gains[1] - gains[0]) / progress.step_frames as f32;
     for (i, (sum, x)) in sum.iter_mut().zip(source).enumerate() {
-        let gain =
-            if slope == 0.0 { gains[0] } else { gains[0] + slope * (progress.frames_done as i32 + i as i32) as f32 };
+        let gain = if slope == 0.0 {
+            gains[0]
+        } else {
+            gains[0] + slope * (progress.frames_done as i32 + i as i32) as f32
+        };
         let term = <W as From<X>>::from(x.without_denormals()) * <W as From<f32>>::from(gain);
         // Subtracting the negated term keeps even a negative zero as it was.
-        *sum = if empty { term } else { *sum - (W::default() - term) };
+        *sum = if empty {
+            term
+        } else {
+            *sum - (W::default() - term)
+        };
     }
 }

@@ -81,13 +81,22 @@ impl Engine {
         output_layout: ChannelLayout,
     ) -> Option<Self> {
         let (inputs, outputs) = (format.channels(), output_layout.count());
-        let possible = settings.output_layouts(format.layout).unwrap_or_else(|| vec![format.layout]);
-        if !(1..=MAX_INPUT_CHANNELS).contains(&inputs) || possible.iter().all(|layout| layout.count() != outputs) {
+        let possible = settings
+            .output_layouts(format.layout)
+            .unwrap_or_else(|| vec![format.layout]);
+        if !(1..=MAX_INPUT_CHANNELS).contains(&inputs)
+            || possible.iter().all(|layout| layout.count() != outputs)
+        {
             return None;
         }
 
-        let processor = format.has_supported_rate().then(|| settings.processor(format, output_layout)).flatten();
-        let latency = processor.as_ref().map_or(0, |processor| processor.latency());
+        let processor = format
+            .has_supported_rate()
+            .then(|| settings.processor(format, output_layout))
+            .flatten();
+        let latency = processor
+            .as_ref()
+            .map_or(0, |processor| processor.latency());
         Some(Self {
             events: Vec::with_capacity(256),
             format,
@@ -96,7 +105,10 @@ impl Engine {
             processor,
             is_processor_used: false,
             processor_settings: settings,
-            end_fades: settings.filter().fades_at_ends.then(|| EndFades::new(format, latency)),
+            end_fades: settings
+                .filter()
+                .fades_at_ends
+                .then(|| EndFades::new(format, latency)),
             mixer: mixer::for_format(sample_format, inputs, outputs, latency),
             mix_settings: None,
             fader: Fader::default(),
@@ -170,7 +182,9 @@ impl Engine {
 
     /// Takes the start off `input`: as much as brings out at most `output_frames`.
     pub fn split_input<'a>(&self, input: &mut Input<'a>, output_frames: usize) -> Input<'a> {
-        let frames = self.input_frames(*input).min(output_frames.saturating_add(self.priming_left()));
+        let frames = self
+            .input_frames(*input)
+            .min(output_frames.saturating_add(self.priming_left()));
         let (start, rest) = match *input {
             Input::Audio(bytes) => {
                 let (start, rest) = bytes.split_at(frames * self.input_frame_bytes());
@@ -199,7 +213,10 @@ impl Engine {
             self.end.get_or_insert(self.frames_in);
         }
         if controller.is_none() {
-            self.apply(SettingsPair { incoming: settings, outgoing: settings });
+            self.apply(SettingsPair {
+                incoming: settings,
+                outgoing: settings,
+            });
         }
 
         let (frames, mut done) = (self.input_frames(input), 0);
@@ -210,7 +227,9 @@ impl Engine {
             }
             let priming = self.priming_left();
             let longest_block = match priming {
-                _ if controller.is_some() || self.fader.is_moving() => self.step_frames - progress.frames_done,
+                _ if controller.is_some() || self.fader.is_moving() => {
+                    self.step_frames - progress.frames_done
+                }
                 0 => MAX_BLOCK,
                 _ => priming,
             };
@@ -223,8 +242,11 @@ impl Engine {
             };
             self.extract_block(bytes, count);
             if priming == 0 {
-                let bytes = output.split_off_mut(..count * self.output_frame_bytes()).expect("room for the output");
-                self.mixer.mix_into(&self.extract, &self.fader, progress, bytes);
+                let bytes = output
+                    .split_off_mut(..count * self.output_frame_bytes())
+                    .expect("room for the output");
+                self.mixer
+                    .mix_into(&self.extract, &self.fader, progress, bytes);
             }
             done += count;
         }
@@ -234,21 +256,33 @@ impl Engine {
     fn fade_progress(&self) -> FadeProgress {
         let output_frame = self.frames_in as i64 - self.latency as i64;
         let frames_done = output_frame.rem_euclid(self.step_frames as i64) as usize;
-        FadeProgress { frames_done, step_frames: self.step_frames }
+        FadeProgress {
+            frames_done,
+            step_frames: self.step_frames,
+        }
     }
 
     fn start_step(&mut self, controller: &mut Option<Controller<'_>>) {
         if let Some(controller) = controller {
             self.apply(controller(self.frames_in, self.frames_out()));
         }
-        if self.frames_out() == 0 { self.fader.jump_to_target() } else { self.fader.step() }
+        if self.frames_out() == 0 {
+            self.fader.jump_to_target()
+        } else {
+            self.fader.step()
+        }
     }
 
     fn apply(&mut self, SettingsPair { incoming, outgoing }: SettingsPair) {
         self.processor_settings = incoming;
         if self.mix_settings.replace(outgoing) != Some(outgoing) {
-            let settings = if self.format.has_supported_rate() { outgoing } else { outgoing.bypassed() };
-            self.fader.aim_at(settings.mix(self.format.layout, self.output_layout));
+            let settings = if self.format.has_supported_rate() {
+                outgoing
+            } else {
+                outgoing.bypassed()
+            };
+            self.fader
+                .aim_at(settings.mix(self.format.layout, self.output_layout));
         }
     }
 
@@ -259,8 +293,15 @@ impl Engine {
         if let Some(processor) = &mut self.processor {
             self.mixer.copy_latest(&mut self.input);
             let (input, extract) = (&self.input, &mut self.extract);
-            processor
-                .process(&self.processor_settings, Block { input, extract, end: self.end, events: &mut self.events });
+            processor.process(
+                &self.processor_settings,
+                Block {
+                    input,
+                    extract,
+                    end: self.end,
+                    events: &mut self.events,
+                },
+            );
             self.is_processor_used = true;
             if let Some(fades) = &mut self.end_fades {
                 fades.apply(&self.input, &mut self.extract, self.frames_in, self.end);
@@ -283,7 +324,11 @@ impl Engine {
     ///
     /// A processor without latency has had no padding and no fade, so it joins the two by keeping its state.
     pub fn next_track(&mut self) {
-        if self.latency == 0 { self.restart_count() } else { self.reset() }
+        if self.latency == 0 {
+            self.restart_count()
+        } else {
+            self.reset()
+        }
     }
 
     fn restart_count(&mut self) {

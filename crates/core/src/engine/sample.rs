@@ -32,7 +32,15 @@ impl SampleFormat {
 
 /// A float that holds a format's samples exactly, with full scale at 1.
 pub trait Wide:
-    Copy + Default + PartialOrd + Send + From<f32> + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + 'static
+    Copy
+    + Default
+    + PartialOrd
+    + Send
+    + From<f32>
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + 'static
 {
     /// As a processor may see it.
     fn sanitized(self) -> f32;
@@ -46,7 +54,11 @@ macro_rules! wide {
             #[inline(always)]
             fn sanitized(self) -> f32 {
                 let size = self.abs();
-                (if (size >= QUIETEST.into()) & (size <= LOUDEST.into()) { self } else { 0.0 }) as f32
+                (if (size >= QUIETEST.into()) & (size <= LOUDEST.into()) {
+                    self
+                } else {
+                    0.0
+                }) as f32
             }
 
             #[inline(always)]
@@ -101,7 +113,8 @@ impl Sample<2> for i16 {
 
     #[inline(always)]
     fn encode(value: f32) -> [u8; 2] {
-        (math::round(math::min(math::max(value * 32_768.0, -32_768.0), 32_767.0)) as Self).to_ne_bytes()
+        (math::round(math::min(math::max(value * 32_768.0, -32_768.0), 32_767.0)) as Self)
+            .to_ne_bytes()
     }
 }
 
@@ -162,13 +175,21 @@ impl Sample<3> for S24 {
 
     #[inline(always)]
     fn decode([a, b, c]: [u8; 3]) -> f64 {
-        S24In32::decode(if cfg!(target_endian = "little") { [a, b, c, 0] } else { [0, a, b, c] })
+        S24In32::decode(if cfg!(target_endian = "little") {
+            [a, b, c, 0]
+        } else {
+            [0, a, b, c]
+        })
     }
 
     #[inline(always)]
     fn encode(value: f64) -> [u8; 3] {
         let [a, b, c, d] = S24In32::encode(value);
-        if cfg!(target_endian = "little") { [a, b, c] } else { [b, c, d] }
+        if cfg!(target_endian = "little") {
+            [a, b, c]
+        } else {
+            [b, c, d]
+        }
     }
 }
 
@@ -206,16 +227,32 @@ pub fn encode<S: Sample<BYTES>, const BYTES: usize>(planes: &Planes<S::Wide>, by
 }
 
 #[multiversion(targets = "simd")]
-fn decode_of_pair<S: Sample<BYTES>, const BYTES: usize, const CHANNEL: usize>(bytes: &[u8], plane: &mut [S::Wide]) {
-    for (value, frame) in plane.iter_mut().zip(bytes.as_chunks::<BYTES>().0.as_chunks::<2>().0) {
+fn decode_of_pair<S: Sample<BYTES>, const BYTES: usize, const CHANNEL: usize>(
+    bytes: &[u8],
+    plane: &mut [S::Wide],
+) {
+    for (value, frame) in plane
+        .iter_mut()
+        .zip(bytes.as_chunks::<BYTES>().0.as_chunks::<2>().0)
+    {
         *value = S::decode(frame[CHANNEL]);
     }
 }
 
 #[multiversion(targets = "simd")]
-fn interleave_pair<S: Sample<BYTES>, const BYTES: usize>(left: &[S::Wide], right: &[S::Wide], bytes: &mut [u8]) {
-    for ((frame, &left), &right) in
-        bytes.as_chunks_mut::<BYTES>().0.as_chunks_mut::<2>().0.iter_mut().zip(left).zip(right)
+fn interleave_pair<S: Sample<BYTES>, const BYTES: usize>(
+    left: &[S::Wide],
+    right: &[S::Wide],
+    bytes: &mut [u8],
+) {
+    for ((frame, &left), &right) in bytes
+        .as_chunks_mut::<BYTES>()
+        .0
+        .as_chunks_mut::<2>()
+        .0
+        .iter_mut()
+        .zip(left)
+        .zip(right)
     {
         (frame[0], frame[1]) = (S::encode(left), S::encode(right));
     }
@@ -235,9 +272,17 @@ fn decode_strided<S: Sample<BYTES>, const BYTES: usize, const CHANNELS: usize>(
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn interleave<S: Sample<BYTES>, const BYTES: usize, const CHANNELS: usize>(planes: &Planes<S::Wide>, bytes: &mut [u8]) {
-    let frames = bytes.as_chunks_mut::<BYTES>().0.as_chunks_mut::<CHANNELS>().0;
-    let planes: [&[S::Wide]; CHANNELS] = std::array::from_fn(|channel| &planes[channel][..frames.len()]);
+fn interleave<S: Sample<BYTES>, const BYTES: usize, const CHANNELS: usize>(
+    planes: &Planes<S::Wide>,
+    bytes: &mut [u8],
+) {
+    let frames = bytes
+        .as_chunks_mut::<BYTES>()
+        .0
+        .as_chunks_mut::<CHANNELS>()
+        .0;
+    let planes: [&[S::Wide]; CHANNELS] =
+        std::array::from_fn(|channel| &planes[channel][..frames.len()]);
     for (i, frame) in frames.iter_mut().enumerate() {
         for channel in 0..CHANNELS {
             frame[channel] = S::encode(planes[channel][i]);

@@ -29,7 +29,10 @@ pub struct Holes {
 
 impl Holes {
     /// For these, a drain would push all held audio at once into a sink that blocks.
-    pub const LIVE: Self = Self { shortest: 3_000_000, longest: 100_000_000 };
+    pub const LIVE: Self = Self {
+        shortest: 3_000_000,
+        longest: 100_000_000,
+    };
 }
 
 /// A host's buffer, or silence of a known length.
@@ -43,7 +46,12 @@ pub struct Chunk<T> {
 
 impl<T> Chunk<T> {
     fn silence(frames: u64) -> Self {
-        Self { audio: None, frames, time: None, discontinuous: false }
+        Self {
+            audio: None,
+            frames,
+            time: None,
+            discontinuous: false,
+        }
     }
 }
 
@@ -66,12 +74,14 @@ pub struct Timeline<T> {
 }
 
 pub fn duration_of(frames: u64, rate: u32) -> u64 {
-    let nanoseconds = (u128::from(frames) * u128::from(SECOND) + u128::from(rate / 2)) / u128::from(rate);
+    let nanoseconds =
+        (u128::from(frames) * u128::from(SECOND) + u128::from(rate / 2)) / u128::from(rate);
     nanoseconds.try_into().unwrap_or(u64::MAX)
 }
 
 pub fn frames_of(nanoseconds: u64, rate: u32) -> u64 {
-    let frames = (u128::from(nanoseconds) * u128::from(rate) + u128::from(SECOND / 2)) / u128::from(SECOND);
+    let frames =
+        (u128::from(nanoseconds) * u128::from(rate) + u128::from(SECOND / 2)) / u128::from(SECOND);
     frames.try_into().unwrap_or(u64::MAX)
 }
 
@@ -99,7 +109,9 @@ impl<T> Timeline<T> {
 
     pub fn time_of(&self, frame: u64) -> u64 {
         // GStreamer keeps the largest value for "none".
-        self.nominal_time_of(frame).saturating_add_signed(self.correction as i64).min(u64::MAX - 1)
+        self.nominal_time_of(frame)
+            .saturating_add_signed(self.correction as i64)
+            .min(u64::MAX - 1)
     }
 
     /// How far the sender's clock has run ahead of the frame count.
@@ -114,7 +126,9 @@ impl<T> Timeline<T> {
     /// Gives the chunk back if it starts a new run. The host then pops the rest, drains, and makes a new timeline.
     pub fn push(&mut self, chunk: Chunk<T>) -> Result<(), Chunk<T>> {
         if let Some(late) = self.late.take() {
-            let next = chunk.time.map(|time| self.lateness(time, self.frames + late.frames));
+            let next = chunk
+                .time
+                .map(|time| self.lateness(time, self.frames + late.frames));
             match next {
                 Some(lateness) if lateness < self.hole_threshold() => self.accept_outlier(late),
                 _ => self.accept_after_hole(late),
@@ -136,7 +150,11 @@ impl<T> Timeline<T> {
             let half_chunk = duration_of(chunk.frames, self.rate) as f64 / 2.0;
             chunk.discontinuous || step.abs() > half_chunk.min(LARGEST_JITTER)
         } else {
-            let furthest_back = if chunk.discontinuous { tolerance } else { LARGEST_JITTER };
+            let furthest_back = if chunk.discontinuous {
+                tolerance
+            } else {
+                LARGEST_JITTER
+            };
             step < -furthest_back || step > self.holes.longest as f64 + 2.0 * ROUNDING
         };
 
@@ -172,12 +190,21 @@ impl<T> Timeline<T> {
     }
 
     fn worst_lateness(&self) -> f64 {
-        self.latenesses.iter().copied().reduce(f64::max).unwrap_or_default()
+        self.latenesses
+            .iter()
+            .copied()
+            .reduce(f64::max)
+            .unwrap_or_default()
     }
 
     /// Half of the range of recent timestamps' errors.
     fn jitter(&self) -> f64 {
-        let least = self.latenesses.iter().copied().reduce(f64::min).unwrap_or_default();
+        let least = self
+            .latenesses
+            .iter()
+            .copied()
+            .reduce(f64::min)
+            .unwrap_or_default();
         (self.worst_lateness() - least) / 2.0
     }
 
@@ -189,7 +216,9 @@ impl<T> Timeline<T> {
 
     /// A timestamp that is wildly wrong says nothing about the jitter or the drift.
     fn accept_outlier(&mut self, mut chunk: Chunk<T>) {
-        chunk.time.take_if(|time| self.lateness(*time, self.frames) - self.usual_lateness() > LARGEST_JITTER);
+        chunk.time.take_if(|time| {
+            self.lateness(*time, self.frames) - self.usual_lateness() > LARGEST_JITTER
+        });
         self.accept(chunk);
     }
 
@@ -233,9 +262,17 @@ mod tests {
         let (mut timeline, mut holes, mut popped) = (None, Vec::new(), 0);
         for (index, error) in errors.enumerate() {
             let time = ((1_000.0 + 20.0 * index as f64 + error) * MILLISECOND) as u64;
-            let timeline = timeline.get_or_insert_with(|| Timeline::new(1_000, time, Holes::LIVE, false));
+            let timeline =
+                timeline.get_or_insert_with(|| Timeline::new(1_000, time, Holes::LIVE, false));
             assert!(
-                timeline.push(Chunk { audio: Some(()), frames: 20, time: Some(time), discontinuous: false }).is_ok()
+                timeline
+                    .push(Chunk {
+                        audio: Some(()),
+                        frames: 20,
+                        time: Some(time),
+                        discontinuous: false
+                    })
+                    .is_ok()
             );
             while let Some(chunk) = timeline.pop() {
                 match chunk.audio {
@@ -250,17 +287,30 @@ mod tests {
     #[test]
     fn a_lasting_step_is_a_hole_in_its_own_place() {
         for step in [6.0, 10.0, 20.0, 32.0, 100.0] {
-            assert_eq!(holes((0..60).map(|i| if i < 30 { 0.0 } else { step })), [(30, step as u64)]);
+            assert_eq!(
+                holes((0..60).map(|i| if i < 30 { 0.0 } else { step })),
+                [(30, step as u64)]
+            );
         }
-        assert_eq!(holes((0..60).map(|i| 20.0 * f64::from(i.clamp(29, 31) - 29))), [(30, 20), (31, 20)]);
+        assert_eq!(
+            holes((0..60).map(|i| 20.0 * f64::from(i.clamp(29, 31) - 29))),
+            [(30, 20), (31, 20)]
+        );
     }
 
     #[test]
     fn jitter_is_no_hole() {
         assert_eq!(holes((0..60).map(|i| if i == 30 { 60.0 } else { 0.0 })), []);
         for seed in 0..100 {
-            let (mut random, size) = (fastrand::Rng::with_seed(seed), [1.0, 5.0, 15.0][seed as usize % 3]);
-            assert_eq!(holes((0..500).map(|_| size * (2.0 * random.f64() - 1.0))), [], "seed {seed}");
+            let (mut random, size) = (
+                fastrand::Rng::with_seed(seed),
+                [1.0, 5.0, 15.0][seed as usize % 3],
+            );
+            assert_eq!(
+                holes((0..500).map(|_| size * (2.0 * random.f64() - 1.0))),
+                [],
+                "seed {seed}"
+            );
         }
     }
 
@@ -268,8 +318,12 @@ mod tests {
     fn a_hole_is_found_amid_jitter() {
         for seed in 0..100 {
             let mut random = fastrand::Rng::with_seed(seed);
-            let found = holes((0..60).map(|i| 8.0 * random.f64() + if i < 30 { 0.0 } else { 20.0 }));
-            assert!(matches!(found[..], [(30, 14..=26)]), "seed {seed}: {found:?}");
+            let found =
+                holes((0..60).map(|i| 8.0 * random.f64() + if i < 30 { 0.0 } else { 20.0 }));
+            assert!(
+                matches!(found[..], [(30, 14..=26)]),
+                "seed {seed}: {found:?}"
+            );
         }
     }
 }

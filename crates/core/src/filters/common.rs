@@ -40,7 +40,13 @@ pub const BYPASS: Setting = Setting {
 };
 
 pub const fn method(values: Values, description: &'static str) -> Setting {
-    Setting { name: "method", label: "Method", description, values, mutability: Mutability::Stopped }
+    Setting {
+        name: "method",
+        label: "Method",
+        description,
+        values,
+        mutability: Mutability::Stopped,
+    }
 }
 
 /// 90 ms is below what viewers detect: ITU-R BT.1359 finds late sound detectable from 125 ms.
@@ -59,15 +65,27 @@ pub const fn sensitivity(description: &'static str) -> Setting {
         name: "sensitivity",
         label: "Sensitivity",
         description,
-        values: Values::Number { min: 0.0, max: 1.0, default: 0.5 },
+        values: Values::Number {
+            min: 0.0,
+            max: 1.0,
+            default: 0.5,
+        },
         mutability: Mutability::Controllable,
     }
 }
 
 pub const fn frequency(default: f64) -> Values {
-    Values::Number { min: 0.0, max: 96_000.0, default }
+    Values::Number {
+        min: 0.0,
+        max: 96_000.0,
+        default,
+    }
 }
 
 pub const fn gain(default: f64) -> Values {
-    Values::Number { min: 0.0, max: 10.0, default }
+    Values::Number {
+        min: 0.0,
+        max: 10.0,
+        default,
+    }
 }

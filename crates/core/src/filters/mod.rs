@@ -20,7 +20,13 @@ pub static CENTERCUT: FilterType = FilterType::of::<center::CenterCut>();
 pub static VOCALCANCEL: FilterType = FilterType::of::<vocal::VocalCancel>();
 pub static SURROUNDPAN: FilterType = FilterType::of::<pan::SurroundPan>();
 pub static DECLICK: FilterType = FilterType::of::<declick::Declick>();
-pub static ALL: [&FilterType; 5] = [&LAUGHREMOVE, &CENTERCUT, &VOCALCANCEL, &SURROUNDPAN, &DECLICK];
+pub static ALL: [&FilterType; 5] = [
+    &LAUGHREMOVE,
+    &CENTERCUT,
+    &VOCALCANCEL,
+    &SURROUNDPAN,
+    &DECLICK,
+];
 
 /// What a filter's settings struct implements.
 trait Filter: Typed + Sized + 'static {
@@ -88,14 +94,18 @@ impl FilterType {
             fades_at_ends: F::FADES_AT_ENDS,
             needs_lfe: |settings| settings.typed::<F>().needs_lfe(),
             output_layouts: |settings, input| settings.typed::<F>().output_layouts(input),
-            processor: |settings, input, output| Some(Box::new(settings.typed::<F>().processor(input, output)?)),
+            processor: |settings, input, output| {
+                Some(Box::new(settings.typed::<F>().processor(input, output)?))
+            },
             mix: |settings, input, output| settings.typed::<F>().mix(input, output),
             warning: |settings, input| settings.typed::<F>().warning(input),
         }
     }
 
     pub fn index_of(&self, setting: &str) -> Option<usize> {
-        self.settings.iter().position(|candidate| candidate.name == setting)
+        self.settings
+            .iter()
+            .position(|candidate| candidate.name == setting)
     }
 }
 
@@ -115,7 +125,10 @@ impl Settings {
     pub fn preferred_output(&self, input: ChannelLayout) -> ChannelLayout {
         let needs_lfe = (self.filter().needs_lfe)(self);
         let layouts = self.output_layouts(input).unwrap_or_default();
-        layouts.into_iter().find(|layout| !needs_lfe || layout.lfe().is_some()).unwrap_or(input)
+        layouts
+            .into_iter()
+            .find(|layout| !needs_lfe || layout.lfe().is_some())
+            .unwrap_or(input)
     }
 
     /// For a host whose channels are fixed: the nearest settings under which centercut's output has the input's.
@@ -134,7 +147,11 @@ impl Settings {
         (self.filter().warning)(self, input.layout)
     }
 
-    pub(crate) fn processor(&self, input: Format, output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
+    pub(crate) fn processor(
+        &self,
+        input: Format,
+        output: ChannelLayout,
+    ) -> Option<Box<dyn Processor<Self>>> {
         (self.filter().processor)(self, input, output)
     }
 

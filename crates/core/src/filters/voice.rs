@@ -25,13 +25,22 @@ pub fn processor<T: VoiceTarget>(format: Format, voice: Voice) -> Box<dyn Proces
     let resolution = voice.resolution(flaws::LONGEST_HOLD_SECONDS);
     let hop = resolution.hop(format.rate);
     let pair = layout.front_pair().map(Group::Pair);
-    let groups: Vec<_> = pair.into_iter().chain(layout.center().map(Group::Single)).collect();
+    let groups: Vec<_> = pair
+        .into_iter()
+        .chain(layout.center().map(Group::Single))
+        .collect();
     let network = VoiceNetwork::new(voice, &resolution, format.rate);
     let inner = VoiceExtractor {
         voice,
         layout,
         bin_hz: format.rate as f32 / (2 * hop) as f32,
-        masker: SpectralMasker::new(hop, resolution.look_ahead, network.bins(), layout.count(), &groups),
+        masker: SpectralMasker::new(
+            hop,
+            resolution.look_ahead,
+            network.bins(),
+            layout.count(),
+            &groups,
+        ),
         network,
         groups,
         directions: History::new(resolution.look_ahead + 1, [0.0; 2]),
@@ -56,8 +65,14 @@ impl<T: VoiceTarget> Processor<T> for VoiceExtractor {
         let [cos, sin] = settings.direction().map(|gain| gain * SQRT_2);
         *self.directions.advance() = settings.direction();
         let gains = |channel| match self.layout.front_pair() {
-            Some([left, _]) if channel == left => MidSide { mid: cos, side: sin },
-            Some([_, right]) if channel == right => MidSide { mid: sin, side: -cos },
+            Some([left, _]) if channel == left => MidSide {
+                mid: cos,
+                side: sin,
+            },
+            Some([_, right]) if channel == right => MidSide {
+                mid: sin,
+                side: -cos,
+            },
             _ => self.layout.mid_side_gains(channel),
         };
 
@@ -65,7 +80,11 @@ impl<T: VoiceTarget> Processor<T> for VoiceExtractor {
             self.network.voice_shares(self.masker.shares.both_mut());
             let hertz = settings.hertz();
             for shares in self.masker.shares.both_mut() {
-                band_limit(shares, hertz.start() / self.bin_hz, hertz.end() / self.bin_hz);
+                band_limit(
+                    shares,
+                    hertz.start() / self.bin_hz,
+                    hertz.end() / self.bin_hz,
+                );
             }
             for &group in &self.groups {
                 match self.voice {

@@ -23,7 +23,11 @@ impl Latency {
 
 impl Field for Latency {
     fn from_value(is_low: f64) -> Self {
-        if is_low == 0.0 { Self::Normal } else { Self::Low }
+        if is_low == 0.0 {
+            Self::Normal
+        } else {
+            Self::Low
+        }
     }
 }
 
@@ -45,8 +49,11 @@ impl Resolution {
     pub fn hop(&self, rate: u32) -> usize {
         let longest = self.longest_hold * f64::from(rate) / (self.look_ahead + 2) as f64;
         let wanted = self.hop_seconds * f64::from(rate);
-        let mut hops = [1.0, 0.93, 0.86].into_iter().map(|share| fast_fft_size(2.0 * share * wanted) / 2);
-        hops.find(|&hop| hop as f64 <= longest).expect("fast sizes lie closer than that")
+        let mut hops = [1.0, 0.93, 0.86]
+            .into_iter()
+            .map(|share| fast_fft_size(2.0 * share * wanted) / 2);
+        hops.find(|&hop| hop as f64 <= longest)
+            .expect("fast sizes lie closer than that")
     }
 
     /// Where a frequency lies, in bands.
@@ -68,9 +75,17 @@ impl Bands {
     pub fn new(resolution: &Resolution, rate: u32) -> Self {
         let hop = resolution.hop(rate);
         let frequencies = (0..=hop).map(|bin| bin as f64 * f64::from(rate) / (2 * hop) as f64);
-        let positions =
-            frequencies.take_while(|&hertz| hertz < resolution.top_hz).map(|hertz| resolution.position_of(hertz));
-        Self(positions.map(|position| Place { band: position as u32, towards_next: position.fract() as f32 }).collect())
+        let positions = frequencies
+            .take_while(|&hertz| hertz < resolution.top_hz)
+            .map(|hertz| resolution.position_of(hertz));
+        Self(
+            positions
+                .map(|position| Place {
+                    band: position as u32,
+                    towards_next: position.fract() as f32,
+                })
+                .collect(),
+        )
     }
 
     /// The number of bins below the top.
@@ -102,7 +117,9 @@ impl Bands {
         const HIGHEST_BANDS: usize = 8;
         let (below, above) = bins.split_at_mut(self.0.len());
         for (bin, place) in below.iter_mut().zip(&self.0) {
-            let [lower, upper] = bands[place.band as usize..].first_chunk().expect("a band above every bin");
+            let [lower, upper] = bands[place.band as usize..]
+                .first_chunk()
+                .expect("a band above every bin");
             *bin = lower + place.towards_next * (upper - lower);
         }
         above.fill(bands[bands.len() - HIGHEST_BANDS..].iter().sum::<f32>() / HIGHEST_BANDS as f32);
@@ -116,7 +133,11 @@ pub fn contrast<const BANDS: usize>(log_powers: &[f32; BANDS], contrast: &mut [f
     let mut padded = [[0.0; BANDS]; 2];
     let padded = &mut padded.as_flattened_mut()[..BANDS + 2 * REACH];
     padded[REACH..][..BANDS].copy_from_slice(log_powers);
-    for (band, (contrast, near)) in contrast.iter_mut().zip(padded.array_windows::<{ 2 * REACH + 1 }>()).enumerate() {
+    for (band, (contrast, near)) in contrast
+        .iter_mut()
+        .zip(padded.array_windows::<{ 2 * REACH + 1 }>())
+        .enumerate()
+    {
         let (below, above) = (band as i32 as f32, (BANDS - 1 - band) as i32 as f32);
         let count = math::min(below, REACH as f32) + 1.0 + math::min(above, REACH as f32);
         *contrast = 0.5 * (near[REACH] - near.iter().sum::<f32>() / count);
@@ -130,12 +151,19 @@ mod tests {
 
     #[test]
     fn every_rate_has_a_hop_near_the_trained_one() {
-        for rate in (4_000..8_000).step_by(13).chain((8_000..=768_000).step_by(1_487)) {
+        for rate in (4_000..8_000)
+            .step_by(13)
+            .chain((8_000..=768_000).step_by(1_487))
+        {
             let laughter = [Latency::Normal, Latency::Low].map(laughter::resolution);
-            let voices = [Latency::Normal, Latency::Low].map(|latency| voice::Voice::Dialogue(latency).resolution(0.02));
+            let voices = [Latency::Normal, Latency::Low]
+                .map(|latency| voice::Voice::Dialogue(latency).resolution(0.02));
             for resolution in laughter.iter().chain(&voices) {
                 let seconds = resolution.hop(rate) as f64 / f64::from(rate);
-                assert!((seconds / resolution.hop_seconds - 1.0).abs() < 0.12, "{rate} Hz");
+                assert!(
+                    (seconds / resolution.hop_seconds - 1.0).abs() < 0.12,
+                    "{rate} Hz"
+                );
             }
         }
     }

@@ -36,14 +36,23 @@ impl Dense {
         let mut tiles = vec![Tile([128; ROW_BLOCK]); rows.div_ceil(ROW_BLOCK) * pairs];
         for (row, bytes) in weights.chunks(columns).enumerate() {
             let (tiles, place) = (&mut tiles[row / ROW_BLOCK * pairs..], 2 * row % ROW_BLOCK);
-            let shift = if row % ROW_BLOCK < ROW_BLOCK / 2 { 8 } else { 0 };
+            let shift = if row % ROW_BLOCK < ROW_BLOCK / 2 {
+                8
+            } else {
+                0
+            };
             for (tile, pair) in tiles.iter_mut().zip(bytes.chunks(2)) {
                 for (value, &byte) in tile.0[place..].iter_mut().zip(pair) {
                     *value = value.wrapping_add(i16::from(byte as i8) << shift);
                 }
             }
         }
-        Self { columns, scales, biases, tiles }
+        Self {
+            columns,
+            scales,
+            biases,
+            tiles,
+        }
     }
 
     pub fn outputs(&self) -> usize {
@@ -52,7 +61,10 @@ impl Dense {
 
     /// The input is the `parts`, one after another.
     pub fn apply(&self, parts: &[&[f32]], output: &mut [f32]) {
-        debug_assert_eq!(parts.iter().map(|part| part.len()).sum::<usize>(), self.columns);
+        debug_assert_eq!(
+            parts.iter().map(|part| part.len()).sum::<usize>(),
+            self.columns
+        );
         dispatch!(Level::new(), simd => apply(simd, self, parts, output));
     }
 }
@@ -72,7 +84,12 @@ fn apply<S: Simd>(simd: S, layer: &Dense, parts: &[&[f32]], output: &mut [f32]) 
         filled += part.len();
     }
     let pairs = &rounded.as_chunks::<2>().0[..layer.columns.div_ceil(2)];
-    let bias = 128 * pairs.as_flattened().iter().map(|&x| i32::from(x)).fold(0, i32::wrapping_add);
+    let bias = 128
+        * pairs
+            .as_flattened()
+            .iter()
+            .map(|&x| i32::from(x))
+            .fold(0, i32::wrapping_add);
     let both = |pair: &[i16; 2]| bytemuck::cast::<_, i32>(*pair);
     // After a rectifier many inputs are zero. Listing the others pays if their weights fill many blocks.
     if output.len() > 2 * ROW_BLOCK {
@@ -81,13 +98,22 @@ fn apply<S: Simd>(simd: S, layer: &Dense, parts: &[&[f32]], output: &mut [f32]) 
             active[count] = index;
             count += usize::from(both(pair) != 0);
         }
-        for (tiles, output) in layer.tiles.chunks_exact(pairs.len()).zip(output.chunks_mut(ROW_BLOCK)) {
-            let terms =
-                active[..count].iter().map(|&index| (&tiles[usize::from(index)], both(&pairs[usize::from(index)])));
+        for (tiles, output) in layer
+            .tiles
+            .chunks_exact(pairs.len())
+            .zip(output.chunks_mut(ROW_BLOCK))
+        {
+            let terms = active[..count]
+                .iter()
+                .map(|&index| (&tiles[usize::from(index)], both(&pairs[usize::from(index)])));
             sum_block(simd, terms, bias, output);
         }
     } else {
-        for (tiles, output) in layer.tiles.chunks_exact(pairs.len()).zip(output.chunks_mut(ROW_BLOCK)) {
+        for (tiles, output) in layer
+            .tiles
+            .chunks_exact(pairs.len())
+            .zip(output.chunks_mut(ROW_BLOCK))
+        {
             sum_block(simd, tiles.iter().zip(pairs.iter().map(both)), bias, output);
         }
     }
@@ -98,7 +124,12 @@ fn apply<S: Simd>(simd: S, layer: &Dense, parts: &[&[f32]], output: &mut [f32]) 
 
 /// Each term is a tile and its two inputs. `bias` is what the low bytes' 128 adds.
 #[inline(always)]
-fn sum_block<'a, S: Simd>(simd: S, terms: impl Iterator<Item = (&'a Tile, i32)>, bias: i32, output: &mut [f32]) {
+fn sum_block<'a, S: Simd>(
+    simd: S,
+    terms: impl Iterator<Item = (&'a Tile, i32)>,
+    bias: i32,
+    output: &mut [f32],
+) {
     let [mut high, mut whole] = [[i32x16::splat(simd, 0); 2]; 2];
     for (tile, inputs) in terms {
         let inputs: i16x32<S> = i32x16::splat(simd, inputs).bitcast();
@@ -109,7 +140,12 @@ fn sum_block<'a, S: Simd>(simd: S, terms: impl Iterator<Item = (&'a Tile, i32)>,
         }
     }
     // `whole` has wrapped around, which this undoes.
-    let sums = [high[0], high[1], whole[0] - (high[0] << 8) - bias, whole[1] - (high[1] << 8) - bias];
+    let sums = [
+        high[0],
+        high[1],
+        whole[0] - (high[0] << 8) - bias,
+        whole[1] - (high[1] << 8) - bias,
+    ];
     let mut values = [0.0; ROW_BLOCK];
     for (values, sum) in values.as_chunks_mut().0.iter_mut().zip(sums) {
         sum.to_float::<f32x16<S>>().store_array(values);
@@ -122,5 +158,7 @@ fn sum_block<'a, S: Simd>(simd: S, terms: impl Iterator<Item = (&'a Tile, i32)>,
 
 #[multiversion::multiversion(targets = "simd")]
 pub fn relu(values: &mut [f32]) {
-    values.iter_mut().for_each(|value| *value = math::max(*value, 0.0));
+    values
+        .iter_mut()
+        .for_each(|value| *value = math::max(*value, 0.0));
 }

@@ -16,7 +16,12 @@ impl Lstm {
     pub fn new(layer: &'static Dense) -> Self {
         let width = layer.outputs() / 4;
         assert!(width.is_multiple_of(LANES));
-        Self { layer, gates: vec![0.0; 4 * width], cell: vec![0.0; width], output: vec![0.0; width] }
+        Self {
+            layer,
+            gates: vec![0.0; 4 * width],
+            cell: vec![0.0; width],
+            output: vec![0.0; width],
+        }
     }
 
     pub fn step(&mut self, input: &[f32]) -> &[f32] {
@@ -40,12 +45,22 @@ fn update(gates: &[f32], cell: &mut [f32], output: &mut [f32]) {
     // A cell that only ever fills would take minutes to empty again after a long silence.
     const FULLEST: f32 = 100.0;
     let (gates, width) = (gates.as_chunks::<LANES>().0, cell.len() / LANES);
-    let states = cell.as_chunks_mut::<LANES>().0.iter_mut().zip(output.as_chunks_mut::<LANES>().0);
+    let states = cell
+        .as_chunks_mut::<LANES>()
+        .0
+        .iter_mut()
+        .zip(output.as_chunks_mut::<LANES>().0);
     for (vector, (cell, output)) in states.enumerate() {
-        let [input_gate, forget_gate, candidate, output_gate] = [0, 1, 2, 3].map(|gate| &gates[gate * width + vector]);
+        let [input_gate, forget_gate, candidate, output_gate] =
+            [0, 1, 2, 3].map(|gate| &gates[gate * width + vector]);
         for i in 0..LANES {
-            let next = sigmoid(forget_gate[i]) * cell[i] + sigmoid(input_gate[i]) * tanh(candidate[i]);
-            cell[i] = if next.abs() < 1e-15 { 0.0 } else { next.clamp(-FULLEST, FULLEST) };
+            let next =
+                sigmoid(forget_gate[i]) * cell[i] + sigmoid(input_gate[i]) * tanh(candidate[i]);
+            cell[i] = if next.abs() < 1e-15 {
+                0.0
+            } else {
+                next.clamp(-FULLEST, FULLEST)
+            };
             output[i] = sigmoid(output_gate[i]) * tanh(cell[i]);
         }
     }

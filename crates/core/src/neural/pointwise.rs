@@ -29,18 +29,40 @@ impl Pointwise {
         let (outputs, inputs) = (biases.len(), weights.len() / biases.len());
         let block = |first: usize| {
             let column = |value: &dyn Fn(usize) -> f32| {
-                std::array::from_fn(|i| if first + i < outputs { value(first + i) } else { 0.0 })
+                std::array::from_fn(|i| {
+                    if first + i < outputs {
+                        value(first + i)
+                    } else {
+                        0.0
+                    }
+                })
             };
-            let weights = (0..inputs).map(|input| column(&|output| weights[output * inputs + input]));
-            [column(&|output| biases[output])].into_iter().chain(weights).collect()
+            let weights =
+                (0..inputs).map(|input| column(&|output| weights[output * inputs + input]));
+            [column(&|output| biases[output])]
+                .into_iter()
+                .chain(weights)
+                .collect()
         };
-        Self { outputs, activation, blocks: (0..outputs).step_by(TOGETHER).map(block).collect() }
+        Self {
+            outputs,
+            activation,
+            blocks: (0..outputs).step_by(TOGETHER).map(block).collect(),
+        }
     }
 
     /// `POSITIONS` is a multiple of 64.
-    pub fn apply<const POSITIONS: usize>(&self, inputs: &[&[f32; POSITIONS]], outputs: &mut [[f32; POSITIONS]]) {
+    pub fn apply<const POSITIONS: usize>(
+        &self,
+        inputs: &[&[f32; POSITIONS]],
+        outputs: &mut [[f32; POSITIONS]],
+    ) {
         assert!(inputs.len() + 1 == self.blocks[0].len() && outputs.len() == self.outputs);
-        let floor = if self.activation == Activation::Relu { 0.0 } else { f32::MIN };
+        let floor = if self.activation == Activation::Relu {
+            0.0
+        } else {
+            f32::MIN
+        };
         for (block, outputs) in self.blocks.iter().zip(outputs.chunks_mut(TOGETHER)) {
             apply_block(block, inputs, outputs, floor);
         }
@@ -71,15 +93,27 @@ fn sum_tiles<const POSITIONS: usize, const TILE: usize, const FUSED: bool>(
     floor: f32,
 ) {
     #[inline(always)]
-    fn add<const TILE: usize, const FUSED: bool>(sums: &mut [f32; TILE], x: &[f32; TILE], weight: f32) {
+    fn add<const TILE: usize, const FUSED: bool>(
+        sums: &mut [f32; TILE],
+        x: &[f32; TILE],
+        weight: f32,
+    ) {
         for (sum, x) in sums.iter_mut().zip(x) {
-            *sum = if FUSED { x.mul_add(weight, *sum) } else { x * weight + *sum };
+            *sum = if FUSED {
+                x.mul_add(weight, *sum)
+            } else {
+                x * weight + *sum
+            };
         }
     }
 
     // As a closure, this would not be inlined, and would lose the caller's instruction set.
     #[inline(always)]
-    fn write<const TILE: usize>(row: Option<(&mut [f32; TILE], f32)>, sums: [f32; TILE], floor: f32) {
+    fn write<const TILE: usize>(
+        row: Option<(&mut [f32; TILE], f32)>,
+        sums: [f32; TILE],
+        floor: f32,
+    ) {
         let Some((outputs, bias)) = row else { return };
         for (output, sum) in outputs.iter_mut().zip(sums) {
             *output = math::max(sum + bias, floor);
@@ -97,7 +131,10 @@ fn sum_tiles<const POSITIONS: usize, const TILE: usize, const FUSED: bool>(
             add::<TILE, FUSED>(&mut e, x, weights[4]);
             add::<TILE, FUSED>(&mut f, x, weights[5]);
         }
-        let mut rows = outputs.iter_mut().map(|row| &mut row.as_chunks_mut::<TILE>().0[tile]).zip(block[0]);
+        let mut rows = outputs
+            .iter_mut()
+            .map(|row| &mut row.as_chunks_mut::<TILE>().0[tile])
+            .zip(block[0]);
         write(rows.next(), a, floor);
         write(rows.next(), b, floor);
         write(rows.next(), c, floor);
@@ -117,11 +154,23 @@ mod tests {
         let (biases, weights, values) = (noise(1, 8), noise(2, 8 * 3), noise(3, 3 * 128));
         let inputs: Vec<&[f32; 128]> = values.as_chunks().0.iter().collect();
         let mut outputs = [[0.0; 128]; 8];
-        let layer = FloatLayer { biases: biases.clone(), weights: weights.clone() };
+        let layer = FloatLayer {
+            biases: biases.clone(),
+            weights: weights.clone(),
+        };
         Pointwise::new(layer, Activation::Relu).apply(&inputs, &mut outputs);
         for (row, output) in outputs.iter().enumerate() {
-            let sum = |at: usize| (0..3).map(|i| weights[3 * row + i] * inputs[i][at]).sum::<f32>() + biases[row];
-            assert_close(output, &(0..128).map(|at| sum(at).max(0.0)).collect::<Vec<_>>(), 1e-6);
+            let sum = |at: usize| {
+                (0..3)
+                    .map(|i| weights[3 * row + i] * inputs[i][at])
+                    .sum::<f32>()
+                    + biases[row]
+            };
+            assert_close(
+                output,
+                &(0..128).map(|at| sum(at).max(0.0)).collect::<Vec<_>>(),
+                1e-6,
+            );
         }
     }
 }

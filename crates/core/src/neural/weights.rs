@@ -31,13 +31,32 @@ pub struct FloatLayer {
 
 impl<'a> WeightFile<'a> {
     /// `take_layers` has to take them all.
-    pub fn read<T>(name: &'static str, bytes: &'a [u8], take_layers: impl FnOnce(&mut Self) -> T) -> T {
-        let mut file = Self { name, shapes: Vec::new(), layers_read: 0, rest: bytes };
-        assert!(file.take(MAGIC.len()) == MAGIC, "models/{name} is not a weight file");
+    pub fn read<T>(
+        name: &'static str,
+        bytes: &'a [u8],
+        take_layers: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let mut file = Self {
+            name,
+            shapes: Vec::new(),
+            layers_read: 0,
+            rest: bytes,
+        };
+        assert!(
+            file.take(MAGIC.len()) == MAGIC,
+            "models/{name} is not a weight file"
+        );
         let format = file.number();
-        assert!(format == FORMAT, "models/{name} is in format {format}, but this code reads format {FORMAT}");
+        assert!(
+            format == FORMAT,
+            "models/{name} is in format {format}, but this code reads format {FORMAT}"
+        );
         for _ in 0..file.number() {
-            let shape = Shape { bits: file.number(), outputs: file.number(), inputs: file.number() };
+            let shape = Shape {
+                bits: file.number(),
+                outputs: file.number(),
+                inputs: file.number(),
+            };
             file.shapes.push(shape);
         }
 
@@ -51,25 +70,41 @@ impl<'a> WeightFile<'a> {
     }
 
     pub fn dense(&mut self, outputs: usize, inputs: usize) -> Dense {
-        self.expect(Shape { bits: 8, outputs, inputs });
+        self.expect(Shape {
+            bits: 8,
+            outputs,
+            inputs,
+        });
         let (biases, scales) = (self.floats(outputs), self.floats(outputs));
         Dense::new(biases, scales, self.take(outputs * inputs))
     }
 
     pub fn float_layer(&mut self, outputs: usize, inputs: usize) -> FloatLayer {
-        self.expect(Shape { bits: 32, outputs, inputs });
-        FloatLayer { biases: self.floats(outputs), weights: self.floats(outputs * inputs) }
+        self.expect(Shape {
+            bits: 32,
+            outputs,
+            inputs,
+        });
+        FloatLayer {
+            biases: self.floats(outputs),
+            weights: self.floats(outputs * inputs),
+        }
     }
 
     fn expect(&mut self, needed: Shape) {
         let (name, found) = (self.name, self.shapes.get(self.layers_read));
         self.layers_read += 1;
         let layer = self.layers_read;
-        assert!(found == Some(&needed), "layer {layer} of models/{name} is {found:?}, but the code needs {needed:?}");
+        assert!(
+            found == Some(&needed),
+            "layer {layer} of models/{name} is {found:?}, but the code needs {needed:?}"
+        );
     }
 
     fn take(&mut self, bytes: usize) -> &'a [u8] {
-        self.rest.split_off(..bytes).unwrap_or_else(|| panic!("models/{} is cut off", self.name))
+        self.rest
+            .split_off(..bytes)
+            .unwrap_or_else(|| panic!("models/{} is cut off", self.name))
     }
 
     fn number(&mut self) -> usize {
@@ -77,7 +112,12 @@ impl<'a> WeightFile<'a> {
     }
 
     fn floats(&mut self, count: usize) -> Vec<f32> {
-        self.take(4 * count).as_chunks().0.iter().map(|&bytes| f32::from_le_bytes(bytes)).collect()
+        self.take(4 * count)
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&bytes| f32::from_le_bytes(bytes))
+            .collect()
     }
 }
 
@@ -88,7 +128,12 @@ mod tests {
     /// One float layer, with one output and two inputs.
     fn file(format: u32) -> Vec<u8> {
         let header = [format, 1, 32, 1, 2].map(u32::to_le_bytes);
-        [MAGIC, header.as_flattened(), [0.5, 1.0, 2.0].map(f32::to_le_bytes).as_flattened()].concat()
+        [
+            MAGIC,
+            header.as_flattened(),
+            [0.5, 1.0, 2.0].map(f32::to_le_bytes).as_flattened(),
+        ]
+        .concat()
     }
 
     #[test]
@@ -104,7 +149,9 @@ mod tests {
     }
 
     #[test]
-    #[should_panic(expected = "inputs: 2 }), but the code needs Shape { bits: 32, outputs: 2, inputs: 1 }")]
+    #[should_panic(
+        expected = "inputs: 2 }), but the code needs Shape { bits: 32, outputs: 2, inputs: 1 }"
+    )]
     fn another_shape_is_named() {
         WeightFile::read("test.bin", &file(1), |file| file.float_layer(2, 1));
     }

@@ -34,14 +34,34 @@ pub struct Cascade {
 
 impl Cascade {
     pub fn new(sections: [Svf; 2]) -> Self {
-        let tidy = |value: f64| if value.abs() < TINY.into() { 0.0 } else { value as f32 };
+        let tidy = |value: f64| {
+            if value.abs() < TINY.into() {
+                0.0
+            } else {
+                value as f32
+            }
+        };
         let mut cascade = Self::default();
-        for (term, (outputs, states)) in cascade.to_outputs.iter_mut().zip(&mut cascade.to_states).enumerate() {
+        for (term, (outputs, states)) in cascade
+            .to_outputs
+            .iter_mut()
+            .zip(&mut cascade.to_states)
+            .enumerate()
+        {
             let unit = |index: usize| f64::from(index == term);
             let [mut first, mut second] = sections;
-            (first.state, second.state) = ([unit(BLOCK), unit(BLOCK + 1)], [unit(BLOCK + 2), unit(BLOCK + 3)]);
+            (first.state, second.state) = (
+                [unit(BLOCK), unit(BLOCK + 1)],
+                [unit(BLOCK + 2), unit(BLOCK + 3)],
+            );
             *outputs = std::array::from_fn(|i| tidy(second.filter(first.filter(unit(i)))));
-            *states = [first.state[0], first.state[1], second.state[0], second.state[1]].map(tidy);
+            *states = [
+                first.state[0],
+                first.state[1],
+                second.state[0],
+                second.state[1],
+            ]
+            .map(tidy);
         }
         cascade
     }
@@ -77,7 +97,11 @@ impl Cascade {
 }
 
 #[simd]
-fn filter_blocks<S: Simd>(simd: S, cascade: &Cascade, blocks: &mut [[f32; BLOCK]]) -> [f32; STATES] {
+fn filter_blocks<S: Simd>(
+    simd: S,
+    cascade: &Cascade,
+    blocks: &mut [[f32; BLOCK]],
+) -> [f32; STATES] {
     let to_outputs = |term: usize| f32x16::load_array_ref(simd, &cascade.to_outputs[term]);
     let to_states = |term: usize| f32x4::load_array_ref(simd, &cascade.to_states[term]);
     // One vector takes four inputs to the four states.
@@ -87,8 +111,11 @@ fn filter_blocks<S: Simd>(simd: S, cascade: &Cascade, blocks: &mut [[f32; BLOCK]
     }
     let mut states = cascade.states;
     for block in blocks {
-        let (mut even, mut odd, mut drive) =
-            (f32x16::splat(simd, 0.0), f32x16::splat(simd, 0.0), f32x16::splat(simd, 0.0));
+        let (mut even, mut odd, mut drive) = (
+            f32x16::splat(simd, 0.0),
+            f32x16::splat(simd, 0.0),
+            f32x16::splat(simd, 0.0),
+        );
         for input in (0..BLOCK).step_by(2) {
             even = to_outputs(input).mul_add(block[input], even);
             odd = to_outputs(input + 1).mul_add(block[input + 1], odd);
@@ -106,12 +133,19 @@ fn filter_blocks<S: Simd>(simd: S, cascade: &Cascade, blocks: &mut [[f32; BLOCK]
 
         let (low, high) = drive.split();
         let (low, high) = (low + high).split();
-        let first = to_states(BLOCK + 1).mul_add(states[1], to_states(BLOCK).mul_add(states[0], low + high));
-        let next = first + to_states(BLOCK + 3).mul_add(states[3], to_states(BLOCK + 2) * states[2]);
+        let first = to_states(BLOCK + 1)
+            .mul_add(states[1], to_states(BLOCK).mul_add(states[0], low + high));
+        let next =
+            first + to_states(BLOCK + 3).mul_add(states[3], to_states(BLOCK + 2) * states[2]);
         states = next.to_array();
         // As a branch, this does not hold up the next block.
         if next.abs().simd_lt(TINY).any_true() {
-            states = std::hint::black_box(next.abs().simd_lt(TINY).select(f32x4::splat(simd, 0.0), next).to_array());
+            states = std::hint::black_box(
+                next.abs()
+                    .simd_lt(TINY)
+                    .select(f32x4::splat(simd, 0.0), next)
+                    .to_array(),
+            );
         }
     }
     states
@@ -128,8 +162,10 @@ mod tests {
         sections[0].tune(0.002, 1.4, 1.0, 0.3);
         sections[1].tune(0.7, 0.5, 0.2, 1.0);
         let (mut cascade, mut x) = (Cascade::new(sections), noise(1, 5_000));
-        let expected: Vec<f32> =
-            x.iter().map(|&x| sections.iter_mut().fold(x.into(), |x, f| f.filter(x)) as f32).collect();
+        let expected: Vec<f32> = x
+            .iter()
+            .map(|&x| sections.iter_mut().fold(x.into(), |x, f| f.filter(x)) as f32)
+            .collect();
         x.chunks_mut(37).for_each(|part| cascade.filter(part));
         assert_close(&x, &expected, 1e-5);
     }

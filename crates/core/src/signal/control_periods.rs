@@ -16,7 +16,10 @@ impl ControlPeriods {
         let phase = self.phase;
         self.phase = (phase + frames) % Self::FRAMES;
         (0..phase + frames).step_by(Self::FRAMES).map(move |start| {
-            (start.saturating_sub(phase)..(start + Self::FRAMES - phase).min(frames), phase.saturating_sub(start))
+            (
+                start.saturating_sub(phase)..(start + Self::FRAMES - phase).min(frames),
+                phase.saturating_sub(start),
+            )
         })
     }
 }

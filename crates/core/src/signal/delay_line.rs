@@ -12,14 +12,19 @@ pub struct DelayLine<T = f32> {
 
 impl<T: Copy + Default> DelayLine<T> {
     pub fn new(len: usize) -> Self {
-        Self { values: aligned(2 * len), start: 0, len }
+        Self {
+            values: aligned(2 * len),
+            start: 0,
+            len,
+        }
     }
 
     /// Drops the oldest `count` values, and returns the room for as many new ones, to be filled.
     pub fn advance(&mut self, count: usize) -> &mut [T] {
         self.start += count;
         if self.start > self.len {
-            self.values.copy_within(self.start..self.start + self.len - count, 0);
+            self.values
+                .copy_within(self.start..self.start + self.len - count, 0);
             self.start = 0;
         }
         &mut self.values[self.start + self.len - count..][..count]

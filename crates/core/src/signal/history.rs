@@ -7,12 +7,19 @@ pub struct History<T> {
 
 impl<T: Clone> History<T> {
     pub fn new(len: usize, value: T) -> Self {
-        Self { slots: vec![value; len], newest: 0 }
+        Self {
+            slots: vec![value; len],
+            newest: 0,
+        }
     }
 
     /// Makes the oldest slot the newest, and returns it, to be overwritten.
     pub fn advance(&mut self) -> &mut T {
-        self.newest = if self.newest == 0 { self.slots.len() } else { self.newest } - 1;
+        self.newest = if self.newest == 0 {
+            self.slots.len()
+        } else {
+            self.newest
+        } - 1;
         &mut self.slots[self.newest]
     }
 

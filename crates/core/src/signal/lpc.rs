@@ -33,7 +33,8 @@ pub fn autocorrelation<const LAGS: usize>(x: &[f32], window: &[f32]) -> [f64; LA
 fn autocorrelate<S: Simd, const LAGS: usize>(simd: S, x: &[f32], window: &[f32]) -> [f64; LAGS] {
     const SUMS: usize = 12;
     let mut frame = Frame([0.0; _]);
-    for (((out, before), now), weight) in frame.0[LAGS..].iter_mut().zip(x).zip(&x[1..]).zip(window) {
+    for (((out, before), now), weight) in frame.0[LAGS..].iter_mut().zip(x).zip(&x[1..]).zip(window)
+    {
         *out = (now - PRE_EMPHASIS * before) * weight;
     }
     let width = S::f32s::LEN;
@@ -43,11 +44,15 @@ fn autocorrelate<S: Simd, const LAGS: usize>(simd: S, x: &[f32], window: &[f32])
     for first in (0..width).step_by(together) {
         let mut sums = [S::f32s::splat(simd, 0.0); SUMS];
         for at in (0..window.len().min(MAX_WINDOW)).step_by(width) {
-            let (earlier, later) = (&frame.0[at..][..LAGS + width], &frame.0[at + LAGS + first..][..together + width]);
+            let (earlier, later) = (
+                &frame.0[at..][..LAGS + width],
+                &frame.0[at + LAGS + first..][..together + width],
+            );
             for lag in 0..together {
                 let later = S::f32s::from_slice(simd, &later[lag..][..width]);
                 for group in 0..groups {
-                    let earlier = S::f32s::from_slice(simd, &earlier[LAGS - group * width..][..width]);
+                    let earlier =
+                        S::f32s::from_slice(simd, &earlier[LAGS - group * width..][..width]);
                     sums[lag * groups + group] = later.mul_add(earlier, sums[lag * groups + group]);
                 }
             }
@@ -65,7 +70,10 @@ pub fn levinson(lags: &[f64], taps: &mut [f64]) -> f64 {
     taps[0] = 1.0;
     let mut error = lags[0] * (1.0 + 2e-6) + 1e-12;
     for order in 1..lags.len() {
-        let (mut sums, products) = ([0.0; 4], taps[..order].iter().zip(lags[1..=order].iter().rev()));
+        let (mut sums, products) = (
+            [0.0; 4],
+            taps[..order].iter().zip(lags[1..=order].iter().rev()),
+        );
         for (tap, lag) in products {
             // Four running sums hide the time that each addition takes.
             sums = [sums[1], sums[2], sums[3], sums[0] + tap * lag];
@@ -108,16 +116,22 @@ fn correlate_blocks<S: Simd, const TAPS: usize, const VECTORS: usize>(
     let (groups, block) = (TAPS / width, VECTORS * width);
     for (index, out) in out.chunks_exact_mut(block).enumerate() {
         let mut sums = [S::f32s::splat(simd, 0.0); VECTORS];
-        for (offset, x) in x[index * block..][..block + TAPS - 1].windows(block + TAPS - width).take(width).enumerate()
+        for (offset, x) in x[index * block..][..block + TAPS - 1]
+            .windows(block + TAPS - width)
+            .take(width)
+            .enumerate()
         {
             for group in 0..groups {
                 let tap = S::f32s::splat(simd, taps[group * width + offset]);
                 for (vector, sum) in sums.iter_mut().enumerate() {
-                    *sum = S::f32s::from_slice(simd, &x[(vector + group) * width..][..width]).mul_add(tap, *sum);
+                    *sum = S::f32s::from_slice(simd, &x[(vector + group) * width..][..width])
+                        .mul_add(tap, *sum);
                 }
             }
         }
-        out.chunks_exact_mut(width).zip(sums).for_each(|(out, sum)| sum.store_slice(out));
+        out.chunks_exact_mut(width)
+            .zip(sums)
+            .for_each(|(out, sum)| sum.store_slice(out));
     }
     out.len() / block * block
 }
@@ -142,7 +156,11 @@ mod tests {
         let lags: [f64; 5] = std::array::from_fn(|lag| math::dot(&x[lag..], &x).into());
         let mut taps = [0.0; 5];
         let variance = levinson(&lags, &mut taps) / 32_000.0;
-        assert_close(&taps.map(|tap| tap as f32), &[1.0, -1.2, 0.7, 0.0, 0.0], 0.02);
+        assert_close(
+            &taps.map(|tap| tap as f32),
+            &[1.0, -1.2, 0.7, 0.0, 0.0],
+            0.02,
+        );
         assert!((variance - 1.0 / 3.0).abs() < 0.01);
     }
 
@@ -151,12 +169,26 @@ mod tests {
         let (x, window, mut out) = (noise(1, 300), noise(2, 208), [0.0; 230]);
         let taps: &[f32; 48] = window.first_chunk().unwrap();
         correlate(&mut out, &x, taps);
-        let expected: Vec<f32> = (0..230).map(|i| (0..48).map(|k| taps[k] * x[i + k]).sum()).collect();
+        let expected: Vec<f32> = (0..230)
+            .map(|i| (0..48).map(|k| taps[k] * x[i + k]).sum())
+            .collect();
         assert_close(&out, &expected, 1e-5);
 
-        let frame: Vec<f32> = (0..208).map(|i| (x[i + 1] - 0.9 * x[i]) * window[i]).collect();
-        let expected: Vec<f32> = (0..48).map(|lag| (lag..208).map(|i| frame[i] * frame[i - lag]).sum()).collect();
-        assert_close(&autocorrelation::<48>(&x, &window).map(|lag| lag as f32), &expected, 1e-4);
-        assert_close(&autocorrelation::<16>(&x, &window).map(|lag| lag as f32), &expected[..16], 1e-4);
+        let frame: Vec<f32> = (0..208)
+            .map(|i| (x[i + 1] - 0.9 * x[i]) * window[i])
+            .collect();
+        let expected: Vec<f32> = (0..48)
+            .map(|lag| (lag..208).map(|i| frame[i] * frame[i - lag]).sum())
+            .collect();
+        assert_close(
+            &autocorrelation::<48>(&x, &window).map(|lag| lag as f32),
+            &expected,
+            1e-4,
+        );
+        assert_close(
+            &autocorrelation::<16>(&x, &window).map(|lag| lag as f32),
+            &expected[..16],
+            1e-4,
+        );
     }
 }

@@ -50,14 +50,23 @@ pub struct SpectralMasker {
 
 impl SpectralMasker {
     /// The downmix has only the first `downmix_bins`.
-    pub fn new(hop: usize, look_ahead: usize, downmix_bins: usize, channels: usize, groups: &[Group]) -> Self {
+    pub fn new(
+        hop: usize,
+        look_ahead: usize,
+        downmix_bins: usize,
+        channels: usize,
+        groups: &[Group],
+    ) -> Self {
         let stft = Stft::new(2 * hop, hop, Window::Sine);
         let channel = |index| {
-            groups.iter().any(|group| group.channels().contains(&index)).then(|| Channel {
-                input: DelayLine::new(2 * hop),
-                spectra: History::new(look_ahead + 1, stft.new_spectrum()),
-                output: OverlapAdd::new(&stft),
-            })
+            groups
+                .iter()
+                .any(|group| group.channels().contains(&index))
+                .then(|| Channel {
+                    input: DelayLine::new(2 * hop),
+                    spectra: History::new(look_ahead + 1, stft.new_spectrum()),
+                    output: OverlapAdd::new(&stft),
+                })
         };
         Self {
             look_ahead,
@@ -79,14 +88,26 @@ impl SpectralMasker {
     }
 
     /// Takes a hop, and returns the newest frame's downmix, in which each channel has its `gains`.
-    pub fn push(&mut self, input: &Planes, gains: impl Fn(usize) -> MidSide<f32>) -> &MidSide<Vec<Complex>> {
-        self.downmix.both_mut().into_iter().for_each(|spectrum| spectrum.fill(Complex::ZERO));
+    pub fn push(
+        &mut self,
+        input: &Planes,
+        gains: impl Fn(usize) -> MidSide<f32>,
+    ) -> &MidSide<Vec<Complex>> {
+        self.downmix
+            .both_mut()
+            .into_iter()
+            .for_each(|spectrum| spectrum.fill(Complex::ZERO));
         for (index, channel) in self.channels.iter_mut().enumerate() {
             let Some(channel) = channel else { continue };
             channel.input.push(&input[index]);
             let spectrum = channel.spectra.advance();
             self.stft.analyse(channel.input.values(), spectrum);
-            add_to_downmix(&mut self.downmix.mid, &mut self.downmix.side, spectrum, gains(index));
+            add_to_downmix(
+                &mut self.downmix.mid,
+                &mut self.downmix.side,
+                spectrum,
+                gains(index),
+            );
         }
         &self.downmix
     }
@@ -97,16 +118,28 @@ impl SpectralMasker {
     }
 
     pub fn newest(&self, channel: usize) -> &[Complex] {
-        self.channels[channel].as_ref().expect("a channel of a group").spectra.back(0)
+        self.channels[channel]
+            .as_ref()
+            .expect("a channel of a group")
+            .spectra
+            .back(0)
     }
 
     /// Applies the shares to a group's decided frame. A pair's mid is what comes from `direction`.
     pub fn mask(&mut self, group: Group, direction: Direction) {
         let [first, second] = &mut self.extracted;
         match group {
-            Group::Single(channel) => apply_gains(first, decided(&self.channels, channel), &self.shares.mid),
+            Group::Single(channel) => {
+                apply_gains(first, decided(&self.channels, channel), &self.shares.mid)
+            }
             Group::Pair(pair) => {
-                mask_pair(pair.map(|channel| decided(&self.channels, channel)), &self.shares, direction, first, second);
+                mask_pair(
+                    pair.map(|channel| decided(&self.channels, channel)),
+                    &self.shares,
+                    direction,
+                    first,
+                    second,
+                );
             }
         }
     }
@@ -118,7 +151,11 @@ impl SpectralMasker {
         match group {
             Group::Single(channel) => {
                 let shares = left_shares.iter().zip(right_shares);
-                for ((out, bin), (left, right)) in first.iter_mut().zip(decided(&self.channels, channel)).zip(shares) {
+                for ((out, bin), (left, right)) in first
+                    .iter_mut()
+                    .zip(decided(&self.channels, channel))
+                    .zip(shares)
+                {
                     *out = bin * (0.5 * (left + right));
                 }
             }
@@ -140,7 +177,9 @@ impl SpectralMasker {
     /// Takes out the hop that no later frame adds to.
     pub fn pop(&mut self, extract: &mut Planes) {
         for (channel, extract) in self.channels.iter_mut().zip(extract.iter_mut()) {
-            channel.iter_mut().for_each(|channel| channel.output.pop(extract));
+            channel
+                .iter_mut()
+                .for_each(|channel| channel.output.pop(extract));
         }
     }
 
@@ -154,11 +193,20 @@ impl SpectralMasker {
 }
 
 fn decided(channels: &[Option<Channel>], index: usize) -> &[Complex] {
-    channels[index].as_ref().expect("a channel of a group").spectra.oldest()
+    channels[index]
+        .as_ref()
+        .expect("a channel of a group")
+        .spectra
+        .oldest()
 }
 
 #[multiversion(targets = "simd")]
-fn add_to_downmix(mid: &mut [Complex], side: &mut [Complex], spectrum: &[Complex], gains: MidSide<f32>) {
+fn add_to_downmix(
+    mid: &mut [Complex],
+    side: &mut [Complex],
+    spectrum: &[Complex],
+    gains: MidSide<f32>,
+) {
     for ((mid, side), bin) in mid.iter_mut().zip(side).zip(spectrum) {
         *mid += bin * gains.mid;
         *side += bin * gains.side;

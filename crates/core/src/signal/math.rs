@@ -16,7 +16,8 @@ pub fn ln(x: f32) -> f32 {
     let mantissa = f32::from_bits((x.to_bits() as i32 - (exponent << 23)) as u32);
     let z = (mantissa - 1.0) / (mantissa + 1.0);
     let square = z * z;
-    exponent as f32 * LN_2 + z * (2.0 + square * (2.0 / 3.0 + square * (2.0 / 5.0 + square * (2.0 / 7.0))))
+    exponent as f32 * LN_2
+        + z * (2.0 + square * (2.0 / 3.0 + square * (2.0 / 5.0 + square * (2.0 / 7.0))))
 }
 
 /// The natural logarithm to 0.04, with no bias: a float's bits, read as an integer, rise with it.
@@ -29,7 +30,11 @@ pub fn rough_ln(x: f32) -> f32 {
 /// One step of an exponential average. It arrives in the end, before what is left turns denormal.
 #[inline(always)]
 pub fn approach(from: f32, to: f32, share: f32) -> f32 {
-    if (to - from).abs() < 1e-15 { to } else { from + (to - from) * share }
+    if (to - from).abs() < 1e-15 {
+        to
+    } else {
+        from + (to - from) * share
+    }
 }
 
 /// Rounds a number below 2^22 in size. Unlike a cast, this vectorises.
@@ -45,7 +50,8 @@ pub fn exp(x: f32) -> f32 {
     let x = x.clamp(-30.0, 30.0);
     let exponent = round(x * LOG2_E);
     let r = x - exponent as f32 * LN_2;
-    let series = 1.0 + r * (1.0 + r * (0.5 + r * (1.0 / 6.0 + r * (1.0 / 24.0 + r * (1.0 / 120.0)))));
+    let series =
+        1.0 + r * (1.0 + r * (0.5 + r * (1.0 / 6.0 + r * (1.0 / 24.0 + r * (1.0 / 120.0)))));
     series * f32::from_bits(((exponent + 127) << 23) as u32)
 }
 
@@ -72,25 +78,45 @@ pub fn min(a: f32, b: f32) -> f32 {
 
 /// Combines `term(a[i], b[i])` over all i, in independent lanes that start from zero.
 #[inline(always)]
-pub fn reduce(a: &[f32], b: &[f32], term: impl Fn(f32, f32) -> f32, combine: impl Fn(f32, f32) -> f32) -> f32 {
-    let ((a_whole, a_rest), (b_whole, b_rest)) = (a.as_chunks::<LANES>(), b[..a.len()].as_chunks::<LANES>());
+pub fn reduce(
+    a: &[f32],
+    b: &[f32],
+    term: impl Fn(f32, f32) -> f32,
+    combine: impl Fn(f32, f32) -> f32,
+) -> f32 {
+    let ((a_whole, a_rest), (b_whole, b_rest)) =
+        (a.as_chunks::<LANES>(), b[..a.len()].as_chunks::<LANES>());
     let mut lanes = [0.0; LANES];
     for (a, b) in a_whole.iter().zip(b_whole) {
         for lane in 0..LANES {
             lanes[lane] = combine(lanes[lane], term(a[lane], b[lane]));
         }
     }
-    let total = if a_whole.is_empty() { 0.0 } else { fold_lanes(lanes, &combine) };
-    a_rest.iter().zip(b_rest).fold(total, |total, (&a, &b)| combine(total, term(a, b)))
+    let total = if a_whole.is_empty() {
+        0.0
+    } else {
+        fold_lanes(lanes, &combine)
+    };
+    a_rest
+        .iter()
+        .zip(b_rest)
+        .fold(total, |total, (&a, &b)| combine(total, term(a, b)))
 }
 
 #[inline(always)]
 pub fn fold_lanes(lanes: [f32; LANES], combine: impl Fn(f32, f32) -> f32) -> f32 {
     // Hiding the lanes keeps the optimiser from shaping the loop that made them after this tree.
     let lanes = std::hint::black_box(lanes);
-    let quarter: [f32; 4] =
-        std::array::from_fn(|i| combine(combine(lanes[i], lanes[i + 8]), combine(lanes[i + 4], lanes[i + 12])));
-    combine(combine(quarter[0], quarter[2]), combine(quarter[1], quarter[3]))
+    let quarter: [f32; 4] = std::array::from_fn(|i| {
+        combine(
+            combine(lanes[i], lanes[i + 8]),
+            combine(lanes[i + 4], lanes[i + 12]),
+        )
+    });
+    combine(
+        combine(quarter[0], quarter[2]),
+        combine(quarter[1], quarter[3]),
+    )
 }
 
 #[inline(always)]
@@ -142,7 +168,9 @@ pub fn ramp(out: &mut [f32], x: &[f32], from: f32, to: f32) {
 
 /// A symmetric Hamming window.
 pub fn hamming(len: usize) -> Vec<f32> {
-    (0..len).map(|i| 0.54 - 0.46 * (std::f32::consts::TAU * i as f32 / (len - 1) as f32).cos()).collect()
+    (0..len)
+        .map(|i| 0.54 - 0.46 * (std::f32::consts::TAU * i as f32 / (len - 1) as f32).cos())
+        .collect()
 }
 
 #[cfg(test)]

@@ -15,7 +15,11 @@ impl<T: Copy + Default> Planes<T> {
     pub fn new(channels: usize, frames: usize) -> Self {
         // The spare cache line keeps power-of-two planes from competing for the same cache sets.
         let stride = frames.next_multiple_of(16) + 16;
-        Self { samples: aligned(channels * stride), stride, frames }
+        Self {
+            samples: aligned(channels * stride),
+            stride,
+            frames,
+        }
     }
 
     pub fn channels(&self) -> usize {
@@ -32,16 +36,23 @@ impl<T: Copy + Default> Planes<T> {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &[T]> {
-        self.samples.chunks_exact(self.stride).map(|plane| &plane[..self.frames])
+        self.samples
+            .chunks_exact(self.stride)
+            .map(|plane| &plane[..self.frames])
     }
 
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut [T]> {
-        self.samples.chunks_exact_mut(self.stride).map(|plane| &mut plane[..self.frames])
+        self.samples
+            .chunks_exact_mut(self.stride)
+            .map(|plane| &mut plane[..self.frames])
     }
 
     pub fn pair_mut(&mut self, channels: [usize; 2]) -> [&mut [T]; 2] {
-        let ranges = channels.map(|channel| channel * self.stride..channel * self.stride + self.frames);
-        self.samples.get_disjoint_mut(ranges).expect("two different channels")
+        let ranges =
+            channels.map(|channel| channel * self.stride..channel * self.stride + self.frames);
+        self.samples
+            .get_disjoint_mut(ranges)
+            .expect("two different channels")
     }
 
     pub fn clear(&mut self) {

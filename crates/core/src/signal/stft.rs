@@ -9,10 +9,16 @@ use super::{DelayLine, fft::RealFft, math};
 
 /// The size nearest to `wanted` that transforms quickly: a multiple of 8 with no prime factor above 5.
 pub fn fast_fft_size(wanted: f64) -> usize {
-    let is_fast = |size: &usize| 30_u64.pow(12).is_multiple_of(*size as u64 >> size.trailing_zeros());
+    let is_fast = |size: &usize| {
+        30_u64
+            .pow(12)
+            .is_multiple_of(*size as u64 >> size.trailing_zeros())
+    };
     let distance = |size: &usize| (*size as f64 - wanted).abs();
     let sizes = (8..2 * wanted as usize + 16).step_by(8).filter(is_fast);
-    sizes.min_by(|a, b| distance(a).total_cmp(&distance(b))).expect("8 is in range")
+    sizes
+        .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+        .expect("8 is in range")
 }
 
 #[derive(Clone, Copy)]
@@ -34,8 +40,13 @@ pub struct Stft {
 impl Stft {
     /// `hop` must divide `size`.
     pub fn new(size: usize, hop: usize, window: Window) -> Self {
-        let shape: Vec<f64> =
-            (0..size).map(|i| (PI * (i as f64 + 0.5) / size as f64).sin().powi(window as i32)).collect();
+        let shape: Vec<f64> = (0..size)
+            .map(|i| {
+                (PI * (i as f64 + 0.5) / size as f64)
+                    .sin()
+                    .powi(window as i32)
+            })
+            .collect();
         let overlap = shape.iter().map(|w| w * w).sum::<f64>() / hop as f64;
         Self {
             analysis_window: shape.iter().map(|w| (w / size as f64) as f32).collect(),
@@ -63,7 +74,8 @@ impl Stft {
 
     /// Adds a frame to `sum`.
     pub fn synthesise(&mut self, spectrum: &[Complex], sum: &mut OverlapAdd) {
-        self.fft.add_inverse(spectrum, &self.synthesis_window, sum.0.values_mut());
+        self.fft
+            .add_inverse(spectrum, &self.synthesis_window, sum.0.values_mut());
     }
 }
 
@@ -111,7 +123,11 @@ mod tests {
 
     #[test]
     fn frames_add_up_to_the_input() {
-        for (size, hop, window) in [(96, 48, Window::Sine), (96, 24, Window::Sine), (128, 32, Window::RaisedCosine)] {
+        for (size, hop, window) in [
+            (96, 48, Window::Sine),
+            (96, 24, Window::Sine),
+            (128, 32, Window::RaisedCosine),
+        ] {
             let mut stft = Stft::new(size, hop, window);
             let (mut spectrum, mut sum) = (stft.new_spectrum(), OverlapAdd::new(&stft));
             let (x, mut y) = (noise(1, 12 * size), vec![0.0; 10 * size]);
@@ -126,6 +142,9 @@ mod tests {
 
     #[test]
     fn fast_sizes_are_near_and_smooth() {
-        assert_eq!([1024.0, 940.8, 170.7, 4096.0].map(fast_fft_size), [1024, 960, 160, 4096]);
+        assert_eq!(
+            [1024.0, 940.8, 170.7, 4096.0].map(fast_fft_size),
+            [1024, 960, 160, 4096]
+        );
     }
 }

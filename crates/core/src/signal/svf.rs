@@ -22,14 +22,17 @@ impl Svf {
         self.matrix = [
             std::array::from_fn(|i| 2.0 * band_pass[i] - unit(0, i)),
             std::array::from_fn(|i| 2.0 * low_pass[i] - unit(1, i)),
-            std::array::from_fn(|i| high * (unit(2, i) - damping * band_pass[i] - low_pass[i]) + low * low_pass[i]),
+            std::array::from_fn(|i| {
+                high * (unit(2, i) - damping * band_pass[i] - low_pass[i]) + low * low_pass[i]
+            }),
         ];
     }
 
     #[inline(always)]
     pub fn filter(&mut self, x: f64) -> f64 {
-        let [first, second, output] =
-            self.matrix.map(|row| row[0] * self.state[0] + (row[1] * self.state[1] + row[2] * x));
+        let [first, second, output] = self
+            .matrix
+            .map(|row| row[0] * self.state[0] + (row[1] * self.state[1] + row[2] * x));
         self.state = [first, second];
         output
     }

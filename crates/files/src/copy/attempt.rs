@@ -58,7 +58,11 @@ pub struct Hints {
 
 impl Hints {
     pub fn probing(&self) -> Probing {
-        if self.has_late_tracks { Probing::Whole } else { Probing::Start }
+        if self.has_late_tracks {
+            Probing::Whole
+        } else {
+            Probing::Start
+        }
     }
 }
 
@@ -75,9 +79,15 @@ pub fn until_done<T>(mut attempt: impl FnMut(&Hints) -> Attempt<T>) -> anyhow::R
         for lesson in lessons {
             match lesson {
                 Lesson::LateTrack => hints.has_late_tracks = true,
-                Lesson::WiderAudio { stream, format } => hints.widest_audio.extend([(stream, format)]),
-                Lesson::Loudness { stream, loudness } => hints.loudness.extend([(stream, loudness)]),
-                Lesson::RateCorrection { stream, factor } => hints.rate_corrections.extend([(stream, factor)]),
+                Lesson::WiderAudio { stream, format } => {
+                    hints.widest_audio.extend([(stream, format)])
+                }
+                Lesson::Loudness { stream, loudness } => {
+                    hints.loudness.extend([(stream, loudness)])
+                }
+                Lesson::RateCorrection { stream, factor } => {
+                    hints.rate_corrections.extend([(stream, factor)])
+                }
             }
         }
     }

@@ -9,7 +9,9 @@ use super::survey::{AudioFormat, TrackSurvey};
 use crate::container::Container;
 use crate::options::Options;
 
-const COMMON_KILOBITS: [u32; 12] = [1_536, 1_024, 640, 512, 448, 384, 320, 256, 224, 192, 160, 128];
+const COMMON_KILOBITS: [u32; 12] = [
+    1_536, 1_024, 640, 512, 448, 384, 320, 256, 224, 192, 160, 128,
+];
 /// Dolby Digital holds no more.
 const MOST_AC3_CHANNELS: usize = 6;
 
@@ -45,12 +47,20 @@ impl Request<'_> {
         let mut choice = match &self.options.codec {
             Some(name) => {
                 let encoder = Codec::named(name).and_then(best_encoder).unwrap_or(name);
-                ensure!(av::codec_of_encoder(encoder).is_some(), "FFmpeg has no audio encoder called '{name}'");
+                ensure!(
+                    av::codec_of_encoder(encoder).is_some(),
+                    "FFmpeg has no audio encoder called '{name}'"
+                );
                 self.attempt(encoder, encoders::open_nearest)
-                    .with_context(|| format!(".{extension} cannot hold {name}{}", self.at_bit_rate()))?
+                    .with_context(|| {
+                        format!(".{extension} cannot hold {name}{}", self.at_bit_rate())
+                    })?
             }
             None => self.choose_freely().with_context(|| {
-                format!(".{extension} cannot hold this audio{}: try .mkv or .wav", self.at_bit_rate())
+                format!(
+                    ".{extension} cannot hold this audio{}: try .mkv or .wav",
+                    self.at_bit_rate()
+                )
             })?,
         };
         choice.notes = self.changes(&choice);
@@ -58,14 +68,22 @@ impl Request<'_> {
     }
 
     fn at_bit_rate(&self) -> String {
-        self.options.bit_rate.map(|rate| format!(" at {} kbit/s", rate / 1_000)).unwrap_or_default()
+        self.options
+            .bit_rate
+            .map(|rate| format!(" at {} kbit/s", rate / 1_000))
+            .unwrap_or_default()
     }
 
     fn choose_freely(&self) -> Option<Choice> {
         let extension = self.container.extension.as_str();
         let nearest = |codec| self.attempt(best_encoder(codec)?, encoders::open_nearest);
         // FFmpeg may have no encoder for a format's usual codec, as for 3GP's.
-        let usual = || self.container.usual_audio_codec().and_then(nearest).or_else(|| nearest(Codec::AAC));
+        let usual = || {
+            self.container
+                .usual_audio_codec()
+                .and_then(nearest)
+                .or_else(|| nearest(Codec::AAC))
+        };
         if self.container.is_sidecar {
             return self.choose_for_sidecar();
         }
@@ -78,8 +96,10 @@ impl Request<'_> {
 
         let own = || self.attempt(self.own_encoder()?, encoders::open_exact);
         let lossless = || self.lossless(|_| true);
-        let own_opens =
-            self.own_encoder().and_then(|encoder| encoders::open_exact(&self.settings(encoder)?, self.sound)).is_some();
+        let own_opens = self
+            .own_encoder()
+            .and_then(|encoder| encoders::open_exact(&self.settings(encoder)?, self.sound))
+            .is_some();
         let preferred = if Policy::of(self.codec()).is_last_resort {
             lossless().or_else(own)
         } else if own_opens && !self.is_lossless() && self.container.format() != Format::Matroska {
@@ -97,8 +117,13 @@ impl Request<'_> {
         if self.is_lossless() || self.sound.channels > MOST_AC3_CHANNELS {
             return lossless();
         }
-        let codec = if self.codec() == Codec::EAC3 { Codec::EAC3 } else { Codec::AC3 };
-        self.attempt(best_encoder(codec)?, encoders::open_nearest).or_else(lossless)
+        let codec = if self.codec() == Codec::EAC3 {
+            Codec::EAC3
+        } else {
+            Codec::AC3
+        };
+        self.attempt(best_encoder(codec)?, encoders::open_nearest)
+            .or_else(lossless)
     }
 
     fn is_lossless(&self) -> bool {
@@ -118,8 +143,13 @@ impl Request<'_> {
     /// The first codec that keeps every bit, or else the one that keeps most.
     fn lossless(&self, is_allowed: impl Fn(Codec) -> bool) -> Option<Choice> {
         let mut best: Option<Choice> = None;
-        for encoder in LOSSLESS_ENCODERS.into_iter().filter(|name| av::codec_of_encoder(name).is_some_and(&is_allowed)) {
-            let Some(choice) = self.attempt(encoder, encoders::open_exact) else { continue };
+        for encoder in LOSSLESS_ENCODERS
+            .into_iter()
+            .filter(|name| av::codec_of_encoder(name).is_some_and(&is_allowed))
+        {
+            let Some(choice) = self.attempt(encoder, encoders::open_exact) else {
+                continue;
+            };
             if self.keeps_every_bit(&choice.encoder) {
                 return Some(choice);
             }
@@ -152,36 +182,64 @@ impl Request<'_> {
         if self.options.bit_rate.is_none() && exact.bit_rate > 0 {
             // A bit rate that was only measured may be one that the encoder does not have, or above all that it has.
             let usual = Policy::of_encoder(encoder).usual_bit_rate(self.sound);
-            rates.extend(COMMON_KILOBITS.map(|kilobits| 1_000 * kilobits).into_iter().filter(|rate| (usual..exact.bit_rate).contains(rate)));
+            rates.extend(
+                COMMON_KILOBITS
+                    .map(|kilobits| 1_000 * kilobits)
+                    .into_iter()
+                    .filter(|rate| (usual..exact.bit_rate).contains(rate)),
+            );
             rates.push(usual);
         }
         let (settings, encoder) = rates.into_iter().find_map(|bit_rate| {
-            let settings = EncoderSettings { bit_rate, ..exact.clone() };
+            let settings = EncoderSettings {
+                bit_rate,
+                ..exact.clone()
+            };
             let encoder = open(&settings, self.sound)?;
             Some((settings, encoder))
         })?;
         let stream = encoder.describe(self.stream).ok()?;
-        self.container.holds(&stream, &[]).then_some(Choice { encoder, settings, stream, notes: Vec::new() })
+        self.container.holds(&stream, &[]).then_some(Choice {
+            encoder,
+            settings,
+            stream,
+            notes: Vec::new(),
+        })
     }
 
     fn settings(&self, encoder: &str) -> Option<EncoderSettings> {
         let (codec, format) = (av::codec_of_encoder(encoder)?, self.survey.format);
         let is_own = codec == self.codec();
         let is_lossless = codec.is_lossless();
-        let (depth, significant_bits) = if is_lossless { self.depth_to_keep() } else { (self.sound.depth, 0) };
+        let (depth, significant_bits) = if is_lossless {
+            self.depth_to_keep()
+        } else {
+            (self.sound.depth, 0)
+        };
         let bit_rate = match self.options.bit_rate {
             _ if is_lossless => 0,
             Some(bit_rate) => bit_rate,
-            None if is_own && format.bit_rate > 0 && !self.is_lossless() => self.own_bit_rate(format),
+            None if is_own && format.bit_rate > 0 && !self.is_lossless() => {
+                self.own_bit_rate(format)
+            }
             None => Policy::of(codec).usual_bit_rate(self.sound),
         };
 
-        let mut options = format.metadata.encoder_options(encoder, self.sound.channels);
+        let mut options = format
+            .metadata
+            .encoder_options(encoder, self.sound.channels);
         let block_bytes = self.stream.parameters().block_align as u32;
         match codec {
-            Codec::MP3 if is_own && self.survey.has_variable_bit_rate => options.push(("abr", "1".into())),
+            Codec::MP3 if is_own && self.survey.has_variable_bit_rate => {
+                options.push(("abr", "1".into()))
+            }
             // Its channels are listed one by one, and any of them may be more than an LFE channel can hold.
-            Codec::AAC if is_own && format.sound.mask == 0 && self.sound == format.sound && self.sound.channels > 2 => {
+            Codec::AAC
+                if is_own
+                    && format.sound.mask == 0
+                    && self.sound == format.sound
+                    && self.sound.channels > 2 =>
+            {
                 options.push(("aac_pce", "1".into()))
             }
             // Unconstrained, it would exceed a rate that was itself measured.
@@ -191,14 +249,28 @@ impl Request<'_> {
             }
             _ => {}
         }
-        let (sound, global_header) = (Sound { depth, ..self.sound }, self.container.muxer.needs_global_headers());
-        Some(EncoderSettings { encoder: encoder.into(), sound, bit_rate, significant_bits, global_header, options })
+        let (sound, global_header) = (
+            Sound {
+                depth,
+                ..self.sound
+            },
+            self.container.muxer.needs_global_headers(),
+        );
+        Some(EncoderSettings {
+            encoder: encoder.into(),
+            sound,
+            bit_rate,
+            significant_bits,
+            global_header,
+            options,
+        })
     }
 
     fn own_bit_rate(&self, format: AudioFormat) -> u32 {
         let growth = u64::from(policy::growth(self.survey.profile));
         let more_channels = self.sound.channels.max(format.sound.channels) as u64;
-        let bit_rate = u64::from(format.bit_rate) * growth * more_channels / format.sound.channels as u64;
+        let bit_rate =
+            u64::from(format.bit_rate) * growth * more_channels / format.sound.channels as u64;
         (bit_rate as f64 * self.rate_correction) as u32
     }
 
@@ -207,7 +279,11 @@ impl Request<'_> {
         let written = choice.encoder.sound();
         let bits = choice.encoder.significant_bits();
         let profile = self.survey.profile;
-        let own = if profile.is_beyond_dts_core() { profile.name() } else { self.codec().name() };
+        let own = if profile.is_beyond_dts_core() {
+            profile.name()
+        } else {
+            self.codec().name()
+        };
 
         let mut changes = Vec::new();
         if new != self.codec() {
@@ -215,21 +291,41 @@ impl Request<'_> {
                 changes.push(format!("wrote the {own} audio as {}", new.name()));
             }
         } else if profile.is_he_aac() {
-            let rate = if self.options.bit_rate.is_none() { ", at twice the bit rate" } else { "" };
+            let rate = if self.options.bit_rate.is_none() {
+                ", at twice the bit rate"
+            } else {
+                ""
+            };
             // FFmpeg decodes mono HE-AAC as stereo.
-            let channels = if written.channels == 2 { ", in two channels" } else { "" };
-            changes.push(format!("wrote the HE-AAC audio as plain AAC{rate}{channels}"));
+            let channels = if written.channels == 2 {
+                ", in two channels"
+            } else {
+                ""
+            };
+            changes.push(format!(
+                "wrote the HE-AAC audio as plain AAC{rate}{channels}"
+            ));
         } else if !profile.is_plain() {
-            changes.push(format!("wrote the {} audio as plain {}", profile.name(), new.name()));
+            changes.push(format!(
+                "wrote the {} audio as plain {}",
+                profile.name(),
+                new.name()
+            ));
         }
         if new.is_lossless() && bits < self.depth_to_keep().1 {
             changes.push(format!("rounded the audio to {bits} bits"));
         }
         if written.rate != self.sound.rate {
-            changes.push(format!("resampled from {} to {} Hz", self.sound.rate, written.rate));
+            changes.push(format!(
+                "resampled from {} to {} Hz",
+                self.sound.rate, written.rate
+            ));
         }
         if written.channels != self.sound.channels {
-            changes.push(format!("mixed {} channels to {}", self.sound.channels, written.channels));
+            changes.push(format!(
+                "mixed {} channels to {}",
+                self.sound.channels, written.channels
+            ));
         }
         changes
     }

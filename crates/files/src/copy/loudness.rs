@@ -17,8 +17,15 @@ impl Meter {
     /// Nothing for a format that cannot be measured.
     pub fn new(sound: Sound) -> Option<Self> {
         // With a histogram, its memory does not grow with the track.
-        let state = EbuR128::new(sound.channels as u32, sound.rate, Mode::I | Mode::SAMPLE_PEAK | Mode::HISTOGRAM);
-        Some(Self { state: state.ok()?, depth: sound.depth })
+        let state = EbuR128::new(
+            sound.channels as u32,
+            sound.rate,
+            Mode::I | Mode::SAMPLE_PEAK | Mode::HISTOGRAM,
+        );
+        Some(Self {
+            state: state.ok()?,
+            depth: sound.depth,
+        })
     }
 
     pub fn push(&mut self, bytes: &[u8]) {
@@ -27,15 +34,26 @@ impl Meter {
         }
         // It refuses only a part of a frame.
         let _ = match self.depth {
-            Depth::U8 | Depth::S16 => self.state.add_frames_i16(&samples(bytes, i16::from_ne_bytes)),
-            Depth::S32 => self.state.add_frames_i32(&samples(bytes, i32::from_ne_bytes)),
-            Depth::F32 => self.state.add_frames_f32(&samples(bytes, f32::from_ne_bytes)),
-            Depth::F64 => self.state.add_frames_f64(&samples(bytes, f64::from_ne_bytes)),
+            Depth::U8 | Depth::S16 => self
+                .state
+                .add_frames_i16(&samples(bytes, i16::from_ne_bytes)),
+            Depth::S32 => self
+                .state
+                .add_frames_i32(&samples(bytes, i32::from_ne_bytes)),
+            Depth::F32 => self
+                .state
+                .add_frames_f32(&samples(bytes, f32::from_ne_bytes)),
+            Depth::F64 => self
+                .state
+                .add_frames_f64(&samples(bytes, f64::from_ne_bytes)),
         };
     }
 
     fn lufs(&self) -> Option<f64> {
-        self.state.loudness_global().ok().filter(|lufs| lufs.is_finite())
+        self.state
+            .loudness_global()
+            .ok()
+            .filter(|lufs| lufs.is_finite())
     }
 
     /// Nothing if it is as good as that of `before`.
@@ -44,7 +62,11 @@ impl Meter {
             (Some(before), Some(after)) => (after - before).abs() <= TOLERANCE,
             (before, after) => before == after,
         };
-        let peaks = (0..self.state.channels()).filter_map(|channel| self.state.sample_peak(channel).ok());
-        (!is_same).then(|| Loudness { lufs: self.lufs(), peak: peaks.fold(0.0, f64::max) })
+        let peaks =
+            (0..self.state.channels()).filter_map(|channel| self.state.sample_peak(channel).ok());
+        (!is_same).then(|| Loudness {
+            lufs: self.lufs(),
+            peak: peaks.fold(0.0, f64::max),
+        })
     }
 }

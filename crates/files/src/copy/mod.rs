@@ -60,7 +60,10 @@ fn open(task: Task<'_>, input: &Path, hints: &Hints) -> Attempt<Source> {
 }
 
 fn findings_of(routes: Vec<Route>) -> Vec<Findings> {
-    routes.into_iter().filter_map(|route| Some(route.filter?.findings)).collect()
+    routes
+        .into_iter()
+        .filter_map(|route| Some(route.filter?.findings))
+        .collect()
 }
 
 /// Filters the audio, and encodes nothing.
@@ -70,31 +73,69 @@ pub fn scan(task: Task<'_>, input: &Path) -> Result<Pass> {
         let (tracks, notes) = choice_of_tracks::filterable_tracks(task, &source, hints)?;
         let mut routes: Vec<_> = source.streams.iter().map(|_| Route::default()).collect();
         for (index, track) in tracks {
-            routes[index].filter = Some(TrackFilter::new(&source, index, track.survey.format, task.chain, false)?);
+            routes[index].filter = Some(TrackFilter::new(
+                &source,
+                index,
+                track.survey.format,
+                task.chain,
+                false,
+            )?);
         }
         let shift = source.start_seconds();
-        let mut reader = Reader { source: &mut source, routes: &mut routes, shift, host: task.host };
+        let mut reader = Reader {
+            source: &mut source,
+            routes: &mut routes,
+            shift,
+            host: task.host,
+        };
         let read = reader.read_all(&mut |_| Ok(task.host.stop_if_interrupted()?))?;
-        Ok(Pass { notes, seconds: read.seconds, findings: findings_of(routes) })
+        Ok(Pass {
+            notes,
+            seconds: read.seconds,
+            findings: findings_of(routes),
+        })
     })
 }
 
 /// When this returns, the output is whole and on the disk.
-pub fn write(task: Task<'_>, input: &Path, container: &Container, output: &NewFile) -> Result<Pass> {
+pub fn write(
+    task: Task<'_>,
+    input: &Path,
+    container: &Container,
+    output: &NewFile,
+) -> Result<Pass> {
     attempt::until_done(|hints| {
         let mut source = open(task, input, hints)?;
-        let Plan { header, mut routes, expected, carrier, mut changes, mut notes } = Plan::new(task, &source, container, hints)?;
+        let Plan {
+            header,
+            mut routes,
+            expected,
+            carrier,
+            mut changes,
+            mut notes,
+        } = Plan::new(task, &source, container, hints)?;
         let writer = Writer::create(container, output, &header)?;
         let shift = timestamps::shift_seconds(&source, container);
-        let reader = Reader { source: &mut source, routes: &mut routes, shift, host: task.host };
+        let reader = Reader {
+            source: &mut source,
+            routes: &mut routes,
+            shift,
+            host: task.host,
+        };
         let (read, extents) = reader.copy_to(writer)?;
         notes.extend(read.notes);
         notes.extend(review(task, &source, &routes, &extents, hints)?);
 
         let first_filter = routes.iter().find_map(|route| route.filter.as_ref());
-        changes.aac_length = first_filter.filter(|filter| codec_of(filter) == Some(Codec::AAC)).map(|filter| filter.frames);
+        changes.aac_length = first_filter
+            .filter(|filter| codec_of(filter) == Some(Codec::AAC))
+            .map(|filter| filter.frames);
         if let Some(carrier) = carrier {
-            notes.extend(carrier.restore(&source, &changes, output.file()).with_context(|| output.write_failure())?);
+            notes.extend(
+                carrier
+                    .restore(&source, &changes, output.file())
+                    .with_context(|| output.write_failure())?,
+            );
         }
         if container.muxer.has_item_list() {
             add_unwritten_tags(&expected.tags, output).with_context(|| output.write_failure())?;
@@ -102,11 +143,18 @@ pub fn write(task: Task<'_>, input: &Path, container: &Container, output: &NewFi
 
         let (compared, synced) = std::thread::scope(|scope| {
             let syncing = scope.spawn(|| output.sync());
-            (verify::compare(container, output, &expected, &extents, task.host), syncing.join())
+            (
+                verify::compare(container, output, &expected, &extents, task.host),
+                syncing.join(),
+            )
         });
         synced.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         notes.extend(compared?);
-        Ok(Pass { notes, seconds: read.seconds, findings: findings_of(routes) })
+        Ok(Pass {
+            notes,
+            seconds: read.seconds,
+            findings: findings_of(routes),
+        })
     })
 }
 
@@ -115,32 +163,61 @@ fn codec_of(filter: &TrackFilter) -> Option<Codec> {
 }
 
 /// Compares each new track's loudness and bit rate with the old one's.
-fn review(task: Task<'_>, source: &Source, routes: &[Route], written: &[Extent], hints: &Hints) -> Attempt<Vec<String>> {
+fn review(
+    task: Task<'_>,
+    source: &Source,
+    routes: &[Route],
+    written: &[Extent],
+    hints: &Hints,
+) -> Attempt<Vec<String>> {
     let mut lessons = Vec::new();
     let mut notes = Vec::new();
     for (index, route) in routes.iter().enumerate() {
-        let Some(filter) = &route.filter else { continue };
-        lessons.extend(filter.new_loudness().map(|loudness| Lesson::Loudness { stream: index, loudness }));
+        let Some(filter) = &route.filter else {
+            continue;
+        };
+        lessons.extend(filter.new_loudness().map(|loudness| Lesson::Loudness {
+            stream: index,
+            loudness,
+        }));
 
         let stream = &source.streams[index];
         let codec = stream.codec().unwrapped();
-        let should_keep_rate = task.options.bit_rate.is_none() && source.excerpt.is_none() && !codec.is_lossless();
+        let should_keep_rate =
+            task.options.bit_rate.is_none() && source.excerpt.is_none() && !codec.is_lossless();
         if !should_keep_rate || codec_of(filter) != Some(codec) {
             continue;
         }
-        let [old, new] = [filter.decoder.bytes, written[filter.output].bytes].map(|bytes| 0.008 * bytes as f64 / filter.seconds());
-        if codec == Codec::VORBIS && CORRECTED_SHARES.contains(&(new / old)) && !hints.rate_corrections.contains_key(&index) {
-            lessons.push(Lesson::RateCorrection { stream: index, factor: old / new });
+        let [old, new] = [filter.decoder.bytes, written[filter.output].bytes]
+            .map(|bytes| 0.008 * bytes as f64 / filter.seconds());
+        if codec == Codec::VORBIS
+            && CORRECTED_SHARES.contains(&(new / old))
+            && !hints.rate_corrections.contains_key(&index)
+        {
+            lessons.push(Lesson::RateCorrection {
+                stream: index,
+                factor: old / new,
+            });
         } else if new < LOWEST_SHARE * old {
-            notes.push(format!("the bit rate of {} fell from {old:.0} to {new:.0} kbit/s", describe(index, stream)));
+            notes.push(format!(
+                "the bit rate of {} fell from {old:.0} to {new:.0} kbit/s",
+                describe(index, stream)
+            ));
         }
     }
-    if lessons.is_empty() { Ok(notes) } else { Err(Stop::Restart(lessons)) }
+    if lessons.is_empty() {
+        Ok(notes)
+    } else {
+        Err(Stop::Restart(lessons))
+    }
 }
 
 /// FFmpeg writes only the tags that iTunes has an item for.
 fn add_unwritten_tags(tags: &Tags, output: &NewFile) -> Result<()> {
     let written = Demuxer::open(output.partial_path(), Probing::Start)?.tags();
-    let lost: Vec<_> = tags.iter().filter(|(key, _)| revision::is_about_content(key) && written.get(key).is_none()).collect();
+    let lost: Vec<_> = tags
+        .iter()
+        .filter(|(key, _)| revision::is_about_content(key) && written.get(key).is_none())
+        .collect();
     native::add_free_form_tags(output.file(), &lost)
 }

@@ -38,7 +38,12 @@ struct Planner<'a> {
 }
 
 impl Plan {
-    pub fn new(task: Task<'_>, source: &Source, container: &Container, hints: &Hints) -> Result<Self> {
+    pub fn new(
+        task: Task<'_>,
+        source: &Source,
+        container: &Container,
+        hints: &Hints,
+    ) -> Result<Self> {
         let (tracks, notes) = filterable_tracks(task, source, hints)?;
         let mut choices = std::collections::BTreeMap::new();
         for (index, Filterable { survey, sound }) in tracks {
@@ -54,16 +59,37 @@ impl Plan {
             choices.insert(index, (request.choose()?, survey));
         }
         // Some muxers take nothing without audio, so every other track is tried beside this.
-        let (first_index, (first_choice, _)) = choices.first_key_value().context("no track is filtered")?;
+        let (first_index, (first_choice, _)) =
+            choices.first_key_value().context("no track is filtered")?;
         let first_audio = first_choice.stream.clone();
         let loudness = hints.loudness.get(first_index).copied();
 
         let header = tags::file_header(source, container, loudness);
-        let expected = Expected { tracks: Vec::new(), tags: header.tags.clone(), chapters: header.chapters.clone() };
+        let expected = Expected {
+            tracks: Vec::new(),
+            tags: header.tags.clone(),
+            chapters: header.chapters.clone(),
+        };
         let carrier = Carrier::between(source, container);
-        let changes = Changes { loudness, ..Changes::default() };
-        let plan = Self { header, routes: Vec::new(), expected, carrier, changes, notes };
-        let mut planner = Planner { task, source, container, hints, plan };
+        let changes = Changes {
+            loudness,
+            ..Changes::default()
+        };
+        let plan = Self {
+            header,
+            routes: Vec::new(),
+            expected,
+            carrier,
+            changes,
+            notes,
+        };
+        let mut planner = Planner {
+            task,
+            source,
+            container,
+            hints,
+            plan,
+        };
         for index in 0..source.streams.len() {
             let route = match choices.remove(&index) {
                 Some((choice, survey)) => planner.add_filtered(index, &survey, choice)?,
@@ -83,10 +109,19 @@ impl Planner<'_> {
         // A transport stream's tracks keep their PIDs. Other muxers would take the numbers for their own.
         if formats != (Format::TransportStream, Format::TransportStream) {
             stream.id = 0;
-        } else if self.plan.header.streams.iter().any(|other| other.id == stream.id) {
+        } else if self
+            .plan
+            .header
+            .streams
+            .iter()
+            .any(|other| other.id == stream.id)
+        {
             stream.id = FIRST_NEW_PID + output as i32;
         }
-        if let Some(period) = stream.frame_period().filter(|_| formats.0 != Format::Avi && formats.1 == Format::Avi) {
+        if let Some(period) = stream
+            .frame_period()
+            .filter(|_| formats.0 != Format::Avi && formats.1 == Format::Avi)
+        {
             stream.time_base = period;
         }
         let is_encoded = matches!(treatment, Treatment::Replaced | Treatment::Added);
@@ -94,27 +129,52 @@ impl Planner<'_> {
         if treatment == Treatment::Disguised {
             stream.disguise_as(Codec::SUBRIP);
         }
-        let treatment = if stream.kind() == Kind::Attachment { Treatment::Attached } else { treatment };
+        let treatment = if stream.kind() == Kind::Attachment {
+            Treatment::Attached
+        } else {
+            treatment
+        };
         self.push_stream(index, stream, treatment);
         output
     }
 
     fn push_stream(&mut self, index: usize, stream: StreamInfo, treatment: Treatment) {
         self.plan.header.streams.push(stream);
-        self.plan.changes.origins.push(Origin { index, treatment, loudness: self.hints.loudness.get(&index).copied() });
+        self.plan.changes.origins.push(Origin {
+            index,
+            treatment,
+            loudness: self.hints.loudness.get(&index).copied(),
+        });
     }
 
     fn copied(&mut self, index: usize, treatment: Treatment) -> Route {
-        Route { copy: Some(self.add(index, self.source.streams[index].clone(), treatment)), ..Route::default() }
+        Route {
+            copy: Some(self.add(index, self.source.streams[index].clone(), treatment)),
+            ..Route::default()
+        }
     }
 
-    fn expect(&mut self, index: usize, stream: StreamInfo, output: Option<usize>, is_encoded: bool) {
+    fn expect(
+        &mut self,
+        index: usize,
+        stream: StreamInfo,
+        output: Option<usize>,
+        is_encoded: bool,
+    ) {
         let name = describe(index, &self.source.streams[index]);
-        self.plan.expected.tracks.push(ExpectedTrack { name, stream, output, is_encoded });
+        self.plan.expected.tracks.push(ExpectedTrack {
+            name,
+            stream,
+            output,
+            is_encoded,
+        });
     }
 
     fn leave_out(&mut self, index: usize, reason: &str) -> Route {
-        self.plan.notes.push(format!("left out {}: {reason}", describe(index, &self.source.streams[index])));
+        self.plan.notes.push(format!(
+            "left out {}: {reason}",
+            describe(index, &self.source.streams[index])
+        ));
         Route::default()
     }
 
@@ -132,38 +192,67 @@ impl Planner<'_> {
 
     fn has_room_for_audio(&self) -> bool {
         self.container.takes_several_audio_tracks()
-            || self.plan.header.streams.iter().all(|stream| stream.kind() != Kind::Audio)
+            || self
+                .plan
+                .header
+                .streams
+                .iter()
+                .all(|stream| stream.kind() != Kind::Audio)
     }
 
     fn has_loudness_tags(&self, stream: &StreamInfo) -> bool {
         let file_tags = self.source.demuxer.tags();
-        let mut keys = stream.tags.iter().chain(file_tags.iter()).map(|(key, _)| key);
+        let mut keys = stream
+            .tags
+            .iter()
+            .chain(file_tags.iter())
+            .map(|(key, _)| key);
         keys.any(|key| revision::is_about_loudness(&key))
-            || self.plan.carrier == Some(Carrier::Bare) && native::has_ape_loudness(&self.source.file)
+            || self.plan.carrier == Some(Carrier::Bare)
+                && native::has_ape_loudness(&self.source.file)
     }
 
-    fn add_filtered(&mut self, index: usize, survey: &TrackSurvey, choice: Choice) -> Result<Route> {
+    fn add_filtered(
+        &mut self,
+        index: usize,
+        survey: &TrackSurvey,
+        choice: Choice,
+    ) -> Result<Route> {
         if !self.has_room_for_audio() {
             return Ok(self.cannot_hold(index));
         }
         let original = &self.source.streams[index];
         let container = self.container;
         let keeps_original = self.task.options.keeps_original;
-        let Choice { encoder, settings, mut stream, notes } = choice;
+        let Choice {
+            encoder,
+            settings,
+            mut stream,
+            notes,
+        } = choice;
         self.plan.notes.extend(notes);
         let loudness = self.hints.loudness.get(&index).copied();
         revision::revise_all(&mut stream.tags, loudness);
         if loudness.is_some() {
             stream.side_data.retain(|data| !data.is_replay_gain());
             let track = describe(index, original);
-            self.plan.notes.push(format!("measured the ReplayGain of {track} again, and left out any album gain"));
+            self.plan.notes.push(format!(
+                "measured the ReplayGain of {track} again, and left out any album gain"
+            ));
         }
-        if original.codec() == Codec::AAC_LATM && container.format() == Format::TransportStream && !keeps_original {
-            self.plan.header.options.push(("mpegts_flags", "+latm".into()));
+        if original.codec() == Codec::AAC_LATM
+            && container.format() == Format::TransportStream
+            && !keeps_original
+        {
+            self.plan
+                .header
+                .options
+                .push(("mpegts_flags", "+latm".into()));
         }
 
         // Where no player can skip the new encoder's delay, it takes the place of the old one's.
-        let is_same = encoder.codec() == original.codec().unwrapped() && encoder.sound().rate == survey.format.sound.rate;
+        let is_same = encoder.codec() == original.codec().unwrapped()
+            && encoder.sound().rate == survey.format.sound.rate;
         let shows_delay = !container.hides_delay_of(encoder.codec());
         let replaces_priming = container.format() == Format::Avi
             || shows_delay && (container.is_sidecar || is_same && survey.starts_with_priming);
@@ -171,17 +260,39 @@ impl Planner<'_> {
             stream.forget_codec_delay();
         }
         if keeps_original {
-            let fits = container.takes_several_audio_tracks() && container.holds(original, &[&stream]);
+            let fits =
+                container.takes_several_audio_tracks() && container.holds(original, &[&stream]);
             let extension = &container.extension;
-            ensure!(fits, ".{extension} cannot hold the original track beside the filtered one: choose .mkv or .mka");
+            ensure!(
+                fits,
+                ".{extension} cannot hold the original track beside the filtered one: choose .mkv or .mka"
+            );
         }
         if keeps_original || container.is_sidecar {
             tags::title_filtered(&mut stream.tags, self.task.chain, container);
         }
 
-        let output = self.add(index, stream, if keeps_original { Treatment::Added } else { Treatment::Replaced });
-        let route = if keeps_original { self.copied(index, Treatment::Copied) } else { Route::default() };
-        let mut filter = TrackFilter::new(self.source, index, survey.format, self.task.chain, container.is_sidecar)?;
+        let output = self.add(
+            index,
+            stream,
+            if keeps_original {
+                Treatment::Added
+            } else {
+                Treatment::Replaced
+            },
+        );
+        let route = if keeps_original {
+            self.copied(index, Treatment::Copied)
+        } else {
+            Route::default()
+        };
+        let mut filter = TrackFilter::new(
+            self.source,
+            index,
+            survey.format,
+            self.task.chain,
+            container.is_sidecar,
+        )?;
         let destination = Destination {
             output,
             follows_channels: is_same && container.lets_channels_change(encoder.codec()),
@@ -192,7 +303,10 @@ impl Planner<'_> {
             replaces_priming,
         };
         filter.send_to(destination, container);
-        Ok(Route { filter: Some(filter), ..route })
+        Ok(Route {
+            filter: Some(filter),
+            ..route
+        })
     }
 
     fn add_copy(&mut self, index: usize, audio: &StreamInfo) -> Result<Route> {
@@ -202,22 +316,35 @@ impl Planner<'_> {
         let fits = |stream: &StreamInfo| container.holds(stream, &[audio]);
         let is_held = match stream.kind() {
             // The muxers write chapters and navigation anew.
-            Kind::Data if stream.is_internal || stream.codec() == Codec::DVD_NAV => return Ok(Route::default()),
+            Kind::Data if stream.is_internal || stream.codec() == Codec::DVD_NAV => {
+                return Ok(Route::default());
+            }
             // And this from the video's tag.
-            Kind::Data if stream.is_timecode() && container.format() == Format::Mp4 && !fits(stream) => {
+            Kind::Data
+                if stream.is_timecode() && container.format() == Format::Mp4 && !fits(stream) =>
+            {
                 self.expect(index, stream.clone(), None, false);
                 return Ok(Route::default());
             }
-            Kind::Subtitle if stream.codec() == Codec::NONE && self.plan.carrier == Some(Carrier::Matroska) => {
+            Kind::Subtitle
+                if stream.codec() == Codec::NONE
+                    && self.plan.carrier == Some(Carrier::Matroska) =>
+            {
                 return Ok(self.copied(index, Treatment::Disguised));
             }
-            _ if is_undescribed(stream) => return Ok(self.leave_out(index, "it is empty, or cannot be read")),
+            _ if is_undescribed(stream) => {
+                return Ok(self.leave_out(index, "it is empty, or cannot be read"));
+            }
             Kind::Cover => return self.add_cover(index, audio),
             Kind::Attachment => container.muxer.takes_attachments(),
             Kind::Audio => container.takes_several_audio_tracks() && fits(stream),
             Kind::Video if takes_others => {
                 let codec = stream.codec().name();
-                ensure!(fits(stream), ".{} cannot hold {codec} video: choose .mkv", container.extension);
+                ensure!(
+                    fits(stream),
+                    ".{} cannot hold {codec} video: choose .mkv",
+                    container.extension
+                );
                 true
             }
             Kind::Video => false,
@@ -228,14 +355,25 @@ impl Planner<'_> {
         }
 
         let is_convertible = stream.codec().is_text() && container.takes_video();
-        let text_codecs = [Codec::MOV_TEXT, Codec::SUBRIP, Codec::WEBVTT].into_iter().filter(|_| is_convertible);
-        let mut converters = text_codecs.filter_map(|codec| SubtitleConverter::new(stream, codec).ok());
+        let text_codecs = [Codec::MOV_TEXT, Codec::SUBRIP, Codec::WEBVTT]
+            .into_iter()
+            .filter(|_| is_convertible);
+        let mut converters =
+            text_codecs.filter_map(|codec| SubtitleConverter::new(stream, codec).ok());
         let Some((converter, converted)) = converters.find(|(_, converted)| fits(converted)) else {
             return Ok(self.cannot_hold(index));
         };
-        self.plan.notes.push(format!("wrote {} as {}", describe(index, stream), converted.codec().name()));
+        self.plan.notes.push(format!(
+            "wrote {} as {}",
+            describe(index, stream),
+            converted.codec().name()
+        ));
         let copy = Some(self.add(index, converted, Treatment::Converted));
-        Ok(Route { copy, subtitles: Some(converter), ..Route::default() })
+        Ok(Route {
+            copy,
+            subtitles: Some(converter),
+            ..Route::default()
+        })
     }
 
     /// Each format has its own place for a picture.
@@ -248,8 +386,13 @@ impl Planner<'_> {
             return Ok(self.copied(index, Treatment::Copied));
         } else if container.muxer.takes_attachments() {
             self.push_stream(index, tags::cover_attachment(cover)?, Treatment::Attached);
-        } else if container.format() == Format::Ogg && self.plan.header.tags.get(tags::OGG_COVER).is_none() {
-            self.plan.header.tags.set(tags::OGG_COVER, tags::ogg_cover(cover));
+        } else if container.format() == Format::Ogg
+            && self.plan.header.tags.get(tags::OGG_COVER).is_none()
+        {
+            self.plan
+                .header
+                .tags
+                .set(tags::OGG_COVER, tags::ogg_cover(cover));
         } else {
             return Ok(self.cannot_hold(index));
         }
@@ -262,16 +405,23 @@ impl Planner<'_> {
             self.make_filtered_track_default();
         }
         match self.container.format() {
-            Format::TransportStream if timestamps::keeps_times(self.source, self.container) => self.keep_programs(),
+            Format::TransportStream if timestamps::keeps_times(self.source, self.container) => {
+                self.keep_programs()
+            }
             Format::Flac | Format::Ogg => tags::move_chapters_to_comments(&mut self.plan.header),
             _ => {}
         }
         match self.plan.carrier {
-            Some(carrier) => carrier.prepare(self.source, &self.plan.changes, &mut self.plan.header)?,
+            Some(carrier) => {
+                carrier.prepare(self.source, &self.plan.changes, &mut self.plan.header)?
+            }
             None if self.container.is_sidecar || self.source.excerpt.is_some() => {}
             None => {
-                let note = |what| format!("left out {what}: only a copy in the same format keeps that");
-                self.plan.notes.extend(native::unseen(self.source).into_iter().map(note));
+                let note =
+                    |what| format!("left out {what}: only a copy in the same format keeps that");
+                self.plan
+                    .notes
+                    .extend(native::unseen(self.source).into_iter().map(note));
             }
         }
         Ok(self.plan)
@@ -281,21 +431,41 @@ impl Planner<'_> {
         self.plan.header.options.push(("mpegts_copyts", "1".into()));
         let origins = &self.plan.changes.origins;
         for program in self.source.demuxer.programs() {
-            let streams: Vec<_> = (0..origins.len()).filter(|&output| program.streams.contains(&origins[output].index)).collect();
+            let streams: Vec<_> = (0..origins.len())
+                .filter(|&output| program.streams.contains(&origins[output].index))
+                .collect();
             if !streams.is_empty() {
-                self.plan.header.programs.push(Program { streams, ..program });
+                self.plan
+                    .header
+                    .programs
+                    .push(Program { streams, ..program });
             }
         }
     }
 
     /// The one that comes from the default track, or else the first.
     fn make_filtered_track_default(&mut self) {
-        let filtered = self.plan.expected.tracks.iter().filter(|track| track.is_encoded);
+        let filtered = self
+            .plan
+            .expected
+            .tracks
+            .iter()
+            .filter(|track| track.is_encoded);
         let default = filtered
             .min_by_key(|track| track.stream.disposition & disposition::DEFAULT == 0)
             .and_then(|track| track.output);
-        for track in self.plan.expected.tracks.iter_mut().filter(|track| track.stream.kind() == Kind::Audio) {
-            let flag = if track.output == default { disposition::DEFAULT } else { 0 };
+        for track in self
+            .plan
+            .expected
+            .tracks
+            .iter_mut()
+            .filter(|track| track.stream.kind() == Kind::Audio)
+        {
+            let flag = if track.output == default {
+                disposition::DEFAULT
+            } else {
+                0
+            };
             track.stream.disposition = track.stream.disposition & !disposition::DEFAULT | flag;
             if let Some(output) = track.output {
                 self.plan.header.streams[output].disposition = track.stream.disposition;

@@ -69,14 +69,18 @@ impl Reader<'_> {
                 batch.push(item);
                 if bytes >= BATCH_BYTES {
                     bytes = 0;
-                    sender.send(std::mem::take(&mut batch)).map_err(|_| Stop::WriterGone)?;
+                    sender
+                        .send(std::mem::take(&mut batch))
+                        .map_err(|_| Stop::WriterGone)?;
                 }
                 Ok(())
             });
             let _ = sender.send(batch);
             drop(sender);
 
-            let written = writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            let written = writing
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
             match (read, written) {
                 (Ok(_) | Err(Stop::WriterGone), Err(error)) => Err(error.into()),
                 (Ok(read), Ok(extents)) => Ok((read, extents)),
@@ -90,7 +94,10 @@ impl Reader<'_> {
         let mut read = Read::default();
         let mut show_progress = self.host.start_progress(&source.path, source.bytes);
         let mut retimer = Retimer::new(source, self.shift);
-        let window = source.excerpt.as_ref().map(|excerpt| 0.0..excerpt.end - excerpt.start);
+        let window = source
+            .excerpt
+            .as_ref()
+            .map(|excerpt| 0.0..excerpt.end - excerpt.start);
         let mut reached = Extent::default();
         let mut damaged_packets = 0_u64;
         let mut late_streams = Vec::new();
@@ -98,51 +105,83 @@ impl Reader<'_> {
             self.host.stop_if_interrupted()?;
             show_progress(packet.position().max(0) as u64);
             let index = packet.stream();
-            let (Some(route), Some(stream)) = (self.routes.get_mut(index), source.streams.get(index)) else {
+            let (Some(route), Some(stream)) =
+                (self.routes.get_mut(index), source.streams.get(index))
+            else {
                 if !late_streams.contains(&index) {
                     late_streams.push(index);
-                    read.notes.push(late_stream(source, index, reached.seconds())?);
+                    read.notes
+                        .push(late_stream(source, index, reached.seconds())?);
                 }
                 continue;
             };
             retimer.retime(&mut packet, stream);
             let is_sound_or_picture = matches!(stream.kind(), Kind::Audio | Kind::Video);
-            let seconds = packet.dts().or(packet.pts()).map(|time| stream.time_base.seconds(time));
-            if is_sound_or_picture && window.as_ref().zip(seconds).is_some_and(|(window, at)| at > window.end + INTERLEAVING) {
+            let seconds = packet
+                .dts()
+                .or(packet.pts())
+                .map(|time| stream.time_base.seconds(time));
+            if is_sound_or_picture
+                && window
+                    .as_ref()
+                    .zip(seconds)
+                    .is_some_and(|(window, at)| at > window.end + INTERLEAVING)
+            {
                 break;
             }
             if let Some(filter) = &mut route.filter {
                 filter.push(Some(&packet), send)?;
             }
-            if window.as_ref().is_some_and(|window| !route.admits(&packet, stream, window)) {
+            if window
+                .as_ref()
+                .is_some_and(|window| !route.admits(&packet, stream, window))
+            {
                 continue;
             }
             if is_sound_or_picture {
                 reached.add(&packet, stream.time_base);
             }
             let Some(output) = route.copy else { continue };
-            damaged_packets += u64::from(packet.is_corrupt() && source.format().has_broadcast_times());
-            let damage = || format!("{} is damaged: {} cannot be read", source.path.display(), describe(index, stream));
+            damaged_packets +=
+                u64::from(packet.is_corrupt() && source.format().has_broadcast_times());
+            let damage = || {
+                format!(
+                    "{} is damaged: {} cannot be read",
+                    source.path.display(),
+                    describe(index, stream)
+                )
+            };
             let packet = match &mut route.subtitles {
                 Some(converter) => converter.convert(&packet).ok().with_context(damage)?,
                 None => Some(packet),
             };
             if let Some(packet) = packet {
-                send(Item::Packet { output, packet, time_base: stream.time_base })?;
+                send(Item::Packet {
+                    output,
+                    packet,
+                    time_base: stream.time_base,
+                })?;
             }
         }
 
         read.seconds = reached.seconds();
         self.finish_filters(&mut read, send)?;
         if damaged_packets > 0 {
-            read.notes.push(format!("copied {} that the input had already", counted(damaged_packets, "damaged packet")));
+            read.notes.push(format!(
+                "copied {} that the input had already",
+                counted(damaged_packets, "damaged packet")
+            ));
         }
         Ok(read)
     }
 
     fn finish_filters(&mut self, read: &mut Read, send: Sink<'_>) -> Attempt<()> {
         let mut has_lost_packets = false;
-        for filter in self.routes.iter_mut().filter_map(|route| route.filter.as_mut()) {
+        for filter in self
+            .routes
+            .iter_mut()
+            .filter_map(|route| route.filter.as_mut())
+        {
             filter.finish(send)?;
             read.seconds = read.seconds.max(filter.seconds());
             has_lost_packets |= filter.faults.missing > NEGLIGIBLE;
@@ -152,9 +191,16 @@ impl Reader<'_> {
         // Findings count from where a player starts.
         let origin = self.source.start_seconds() - self.shift;
         for (index, route) in self.routes.iter_mut().enumerate() {
-            let Some(filter) = &mut route.filter else { continue };
+            let Some(filter) = &mut route.filter else {
+                continue;
+            };
             read.notes.extend(notes_on(self.source, index, filter)?);
-            for span in filter.findings.events.iter_mut().chain(&mut filter.findings.pauses) {
+            for span in filter
+                .findings
+                .events
+                .iter_mut()
+                .chain(&mut filter.findings.pauses)
+            {
                 span.start -= origin;
                 span.end -= origin;
             }
@@ -168,10 +214,15 @@ impl Route {
     fn admits(&mut self, packet: &Packet, stream: &StreamInfo, window: &Range<f64>) -> bool {
         const ROUNDING: f64 = 0.002;
         let seconds = |time: Option<i64>| time.map(|time| stream.time_base.seconds(time));
-        let Some(shown) = seconds(packet.pts().or(packet.dts())) else { return self.has_begun };
+        let Some(shown) = seconds(packet.pts().or(packet.dts())) else {
+            return self.has_begun;
+        };
         let is_late_enough = shown >= window.start - ROUNDING;
         self.has_begun |= is_late_enough && (packet.is_key() || stream.kind() != Kind::Video);
-        stream.kind() == Kind::Cover || self.has_begun && is_late_enough && seconds(packet.dts()).unwrap_or(shown) < window.end
+        stream.kind() == Kind::Cover
+            || self.has_begun
+                && is_late_enough
+                && seconds(packet.dts()).unwrap_or(shown) < window.end
     }
 }
 
@@ -179,38 +230,95 @@ impl Route {
 fn late_stream(source: &Source, index: usize, seconds: f64) -> Attempt<String> {
     let stream = source.demuxer.streams()?.swap_remove(index);
     match stream.kind() {
-        Kind::Data => Ok(format!("left out {}: it begins in mid-file", describe(index, &stream))),
+        Kind::Data => Ok(format!(
+            "left out {}: it begins in mid-file",
+            describe(index, &stream)
+        )),
         _ if source.may_have_late_tracks() => Err(Lesson::LateTrack.into()),
-        _ => Err(anyhow!("{} changes its tracks at {}: split it there", source.path.display(), clock(seconds)).into()),
+        _ => Err(anyhow!(
+            "{} changes its tracks at {}: split it there",
+            source.path.display(),
+            clock(seconds)
+        )
+        .into()),
     }
 }
 
 /// Beside video, damaged audio is worth a note. Alone, it is all that there is, and so an error.
 fn notes_on(source: &Source, index: usize, filter: &TrackFilter) -> Result<Vec<String>> {
     use Format::{Asf, Flv, Matroska, Mp4, Nut, ProgramStream, TransportStream};
-    let Faults { missing, overlapping, jumped, changes_format, limiting } = filter.faults;
+    let Faults {
+        missing,
+        overlapping,
+        jumped,
+        changes_format,
+        limiting,
+    } = filter.faults;
     let undecodable = filter.decoder.undecodable_seconds;
     let ragged_end = filter.decoder.ragged_end_seconds;
     let name = source.path.display();
     let track = describe(index, &source.streams[index]);
-    ensure!(filter.frames > 0 || source.excerpt.is_none(), "{name} has no audio at that time");
+    ensure!(
+        filter.frames > 0 || source.excerpt.is_none(),
+        "{name} has no audio at that time"
+    );
     ensure!(filter.frames > 0, "{name} has no audio, or is damaged");
     // Only these formats can hold a pause; in the others, missing time is lost data.
-    let can_pause = matches!(source.format(), Matroska | Mp4 | TransportStream | ProgramStream | Flv | Asf | Nut);
+    let can_pause = matches!(
+        source.format(),
+        Matroska | Mp4 | TransportStream | ProgramStream | Flv | Asf | Nut
+    );
     let filled = missing.max(undecodable);
     let lost = if can_pause { undecodable } else { filled };
-    ensure!(source.has_video() || lost < NEGLIGIBLE, "{name} is damaged: {lost:.2} s of its audio cannot be read");
+    ensure!(
+        source.has_video() || lost < NEGLIGIBLE,
+        "{name} is damaged: {lost:.2} s of its audio cannot be read"
+    );
 
     let notes = [
-        (filled > NEGLIGIBLE, format!("filled {filled:.2} s of missing or damaged audio with silence, in {track}")),
-        (ragged_end > 0.0, format!("left out the damaged last {ragged_end:.2} s of {track}")),
-        (overlapping > 0.0, format!("cut {overlapping:.2} s of audio that overlapped, to stay in sync, in {track}")),
-        (jumped > 0.0, format!("closed a jump of {jumped:.1} s in the times of {track}, which may now be out of sync")),
-        (changes_format, format!("{track} changes its rate or channels half-way: kept the most throughout")),
-        (limiting > 0.0, format!("lowered the highest peaks by up to {limiting:.1} dB, so that {track} does not clip")),
-        (filter.decoder.is_dual_mono_aac, format!("{track} loses its dual mono mark, so both channels now play at once")),
+        (
+            filled > NEGLIGIBLE,
+            format!("filled {filled:.2} s of missing or damaged audio with silence, in {track}"),
+        ),
+        (
+            ragged_end > 0.0,
+            format!("left out the damaged last {ragged_end:.2} s of {track}"),
+        ),
+        (
+            overlapping > 0.0,
+            format!("cut {overlapping:.2} s of audio that overlapped, to stay in sync, in {track}"),
+        ),
+        (
+            jumped > 0.0,
+            format!(
+                "closed a jump of {jumped:.1} s in the times of {track}, which may now be out of sync"
+            ),
+        ),
+        (
+            changes_format,
+            format!("{track} changes its rate or channels half-way: kept the most throughout"),
+        ),
+        (
+            limiting > 0.0,
+            format!(
+                "lowered the highest peaks by up to {limiting:.1} dB, so that {track} does not clip"
+            ),
+        ),
+        (
+            filter.decoder.is_dual_mono_aac,
+            format!("{track} loses its dual mono mark, so both channels now play at once"),
+        ),
     ];
-    let notes = notes.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note);
-    let losses = filter.losses.iter().map(|loss| format!("{track} loses {loss}"));
-    Ok(notes.chain(losses).chain(filter.warnings.iter().map(|warning| warning.to_string())).collect())
+    let notes = notes
+        .into_iter()
+        .filter(|(applies, _)| *applies)
+        .map(|(_, note)| note);
+    let losses = filter
+        .losses
+        .iter()
+        .map(|loss| format!("{track} loses {loss}"));
+    Ok(notes
+        .chain(losses)
+        .chain(filter.warnings.iter().map(|warning| warning.to_string()))
+        .collect())
 }

@@ -43,7 +43,11 @@ struct Probe {
 }
 
 /// By stream. A track that cannot be decoded has no entry.
-pub fn survey(source: &Source, tracks: &[usize], host: &dyn Host) -> Result<HashMap<usize, TrackSurvey>> {
+pub fn survey(
+    source: &Source,
+    tracks: &[usize],
+    host: &dyn Host,
+) -> Result<HashMap<usize, TrackSurvey>> {
     let mut demuxer = Demuxer::open(&source.path, source.probing)?;
     let start = |&index: &usize| {
         let decoder = Policy::file_decoder(&source.streams[index]).ok()?;
@@ -67,10 +71,14 @@ pub fn survey(source: &Source, tracks: &[usize], host: &dyn Host) -> Result<Hash
     }
 
     let is_measured = |index: usize| needs_measuring(&source.streams[index], source.format());
-    while probes.iter().any(|(&index, probe)| probe.survey.is_none() || probe.packets < OBSERVED_PACKETS || is_measured(index)) {
+    while probes.iter().any(|(&index, probe)| {
+        probe.survey.is_none() || probe.packets < OBSERVED_PACKETS || is_measured(index)
+    }) {
         host.stop_if_interrupted()?;
         // The real reading will name what is wrong with the file.
-        let Ok(Some(packet)) = demuxer.read() else { break };
+        let Ok(Some(packet)) = demuxer.read() else {
+            break;
+        };
         if let Some(probe) = probes.get_mut(&packet.stream()) {
             probe.push(&packet, &source.streams[packet.stream()]);
         }
@@ -82,9 +90,14 @@ pub fn survey(source: &Source, tracks: &[usize], host: &dyn Host) -> Result<Hash
             probe.decode(None, stream);
         }
         let mut survey = probe.survey?;
-        let seconds = stream.time_base.seconds(probe.last_time.unwrap_or(0) - probe.first_time.unwrap_or(0));
+        let seconds = stream
+            .time_base
+            .seconds(probe.last_time.unwrap_or(0) - probe.first_time.unwrap_or(0));
         let stated = stream.parameters().bit_rate as u32;
-        if is_measured(index) && seconds > 0.0 && (survey.has_variable_bit_rate || stream.codec() != Codec::MP3) {
+        if is_measured(index)
+            && seconds > 0.0
+            && (survey.has_variable_bit_rate || stream.codec() != Codec::MP3)
+        {
             survey.format.bit_rate = (8.0 * probe.bytes as f64 / seconds) as u32;
         } else if survey.format.bit_rate == 0 || stream.codec() == Codec::AAC {
             survey.format.bit_rate = stated;
@@ -107,9 +120,13 @@ fn needs_measuring(stream: &StreamInfo, format: Format) -> bool {
 impl Probe {
     fn push(&mut self, packet: &Packet, stream: &StreamInfo) {
         // A jump in the times would count as a stretch with no bytes.
-        let step = packet.pts().zip(self.last_time).map(|(time, last)| time - last);
-        if let Some((step, first)) =
-            step.zip(self.first_time.as_mut()).filter(|(step, _)| stream.time_base.seconds(*step).abs() > 1.0)
+        let step = packet
+            .pts()
+            .zip(self.last_time)
+            .map(|(time, last)| time - last);
+        if let Some((step, first)) = step
+            .zip(self.first_time.as_mut())
+            .filter(|(step, _)| stream.time_base.seconds(*step).abs() > 1.0)
         {
             *first += step;
         }
@@ -128,8 +145,15 @@ impl Probe {
             None => self.decode(Some(packet), stream),
         }
         self.last_size = packet.size();
-        if let Some(survey) = self.survey.as_mut().filter(|_| self.packets <= OBSERVED_PACKETS) {
-            survey.format.metadata.observe(stream.codec(), packet.data().unwrap_or_default());
+        if let Some(survey) = self
+            .survey
+            .as_mut()
+            .filter(|_| self.packets <= OBSERVED_PACKETS)
+        {
+            survey
+                .format
+                .metadata
+                .observe(stream.codec(), packet.data().unwrap_or_default());
         }
     }
 
@@ -142,11 +166,21 @@ impl Probe {
         };
         let was_trimmed = self.has_skipped_audio || frame.time != packet.and_then(Packet::pts);
         let mut metadata = Metadata::default();
-        metadata.observe(stream.codec(), packet.and_then(Packet::data).unwrap_or_default());
+        metadata.observe(
+            stream.codec(),
+            packet.and_then(Packet::data).unwrap_or_default(),
+        );
         self.survey = Some(TrackSurvey {
-            format: AudioFormat { sound: frame.sound, bit_rate: self.decoder.bit_rate(), metadata },
+            format: AudioFormat {
+                sound: frame.sound,
+                bit_rate: self.decoder.bit_rate(),
+                metadata,
+            },
             profile: self.decoder.profile(),
-            significant_bits: self.decoder.significant_bits().max(stream.codec().bits_per_sample()),
+            significant_bits: self
+                .decoder
+                .significant_bits()
+                .max(stream.codec().bits_per_sample()),
             has_variable_bit_rate: false,
             starts_with_priming: !was_trimmed,
         });

@@ -18,13 +18,23 @@ pub const SIDECAR_MARK: &str = "STAGEHAND_SIDECAR";
 /// All but the streams.
 pub fn file_header(source: &Source, container: &Container, loudness: Option<Loudness>) -> Header {
     if container.is_sidecar {
-        let mut header = Header { options: container.options(), ..Header::default() };
+        let mut header = Header {
+            options: container.options(),
+            ..Header::default()
+        };
         header.tags.set(SIDECAR_MARK, "1");
         return header;
     }
-    let mut header = Header { tags: source.demuxer.tags(), options: container.options(), ..Header::default() };
+    let mut header = Header {
+        tags: source.demuxer.tags(),
+        options: container.options(),
+        ..Header::default()
+    };
     // Ogg keeps a song's tags with its track.
-    if let Some(audio) = source.streams.iter().find(|stream| stream.kind() == Kind::Audio)
+    if let Some(audio) = source
+        .streams
+        .iter()
+        .find(|stream| stream.kind() == Kind::Audio)
         && source.format() == Format::Ogg
         && container.format() != Format::Ogg
     {
@@ -39,13 +49,19 @@ pub fn file_header(source: &Source, container: &Container, loudness: Option<Loud
     header.chapters = source.demuxer.chapters();
     if let Some(excerpt) = &source.excerpt {
         header.chapters.retain(|chapter| {
-            chapter.time_base.seconds(chapter.end) > excerpt.start && chapter.time_base.seconds(chapter.start) < excerpt.end
+            chapter.time_base.seconds(chapter.end) > excerpt.start
+                && chapter.time_base.seconds(chapter.start) < excerpt.end
         });
     }
     for chapter in &mut header.chapters {
         let shift = chapter.time_base.ticks(shift);
-        let end = source.excerpt.as_ref().filter(|excerpt| excerpt.end.is_finite());
-        let end = end.map_or(chapter.end, |excerpt| chapter.time_base.ticks(excerpt.end).min(chapter.end));
+        let end = source
+            .excerpt
+            .as_ref()
+            .filter(|excerpt| excerpt.end.is_finite());
+        let end = end.map_or(chapter.end, |excerpt| {
+            chapter.time_base.ticks(excerpt.end).min(chapter.end)
+        });
         chapter.start = (chapter.start - shift).max(0);
         chapter.end = (end - shift).max(0);
     }
@@ -53,11 +69,20 @@ pub fn file_header(source: &Source, container: &Container, loudness: Option<Loud
     if container.format() == Format::Mp4 {
         // Phones store places and models under keys like com.apple.quicktime.make.
         if source.has_video() && header.tags.iter().any(|(key, _)| key.starts_with("com.")) {
-            header.options.push(("movflags", "+use_metadata_tags".into()));
+            header
+                .options
+                .push(("movflags", "+use_metadata_tags".into()));
         }
         // An edit list counts in this unit, and a gapless album needs it to the sample.
-        if let Some(audio) = source.streams.iter().find(|stream| stream.kind() == Kind::Audio && !source.has_video()) {
-            header.options.push(("movie_timescale", audio.parameters().sample_rate.max(1_000).to_string()));
+        if let Some(audio) = source
+            .streams
+            .iter()
+            .find(|stream| stream.kind() == Kind::Audio && !source.has_video())
+        {
+            header.options.push((
+                "movie_timescale",
+                audio.parameters().sample_rate.max(1_000).to_string(),
+            ));
         }
     }
     header
@@ -83,14 +108,25 @@ pub const TITLES: [(&str, &str); 5] = [
 ];
 
 pub fn title_of(chain: &Chain) -> String {
-    let title = |element| TITLES.into_iter().find_map(|(name, title)| (name == element).then_some(title));
-    chain.links.iter().filter_map(|link| title(link.settings.filter().name)).collect::<Vec<_>>().join(", ")
+    let title = |element| {
+        TITLES
+            .into_iter()
+            .find_map(|(name, title)| (name == element).then_some(title))
+    };
+    chain
+        .links
+        .iter()
+        .filter_map(|link| title(link.settings.filter().name))
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 /// Names a filtered track for a player's menu.
 pub fn title_filtered(tags: &mut Tags, chain: &Chain, container: &Container) {
     let change = title_of(chain);
-    let title = tags.text("title").map_or_else(|| change.clone(), |title| format!("{title} ({change})"));
+    let title = tags
+        .text("title")
+        .map_or_else(|| change.clone(), |title| format!("{title} ({change})"));
     if container.format() == Format::Mp4 {
         // Players show this one.
         tags.set("handler_name", title.as_str());
@@ -99,15 +135,20 @@ pub fn title_filtered(tags: &mut Tags, chain: &Chain, container: &Container) {
 }
 
 fn picture_type(cover: &StreamInfo) -> &'static str {
-    if cover.codec() == Codec::MJPEG { "jpeg" } else { cover.codec().name() }
+    if cover.codec() == Codec::MJPEG {
+        "jpeg"
+    } else {
+        cover.codec().name()
+    }
 }
 
 pub fn cover_attachment(cover: &StreamInfo) -> Result<StreamInfo> {
     let mut attachment = cover.to_attachment()?;
     let kind = picture_type(cover);
-    for (key, value) in
-        [("filename", format!("cover.{}", kind.replace("jpeg", "jpg"))), ("mimetype", format!("image/{kind}"))]
-    {
+    for (key, value) in [
+        ("filename", format!("cover.{}", kind.replace("jpeg", "jpg"))),
+        ("mimetype", format!("image/{kind}")),
+    ] {
         if attachment.tags.get(key).is_none() {
             attachment.tags.set(key, value);
         }
@@ -119,13 +160,18 @@ pub fn cover_attachment(cover: &StreamInfo) -> Result<StreamInfo> {
 pub fn ogg_cover(cover: &StreamInfo) -> String {
     const FRONT_COVER: u32 = 3;
     let counted = |bytes: &[u8]| [&(bytes.len() as u32).to_be_bytes(), bytes].concat();
-    let (width, height) = (cover.parameters().width as u32, cover.parameters().height as u32);
+    let (width, height) = (
+        cover.parameters().width as u32,
+        cover.parameters().height as u32,
+    );
     let (bits_per_pixel, palette_colours) = (24, 0);
     let block = [
         FRONT_COVER.to_be_bytes().into(),
         counted(format!("image/{}", picture_type(cover)).as_bytes()),
         counted(cover.tags.get("title").unwrap_or_default()),
-        [width, height, bits_per_pixel, palette_colours].map(u32::to_be_bytes).concat(),
+        [width, height, bits_per_pixel, palette_colours]
+            .map(u32::to_be_bytes)
+            .concat(),
         counted(&cover.picture),
     ];
     base64::engine::general_purpose::STANDARD.encode(block.concat())

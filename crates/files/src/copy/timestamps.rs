@@ -11,12 +11,17 @@ const FURTHEST_AHEAD: f64 = 10.0;
 
 /// A whole copy in the same format has the same times. Any other starts at zero.
 pub fn keeps_times(source: &Source, container: &Container) -> bool {
-    let is_whole_copy = source.format() == container.format() && source.excerpt.is_none() && !container.is_sidecar;
+    let is_whole_copy =
+        source.format() == container.format() && source.excerpt.is_none() && !container.is_sidecar;
     is_whole_copy && container.is_multiplex() && container.format() != Format::ProgramStream
 }
 
 pub fn shift_seconds(source: &Source, container: &Container) -> f64 {
-    if keeps_times(source, container) { 0.0 } else { source.start_seconds() }
+    if keeps_times(source, container) {
+        0.0
+    } else {
+        source.start_seconds()
+    }
 }
 
 /// All in seconds.
@@ -40,9 +45,21 @@ impl Retimer {
     /// `shift` is taken off every time.
     pub fn new(source: &Source, shift: f64) -> Self {
         // The programmes of a multiplex each have a clock of their own.
-        let follows_jumps = source.format().has_broadcast_times() && source.demuxer.programs().len() <= 1;
-        let tracks = vec![TrackClock { offset: -shift, end: None }; source.streams.len()];
-        Self { follows_jumps, offset: -shift, reached: f64::NEG_INFINITY, tracks }
+        let follows_jumps =
+            source.format().has_broadcast_times() && source.demuxer.programs().len() <= 1;
+        let tracks = vec![
+            TrackClock {
+                offset: -shift,
+                end: None
+            };
+            source.streams.len()
+        ];
+        Self {
+            follows_jumps,
+            offset: -shift,
+            reached: f64::NEG_INFINITY,
+            tracks,
+        }
     }
 
     pub fn retime(&mut self, packet: &mut Packet, stream: &StreamInfo) {
@@ -64,11 +81,18 @@ impl Retimer {
 
     /// The first track to meet a new clock sets its offset, and the others take the same, which keeps them in sync.
     fn offset_for(&mut self, index: usize, time: f64) -> f64 {
-        let TrackClock { offset, end: Some(end) } = self.tracks[index] else { return self.offset };
+        let TrackClock {
+            offset,
+            end: Some(end),
+        } = self.tracks[index]
+        else {
+            return self.offset;
+        };
         // A track that has dropped out comes back where the others are by then.
         let has_dropped_out = self.reached - end > FURTHEST_AHEAD / 2.0;
         let latest = if has_dropped_out { self.reached } else { end };
-        let fits = |offset: f64| (end - FURTHEST_BACK..latest + FURTHEST_AHEAD).contains(&(time + offset));
+        let fits =
+            |offset: f64| (end - FURTHEST_BACK..latest + FURTHEST_AHEAD).contains(&(time + offset));
         if fits(offset) && !has_dropped_out {
             return offset;
         }

@@ -46,13 +46,23 @@ pub struct TrackDecoder {
 }
 
 impl TrackDecoder {
-    pub fn new(source: &Source, index: usize, metadata: Metadata, window: Option<Range<f64>>) -> Result<Self> {
+    pub fn new(
+        source: &Source,
+        index: usize,
+        metadata: Metadata,
+        window: Option<Range<f64>>,
+    ) -> Result<Self> {
         let stream = source.streams[index].clone();
         let is_mp4 = source.format() == Format::Mp4;
         let tags = source.demuxer.tags();
-        let itunes_length = tags.text("iTunSMPB").and_then(|tag| u64::from_str_radix(tag.split_whitespace().nth(3)?, 16).ok());
+        let itunes_length = tags
+            .text("iTunSMPB")
+            .and_then(|tag| u64::from_str_radix(tag.split_whitespace().nth(3)?, 16).ok());
         // For HE-AAC, it counts at half the rate.
-        let is_counted = is_mp4 && stream.codec() == Codec::AAC && stream.profile().is_plain() && source.excerpt.is_none();
+        let is_counted = is_mp4
+            && stream.codec() == Codec::AAC
+            && stream.profile().is_plain()
+            && source.excerpt.is_none();
         Ok(Self {
             undecodable_seconds: 0.0,
             ragged_end_seconds: 0.0,
@@ -72,7 +82,10 @@ impl TrackDecoder {
     /// No packet means the end of the track.
     pub fn push(&mut self, packet: Option<&Packet>) -> Vec<Frame> {
         let bytes = packet.and_then(Packet::data).unwrap_or_default();
-        let seconds = self.stream.time_base.seconds(packet.map_or(0, Packet::duration));
+        let seconds = self
+            .stream
+            .time_base
+            .seconds(packet.map_or(0, Packet::duration));
         self.bytes += bytes.len() as u64;
         let mut decoded = Vec::new();
         if self.decoder.decode(packet, &mut decoded).is_err() && decoded.is_empty() {
@@ -92,11 +105,24 @@ impl TrackDecoder {
                 self.undecodable_seconds += failed_seconds;
             }
             let sound = decoded.sound;
-            self.is_dual_mono_aac |= self.stream.codec() == Codec::AAC && sound.channels == 2 && aac::is_dual_mono(bytes);
-            let format = AudioFormat { sound, bit_rate: self.decoder.bit_rate(), metadata: self.metadata };
+            self.is_dual_mono_aac |= self.stream.codec() == Codec::AAC
+                && sound.channels == 2
+                && aac::is_dual_mono(bytes);
+            let format = AudioFormat {
+                sound,
+                bit_rate: self.decoder.bit_rate(),
+                metadata: self.metadata,
+            };
             let packet_frames = (seconds * f64::from(sound.rate)).round() as usize;
-            if let Some(previous) = self.held.replace(Frame { decoded, format, follows_damage, packet_frames }) {
-                self.frames_left = self.frames_left.map(|left| left.saturating_sub(previous.decoded.frames() as u64));
+            if let Some(previous) = self.held.replace(Frame {
+                decoded,
+                format,
+                follows_damage,
+                packet_frames,
+            }) {
+                self.frames_left = self
+                    .frames_left
+                    .map(|left| left.saturating_sub(previous.decoded.frames() as u64));
                 frames.push(previous);
             }
         }
@@ -116,22 +142,34 @@ impl TrackDecoder {
         let mut last = self.held.take()?;
         let is_timed = self.is_mp4 && last.packet_frames > 0 && !self.stream.codec().is_lossless();
         // Only the last frame is cut, so a tag that is wrong costs no more than the padding could be.
-        let lengths = [is_timed.then_some(last.packet_frames), self.frames_left.map(|left| left as usize)];
+        let lengths = [
+            is_timed.then_some(last.packet_frames),
+            self.frames_left.map(|left| left as usize),
+        ];
         if let Some(frames) = lengths.into_iter().flatten().min() {
-            last.decoded.samples.truncate(frames.saturating_mul(last.decoded.sound.frame_bytes()));
+            last.decoded
+                .samples
+                .truncate(frames.saturating_mul(last.decoded.sound.frame_bytes()));
         }
         Some(last)
     }
 
     /// Returns whether any of it is left.
     fn cut_to_window(&self, decoded: &mut Decoded) -> bool {
-        let Some((window, time)) = self.window.as_ref().zip(decoded.time) else { return true };
+        let Some((window, time)) = self.window.as_ref().zip(decoded.time) else {
+            return true;
+        };
         let start = self.stream.time_base.seconds(time);
         let rate = f64::from(decoded.sound.rate);
-        let frames_until = |seconds: f64| (((seconds - start) * rate).round() as usize).min(decoded.frames());
+        let frames_until =
+            |seconds: f64| (((seconds - start) * rate).round() as usize).min(decoded.frames());
         let kept = frames_until(window.start)..frames_until(window.end);
-        decoded.samples.truncate(kept.end * decoded.sound.frame_bytes());
-        decoded.samples.drain(..kept.start.min(kept.end) * decoded.sound.frame_bytes());
+        decoded
+            .samples
+            .truncate(kept.end * decoded.sound.frame_bytes());
+        decoded
+            .samples
+            .drain(..kept.start.min(kept.end) * decoded.sound.frame_bytes());
         decoded.time = Some(time + self.stream.time_base.ticks(kept.start as f64 / rate));
         !kept.is_empty()
     }
@@ -147,7 +185,12 @@ fn after_tags(packet: &Packet) -> Option<Packet> {
         start += match end_tags::id3_bytes_at(&bytes, start) {
             Some(length) => length,
             None if rest.starts_with(b"TAG") => ID3V1_BYTES,
-            None if [&b"APETAGEX"[..], b"LYRICS", b"ID3"].iter().any(|sign| rest.starts_with(sign)) => rest.len() as u64,
+            None if [&b"APETAGEX"[..], b"LYRICS", b"ID3"]
+                .iter()
+                .any(|sign| rest.starts_with(sign)) =>
+            {
+                rest.len() as u64
+            }
             None if start == 0 => return None,
             None => {
                 let mut rest = Packet::copy(rest);

@@ -1,7 +1,9 @@
 //! One audio track on its way from the decoder to the encoder: kept in sync, and filtered.
 
 use anyhow::Result;
-use av::{Codec, Converter, Depth, Encoder, EncoderSettings, Format, Packet, Sound, TimeBase, disposition};
+use av::{
+    Codec, Converter, Depth, Encoder, EncoderSettings, Format, Packet, Sound, TimeBase, disposition,
+};
 use recode::chain::Chain;
 use recode::encoders;
 use recode::running_chain::RunningChain;
@@ -92,7 +94,13 @@ pub struct TrackFilter {
 
 impl TrackFilter {
     /// For the stream at `index`. What it filters goes nowhere, until it is told where.
-    pub fn new(source: &Source, index: usize, format: AudioFormat, chain: &Chain, is_sidecar: bool) -> Result<Self> {
+    pub fn new(
+        source: &Source,
+        index: usize,
+        format: AudioFormat,
+        chain: &Chain,
+        is_sidecar: bool,
+    ) -> Result<Self> {
         let stream = &source.streams[index];
         let filters = RunningChain::new(chain, format.sound)?;
         let window = match &source.excerpt {
@@ -101,13 +109,24 @@ impl TrackFilter {
         };
         let stated_length = (source.demuxer.stated_seconds().unwrap_or(0.0) * SECOND as f64) as u64;
         let holes = Holes {
-            shortest: if has_imprecise_times(stream.codec()) { SECOND / 5 } else { Holes::LIVE.shortest },
-            longest: if source.has_video() { LONGEST_GAP.max(stated_length) } else { LONGEST_GAP },
+            shortest: if has_imprecise_times(stream.codec()) {
+                SECOND / 5
+            } else {
+                Holes::LIVE.shortest
+            },
+            longest: if source.has_video() {
+                LONGEST_GAP.max(stated_length)
+            } else {
+                LONGEST_GAP
+            },
         };
         Ok(Self {
             decoder: TrackDecoder::new(source, index, format.metadata, window)?,
             faults: Faults::default(),
-            findings: Findings { is_default: stream.disposition & disposition::DEFAULT != 0, ..Findings::default() },
+            findings: Findings {
+                is_default: stream.disposition & disposition::DEFAULT != 0,
+                ..Findings::default()
+            },
             warnings: filters.warnings.clone(),
             losses: Vec::new(),
             frames: 0,
@@ -133,9 +152,16 @@ impl TrackFilter {
     }
 
     pub fn send_to(&mut self, destination: Destination, container: &Container) {
-        let Destination { output, encoder, settings, replaces_priming, .. } = destination;
+        let Destination {
+            output,
+            encoder,
+            settings,
+            replaces_priming,
+            ..
+        } = destination;
         let is_float = |sound: Sound| sound.depth >= Depth::F32;
-        if encoder.codec().is_lossless() && is_float(encoder.sound()) && is_float(self.format.sound) {
+        if encoder.codec().is_lossless() && is_float(encoder.sound()) && is_float(self.format.sound)
+        {
             self.filters.allow_any_peak();
         }
         if destination.measures_loudness {
@@ -149,7 +175,13 @@ impl TrackFilter {
         self.keeps_sync &= container.takes_video() || container.is_sidecar;
         self.starts_at_zero |= container.format() == Format::Avi;
         let metadata = self.format.metadata;
-        self.next_run = Some(Run { input: self.filters.output, encoder, start: 0, replaces_priming, metadata });
+        self.next_run = Some(Run {
+            input: self.filters.output,
+            encoder,
+            start: 0,
+            replaces_priming,
+            metadata,
+        });
     }
 
     pub fn push(&mut self, packet: Option<&Packet>, send: Sink<'_>) -> Attempt<()> {
@@ -170,53 +202,100 @@ impl TrackFilter {
 
     /// Nothing unless it was measured, and has changed.
     pub fn new_loudness(&self) -> Option<Loudness> {
-        self.meters.as_ref().and_then(|(before, after)| after.change_from(before))
+        self.meters
+            .as_ref()
+            .and_then(|(before, after)| after.change_from(before))
     }
 
-    fn accept(&mut self, Frame { decoded, format, follows_damage, .. }: Frame, send: Sink<'_>) -> Attempt<()> {
+    fn accept(
+        &mut self,
+        Frame {
+            decoded,
+            format,
+            follows_damage,
+            ..
+        }: Frame,
+        send: Sink<'_>,
+    ) -> Attempt<()> {
         if self.can_follow(format.sound) {
             self.follow(format, send)?;
         }
         let samples = self.converted(decoded.samples, format)?;
-        let time = decoded.time.map(|time| self.time_base.convert(time, TimeBase::NANOSECOND));
+        let time = decoded
+            .time
+            .map(|time| self.time_base.convert(time, TimeBase::NANOSECOND));
         let time = time.map(|time| time.saturating_add(EPOCH + self.time_shift).max(0) as u64);
         if self.timeline.is_none() {
             self.start(time.unwrap_or(EPOCH as u64), send)?;
         }
         let frames = (samples.len() / self.format.sound.frame_bytes()) as u64;
-        self.place(Chunk { audio: Some(samples), frames, time, discontinuous: follows_damage });
+        self.place(Chunk {
+            audio: Some(samples),
+            frames,
+            time,
+            discontinuous: follows_damage,
+        });
         self.filter_placed(send)?;
 
-        let Some(settings) = self.settings.as_ref().filter(|_| format.metadata != self.format.metadata) else { return Ok(()) };
+        let Some(settings) = self
+            .settings
+            .as_ref()
+            .filter(|_| format.metadata != self.format.metadata)
+        else {
+            return Ok(());
+        };
         self.format.metadata = format.metadata;
         for loss in format.metadata.losses(&settings.encoder) {
-            self.losses.extend((!self.losses.contains(&loss)).then_some(loss));
+            self.losses
+                .extend((!self.losses.contains(&loss)).then_some(loss));
         }
         let after_frames = self.filters.latency().saturating_sub(frames as usize);
-        send(Item::Metadata { output: self.output, after_frames, metadata: Box::new(format.metadata) })
+        send(Item::Metadata {
+            output: self.output,
+            after_frames,
+            metadata: Box::new(format.metadata),
+        })
     }
 
     fn start(&mut self, time: u64, send: Sink<'_>) -> Attempt<()> {
         let rate = self.format.sound.rate;
-        let start = if self.starts_at_zero { time.min(EPOCH as u64) } else { time };
+        let start = if self.starts_at_zero {
+            time.min(EPOCH as u64)
+        } else {
+            time
+        };
         let mut timeline = Timeline::new(rate, start, self.holes, false);
         if start < time {
             let frames = frames_of(time - start, rate);
-            let _ = timeline.push(Chunk { audio: None, frames, time: Some(start), discontinuous: false });
+            let _ = timeline.push(Chunk {
+                audio: None,
+                frames,
+                time: Some(start),
+                discontinuous: false,
+            });
             // This silence is no fault.
             self.faults.missing -= frames as f64 / f64::from(rate);
         }
         self.timeline = Some(timeline);
         let start = start as i64 - EPOCH;
         self.run_start = start as f64 / SECOND as f64;
-        let Some(run) = self.next_run.take() else { return Ok(()) };
-        send(Item::Run { output: self.output, run: Box::new(Run { start, ..run }) })
+        let Some(run) = self.next_run.take() else {
+            return Ok(());
+        };
+        send(Item::Run {
+            output: self.output,
+            run: Box::new(Run { start, ..run }),
+        })
     }
 
     /// Gives the timeline a chunk that it would take for the start of another run, which a file cannot have.
     fn place(&mut self, chunk: Chunk<Vec<u8>>) {
-        let Some(timeline) = &mut self.timeline else { return };
-        let Err(mut chunk) = timeline.push(chunk) else { return };
+        let Some(timeline) = &mut self.timeline else {
+            return;
+        };
+        let Err(mut chunk) = timeline.push(chunk) else {
+            return;
+        };
         let sound = self.format.sound;
         let expected = timeline.time_of(timeline.frames());
         let time = chunk.time.take().unwrap_or(expected);
@@ -233,7 +312,10 @@ impl TrackFilter {
                 self.faults.jumped += expected.abs_diff(time) as f64 / SECOND as f64;
             }
         }
-        let _ = timeline.push(Chunk { discontinuous: false, ..chunk });
+        let _ = timeline.push(Chunk {
+            discontinuous: false,
+            ..chunk
+        });
     }
 
     fn filter_placed(&mut self, send: Sink<'_>) -> Attempt<()> {
@@ -249,7 +331,9 @@ impl TrackFilter {
             }
             self.faults.missing += chunk.frames as f64 / f64::from(self.format.sound.rate);
             for done in (0..chunk.frames).step_by(SILENCE_FRAMES as usize) {
-                let filtered = self.filters.push(Input::Silence(SILENCE_FRAMES.min(chunk.frames - done) as usize));
+                let filtered = self.filters.push(Input::Silence(
+                    SILENCE_FRAMES.min(chunk.frames - done) as usize,
+                ));
                 self.send_audio(filtered, send)?;
             }
         }
@@ -257,17 +341,33 @@ impl TrackFilter {
     }
 
     fn send_audio(&mut self, samples: Vec<u8>, send: Sink<'_>) -> Attempt<()> {
-        let drift = self.timeline.as_ref().filter(|_| self.keeps_sync).map_or(0, Timeline::drift);
+        let drift = self
+            .timeline
+            .as_ref()
+            .filter(|_| self.keeps_sync)
+            .map_or(0, Timeline::drift);
         for finding in self.filters.findings.drain(..) {
             let start = self.run_start + (finding.start as i64 + drift) as f64 / SECOND as f64;
-            let span = Span { start, end: start + finding.duration as f64 / SECOND as f64, name: finding.name() };
-            let spans = if finding.is_pause { &mut self.findings.pauses } else { &mut self.findings.events };
+            let span = Span {
+                start,
+                end: start + finding.duration as f64 / SECOND as f64,
+                name: finding.name(),
+            };
+            let spans = if finding.is_pause {
+                &mut self.findings.pauses
+            } else {
+                &mut self.findings.events
+            };
             spans.push(span);
         }
         if let Some((_, after)) = &mut self.meters {
             after.push(&samples);
         }
-        send(Item::Audio { output: self.output, samples, drift })
+        send(Item::Audio {
+            output: self.output,
+            samples,
+            drift,
+        })
     }
 
     fn end_run(&mut self, send: Sink<'_>) -> Attempt<()> {
@@ -276,38 +376,68 @@ impl TrackFilter {
         }
         self.filter_placed(send)?;
         let tail = self.filters.drain();
-        self.faults.limiting = self.faults.limiting.max(self.filters.limiting().unwrap_or(0.0));
+        self.faults.limiting = self
+            .faults
+            .limiting
+            .max(self.filters.limiting().unwrap_or(0.0));
         self.send_audio(tail, send)
     }
 
     fn can_follow(&self, new: Sound) -> bool {
         let old = self.format.sound;
-        self.follows_channels && self.timeline.is_some() && new.rate == old.rate && new.channels != old.channels
+        self.follows_channels
+            && self.timeline.is_some()
+            && new.rate == old.rate
+            && new.channels != old.channels
     }
 
     /// Goes on with new filters and a new encoder, if the codec has one for this format.
     fn follow(&mut self, format: AudioFormat, send: Sink<'_>) -> Attempt<()> {
-        let Some(settings) = &self.settings else { return Ok(()) };
+        let Some(settings) = &self.settings else {
+            return Ok(());
+        };
         let filters = RunningChain::new(&self.chain, format.sound)?;
         let settings = EncoderSettings {
             sound: filters.output,
-            bit_rate: if self.keeps_bit_rate { settings.bit_rate } else { format.bit_rate },
-            options: format.metadata.encoder_options(&settings.encoder, filters.output.channels),
+            bit_rate: if self.keeps_bit_rate {
+                settings.bit_rate
+            } else {
+                format.bit_rate
+            },
+            options: format
+                .metadata
+                .encoder_options(&settings.encoder, filters.output.channels),
             ..settings.clone()
         };
-        let Some(encoder) = encoders::open_exact(&settings, filters.output) else { return Ok(()) };
+        let Some(encoder) = encoders::open_exact(&settings, filters.output) else {
+            return Ok(());
+        };
 
         self.end_run(send)?;
-        let end = self.timeline.take().map_or(0, |timeline| timeline.time_of(timeline.frames()));
+        let end = self
+            .timeline
+            .take()
+            .map_or(0, |timeline| timeline.time_of(timeline.frames()));
         let metadata = format.metadata;
-        self.next_run = Some(Run { input: filters.output, encoder, start: 0, replaces_priming: true, metadata });
+        self.next_run = Some(Run {
+            input: filters.output,
+            encoder,
+            start: 0,
+            replaces_priming: true,
+            metadata,
+        });
         self.filters = filters;
         self.format = format;
         self.starts_at_zero = false;
         self.meters = None;
         self.start(end, send)?;
         // With a time of its own, the timeline will measure the next frame's against it.
-        self.place(Chunk { audio: None, frames: 0, time: Some(end), discontinuous: false });
+        self.place(Chunk {
+            audio: None,
+            frames: 0,
+            time: Some(end),
+            discontinuous: false,
+        });
         Ok(())
     }
 
@@ -318,10 +448,22 @@ impl TrackFilter {
         if (new.rate, new.channels, new.depth) == (own.rate, own.channels, own.depth) {
             return Ok(samples);
         }
-        if new.rate > own.rate || new.channels > own.channels && new.channels <= MAX_INPUT_CHANNELS {
-            let widest = if new.channels >= own.channels { format } else { self.format };
-            let sound = Sound { rate: new.rate.max(own.rate), ..widest.sound };
-            return Err(Lesson::WiderAudio { stream: self.index, format: AudioFormat { sound, ..widest } }.into());
+        if new.rate > own.rate || new.channels > own.channels && new.channels <= MAX_INPUT_CHANNELS
+        {
+            let widest = if new.channels >= own.channels {
+                format
+            } else {
+                self.format
+            };
+            let sound = Sound {
+                rate: new.rate.max(own.rate),
+                ..widest.sound
+            };
+            return Err(Lesson::WiderAudio {
+                stream: self.index,
+                format: AudioFormat { sound, ..widest },
+            }
+            .into());
         }
         self.faults.changes_format |= (new.rate, new.channels) != (own.rate, own.channels);
         let converter = match &mut self.converter {
@@ -336,7 +478,25 @@ impl TrackFilter {
 
 /// These codecs' frames differ in length, and their timestamps are off by the difference.
 fn has_imprecise_times(codec: Codec) -> bool {
-    let windows_media = [Codec::WMAV1, Codec::WMAV2, Codec::WMAPRO, Codec::WMAVOICE, Codec::WMALOSSLESS];
-    let others = [Codec::VORBIS, Codec::COOK, Codec::SIPR, Codec::QDM2, Codec::QDMC];
-    [&windows_media[..], &others, &[Codec::ATRAC1, Codec::ATRAC3, Codec::ATRAC3P]].concat().contains(&codec)
+    let windows_media = [
+        Codec::WMAV1,
+        Codec::WMAV2,
+        Codec::WMAPRO,
+        Codec::WMAVOICE,
+        Codec::WMALOSSLESS,
+    ];
+    let others = [
+        Codec::VORBIS,
+        Codec::COOK,
+        Codec::SIPR,
+        Codec::QDM2,
+        Codec::QDMC,
+    ];
+    [
+        &windows_media[..],
+        &others,
+        &[Codec::ATRAC1, Codec::ATRAC3, Codec::ATRAC3P],
+    ]
+    .concat()
+    .contains(&codec)
 }

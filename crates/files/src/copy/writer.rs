@@ -84,19 +84,33 @@ pub struct Writer {
 impl Writer {
     pub fn create(container: &Container, file: &NewFile, header: &Header) -> Result<Self> {
         let failure = file.write_failure();
-        let muxer = Muxer::create(container.muxer, &container.extension, file.partial_path(), header);
+        let muxer = Muxer::create(
+            container.muxer,
+            &container.extension,
+            file.partial_path(),
+            header,
+        );
         let track = |stream: &av::StreamInfo| TrackWriter {
             reordering: stream.parameters().video_delay.into(),
             is_timed: stream.kind() != Kind::Cover,
             ..TrackWriter::default()
         };
         let tracks = header.streams.iter().map(track).collect();
-        Ok(Self { container: container.clone(), muxer: muxer.context(failure.clone())?, tracks, failure })
+        Ok(Self {
+            container: container.clone(),
+            muxer: muxer.context(failure.clone())?,
+            tracks,
+            failure,
+        })
     }
 
     pub fn write(&mut self, item: Item) -> Result<()> {
         match item {
-            Item::Packet { output, packet, time_base } => self.mux(output, packet, time_base),
+            Item::Packet {
+                output,
+                packet,
+                time_base,
+            } => self.mux(output, packet, time_base),
             Item::Run { output, run } => {
                 self.end_run(output)?;
                 let track = &mut self.tracks[output];
@@ -104,13 +118,24 @@ impl Writer {
                 track.coming_metadata.clear();
                 Ok(())
             }
-            Item::Audio { output, samples, drift } => {
-                self.tracks[output].drift = drift - drift.clamp(-NEGLIGIBLE_DRIFT, NEGLIGIBLE_DRIFT);
+            Item::Audio {
+                output,
+                samples,
+                drift,
+            } => {
+                self.tracks[output].drift =
+                    drift - drift.clamp(-NEGLIGIBLE_DRIFT, NEGLIGIBLE_DRIFT);
                 self.encode(output, &samples)
             }
-            Item::Metadata { output, after_frames, metadata } => {
+            Item::Metadata {
+                output,
+                after_frames,
+                metadata,
+            } => {
                 let track = &mut self.tracks[output];
-                track.coming_metadata.push_back((track.frames_taken + after_frames, *metadata));
+                track
+                    .coming_metadata
+                    .push_back((track.frames_taken + after_frames, *metadata));
                 Ok(())
             }
         }
@@ -119,48 +144,72 @@ impl Writer {
     /// Returns what each stream was given.
     pub fn finish(mut self) -> Result<Vec<Extent>> {
         for output in 0..self.tracks.len() {
- self.end_run(output)?;
-}
+            self.end_run(output)?;
+        }
         self.muxer.finish().context(self.failure)?;
         Ok(self.tracks.into_iter().map(|track| track.written).collect())
     }
 
     fn encode(&mut self, output: usize, samples: &[u8]) -> Result<()> {
         let track = &mut self.tracks[output];
-        let Some(run) = &mut track.run else { return Ok(()) };
-        while let Some((_, metadata)) = track.coming_metadata.pop_front_if(|(frame, _)| *frame <= track.frames_taken) {
+        let Some(run) = &mut track.run else {
+            return Ok(());
+        };
+        while let Some((_, metadata)) = track
+            .coming_metadata
+            .pop_front_if(|(frame, _)| *frame <= track.frames_taken)
+        {
             run.metadata = metadata;
             if let Some(dolby) = metadata.dolby {
                 // Other codecs have no such field.
-                let _ = run.encoder.set_option("dialnorm", &dolby.dialnorm.to_string());
+                let _ = run
+                    .encoder
+                    .set_option("dialnorm", &dolby.dialnorm.to_string());
             }
         }
 
         let width = run.input.frame_bytes();
-        let skipped = (run.skipped_frames().saturating_sub(track.frames_taken) * width).min(samples.len());
+        let skipped =
+            (run.skipped_frames().saturating_sub(track.frames_taken) * width).min(samples.len());
         track.frames_taken += samples.len() / width;
-        track.written.filtered_seconds += (samples.len() / width) as f64 / f64::from(run.input.rate);
+        track.written.filtered_seconds +=
+            (samples.len() / width) as f64 / f64::from(run.input.rate);
         let mut packets = Vec::new();
-        run.encoder.push(&samples[skipped..], &mut packets).context("the encoder failed")?;
+        run.encoder
+            .push(&samples[skipped..], &mut packets)
+            .context("the encoder failed")?;
         self.mux_encoded(output, packets)
     }
 
     fn end_run(&mut self, output: usize) -> Result<()> {
         let mut packets = Vec::new();
         if let Some(run) = &mut self.tracks[output].run {
-            run.encoder.finish(&mut packets).context("the encoder failed")?;
+            run.encoder
+                .finish(&mut packets)
+                .context("the encoder failed")?;
         }
         self.mux_encoded(output, packets)
     }
 
     fn mux_encoded(&mut self, output: usize, packets: Vec<Packet>) -> Result<()> {
-        let TrackWriter { run: Some(run), drift, .. } = &self.tracks[output] else { return Ok(()) };
+        let TrackWriter {
+            run: Some(run),
+            drift,
+            ..
+        } = &self.tracks[output]
+        else {
+            return Ok(());
+        };
         let (encoder, time_base) = (&run.encoder, TimeBase::one_in(run.encoder.sound().rate));
         // Matroska's players take Opus's delay off every timestamp.
         let is_offset = self.container.format() == Format::Matroska
             && encoder.codec() == Codec::OPUS
             && !av::matroska_adds_codec_delay();
-        let delay = if run.replaces_priming || is_offset { encoder.delay() as i64 } else { 0 };
+        let delay = if run.replaces_priming || is_offset {
+            encoder.delay() as i64
+        } else {
+            0
+        };
         let offset = TimeBase::NANOSECOND.convert(run.start + drift, time_base) + delay;
         let codec = encoder.codec();
         let metadata = run.metadata;
@@ -176,15 +225,21 @@ impl Writer {
     fn mux(&mut self, output: usize, mut packet: Packet, from: TimeBase) -> Result<()> {
         let (track, time_base) = (&mut self.tracks[output], self.muxer.time_base(output));
         let convert = |ticks| from.convert(ticks, time_base);
-        let (shown, decoded, duration) =
-            (packet.pts().map(convert), packet.dts().map(convert), convert(packet.duration()));
+        let (shown, decoded, duration) = (
+            packet.pts().map(convert),
+            packet.dts().map(convert),
+            convert(packet.duration()),
+        );
 
         // Matroska stores no decoding times, AVI no others, and a damaged file may have any.
         let next = track.last_decoding_time.map(|last| last + duration.max(1));
-        let decoded = decoded.or(next).or(shown.map(|time| time - track.reordering * duration.max(1))).unwrap_or(0);
-        let earliest = track
-            .last_decoding_time
-            .map_or(i64::MIN, |last| last + i64::from(!self.container.muxer.allows_equal_timestamps()));
+        let decoded = decoded
+            .or(next)
+            .or(shown.map(|time| time - track.reordering * duration.max(1)))
+            .unwrap_or(0);
+        let earliest = track.last_decoding_time.map_or(i64::MIN, |last| {
+            last + i64::from(!self.container.muxer.allows_equal_timestamps())
+        });
         let decoded = decoded.min(shown.unwrap_or(i64::MAX)).max(earliest);
         if track.is_timed {
             packet.set_dts(Some(decoded));
@@ -196,7 +251,9 @@ impl Writer {
         packet.set_stream(output);
 
         track.written.add(&packet, time_base);
-        self.muxer.write(packet).map_err(|error| anyhow!("{}: {error}", self.failure))
+        self.muxer
+            .write(packet)
+            .map_err(|error| anyhow!("{}: {error}", self.failure))
     }
 }
 
@@ -215,7 +272,11 @@ fn completed(packet: Packet, codec: Codec, metadata: &Metadata) -> Packet {
 
 impl Run {
     fn skipped_frames(&self) -> usize {
-        let delay = if self.replaces_priming { self.encoder.delay() } else { 0 };
+        let delay = if self.replaces_priming {
+            self.encoder.delay()
+        } else {
+            0
+        };
         delay * self.input.rate as usize / self.encoder.sound().rate as usize
     }
 }

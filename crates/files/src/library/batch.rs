@@ -23,7 +23,10 @@ const COPIED: &str = "copy";
 #[derive(Clone, Copy)]
 pub enum Target<'a> {
     /// Copies, each under its own name, and perhaps a folder for their labels.
-    Folder { copies: &'a Path, labels: Option<&'a Path> },
+    Folder {
+        copies: &'a Path,
+        labels: Option<&'a Path>,
+    },
     /// Only the filtered audio, beside each input.
     Sidecars,
 }
@@ -67,7 +70,9 @@ pub fn run(task: Task<'_>, inputs: &[PathBuf], target: Target<'_>) -> Result<()>
     for found in walk::find_all(inputs, output_folder) {
         task.host.stop_if_interrupted()?;
         match found {
-            Ok(found) => batch.consider(&found).unwrap_or_else(|error| batch.fail(&workers::naming(&found.path, &error))),
+            Ok(found) => batch
+                .consider(&found)
+                .unwrap_or_else(|error| batch.fail(&workers::naming(&found.path, &error))),
             Err(error) => batch.fail(&format!("{error:#}")),
         }
     }
@@ -94,31 +99,64 @@ impl Batch<'_> {
         let input = found.path.clone();
         let job = match (found.role, self.target) {
             (Role::Other, _) => {
-                task.host.warn(&format!("passed over {}: it is hidden, or not known as audio or video", input.display()));
+                task.host.warn(&format!(
+                    "passed over {}: it is hidden, or not known as audio or video",
+                    input.display()
+                ));
                 return Ok(());
             }
             (Role::Companion, Target::Sidecars) => return Ok(()),
-            (Role::Companion, Target::Folder { copies, .. }) => return self.copy(&input, &copies.join(&found.name)),
+            (Role::Companion, Target::Folder { copies, .. }) => {
+                return self.copy(&input, &copies.join(&found.name));
+            }
             (Role::Media, Target::Sidecars) => {
                 if sidecar::is_sidecar(&input) {
                     return Ok(());
                 }
                 if !found.is_named && records::is_ours(&input) {
-                    task.host.note(&format!("passed over {}: stagehand wrote it", input.display()));
+                    task.host.note(&format!(
+                        "passed over {}: stagehand wrote it",
+                        input.display()
+                    ));
                     return Ok(());
                 }
-                Job { task, output: sidecar::path_for(task, &input)?, input, labels: None, is_sidecar: true }
+                Job {
+                    task,
+                    output: sidecar::path_for(task, &input)?,
+                    input,
+                    labels: None,
+                    is_sidecar: true,
+                }
             }
             (Role::Media, Target::Folder { copies, labels }) => {
                 let name = writable_name(&found.name);
                 let labels = labels.map(|folder| folder.join(name.with_extension("txt")));
-                Job { task, input, output: copies.join(name), labels, is_sidecar: false }
+                Job {
+                    task,
+                    input,
+                    output: copies.join(name),
+                    labels,
+                    is_sidecar: false,
+                }
             }
         };
 
-        ensure!(self.outputs.insert(job.output.clone()), "another input is also written to {}", job.output.display());
-        ensure!(!is_same_file(&job.input, &job.output), "{} is in the output folder itself", job.input.display());
-        self.folders.extend(job.labels.iter().chain([&job.output]).map(|path| folder_of(path).into()));
+        ensure!(
+            self.outputs.insert(job.output.clone()),
+            "another input is also written to {}",
+            job.output.display()
+        );
+        ensure!(
+            !is_same_file(&job.input, &job.output),
+            "{} is in the output folder itself",
+            job.input.display()
+        );
+        self.folders.extend(
+            job.labels
+                .iter()
+                .chain([&job.output])
+                .map(|path| folder_of(path).into()),
+        );
         // A file gets its name only when it is whole, so one that has it was finished.
         if new_file::exists(&job.output) {
             match self.is_due_again(&job.input, &job.output, &task.settings()) {
@@ -140,26 +178,37 @@ impl Batch<'_> {
         let name = output.display();
         let reason = match records::standing(output, input, settings) {
             Standing::Unknown if options.redoes => {
-                host.warn(&format!("kept {name}: --redo replaces only what stagehand is known to have written"));
+                host.warn(&format!(
+                    "kept {name}: --redo replaces only what stagehand is known to have written"
+                ));
                 return None;
             }
             Standing::Current | Standing::Unknown => return None,
-            Standing::OtherInput => format!("from another file than {}, or before that changed", input.display()),
+            Standing::OtherInput => format!(
+                "from another file than {}, or before that changed",
+                input.display()
+            ),
             Standing::OtherSettings => "with other settings".into(),
         };
         if !options.redoes {
-            host.warn(&format!("{name} is out of date: it was made {reason} (--redo replaces it)"));
+            host.warn(&format!(
+                "{name} is out of date: it was made {reason} (--redo replaces it)"
+            ));
         }
         Some(options.redoes)
     }
 
     fn copy(&mut self, input: &Path, output: &Path) -> Result<()> {
         self.folders.insert(folder_of(output).into());
-        if new_file::exists(output) && (is_same_file(input, output) || self.is_due_again(input, output, COPIED) != Some(true)) {
+        if new_file::exists(output)
+            && (is_same_file(input, output)
+                || self.is_due_again(input, output, COPIED) != Some(true))
+        {
             return Ok(());
         }
         make_folder(folder_of(output))?;
-        let content = File::open(input).with_context(|| format!("cannot read {}", input.display()))?;
+        let content =
+            File::open(input).with_context(|| format!("cannot read {}", input.display()))?;
         let copy = NewFile::with_content(output, may_replace(self.task, output)?, content)?;
         copy.sync()?;
         copy.keep()?;
@@ -182,7 +231,10 @@ impl Batch<'_> {
             let job = &jobs[index];
             match result {
                 Ok(outcome) => {
-                    outcome.report(job, &format!("[{}/{}] {}: ", index + 1, jobs.len(), job.input.display()));
+                    outcome.report(
+                        job,
+                        &format!("[{}/{}] {}: ", index + 1, jobs.len(), job.input.display()),
+                    );
                     self.written += u32::from(outcome.is_written);
                     self.clean += u32::from(!outcome.is_written);
                     self.removed.add(&outcome.removed);
@@ -198,9 +250,23 @@ impl Batch<'_> {
     }
 
     fn summarise(self) -> Result<()> {
-        let Self { task, written, finished, out_of_date, clean, failed, .. } = self;
-        ensure!(written + finished + out_of_date + clean + failed > 0, "there are no audio or video files there");
-        let mut summary = format!("{} written, {finished} already there, {failed} failed", counted(written, "file"));
+        let Self {
+            task,
+            written,
+            finished,
+            out_of_date,
+            clean,
+            failed,
+            ..
+        } = self;
+        ensure!(
+            written + finished + out_of_date + clean + failed > 0,
+            "there are no audio or video files there"
+        );
+        let mut summary = format!(
+            "{} written, {finished} already there, {failed} failed",
+            counted(written, "file")
+        );
         if out_of_date > 0 {
             summary += &format!(", {out_of_date} out of date");
         }
@@ -218,7 +284,11 @@ impl Batch<'_> {
 
 /// FFmpeg reads some formats that it cannot write, such as Monkey's Audio.
 fn writable_name(name: &Path) -> PathBuf {
-    let is_writable = |container: Container| container.usual_audio_codec().is_some_and(|codec| container.is_multiplex() || codec.encoder().is_some());
+    let is_writable = |container: Container| {
+        container
+            .usual_audio_codec()
+            .is_some_and(|codec| container.is_multiplex() || codec.encoder().is_some())
+    };
     if Container::for_path(name).is_ok_and(is_writable) {
         return name.into();
     }

@@ -35,10 +35,22 @@ impl Report {
 
 /// `take` gets the reports in the order of the files. One that fails does not stop the others, but makes the whole an
 /// error. With `writes_edit_lists`, each file's pauses go to `NAME.edl` beside it.
-pub fn run(task: Task<'_>, inputs: &[PathBuf], writes_edit_lists: bool, mut take: impl FnMut(Report)) -> Result<()> {
+pub fn run(
+    task: Task<'_>,
+    inputs: &[PathBuf],
+    writes_edit_lists: bool,
+    mut take: impl FnMut(Report),
+) -> Result<()> {
     let Task { chain, host, .. } = task;
-    ensure!(!chain.event_names().is_empty(), "scan needs laughremove or declick: {} finds nothing to list", chain.names());
-    ensure!(!writes_edit_lists || chain.event_names().contains(&"laugh"), "--edl needs laughremove");
+    ensure!(
+        !chain.event_names().is_empty(),
+        "scan needs laughremove or declick: {} finds nothing to list",
+        chain.names()
+    );
+    ensure!(
+        !writes_edit_lists || chain.event_names().contains(&"laugh"),
+        "--edl needs laughremove"
+    );
     let mut failed = 0_u32;
     let mut fail = |reason: String| {
         host.warn(&reason);
@@ -48,9 +60,17 @@ pub fn run(task: Task<'_>, inputs: &[PathBuf], writes_edit_lists: bool, mut take
     for found in walk::find_all(inputs, None) {
         match found {
             Ok(found) if found.role == Role::Other => {
-                host.warn(&format!("passed over {}: it is hidden, or not known as audio or video", found.path.display()));
+                host.warn(&format!(
+                    "passed over {}: it is hidden, or not known as audio or video",
+                    found.path.display()
+                ));
             }
-            Ok(found) if found.role == Role::Media && (found.is_named || !sidecar::is_sidecar(&found.path)) => paths.push(found.path),
+            Ok(found)
+                if found.role == Role::Media
+                    && (found.is_named || !sidecar::is_sidecar(&found.path)) =>
+            {
+                paths.push(found.path)
+            }
             Ok(_) => {}
             Err(error) => fail(format!("{error:#}")),
         }
@@ -58,20 +78,29 @@ pub fn run(task: Task<'_>, inputs: &[PathBuf], writes_edit_lists: bool, mut take
 
     let mut waiting = BTreeMap::new();
     let mut next = 0;
-    workers::run(task, &paths, |path| scan_one(task, path), |index, result| {
-        waiting.insert(index, result);
-        while let Some(result) = waiting.remove(&next) {
-            let listed = result.and_then(|report| {
-                let listed = if writes_edit_lists { write_edit_list(task, &report) } else { Ok(()) };
-                take(report);
-                listed
-            });
-            if let Some(error) = listed.err().filter(|_| !host.is_interrupted()) {
-                fail(workers::naming(&paths[next], &error));
+    workers::run(
+        task,
+        &paths,
+        |path| scan_one(task, path),
+        |index, result| {
+            waiting.insert(index, result);
+            while let Some(result) = waiting.remove(&next) {
+                let listed = result.and_then(|report| {
+                    let listed = if writes_edit_lists {
+                        write_edit_list(task, &report)
+                    } else {
+                        Ok(())
+                    };
+                    take(report);
+                    listed
+                });
+                if let Some(error) = listed.err().filter(|_| !host.is_interrupted()) {
+                    fail(workers::naming(&paths[next], &error));
+                }
+                next += 1;
             }
-            next += 1;
-        }
-    });
+        },
+    );
     host.stop_if_interrupted()?;
     ensure!(failed == 0, "{} failed", counted(failed, "file"));
     ensure!(!paths.is_empty(), "there are no audio or video files there");
@@ -98,7 +127,10 @@ fn write_edit_list(task: Task<'_>, report: &Report) -> Result<()> {
     let text = findings::edit_list(&report.pauses);
     if new_file::exists(&path) && !task.options.redoes {
         if !path.is_file() || std::fs::read(&path).is_ok_and(|old| old != text.as_bytes()) {
-            task.host.warn(&format!("kept {}, which lists other times (--redo replaces one that stagehand wrote)", path.display()));
+            task.host.warn(&format!(
+                "kept {}, which lists other times (--redo replaces one that stagehand wrote)",
+                path.display()
+            ));
         }
         return Ok(());
     }
@@ -107,7 +139,12 @@ fn write_edit_list(task: Task<'_>, report: &Report) -> Result<()> {
     }
     NewFile::with_content(&path, may_replace(task, &path)?, text.as_bytes())?.keep()?;
     // Without a record, it only cannot be replaced.
-    let _ = Stamp::without_content(&report.path).and_then(|stamp| records::remember(&path, &stamp, &task.settings()));
-    task.host.note(&format!("wrote {} ({})", path.display(), counted(text.lines().count() as u64, "pause")));
+    let _ = Stamp::without_content(&report.path)
+        .and_then(|stamp| records::remember(&path, &stamp, &task.settings()));
+    task.host.note(&format!(
+        "wrote {} ({})",
+        path.display(),
+        counted(text.lines().count() as u64, "pause")
+    ));
     Ok(())
 }

@@ -16,7 +16,8 @@ const AUDIO_EXTENSIONS: &str = "aac ac3 aif aifc aiff amr ape au caf dff dsf dts
 const VIDEO_EXTENSIONS: &str = "3g2 3gp asf avi divx f4v flv m2t m2ts m4v mkv mov mp4 mpeg mpg mts mxf nut ogm ogv rm \
                                 rmvb tp trp ts vob webm wmv wtv";
 /// Subtitles, lyrics, descriptions and pictures, which players look for beside a file.
-const COMPANION_EXTENSIONS: &str = "ass cdg cue edl gif idx jpeg jpg lrc nfo png smi srt ssa sub sup tbn vtt webp";
+const COMPANION_EXTENSIONS: &str =
+    "ass cdg cue edl gif idx jpeg jpg lrc nfo png smi srt ssa sub sup tbn vtt webp";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
@@ -56,7 +57,11 @@ pub fn find_all(inputs: &[PathBuf], output_folder: Option<&Path>) -> Vec<Result<
         }
     }
     let mut companions = HashSet::new();
-    all.retain(|found| !found.as_ref().is_ok_and(|found| found.role == Role::Companion && !companions.insert(found.name.clone())));
+    all.retain(|found| {
+        !found.as_ref().is_ok_and(|found| {
+            found.role == Role::Companion && !companions.insert(found.name.clone())
+        })
+    });
     all
 }
 
@@ -65,20 +70,54 @@ fn find_with_companions(input: &Path) -> Vec<Result<Found>> {
         return vec![Err(error)];
     }
     let found = |path: PathBuf, is_named| {
-        let role = if is_among(&path, COMPANION_EXTENSIONS) { Role::Companion } else { Role::Media };
-        Ok(Found { name: path.file_name().unwrap_or_default().into(), path, role, is_named })
+        let role = if is_among(&path, COMPANION_EXTENSIONS) {
+            Role::Companion
+        } else {
+            Role::Media
+        };
+        Ok(Found {
+            name: path.file_name().unwrap_or_default().into(),
+            path,
+            role,
+            is_named,
+        })
     };
-    let stem = [input.file_stem().unwrap_or_default().as_encoded_bytes(), b"."].concat();
-    let beside = std::fs::read_dir(folder_of(input)).into_iter().flatten().flatten();
-    let namesakes = beside.filter(|entry| entry.file_name().as_encoded_bytes().starts_with(&stem)).map(|entry| entry.path());
-    let companions = namesakes.filter(|path| is_among(path, COMPANION_EXTENSIONS) && path.is_file());
-    [found(input.into(), true)].into_iter().chain(companions.map(|path| found(path, false))).collect()
+    let stem = [
+        input.file_stem().unwrap_or_default().as_encoded_bytes(),
+        b".",
+    ]
+    .concat();
+    let beside = std::fs::read_dir(folder_of(input))
+        .into_iter()
+        .flatten()
+        .flatten();
+    let namesakes = beside
+        .filter(|entry| entry.file_name().as_encoded_bytes().starts_with(&stem))
+        .map(|entry| entry.path());
+    let companions =
+        namesakes.filter(|path| is_among(path, COMPANION_EXTENSIONS) && path.is_file());
+    [found(input.into(), true)]
+        .into_iter()
+        .chain(companions.map(|path| found(path, false)))
+        .collect()
 }
 
-fn find_in_folder(folder: &Path, is_one_of_many: bool, output_folder: Option<&Path>) -> Vec<Result<Found>> {
-    let own_name = folder.file_name().filter(|_| is_one_of_many).map(PathBuf::from).unwrap_or_default();
+fn find_in_folder(
+    folder: &Path,
+    is_one_of_many: bool,
+    output_folder: Option<&Path>,
+) -> Vec<Result<Found>> {
+    let own_name = folder
+        .file_name()
+        .filter(|_| is_one_of_many)
+        .map(PathBuf::from)
+        .unwrap_or_default();
     let mut all = Vec::new();
-    let mut entries = walkdir::WalkDir::new(folder).min_depth(1).follow_links(true).sort_by_file_name().into_iter();
+    let mut entries = walkdir::WalkDir::new(folder)
+        .min_depth(1)
+        .follow_links(true)
+        .sort_by_file_name()
+        .into_iter();
     while let Some(entry) = entries.next() {
         let entry = match entry {
             Ok(entry) => entry,
@@ -106,11 +145,24 @@ fn find_in_folder(folder: &Path, is_one_of_many: bool, output_folder: Option<&Pa
             () => Role::Other,
         };
         let name = own_name.join(path.strip_prefix(folder).unwrap_or(path));
-        all.push(Ok(Found { path: path.into(), name, role, is_named: false }));
+        all.push(Ok(Found {
+            path: path.into(),
+            name,
+            role,
+            is_named: false,
+        }));
     }
 
-    if all.iter().flatten().any(|found| found.role == Role::Media && !is_audio(&found.path)) {
-        for found in all.iter_mut().flatten().filter(|found| found.role == Role::Media && is_theme_music(&found.path)) {
+    if all
+        .iter()
+        .flatten()
+        .any(|found| found.role == Role::Media && !is_audio(&found.path))
+    {
+        for found in all
+            .iter_mut()
+            .flatten()
+            .filter(|found| found.role == Role::Media && is_theme_music(&found.path))
+        {
             found.role = Role::Companion;
         }
     }
@@ -119,6 +171,8 @@ fn find_in_folder(folder: &Path, is_one_of_many: bool, output_folder: Option<&Pa
 
 /// Media centres play it while a show's page is open.
 fn is_theme_music(path: &Path) -> bool {
-    let is_theme = path.file_stem().is_some_and(|stem| stem.eq_ignore_ascii_case("theme"));
+    let is_theme = path
+        .file_stem()
+        .is_some_and(|stem| stem.eq_ignore_ascii_case("theme"));
     is_audio(path) && (is_theme || folder_of(path).ends_with("theme-music"))
 }

@@ -7,10 +7,25 @@ use std::sync::mpsc::channel;
 use crate::options::Task;
 
 /// Does `work` for each item, and has `take` take each result as it comes, with the item's place.
-pub fn run<T: Sync, R: Send>(task: Task<'_>, items: &[T], work: impl Fn(&T) -> R + Sync, mut take: impl FnMut(usize, R)) {
-    let workers = task.options.jobs.or(std::thread::available_parallelism().ok()).map_or(1, usize::from);
+pub fn run<T: Sync, R: Send>(
+    task: Task<'_>,
+    items: &[T],
+    work: impl Fn(&T) -> R + Sync,
+    mut take: impl FnMut(usize, R),
+) {
+    let workers = task
+        .options
+        .jobs
+        .or(std::thread::available_parallelism().ok())
+        .map_or(1, usize::from);
     let queue = Mutex::new(items.iter().enumerate());
-    let next = || queue.lock().ok()?.next().filter(|_| !task.host.is_interrupted());
+    let next = || {
+        queue
+            .lock()
+            .ok()?
+            .next()
+            .filter(|_| !task.host.is_interrupted())
+    };
     let (sender, results) = channel();
     std::thread::scope(|scope| {
         for sender in std::iter::repeat_n(sender, workers.min(items.len())) {
@@ -32,5 +47,9 @@ pub fn run<T: Sync, R: Send>(task: Task<'_>, items: &[T], work: impl Fn(&T) -> R
 pub fn naming(input: &Path, error: &anyhow::Error) -> String {
     let name = input.display().to_string();
     let text = format!("{error:#}");
-    if text.contains(&name) { text } else { format!("{name}: {text}") }
+    if text.contains(&name) {
+        text
+    } else {
+        format!("{name}: {text}")
+    }
 }

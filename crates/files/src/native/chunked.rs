@@ -11,7 +11,9 @@ use crate::syntax::chunks::{Chunk, Layout};
 
 fn metadata_chunks(layout: Layout, source: &File) -> impl Iterator<Item = Chunk> {
     let length = source.length();
-    layout.chunks(source).filter(move |chunk| !chunk.is_about_samples() && chunk.content.end <= length)
+    layout
+        .chunks(source)
+        .filter(move |chunk| !chunk.is_about_samples() && chunk.content.end <= length)
 }
 
 fn describe(chunk: &Chunk) -> String {
@@ -19,30 +21,45 @@ fn describe(chunk: &Chunk) -> String {
 }
 
 pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Result<Vec<String>> {
-    let (old_layout, new_layout) = Layout::of(source).zip(Layout::of(output)).context("its header is damaged")?;
+    let (old_layout, new_layout) = Layout::of(source)
+        .zip(Layout::of(output))
+        .context("its header is damaged")?;
     let mut chunks = Vec::new();
     let mut notes = Vec::new();
     for chunk in metadata_chunks(old_layout, source) {
-        let Some(mut content) = source.range(&chunk.content).filter(|_| chunks.len() as u64 <= LARGEST_METADATA) else {
+        let Some(mut content) = source
+            .range(&chunk.content)
+            .filter(|_| chunks.len() as u64 <= LARGEST_METADATA)
+        else {
             notes.push(format!("left out {}: it is too large", describe(&chunk)));
             continue;
         };
         if chunk.is_id3() {
             content = bare::revised_id3(content, loudness)?;
         }
-        chunks.extend(old_layout.rewritten(source, &chunk, &content).unwrap_or_default());
+        chunks.extend(
+            old_layout
+                .rewritten(source, &chunk, &content)
+                .unwrap_or_default(),
+        );
     }
     new_layout.append(output, &chunks)?;
     Ok(notes)
 }
 
 pub fn unseen(source: &File) -> Vec<String> {
-    const SEEN: [&[u8; 4]; 9] = [b"LIST", b"list", b"bext", b"cue ", b"NAME", b"AUTH", b"(c) ", b"ANNO", b"info"];
-    let Some(layout) = Layout::of(source) else { return Vec::new() };
+    const SEEN: [&[u8; 4]; 9] = [
+        b"LIST", b"list", b"bext", b"cue ", b"NAME", b"AUTH", b"(c) ", b"ANNO", b"info",
+    ];
+    let Some(layout) = Layout::of(source) else {
+        return Vec::new();
+    };
     let mut unseen = Vec::new();
     for chunk in metadata_chunks(layout, source).filter(|chunk| !SEEN.contains(&&chunk.name)) {
         if chunk.is_id3() {
-            unseen.extend(bare::unseen_in_id3(&source.range(&chunk.content).unwrap_or_default()));
+            unseen.extend(bare::unseen_in_id3(
+                &source.range(&chunk.content).unwrap_or_default(),
+            ));
         } else {
             unseen.push(describe(&chunk));
         }

@@ -8,7 +8,9 @@ use super::bare;
 use crate::bytes::splice;
 use crate::revision::{self, Loudness, Revision};
 use crate::syntax::comments::{Comments, key_of};
-use crate::syntax::flac::{self, APPLICATION, Block, COMMENTS, CUE_SHEET, PADDING, SEEK_TABLE, STREAM_INFO};
+use crate::syntax::flac::{
+    self, APPLICATION, Block, COMMENTS, CUE_SHEET, PADDING, SEEK_TABLE, STREAM_INFO,
+};
 
 /// So that a tag editor need not write the whole file again.
 const PADDING_BYTES: usize = 8_192;
@@ -20,8 +22,19 @@ pub fn carried_comments(old: Comments, new: Comments, loudness: Option<Loudness>
         Revision::Drop => None,
         Revision::Set(value) => Some(format!("{}={value}", key_of(&field)).into_bytes()),
     };
-    let about_encoding = new.fields.into_iter().filter(|field| revision::is_about_encoding(&key_of(field)));
-    Comments { vendor: new.vendor, fields: old.fields.into_iter().filter_map(revised).chain(about_encoding).collect() }
+    let about_encoding = new
+        .fields
+        .into_iter()
+        .filter(|field| revision::is_about_encoding(&key_of(field)));
+    Comments {
+        vendor: new.vendor,
+        fields: old
+            .fields
+            .into_iter()
+            .filter_map(revised)
+            .chain(about_encoding)
+            .collect(),
+    }
 }
 
 fn comments_in(blocks: &[Block]) -> Option<Comments> {
@@ -38,21 +51,41 @@ pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Resu
     };
 
     blocks.retain(|block| block.kind == STREAM_INFO);
-    blocks.push(Block { kind: COMMENTS, content: comments.to_bytes() });
-    blocks.extend(old.into_iter().filter(|block| ![STREAM_INFO, COMMENTS, SEEK_TABLE, PADDING].contains(&block.kind)));
-    blocks.push(Block { kind: PADDING, content: vec![0; PADDING_BYTES] });
+    blocks.push(Block {
+        kind: COMMENTS,
+        content: comments.to_bytes(),
+    });
+    blocks.extend(
+        old.into_iter()
+            .filter(|block| ![STREAM_INFO, COMMENTS, SEEK_TABLE, PADDING].contains(&block.kind)),
+    );
+    blocks.push(Block {
+        kind: PADDING,
+        content: vec![0; PADDING_BYTES],
+    });
 
     let mut bytes = bare::leading_tags(source, loudness)?;
     bytes.extend(flac::SIGNATURE);
     for block in &blocks {
-        bytes.extend(block.to_bytes(block.kind == PADDING).context("its tags are too large")?);
+        bytes.extend(
+            block
+                .to_bytes(block.kind == PADDING)
+                .context("its tags are too large")?,
+        );
     }
     Ok(splice(output, 0..frames_start, &bytes)?)
 }
 
 pub fn unseen(source: &File) -> Vec<String> {
-    let blocks = flac::blocks(source).map(|(blocks, _)| blocks).unwrap_or_default();
-    let kinds = [(CUE_SHEET, "the cue sheet's pregaps and catalogue number"), (APPLICATION, "an application's block")];
-    let present = kinds.into_iter().filter(|(kind, _)| blocks.iter().any(|block| block.kind == *kind));
+    let blocks = flac::blocks(source)
+        .map(|(blocks, _)| blocks)
+        .unwrap_or_default();
+    let kinds = [
+        (CUE_SHEET, "the cue sheet's pregaps and catalogue number"),
+        (APPLICATION, "an application's block"),
+    ];
+    let present = kinds
+        .into_iter()
+        .filter(|(kind, _)| blocks.iter().any(|block| block.kind == *kind));
     present.map(|(_, name)| name.into()).collect()
 }

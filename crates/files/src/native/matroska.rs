@@ -12,7 +12,9 @@ use av::Header;
 use super::{Changes, Origin, Treatment};
 use crate::bytes::{Bytes, LARGEST_METADATA, copy_range};
 use crate::revision::{self, Loudness, Revision};
-use crate::syntax::ebml::{self, ATTACHMENTS, CHAPTERS, CUES, Element, INFO, SEEK_HEAD, Segment, TAGS, TRACKS};
+use crate::syntax::ebml::{
+    self, ATTACHMENTS, CHAPTERS, CUES, Element, INFO, SEEK_HEAD, Segment, TAGS, TRACKS,
+};
 
 const SEEK: u32 = 0x4dbb;
 const SEEK_ID: u32 = 0x53ab;
@@ -31,8 +33,9 @@ const CODEC_PRIVATE: u32 = 0x63a2;
 const TYPES_WITH_STREAMS: [u64; 4] = [1, 2, 0x11, 0x21];
 /// Language and LanguageBCP47; the flags Enabled, Forced, HearingImpaired, VisualImpaired, TextDescriptions, Original
 /// and Commentary; AttachmentLink and TrackTranslate.
-const ABOUT_CONTENT: [u32; 11] =
-    [0x22_b59c, 0x22_b59d, 0xb9, 0x55aa, 0x55ab, 0x55ac, 0x55ad, 0x55ae, 0x55af, 0x7446, 0x6624];
+const ABOUT_CONTENT: [u32; 11] = [
+    0x22_b59c, 0x22_b59d, 0xb9, 0x55aa, 0x55ab, 0x55ac, 0x55ad, 0x55ae, 0x55af, 0x7446, 0x6624,
+];
 /// Video, DefaultDuration, DefaultDecodedFieldDuration, CodecName, BlockAdditionMapping and TrackOperation.
 const ABOUT_FRAMES: [u32; 6] = [0xe0, 0x23_e383, 0x23_4e7a, 0x25_8688, 0x41e4, 0xe2];
 
@@ -55,26 +58,42 @@ enum Section {
 
 pub fn leave_room(source: &File, header: &mut Header) {
     const SPARE_BYTES: u64 = 1_024;
-    let Some(segment) = Segment::find(source) else { return };
+    let Some(segment) = Segment::find(source) else {
+        return;
+    };
     let bytes_of = |ids: &[u32]| -> u64 {
-        let sections = segment.sections.iter().filter(|place| ids.contains(&place.id));
+        let sections = segment
+            .sections
+            .iter()
+            .filter(|place| ids.contains(&place.id));
         sections.map(|place| place.content.end - place.start).sum()
     };
-    let attached = header.streams.iter().filter(|stream| stream.kind() == av::Kind::Attachment);
+    let attached = header
+        .streams
+        .iter()
+        .filter(|stream| stream.kind() == av::Kind::Attachment);
     let attached_bytes: u64 = attached.map(|stream| stream.extradata().len() as u64).sum();
     // An added track has a copy of its original's description and tags.
     let room = 2 * bytes_of(&[TRACKS, TAGS]) + bytes_of(&[INFO, CHAPTERS]) + SPARE_BYTES;
     let room = room + bytes_of(&[ATTACHMENTS]).saturating_sub(attached_bytes);
-    header.tags.set("ROOM", vec![b' '; room.min(2 * LARGEST_METADATA) as usize]);
+    header
+        .tags
+        .set("ROOM", vec![b' '; room.min(2 * LARGEST_METADATA) as usize]);
 }
 
 /// `own`, with the source's children of these ids in place of its own.
 fn merged(own: Vec<Element>, old: Vec<Element>, is_carried: impl Fn(u32) -> bool) -> Vec<Element> {
     let own = own.into_iter().filter(|child| !is_carried(child.id));
-    own.chain(old.into_iter().filter(|child| is_carried(child.id))).collect()
+    own.chain(old.into_iter().filter(|child| is_carried(child.id)))
+        .collect()
 }
 
-fn carried_track(own: &Element, old: &Element, treatment: Treatment, keeps_default: bool) -> Element {
+fn carried_track(
+    own: &Element,
+    old: &Element,
+    treatment: Treatment,
+    keeps_default: bool,
+) -> Element {
     let is_carried = |id| match id {
         TRACK_UID | NAME => treatment != Treatment::Added,
         FLAG_DEFAULT => keeps_default,
@@ -82,7 +101,10 @@ fn carried_track(own: &Element, old: &Element, treatment: Treatment, keeps_defau
         _ if ABOUT_FRAMES.contains(&id) => treatment == Treatment::Copied,
         _ => ABOUT_CONTENT.contains(&id),
     };
-    Element::parent(TRACK_ENTRY, &merged(own.children(), old.children(), is_carried))
+    Element::parent(
+        TRACK_ENTRY,
+        &merged(own.children(), old.children(), is_carried),
+    )
 }
 
 fn uid_of(track: &Element) -> u64 {
@@ -97,8 +119,14 @@ struct Pair {
 }
 
 fn paired_tracks(own: &[Element], old: &[Element], changes: &Changes) -> Option<Vec<Pair>> {
-    let origins: Vec<_> = changes.origins.iter().filter(|origin| origin.treatment != Treatment::Attached).collect();
-    let has_any_added = origins.iter().any(|origin| origin.treatment == Treatment::Added);
+    let origins: Vec<_> = changes
+        .origins
+        .iter()
+        .filter(|origin| origin.treatment != Treatment::Attached)
+        .collect();
+    let has_any_added = origins
+        .iter()
+        .any(|origin| origin.treatment == Treatment::Added);
     let mut unused_uids = (1..).filter(|&uid| old.iter().all(|track| uid_of(track) != uid));
     let mut pairs = Vec::new();
     for (own, &origin) in own.iter().zip(origins.iter().copied()) {
@@ -106,9 +134,16 @@ fn paired_tracks(own: &[Element], old: &[Element], changes: &Changes) -> Option<
         let mut new = carried_track(own, old, origin.treatment, !has_any_added);
         if origin.treatment == Treatment::Added {
             let uid = Element::number(TRACK_UID, unused_uids.next()?);
-            new = Element::parent(TRACK_ENTRY, &merged(new.children(), vec![uid], |id| id == TRACK_UID));
+            new = Element::parent(
+                TRACK_ENTRY,
+                &merged(new.children(), vec![uid], |id| id == TRACK_UID),
+            );
         }
-        pairs.push(Pair { new, old_uid: uid_of(old), origin });
+        pairs.push(Pair {
+            new,
+            old_uid: uid_of(old),
+            origin,
+        });
     }
     (own.len() == origins.len()).then_some(pairs)
 }
@@ -116,37 +151,64 @@ fn paired_tracks(own: &[Element], old: &[Element], changes: &Changes) -> Option<
 /// Nothing if none of it is left.
 fn revised_tag(tag: &Element, loudness: Option<Loudness>) -> Option<Element> {
     let revised = |child: Element| {
-        let name = child.child(TAG_NAME).filter(|_| child.id == SIMPLE_TAG).map(|name| name.text());
+        let name = child
+            .child(TAG_NAME)
+            .filter(|_| child.id == SIMPLE_TAG)
+            .map(|name| name.text());
         match revision::revise(&name.unwrap_or_default(), loudness) {
             Revision::Keep => Some(child),
             Revision::Drop => None,
             Revision::Set(value) => {
-                let value = Element { id: TAG_STRING, content: value.into() };
-                Some(Element::parent(SIMPLE_TAG, &merged(child.children(), vec![value], |id| id == TAG_STRING)))
+                let value = Element {
+                    id: TAG_STRING,
+                    content: value.into(),
+                };
+                Some(Element::parent(
+                    SIMPLE_TAG,
+                    &merged(child.children(), vec![value], |id| id == TAG_STRING),
+                ))
             }
         }
     };
     let children: Vec<_> = tag.children().into_iter().filter_map(revised).collect();
-    children.iter().any(|child| child.id == SIMPLE_TAG).then(|| Element::parent(tag.id, &children))
+    children
+        .iter()
+        .any(|child| child.id == SIMPLE_TAG)
+        .then(|| Element::parent(tag.id, &children))
 }
 
 fn carried_tags(old: Vec<Element>, pairs: &[Pair], changes: &Changes) -> Vec<Element> {
     let mut tags = Vec::new();
     for tag in old {
-        let targets = tag.child(TARGETS).map(|targets| targets.children()).unwrap_or_default();
-        let uids: Vec<_> = targets.iter().filter(|target| target.id == TAG_TRACK_UID).map(Element::value).collect();
+        let targets = tag
+            .child(TARGETS)
+            .map(|targets| targets.children())
+            .unwrap_or_default();
+        let uids: Vec<_> = targets
+            .iter()
+            .filter(|target| target.id == TAG_TRACK_UID)
+            .map(Element::value)
+            .collect();
         let own_pairs = || pairs.iter().filter(|pair| uids.contains(&pair.old_uid));
         for pair in own_pairs().filter(|pair| pair.origin.treatment == Treatment::Added) {
             let uid = Element::number(TAG_TRACK_UID, uid_of(&pair.new));
-            let targets = Element::parent(TARGETS, &merged(targets.clone(), vec![uid], |id| id == TAG_TRACK_UID));
+            let targets = Element::parent(
+                TARGETS,
+                &merged(targets.clone(), vec![uid], |id| id == TAG_TRACK_UID),
+            );
             let mut children = tag.children();
             children.retain(|child| child.id != TARGETS);
             children.insert(0, targets);
-            tags.extend(revised_tag(&Element::parent(tag.id, &children), pair.origin.loudness));
+            tags.extend(revised_tag(
+                &Element::parent(tag.id, &children),
+                pair.origin.loudness,
+            ));
         }
         match own_pairs().find(|pair| pair.origin.treatment == Treatment::Replaced) {
             Some(pair) => tags.extend(revised_tag(&tag, pair.origin.loudness)),
-            None if uids.iter().all(|&uid| uid == 0) => tags.extend(revised_tag(&tag, changes.loudness)),
+            None if uids.iter().all(|&uid| uid == 0) => {
+                tags.extend(revised_tag(&tag, changes.loudness))
+            }
             None => tags.push(tag),
         }
     }
@@ -158,49 +220,94 @@ pub fn restore(source: &File, changes: &Changes, output: &File) -> Result<Vec<St
     let own = Segment::find(output).context("the muxer wrote no header")?;
     let tracks_of = |segment: &Segment, file: &File| -> Vec<_> {
         let children = segment.children(file, TRACKS).unwrap_or_default();
-        children.into_iter().filter(|child| child.id == TRACK_ENTRY).collect()
+        children
+            .into_iter()
+            .filter(|child| child.id == TRACK_ENTRY)
+            .collect()
     };
     let has_stream = |track: &Element| {
-        let is_known = track.child(TRACK_TYPE).is_some_and(|kind| TYPES_WITH_STREAMS.contains(&kind.value()));
+        let is_known = track
+            .child(TRACK_TYPE)
+            .is_some_and(|kind| TYPES_WITH_STREAMS.contains(&kind.value()));
         is_known && track.child(CODEC_ID).is_some()
     };
-    let (old_tracks, skipped): (Vec<_>, Vec<_>) = tracks_of(&old, source).into_iter().partition(has_stream);
-    let mut notes: Vec<_> = skipped.iter().map(|_| "left out a track of a type that FFmpeg does not read".into()).collect();
+    let (old_tracks, skipped): (Vec<_>, Vec<_>) =
+        tracks_of(&old, source).into_iter().partition(has_stream);
+    let mut notes: Vec<_> = skipped
+        .iter()
+        .map(|_| "left out a track of a type that FFmpeg does not read".into())
+        .collect();
     let own_tracks = tracks_of(&own, output);
     let pairs = paired_tracks(&own_tracks, &old_tracks, changes);
     if pairs.is_none() {
-        notes.push("left out what FFmpeg does not read of the tracks' descriptions: the header is damaged".into());
+        notes.push(
+            "left out what FFmpeg does not read of the tracks' descriptions: the header is damaged"
+                .into(),
+        );
     }
 
     let own_info = own.children(output, INFO).unwrap_or_default();
-    let info = merged(own_info, old.children(source, INFO).unwrap_or_default(), |id| !INFO_OF_MUXER.contains(&id));
-    let tracks = pairs.as_ref().map_or(own_tracks, |pairs| pairs.iter().map(|pair| pair.new.clone()).collect());
+    let info = merged(
+        own_info,
+        old.children(source, INFO).unwrap_or_default(),
+        |id| !INFO_OF_MUXER.contains(&id),
+    );
+    let tracks = pairs.as_ref().map_or(own_tracks, |pairs| {
+        pairs.iter().map(|pair| pair.new.clone()).collect()
+    });
     let mut old_tags = Vec::new();
     for place in old.sections.iter().filter(|place| place.id == TAGS) {
-        old_tags.extend(Element { id: TAGS, content: source.range(&place.content).context("its tags are too large")? }.children());
+        old_tags.extend(
+            Element {
+                id: TAGS,
+                content: source
+                    .range(&place.content)
+                    .context("its tags are too large")?,
+            }
+            .children(),
+        );
     }
     let tags = carried_tags(old_tags, &pairs.unwrap_or_default(), changes);
 
     let mut sections = Vec::new();
     for (id, children) in [(INFO, info), (TRACKS, tracks), (TAGS, tags)] {
-        sections.extend((!children.is_empty()).then(|| (id, Section::New(Element::parent(id, &children).to_bytes()))));
+        sections.extend(
+            (!children.is_empty())
+                .then(|| (id, Section::New(Element::parent(id, &children).to_bytes()))),
+        );
     }
-    for place in [CHAPTERS, ATTACHMENTS].into_iter().filter_map(|id| old.section(id)) {
+    for place in [CHAPTERS, ATTACHMENTS]
+        .into_iter()
+        .filter_map(|id| old.section(id))
+    {
         sections.push((place.id, Section::Old(place.start..place.content.end)));
     }
     write_header(&sections, source, &own, output)?;
     Ok(notes)
 }
 
-fn write_header(sections: &[(u32, Section)], source: &File, own: &Segment, output: &File) -> Result<()> {
+fn write_header(
+    sections: &[(u32, Section)],
+    source: &File,
+    own: &Segment,
+    output: &File,
+) -> Result<()> {
     let seek = |id: u32, position: u64| {
-        let id = Element { id: SEEK_ID, content: ebml::id_bytes(id) };
-        Element::parent(SEEK, &[id, Element::number(SEEK_POSITION, position - own.start)])
+        let id = Element {
+            id: SEEK_ID,
+            content: ebml::id_bytes(id),
+        };
+        Element::parent(
+            SEEK,
+            &[id, Element::number(SEEK_POSITION, position - own.start)],
+        )
     };
     let cues = own.section(CUES).map(|place| seek(CUES, place.start));
     // Its entries are all of one size.
     let entries = sections.len() + usize::from(cues.is_some());
-    let seek_head_bytes = Element::parent(SEEK_HEAD, &vec![seek(CUES, own.start); entries]).to_bytes().len();
+    let seek_head_bytes = Element::parent(SEEK_HEAD, &vec![seek(CUES, own.start); entries])
+        .to_bytes()
+        .len();
 
     let mut position = own.start + seek_head_bytes as u64;
     let mut seeks = Vec::from_iter(cues);
@@ -211,7 +318,10 @@ fn write_header(sections: &[(u32, Section)], source: &File, own: &Segment, outpu
                 Section::New(bytes) => bytes.len() as u64,
                 Section::Old(range) => range.end - range.start,
             };
-        ensure!(end + ebml::SMALLEST_VOID <= own.frames_start, "its tags are too large");
+        ensure!(
+            end + ebml::SMALLEST_VOID <= own.frames_start,
+            "its tags are too large"
+        );
         match section {
             Section::New(bytes) => output.write_all_at(bytes, position)?,
             Section::Old(range) => copy_range(source, range.clone(), output, position)?,
@@ -226,24 +336,49 @@ fn write_header(sections: &[(u32, Section)], source: &File, own: &Segment, outpu
 }
 
 pub fn unseen(source: &File) -> Vec<String> {
-    let Some(segment) = Segment::find(source) else { return Vec::new() };
+    let Some(segment) = Segment::find(source) else {
+        return Vec::new();
+    };
     let mut editions = segment.children(source, CHAPTERS).unwrap_or_default();
     editions.retain(|child| child.id == EDITION_ENTRY);
-    let is_ordered = |edition: &Element| edition.child(EDITION_FLAG_ORDERED).is_some_and(|flag| flag.value() == 1);
+    let is_ordered = |edition: &Element| {
+        edition
+            .child(EDITION_FLAG_ORDERED)
+            .is_some_and(|flag| flag.value() == 1)
+    };
     let is_nested = |atom: Element| atom.id == CHAPTER_ATOM && atom.child(CHAPTER_ATOM).is_some();
 
     // FFmpeg keeps the last of the tags that share a name and a track.
     let mut keys = Vec::new();
     for tag in segment.children(source, TAGS).unwrap_or_default() {
-        let track = tag.child(TARGETS).and_then(|targets| targets.child(TAG_TRACK_UID)).map(|uid| uid.value());
-        let names = tag.children().into_iter().filter_map(|simple| simple.child(TAG_NAME));
+        let track = tag
+            .child(TARGETS)
+            .and_then(|targets| targets.child(TAG_TRACK_UID))
+            .map(|uid| uid.value());
+        let names = tag
+            .children()
+            .into_iter()
+            .filter_map(|simple| simple.child(TAG_NAME));
         keys.extend(names.map(|name| (track, name.text())));
     }
     keys.sort_unstable();
     let unseen = [
-        (editions.len() > 1 || editions.iter().any(is_ordered), "the chapters' editions"),
-        (editions.iter().flat_map(Element::children).any(is_nested), "the nested chapters"),
-        (keys.array_windows().any(|[a, b]| a == b), "further values of tags"),
+        (
+            editions.len() > 1 || editions.iter().any(is_ordered),
+            "the chapters' editions",
+        ),
+        (
+            editions.iter().flat_map(Element::children).any(is_nested),
+            "the nested chapters",
+        ),
+        (
+            keys.array_windows().any(|[a, b]| a == b),
+            "further values of tags",
+        ),
     ];
-    unseen.into_iter().filter(|(applies, _)| *applies).map(|(_, name)| name.into()).collect()
+    unseen
+        .into_iter()
+        .filter(|(applies, _)| *applies)
+        .map(|(_, name)| name.into())
+        .collect()
 }

@@ -70,14 +70,28 @@ pub enum Carrier {
 impl Carrier {
     /// Nothing if FFmpeg's tags are all that can be kept.
     pub fn between(source: &Source, container: &Container) -> Option<Self> {
-        let tracks = source.streams.iter().filter(|stream| stream.kind() != Kind::Cover).count();
+        let tracks = source
+            .streams
+            .iter()
+            .filter(|stream| stream.kind() != Kind::Cover)
+            .count();
         match source.format() {
-            format if format != container.format() || source.excerpt.is_some() || container.is_sidecar => None,
+            format
+                if format != container.format()
+                    || source.excerpt.is_some()
+                    || container.is_sidecar =>
+            {
+                None
+            }
             Format::MpegAudio | Format::Adts | Format::WavPack | Format::Tta => Some(Self::Bare),
-            Format::Wav | Format::Wave64 | Format::Aiff | Format::Caf => Layout::of(&source.file).map(|_| Self::Chunked),
+            Format::Wav | Format::Wave64 | Format::Aiff | Format::Caf => {
+                Layout::of(&source.file).map(|_| Self::Chunked)
+            }
             Format::Flac => crate::syntax::flac::blocks(&source.file).map(|_| Self::Flac),
             // WebM allows only a part of Matroska.
-            Format::Matroska if container.muxer.takes_attachments() || container.is_that_of(&source.path) => {
+            Format::Matroska
+                if container.muxer.takes_attachments() || container.is_that_of(&source.path) =>
+            {
                 Some(Self::Matroska)
             }
             Format::Mp4 => Some(Self::Mp4),
@@ -97,7 +111,9 @@ impl Carrier {
             Self::Bare | Self::Chunked => {
                 header.tags = Tags::default();
                 header.chapters.clear();
-                header.options.extend([("id3v2_version", "0".into()), ("write_id3v2", "0".into())]);
+                header
+                    .options
+                    .extend([("id3v2_version", "0".into()), ("write_id3v2", "0".into())]);
                 header.options.push(("fflags", "+bitexact".into()));
                 if source.format() == Format::Aiff {
                     // Its muxer refuses that version, and writes no tag anyway.

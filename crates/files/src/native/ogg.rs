@@ -37,9 +37,14 @@ fn packets_of(mut file: &File) -> std::io::Result<PacketReader<BufReader<&File>>
 
 /// Of a stream's second packet.
 fn comments_in(packet: &[u8]) -> Option<Comments> {
-    let in_flac = packet.get(FLAC_BLOCK_HEADER..).filter(|_| packet[0] & 0x7f == COMMENTS);
+    let in_flac = packet
+        .get(FLAC_BLOCK_HEADER..)
+        .filter(|_| packet[0] & 0x7f == COMMENTS);
     let prefixed = packet.strip_prefix(VORBIS).or(packet.strip_prefix(OPUS));
-    prefixed.or(in_flac).and_then(Comments::parse).or_else(|| Comments::parse(packet))
+    prefixed
+        .or(in_flac)
+        .and_then(Comments::parse)
+        .or_else(|| Comments::parse(packet))
 }
 
 fn with_comments(packet: &[u8], comments: &Comments) -> Option<Vec<u8>> {
@@ -51,14 +56,20 @@ fn with_comments(packet: &[u8], comments: &Comments) -> Option<Vec<u8>> {
     } else if Comments::parse(packet).is_some() {
         Some(content)
     } else {
-        Block { kind: COMMENTS, content }.to_bytes(true)
+        Block {
+            kind: COMMENTS,
+            content,
+        }
+        .to_bytes(true)
     }
 }
 
 /// As far as the file can be read.
 fn songs(file: &File) -> Vec<Song> {
     let mut songs: Vec<Song> = Vec::new();
-    let Ok(mut reader) = packets_of(file) else { return songs };
+    let Ok(mut reader) = packets_of(file) else {
+        return songs;
+    };
     while let Ok(Some(packet)) = reader.read_packet() {
         // Streams that start together are tracks, not songs.
         if packet.first_in_stream() && songs.last().is_none_or(|song| song.packets > 1) {
@@ -67,7 +78,9 @@ fn songs(file: &File) -> Vec<Song> {
             }
             songs.push(Song::default());
         }
-        let Some(song) = songs.last_mut() else { continue };
+        let Some(song) = songs.last_mut() else {
+            continue;
+        };
         song.packets += u64::from(!packet.first_in_stream() || song.packets == 0);
         if song.packets == 2 {
             song.comments = comments_in(&packet.data);
@@ -82,25 +95,43 @@ fn songs(file: &File) -> Vec<Song> {
 
 impl Song {
     fn samples(&self) -> u64 {
-        self.last_granule.saturating_sub(self.first_granule.filter(|&first| first > LONGEST_PAGE).unwrap_or(0))
+        self.last_granule.saturating_sub(
+            self.first_granule
+                .filter(|&first| first > LONGEST_PAGE)
+                .unwrap_or(0),
+        )
     }
 
     fn title(&self) -> Option<String> {
         let comments = self.comments.as_ref()?;
-        let parts: Vec<_> = ["ARTIST", "TITLE"].into_iter().filter_map(|key| comments.get(key)).collect();
+        let parts: Vec<_> = ["ARTIST", "TITLE"]
+            .into_iter()
+            .filter_map(|key| comments.get(key))
+            .collect();
         (!parts.is_empty()).then(|| parts.join(" - "))
     }
 }
 
 pub fn restore(source: &Source, loudness: Option<Loudness>, output: &File) -> Result<Vec<String>> {
     let songs = songs(&source.file);
-    let Some(mut comments) = songs.first().and_then(|song| song.comments.clone()) else { return Ok(Vec::new()) };
+    let Some(mut comments) = songs.first().and_then(|song| song.comments.clone()) else {
+        return Ok(Vec::new());
+    };
     let mut notes = Vec::new();
-    if songs.len() > 1 && comments.get("CHAPTER000").or(comments.get("CHAPTER001")).is_none() {
+    if songs.len() > 1
+        && comments
+            .get("CHAPTER000")
+            .or(comments.get("CHAPTER001"))
+            .is_none()
+    {
         let mut seconds = 0.0;
         for (number, song) in songs.iter().enumerate() {
-            for (key, value) in chapter_fields(number, seconds, song.title().as_deref().map(str::as_bytes)) {
-                comments.fields.push([key.as_bytes(), b"=", &value].concat());
+            for (key, value) in
+                chapter_fields(number, seconds, song.title().as_deref().map(str::as_bytes))
+            {
+                comments
+                    .fields
+                    .push([key.as_bytes(), b"=", &value].concat());
             }
             seconds += source.streams[0].time_base.seconds(song.samples() as i64);
         }
@@ -117,7 +148,10 @@ fn replace_comments(file: &File, edit: impl FnOnce(Comments) -> Comments) -> Res
     let old_length = file.length();
     let mut edit = Some(edit);
     let mut reader = packets_of(file)?;
-    let mut writer = PacketWriter::new(BufWriter::new(Appender { file, position: old_length }));
+    let mut writer = PacketWriter::new(BufWriter::new(Appender {
+        file,
+        position: old_length,
+    }));
     for number in 0.. {
         let packet = reader.read_packet_expected()?;
         let end = match (packet.last_in_stream(), packet.last_in_page()) {
@@ -164,6 +198,9 @@ impl Write for Appender<'_> {
 }
 
 pub fn unseen(source: &File) -> Vec<String> {
-    let has_later_tags = songs(source).iter().skip(1).any(|song| song.title().is_some());
+    let has_later_tags = songs(source)
+        .iter()
+        .skip(1)
+        .any(|song| song.title().is_some());
     Vec::from_iter(has_later_tags.then(|| "the tags of the chain's later songs".into()))
 }

@@ -25,14 +25,20 @@ pub struct Atom {
 pub fn places(file: &impl Bytes, mut within: Range<u64>) -> impl Iterator<Item = Place> {
     std::iter::from_fn(move || {
         let start = within.start;
-        let header = file.get(start, HEADER).filter(|_| start.saturating_add(HEADER) <= within.end)?;
+        let header = file
+            .get(start, HEADER)
+            .filter(|_| start.saturating_add(HEADER) <= within.end)?;
         let (header_bytes, size) = match big_endian(&header[..4]) {
             0 => (HEADER, within.end - start),
             1 => (2 * HEADER, big_endian(&file.get(start + HEADER, 8)?)),
             size => (HEADER, size),
         };
         within.start = start.checked_add(size).filter(|_| size >= header_bytes)?;
-        Some(Place { name: header[4..].try_into().ok()?, start, content: start + header_bytes..within.start })
+        Some(Place {
+            name: header[4..].try_into().ok()?,
+            start,
+            content: start + header_bytes..within.start,
+        })
     })
 }
 
@@ -51,18 +57,28 @@ pub fn has_cut_fragment(file: &impl Bytes) -> bool {
     let mut has_fragments = false;
     places(file, 0..file.length()).any(|place| {
         has_fragments |= place.name == *b"moof";
-        has_fragments && matches!(&place.name, b"moof" | b"mdat") && place.content.end > file.length()
+        has_fragments
+            && matches!(&place.name, b"moof" | b"mdat")
+            && place.content.end > file.length()
     })
 }
 
 impl Atom {
     pub fn new(name: &Name, parts: &[&[u8]]) -> Self {
-        Self { name: *name, content: parts.concat() }
+        Self {
+            name: *name,
+            content: parts.concat(),
+        }
     }
 
     pub fn parse_all(bytes: &[u8]) -> Vec<Self> {
         let bytes = bytes.to_vec();
-        let read = |place: Place| Some(Self { name: place.name, content: bytes.range(&place.content)? });
+        let read = |place: Place| {
+            Some(Self {
+                name: place.name,
+                content: bytes.range(&place.content)?,
+            })
+        };
         places(&bytes, 0..bytes.length()).map_while(read).collect()
     }
 

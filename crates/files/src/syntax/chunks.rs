@@ -52,7 +52,11 @@ impl Layout {
     }
 
     fn size_bytes(self) -> u64 {
-        if matches!(self, Self::Wave64 | Self::Caf) { 8 } else { 4 }
+        if matches!(self, Self::Wave64 | Self::Caf) {
+            8
+        } else {
+            4
+        }
     }
 
     fn header_bytes(self) -> u64 {
@@ -70,10 +74,19 @@ impl Layout {
     /// Of the content of the chunk that starts there. Nothing if its writer could not go back to put it in.
     fn size_at(self, file: &impl Bytes, start: u64) -> Option<u64> {
         let field = file.get(start + self.name_bytes(), self.size_bytes())?;
-        let size = if matches!(self, Self::Aiff | Self::Caf) { big_endian(&field) } else { little_endian(&field) };
+        let size = if matches!(self, Self::Aiff | Self::Caf) {
+            big_endian(&field)
+        } else {
+            little_endian(&field)
+        };
         match (self, size) {
-            (Self::Rf64, 0xffff_ffff) => Some(little_endian(&file.get(RF64_SIZES + 8 * u64::from(start > 0), 8)?)),
-            (Self::Riff | Self::Aiff, 0x7f00_0000..=0x7f00_0100 | 0x7fff_0000..=0x8001_0000 | 0xffff_0000..) => None,
+            (Self::Rf64, 0xffff_ffff) => Some(little_endian(
+                &file.get(RF64_SIZES + 8 * u64::from(start > 0), 8)?,
+            )),
+            (
+                Self::Riff | Self::Aiff,
+                0x7f00_0000..=0x7f00_0100 | 0x7fff_0000..=0x8001_0000 | 0xffff_0000..,
+            ) => None,
             (_, 0x7fff_0000_0000_0000..) => None,
             (Self::Wave64, _) => size.checked_sub(self.header_bytes()),
             _ => Some(size),
@@ -98,15 +111,24 @@ impl Layout {
             let content_start = start + self.header_bytes();
             let end = content_start.checked_add(self.size_at(file, start).filter(|_| is_name)?)?;
             next = end.checked_next_multiple_of(self.alignment())?;
-            Some(Chunk { name, start, content: content_start..end })
+            Some(Chunk {
+                name,
+                start,
+                content: content_start..end,
+            })
         })
     }
 
     /// What the file says of its length, or 0.
     pub fn stated_length(self, file: &impl Bytes) -> u64 {
         match self {
-            Self::Caf => self.chunks(file).find(|chunk| chunk.name == *b"data").map_or(0, |chunk| chunk.content.end),
-            _ => self.size_at(file, 0).map_or(0, |size| size + self.header_bytes()),
+            Self::Caf => self
+                .chunks(file)
+                .find(|chunk| chunk.name == *b"data")
+                .map_or(0, |chunk| chunk.content.end),
+            _ => self
+                .size_at(file, 0)
+                .map_or(0, |size| size + self.header_bytes()),
         }
     }
 
@@ -124,7 +146,9 @@ impl Layout {
         match self {
             Self::Caf => Ok(()),
             Self::Rf64 => file.write_all_at(&size.to_le_bytes(), RF64_SIZES),
-            Self::Riff | Self::Aiff if size > u32::MAX.into() => Err(io::ErrorKind::FileTooLarge.into()),
+            Self::Riff | Self::Aiff if size > u32::MAX.into() => {
+                Err(io::ErrorKind::FileTooLarge.into())
+            }
             _ => file.write_all_at(&self.size_field(size), self.name_bytes()),
         }
     }
@@ -134,8 +158,8 @@ impl Chunk {
     /// Whether it is or describes the samples, or is padding. The muxer writes these anew.
     pub fn is_about_samples(&self) -> bool {
         const NAMES: [&[u8; 4]; 18] = [
-            b"fmt ", b"data", b"fact", b"ds64", b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"COMM", b"SSND",
-            b"FVER", b"desc", b"kuki", b"pakt", b"free", b"peak",
+            b"fmt ", b"data", b"fact", b"ds64", b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK",
+            b"levl", b"COMM", b"SSND", b"FVER", b"desc", b"kuki", b"pakt", b"free", b"peak",
         ];
         NAMES.contains(&&self.name) || self.name.eq_ignore_ascii_case(b"chan")
     }

@@ -28,7 +28,9 @@ impl Comments {
     pub fn parse(mut bytes: &[u8]) -> Option<Self> {
         let vendor = take_text(&mut bytes)?;
         let count = little_endian(take(&mut bytes, 4)?);
-        let fields = (0..count).map(|_| take_text(&mut bytes)).collect::<Option<_>>()?;
+        let fields = (0..count)
+            .map(|_| take_text(&mut bytes))
+            .collect::<Option<_>>()?;
         Some(Self { vendor, fields })
     }
 

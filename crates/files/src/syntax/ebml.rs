@@ -49,43 +49,70 @@ pub struct Segment {
 fn place_at(file: &impl Bytes, start: u64, file_end: u64) -> Option<Place> {
     let header = file.get(start, file_end.checked_sub(start)?.min(12))?;
     let length_of = |first: &u8| first.leading_zeros() as usize + 1;
-    let (id, rest) = header.split_at_checked(header.first().map(length_of).filter(|&length| length <= 4)?)?;
+    let (id, rest) = header.split_at_checked(
+        header
+            .first()
+            .map(length_of)
+            .filter(|&length| length <= 4)?,
+    )?;
     let size = rest.get(..rest.first().map(length_of).filter(|&length| length <= 8)?)?;
     let unknown = (1 << (7 * size.len())) - 1;
     let content_start = start + (id.len() + size.len()) as u64;
     let size = big_endian(size) & unknown;
     let has_size = size != unknown;
-    let end = if has_size { content_start + size } else { file_end };
-    Some(Place { id: big_endian(id) as u32, start, content: content_start..end, has_size })
+    let end = if has_size {
+        content_start + size
+    } else {
+        file_end
+    };
+    Some(Place {
+        id: big_endian(id) as u32,
+        start,
+        content: content_start..end,
+        has_size,
+    })
 }
 
 fn places(file: &impl Bytes, mut next: u64) -> impl Iterator<Item = Place> {
     let file_end = file.length();
-    std::iter::from_fn(move || place_at(file, next, file_end).inspect(|place| next = place.content.end))
+    std::iter::from_fn(move || {
+        place_at(file, next, file_end).inspect(|place| next = place.content.end)
+    })
 }
 
 impl Segment {
     pub fn find(file: &impl Bytes) -> Option<Self> {
-        let whole = places(file, 0).take(MOST_SECTIONS).find(|place| place.id == SEGMENT)?;
+        let whole = places(file, 0)
+            .take(MOST_SECTIONS)
+            .find(|place| place.id == SEGMENT)?;
         let file_end = file.length();
         let mut frames_start = None;
         let mut sections = Vec::new();
         let mut is_cut_off = whole.content.end > file_end;
-        for place in places(file, whole.content.start).take_while(|place| place.start < whole.content.end) {
+        for place in
+            places(file, whole.content.start).take_while(|place| place.start < whole.content.end)
+        {
             match place.id {
                 CLUSTER => {
                     frames_start.get_or_insert(place.start);
                     is_cut_off |= !whole.has_size && place.content.end > file_end;
                 }
                 INFO | TRACKS | CHAPTERS | ATTACHMENTS | TAGS | CUES
-                    if place.has_size && place.content.end <= file_end && sections.len() < MOST_SECTIONS =>
+                    if place.has_size
+                        && place.content.end <= file_end
+                        && sections.len() < MOST_SECTIONS =>
                 {
                     sections.push(place);
                 }
                 _ => {}
             }
         }
-        Some(Self { start: whole.content.start, frames_start: frames_start.unwrap_or(file_end), sections, is_cut_off })
+        Some(Self {
+            start: whole.content.start,
+            frames_start: frames_start.unwrap_or(file_end),
+            sections,
+            is_cut_off,
+        })
     }
 
     pub fn section(&self, id: u32) -> Option<&Place> {
@@ -94,23 +121,43 @@ impl Segment {
 
     /// Of the first section with that id.
     pub fn children(&self, file: &impl Bytes, id: u32) -> Option<Vec<Element>> {
-        Some(Element { id, content: file.range(&self.section(id)?.content)? }.children())
+        Some(
+            Element {
+                id,
+                content: file.range(&self.section(id)?.content)?,
+            }
+            .children(),
+        )
     }
 }
 
 impl Element {
     pub fn number(id: u32, value: u64) -> Self {
-        Self { id, content: value.to_be_bytes().into() }
+        Self {
+            id,
+            content: value.to_be_bytes().into(),
+        }
     }
 
     pub fn parent(id: u32, children: &[Self]) -> Self {
-        Self { id, content: children.iter().flat_map(Self::to_bytes).collect() }
+        Self {
+            id,
+            content: children.iter().flat_map(Self::to_bytes).collect(),
+        }
     }
 
     /// Without padding and checksums, which a change would make wrong.
     pub fn children(&self) -> Vec<Self> {
-        let read = |place: Place| Some(Self { id: place.id, content: self.content.range(&place.content)? });
-        places(&self.content, 0).map_while(read).filter(|child| ![VOID, CRC_32].contains(&child.id)).collect()
+        let read = |place: Place| {
+            Some(Self {
+                id: place.id,
+                content: self.content.range(&place.content)?,
+            })
+        };
+        places(&self.content, 0)
+            .map_while(read)
+            .filter(|child| ![VOID, CRC_32].contains(&child.id))
+            .collect()
     }
 
     pub fn child(&self, id: u32) -> Option<Self> {
@@ -122,13 +169,22 @@ impl Element {
     }
 
     pub fn text(&self) -> String {
-        String::from_utf8_lossy(&self.content).trim_end_matches('\0').into()
+        String::from_utf8_lossy(&self.content)
+            .trim_end_matches('\0')
+            .into()
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
         let size = self.content.len() as u64;
-        let length = (1..8).find(|length| size < (1 << (7 * length)) - 1).unwrap_or(8);
-        [id_bytes(self.id), size_bytes(size, length), self.content.clone()].concat()
+        let length = (1..8)
+            .find(|length| size < (1 << (7 * length)) - 1)
+            .unwrap_or(8);
+        [
+            id_bytes(self.id),
+            size_bytes(size, length),
+            self.content.clone(),
+        ]
+        .concat()
     }
 }
 

@@ -18,9 +18,21 @@ const APE_FLAGS: usize = 23;
 
 /// Of one ID3v2 tag that starts there.
 pub fn id3_bytes_at(file: &impl Bytes, start: u64) -> Option<u64> {
-    let header = file.get(start, ID3_HEADER).filter(|header| header.starts_with(b"ID3"))?;
-    let footer = if header[5] & ID3_HAS_FOOTER == 0 { 0 } else { ID3_HEADER };
-    Some(ID3_HEADER + footer + header[6..].iter().fold(0, |size, &byte| size << 7 | u64::from(byte & 0x7f)))
+    let header = file
+        .get(start, ID3_HEADER)
+        .filter(|header| header.starts_with(b"ID3"))?;
+    let footer = if header[5] & ID3_HAS_FOOTER == 0 {
+        0
+    } else {
+        ID3_HEADER
+    };
+    Some(
+        ID3_HEADER
+            + footer
+            + header[6..]
+                .iter()
+                .fold(0, |size, &byte| size << 7 | u64::from(byte & 0x7f)),
+    )
 }
 
 /// There may be several.
@@ -34,12 +46,20 @@ pub fn leading_id3_bytes(file: &impl Bytes) -> u64 {
 
 /// Where the APEv2 tag is, if anywhere. ID3v1 may follow it.
 pub fn ape_tag(file: &impl Bytes) -> Range<u64> {
-    let id3v1 = file.length().checked_sub(ID3V1_BYTES).filter(|&start| file.has_at(start, b"TAG"));
+    let id3v1 = file
+        .length()
+        .checked_sub(ID3V1_BYTES)
+        .filter(|&start| file.has_at(start, b"TAG"));
     let end = id3v1.unwrap_or(file.length());
     let start = || {
         let footer = file.get(end.checked_sub(APE_FOOTER as u64)?, APE_FOOTER as u64)?;
-        let header = if footer[APE_FLAGS] & APE_HAS_HEADER == 0 { 0 } else { APE_FOOTER as u64 };
-        end.checked_sub(little_endian(&footer[APE_SIZE]) + header).filter(|_| footer.starts_with(APE_SIGNATURE))
+        let header = if footer[APE_FLAGS] & APE_HAS_HEADER == 0 {
+            0
+        } else {
+            APE_FOOTER as u64
+        };
+        end.checked_sub(little_endian(&footer[APE_SIZE]) + header)
+            .filter(|_| footer.starts_with(APE_SIGNATURE))
     };
     start().unwrap_or(end)..end
 }
@@ -59,15 +79,32 @@ pub fn edited_ape_tag(tag: &[u8], edit: impl FnOnce(&mut Vec<ApeItem>)) -> Optio
     for _ in 0..little_endian(&footer[APE_COUNT]) {
         let size = little_endian(rest.split_off(..4)?) as usize;
         let flags = rest.split_off(..4)?.try_into().ok()?;
-        let key = std::ffi::CStr::from_bytes_until_nul(rest).ok()?.to_str().ok()?.to_string();
+        let key = std::ffi::CStr::from_bytes_until_nul(rest)
+            .ok()?
+            .to_str()
+            .ok()?
+            .to_string();
         rest.split_off(..=key.len())?;
-        items.push(ApeItem { key, flags, value: rest.split_off(..size)?.into() });
+        items.push(ApeItem {
+            key,
+            flags,
+            value: rest.split_off(..size)?.into(),
+        });
     }
     edit(&mut items);
 
     let mut body = Vec::new();
     for ApeItem { key, flags, value } in &items {
-        body.extend([&(value.len() as u32).to_le_bytes()[..], flags, key.as_bytes(), &[0], value].concat());
+        body.extend(
+            [
+                &(value.len() as u32).to_le_bytes()[..],
+                flags,
+                key.as_bytes(),
+                &[0],
+                value,
+            ]
+            .concat(),
+        );
     }
     let mut footer = *footer;
     footer[APE_SIZE].copy_from_slice(&((body.len() + APE_FOOTER) as u32).to_le_bytes());

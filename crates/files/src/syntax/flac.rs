@@ -21,12 +21,16 @@ pub struct Block {
 /// Also returns where the first frame starts.
 pub fn blocks(file: &impl Bytes) -> Option<(Vec<Block>, u64)> {
     let start = leading_id3_bytes(file);
-    let mut position = Some(start + SIGNATURE.len() as u64).filter(|_| file.has_at(start, SIGNATURE))?;
+    let mut position =
+        Some(start + SIGNATURE.len() as u64).filter(|_| file.has_at(start, SIGNATURE))?;
     let mut blocks = Vec::new();
     while position < LARGEST_METADATA {
         let header = file.get(position, HEADER)?;
         let size = big_endian(&header[1..]);
-        blocks.push(Block { kind: header[0] & !IS_LAST, content: file.get(position + HEADER, size)? });
+        blocks.push(Block {
+            kind: header[0] & !IS_LAST,
+            content: file.get(position + HEADER, size)?,
+        });
         position += HEADER + size;
         if header[0] & IS_LAST != 0 {
             return Some((blocks, position));
@@ -38,7 +42,16 @@ pub fn blocks(file: &impl Bytes) -> Option<(Vec<Block>, u64)> {
 impl Block {
     /// Nothing if it is too long.
     pub fn to_bytes(&self, is_last: bool) -> Option<Vec<u8>> {
-        let [0, size @ ..] = u32::try_from(self.content.len()).ok()?.to_be_bytes() else { return None };
-        Some([&[self.kind | if is_last { IS_LAST } else { 0 }][..], &size, &self.content].concat())
+        let [0, size @ ..] = u32::try_from(self.content.len()).ok()?.to_be_bytes() else {
+            return None;
+        };
+        Some(
+            [
+                &[self.kind | if is_last { IS_LAST } else { 0 }][..],
+                &size,
+                &self.content,
+            ]
+            .concat(),
+        )
     }
 }

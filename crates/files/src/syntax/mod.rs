@@ -20,6 +20,7 @@ pub fn is_cut_off(file: &impl Bytes, format: Format) -> bool {
     match format {
         Format::Matroska => ebml::Segment::find(file).is_some_and(|segment| segment.is_cut_off),
         Format::Mp4 => atoms::has_cut_fragment(file),
-        _ => chunks::Layout::of(file).is_some_and(|layout| layout.stated_length(file) > file.length() + SLACK),
+        _ => chunks::Layout::of(file)
+            .is_some_and(|layout| layout.stated_length(file) > file.length() + SLACK),
     }
 }

@@ -27,9 +27,17 @@ impl DatagramInput {
     pub fn open(socket: Socket, name: String, host: &'static dyn Host) -> Result<Self> {
         let deadline = Deadline::new(host);
         let listen = || deadline.connect(&socket.text, &socket.options_for_reading());
-        let connection = (socket.transport != Transport::Srt).then(listen).transpose();
+        let connection = (socket.transport != Transport::Srt)
+            .then(listen)
+            .transpose();
         let connection = connection.with_context(|| format!("cannot listen on {name}"))?;
-        Ok(Self { socket, deadline, connection, outage: Outage::new(name, host), back_off: BackOff::default() })
+        Ok(Self {
+            socket,
+            deadline,
+            connection,
+            outage: Outage::new(name, host),
+            back_off: BackOff::default(),
+        })
     }
 
     pub fn read(&mut self, buffer: &mut [u8]) -> Result<Reading> {
@@ -58,7 +66,12 @@ impl DatagramInput {
                 return connection.read(buffer).map(Some);
             }
             None if self.back_off.is_waiting(Instant::now()) => doze(),
-            None => self.connection = Some(self.deadline.connect(&self.socket.text, &self.socket.options_for_reading())?),
+            None => {
+                self.connection = Some(
+                    self.deadline
+                        .connect(&self.socket.text, &self.socket.options_for_reading())?,
+                )
+            }
         }
         Ok(None)
     }
@@ -75,9 +88,15 @@ fn rtp_payload(datagram: &[u8]) -> Range<usize> {
         let flags = datagram.first().filter(|&flags| flags >> 6 == VERSION)?;
         let mut start = FIXED_HEADER + 4 * usize::from(flags & SOURCE_COUNT);
         if flags & HAS_EXTENSION != 0 {
-            start += 4 + 4 * usize::from(u16::from_be_bytes(*datagram.get(start + 2..)?.first_chunk()?));
+            start += 4 + 4 * usize::from(u16::from_be_bytes(
+                *datagram.get(start + 2..)?.first_chunk()?,
+            ));
         }
-        let padding = if flags & HAS_PADDING != 0 { usize::from(*datagram.last()?) } else { 0 };
+        let padding = if flags & HAS_PADDING != 0 {
+            usize::from(*datagram.last()?)
+        } else {
+            0
+        };
         let payload = start..datagram.len().checked_sub(padding)?;
         (datagram.get(payload.clone())?.first() == Some(&SYNC_BYTE)).then_some(payload)
     };

@@ -12,9 +12,13 @@ use super::retry::{Deadline, Failure};
 /// A server that sets ever more must not fill the memory.
 const MOST_COOKIES: usize = 200;
 /// What FFmpeg makes of a failed handshake, and of the end of an answer that stated no length.
-const BROKEN: av::Error = av::Error::Other { errno: rustix::io::Errno::IO.raw_os_error() };
+const BROKEN: av::Error = av::Error::Other {
+    errno: rustix::io::Errno::IO.raw_os_error(),
+};
 /// What FFmpeg makes of an answer that ignores the range that was asked for.
-const WRONG_RANGE: av::Error = av::Error::Other { errno: rustix::io::Errno::PERM.raw_os_error() };
+const WRONG_RANGE: av::Error = av::Error::Other {
+    errno: rustix::io::Errno::PERM.raw_os_error(),
+};
 
 /// For an HTTP, HTTPS or HLS input.
 #[derive(Clone, Default)]
@@ -68,11 +72,22 @@ pub struct Download {
 
 impl Client {
     pub fn new(options: HttpOptions, host: &'static dyn Host) -> Self {
-        Self { options, host, deadline: Deadline::new(host), cookies: CookieStore::default(), verifies: true }
+        Self {
+            options,
+            host,
+            deadline: Deadline::new(host),
+            cookies: CookieStore::default(),
+            verifies: true,
+        }
     }
 
     /// The download gives what follows the first `from` bytes.
-    pub fn open(&mut self, resource: &Resource, cipher: Option<&Cipher>, from: u64) -> Result<Download, Failure> {
+    pub fn open(
+        &mut self,
+        resource: &Resource,
+        cipher: Option<&Cipher>,
+        from: u64,
+    ) -> Result<Download, Failure> {
         let start = resource.range.as_ref().map_or(0, |range| range.start);
         let end = resource.range.as_ref().map(|range| range.end);
         let mut options = Options::new();
@@ -91,24 +106,51 @@ impl Client {
             bytes_to_skip = offset;
             connected = self.connect(prefix, &resource.url, &Options::new());
         }
-        let (mut connection, location) = connected.map_err(|error| self.explain(error, &resource.url))?;
-        let length = if cipher.is_some() { None } else { connection.length() };
-        let bytes_left = end.or(length).filter(|_| cipher.is_none()).map(|end| end.saturating_sub(offset));
-        Ok(Download { connection, deadline: self.deadline.clone(), location, length, bytes_to_skip, bytes_left })
+        let (mut connection, location) =
+            connected.map_err(|error| self.explain(error, &resource.url))?;
+        let length = if cipher.is_some() {
+            None
+        } else {
+            connection.length()
+        };
+        let bytes_left = end
+            .or(length)
+            .filter(|_| cipher.is_none())
+            .map(|end| end.saturating_sub(offset));
+        Ok(Download {
+            connection,
+            deadline: self.deadline.clone(),
+            location,
+            length,
+            bytes_to_skip,
+            bytes_left,
+        })
     }
 
     /// All of something small.
-    pub fn fetch(&mut self, resource: &Resource, most_bytes: usize) -> Result<(Vec<u8>, Url), Failure> {
+    pub fn fetch(
+        &mut self,
+        resource: &Resource,
+        most_bytes: usize,
+    ) -> Result<(Vec<u8>, Url), Failure> {
         let mut download = self.open(resource, None, 0)?;
         let mut content = Vec::new();
         download.read_all(&mut content, most_bytes)?;
         Ok((content, download.location))
     }
 
-    fn connect(&mut self, prefix: &str, url: &Url, own_options: &Options) -> av::Result<(Connection, Url)> {
+    fn connect(
+        &mut self,
+        prefix: &str,
+        url: &Url,
+        own_options: &Options,
+    ) -> av::Result<(Connection, Url)> {
         // FFmpeg applies only a path, and that as a plain prefix. The store has chosen already.
-        let given: Vec<_> =
-            self.cookies.get_request_values(url).map(|(name, value)| format!("{name}={value}; path=/")).collect();
+        let given: Vec<_> = self
+            .cookies
+            .get_request_values(url)
+            .map(|(name, value)| format!("{name}={value}; path=/"))
+            .collect();
         let attempt = |verifies| {
             let mut options = [self.common_options(verifies), own_options.clone()].concat();
             options.extend((!given.is_empty()).then(|| ("cookies", given.join("\n"))));
@@ -119,14 +161,20 @@ impl Client {
             connected => (connected?, false),
         };
 
-        let location = connection.location().and_then(|text| text.parse().ok()).unwrap_or_else(|| url.clone());
+        let location = connection
+            .location()
+            .and_then(|text| text.parse().ok())
+            .unwrap_or_else(|| url.clone());
         if is_unverified && [url, &location].iter().any(|url| url.scheme() == "https") {
             self.verifies = false;
             let server = location.host_str().unwrap_or_default();
             self.host.warn(&format!("cannot verify the certificate of {server}; going on without (--strict-tls would stop)"));
         }
         let all_cookies = connection.cookies().unwrap_or_default();
-        for line in all_cookies.lines().filter(|line| !given.iter().any(|given| given == line)) {
+        for line in all_cookies
+            .lines()
+            .filter(|line| !given.iter().any(|given| given == line))
+        {
             if self.cookies.iter_any().count() >= MOST_COOKIES {
                 self.cookies.clear();
             }
@@ -141,15 +189,26 @@ impl Client {
     fn common_options(&self, verifies: bool) -> Options {
         let options = [
             // A server must not be able to send us to a local file.
-            ("protocol_whitelist", Some("http,https,tcp,tls,httpproxy,crypto".into())),
+            (
+                "protocol_whitelist",
+                Some("http,https,tcp,tls,httpproxy,crypto".into()),
+            ),
             ("seekable", Some("0".into())),
             ("tls_verify", Some(u8::from(verifies).to_string())),
-            ("ca_file", std::env::var("SSL_CERT_FILE").ok().filter(|path| !path.is_empty())),
+            (
+                "ca_file",
+                std::env::var("SSL_CERT_FILE")
+                    .ok()
+                    .filter(|path| !path.is_empty()),
+            ),
             ("user_agent", self.options.user_agent.clone()),
             ("headers", self.options.headers.clone()),
             ("http_proxy", self.options.proxy.clone()),
         ];
-        options.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
+        options
+            .into_iter()
+            .filter_map(|(name, value)| Some((name, value?)))
+            .collect()
     }
 
     /// A bare handshake, which sends nothing of the user's, tells a bad certificate from a broken connection.
@@ -157,7 +216,12 @@ impl Client {
         if error == BROKEN && self.options.is_strict && url.scheme() == "https" {
             let port = url.port_or_known_default().unwrap_or_default();
             let server = format!("tls://{}:{port}", url.host_str().unwrap_or_default());
-            if self.options.proxy.is_some() || self.deadline.connect(&server, &self.common_options(false)).is_ok() {
+            if self.options.proxy.is_some()
+                || self
+                    .deadline
+                    .connect(&server, &self.common_options(false))
+                    .is_ok()
+            {
                 return Failure::Refusal("its certificate cannot be verified".into());
             }
         }
@@ -198,7 +262,11 @@ impl Download {
     }
 
     /// Appends to `content` until that `is_enough`. Returns whether the end came first.
-    pub fn read_until(&mut self, content: &mut Vec<u8>, is_enough: impl Fn(&[u8]) -> bool) -> Result<bool, Failure> {
+    pub fn read_until(
+        &mut self,
+        content: &mut Vec<u8>,
+        is_enough: impl Fn(&[u8]) -> bool,
+    ) -> Result<bool, Failure> {
         let mut buffer = [0; 1 << 14];
         while !is_enough(content) {
             match self.read(&mut buffer)? {
@@ -214,6 +282,9 @@ impl Download {
         if self.read_until(content, |content| content.len() > most_bytes)? {
             return Ok(());
         }
-        Err(Failure::Refusal(format!("it sent a playlist, key or segment of more than {} MB", most_bytes >> 20)))
+        Err(Failure::Refusal(format!(
+            "it sent a playlist, key or segment of more than {} MB",
+            most_bytes >> 20
+        )))
     }
 }

@@ -99,7 +99,11 @@ impl HttpInput {
             return Err(self.outage.error(failure));
         }
         self.outage.begin(failure)?;
-        Ok(if self.recording.is_some() { Reading::NothingYet } else { Reading::Break })
+        Ok(if self.recording.is_some() {
+            Reading::NothingYet
+        } else {
+            Reading::Break
+        })
     }
 
     fn open(&mut self) -> Result<(), Failure> {
@@ -107,7 +111,10 @@ impl HttpInput {
         let mut download = self.client.open(&self.url.clone().into(), None, from)?;
         if let Some(recording) = self.recording {
             // One that is still being made may have grown.
-            if download.length.is_some_and(|length| length < recording.length) {
+            if download
+                .length
+                .is_some_and(|length| length < recording.length)
+            {
                 return Err(Failure::Refusal("it has become shorter".into()));
             }
             self.state = State::Open(Box::new(download));
@@ -123,12 +130,22 @@ impl HttpInput {
             self.state = State::Hls(Box::new(hls));
             return Ok(());
         }
-        if let Some(content) = other_content(&head, has_ended).filter(|_| !sync::holds_packets(&head)) {
-            return Err(Failure::Refusal(format!("it sends {content}, which is not an MPEG transport stream")));
+        if let Some(content) =
+            other_content(&head, has_ended).filter(|_| !sync::holds_packets(&head))
+        {
+            return Err(Failure::Refusal(format!(
+                "it sends {content}, which is not an MPEG transport stream"
+            )));
         }
         // Some servers give a live stream an absurd length.
         const ENDLESS: u64 = 1 << 40;
-        self.recording = download.length.filter(|&length| length < ENDLESS).map(|length| Recording { length, position: 0 });
+        self.recording = download
+            .length
+            .filter(|&length| length < ENDLESS)
+            .map(|length| Recording {
+                length,
+                position: 0,
+            });
         self.head = head;
         self.state = State::Open(Box::new(download));
         Ok(())
@@ -137,7 +154,9 @@ impl HttpInput {
 
 /// Nothing if it could be garbage before a transport stream.
 fn other_content(head: &[u8], has_ended: bool) -> Option<&'static str> {
-    let is_text = head.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace());
+    let is_text = head
+        .iter()
+        .all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace());
     if head.is_empty() {
         None
     } else if is_text {

@@ -41,16 +41,35 @@ enum Source {
 impl Input {
     pub fn open(word: &OsStr, http: &HttpOptions, host: &'static dyn Host) -> Result<Self> {
         let address = Address::parse(word)?;
-        let name = address.as_ref().map_or_else(|| word.display().to_string(), |address| address.name.clone());
+        let name = address.as_ref().map_or_else(
+            || word.display().to_string(),
+            |address| address.name.clone(),
+        );
         let source = match address.map(|address| address.endpoint) {
-            _ if word == "-" => {
-                Source::File(std::io::stdin().as_fd().try_clone_to_owned().context("cannot read stdin")?.into())
-            }
+            _ if word == "-" => Source::File(
+                std::io::stdin()
+                    .as_fd()
+                    .try_clone_to_owned()
+                    .context("cannot read stdin")?
+                    .into(),
+            ),
             None => Source::File(open_file(Path::new(word))?),
-            Some(Endpoint::Socket(socket)) => Source::Datagrams(Box::new(DatagramInput::open(socket, name.clone(), host)?)),
-            Some(Endpoint::Http(url)) => Source::Http(Box::new(HttpInput::new(url, name.clone(), http.clone(), host))),
+            Some(Endpoint::Socket(socket)) => {
+                Source::Datagrams(Box::new(DatagramInput::open(socket, name.clone(), host)?))
+            }
+            Some(Endpoint::Http(url)) => Source::Http(Box::new(HttpInput::new(
+                url,
+                name.clone(),
+                http.clone(),
+                host,
+            ))),
         };
-        Ok(Self { name, source, host, silent_since: None })
+        Ok(Self {
+            name,
+            source,
+            host,
+            silent_since: None,
+        })
     }
 
     /// Whether its packets arrive when they are due.
@@ -60,13 +79,21 @@ impl Input {
 
     pub fn read(&mut self, buffer: &mut [u8]) -> Result<Reading> {
         let (reading, longest_silence) = match &mut self.source {
-            Source::File(file) => (read_file(file, buffer).context("cannot read the input")?, PIPE_SILENCE),
+            Source::File(file) => (
+                read_file(file, buffer).context("cannot read the input")?,
+                PIPE_SILENCE,
+            ),
             Source::Datagrams(input) => (input.read(buffer)?, DATAGRAM_SILENCE),
             Source::Http(input) => (input.read(buffer)?, input.longest_silence()),
         };
         match reading {
             Reading::Bytes(_) => self.silent_since = Some(Instant::now()),
-            Reading::NothingYet if self.silent_since.take_if(|since| since.elapsed() > longest_silence).is_some() => {
+            Reading::NothingYet
+                if self
+                    .silent_since
+                    .take_if(|since| since.elapsed() > longest_silence)
+                    .is_some() =>
+            {
                 self.host.warn("the input is silent");
                 return Ok(Reading::Break);
             }
@@ -78,13 +105,24 @@ impl Input {
 
 fn open_file(path: &Path) -> Result<File> {
     if path.is_dir() || !path.exists() {
-        bail!("{} {}", path.display(), if path.is_dir() { "is not a file" } else { "does not exist" });
+        bail!(
+            "{} {}",
+            path.display(),
+            if path.is_dir() {
+                "is not a file"
+            } else {
+                "does not exist"
+            }
+        );
     }
     File::open(path).map_err(|error| anyhow!("cannot read {}: {}", path.display(), error.kind()))
 }
 
 fn read_file(file: &mut File, buffer: &mut [u8]) -> std::io::Result<Reading> {
-    let glance = Timespec { tv_sec: 0, tv_nsec: GLANCE.subsec_nanos().into() };
+    let glance = Timespec {
+        tv_sec: 0,
+        tv_nsec: GLANCE.subsec_nanos().into(),
+    };
     // A signal ends the wait too.
     if poll(&mut [PollFd::new(file, PollFlags::IN)], Some(&glance)).unwrap_or(0) == 0 {
         return Ok(Reading::NothingYet);
@@ -92,7 +130,9 @@ fn read_file(file: &mut File, buffer: &mut [u8]) -> std::io::Result<Reading> {
     match file.read(buffer) {
         Ok(0) => Ok(Reading::End),
         Ok(bytes) => Ok(Reading::Bytes(0..bytes)),
-        Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => Ok(Reading::NothingYet),
+        Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {
+            Ok(Reading::NothingYet)
+        }
         Err(error) => Err(error),
     }
 }

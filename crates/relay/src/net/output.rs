@@ -16,13 +16,19 @@ use crate::ts::packet::Timed;
 
 /// What became of some packets.
 pub enum Delivery {
-    Taken { dropped_packets: u64 },
+    Taken {
+        dropped_packets: u64,
+    },
     /// The usual end of a pipe into a TV server: the viewer has left.
     ReaderGone,
 }
 
 pub enum Output {
-    File { file: File, name: String, bytes: Vec<u8> },
+    File {
+        file: File,
+        name: String,
+        bytes: Vec<u8>,
+    },
     Hls(Box<HlsOutput>),
     Network(Sender),
 }
@@ -31,23 +37,44 @@ impl Output {
     pub fn open(word: &OsStr, host: &'static dyn Host) -> Result<Self> {
         let path = Path::new(word);
         let (file, name) = match Address::parse(word)? {
-            _ if word == "-" => (std::io::stdout().as_fd().try_clone_to_owned().map(File::from), "the output".into()),
-            Some(Address { name, endpoint: Endpoint::Socket(socket) }) if socket.transport != Transport::Rtp => {
+            _ if word == "-" => (
+                std::io::stdout()
+                    .as_fd()
+                    .try_clone_to_owned()
+                    .map(File::from),
+                "the output".into(),
+            ),
+            Some(Address {
+                name,
+                endpoint: Endpoint::Socket(socket),
+            }) if socket.transport != Transport::Rtp => {
                 return Sender::open(socket, name, host).map(Self::Network);
             }
-            Some(Address { name, .. }) => bail!("cannot send to {name}: an output is -, a file, a .m3u8 playlist, udp or srt"),
-            None if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("m3u8")) => {
+            Some(Address { name, .. }) => {
+                bail!("cannot send to {name}: an output is -, a file, a .m3u8 playlist, udp or srt")
+            }
+            None if path
+                .extension()
+                .is_some_and(|extension| extension.eq_ignore_ascii_case("m3u8")) =>
+            {
                 return Ok(Self::Hls(Box::new(HlsOutput::create(path)?)));
             }
             // Writing to a pipe or a device overwrites nothing.
-            None if path.metadata().is_ok_and(|found| !found.is_file()) => {
-                (File::options().write(true).open(path), path.display().to_string())
-            }
+            None if path.metadata().is_ok_and(|found| !found.is_file()) => (
+                File::options().write(true).open(path),
+                path.display().to_string(),
+            ),
             None => (File::create_new(path), path.display().to_string()),
         };
         match file {
-            Ok(file) => Ok(Self::File { file, name, bytes: Vec::new() }),
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => bail!("{name} already exists"),
+            Ok(file) => Ok(Self::File {
+                file,
+                name,
+                bytes: Vec::new(),
+            }),
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => {
+                bail!("{name} already exists")
+            }
             Err(error) => bail!("cannot write {name}: {}", error.kind()),
         }
     }
@@ -70,7 +97,9 @@ impl Output {
                     bytes.extend_from_slice(&timed.packet.0);
                 }
                 match file.write_all(bytes) {
-                    Err(error) if error.kind() == ErrorKind::BrokenPipe => return Ok(Delivery::ReaderGone),
+                    Err(error) if error.kind() == ErrorKind::BrokenPipe => {
+                        return Ok(Delivery::ReaderGone);
+                    }
                     written => written.with_context(|| format!("cannot write {name}"))?,
                 }
             }
@@ -79,7 +108,9 @@ impl Output {
                     hls.push(&timed.packet)?;
                 }
             }
-            Self::Network(sender) => dropped_packets = packets.iter().map(|timed| sender.push(timed)).sum(),
+            Self::Network(sender) => {
+                dropped_packets = packets.iter().map(|timed| sender.push(timed)).sum()
+            }
         }
         Ok(Delivery::Taken { dropped_packets })
     }

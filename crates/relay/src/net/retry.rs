@@ -17,7 +17,9 @@ pub enum Failure {
 
 impl From<av::Error> for Failure {
     fn from(error: av::Error) -> Self {
-        use av::Error::{Exit, HttpBadRequest, HttpForbidden, HttpNotFound, HttpUnauthorized, ProtocolNotFound};
+        use av::Error::{
+            Exit, HttpBadRequest, HttpForbidden, HttpNotFound, HttpUnauthorized, ProtocolNotFound,
+        };
         match error {
             HttpBadRequest | HttpForbidden | HttpNotFound | HttpUnauthorized | ProtocolNotFound => {
                 Self::Refusal(error.to_string())
@@ -67,7 +69,12 @@ pub struct Outage {
 
 impl Outage {
     pub fn new(name: String, host: &'static dyn Host) -> Self {
-        Self { name, host, has_delivered: false, is_out: false }
+        Self {
+            name,
+            host,
+            has_delivered: false,
+            is_out: false,
+        }
     }
 
     pub fn error(&self, failure: &Failure) -> anyhow::Error {
@@ -81,7 +88,8 @@ impl Outage {
             return Err(self.error(failure));
         }
         if !std::mem::replace(&mut self.is_out, true) {
-            self.host.warn(&format!("{}; trying again", self.error(failure)));
+            self.host
+                .warn(&format!("{}; trying again", self.error(failure)));
         }
         Ok(())
     }
@@ -110,7 +118,10 @@ impl Deadline {
     pub const PATIENCE: Duration = Duration::from_secs(12);
 
     pub fn new(host: &'static dyn Host) -> Self {
-        Self { time: std::sync::Arc::new(Instant::now().into()), host }
+        Self {
+            time: std::sync::Arc::new(Instant::now().into()),
+            host,
+        }
     }
 
     pub fn set_in(&self, wait: Duration) {

@@ -37,20 +37,39 @@ impl Sender {
     pub fn open(socket: Socket, name: String, host: &'static dyn Host) -> Result<Self> {
         let (sender, receiver) = sync_channel(QUEUED_DATAGRAMS);
         let is_finishing = Arc::<AtomicBool>::default();
-        let mut link =
-            Link { socket, name, host, is_finishing: Arc::clone(&is_finishing), connection: None, has_complained: false };
+        let mut link = Link {
+            socket,
+            name,
+            host,
+            is_finishing: Arc::clone(&is_finishing),
+            connection: None,
+            has_complained: false,
+        };
         if link.socket.transport != Transport::Srt {
-            link.connection = Some(link.connect().with_context(|| format!("cannot send to {}", link.name))?);
+            link.connection = Some(
+                link.connect()
+                    .with_context(|| format!("cannot send to {}", link.name))?,
+            );
         }
         let thread = std::thread::spawn(move || link.send_all(&receiver));
-        Ok(Self { filling: Vec::new(), last_arrival: Instant::now(), sender, is_finishing, thread })
+        Ok(Self {
+            filling: Vec::new(),
+            last_arrival: Instant::now(),
+            sender,
+            is_finishing,
+            thread,
+        })
     }
 
     /// Returns how many packets had to be dropped.
     pub fn push(&mut self, timed: &Timed) -> u64 {
         self.filling.extend_from_slice(&timed.packet.0);
         self.last_arrival = timed.arrival;
-        if self.filling.len() == DATAGRAM_BYTES { self.hand_over() } else { 0 }
+        if self.filling.len() == DATAGRAM_BYTES {
+            self.hand_over()
+        } else {
+            0
+        }
     }
 
     /// While nobody is connected, a live stream has to go on without them.
@@ -58,7 +77,11 @@ impl Sender {
         let bytes = std::mem::replace(&mut self.filling, Vec::with_capacity(DATAGRAM_BYTES));
         let packets = (bytes.len() / SIZE) as u64;
         self.sender
-            .try_send(Datagram { bytes, arrival: self.last_arrival, hold: self.last_arrival.elapsed() })
+            .try_send(Datagram {
+                bytes,
+                arrival: self.last_arrival,
+                hold: self.last_arrival.elapsed(),
+            })
             .map_or(packets, |()| 0)
     }
 
@@ -68,7 +91,9 @@ impl Sender {
         }
         self.is_finishing.store(true, Ordering::Relaxed);
         drop(self.sender);
-        self.thread.join().map_err(|_| anyhow!("the sending thread failed"))
+        self.thread
+            .join()
+            .map_err(|_| anyhow!("the sending thread failed"))
     }
 }
 
@@ -83,11 +108,17 @@ struct Link {
 
 impl Link {
     fn connect(&self) -> av::Result<Connection> {
-        let (is_finishing, is_open) = (Arc::clone(&self.is_finishing), Arc::<AtomicBool>::default());
+        let (is_finishing, is_open) =
+            (Arc::clone(&self.is_finishing), Arc::<AtomicBool>::default());
         let was_opened = Arc::clone(&is_open);
         // Only the wait for a peer is given up at the end; the last packets are not.
-        let give_up = move || !is_open.load(Ordering::Relaxed) && is_finishing.load(Ordering::Relaxed);
-        let connection = Connection::for_writing(&self.socket.text, &self.socket.options_for_writing(), Box::new(give_up));
+        let give_up =
+            move || !is_open.load(Ordering::Relaxed) && is_finishing.load(Ordering::Relaxed);
+        let connection = Connection::for_writing(
+            &self.socket.text,
+            &self.socket.options_for_writing(),
+            Box::new(give_up),
+        );
         was_opened.store(true, Ordering::Relaxed);
         connection
     }
@@ -103,16 +134,23 @@ impl Link {
                 }
                 connected_at = Some(Instant::now());
             }
-            let Ok(datagram) = datagrams.recv() else { return self.linger() };
+            let Ok(datagram) = datagrams.recv() else {
+                return self.linger();
+            };
             if connected_at.is_some_and(|time| datagram.arrival + STALE < time) {
                 continue;
             }
             if !self.host.is_interrupted() {
                 std::thread::sleep(delay.wait_for(&datagram));
             }
-            if let Some(Err(error)) = self.connection.as_mut().map(|connection| connection.write(&datagram.bytes)) {
+            if let Some(Err(error)) = self
+                .connection
+                .as_mut()
+                .map(|connection| connection.write(&datagram.bytes))
+            {
                 self.complain(error);
-                self.connection.take_if(|_| self.socket.transport == Transport::Srt);
+                self.connection
+                    .take_if(|_| self.socket.transport == Transport::Srt);
             }
         }
     }
@@ -122,9 +160,9 @@ impl Link {
         while self.connection.is_none() && !self.is_finishing.load(Ordering::Relaxed) {
             match self.connect() {
                 Ok(connection) => {
-self.connection = Some(connection);
-self.has_complained = false;
-}
+                    self.connection = Some(connection);
+                    self.has_complained = false;
+                }
                 Err(av::Error::Exit) => {}
                 Err(error) => {
                     self.complain(error);
@@ -144,7 +182,10 @@ self.has_complained = false;
 
     fn complain(&mut self, error: av::Error) {
         if !std::mem::replace(&mut self.has_complained, true) {
-            self.host.warn(&format!("cannot send to {}: {error}; trying again", self.name));
+            self.host.warn(&format!(
+                "cannot send to {}: {error}; trying again",
+                self.name
+            ));
         }
     }
 }
@@ -167,7 +208,13 @@ impl Delay {
 
     fn new() -> Self {
         let none = Duration::ZERO;
-        Self { current: none, wanted: none, longest_hold: none, window_start: Instant::now(), last_arrival: None }
+        Self {
+            current: none,
+            wanted: none,
+            longest_hold: none,
+            window_start: Instant::now(),
+            last_arrival: None,
+        }
     }
 
     fn wait_for(&mut self, &Datagram { arrival, hold, .. }: &Datagram) -> Duration {
@@ -175,12 +222,21 @@ impl Delay {
         if hold > self.wanted {
             self.wanted = hold + Self::MARGIN;
         } else if self.window_start.elapsed() > Self::WINDOW {
-            self.wanted = self.wanted.min(std::mem::take(&mut self.longest_hold) + 2 * Self::MARGIN);
+            self.wanted = self
+                .wanted
+                .min(std::mem::take(&mut self.longest_hold) + 2 * Self::MARGIN);
             self.window_start = Instant::now();
         }
-        let step =
-            self.last_arrival.replace(arrival).map_or(Duration::ZERO, |last| arrival.saturating_duration_since(last));
-        self.current = self.current.saturating_sub(step / Self::GENTLENESS).max(self.wanted);
+        let step = self
+            .last_arrival
+            .replace(arrival)
+            .map_or(Duration::ZERO, |last| {
+                arrival.saturating_duration_since(last)
+            });
+        self.current = self
+            .current
+            .saturating_sub(step / Self::GENTLENESS)
+            .max(self.wanted);
         (arrival + self.current).saturating_duration_since(Instant::now())
     }
 }

@@ -26,7 +26,9 @@ impl StreamClock {
     pub fn push(&mut self, packet: &Packet) -> bool {
         // A large multiplex has this many references between two of one programme's.
         const MOST_OTHERS: u32 = 200;
-        let Some(pcr) = packet.pcr().filter(|_| !packet.is_damaged()) else { return false };
+        let Some(pcr) = packet.pcr().filter(|_| !packet.is_damaged()) else {
+            return false;
+        };
         if self.last.is_some_and(|(pid, _)| pid != packet.pid()) && self.others < MOST_OTHERS {
             self.others += 1;
             return false;
@@ -34,7 +36,11 @@ impl StreamClock {
         if let Some((_, last)) = self.last {
             let step = (pcr.wrapping_sub(last) % WRAP) as f64 / TICKS_PER_SECOND;
             self.jumps += u64::from(step > LONGEST_STEP);
-            self.seconds += if step > LONGEST_STEP { USUAL_STEP } else { step };
+            self.seconds += if step > LONGEST_STEP {
+                USUAL_STEP
+            } else {
+                step
+            };
         }
         self.last = Some((packet.pid(), pcr));
         self.others = 0;
@@ -79,18 +85,30 @@ pub struct ProgramClocks(BTreeMap<u16, Reference>);
 
 impl ProgramClocks {
     pub fn push(&mut self, packet: &Packet, place: u64) {
-        let Some(ticks) = packet.pcr().filter(|_| !packet.is_damaged()) else { return };
+        let Some(ticks) = packet.pcr().filter(|_| !packet.is_damaged()) else {
+            return;
+        };
         let seconds_per_place = self.0.get(&packet.pid()).and_then(|last| {
             let step = ticks_between(last.ticks, ticks) as f64 / TICKS_PER_SECOND;
             (step > 0.0 && step < LONGEST_STEP).then(|| step / (place - last.place) as f64)
         });
-        self.0.insert(packet.pid(), Reference { place, ticks, seconds_per_place });
+        self.0.insert(
+            packet.pid(),
+            Reference {
+                place,
+                ticks,
+                seconds_per_place,
+            },
+        );
     }
 
     pub fn pace_at(&self, pid: u16, place: u64) -> Option<Pace> {
         let last = self.0.get(&pid)?;
         let seconds_per_place = last.seconds_per_place?;
         let seconds = (place - last.place) as f64 * seconds_per_place;
-        Some(Pace { ticks: last.ticks + (seconds * TICKS_PER_SECOND) as u64, seconds_per_place })
+        Some(Pace {
+            ticks: last.ticks + (seconds * TICKS_PER_SECOND) as u64,
+            seconds_per_place,
+        })
     }
 }

@@ -71,7 +71,10 @@ impl Lane {
 
     pub fn queue(&mut self, pes: NewPes) {
         let start = self.packetizer.queued_bytes();
-        let from_start = |mark: Mark| Mark { bytes: start + mark.bytes, whole_bytes: start + mark.whole_bytes };
+        let from_start = |mark: Mark| Mark {
+            bytes: start + mark.bytes,
+            whole_bytes: start + mark.whole_bytes,
+        };
         self.marks = pes.marks.into_iter().map(from_start).collect();
         self.due = pes.due;
         self.wait = 0;
@@ -87,7 +90,9 @@ impl Lane {
     pub fn replace(&mut self, old: &Packet, now: Moment) -> Option<Packet> {
         self.advance(now, PAYLOAD as u64);
         let is_needed = self.packetizer.sent_bytes() < self.matched_bytes;
-        self.packetizer.replace(old, is_needed).inspect(|_| self.fill_buffer(now))
+        self.packetizer
+            .replace(old, is_needed)
+            .inspect(|_| self.fill_buffer(now))
     }
 
     /// For an old packet that stays, beside ours.
@@ -97,25 +102,37 @@ impl Lane {
 
     /// The next old packet's place will carry `own_room` bytes.
     fn advance(&mut self, now: Moment, own_room: u64) {
-        let Some(mark) = self.marks.pop_front() else { return };
+        let Some(mark) = self.marks.pop_front() else {
+            return;
+        };
         let next_bytes = self.marks.front().map_or(0, |next| next.bytes);
         self.matched_bytes = mark.bytes;
         self.allowed_bytes = mark.bytes.max(next_bytes.saturating_sub(own_room));
 
-        let last_whole = self.deadlines.back().map_or(self.packetizer.sent_bytes(), |last| last.bytes);
+        let last_whole = self
+            .deadlines
+            .back()
+            .map_or(self.packetizer.sent_bytes(), |last| last.bytes);
         if mark.whole_bytes > last_whole {
             // Later frames of a PES packet have as much time as its first, or more.
             if let Some((due, pace)) = self.due.take().zip(now.pace) {
                 let spare = ticks_between(pace.ticks, due) as f64 / TICKS_PER_SECOND - MARGIN;
                 self.wait = (spare.clamp(0.0, LONGEST_WAIT) / pace.seconds_per_place) as u64;
             }
-            self.deadlines.push_back(Deadline { bytes: mark.whole_bytes, place: now.place + self.wait });
+            self.deadlines.push_back(Deadline {
+                bytes: mark.whole_bytes,
+                place: now.place + self.wait,
+            });
         }
     }
 
     /// What takes a null packet's place, if anything should.
     pub fn take_null(&mut self, now: Moment) -> Option<Packet> {
-        if self.is_behind() && self.has_room(now) { self.extra(now) } else { None }
+        if self.is_behind() && self.has_room(now) {
+            self.extra(now)
+        } else {
+            None
+        }
     }
 
     /// A packet that cannot wait for a place.
@@ -129,7 +146,8 @@ impl Lane {
                 let has_room = self.has_room(now);
                 self.deadlines.iter().any(|deadline| {
                     let packets = (deadline.bytes - sent).div_ceil(PAYLOAD as u64);
-                    now.place >= deadline.place || has_room && now.place + packets * spacing >= deadline.place
+                    now.place >= deadline.place
+                        || has_room && now.place + packets * spacing >= deadline.place
                 })
             }
         };

@@ -31,13 +31,18 @@ impl OneProgram {
     }
 
     fn chosen(&self) -> Option<Association> {
-        let named = self.tables.associations().find(|listed| Some(listed.number) == self.wanted);
+        let named = self
+            .tables
+            .associations()
+            .find(|listed| Some(listed.number) == self.wanted);
         named.or_else(|| self.tables.associations().next())
     }
 
     /// The number of the programme that is kept, if others are left out.
     pub fn kept_of_several(&self) -> Option<u16> {
-        self.chosen().filter(|_| self.is_multiplex).map(|chosen| chosen.number)
+        self.chosen()
+            .filter(|_| self.is_multiplex)
+            .map(|chosen| chosen.number)
     }
 
     /// Leaves in `packets` those that go on.
@@ -52,7 +57,11 @@ impl OneProgram {
             };
             early.push(timed);
             let is_full = early.len() >= MOST_EARLY;
-            if is_full || self.chosen().is_some_and(|chosen| self.tables.programs.contains_key(&chosen.number)) {
+            if is_full
+                || self
+                    .chosen()
+                    .is_some_and(|chosen| self.tables.programs.contains_key(&chosen.number))
+            {
                 self.begin(packets);
             }
         }
@@ -68,15 +77,27 @@ impl OneProgram {
     }
 
     fn pass(&mut self, timed: Timed, packets: &mut Vec<Timed>) {
-        let Some(chosen) = self.chosen().filter(|_| self.is_multiplex) else { return packets.push(timed) };
+        let Some(chosen) = self.chosen().filter(|_| self.is_multiplex) else {
+            return packets.push(timed);
+        };
         let pid = timed.packet.pid();
-        let is_used = self.tables.programs.get(&chosen.number).is_some_and(|program| program.uses(pid));
+        let is_used = self
+            .tables
+            .programs
+            .get(&chosen.number)
+            .is_some_and(|program| program.uses(pid));
         if pid == PAT_PID {
             for section in self.gatherer.push(&timed.packet) {
                 let is_first = section.table_id() == TID_PAT && section.number() == 0;
-                let Some(own) = section.with_body(&chosen.to_bytes()).filter(|_| is_first) else { continue };
+                let Some(own) = section.with_body(&chosen.to_bytes()).filter(|_| is_first) else {
+                    continue;
+                };
                 let own_packets = own.packets(PAT_PID, &mut self.counter);
-                packets.extend(own_packets.into_iter().map(|packet| Timed { packet, ..timed }));
+                packets.extend(
+                    own_packets
+                        .into_iter()
+                        .map(|packet| Timed { packet, ..timed }),
+                );
             }
         } else if pid == chosen.map_pid || is_used && !timed.packet.is_null() {
             packets.push(timed);

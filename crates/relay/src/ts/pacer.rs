@@ -29,23 +29,33 @@ impl Pacer {
             }
             let before = self.clock.seconds;
             if self.clock.push(&timed.packet) || self.waiting.len() >= MOST_WAITING {
-                let start = self.due.filter(|due| due.elapsed() < MOST_BEHIND).unwrap_or(timed.arrival);
-                self.release(start, Duration::from_secs_f64(self.clock.seconds - before), packets);
+                let start = self
+                    .due
+                    .filter(|due| due.elapsed() < MOST_BEHIND)
+                    .unwrap_or(timed.arrival);
+                self.release(
+                    start,
+                    Duration::from_secs_f64(self.clock.seconds - before),
+                    packets,
+                );
             }
         }
         if is_break {
-            self.release(self.due.unwrap_or_else(Instant::now), Duration::from_secs_f64(USUAL_STEP), packets);
+            self.release(
+                self.due.unwrap_or_else(Instant::now),
+                Duration::from_secs_f64(USUAL_STEP),
+                packets,
+            );
             self.due = None;
         }
     }
 
     fn release(&mut self, start: Instant, span: Duration, packets: &mut Vec<Timed>) {
         let count = self.waiting.len() as u32;
-        let spread = self
-            .waiting
-            .drain(..)
-            .zip(1..)
-            .map(|(timed, place)| Timed { arrival: start + span * place / count, ..timed });
+        let spread = self.waiting.drain(..).zip(1..).map(|(timed, place)| Timed {
+            arrival: start + span * place / count,
+            ..timed
+        });
         packets.extend(spread);
         self.due = Some(start + span);
     }

@@ -95,9 +95,12 @@ impl Packet {
     /// From its flags on, without the stuffing. Empty if it is only stuffing.
     pub fn adaptation(&self) -> &[u8] {
         let field = self.adaptation_with_stuffing().unwrap_or_default();
-        let Some(&flags) = field.first().filter(|&&flags| flags != 0) else { return &[] };
+        let Some(&flags) = field.first().filter(|&&flags| flags != 0) else {
+            return &[];
+        };
         let sized = |flag: u8, bytes: usize| if flags & flag != 0 { bytes } else { 0 };
-        let mut length = 1 + sized(HAS_PCR, 6) + sized(HAS_ORIGINAL_PCR, 6) + sized(HAS_SPLICE_COUNTDOWN, 1);
+        let mut length =
+            1 + sized(HAS_PCR, 6) + sized(HAS_ORIGINAL_PCR, 6) + sized(HAS_SPLICE_COUNTDOWN, 1);
         for flag in [HAS_PRIVATE_DATA, HAS_EXTENSION] {
             length += sized(flag, 1 + field.get(length).map_or(0, |&bytes| bytes.into()));
         }
@@ -105,7 +108,9 @@ impl Packet {
     }
 
     fn has_flag(&self, flag: u8) -> bool {
-        self.adaptation_with_stuffing().and_then(<[u8]>::first).is_some_and(|flags| flags & flag != 0)
+        self.adaptation_with_stuffing()
+            .and_then(<[u8]>::first)
+            .is_some_and(|flags| flags & flag != 0)
     }
 
     pub fn is_discontinuity(&self) -> bool {
@@ -123,12 +128,27 @@ impl Packet {
 
     /// In ticks of 90 kHz.
     pub fn pcr(&self) -> Option<u64> {
-        let bytes = self.adaptation_with_stuffing()?.get(1..6).filter(|_| self.has_flag(HAS_PCR))?;
-        Some(bytes.iter().fold(0, |number, &byte| number << 8 | u64::from(byte)) >> 7)
+        let bytes = self
+            .adaptation_with_stuffing()?
+            .get(1..6)
+            .filter(|_| self.has_flag(HAS_PCR))?;
+        Some(
+            bytes
+                .iter()
+                .fold(0, |number, &byte| number << 8 | u64::from(byte))
+                >> 7,
+        )
     }
 
     pub fn payload(&self) -> &[u8] {
-        let start = HEADER + self.adaptation_with_stuffing().map_or(0, |field| 1 + field.len());
-        if self.has_payload() { &self.0[start..] } else { &[] }
+        let start = HEADER
+            + self
+                .adaptation_with_stuffing()
+                .map_or(0, |field| 1 + field.len());
+        if self.has_payload() {
+            &self.0[start..]
+        } else {
+            &[]
+        }
     }
 }

@@ -50,7 +50,9 @@ impl Packetizer {
     /// A packet that stays as it is. If the input's counter skipped, so does ours.
     pub fn pass(&mut self, old: Packet) -> Packet {
         self.last_counter_out = match self.last_counter_in.replace(old.counter()) {
-            Some(last_in) => self.last_counter_out.wrapping_add(old.counter().wrapping_sub(last_in)),
+            Some(last_in) => self
+                .last_counter_out
+                .wrapping_add(old.counter().wrapping_sub(last_in)),
             None => old.counter(),
         };
         old.with_counter(self.last_counter_out)
@@ -63,8 +65,13 @@ impl Packetizer {
         }
         let adaptation = old.adaptation();
         let room = PAYLOAD.saturating_sub(adaptation.len() + usize::from(!adaptation.is_empty()));
-        let filled = if wants_payload && room > 0 { self.next_packet(adaptation, room) } else { None };
-        let empty = || Packet::new(self.pid, false, adaptation, &[]).with_counter(self.last_counter_out);
+        let filled = if wants_payload && room > 0 {
+            self.next_packet(adaptation, room)
+        } else {
+            None
+        };
+        let empty =
+            || Packet::new(self.pid, false, adaptation, &[]).with_counter(self.last_counter_out);
         filled.or_else(|| old.has_timing().then(empty))
     }
 
@@ -76,7 +83,12 @@ impl Packetizer {
     fn next_packet(&mut self, adaptation: &[u8], room: usize) -> Option<Packet> {
         let pes = self.backlog.front()?;
         let end = pes.len().min(self.offset + room);
-        let packet = Packet::new(self.pid, self.offset == 0, adaptation, &pes[self.offset..end]);
+        let packet = Packet::new(
+            self.pid,
+            self.offset == 0,
+            adaptation,
+            &pes[self.offset..end],
+        );
         self.sent_bytes += (end - self.offset) as u64;
         self.offset = end;
         if end == pes.len() {

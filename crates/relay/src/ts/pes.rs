@@ -16,7 +16,9 @@ pub fn starts_here(payload: &[u8]) -> bool {
 }
 
 pub fn is_scrambled(payload: &[u8]) -> bool {
-    payload.get(LENGTH_END).is_some_and(|flags| flags & SCRAMBLING_CONTROL != 0)
+    payload
+        .get(LENGTH_END)
+        .is_some_and(|flags| flags & SCRAMBLING_CONTROL != 0)
 }
 
 #[derive(Default)]
@@ -50,12 +52,17 @@ impl Header {
     pub fn content_bytes(&self) -> Option<usize> {
         let &[.., high, low] = self.0.first_chunk::<LENGTH_END>()?;
         let stated = usize::from(u16::from_be_bytes([high, low]));
-        (LENGTH_END + stated).checked_sub(self.0.len()).filter(|_| stated > 0 && self.is_whole())
+        (LENGTH_END + stated)
+            .checked_sub(self.0.len())
+            .filter(|_| stated > 0 && self.is_whole())
     }
 
     /// In ticks of 90 kHz.
     pub fn presentation_time(&self) -> Option<u64> {
-        let stamp = self.0.get(FIXED_BYTES..).filter(|_| self.0[FIXED_BYTES - 2] & HAS_PTS != 0)?;
+        let stamp = self
+            .0
+            .get(FIXED_BYTES..)
+            .filter(|_| self.0[FIXED_BYTES - 2] & HAS_PTS != 0)?;
         let mut reader = BitReader::endian(stamp, BigEndian);
         reader.skip(4).ok()?;
         let mut ticks = 0;

@@ -82,7 +82,9 @@ impl Gatherer {
         let mut whole = Vec::new();
         if packet.starts_unit() {
             let parts = packet.payload().split_first();
-            let Some((end, start)) = parts.and_then(|(&pointer, rest)| rest.split_at_checked(pointer.into())) else {
+            let Some((end, start)) =
+                parts.and_then(|(&pointer, rest)| rest.split_at_checked(pointer.into()))
+            else {
                 return whole;
             };
             self.extend(packet, end, &mut whole);

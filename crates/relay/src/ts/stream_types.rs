@@ -75,7 +75,9 @@ fn descriptor(bytes: &[u8], wanted: u8) -> Option<&[u8]> {
 }
 
 fn registration(descriptors: &[u8]) -> &[u8] {
-    descriptor(descriptors, DID_REGISTRATION).and_then(|bytes| bytes.get(..4)).unwrap_or_default()
+    descriptor(descriptors, DID_REGISTRATION)
+        .and_then(|bytes| bytes.get(..4))
+        .unwrap_or_default()
 }
 
 pub fn language(descriptors: &[u8]) -> Option<String> {
@@ -85,8 +87,11 @@ pub fn language(descriptors: &[u8]) -> Option<String> {
 
 pub fn content_of(stream_type: u8, descriptors: &[u8], program_descriptors: &[u8]) -> Content {
     let has = |tag| descriptor(descriptors, tag).is_some();
-    let is_ac4 = descriptor(descriptors, DID_EXTENSION).is_some_and(|bytes| bytes.starts_with(&[EXTENSION_AC4]));
-    let is_blu_ray = [program_descriptors, descriptors].into_iter().any(|bytes| registration(bytes) == b"HDMV");
+    let is_ac4 = descriptor(descriptors, DID_EXTENSION)
+        .is_some_and(|bytes| bytes.starts_with(&[EXTENSION_AC4]));
+    let is_blu_ray = [program_descriptors, descriptors]
+        .into_iter()
+        .any(|bytes| registration(bytes) == b"HDMV");
     match (stream_type, registration(descriptors)) {
         (ST_MPEG1_VIDEO | ST_MPEG2_VIDEO | ST_MPEG4_VIDEO, _) => Content::Video(VideoCodec::Mpeg),
         (ST_AVC_VIDEO, _) => Content::Video(VideoCodec::Avc),
@@ -94,10 +99,14 @@ pub fn content_of(stream_type: u8, descriptors: &[u8], program_descriptors: &[u8
         (ST_MPEG1_AUDIO | ST_MPEG2_AUDIO | ST_ADTS_AUDIO | ST_LATM_AUDIO, _) => Content::Audio,
         (ST_HDMV_TRUEHD, _) if is_blu_ray => Content::OtherAudio("TrueHD"),
         (ST_AC3_AUDIO | ST_EAC3_AUDIO, _) | (_, b"AC-3" | b"EAC3") => Content::Audio,
-        (ST_PES_PRIVATE, _) if has(DID_AC3) || has(DID_ENHANCED_AC3) || has(DID_AAC) => Content::Audio,
+        (ST_PES_PRIVATE, _) if has(DID_AC3) || has(DID_ENHANCED_AC3) || has(DID_AAC) => {
+            Content::Audio
+        }
         (ST_HDMV_EAC3, _) if is_blu_ray => Content::Audio,
         (ST_HDMV_LPCM, _) if is_blu_ray => Content::OtherAudio("LPCM"),
-        (ST_HDMV_DTS | ST_HDMV_DTS_HD | ST_HDMV_DTS_HD_MASTER, _) if is_blu_ray => Content::OtherAudio("DTS"),
+        (ST_HDMV_DTS | ST_HDMV_DTS_HD | ST_HDMV_DTS_HD_MASTER, _) if is_blu_ray => {
+            Content::OtherAudio("DTS")
+        }
         (ST_DTS_AUDIO, _) | (_, b"DTS1" | b"DTS2" | b"DTS3") => Content::OtherAudio("DTS"),
         (ST_PES_PRIVATE, _) if has(DID_DTS) => Content::OtherAudio("DTS"),
         (ST_PES_PRIVATE, _) if is_ac4 => Content::OtherAudio("AC-4"),

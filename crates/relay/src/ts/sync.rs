@@ -17,7 +17,12 @@ pub struct Synchroniser {
 
 impl Default for Synchroniser {
     fn default() -> Self {
-        Self { skipped_bytes: 0, stride: SIZE, waiting: Vec::new(), is_locked: false }
+        Self {
+            skipped_bytes: 0,
+            stride: SIZE,
+            waiting: Vec::new(),
+            is_locked: false,
+        }
     }
 }
 
@@ -40,13 +45,16 @@ impl Synchroniser {
         while let Some(packet) = rest.first_chunk() {
             let stride = self.stride;
             let follows_on = self.is_locked && packet[0] == SYNC_BYTE;
-            let is_plain = follows_on && rest.len() >= stride && rest.get(stride).is_none_or(|&next| next == SYNC_BYTE);
+            let is_plain = follows_on
+                && rest.len() >= stride
+                && rest.get(stride).is_none_or(|&next| next == SYNC_BYTE);
             if !is_plain && !is_end && rest.len() < (CONFIRMATIONS + 1) * SIZE {
                 break;
             }
             if follows_on {
                 // A packet with garbage after it is whole. One with another packet's start in it was cut short.
-                self.is_locked = is_plain || !(1..SIZE).any(|start| starts_packets(&rest[start..], stride));
+                self.is_locked =
+                    is_plain || !(1..SIZE).any(|start| starts_packets(&rest[start..], stride));
             } else {
                 let found = stride_of(rest);
                 self.is_locked = found.is_some();
@@ -65,17 +73,28 @@ impl Synchroniser {
 }
 
 fn stride_of(bytes: &[u8]) -> Option<usize> {
-    STRIDES.into_iter().find(|&stride| starts_packets(bytes, stride))
+    STRIDES
+        .into_iter()
+        .find(|&stride| starts_packets(bytes, stride))
 }
 
 /// At the very end, whole packets up to it will do.
 fn starts_packets(bytes: &[u8], stride: usize) -> bool {
-    let is_enough = bytes.len() > (CONFIRMATIONS - 1) * stride || bytes.len().is_multiple_of(stride);
-    is_enough && bytes.iter().step_by(stride).take(CONFIRMATIONS).all(|&byte| byte == SYNC_BYTE)
+    let is_enough =
+        bytes.len() > (CONFIRMATIONS - 1) * stride || bytes.len().is_multiple_of(stride);
+    is_enough
+        && bytes
+            .iter()
+            .step_by(stride)
+            .take(CONFIRMATIONS)
+            .all(|&byte| byte == SYNC_BYTE)
 }
 
 /// Whether packets start anywhere in these bytes.
 pub fn holds_packets(bytes: &[u8]) -> bool {
     let starts = 0..bytes.len().saturating_sub(CONFIRMATIONS * SIZE).max(1);
-    !bytes.is_empty() && starts.into_iter().any(|start| stride_of(&bytes[start..]).is_some())
+    !bytes.is_empty()
+        && starts
+            .into_iter()
+            .any(|start| stride_of(&bytes[start..]).is_some())
 }

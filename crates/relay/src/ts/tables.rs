@@ -64,7 +64,8 @@ impl Tables {
     }
 
     pub fn is_map_pid(&self, pid: u16) -> bool {
-        self.associations().any(|association| association.map_pid == pid)
+        self.associations()
+            .any(|association| association.map_pid == pid)
     }
 
     /// Whether any table names it.
@@ -78,12 +79,19 @@ impl Tables {
 
     /// Whether every programme's map has been seen.
     pub fn is_complete(&self) -> bool {
-        self.has_associations() && self.associations().all(|listed| self.programs.contains_key(&listed.number))
+        self.has_associations()
+            && self
+                .associations()
+                .all(|listed| self.programs.contains_key(&listed.number))
     }
 
     /// The tables as they were last sent, which a player needs before anything else.
     pub fn packets(&self) -> Vec<Packet> {
-        self.gatherers.values().flat_map(|gatherer| &gatherer.last_whole).copied().collect()
+        self.gatherers
+            .values()
+            .flat_map(|gatherer| &gatherer.last_whole)
+            .copied()
+            .collect()
     }
 
     fn read(&mut self, pid: u16, section: &Section) -> bool {
@@ -91,8 +99,16 @@ impl Tables {
             TID_PAT if pid == PAT_PID => self.read_associations(section),
             TID_PMT => {
                 let number = section.extension();
-                let is_listed = self.associations().any(|listed| listed == Association { number, map_pid: pid });
-                let Some(program) = Program::parse(section.body()).filter(|_| is_listed) else { return false };
+                let is_listed = self.associations().any(|listed| {
+                    listed
+                        == Association {
+                            number,
+                            map_pid: pid,
+                        }
+                });
+                let Some(program) = Program::parse(section.body()).filter(|_| is_listed) else {
+                    return false;
+                };
                 self.programs.insert(number, program.clone()) != Some(program)
             }
             _ => false,
@@ -101,14 +117,19 @@ impl Tables {
 
     fn read_associations(&mut self, section: &Section) -> bool {
         // Programme 0 points to the network's table.
-        let entries: Vec<_> = Association::parse_all(section.body()).filter(|entry| entry.number != 0).collect();
+        let entries: Vec<_> = Association::parse_all(section.body())
+            .filter(|entry| entry.number != 0)
+            .collect();
         if self.associations.insert(section.number(), entries.clone()) == Some(entries) {
             return false;
         }
-        self.associations.retain(|&number, _| number <= section.last_number());
+        self.associations
+            .retain(|&number, _| number <= section.last_number());
         let listed: Vec<_> = self.associations().collect();
-        self.programs.retain(|&number, _| listed.iter().any(|entry| entry.number == number));
-        self.gatherers.retain(|&pid, _| pid == PAT_PID || listed.iter().any(|entry| entry.map_pid == pid));
+        self.programs
+            .retain(|&number, _| listed.iter().any(|entry| entry.number == number));
+        self.gatherers
+            .retain(|&pid, _| pid == PAT_PID || listed.iter().any(|entry| entry.map_pid == pid));
         true
     }
 }
@@ -116,7 +137,10 @@ impl Tables {
 impl Association {
     pub fn parse_all(body: &[u8]) -> impl Iterator<Item = Self> {
         let entries = body.as_chunks().0.iter();
-        entries.map(|&[a, b, c, d]| Self { number: u16::from_be_bytes([a, b]), map_pid: thirteen_bits(c, d) })
+        entries.map(|&[a, b, c, d]| Self {
+            number: u16::from_be_bytes([a, b]),
+            map_pid: thirteen_bits(c, d),
+        })
     }
 
     pub fn to_bytes(self) -> Vec<u8> {
@@ -129,7 +153,9 @@ impl Program {
         let (&[clock_high, clock_low, high, low], rest) = body.split_first_chunk()?;
         let (program_descriptors, mut rest) = rest.split_at_checked(twelve_bits(high, low))?;
         let mut streams = Vec::new();
-        while let Some((&[stream_type, pid_high, pid_low, high, low], after)) = rest.split_first_chunk() {
+        while let Some((&[stream_type, pid_high, pid_low, high, low], after)) =
+            rest.split_first_chunk()
+        {
             let (descriptors, after) = after.split_at_checked(twelve_bits(high, low))?;
             streams.push(Stream {
                 pid: thirteen_bits(pid_high, pid_low),
@@ -139,7 +165,10 @@ impl Program {
             });
             rest = after;
         }
-        Some(Self { clock_pid: thirteen_bits(clock_high, clock_low), streams })
+        Some(Self {
+            clock_pid: thirteen_bits(clock_high, clock_low),
+            streams,
+        })
     }
 
     pub fn uses(&self, pid: u16) -> bool {
@@ -155,7 +184,13 @@ impl Stream {
     pub fn to_bytes(&self) -> Vec<u8> {
         const RESERVED: u16 = 0xf000;
         let length = (RESERVED | self.descriptors.len() as u16).to_be_bytes();
-        [&[self.stream_type][..], &pid_bytes(self.pid), &length, &self.descriptors].concat()
+        [
+            &[self.stream_type][..],
+            &pid_bytes(self.pid),
+            &length,
+            &self.descriptors,
+        ]
+        .concat()
     }
 }
 

@@ -31,15 +31,22 @@ struct Weights {
 }
 
 static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
-    WeightFile::read("center.bin", include_bytes!("../../../models/center.bin"), |file| {
-        let (hidden, last) = (file.float_layer(HIDDEN, FEATURES), file.float_layer(2, HIDDEN));
-        Weights {
-            hidden: hidden.weights.as_chunks().0.as_chunks().0[0],
-            hidden_biases: hidden.biases.as_chunks().0[0],
-            last: last.weights.as_chunks().0.as_chunks().0[0],
-            last_biases: last.biases.as_chunks().0[0],
-        }
-    })
+    WeightFile::read(
+        "center.bin",
+        include_bytes!("../../../models/center.bin"),
+        |file| {
+            let (hidden, last) = (
+                file.float_layer(HIDDEN, FEATURES),
+                file.float_layer(2, HIDDEN),
+            );
+            Weights {
+                hidden: hidden.weights.as_chunks().0.as_chunks().0[0],
+                hidden_biases: hidden.biases.as_chunks().0[0],
+                last: last.weights.as_chunks().0.as_chunks().0[0],
+                last_biases: last.biases.as_chunks().0[0],
+            }
+        },
+    )
 });
 
 /// `size` is that of each transform.
@@ -68,7 +75,10 @@ impl Adaptive {
         Self {
             weights: &WEIGHTS,
             network_cells: (HIGHEST_HZ * size as f32 / rate as f32) as usize / LANES,
-            balance: Balance::new(rate as f32 / size as f32, (size / Self::HOPS_PER_WINDOW) as f32 / rate as f32),
+            balance: Balance::new(
+                rate as f32 / size as f32,
+                (size / Self::HOPS_PER_WINDOW) as f32 / rate as f32,
+            ),
             history: Features::new(bins),
             decided: std::array::from_fn(|_| vec![Complex::ZERO; bins]),
             gains: [1.0; 2],
@@ -82,17 +92,27 @@ impl Estimator for Adaptive {
     const HOPS_PER_WINDOW: usize = 2;
     const LOOK_AHEAD: usize = 1;
 
-    fn estimate(&mut self, settings: &CenterCut, pair: &mut [Vec<Complex>; 2], center: &mut [Complex]) -> [f32; 2] {
+    fn estimate(
+        &mut self,
+        settings: &CenterCut,
+        pair: &mut [Vec<Complex>; 2],
+        center: &mut [Complex],
+    ) -> [f32; 2] {
         let gains = self.balance.follow(pair, settings.auto_balance);
         if gains != [1.0; 2] {
-            pair.iter_mut()
-                .zip(gains)
-                .for_each(|(spectrum, gain)| spectrum.iter_mut().for_each(|bin| *bin *= 1.0 / gain));
+            pair.iter_mut().zip(gains).for_each(|(spectrum, gain)| {
+                spectrum.iter_mut().for_each(|bin| *bin *= 1.0 / gain)
+            });
         }
         self.history.push(pair);
         let [left, right] = &mut self.shares;
         dispatch!(Level::new(), simd => center_shares(simd, self.weights, &self.history, self.network_cells, left, right));
-        combine(&self.decided, left.as_flattened(), right.as_flattened(), center);
+        combine(
+            &self.decided,
+            left.as_flattened(),
+            right.as_flattened(),
+            center,
+        );
         std::mem::swap(&mut self.decided, pair);
         std::mem::replace(&mut self.gains, gains)
     }
@@ -100,7 +120,9 @@ impl Estimator for Adaptive {
     fn reset(&mut self) {
         self.balance.reset();
         self.history.clear();
-        self.decided.iter_mut().for_each(|spectrum| spectrum.fill(Complex::ZERO));
+        self.decided
+            .iter_mut()
+            .for_each(|spectrum| spectrum.fill(Complex::ZERO));
         self.gains = [1.0; 2];
     }
 }
@@ -109,18 +131,26 @@ impl Estimator for Adaptive {
 fn infer<S: Simd>(simd: S, weights: &Weights, features: &[f32x16<S>; FEATURES]) -> [f32x16<S>; 2] {
     // As many hidden units at a time as fill eight registers.
     let together = 8 * S::f32s::LEN / LANES;
-    let mut logits = [f32x16::splat(simd, weights.last_biases[0]), f32x16::splat(simd, weights.last_biases[1])];
+    let mut logits = [
+        f32x16::splat(simd, weights.last_biases[0]),
+        f32x16::splat(simd, weights.last_biases[1]),
+    ];
     for first in (0..HIDDEN).step_by(together) {
         let mut sums = [f32x16::splat(simd, 0.0); 8];
         for (index, feature) in features.iter().enumerate() {
-            for (sum, row) in sums[..together].iter_mut().zip(&weights.hidden[first..][..together]) {
+            for (sum, row) in sums[..together]
+                .iter_mut()
+                .zip(&weights.hidden[first..][..together])
+            {
                 *sum = feature.mul_add(row[index], *sum);
             }
         }
         for (unit, sum) in (first..).zip(&sums[..together]) {
             let active = (*sum + weights.hidden_biases[unit]).max(0.0);
-            logits =
-                [active.mul_add(weights.last[0][unit], logits[0]), active.mul_add(weights.last[1][unit], logits[1])];
+            logits = [
+                active.mul_add(weights.last[0][unit], logits[0]),
+                active.mul_add(weights.last[1][unit], logits[1]),
+            ];
         }
     }
     logits
@@ -142,15 +172,25 @@ fn center_shares<S: Simd>(
         } else {
             [splat(TREBLE_LOGITS[0]), splat(TREBLE_LOGITS[1])]
         };
-        let (left, right) = (history.power(simd, LEFT, cell), history.power(simd, RIGHT, cell));
+        let (left, right) = (
+            history.power(simd, LEFT, cell),
+            history.power(simd, RIGHT, cell),
+        );
         let difference = history.power(simd, DIFFERENCE, cell);
 
         let scale = splat(1.0) / (left + right);
         let for_louder = odds(logits[0]) * (left.min(right) * scale).sqrt();
         let for_nothing = odds(logits[1]) * (difference * scale).sqrt();
-        let (quieter, swapped) = (splat(1.0) / (for_louder + for_nothing + 1.0), right.simd_gt(left));
-        swapped.select(quieter, quieter * for_louder).store_array(left_share);
-        swapped.select(quieter * for_louder, quieter).store_array(right_share);
+        let (quieter, swapped) = (
+            splat(1.0) / (for_louder + for_nothing + 1.0),
+            right.simd_gt(left),
+        );
+        swapped
+            .select(quieter, quieter * for_louder)
+            .store_array(left_share);
+        swapped
+            .select(quieter * for_louder, quieter)
+            .store_array(right_share);
     }
 }
 
@@ -158,7 +198,11 @@ fn center_shares<S: Simd>(
 #[inline(always)]
 fn odds<S: Simd>(logit: f32x16<S>) -> f32x16<S> {
     let x = logit.max(-6.0).min(6.0) * (1.0 / 16.0);
-    let mut odds = x.mul_add(1.0 / 24.0, 1.0 / 6.0).mul_add(x, 0.5).mul_add(x, 1.0).mul_add(x, 1.0);
+    let mut odds = x
+        .mul_add(1.0 / 24.0, 1.0 / 6.0)
+        .mul_add(x, 0.5)
+        .mul_add(x, 1.0)
+        .mul_add(x, 1.0);
     for _ in 0..4 {
         odds *= odds;
     }
@@ -166,8 +210,16 @@ fn odds<S: Simd>(logit: f32x16<S>) -> f32x16<S> {
 }
 
 #[multiversion(targets = "simd")]
-fn combine(pair: &[Vec<Complex>; 2], left_shares: &[f32], right_shares: &[f32], center: &mut [Complex]) {
-    let (left, right) = (pair[0].iter().zip(left_shares), pair[1].iter().zip(right_shares));
+fn combine(
+    pair: &[Vec<Complex>; 2],
+    left_shares: &[f32],
+    right_shares: &[f32],
+    center: &mut [Complex],
+) {
+    let (left, right) = (
+        pair[0].iter().zip(left_shares),
+        pair[1].iter().zip(right_shares),
+    );
     for ((center, left), right) in center.iter_mut().zip(left).zip(right) {
         *center = left.0 * left.1 + right.0 * right.1;
     }
@@ -182,17 +234,32 @@ mod tests {
     #[test]
     fn center_inference_matches_the_trainer() {
         let [audio, expected] = read_fixture(include_bytes!("../../../fixtures/center.bin"));
-        let channels: Vec<Vec<f32>> = audio.chunks(audio.len() / 2).map(|x| [&[0.0; 2048], x].concat()).collect();
-        let (mut stft, mut estimator) = (Stft::new(4096, 2048, Window::Sine), Adaptive::new(44_100, 4096));
-        let (mut pair, mut center) = ([stft.new_spectrum(), stft.new_spectrum()], stft.new_spectrum());
-        let settings =
-            CenterCut { auto_balance: false, ..crate::Settings::defaults(&crate::filters::CENTERCUT).typed() };
+        let channels: Vec<Vec<f32>> = audio
+            .chunks(audio.len() / 2)
+            .map(|x| [&[0.0; 2048], x].concat())
+            .collect();
+        let (mut stft, mut estimator) = (
+            Stft::new(4096, 2048, Window::Sine),
+            Adaptive::new(44_100, 4096),
+        );
+        let (mut pair, mut center) = (
+            [stft.new_spectrum(), stft.new_spectrum()],
+            stft.new_spectrum(),
+        );
+        let settings = CenterCut {
+            auto_balance: false,
+            ..crate::Settings::defaults(&crate::filters::CENTERCUT).typed()
+        };
         for start in (0..=channels[0].len() - 4096).step_by(2048) {
-            pair.iter_mut().zip(&channels).for_each(|(spectrum, x)| stft.analyse(&x[start..], spectrum));
+            pair.iter_mut()
+                .zip(&channels)
+                .for_each(|(spectrum, x)| stft.analyse(&x[start..], spectrum));
             estimator.estimate(&settings, &mut pair, &mut center);
         }
-        let actual: Vec<f32> =
-            center[..estimator.network_cells * LANES].iter().flat_map(|bin| [bin.re, bin.im]).collect();
+        let actual: Vec<f32> = center[..estimator.network_cells * LANES]
+            .iter()
+            .flat_map(|bin| [bin.re, bin.im])
+            .collect();
         assert_close(&actual, &expected[..actual.len()], 1e-6);
     }
 }

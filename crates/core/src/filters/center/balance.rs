@@ -61,9 +61,17 @@ impl Balance {
             self.count(pair);
             self.target = self.nearest_peak().unwrap_or(self.target);
         }
-        let target = if enabled && self.target.abs() > DEAD_BAND_DB { self.target } else { 0.0 };
+        let target = if enabled && self.target.abs() > DEAD_BAND_DB {
+            self.target
+        } else {
+            0.0
+        };
         let step = (target - self.imbalance) * (self.hop_seconds / GLIDE_SECONDS).min(1.0);
-        self.imbalance = if step.abs() < 1e-5 { target } else { self.imbalance + step };
+        self.imbalance = if step.abs() < 1e-5 {
+            target
+        } else {
+            self.imbalance + step
+        };
         [-1.0, 1.0].map(|side| 10_f32.powf(side * self.imbalance / 40.0))
     }
 
@@ -79,7 +87,12 @@ impl Balance {
             bucket.weight *= kept;
             bucket.weighted_ratios *= kept;
         }
-        for (&weight, &ratio) in self.weights.iter().zip(&self.ratios).filter(|(_, ratio)| ratio.abs() < REACH as f32) {
+        for (&weight, &ratio) in self
+            .weights
+            .iter()
+            .zip(&self.ratios)
+            .filter(|(_, ratio)| ratio.abs() < REACH as f32)
+        {
             let bucket = &mut self.histogram[(ratio + REACH as f32 + 0.5) as usize];
             bucket.weight += weight / total;
             bucket.weighted_ratios += weight / total * ratio;
@@ -88,32 +101,50 @@ impl Balance {
 
     fn nearest_peak(&self) -> Option<f32> {
         let around = |bucket: usize| self.histogram[bucket.clamp(1, BUCKETS - 2) - 1..][..3].iter();
-        let masses: [f32; BUCKETS] = std::array::from_fn(|bucket| around(bucket).map(|near| near.weight).sum());
+        let masses: [f32; BUCKETS] =
+            std::array::from_fn(|bucket| around(bucket).map(|near| near.weight).sum());
         // Until a few seconds have been counted, chance alone makes peaks.
-        let least =
-            (SHARE_OF_ALL * (self.frames_counted + 2.0 / self.hop_seconds)).max(SHARE_OF_HIGHEST * math::peak(&masses));
+        let least = (SHARE_OF_ALL * (self.frames_counted + 2.0 / self.hop_seconds))
+            .max(SHARE_OF_HIGHEST * math::peak(&masses));
         let is_peak = |&bucket: &usize| {
             let near = &masses[bucket.saturating_sub(2)..BUCKETS.min(bucket + 3)];
-            let foot = (masses[bucket.saturating_sub(5)] + masses[(bucket + 5).min(BUCKETS - 1)]) / 2.0;
+            let foot =
+                (masses[bucket.saturating_sub(5)] + masses[(bucket + 5).min(BUCKETS - 1)]) / 2.0;
             masses[bucket] > least.max(PROMINENCE * foot) && masses[bucket] >= math::peak(near)
         };
-        let bucket = (0..BUCKETS).filter(is_peak).min_by_key(|bucket| bucket.abs_diff(REACH))?;
+        let bucket = (0..BUCKETS)
+            .filter(is_peak)
+            .min_by_key(|bucket| bucket.abs_diff(REACH))?;
         let weighted_ratios: f32 = around(bucket).map(|near| near.weighted_ratios).sum();
         Some(weighted_ratios / masses[bucket] * BUCKET_DB)
     }
 
     pub fn reset(&mut self) {
-        (self.histogram, self.frames_counted, self.target, self.imbalance) =
-            ([Bucket::default(); BUCKETS], 0.0, 0.0, 0.0);
+        (
+            self.histogram,
+            self.frames_counted,
+            self.target,
+            self.imbalance,
+        ) = ([Bucket::default(); BUCKETS], 0.0, 0.0, 0.0);
     }
 }
 
 /// Each bin's weight, and its level ratio in buckets: out of range if it is not in phase. Returns the sum of weights.
 #[multiversion(targets = "simd")]
-fn level_ratios(left: &[Complex], right: &[Complex], weights: &mut [f32], ratios: &mut [f32]) -> f32 {
+fn level_ratios(
+    left: &[Complex],
+    right: &[Complex],
+    weights: &mut [f32],
+    ratios: &mut [f32],
+) -> f32 {
     const BUCKETS_PER_NEPER: f32 = 10.0 / std::f32::consts::LN_10 / BUCKET_DB;
-    for (((left, right), weight), ratio) in left.iter().zip(right).zip(weights.iter_mut()).zip(ratios) {
-        let (cross, powers) = (left * right.conj(), [left.norm_sqr() + 1e-20, right.norm_sqr() + 1e-20]);
+    for (((left, right), weight), ratio) in
+        left.iter().zip(right).zip(weights.iter_mut()).zip(ratios)
+    {
+        let (cross, powers) = (
+            left * right.conj(),
+            [left.norm_sqr() + 1e-20, right.norm_sqr() + 1e-20],
+        );
         *weight = (powers[0] + powers[1]).sqrt().sqrt();
         *ratio = if cross.im.abs() < IN_PHASE * cross.re {
             BUCKETS_PER_NEPER * math::ln(powers[1] / powers[0])

@@ -36,13 +36,19 @@ impl Features {
     pub fn new(bins: usize) -> Self {
         let cells = bins.div_ceil(LANES) + 2;
         let powers: Powers = std::array::from_fn(|_| vec![[FLOOR; LANES]; cells]);
-        Self { frames: std::array::from_fn(|_| powers.clone()), past: powers, regions: vec![[0.0; 4]; cells] }
+        Self {
+            frames: std::array::from_fn(|_| powers.clone()),
+            past: powers,
+            regions: vec![[0.0; 4]; cells],
+        }
     }
 
     /// Takes the frame after the one to decide.
     pub fn push(&mut self, pair: &[Vec<Complex>; 2]) {
         self.frames.rotate_left(1);
-        let [left, right, difference, sum] = self.frames[NEXT].each_mut().map(|cells| cells[1..].as_flattened_mut());
+        let [left, right, difference, sum] = self.frames[NEXT]
+            .each_mut()
+            .map(|cells| cells[1..].as_flattened_mut());
         measure(&pair[0], &pair[1], left, right, difference, sum);
         dispatch!(Level::new(), simd => update_averages(simd, &self.frames[CURRENT], &mut self.past, &mut self.regions));
     }
@@ -60,20 +66,29 @@ impl Features {
         let mut features = [left; FEATURES];
         for kind in 0..4 {
             let load = |powers: &Powers| f32x16::load_array_ref(simd, &powers[kind][cell + 1]);
-            let (now, near) =
-                (load(&self.frames[CURRENT]), &self.frames[CURRENT][kind].as_flattened()[(cell + 1) * LANES - 1..]);
-            let region =
-                self.regions[cell..][..3].iter().map(|region| region[kind]).sum::<f32>() * (1.0 / (3 * LANES) as f32);
+            let (now, near) = (
+                load(&self.frames[CURRENT]),
+                &self.frames[CURRENT][kind].as_flattened()[(cell + 1) * LANES - 1..],
+            );
+            let region = self.regions[cell..][..3]
+                .iter()
+                .map(|region| region[kind])
+                .sum::<f32>()
+                * (1.0 / (3 * LANES) as f32);
             features[kind] = now;
             features[4 + kind] = load(&self.frames[PREVIOUS]) + load(&self.frames[NEXT]);
             features[8 + kind] = load(&self.past);
-            features[12 + kind] =
-                f32x16::from_slice(simd, &near[..LANES]) + now + f32x16::from_slice(simd, &near[2..][..LANES]);
+            features[12 + kind] = f32x16::from_slice(simd, &near[..LANES])
+                + now
+                + f32x16::from_slice(simd, &near[2..][..LANES]);
             features[16 + kind] = f32x16::splat(simd, region * region);
         }
         let (reference, swapped): (i32x16<S>, _) = ((left + right).bitcast(), right.simd_gt(left));
         for [first, second, ..] in features.as_chunks_mut::<4>().0 {
-            (*first, *second) = (swapped.select(*second, *first), swapped.select(*first, *second));
+            (*first, *second) = (
+                swapped.select(*second, *first),
+                swapped.select(*first, *second),
+            );
         }
         for feature in &mut features {
             // A float's bits, read as an integer, rise with its logarithm.
@@ -84,13 +99,24 @@ impl Features {
     }
 
     pub fn clear(&mut self) {
-        self.frames.iter_mut().flatten().chain(&mut self.past).for_each(|cells| cells.fill([FLOOR; LANES]));
+        self.frames
+            .iter_mut()
+            .flatten()
+            .chain(&mut self.past)
+            .for_each(|cells| cells.fill([FLOOR; LANES]));
         self.regions.fill([0.0; 4]);
     }
 }
 
 #[multiversion(targets = "simd")]
-fn measure(l: &[Complex], r: &[Complex], left: &mut [f32], right: &mut [f32], difference: &mut [f32], sum: &mut [f32]) {
+fn measure(
+    l: &[Complex],
+    r: &[Complex],
+    left: &mut [f32],
+    right: &mut [f32],
+    difference: &mut [f32],
+    sum: &mut [f32],
+) {
     let bins = l.len();
     let (r, left, right) = (&r[..bins], &mut left[..bins], &mut right[..bins]);
     let (difference, sum) = (&mut difference[..bins], &mut sum[..bins]);
@@ -105,9 +131,15 @@ fn measure(l: &[Complex], r: &[Complex], left: &mut [f32], right: &mut [f32], di
 #[simd]
 fn update_averages<S: Simd>(simd: S, now: &Powers, past: &mut Powers, regions: &mut [[f32; 4]]) {
     for kind in 0..4 {
-        for ((now, past), region) in now[kind].iter().zip(&mut past[kind]).zip(regions.iter_mut()) {
+        for ((now, past), region) in now[kind]
+            .iter()
+            .zip(&mut past[kind])
+            .zip(regions.iter_mut())
+        {
             let now = f32x16::load_array_ref(simd, now);
-            f32x16::load_array_ref(simd, past).mul_add(0.8, now * 0.2).store_array(past);
+            f32x16::load_array_ref(simd, past)
+                .mul_add(0.8, now * 0.2)
+                .store_array(past);
             region[kind] += 0.1 * (now.sqrt().reduce_sum() - region[kind]);
         }
     }

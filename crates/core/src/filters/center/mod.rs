@@ -32,7 +32,12 @@ trait Estimator: Send {
     const LOOK_AHEAD: usize;
 
     /// Returns the centre's gains in left and right. It may keep the spectra, and leave others of their size.
-    fn estimate(&mut self, settings: &CenterCut, pair: &mut [Vec<Complex>; 2], center: &mut [Complex]) -> [f32; 2];
+    fn estimate(
+        &mut self,
+        settings: &CenterCut,
+        pair: &mut [Vec<Complex>; 2],
+        center: &mut [Complex],
+    ) -> [f32; 2];
 
     fn reset(&mut self);
 }
@@ -76,18 +81,31 @@ impl<E: Estimator> Splitter<E> {
 
 impl<E: Estimator> Processor<CenterCut> for Splitter<E> {
     fn process(&mut self, settings: &CenterCut, block: Block<'_>) {
-        for ((line, spectrum), channel) in self.lines.iter_mut().zip(&mut self.spectra).zip(self.pair) {
+        for ((line, spectrum), channel) in
+            self.lines.iter_mut().zip(&mut self.spectra).zip(self.pair)
+        {
             line.push(&block.input[channel]);
             self.stft.analyse(line.values(), spectrum);
         }
-        let gains = self.estimator.estimate(settings, &mut self.spectra, &mut self.center);
+        let gains = self
+            .estimator
+            .estimate(settings, &mut self.spectra, &mut self.center);
         if settings.low_frequency > 0.0 {
-            band_limit(&mut self.center, settings.low_frequency / self.bin_hz, f32::MAX);
+            band_limit(
+                &mut self.center,
+                settings.low_frequency / self.bin_hz,
+                f32::MAX,
+            );
         }
         self.stft.synthesise(&self.center, &mut self.sum);
         self.sum.pop(&mut self.center_hop);
         for (side, channel) in self.pair.into_iter().enumerate() {
-            math::ramp(&mut block.extract[channel], &self.center_hop, self.gains[side], gains[side]);
+            math::ramp(
+                &mut block.extract[channel],
+                &self.center_hop,
+                self.gains[side],
+                gains[side],
+            );
         }
         self.gains = gains;
     }

@@ -7,7 +7,11 @@ use crate::Format;
 use crate::engine::{FixedHop, Processor};
 use crate::signal::stft::{Complex, Window};
 
-pub fn processor(format: Format, pair: [usize; 2], size: usize) -> impl Processor<CenterCut> + use<> {
+pub fn processor(
+    format: Format,
+    pair: [usize; 2],
+    size: usize,
+) -> impl Processor<CenterCut> + use<> {
     let splitter = Splitter::new(Projection, format, pair, size);
     let hop = splitter.hop();
     FixedHop::new(splitter, hop, format.channels())
@@ -20,7 +24,12 @@ impl Estimator for Projection {
     const HOPS_PER_WINDOW: usize = 4;
     const LOOK_AHEAD: usize = 0;
 
-    fn estimate(&mut self, _settings: &CenterCut, pair: &mut [Vec<Complex>; 2], center: &mut [Complex]) -> [f32; 2] {
+    fn estimate(
+        &mut self,
+        _settings: &CenterCut,
+        pair: &mut [Vec<Complex>; 2],
+        center: &mut [Complex],
+    ) -> [f32; 2] {
         project(&pair[0], &pair[1], center);
         center[0] = Complex::ZERO;
         center[center.len() - 1] = Complex::ZERO;

@@ -105,20 +105,26 @@ impl CenterCut {
             (None, Some(center)) => mix.extract[0][center] = 1.0,
             (None, None) => {}
         }
-        input.front_pair().into_iter().flatten().for_each(|channel| mix.extract[0][channel] = 0.5);
+        input
+            .front_pair()
+            .into_iter()
+            .flatten()
+            .for_each(|channel| mix.extract[0][channel] = 0.5);
         mix
     }
 
     fn split(&self, input: ChannelLayout, output: ChannelLayout) -> Mix {
         let mut mix = Mix::default();
-        (0..input.count()).for_each(|channel| mix.input[input.place_in(output, channel)][channel] = 1.0);
+        (0..input.count())
+            .for_each(|channel| mix.input[input.place_in(output, channel)][channel] = 1.0);
         if self.bypass {
             return mix;
         }
 
         let center_output = output.center().unwrap_or(input.count());
         let center = self.center_alone(input);
-        (mix.input[center_output], mix.extract[center_output]) = (center.input[0], center.extract[0]);
+        (mix.input[center_output], mix.extract[center_output]) =
+            (center.input[0], center.extract[0]);
         // Both sides lose the same signal, so that adding the centre back gives the input.
         if self.method != Method::Projection && flaws::is_mended(input) {
             // Each side's extract is that signal already, with the side's own polarity and delay.
@@ -138,7 +144,14 @@ impl CenterCut {
             }
         }
         for channel in 0..output.count() {
-            mix.scale_output(channel, if channel == center_output { self.center_gain } else { self.sides_gain });
+            mix.scale_output(
+                channel,
+                if channel == center_output {
+                    self.center_gain
+                } else {
+                    self.sides_gain
+                },
+            );
         }
         mix
     }
@@ -185,7 +198,8 @@ impl VoiceTarget for CenterCut {
 impl Filter for CenterCut {
     const NAME: &'static str = "centercut";
     const TITLE: &'static str = "Centre cut";
-    const DESCRIPTION: &'static str = "Splits what is in the middle of a stereo image from the sides";
+    const DESCRIPTION: &'static str =
+        "Splits what is in the middle of a stereo image from the sides";
     const METHOD: Option<usize> = Some(Place::method as usize);
     const BYPASS: Option<usize> = Some(Place::bypass as usize);
 
@@ -193,14 +207,17 @@ impl Filter for CenterCut {
         match self.mode {
             Mode::Sides | Mode::Mix => None,
             Mode::Center => Some(vec![ChannelLayout::MONO]),
-            Mode::Split => {
-                Some(Vec::from_iter(Some(input.with_center()).filter(|wider| wider.count() <= MAX_OUTPUT_CHANNELS)))
-            }
+            Mode::Split => Some(Vec::from_iter(
+                Some(input.with_center()).filter(|wider| wider.count() <= MAX_OUTPUT_CHANNELS),
+            )),
         }
     }
 
     fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
-        let (pair, size) = (input.layout.front_pair(), window_size(input, self.window_size));
+        let (pair, size) = (
+            input.layout.front_pair(),
+            window_size(input, self.window_size),
+        );
         Some(match self.method {
             Method::Adaptive => adaptive::processor(input, pair?, size),
             Method::Projection => Box::new(projection::processor(input, pair?, size)),
@@ -215,8 +232,9 @@ impl Filter for CenterCut {
             Mode::Mix => self.rebalanced(input, self.center_gain, self.sides_gain),
             Mode::Center if self.bypass => {
                 let mut downmix = Mix::default();
-                (0..input.count())
-                    .for_each(|channel| downmix.input[0][channel] = input.mid_side_gains(channel).mid / 2.0);
+                (0..input.count()).for_each(|channel| {
+                    downmix.input[0][channel] = input.mid_side_gains(channel).mid / 2.0
+                });
                 downmix
             }
             Mode::Center => self.center_alone(input),

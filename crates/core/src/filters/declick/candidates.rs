@@ -2,7 +2,9 @@
 
 use multiversion::multiversion;
 
-use crate::signal::lpc::{autocorrelation, correlate, fold_in_pre_emphasis, levinson, time_reversed};
+use crate::signal::lpc::{
+    autocorrelation, correlate, fold_in_pre_emphasis, levinson, time_reversed,
+};
 use crate::signal::{DelayLine, math};
 
 /// Samples are scanned this many at a time.
@@ -22,7 +24,11 @@ const JUMP: f32 = 6.0;
 const SUMMED: usize = 8;
 
 pub static HANN: std::sync::LazyLock<[f32; WINDOW]> = std::sync::LazyLock::new(|| {
-    std::array::from_fn(|i| (std::f32::consts::PI * i as f32 / (WINDOW - 1) as f32).sin().powi(2))
+    std::array::from_fn(|i| {
+        (std::f32::consts::PI * i as f32 / (WINDOW - 1) as f32)
+            .sin()
+            .powi(2)
+    })
 });
 
 #[derive(Clone)]
@@ -42,9 +48,14 @@ pub struct Detector {
 
 impl Detector {
     pub fn new() -> Self {
-        let trace =
-            Trace { sizes: DelayLine::new(BLOCK + AHEAD), levels: DelayLine::new((BEHIND + BLOCK + AHEAD) / CHUNK) };
-        Self { errors: DelayLine::new(BLOCK + SUMMED - 1), traces: [trace.clone(), trace] }
+        let trace = Trace {
+            sizes: DelayLine::new(BLOCK + AHEAD),
+            levels: DelayLine::new((BEHIND + BLOCK + AHEAD) / CHUNK),
+        };
+        Self {
+            errors: DelayLine::new(BLOCK + SUMMED - 1),
+            traces: [trace.clone(), trace],
+        }
     }
 
     /// Takes in the block of `x` that starts at `start`. The scanned block lies `AHEAD` before it.
@@ -53,20 +64,37 @@ impl Detector {
         let (mut fitted, mut taps) = ([0.0; TAPS - 1], [0.0; TAPS]);
         levinson(&lags[..TAPS - 1], &mut fitted);
         fold_in_pre_emphasis(&fitted, &mut taps);
-        correlate(self.errors.advance(BLOCK), &x[start + 1 - TAPS..], &time_reversed(taps));
+        correlate(
+            self.errors.advance(BLOCK),
+            &x[start + 1 - TAPS..],
+            &time_reversed(taps),
+        );
         let [plain, summed] = &mut self.traces;
-        trace::<1>(self.errors.latest(BLOCK), plain.sizes.advance(BLOCK), plain.levels.advance(BLOCK / CHUNK));
-        trace::<SUMMED>(self.errors.values(), summed.sizes.advance(BLOCK), summed.levels.advance(BLOCK / CHUNK));
+        trace::<1>(
+            self.errors.latest(BLOCK),
+            plain.sizes.advance(BLOCK),
+            plain.levels.advance(BLOCK / CHUNK),
+        );
+        trace::<SUMMED>(
+            self.errors.values(),
+            summed.sizes.advance(BLOCK),
+            summed.levels.advance(BLOCK / CHUNK),
+        );
     }
 
     /// Raises each of `excess` to the error's size over its threshold, in the scanned block and `REACH` past it.
     pub fn raise(&self, excess: &mut [f32; BLOCK + REACH]) {
-        self.traces.iter().for_each(|trace| raise(excess, trace.sizes.values(), trace.levels.values()));
+        self.traces
+            .iter()
+            .for_each(|trace| raise(excess, trace.sizes.values(), trace.levels.values()));
     }
 
     pub fn clear(&mut self) {
         self.errors.clear();
-        self.traces.iter_mut().flat_map(|trace| [&mut trace.sizes, &mut trace.levels]).for_each(DelayLine::clear);
+        self.traces
+            .iter_mut()
+            .flat_map(|trace| [&mut trace.sizes, &mut trace.levels])
+            .for_each(DelayLine::clear);
     }
 }
 
@@ -83,11 +111,21 @@ fn trace<const TERMS: usize>(errors: &[f32], sizes: &mut [f32], levels: &mut [f3
 #[multiversion(targets = "simd")]
 fn raise(excess: &mut [f32], sizes: &[f32], levels: &[f32]) {
     let least = |levels: &[f32]| levels.iter().copied().fold(f32::MAX, math::min);
-    for (chunk, (excess, sizes)) in excess.chunks_mut(CHUNK).zip(sizes.chunks(CHUNK)).enumerate() {
+    for (chunk, (excess, sizes)) in excess
+        .chunks_mut(CHUNK)
+        .zip(sizes.chunks(CHUNK))
+        .enumerate()
+    {
         let (before, after) = levels[chunk..].split_at(BEHIND / CHUNK);
-        let level = math::max(least(before), least(&after[1..after.len().min(1 + AHEAD / CHUNK)]));
+        let level = math::max(
+            least(before),
+            least(&after[1..after.len().min(1 + AHEAD / CHUNK)]),
+        );
         let scale = 1.0 / (JUMP * level + 1e-4);
-        excess.iter_mut().zip(sizes).for_each(|(excess, size)| *excess = math::max(*excess, size * scale));
+        excess
+            .iter_mut()
+            .zip(sizes)
+            .for_each(|(excess, size)| *excess = math::max(*excess, size * scale));
     }
 }
 
@@ -104,7 +142,10 @@ pub fn find(excess: &[f32; BLOCK + REACH], mut resume: usize) -> impl Iterator<I
     std::iter::from_fn(move || {
         let jump = resume + math::first_above(excess.get(resume..BLOCK)?, 1.0)?;
         let peak = math::peak(&excess[jump..][..REACH]);
-        let at = jump + excess[jump..].iter().position(|&excess| excess >= peak / 2.0)?;
+        let at = jump
+            + excess[jump..]
+                .iter()
+                .position(|&excess| excess >= peak / 2.0)?;
         resume = at + REACH;
         Some(Candidate { at, excess: peak })
     })

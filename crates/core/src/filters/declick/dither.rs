@@ -37,7 +37,13 @@ pub struct Dither {
 impl Dither {
     pub fn new() -> Self {
         let stft = Stft::new(SIZE, SIZE / 4, Window::RaisedCosine);
-        Self { spectrum: stft.new_spectrum(), stft, mean_powers: [0.0; _], quiet_logs: [0.0; _], blocks_heard: 0 }
+        Self {
+            spectrum: stft.new_spectrum(),
+            stft,
+            mean_powers: [0.0; _],
+            quiet_logs: [0.0; _],
+            blocks_heard: 0,
+        }
     }
 
     /// Digital silence stays silent.
@@ -49,7 +55,11 @@ impl Dither {
             listen(self);
         }
         if let Some(power) = self.power_below_cut_off() {
-            add_noise(block, self.blocks_heard, (NOISE_SHARE * power / WHITE_POWER).sqrt());
+            add_noise(
+                block,
+                self.blocks_heard,
+                (NOISE_SHARE * power / WHITE_POWER).sqrt(),
+            );
         }
     }
 
@@ -98,7 +108,11 @@ fn add_noise(block: &mut [f32; BLOCK], block_number: u32, deviation: f32) {
         let mut hash = first.wrapping_add(place as u32).wrapping_mul(0x9E37_79B1);
         hash = (hash ^ (hash >> 15)).wrapping_mul(0x85EB_CA6B);
         hash = (hash ^ (hash >> 13)).wrapping_mul(0xC2B2_AE35);
-        *sample += if *sample == 0.0 { 0.0 } else { hash as i32 as f32 * scale };
+        *sample += if *sample == 0.0 {
+            0.0
+        } else {
+            hash as i32 as f32 * scale
+        };
     }
 }
 
@@ -128,7 +142,10 @@ mod tests {
             (0.7 * from_middle).sin() / from_middle * (from_middle / 128.0).cos().powi(2)
         };
         let taps: [f32; 128] = std::array::from_fn(tap);
-        let low_passed: Vec<f32> = white.windows(taps.len()).map(|window| math::dot(window, &taps)).collect();
+        let low_passed: Vec<f32> = white
+            .windows(taps.len())
+            .map(|window| math::dot(window, &taps))
+            .collect();
 
         assert_eq!(added_share(&white), 0.0);
         let share = added_share(&low_passed);

@@ -20,7 +20,10 @@ impl ClickEvents {
             }
             !overlaps
         });
-        self.0.insert(self.0.partition_point(|other| other.start < frames.start), frames);
+        self.0.insert(
+            self.0.partition_point(|other| other.start < frames.start),
+            frames,
+        );
     }
 
     pub fn clear(&mut self) {
@@ -30,10 +33,20 @@ impl ClickEvents {
     /// No repair that is still to come starts before `settled`.
     pub fn report(&mut self, settled: i64, block: &mut Block<'_>) {
         let end = block.end.map_or(i64::MAX, |end| end as i64);
-        let ready = self.0.partition_point(|frames| frames.end.min(end) <= settled);
-        let within = self.0.drain(..ready).map(|frames| frames.start.max(0)..frames.end.min(end));
-        let event =
-            |frames: Range<i64>| Event { kind: EventKind::Found, start: frames.start as u64, frames: (frames.end - frames.start) as u64 };
-        block.events.extend(within.filter(|frames| !frames.is_empty()).map(event));
+        let ready = self
+            .0
+            .partition_point(|frames| frames.end.min(end) <= settled);
+        let within = self
+            .0
+            .drain(..ready)
+            .map(|frames| frames.start.max(0)..frames.end.min(end));
+        let event = |frames: Range<i64>| Event {
+            kind: EventKind::Found,
+            start: frames.start as u64,
+            frames: (frames.end - frames.start) as u64,
+        };
+        block
+            .events
+            .extend(within.filter(|frames| !frames.is_empty()).map(event));
     }
 }

@@ -31,9 +31,16 @@ impl Extent {
             && logit > -SUDDEN_END_LOGITS
             && let Some(length) = sudden_end(x)
         {
-            return Self { length, logit: logit + SUDDEN_END_LOGITS };
+            return Self {
+                length,
+                logit: logit + SUDDEN_END_LOGITS,
+            };
         }
-        let length = (guess as usize).max(analysis.visible_length.min((guess * UNDERESTIMATE) as usize));
+        let length = (guess as usize).max(
+            analysis
+                .visible_length
+                .min((guess * UNDERESTIMATE) as usize),
+        );
         Self {
             length: length.clamp(LEAD + 1, LONGEST),
             logit: logit - LOGITS_PER_SAMPLE * (guess - USUAL_LENGTH).max(0.0),
@@ -44,8 +51,16 @@ impl Extent {
 /// Where a large backward error stops at once, and the music carries on as it was.
 fn sudden_end(x: &[f32]) -> Option<usize> {
     let mut errors = [0.0; 768];
-    correlate(&mut errors, &x[ANCHOR - LEAD..], &Whitener::around(x, LONGEST - LEAD).taps);
-    let end = errors[..LONGEST].iter().rposition(|error| error.abs() > 6.0)? + 1;
+    correlate(
+        &mut errors,
+        &x[ANCHOR - LEAD..],
+        &Whitener::around(x, LONGEST - LEAD).taps,
+    );
+    let end = errors[..LONGEST]
+        .iter()
+        .rposition(|error| error.abs() > 6.0)?
+        + 1;
     let power = |errors: &[f32]| math::dot(errors, errors) / errors.len() as f32;
-    (end > SHORT && power(&errors[end - 32..end]) > 100.0 && power(&errors[end..]) < 2.0).then_some(end)
+    (end > SHORT && power(&errors[end - 32..end]) > 100.0 && power(&errors[end..]) < 2.0)
+        .then_some(end)
 }

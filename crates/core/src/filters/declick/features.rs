@@ -4,7 +4,9 @@ use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
-use crate::signal::lpc::{autocorrelation, correlate, fold_in_pre_emphasis, levinson, time_reversed};
+use crate::signal::lpc::{
+    autocorrelation, correlate, fold_in_pre_emphasis, levinson, time_reversed,
+};
 use crate::signal::math;
 
 /// Samples heard on each side of a candidate.
@@ -43,7 +45,10 @@ impl Whitener {
         // Clicks still to come make the later side brighter, and it then counts for less.
         let treble = |lags: &[f64]| lags[0] - lags[1] + 1e-12;
         let trust = (treble(&before) / treble(&after)).clamp(0.05, 1.0);
-        before.iter_mut().zip(after).for_each(|(before, after)| *before += trust * after);
+        before
+            .iter_mut()
+            .zip(after)
+            .for_each(|(before, after)| *before += trust * after);
         Self::from_lags(&before, 1.0 + trust)
     }
 
@@ -70,7 +75,10 @@ fn lags_of(x: &[f32]) -> [f64; TAPS] {
     match x.len() - 1 {
         SIDE.. => autocorrelation(x, &*TAPER),
         // After a long pop there may be less to hear.
-        len => autocorrelation(x, &std::array::from_fn::<_, SIDE, _>(|i| TAPER[(i * SIDE / len).min(SIDE - 1)])),
+        len => autocorrelation(
+            x,
+            &std::array::from_fn::<_, SIDE, _>(|i| TAPER[(i * SIDE / len).min(SIDE - 1)]),
+        ),
     }
 }
 
@@ -91,7 +99,9 @@ struct FeatureWriter<'a>(&'a mut [f32]);
 impl FeatureWriter<'_> {
     #[inline(always)]
     fn next(&mut self, count: usize) -> &mut [f32] {
-        self.0.split_off_mut(..count).expect("room for every feature")
+        self.0
+            .split_off_mut(..count)
+            .expect("room for every feature")
     }
 
     /// The logarithm of the mean power in each cell of `x`.
@@ -101,7 +111,8 @@ impl FeatureWriter<'_> {
         for (out, cell) in out.iter_mut().zip(x.as_chunks::<CELL>().0) {
             *out = math::dot(cell, cell);
         }
-        out.iter_mut().for_each(|out| *out = weight * math::ln(*out * (scale / CELL as f32) + floor));
+        out.iter_mut()
+            .for_each(|out| *out = weight * math::ln(*out * (scale / CELL as f32) + floor));
     }
 }
 
@@ -122,17 +133,30 @@ pub fn analyse(x: &[f32], other: &[f32]) -> Analysis {
     let whitener = Whitener::around(x, SHORT);
     let unit = whitener.taps[0];
     // Four zeros before the error and eleven after it let the search for echoes run over all of it.
-    let (mut padded, mut backward, mut beside) = ([0.0; 2 * CONTEXT + 15], [0.0; SHORT], [0.0; 3 * BESIDE]);
+    let (mut padded, mut backward, mut beside) =
+        ([0.0; 2 * CONTEXT + 15], [0.0; SHORT], [0.0; 3 * BESIDE]);
     whitener.forward(&mut padded[4..][..2 * CONTEXT], x, TAPS);
     correlate(&mut backward, &x[ANCHOR - LEAD..], &whitener.taps);
     whitener.forward(&mut beside, other, ANCHOR - BESIDE);
-    let (forward, wave, mut slope) = (&padded[4..][..2 * CONTEXT], &x[TAPS..][..2 * CONTEXT], [0.0; 2 * CONTEXT]);
+    let (forward, wave, mut slope) = (
+        &padded[4..][..2 * CONTEXT],
+        &x[TAPS..][..2 * CONTEXT],
+        [0.0; 2 * CONTEXT],
+    );
     for ((slope, now), before) in slope.iter_mut().zip(wave).zip(&x[TAPS - 1..]) {
         *slope = (now - before) * unit;
     }
 
-    let core: &[f32; 16] = forward[CONTEXT - 4..].first_chunk().expect("within the context");
-    let largest = core.iter().fold(0.0_f32, |best, &error| if error.abs() > best.abs() { error } else { best });
+    let core: &[f32; 16] = forward[CONTEXT - 4..]
+        .first_chunk()
+        .expect("within the context");
+    let largest = core.iter().fold(0.0_f32, |best, &error| {
+        if error.abs() > best.abs() {
+            error
+        } else {
+            best
+        }
+    });
     let (sign, peak) = (if largest < 0.0 { -1.0 } else { 1.0 }, largest.abs() + 1.0);
     let mut echoes = [0.0; 2 * CONTEXT];
     correlate(&mut echoes, &padded, core);
@@ -155,36 +179,68 @@ pub fn analyse(x: &[f32], other: &[f32]) -> Analysis {
     writer.levels::<32>(&beside, 1.0, 0.05, 0.25);
     let swing = 1.5 * sign / (math::peak(part(&slope, -12, 52)) + 1.0);
     let rise = sign / math::max(peak, math::peak(part(forward, -6, -4)));
-    for (shape, scale) in [(part(&slope, -12, 52), swing), (part(forward, -6, 12), rise)] {
-        writer.next(shape.len()).iter_mut().zip(shape).for_each(|(out, x)| *out = x * scale);
+    for (shape, scale) in [
+        (part(&slope, -12, 52), swing),
+        (part(forward, -6, 12), rise),
+    ] {
+        writer
+            .next(shape.len())
+            .iter_mut()
+            .zip(shape)
+            .for_each(|(out, x)| *out = x * scale);
     }
     for (out, cell) in writer.next(8).iter_mut().zip(echoes.as_chunks::<256>().0) {
-        *out = math::min(2.0, 2.0 * math::reduce(cell, cell, |x, _| x, math::max) / (math::dot(core, core) + 1.0));
+        *out = math::min(
+            2.0,
+            2.0 * math::reduce(cell, cell, |x, _| x, math::max) / (math::dot(core, core) + 1.0),
+        );
     }
-    for (out, (start, end)) in writer.next(3).iter_mut().zip([(-128, -16), (-4, 28), (96, 256)]) {
+    for (out, (start, end)) in writer
+        .next(3)
+        .iter_mut()
+        .zip([(-128, -16), (-4, 28), (96, 256)])
+    {
         let own = part(forward, start, end);
         let other = &beside[BESIDE.wrapping_add_signed(start)..][..own.len()];
-        *out = math::dot(own, other) / ((math::dot(own, own) + 1.0).sqrt() * (math::dot(other, other) + 1.0).sqrt());
+        *out = math::dot(own, other)
+            / ((math::dot(own, own) + 1.0).sqrt() * (math::dot(other, other) + 1.0).sqrt());
     }
     // A dull thump shows in sums of neighbouring samples.
     let usual_size = usual.sqrt() / unit;
     for (x, scale) in [(forward, sign / 8.0), (wave, sign / (4.0 * usual_size))] {
-        for (out, cell) in writer.next(32).iter_mut().zip(part(x, -32, 96).as_chunks::<4>().0) {
+        for (out, cell) in writer
+            .next(32)
+            .iter_mut()
+            .zip(part(x, -32, 96).as_chunks::<4>().0)
+        {
             let value = (cell[0] + cell[1] + cell[2] + cell[3]) * scale;
             *out = 0.7 * math::ln(1.0 + value.abs()).copysign(value);
         }
     }
     let noise_gain = math::dot(&whitener.taps, &whitener.taps) / (unit * unit);
-    writer.next(3).copy_from_slice(&[usual, usual_slope, noise_gain].map(|power| 0.25 * math::ln(power) - 1.0));
+    writer.next(3).copy_from_slice(
+        &[usual, usual_slope, noise_gain].map(|power| 0.25 * math::ln(power) - 1.0),
+    );
 
     let (mut cues, log_peak) = ([[0.0; SHORT]; 2], math::ln(peak * peak));
     for (i, (ahead, behind)) in forward[CONTEXT - LEAD..].iter().zip(backward).enumerate() {
         cues[0][i] = 0.25 * (math::ln(ahead * ahead + 1.0) - log_peak);
-        cues[1][i] = math::min(cues[0][i], 0.25 * (math::ln(behind * behind + 1.0) - log_peak));
+        cues[1][i] = math::min(
+            cues[0][i],
+            0.25 * (math::ln(behind * behind + 1.0) - log_peak),
+        );
     }
     let large = math::max(6.0, 0.02 * math::peak(&backward));
     let last_large = backward.iter().rposition(|error| error.abs() > large);
     // An error that is still large at the end belongs to something else.
-    let visible_length = last_large.filter(|&last| last < SHORT - 6).map_or(0, |last| last + 1);
-    Analysis { whitener, features, cues, peak_power: (peak / unit).powi(2), visible_length }
+    let visible_length = last_large
+        .filter(|&last| last < SHORT - 6)
+        .map_or(0, |last| last + 1);
+    Analysis {
+        whitener,
+        features,
+        cues,
+        peak_power: (peak / unit).powi(2),
+        visible_length,
+    }
 }

@@ -37,11 +37,16 @@ const OVERESTIMATE: f32 = 1.4;
 
 pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
     network::load();
-    let (phases, channels) = (format.rate.div_ceil(MAX_PHASE_RATE) as usize, format.channels());
+    let (phases, channels) = (
+        format.rate.div_ceil(MAX_PHASE_RATE) as usize,
+        format.channels(),
+    );
     let mut inner = Interpolate {
         phase_rate: format.rate as f32 / phases as f32,
         phases,
-        components: (0..channels * phases).map(|_| Phase::new(format.rate >= LOWEST_DITHERED_RATE)).collect(),
+        components: (0..channels * phases)
+            .map(|_| Phase::new(format.rate >= LOWEST_DITHERED_RATE))
+            .collect(),
         third_passes: Vec::new(),
         second_passes: (0..channels * phases)
             .filter(|_| format.rate >= LOWEST_CRACKLE_RATE)
@@ -56,8 +61,15 @@ pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
         consumed: 0,
     };
     if format.rate >= LOWEST_POPS_RATE {
-        let hop = phases * if inner.phase_rate < LOWEST_FULL_HOP_RATE { POPS_HOP / 2 } else { POPS_HOP };
-        inner.third_passes = (0..channels).map(|_| Pops::new(format.rate, hop, phases, inner.latency())).collect();
+        let hop = phases
+            * if inner.phase_rate < LOWEST_FULL_HOP_RATE {
+                POPS_HOP / 2
+            } else {
+                POPS_HOP
+            };
+        inner.third_passes = (0..channels)
+            .map(|_| Pops::new(format.rate, hop, phases, inner.latency()))
+            .collect();
     }
     FixedHop::new(inner, BLOCK * phases, channels)
 }
@@ -90,13 +102,18 @@ impl Interpolate {
     }
 
     fn second_pass_lag(&self) -> usize {
-        if self.second_passes.is_empty() { 0 } else { crackle::LATENCY }
+        if self.second_passes.is_empty() {
+            0
+        } else {
+            crackle::LATENCY
+        }
     }
 
     /// Runs the second pass on a component, and writes the damage in its oldest block.
     fn extract(&mut self, index: usize, settings: &Declick, extract: &mut [f32]) {
         let (component, lag) = (&self.components[index], self.second_pass_lag());
-        let [raw, repaired] = [&component.raw, &component.repaired].map(|line| &line.values()[PAST - LAG..][..BLOCK]);
+        let [raw, repaired] =
+            [&component.raw, &component.repaired].map(|line| &line.values()[PAST - LAG..][..BLOCK]);
         let first_pass_alone: [f32; BLOCK];
         let damage = if let Some(second_pass) = self.second_passes.get_mut(index) {
             let wear = self.thresholds[index / self.phases].wear(settings.sensitivity);
@@ -105,7 +122,12 @@ impl Interpolate {
             first_pass_alone = std::array::from_fn(|i| raw[i] - repaired[i]);
             &first_pass_alone
         };
-        write_damage(extract, self.phases, damage, component.is_beyond_edge(PAST - LAG, lag));
+        write_damage(
+            extract,
+            self.phases,
+            damage,
+            component.is_beyond_edge(PAST - LAG, lag),
+        );
     }
 
     fn scan(&mut self, channel: usize, settings: &Declick) {
@@ -118,13 +140,19 @@ impl Interpolate {
             strongest[0] = math::max(strongest[0], candidate.excess);
             strongest.sort_unstable_by(f32::total_cmp);
         }
-        let found =
-            candidates::find(&excess, self.resume[channel]).filter(|candidate| candidate.excess >= strongest[0]);
+        let found = candidates::find(&excess, self.resume[channel])
+            .filter(|candidate| candidate.excess >= strongest[0]);
         for candidate in found.take(MAX_CANDIDATES) {
-            let is_real = !self.components[channel * self.phases].is_beyond_edge(PAST + candidate.at - LEAD, 0)[0];
-            if is_real && candidate.at >= self.resume[channel] && self.thresholds[channel].is_worth_examining(candidate)
+            let is_real = !self.components[channel * self.phases]
+                .is_beyond_edge(PAST + candidate.at - LEAD, 0)[0];
+            if is_real
+                && candidate.at >= self.resume[channel]
+                && self.thresholds[channel].is_worth_examining(candidate)
             {
-                self.resume[channel] = candidate.at + self.classify_and_repair(channel, candidate, settings).max(REACH);
+                self.resume[channel] = candidate.at
+                    + self
+                        .classify_and_repair(channel, candidate, settings)
+                        .max(REACH);
             }
         }
         self.thresholds[channel].end_block(BLOCK as f32 / self.phase_rate);
@@ -132,35 +160,58 @@ impl Interpolate {
     }
 
     /// Repairs the candidate if it is a click. Returns how many samples after it are dealt with.
-    fn classify_and_repair(&mut self, channel: usize, candidate: Candidate, settings: &Declick) -> usize {
+    fn classify_and_repair(
+        &mut self,
+        channel: usize,
+        candidate: Candidate,
+        settings: &Declick,
+    ) -> usize {
         let (phases, at, from) = (self.phases, candidate.at, PAST + candidate.at - ANCHOR);
         let neighbour = (channel ^ 1).min(self.resume.len() - 1);
         self.analyses.clear();
         for phase in 0..phases {
-            let (own, other) =
-                (&self.components[channel * phases + phase], &self.components[neighbour * phases + phase]);
+            let (own, other) = (
+                &self.components[channel * phases + phase],
+                &self.components[neighbour * phases + phase],
+            );
             let analysis = analyse(&own.repaired.values()[from..], &other.raw.values()[from..]);
             self.analyses.push((Prediction::on(&analysis), analysis));
         }
         // The phases share one decision: half a repair would leave the click's mirror image.
         let logit_in = |phase: &usize| self.analyses[*phase].0.logit();
-        let surest = (0..phases).max_by(|a, b| logit_in(a).total_cmp(&logit_in(b))).expect("a phase");
-        let ((prediction, analysis), component) = (&self.analyses[surest], &self.components[channel * phases + surest]);
-        let Extent { length, logit } = Extent::of(&component.repaired.values()[from..], prediction, analysis);
+        let surest = (0..phases)
+            .max_by(|a, b| logit_in(a).total_cmp(&logit_in(b)))
+            .expect("a phase");
+        let ((prediction, analysis), component) = (
+            &self.analyses[surest],
+            &self.components[channel * phases + surest],
+        );
+        let Extent { length, logit } =
+            Extent::of(&component.repaired.values()[from..], prediction, analysis);
         if !self.thresholds[channel].accepts(logit, candidate, settings.sensitivity) {
             return 0;
         }
         let longest = (settings.max_length.as_secs_f64() as f32 * self.phase_rate) as usize + 1;
         if (length - LEAD) as f32 <= longest as f32 * OVERESTIMATE {
             for (phase, (prediction, analysis)) in self.analyses.iter().enumerate() {
-                let x = &mut self.components[channel * phases + phase].repaired.values_mut()[from..];
-                repair(&mut self.solver, x, length + SPARE_ROWS, prediction, analysis);
+                let x = &mut self.components[channel * phases + phase]
+                    .repaired
+                    .values_mut()[from..];
+                repair(
+                    &mut self.solver,
+                    x,
+                    length + SPARE_ROWS,
+                    prediction,
+                    analysis,
+                );
             }
             let first = PAST + at - LEAD;
-            let is_refined =
-                !self.second_passes.is_empty() && self.thresholds[channel].wear(settings.sensitivity).refines;
+            let is_refined = !self.second_passes.is_empty()
+                && self.thresholds[channel].wear(settings.sensitivity).refines;
             let [before, after] = if is_refined { crackle::REFINED } else { [0; 2] };
-            self.events.add(self.frame_at(first - before)..self.frame_at(first + length + SPARE_ROWS + after));
+            self.events.add(
+                self.frame_at(first - before)..self.frame_at(first + length + SPARE_ROWS + after),
+            );
         }
         length - LEAD
     }
@@ -169,20 +220,50 @@ impl Interpolate {
 /// To every `step`th place.
 #[multiversion::multiversion(targets = "simd")]
 fn write_damage(extract: &mut [f32], step: usize, damage: &[f32], is_silence: &[bool]) {
-    let damage = damage.iter().zip(is_silence).map(|(&damage, &is_silence)| if is_silence { 0.0 } else { damage });
+    let damage = damage
+        .iter()
+        .zip(is_silence)
+        .map(|(&damage, &is_silence)| if is_silence { 0.0 } else { damage });
     match step {
-        1 => extract.iter_mut().zip(damage).for_each(|(out, damage)| *out = damage),
-        _ => extract.iter_mut().step_by(step).zip(damage).for_each(|(out, damage)| *out = damage),
+        1 => extract
+            .iter_mut()
+            .zip(damage)
+            .for_each(|(out, damage)| *out = damage),
+        _ => extract
+            .iter_mut()
+            .step_by(step)
+            .zip(damage)
+            .for_each(|(out, damage)| *out = damage),
     }
 }
 
-fn repair(solver: &mut Solver, x: &mut [f32], rows: usize, prediction: &Prediction, analysis: &Analysis) {
+fn repair(
+    solver: &mut Solver,
+    x: &mut [f32],
+    rows: usize,
+    prediction: &Prediction,
+    analysis: &Analysis,
+) {
     let precisions = &mut [0.0; MAX_ROWS][..rows];
     prediction.log_variances(analysis, precisions);
-    precisions.iter_mut().for_each(|value| *value = math::exp(-*value) / analysis.peak_power);
+    precisions
+        .iter_mut()
+        .for_each(|value| *value = math::exp(-*value) / analysis.peak_power);
     // A long pop has reached into what the analysis took for music.
-    let music = if rows > LEAD + SHORT { Whitener::around(x, rows - LEAD) } else { analysis.whitener };
-    solver.repair(x, ANCHOR - LEAD, &music, &ClickModel { poles: prediction.poles(), precisions });
+    let music = if rows > LEAD + SHORT {
+        Whitener::around(x, rows - LEAD)
+    } else {
+        analysis.whitener
+    };
+    solver.repair(
+        x,
+        ANCHOR - LEAD,
+        &music,
+        &ClickModel {
+            poles: prediction.poles(),
+            precisions,
+        },
+    );
 }
 
 impl Processor<Declick> for Interpolate {
@@ -204,18 +285,26 @@ impl Processor<Declick> for Interpolate {
             (0..self.resume.len()).for_each(|channel| self.scan(channel, settings));
         }
         for index in 0..self.components.len() {
-            self.extract(index, settings, &mut block.extract[index / phases][index % phases..]);
+            self.extract(
+                index,
+                settings,
+                &mut block.extract[index / phases][index % phases..],
+            );
         }
         for (channel, third_pass) in self.third_passes.iter_mut().enumerate() {
             let wear = self.thresholds[channel].wear(settings.sensitivity);
             let wear = (settings.max_length >= SHORTEST_POP).then_some(wear);
             third_pass.process(&block.input[channel], &mut block.extract[channel], wear);
         }
-        self.events.report(self.frame_at(PAST + BLOCK - LAG - crackle::REFINED[0]), &mut block);
+        self.events.report(
+            self.frame_at(PAST + BLOCK - LAG - crackle::REFINED[0]),
+            &mut block,
+        );
     }
 
     fn latency(&self) -> usize {
-        (FUTURE + LAG + self.second_pass_lag()) * self.phases + self.third_passes.first().map_or(0, Pops::latency)
+        (FUTURE + LAG + self.second_pass_lag()) * self.phases
+            + self.third_passes.first().map_or(0, Pops::latency)
     }
 
     fn reset(&mut self) {

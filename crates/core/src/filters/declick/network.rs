@@ -8,17 +8,19 @@ use crate::signal::math;
 
 /// Where the click's variance is given, in samples from the candidate. It is interpolated between them.
 const KNOTS: [i16; 38] = [
-    -20, -16, -13, -10, -8, -6, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 17, 20, 24, 28, 33, 38, 44, 50, 58,
-    66, 76, 88, 108, 140, 190, 280, 460,
+    -20, -16, -13, -10, -8, -6, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 17, 20, 24, 28,
+    33, 38, 44, 50, 58, 66, 76, 88, 108, 140, 190, 280, 460,
 ];
 const SCALARS: usize = 8;
 const WIDEST: usize = 256;
 const WIDTHS: [usize; 5] = [FEATURES, WIDEST, 160, 128, SCALARS + KNOTS.len()];
 
 static LAYERS: LazyLock<[Dense; 4]> = LazyLock::new(|| {
-    WeightFile::read("clicks.bin", include_bytes!("../../../models/clicks.bin"), |file| {
-        std::array::from_fn(|layer| file.dense(WIDTHS[layer + 1], WIDTHS[layer]))
-    })
+    WeightFile::read(
+        "clicks.bin",
+        include_bytes!("../../../models/clicks.bin"),
+        |file| std::array::from_fn(|layer| file.dense(WIDTHS[layer + 1], WIDTHS[layer])),
+    )
 });
 
 /// Reads the weights and fills the tables now, so that the first click does not.
@@ -42,7 +44,8 @@ pub struct Prediction {
 impl Prediction {
     pub fn on(analysis: &Analysis) -> Self {
         let [first, second, third, last] = &*LAYERS;
-        let (mut a, mut b, mut outputs) = ([0.0; WIDEST], [0.0; WIDEST], [0.0; SCALARS + KNOTS.len()]);
+        let (mut a, mut b, mut outputs) =
+            ([0.0; WIDEST], [0.0; WIDEST], [0.0; SCALARS + KNOTS.len()]);
         fn hidden<'a>(layer: &Dense, input: &[f32], room: &'a mut [f32]) -> &'a [f32] {
             let output = &mut room[..layer.outputs()];
             layer.apply(&[input], output);
@@ -51,9 +54,26 @@ impl Prediction {
         }
         let input = hidden(second, hidden(first, &analysis.features, &mut a), &mut b);
         last.apply(&[hidden(third, input, &mut a)], &mut outputs);
-        let [logit, log_length, first_pole, second_pole, a, b, early_a, early_b, knots @ ..] = outputs;
+        let [
+            logit,
+            log_length,
+            first_pole,
+            second_pole,
+            a,
+            b,
+            early_a,
+            early_b,
+            knots @ ..,
+        ] = outputs;
         let pole_logits = [first_pole, second_pole];
-        Self { logit, log_length, pole_logits, cue_slopes: [a, b], early_cue_slopes: [early_a, early_b], knots }
+        Self {
+            logit,
+            log_length,
+            pole_logits,
+            cue_slopes: [a, b],
+            early_cue_slopes: [early_a, early_b],
+            knots,
+        }
     }
 
     /// The log-odds that the candidate is a click.
@@ -84,10 +104,13 @@ impl Prediction {
             if row < SHORT {
                 let early = f32::from(row < LEAD);
                 let slope = |cue: usize| self.cue_slopes[cue] + self.early_cue_slopes[cue] * early;
-                *out += (0..2).map(|cue| analysis.cues[cue][row] * slope(cue)).sum::<f32>();
+                *out += (0..2)
+                    .map(|cue| analysis.cues[cue][row] * slope(cue))
+                    .sum::<f32>();
             }
         }
-        out.iter_mut().for_each(|out| *out = 12.0 * math::tanh(*out / 4.0) - 4.0);
+        out.iter_mut()
+            .for_each(|out| *out = 12.0 * math::tanh(*out / 4.0) - 4.0);
     }
 }
 
@@ -99,13 +122,19 @@ mod tests {
 
     #[test]
     fn click_inference_matches_the_trainer() {
-        let [audio, features, scalars, log_variances] = read_fixture(include_bytes!("../../../fixtures/clicks.bin"));
+        let [audio, features, scalars, log_variances] =
+            read_fixture(include_bytes!("../../../fixtures/clicks.bin"));
         let (x, other) = audio.split_at(audio.len() / 2);
         let analysis = analyse(x, other);
         assert_close(&analysis.features, &features, 2e-3);
         let (prediction, mut actual) = (Prediction::on(&analysis), vec![0.0; log_variances.len()]);
         assert_close(
-            &[prediction.logit(), prediction.length().ln(), prediction.poles()[0], prediction.poles()[1]],
+            &[
+                prediction.logit(),
+                prediction.length().ln(),
+                prediction.poles()[0],
+                prediction.poles()[1],
+            ],
             &scalars,
             0.02,
         );

@@ -33,12 +33,20 @@ const WAIT: usize = LONGEST_ALARM + TAIL;
 /// An eighth-order Chebyshev high-pass.
 fn high_pass(rate: u32) -> [Svf; 4] {
     let ripple = (10_f64.powf(RIPPLE_DB / 10.0) - 1.0).sqrt();
-    let (spread, cutoff) = ((1.0 / ripple).asinh() / 8.0, warp(CUTOFF_HZ.min(0.35 * f64::from(rate)), rate));
+    let (spread, cutoff) = (
+        (1.0 / ripple).asinh() / 8.0,
+        warp(CUTOFF_HZ.min(0.35 * f64::from(rate)), rate),
+    );
     std::array::from_fn(|section| {
         let angle = PI * (2 * section + 1) as f64 / 16.0;
         let (real, imaginary) = (spread.sinh() * angle.sin(), spread.cosh() * angle.cos());
         let (size, mut filter) = (real.hypot(imaginary), Svf::default());
-        filter.tune(cutoff / size, 2.0 * real / size, (1.0 + ripple * ripple).powf(-0.125), 0.0);
+        filter.tune(
+            cutoff / size,
+            2.0 * real / size,
+            (1.0 + ripple * ripple).powf(-0.125),
+            0.0,
+        );
         filter
     })
 }
@@ -80,21 +88,31 @@ impl Channel {
     fn listen(&mut self, samples: &[f32], window: &[f32], threshold: f32) {
         self.raw.push(samples);
         self.repaired.push(samples);
-        let treble = samples.iter().map(|&x| self.filter.iter_mut().fold(f64::from(x), |x, section| section.filter(x)));
+        let treble = samples.iter().map(|&x| {
+            self.filter
+                .iter_mut()
+                .fold(f64::from(x), |x, section| section.filter(x))
+        });
         let power = treble.map(|x| x * x).sum::<f64>() / samples.len() as f64;
         self.filter.iter_mut().for_each(Svf::settle);
         self.energies.push(&[(16.0 * power + 1e-20) as f32]);
-        self.alarms.push(&[math::dot(window, self.energies.latest(SMOOTHING)) > threshold]);
+        self.alarms
+            .push(&[math::dot(window, self.energies.latest(SMOOTHING)) > threshold]);
     }
 
     /// The cells that hold the click, if an alarm starts at the oldest one. Smoothing has made the alarm wider.
     fn click(&self) -> Option<std::ops::Range<usize>> {
-        let [false, alarms @ ..] = self.alarms.values() else { return None };
+        let [false, alarms @ ..] = self.alarms.values() else {
+            return None;
+        };
         let length = alarms[..LONGEST_ALARM].iter().position(|alarm| !alarm)?;
         let energies = &self.energies.values()[..length];
         let floor = math::peak(energies) / 100.0;
         // The filter's output trails the click by up to a cell.
-        let first = energies.iter().position(|&energy| energy > floor)?.saturating_sub(1);
+        let first = energies
+            .iter()
+            .position(|&energy| energy > floor)?
+            .saturating_sub(1);
         Some(first..energies.iter().rposition(|&energy| energy > floor)? + 1)
     }
 }
@@ -136,12 +154,22 @@ impl Patcher {
             *sum = math::dot(&self.frame[lag..], &self.frame).into();
         }
         levinson(&self.lags, &mut self.fitted);
-        self.taps.iter_mut().zip(self.fitted.iter().rev()).for_each(|(tap, &fitted)| *tap = fitted as f32);
+        self.taps
+            .iter_mut()
+            .zip(self.fitted.iter().rev())
+            .for_each(|(tap, &fitted)| *tap = fitted as f32);
         let residual = &mut self.residual[..training - order + length];
-        residual.iter_mut().zip(x.windows(order + 1)).for_each(|(error, x)| *error = math::dot(x, &self.taps));
+        residual
+            .iter_mut()
+            .zip(x.windows(order + 1))
+            .for_each(|(error, x)| *error = math::dot(x, &self.taps));
         // Filtering back only the change in the residual gives the change in the audio.
         for i in 0..length + tail {
-            let swap = if i < length { residual[i] - residual[training - order + i] } else { 0.0 };
+            let swap = if i < length {
+                residual[i] - residual[training - order + i]
+            } else {
+                0.0
+            };
             let change = swap - math::dot(&self.taps[..order], &self.change[i..]);
             self.change[order + i] = if change.abs() < 1e-15 { 0.0 } else { change };
             x[training + i] += change * ((length + tail - i) as f32 / tail as f32).min(1.0);
@@ -162,28 +190,42 @@ struct Patch {
 
 impl Processor<Declick> for Patch {
     fn process(&mut self, settings: &Declick, mut block: Block<'_>) {
-        let (cell, threshold) =
-            (self.cell, THRESHOLD * 10_f32.powf((1.0 - 2.0 * settings.sensitivity) * SENSITIVITY_DB / 10.0));
+        let (cell, threshold) = (
+            self.cell,
+            THRESHOLD * 10_f32.powf((1.0 - 2.0 * settings.sensitivity) * SENSITIVITY_DB / 10.0),
+        );
         self.consumed += 1;
         let frame_at = |waiting: usize| (self.consumed - (WAIT - waiting) as i64) * cell as i64;
-        for ((channel, input), extract) in
-            self.channels.iter_mut().zip(block.input.iter()).zip(block.extract.iter_mut())
+        for ((channel, input), extract) in self
+            .channels
+            .iter_mut()
+            .zip(block.input.iter())
+            .zip(block.extract.iter_mut())
         {
             channel.listen(input, &self.window, threshold);
             // A patch needs audio to copy from, and the stream's abrupt end is no click.
             let inside = |cells: &std::ops::Range<usize>| {
                 frame_at(cells.start) >= (TRAINING * cell) as i64
-                    && block.end.is_none_or(|end| frame_at(cells.end) <= end as i64)
+                    && block
+                        .end
+                        .is_none_or(|end| frame_at(cells.end) <= end as i64)
             };
             let short = |cells: &std::ops::Range<usize>| {
                 cells.len() as f64 * self.cell_seconds <= settings.max_length.as_secs_f64()
             };
             if let Some(cells) = channel.click().filter(inside).filter(short) {
-                self.patcher.repair(&mut channel.repaired.values_mut()[cells.start * cell..], cells.len() * cell);
+                self.patcher.repair(
+                    &mut channel.repaired.values_mut()[cells.start * cell..],
+                    cells.len() * cell,
+                );
                 self.events.add(frame_at(cells.start)..frame_at(cells.end));
             }
-            let [raw, repaired] = [&channel.raw, &channel.repaired].map(|line| line.latest(WAIT * cell));
-            extract.iter_mut().zip(raw.iter().zip(repaired)).for_each(|(out, (raw, repaired))| *out = raw - repaired);
+            let [raw, repaired] =
+                [&channel.raw, &channel.repaired].map(|line| line.latest(WAIT * cell));
+            extract
+                .iter_mut()
+                .zip(raw.iter().zip(repaired))
+                .for_each(|(out, (raw, repaired))| *out = raw - repaired);
         }
         self.events.report(frame_at(1), &mut block);
     }
@@ -195,7 +237,13 @@ impl Processor<Declick> for Patch {
     fn reset(&mut self) {
         for channel in &mut self.channels {
             channel.filter.iter_mut().for_each(Svf::clear);
-            [&mut channel.energies, &mut channel.raw, &mut channel.repaired].into_iter().for_each(DelayLine::clear);
+            [
+                &mut channel.energies,
+                &mut channel.raw,
+                &mut channel.repaired,
+            ]
+            .into_iter()
+            .for_each(DelayLine::clear);
             channel.alarms.clear();
         }
         self.events.clear();
@@ -212,10 +260,13 @@ mod tests {
         for hertz in [2_000.0, 4_500.0, 5_000.0, 7_000.0, 15_000.0] {
             let mut filter = high_pass(44_100);
             let tone = (0..88_200).map(|i| (2.0 * PI * hertz * f64::from(i) / 44_100.0).sin());
-            let output: Vec<f64> = tone.map(|x| filter.iter_mut().fold(x, |x, section| section.filter(x))).collect();
+            let output: Vec<f64> = tone
+                .map(|x| filter.iter_mut().fold(x, |x, section| section.filter(x)))
+                .collect();
             let power = output[44_100..].iter().map(|y| y * y).sum::<f64>() / 22_050.0;
             let x = (PI * 5_000.0 / 44_100.0).tan() / (PI * hertz / 44_100.0).tan();
-            let polynomial = 128.0 * x.powi(8) - 256.0 * x.powi(6) + 160.0 * x.powi(4) - 32.0 * x * x + 1.0;
+            let polynomial =
+                128.0 * x.powi(8) - 256.0 * x.powi(6) + 160.0 * x.powi(4) - 32.0 * x * x + 1.0;
             let expected = 1.0 / (1.0 + (10_f64.powf(0.3) - 1.0) * polynomial * polynomial);
             assert!((power / expected - 1.0).abs() < 1e-3, "{hertz} Hz");
         }

@@ -57,7 +57,12 @@ impl Phase {
         self.repaired.push(self.raw.latest(BLOCK));
         self.is_beyond_edge.advance(BLOCK).fill(false);
         if let Some(next) = self.next_extrapolated.take() {
-            let zeros = self.raw.latest(BLOCK).iter().take_while(|&&x| x == 0.0).count();
+            let zeros = self
+                .raw
+                .latest(BLOCK)
+                .iter()
+                .take_while(|&&x| x == 0.0)
+                .count();
             self.fill_silence(HELD - BLOCK..HELD - BLOCK + zeros, next);
         } else if let Some(edge) = self.find_edge() {
             self.extrapolated[..CONTEXT].copy_from_slice(&self.raw.values()[edge - CONTEXT..edge]);
@@ -68,18 +73,29 @@ impl Phase {
     }
 
     fn find_edge(&self) -> Option<usize> {
-        let zeros = self.raw.latest(BLOCK + EDGE_ZEROS).iter().rev().take_while(|&&x| x == 0.0).count();
+        let zeros = self
+            .raw
+            .latest(BLOCK + EDGE_ZEROS)
+            .iter()
+            .rev()
+            .take_while(|&&x| x == 0.0)
+            .count();
         let before = || &self.raw.latest(CONTEXT + zeros)[..CONTEXT];
         let follows_music = || before().iter().filter(|&&x| x == 0.0).count() < CONTEXT / 4;
-        ((EDGE_ZEROS..BLOCK + EDGE_ZEROS).contains(&zeros) && follows_music()).then_some(HELD - zeros)
+        ((EDGE_ZEROS..BLOCK + EDGE_ZEROS).contains(&zeros) && follows_music())
+            .then_some(HELD - zeros)
     }
 
     fn fill_silence(&mut self, places: std::ops::Range<usize>, next: usize) {
         for line in [&mut self.raw, &mut self.repaired] {
-            line.values_mut()[places.clone()].iter_mut().zip(&self.extrapolated[next..]).for_each(|(x, y)| *x = *y);
+            line.values_mut()[places.clone()]
+                .iter_mut()
+                .zip(&self.extrapolated[next..])
+                .for_each(|(x, y)| *x = *y);
         }
         self.is_beyond_edge.values_mut()[crackle::LATENCY..][places.clone()].fill(true);
-        self.next_extrapolated = (places.end == HELD).then_some(self.extrapolated.len().min(next + places.len()));
+        self.next_extrapolated =
+            (places.end == HELD).then_some(self.extrapolated.len().min(next + places.len()));
     }
 
     /// From a place in the lines on, or from `lag` samples before it.
@@ -97,7 +113,8 @@ impl Phase {
         self.raw.push(&mirror);
         self.repaired.push(&mirror);
         for blocks_back in (0..3).rev() {
-            self.detector.measure(&mirror, PAST + AHEAD - blocks_back * BLOCK);
+            self.detector
+                .measure(&mirror, PAST + AHEAD - blocks_back * BLOCK);
         }
     }
 

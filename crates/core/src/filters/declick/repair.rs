@@ -39,19 +39,28 @@ impl Solver {
     }
 
     /// Takes the click out of `x`, from `start` on.
-    pub fn repair(&mut self, x: &mut [f32], start: usize, music: &Whitener, click: &ClickModel<'_>) {
+    pub fn repair(
+        &mut self,
+        x: &mut [f32],
+        start: usize,
+        music: &Whitener,
+        click: &ClickModel<'_>,
+    ) {
         let rows = click.precisions.len();
         let mut damaged = [0.0; MAX_ROWS];
         damaged[..rows].copy_from_slice(&x[start..][..rows]);
         let energy = |x: &[f32]| math::dot(x, x);
-        let nearby = energy(&x[start - NEARBY..start + rows + NEARBY]) * rows as f32 / (rows + 2 * NEARBY) as f32;
+        let nearby = energy(&x[start - NEARBY..start + rows + NEARBY]) * rows as f32
+            / (rows + 2 * NEARBY) as f32;
         let most_energy = SWOLLEN * math::max(energy(&damaged[..rows]), nearby);
         // Another click or an attack right after this one bends the repair to explain it. The second try ignores it.
         for following in [TAPS - 1, 0] {
             self.subtract_click(x, start, music, click, following);
             let mut errors = [0.0; 64];
             music.forward(&mut errors, x, start + rows);
-            if energy(&errors[..following]) <= DISTURBED * TAPS as f32 && energy(&x[start..][..rows]) <= most_energy {
+            if energy(&errors[..following]) <= DISTURBED * TAPS as f32
+                && energy(&x[start..][..rows]) <= most_energy
+            {
                 return;
             }
             x[start..][..rows].copy_from_slice(&damaged[..rows]);
@@ -69,17 +78,26 @@ impl Solver {
     ) {
         let rows = click.precisions.len();
         let (mut error, mut pull) = ([0.0; MAX_ROWS + 2 * TAPS], [0.0; MAX_ROWS]);
-        music.forward(&mut error[..(rows + following).next_multiple_of(32)], x, start);
+        music.forward(
+            &mut error[..(rows + following).next_multiple_of(32)],
+            x,
+            start,
+        );
         error[rows + following..].fill(0.0);
         correlate(&mut pull[..rows.next_multiple_of(32)], &error, &music.taps);
 
         // Each row is heard by one more error than the row below it, until all the taps are in use.
         let (mut taps, mut sums) = ([0.0; 2 * TAPS], Row([0.0; _]));
-        taps.iter_mut().zip(music.taps.iter().rev()).for_each(|(tap, &value)| *tap = value.into());
+        taps.iter_mut()
+            .zip(music.taps.iter().rev())
+            .for_each(|(tap, &value)| *tap = value.into());
         let band = &mut self.0[..rows];
         for heard in 0..rows + following {
             if let Some(taps) = (TAPS - 1).checked_sub(heard).map(|last| &taps[last..]) {
-                sums.0.iter_mut().zip(taps).for_each(|(sum, tap)| *sum += taps[0] * tap);
+                sums.0
+                    .iter_mut()
+                    .zip(taps)
+                    .for_each(|(sum, tap)| *sum += taps[0] * tap);
             }
             if heard >= following {
                 band[rows + following - 1 - heard] = sums;
@@ -87,9 +105,15 @@ impl Solver {
         }
         add_click_precision(band, click);
         let mut estimate = [0.0; MAX_ROWS + TAPS];
-        estimate.iter_mut().zip(&pull[..rows]).for_each(|(estimate, &pull)| *estimate = pull.into());
+        estimate
+            .iter_mut()
+            .zip(&pull[..rows])
+            .for_each(|(estimate, &pull)| *estimate = pull.into());
         if dispatch!(Level::new(), simd => solve_banded(simd, band, &mut estimate)) {
-            x[start..].iter_mut().zip(&estimate[..rows]).for_each(|(x, click)| *x -= *click as f32);
+            x[start..]
+                .iter_mut()
+                .zip(&estimate[..rows])
+                .for_each(|(x, click)| *x -= *click as f32);
         }
     }
 }
@@ -98,7 +122,9 @@ fn add_click_precision(band: &mut [Row], click: &ClickModel<'_>) {
     let filter = [1.0, click.poles[0], click.poles[1]].map(f64::from);
     for (row, Row(entries)) in band.iter_mut().enumerate() {
         for (tap, &precision) in click.precisions[row..].iter().take(3).enumerate() {
-            (0..=tap).for_each(|lag| entries[lag] += filter[tap] * filter[tap - lag] * f64::from(precision));
+            (0..=tap).for_each(|lag| {
+                entries[lag] += filter[tap] * filter[tap - lag] * f64::from(precision)
+            });
         }
     }
 }
@@ -109,7 +135,9 @@ fn solve_banded<S: Simd>(simd: S, band: &mut [Row], x: &mut [f64]) -> bool {
     const VECTORS: usize = TAPS / 8;
     let load = |values: &[f64], at: usize| f64x8::from_slice(simd, &values[at..][..8]);
     for row in 0..band.len() {
-        let (above, [Row(current), ..]) = band.split_at_mut(row) else { unreachable!("the row is in range") };
+        let (above, [Row(current), ..]) = band.split_at_mut(row) else {
+            unreachable!("the row is in range")
+        };
         let mut sums = [f64x8::splat(simd, 0.0); VECTORS];
         (0..VECTORS).for_each(|vector| sums[vector] = load(current, 8 * vector));
         // Rows further up reach less far into this one. A finished row holds its pivot's inverse.
@@ -122,7 +150,12 @@ fn solve_banded<S: Simd>(simd: S, band: &mut [Row], x: &mut [f64]) -> bool {
                 }
             }
         }
-        current.as_chunks_mut::<8>().0.iter_mut().zip(sums).for_each(|(entries, sum)| sum.store_array(entries));
+        current
+            .as_chunks_mut::<8>()
+            .0
+            .iter_mut()
+            .zip(sums)
+            .for_each(|(entries, sum)| sum.store_array(entries));
         if current[0] <= 0.0 {
             return false;
         }
@@ -153,16 +186,28 @@ mod tests {
     fn the_solution_satisfies_the_system() {
         for rows in [1, 30, 200] {
             let values = noise(1, TAPS * rows);
-            let entry =
-                |row: usize, lag: usize| f64::from(values[row * TAPS + lag]) + if lag == 0 { 100.0 } else { 0.0 };
+            let entry = |row: usize, lag: usize| {
+                f64::from(values[row * TAPS + lag]) + if lag == 0 { 100.0 } else { 0.0 }
+            };
             let mut band: Vec<Row> = (0..rows)
-                .map(|row| Row(std::array::from_fn(|lag| if lag < TAPS { entry(row, lag) } else { 0.0 })))
+                .map(|row| {
+                    Row(std::array::from_fn(|lag| {
+                        if lag < TAPS { entry(row, lag) } else { 0.0 }
+                    }))
+                })
                 .collect();
             let mut x: Vec<f64> = (0..rows + TAPS).map(|i| i as f64).collect();
             assert!(dispatch!(Level::new(), simd => solve_banded(simd, &mut band, &mut x)));
             for i in 0..rows {
                 let near = (0..rows).filter(|j| j.abs_diff(i) < TAPS);
-                assert!((near.map(|j| entry(i.min(j), i.abs_diff(j)) * x[j]).sum::<f64>() - i as f64).abs() < 1e-9);
+                assert!(
+                    (near
+                        .map(|j| entry(i.min(j), i.abs_diff(j)) * x[j])
+                        .sum::<f64>()
+                        - i as f64)
+                        .abs()
+                        < 1e-9
+                );
             }
         }
     }

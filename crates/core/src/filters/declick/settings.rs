@@ -48,8 +48,14 @@ impl Filter for Declick {
     fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
         Some(match self.method {
             Method::Interpolate if input.rate < LOWEST_DIRECT_RATE => {
-                let doubled = Format { rate: 2 * input.rate, ..input };
-                Box::new(Upsampled::new(interpolate::processor(doubled), input.channels()))
+                let doubled = Format {
+                    rate: 2 * input.rate,
+                    ..input
+                };
+                Box::new(Upsampled::new(
+                    interpolate::processor(doubled),
+                    input.channels(),
+                ))
             }
             Method::Interpolate => Box::new(interpolate::processor(input)),
             Method::Patch => Box::new(patch::processor(input)),

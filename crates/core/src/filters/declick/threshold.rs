@@ -59,25 +59,43 @@ pub struct Threshold {
 
 impl Threshold {
     pub fn is_worth_examining(&self, Candidate { at, excess }: Candidate) -> bool {
-        let shadow = self.attack.filter(|attack| at < attack.until).map_or(0.0, |attack| attack.excess * SHADOW);
+        let shadow = self
+            .attack
+            .filter(|attack| at < attack.until)
+            .map_or(0.0, |attack| attack.excess * SHADOW);
         let crowded = math::exp((self.crowding - BURST) * CROWDING_STEP);
         excess > shadow.max(1.0 + self.margin).max(crowded)
     }
 
     /// Whether a candidate with these log-odds is a click.
-    pub fn accepts(&mut self, logit: f32, Candidate { at, excess }: Candidate, sensitivity: f32) -> bool {
+    pub fn accepts(
+        &mut self,
+        logit: f32,
+        Candidate { at, excess }: Candidate,
+        sensitivity: f32,
+    ) -> bool {
         let crackle = self.recent_clicks / (self.recent_clicks + HALF_CRACKLY);
         let usual_threshold = CLEAN_LOGIT + crackle * (CRACKLY_LOGIT - CLEAN_LOGIT);
-        let logit = logit + if excess > STARK_EXCESS { STARK_LOGITS } else { 0.0 };
+        let logit = logit
+            + if excess > STARK_EXCESS {
+                STARK_LOGITS
+            } else {
+                0.0
+            };
         let is_click = logit > usual_threshold + (1.0 - 2.0 * sensitivity) * SENSITIVITY_LOGITS;
 
-        self.recent_attacks = self.recent_attacks.map(|count| count + math::sigmoid(-logit));
+        self.recent_attacks = self
+            .recent_attacks
+            .map(|count| count + math::sigmoid(-logit));
         if is_click {
             self.crowding += 1.0;
             self.recent_clicks += math::sigmoid(logit - SURE_LOGIT);
         } else {
             // One that might have been a click says nothing about what follows it.
-            self.attack = (logit < 0.0).then_some(Attack { excess, until: at + SHADOW_SAMPLES });
+            self.attack = (logit < 0.0).then_some(Attack {
+                excess,
+                until: at + SHADOW_SAMPLES,
+            });
             if excess < HIGHEST_FLOOR {
                 self.margin = (self.margin + FLOOR_STEP).min(HIGHEST_FLOOR - 1.0);
             }
@@ -88,15 +106,29 @@ impl Threshold {
     pub fn wear(&self, sensitivity: f32) -> Wear {
         let boldness = 2.0 * sensitivity - 1.0;
         let (recent_clicks, weight) = (self.recent_clicks, math::exp(boldness));
-        let [refines, searches] = [CLICKS_TO_REFINE, CLICKS_TO_SEARCH].map(|least| recent_clicks * weight > least);
-        Wear { recent_clicks, recent_attacks: self.recent_attacks, refines, searches, boldness }
+        let [refines, searches] =
+            [CLICKS_TO_REFINE, CLICKS_TO_SEARCH].map(|least| recent_clicks * weight > least);
+        Wear {
+            recent_clicks,
+            recent_attacks: self.recent_attacks,
+            refines,
+            searches,
+            boldness,
+        }
     }
 
     pub fn end_block(&mut self, seconds: f32) {
-        self.attack = self.attack.map(|attack| Attack { until: attack.until.saturating_sub(BLOCK), ..attack });
+        self.attack = self.attack.map(|attack| Attack {
+            until: attack.until.saturating_sub(BLOCK),
+            ..attack
+        });
         self.crowding = (self.crowding - CLICKS_PER_SECOND * seconds).max(0.0);
         self.recent_clicks = (self.recent_clicks * (1.0 - seconds / MEMORY_SECONDS)).max(1e-6);
-        for (count, memory) in self.recent_attacks.iter_mut().zip([MEMORY_SECONDS, SHORT_MEMORY_SECONDS]) {
+        for (count, memory) in self
+            .recent_attacks
+            .iter_mut()
+            .zip([MEMORY_SECONDS, SHORT_MEMORY_SECONDS])
+        {
             *count = math::approach(*count, 0.0, (seconds / memory).min(1.0));
         }
         self.margin = (self.margin - FLOOR_STEP * FALSE_ALARMS_PER_SECOND * seconds).max(0.0);

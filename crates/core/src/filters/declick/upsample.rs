@@ -13,7 +13,11 @@ pub struct Upsampled<P> {
 
 impl<P> Upsampled<P> {
     pub fn new(inner: P, channels: usize) -> Self {
-        Self { inner, input: Planes::new(channels, 2 * MAX_BLOCK), extract: Planes::new(channels, 2 * MAX_BLOCK) }
+        Self {
+            inner,
+            input: Planes::new(channels, 2 * MAX_BLOCK),
+            extract: Planes::new(channels, 2 * MAX_BLOCK),
+        }
     }
 }
 
@@ -22,19 +26,38 @@ impl<T, P: Processor<T>> Processor<T> for Upsampled<P> {
         self.input.set_frames(2 * block.input.frames());
         self.extract.set_frames(2 * block.input.frames());
         for (doubled, plane) in self.input.iter_mut().zip(block.input.iter()) {
-            doubled.as_chunks_mut::<2>().0.iter_mut().zip(plane).for_each(|(pair, &sample)| *pair = [sample; 2]);
+            doubled
+                .as_chunks_mut::<2>()
+                .0
+                .iter_mut()
+                .zip(plane)
+                .for_each(|(pair, &sample)| *pair = [sample; 2]);
         }
 
         let (earlier_events, end) = (block.events.len(), block.end.map(|end| 2 * end));
-        self.inner
-            .process(settings, Block { input: &self.input, extract: &mut self.extract, end, events: block.events });
+        self.inner.process(
+            settings,
+            Block {
+                input: &self.input,
+                extract: &mut self.extract,
+                end,
+                events: block.events,
+            },
+        );
 
         for (plane, doubled) in block.extract.iter_mut().zip(self.extract.iter()) {
-            plane.iter_mut().zip(doubled.as_chunks().0).for_each(|(sample, [a, b])| *sample = (a + b) / 2.0);
+            plane
+                .iter_mut()
+                .zip(doubled.as_chunks().0)
+                .for_each(|(sample, [a, b])| *sample = (a + b) / 2.0);
         }
         for event in &mut block.events[earlier_events..] {
             let (start, end) = (event.start / 2, (event.start + event.frames).div_ceil(2));
-            *event = Event { start, frames: end - start, ..*event };
+            *event = Event {
+                start,
+                frames: end - start,
+                ..*event
+            };
         }
     }
 

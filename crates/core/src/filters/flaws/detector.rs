@@ -125,7 +125,10 @@ impl Detector {
 
     /// What the newest frame and those before it show, if they show anything.
     fn examine(&mut self) -> Option<Flaw> {
-        let samples = self.lines.each_ref().map(|line| line.latest(self.stft.size()));
+        let samples = self
+            .lines
+            .each_ref()
+            .map(|line| line.latest(self.stft.size()));
         let powers = samples.map(mean_power);
         if powers[0] + powers[1] < SILENT_POWER {
             return None;
@@ -150,20 +153,30 @@ impl Detector {
         }
         let floor = FAINT_SHARE * (powers[0] * powers[1]).sqrt();
         let [left, right] = &self.spectra;
-        add_phases(&mut self.phases[1..self.bins], &left[1..], &right[1..], floor + 1e-18, kept);
+        add_phases(
+            &mut self.phases[1..self.bins],
+            &left[1..],
+            &right[1..],
+            floor + 1e-18,
+            kept,
+        );
         self.weight = self.weight * kept + 1.0;
         self.misalignment()
     }
 
     fn misalignment(&mut self) -> Option<Flaw> {
         self.correlation.fill(0.0);
-        self.inverse.add_inverse(&self.phases, &self.flat_window, &mut self.correlation);
+        self.inverse
+            .add_inverse(&self.phases, &self.flat_window, &mut self.correlation);
         let scale = 1.0 / (2.0 * self.weight * self.bins as f32);
         let in_place = self.correlation[0] * scale;
 
         let frames_per_step = self.stft.size() as f32 / LAGS as f32;
         let reach = (longest_lag(self.rate) as f32 / frames_per_step) as usize;
-        let (later, earlier) = (&self.correlation[..=reach], &self.correlation[LAGS - reach..]);
+        let (later, earlier) = (
+            &self.correlation[..=reach],
+            &self.correlation[LAGS - reach..],
+        );
         let height = math::peak(later).max(math::peak(earlier));
         if height * scale < CONVINCING {
             return None;
@@ -171,20 +184,38 @@ impl Detector {
         let is_peak = |value: &f32| value.abs() == height;
         let (step, value) = match later.iter().position(is_peak) {
             Some(step) => (step as f32, later[step]),
-            None => earlier.iter().position(is_peak).map(|step| (step as f32 - reach as f32, earlier[step]))?,
+            None => earlier
+                .iter()
+                .position(is_peak)
+                .map(|step| (step as f32 - reach as f32, earlier[step]))?,
         };
 
         let is_inverted = value < 0.0;
         let (right_lag, height) = self.refined(step * frames_per_step, value.signum());
         let seconds = right_lag.abs() / self.rate as f32;
-        let worth_moving = if self.flaw == Flaw::None { WORTH_MOVING } else { WORTH_MOVING / 2.0 };
+        let worth_moving = if self.flaw == Flaw::None {
+            WORTH_MOVING
+        } else {
+            WORTH_MOVING / 2.0
+        };
         let is_flawed = if seconds < SAME_PEAK_SECONDS && !is_inverted {
             height - in_place > worth_moving
         } else {
             in_place < MOST_LEFT_IN_PLACE * height
         };
-        let right_lag = if seconds < NEGLIGIBLE_SECONDS { 0.0 } else { right_lag };
-        Some(if is_flawed { Flaw::Misaligned { right_lag, is_inverted } } else { Flaw::None })
+        let right_lag = if seconds < NEGLIGIBLE_SECONDS {
+            0.0
+        } else {
+            right_lag
+        };
+        Some(if is_flawed {
+            Flaw::Misaligned {
+                right_lag,
+                is_inverted,
+            }
+        } else {
+            Flaw::None
+        })
     }
 
     /// The lag and the height of the peak near `lag`, by two steps of Newton's method.
@@ -211,17 +242,26 @@ impl Detector {
             }
         }
         let longest = longest_lag(self.rate) as f32;
-        (lag.clamp(-longest, longest), height / (self.weight * self.bins as f32))
+        (
+            lag.clamp(-longest, longest),
+            height / (self.weight * self.bins as f32),
+        )
     }
 
     /// A return to good stereo and a drift of the lag are followed at once. Anything else has to last.
     fn consider(&mut self, shown: Flaw) {
         let (suspect, seconds) = self.suspect;
-        let seconds = self.interval_seconds + if self.distance(suspect, shown) < SAME_PEAK_SECONDS { seconds } else { 0.0 };
+        let seconds = self.interval_seconds
+            + if self.distance(suspect, shown) < SAME_PEAK_SECONDS {
+                seconds
+            } else {
+                0.0
+            };
         self.suspect = (shown, seconds);
 
         let distance = self.distance(self.flaw, shown);
-        let is_believed = shown == Flaw::None || distance < SAME_PEAK_SECONDS || seconds >= PATIENCE_SECONDS;
+        let is_believed =
+            shown == Flaw::None || distance < SAME_PEAK_SECONDS || seconds >= PATIENCE_SECONDS;
         if is_believed && distance > NEGLIGIBLE_SECONDS {
             self.flaw = shown;
         }
@@ -231,9 +271,17 @@ impl Detector {
     fn distance(&self, one: Flaw, other: Flaw) -> f32 {
         match (one, other) {
             (
-                Flaw::Misaligned { right_lag, is_inverted },
-                Flaw::Misaligned { right_lag: other_lag, is_inverted: is_other_inverted },
-            ) if is_inverted == is_other_inverted => (right_lag - other_lag).abs() / self.rate as f32,
+                Flaw::Misaligned {
+                    right_lag,
+                    is_inverted,
+                },
+                Flaw::Misaligned {
+                    right_lag: other_lag,
+                    is_inverted: is_other_inverted,
+                },
+            ) if is_inverted == is_other_inverted => {
+                (right_lag - other_lag).abs() / self.rate as f32
+            }
             _ if one == other => 0.0,
             _ => f32::INFINITY,
         }

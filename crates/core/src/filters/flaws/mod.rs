@@ -93,18 +93,29 @@ impl<P> Mended<P> {
                 _ if route.source != channel => (0.0, 0.0),
                 _ => (route.gain, route.delay),
             };
-            Route { source: channel, gain, delay: self.hold as f32 - delay }
+            Route {
+                source: channel,
+                gain,
+                delay: self.hold as f32 - delay,
+            }
         })
     }
 }
 
 /// The early channel waits for the late one.
 fn mending_routes(flaw: Flaw) -> [Route; 2] {
-    let mut routes = [0, 1].map(|source| Route { source, gain: 1.0, delay: 0.0 });
+    let mut routes = [0, 1].map(|source| Route {
+        source,
+        gain: 1.0,
+        delay: 0.0,
+    });
     match flaw {
         Flaw::None => {}
         Flaw::Dead { live } => routes = [routes[live]; 2],
-        Flaw::Misaligned { right_lag, is_inverted } => {
+        Flaw::Misaligned {
+            right_lag,
+            is_inverted,
+        } => {
             if is_inverted {
                 routes[1].gain = -1.0;
             }
@@ -124,9 +135,15 @@ impl<T: Mending, P: Processor<T>> Processor<T> for Mended<P> {
             flaw => flaw,
         };
         *self.flaws.advance() = flaw;
-        self.mending.route(block.input, mending_routes(flaw), &mut self.input);
+        self.mending
+            .route(block.input, mending_routes(flaw), &mut self.input);
 
-        let mended = Block { input: &self.input, extract: &mut self.extract, end: block.end, events: block.events };
+        let mended = Block {
+            input: &self.input,
+            extract: &mut self.extract,
+            end: block.end,
+            events: block.events,
+        };
         self.inner.process(settings, mended);
 
         if settings.extract_use() == ExtractUse::Shared {

@@ -69,7 +69,11 @@ fn read(lines: &[DelayLine; 2], route: Route, output: &mut [f32]) {
     }
     output.fill(0.0);
     for delay in (whole + 1).saturating_sub(REACH)..=whole + REACH {
-        math::add_scaled(output, delayed(delay), route.gain * windowed_sinc(delay as f32 - route.delay));
+        math::add_scaled(
+            output,
+            delayed(delay),
+            route.gain * windowed_sinc(delay as f32 - route.delay),
+        );
     }
 }
 

@@ -16,12 +16,17 @@ const SENSITIVITY_DB: f32 = 12.0;
 
 pub fn processor(format: Format, min_duration: Duration) -> impl Processor<LaughRemove> + use<> {
     let hop = format.frames_in(FILTER_SECONDS);
-    let needed_hops = format.frames_in(min_duration.as_secs_f64()).div_ceil(hop).max(1);
+    let needed_hops = format
+        .frames_in(min_duration.as_secs_f64())
+        .div_ceil(hop)
+        .max(1);
     let window = math::hamming(hop);
     let total = window.iter().sum::<f32>();
     let inner = Envelope {
         window: window.iter().map(|tap| tap / total).collect(),
-        main_channels: (0..format.channels()).filter(|&channel| Some(channel) != format.layout.lfe()).collect(),
+        main_channels: (0..format.channels())
+            .filter(|&channel| Some(channel) != format.layout.lfe())
+            .collect(),
         lines: vec![DelayLine::new((needed_hops + 1) * hop); format.channels()],
         decisions: DelayLine::new(needed_hops + 1),
         needed_hops,
@@ -47,12 +52,27 @@ struct Envelope {
 
 impl Processor<LaughRemove> for Envelope {
     fn process(&mut self, settings: &LaughRemove, mut block: Block<'_>) {
-        let rectified =
-            |&channel: &usize| math::reduce(&block.input[channel], &self.window, |x, tap| x.abs() * tap, |a, b| a + b);
-        let level = self.main_channels.iter().map(rectified).sum::<f32>() / self.main_channels.len().max(1) as f32;
+        let rectified = |&channel: &usize| {
+            math::reduce(
+                &block.input[channel],
+                &self.window,
+                |x, tap| x.abs() * tap,
+                |a, b| a + b,
+            )
+        };
+        let level = self.main_channels.iter().map(rectified).sum::<f32>()
+            / self.main_channels.len().max(1) as f32;
         let boost = 10_f32.powf((2.0 * settings.sensitivity - 1.0) * SENSITIVITY_DB / 20.0);
-        let threshold = if self.loud_hops == 0 { settings.rise_threshold } else { settings.fall_threshold };
-        self.loud_hops = if level * boost > threshold { (self.loud_hops + 1).min(self.needed_hops) } else { 0 };
+        let threshold = if self.loud_hops == 0 {
+            settings.rise_threshold
+        } else {
+            settings.fall_threshold
+        };
+        self.loud_hops = if level * boost > threshold {
+            (self.loud_hops + 1).min(self.needed_hops)
+        } else {
+            0
+        };
         self.decisions.push(&[false]);
         if self.loud_hops == self.needed_hops {
             self.decisions.values_mut()[1..].fill(true);
@@ -61,12 +81,24 @@ impl Processor<LaughRemove> for Envelope {
         // The fades lie in the hops before and after the laugh.
         let (laughing, next) = (self.decisions.values()[0], self.decisions.values()[1]);
         let gain = f32::from(laughing || next);
-        for ((line, input), extract) in self.lines.iter_mut().zip(block.input.iter()).zip(block.extract.iter_mut()) {
+        for ((line, input), extract) in self
+            .lines
+            .iter_mut()
+            .zip(block.input.iter())
+            .zip(block.extract.iter_mut())
+        {
             line.push(input);
             math::ramp(extract, line.values(), self.gain, gain);
         }
         self.gain = gain;
-        self.events.push_hop(if laughing { Heard::Audience } else { Heard::NoAudience }, &mut block);
+        self.events.push_hop(
+            if laughing {
+                Heard::Audience
+            } else {
+                Heard::NoAudience
+            },
+            &mut block,
+        );
     }
 
     fn latency(&self) -> usize {

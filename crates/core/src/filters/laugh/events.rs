@@ -34,7 +34,9 @@ impl Span {
         }
         self.0.get_or_insert(hop.start);
         // The last hop that a drain is sure to reach is the one that holds the stream's end.
-        self.0.take_if(|_| hop.end == stream_end).map(|start| start..hop.end)
+        self.0
+            .take_if(|_| hop.end == stream_end)
+            .map(|start| start..hop.end)
     }
 }
 
@@ -56,16 +58,26 @@ impl LaughEvents {
         let hop_start = within_stream(self.position);
         self.position += block.input.frames() as i64;
         let hop = hop_start..within_stream(self.position);
-        let heard = if hop.is_empty() { Heard::NoAudience } else { heard };
+        let heard = if hop.is_empty() {
+            Heard::NoAudience
+        } else {
+            heard
+        };
 
         let mut report = |kind, frames: Range<u64>| {
-            block.events.push(Event { kind, start: frames.start, frames: frames.end - frames.start });
+            block.events.push(Event {
+                kind,
+                start: frames.start,
+                frames: frames.end - frames.start,
+            });
         };
         let is_laughing = heard != Heard::NoAudience;
         if is_laughing && self.laugh.0.is_none() {
             report(EventKind::Start, hop.start..hop.start);
         }
-        let pause = self.pause.follow(heard == Heard::AudienceAlone, &hop, stream_end);
+        let pause = self
+            .pause
+            .follow(heard == Heard::AudienceAlone, &hop, stream_end);
         if let Some(pause) = pause.filter(|pause| pause.end - pause.start >= self.shortest_pause) {
             report(EventKind::Pause, pause);
         }

@@ -17,9 +17,18 @@ pub struct Gate {
 impl Gate {
     /// How far the gate is open after this hop, from 0 to 1.
     pub fn step(&mut self, probability: f32, sensitivity: f32) -> f32 {
-        let logit = if self.hops_left > RELEASE { STAY_LOGIT } else { OPEN_LOGIT };
-        let threshold = crate::signal::math::sigmoid(logit + (1.0 - 2.0 * sensitivity) * SENSITIVITY_LOGITS);
-        self.hops_left = if probability > threshold { HOLD + RELEASE } else { self.hops_left.saturating_sub(1) };
+        let logit = if self.hops_left > RELEASE {
+            STAY_LOGIT
+        } else {
+            OPEN_LOGIT
+        };
+        let threshold =
+            crate::signal::math::sigmoid(logit + (1.0 - 2.0 * sensitivity) * SENSITIVITY_LOGITS);
+        self.hops_left = if probability > threshold {
+            HOLD + RELEASE
+        } else {
+            self.hops_left.saturating_sub(1)
+        };
         self.hops_left.min(RELEASE) as f32 / RELEASE as f32
     }
 }

@@ -24,20 +24,35 @@ pub enum Removal {
     Duck,
 }
 
-pub fn processor(format: Format, removal: Removal, latency: Latency) -> impl Processor<LaughRemove> + use<> {
+pub fn processor(
+    format: Format,
+    removal: Removal,
+    latency: Latency,
+) -> impl Processor<LaughRemove> + use<> {
     let resolution = laughter::resolution(latency);
     let layout = format.layout;
     let hop = resolution.hop(format.rate);
     // The LFE channel, which the network does not hear, carries no laughter.
-    let is_masked = |group: &Group| removal == Removal::Duck || layout.mid_side_gains(group.channels()[0]).mid != 0.0;
+    let is_masked = |group: &Group| {
+        removal == Removal::Duck || layout.mid_side_gains(group.channels()[0]).mid != 0.0
+    };
     let groups: Vec<_> = layout.groups().filter(is_masked).collect();
     let network = LaughterNetwork::new(format.rate, latency);
-    let masker = SpectralMasker::new(hop, resolution.look_ahead, network.bins(), layout.count(), &groups);
+    let masker = SpectralMasker::new(
+        hop,
+        resolution.look_ahead,
+        network.bins(),
+        layout.count(),
+        &groups,
+    );
     let inner = Neural {
         removal,
         layout,
         network,
-        rooms: groups.into_iter().map(|group| RoomTone::new(group, format.rate, &resolution)).collect(),
+        rooms: groups
+            .into_iter()
+            .map(|group| RoomTone::new(group, format.rate, &resolution))
+            .collect(),
         delayed: vec![DelayLine::new(masker.latency() + hop); layout.count()],
         gate: Gate::default(),
         gate_gain: 0.0,
@@ -66,9 +81,19 @@ struct Neural {
 
 impl Neural {
     fn decide(&mut self, settings: &LaughRemove, detections: &Detections) {
-        let applause = if settings.remove_applause { detections.applause } else { 0.0 };
-        let gain = self.gate.step(detections.laughter.max(applause), settings.sensitivity);
-        self.gate_gain = if self.removal == Removal::Duck { gain.min(self.gate_gain + DUCK_ATTACK) } else { gain };
+        let applause = if settings.remove_applause {
+            detections.applause
+        } else {
+            0.0
+        };
+        let gain = self
+            .gate
+            .step(detections.laughter.max(applause), settings.sensitivity);
+        self.gate_gain = if self.removal == Removal::Duck {
+            gain.min(self.gate_gain + DUCK_ATTACK)
+        } else {
+            gain
+        };
 
         self.has_action = detections.action > POSSIBLE_ACTION;
 
@@ -81,8 +106,15 @@ impl Neural {
         }
 
         match self.removal {
-            Removal::Separate => self.network.audience_shares(self.gate_gain, &mut self.masker.shares),
-            Removal::Duck => self.masker.shares.both_mut().into_iter().for_each(|shares| shares.fill(self.gate_gain)),
+            Removal::Separate => self
+                .network
+                .audience_shares(self.gate_gain, &mut self.masker.shares),
+            Removal::Duck => self
+                .masker
+                .shares
+                .both_mut()
+                .into_iter()
+                .for_each(|shares| shares.fill(self.gate_gain)),
         }
         for room in &mut self.rooms {
             self.masker.mask(room.group, CENTER);
@@ -98,14 +130,20 @@ impl Processor<LaughRemove> for Neural {
     fn process(&mut self, settings: &LaughRemove, mut block: Block<'_>) {
         let was_open = self.gate_gain > 0.0;
         let had_action = self.has_action;
-        let downmix = self.masker.push(block.input, |channel| self.layout.mid_side_gains(channel));
+        let downmix = self
+            .masker
+            .push(block.input, |channel| self.layout.mid_side_gains(channel));
         if let Some(detections) = self.network.push(downmix) {
             self.decide(settings, &detections);
         }
         self.masker.pop(block.extract);
 
         let is_laughing = was_open || self.gate_gain > 0.0;
-        for ((delayed, input), extract) in self.delayed.iter_mut().zip(block.input.iter()).zip(block.extract.iter_mut())
+        for ((delayed, input), extract) in self
+            .delayed
+            .iter_mut()
+            .zip(block.input.iter())
+            .zip(block.extract.iter_mut())
         {
             delayed.push(input);
             if is_laughing {

@@ -40,9 +40,14 @@ impl NoiseFloor {
     /// `widths` are those of the bands, in bins.
     pub fn new(widths: impl Iterator<Item = usize>) -> Self {
         // The logarithm of one bin's power varies by 1.3, and neighbouring bins are not quite independent.
-        let margins: Vec<f32> = widths.map(|bins| 0.3 + 1.8 / (bins as f32).sqrt()).collect();
+        let margins: Vec<f32> = widths
+            .map(|bins| 0.3 + 1.8 / (bins as f32).sqrt())
+            .collect();
         let row = vec![0.0; margins.len()];
-        let (recent, ceilings) = (History::new(DIP_FRAMES, row.clone()), History::new(BLOCKS, row.clone()));
+        let (recent, ceilings) = (
+            History::new(DIP_FRAMES, row.clone()),
+            History::new(BLOCKS, row.clone()),
+        );
         let mut floor = Self {
             levels: row.clone(),
             smoothed_levels: row.clone(),
@@ -68,7 +73,12 @@ impl NoiseFloor {
         self.guessing_frames = self.guessing_frames.saturating_sub(1);
 
         for (band, &level) in levels.iter().enumerate() {
-            let bound = self.recent.iter().map(|levels| levels[band]).fold(f32::MIN, math::max) + self.margins[band];
+            let bound = self
+                .recent
+                .iter()
+                .map(|levels| levels[band])
+                .fold(f32::MIN, math::max)
+                + self.margins[band];
             let ceiling = &mut self.ceilings.newest_mut()[band];
             *ceiling = math::min(*ceiling, bound);
 
@@ -79,7 +89,8 @@ impl NoiseFloor {
             let certainty = certainties.map_or(0.0, |certainties| certainties[band]);
             if certainty > 0.0 {
                 *weight = math::min(*weight + certainty, AVERAGED_FRAMES);
-                let averaged = *floor + math::max(level - *floor, -DEEPEST_DIP) * certainty / math::max(*weight, 1.0);
+                let averaged = *floor
+                    + math::max(level - *floor, -DEEPEST_DIP) * certainty / math::max(*weight, 1.0);
                 let ceiling = lowest_in(&self.ceilings, band);
                 *floor = math::min(averaged, math::max(*floor, ceiling));
             }
@@ -108,13 +119,19 @@ impl NoiseFloor {
         const SILENCE: f32 = -60.0;
         self.levels.fill(SILENCE);
         self.weights.fill(0.0);
-        self.recent.iter_mut().chain(self.ceilings.iter_mut()).for_each(|levels| levels.fill(f32::MAX));
+        self.recent
+            .iter_mut()
+            .chain(self.ceilings.iter_mut())
+            .for_each(|levels| levels.fill(f32::MAX));
         (self.frames_in_block, self.guessing_frames) = (0, 48);
     }
 }
 
 fn lowest_in(ceilings: &History<Vec<f32>>, band: usize) -> f32 {
-    ceilings.iter().map(|ceilings| ceilings[band]).fold(f32::MAX, math::min)
+    ceilings
+        .iter()
+        .map(|ceilings| ceilings[band])
+        .fold(f32::MAX, math::min)
 }
 
 #[cfg(test)]
@@ -126,9 +143,16 @@ mod tests {
         let mut floor = NoiseFloor::new([100; 5].into_iter());
         // The second band is a notch, and the fourth is never heard without talk.
         for _ in 0..30 {
-            floor.push(&[-10.0, -16.0, -10.0, -9.0, -10.0], Some(&[1.0, 0.0, 1.0, 0.0, 1.0]));
+            floor.push(
+                &[-10.0, -16.0, -10.0, -9.0, -10.0],
+                Some(&[1.0, 0.0, 1.0, 0.0, 1.0]),
+            );
         }
         assert!(floor.levels[3] < -15.0);
-        crate::testing::assert_close(floor.smoothed_levels(), &[-10.0, -15.5, -10.0, -10.3, -10.0], 0.1);
+        crate::testing::assert_close(
+            floor.smoothed_levels(),
+            &[-10.0, -15.5, -10.0, -10.3, -10.0],
+            0.1,
+        );
     }
 }

@@ -66,8 +66,14 @@ impl RoomTone {
             let end = start + NARROWEST_BAND.max((start as f32 * RELATIVE_WIDTH) as usize);
             let end = if end + NARROWEST_BAND > hop { hop } else { end };
             let hertz = (start + end) as f64 / 2.0 * f64::from(rate) / (2 * hop) as f64;
-            let group = (resolution.position_of(hertz) as usize * GROUPS / resolution.bands).min(GROUPS - 1);
-            bands.push(Band { bins: start..end, group, correlation: 0.0, correlation_weight: 0.0 });
+            let group = (resolution.position_of(hertz) as usize * GROUPS / resolution.bands)
+                .min(GROUPS - 1);
+            bands.push(Band {
+                bins: start..end,
+                group,
+                correlation: 0.0,
+                correlation_weight: 0.0,
+            });
             start = end;
         }
         let floor = |_| NoiseFloor::new(bands.iter().map(|band| band.bins.len()));
@@ -89,7 +95,12 @@ impl RoomTone {
 
     /// Follows the decided frame. `background` is the network's estimate, or nothing during a laugh.
     pub fn track(&mut self, masker: &SpectralMasker, background: Option<&[f32; GROUPS]>) {
-        *self.powers.advance() = self.group.channels().iter().map(|&channel| power_of(masker.newest(channel))).sum();
+        *self.powers.advance() = self
+            .group
+            .channels()
+            .iter()
+            .map(|&channel| power_of(masker.newest(channel)))
+            .sum();
         if self.is_near_dropout() {
             self.dropout_frames += 1.0;
             if self.dropout_frames >= LONGEST_DROPOUT {
@@ -102,22 +113,37 @@ impl RoomTone {
 
         for (certainty, band) in self.certainties.iter_mut().zip(&self.bands) {
             let share = background.map_or(0.0, |shares| shares[band.group]);
-            *certainty =
-                ((share - BACKGROUND_SHARES.start) / (BACKGROUND_SHARES.end - BACKGROUND_SHARES.start)).clamp(0.0, 1.0);
+            *certainty = ((share - BACKGROUND_SHARES.start)
+                / (BACKGROUND_SHARES.end - BACKGROUND_SHARES.start))
+                .clamp(0.0, 1.0);
         }
         for (&channel, floor) in self.group.channels().iter().zip(&mut self.floors) {
-            noise_levels(masker.decided(channel), &self.bands, &mut self.bin_values, &mut self.levels);
+            noise_levels(
+                masker.decided(channel),
+                &self.bands,
+                &mut self.bin_values,
+                &mut self.levels,
+            );
             floor.push(&self.levels, background.map(|_| &self.certainties[..]));
         }
         if let Group::Pair(pair) = self.group {
-            track_correlations(pair.map(|channel| masker.decided(channel)), &self.certainties, &mut self.bands);
+            track_correlations(
+                pair.map(|channel| masker.decided(channel)),
+                &self.certainties,
+                &mut self.bands,
+            );
         }
     }
 
     fn is_near_dropout(&self) -> bool {
         let power = self.powers.iter().copied().fold(f32::MAX, math::min);
-        let floors = self.floors.iter().flat_map(|floor| floor.levels.iter().zip(&self.bands));
-        let floor_power: f32 = floors.map(|(level, band)| level.exp() * band.bins.len() as f32).sum();
+        let floors = self
+            .floors
+            .iter()
+            .flat_map(|floor| floor.levels.iter().zip(&self.bands));
+        let floor_power: f32 = floors
+            .map(|(level, band)| level.exp() * band.bins.len() as f32)
+            .sum();
         power * DROPOUT_DEPTH <= floor_power
     }
 
@@ -134,15 +160,29 @@ impl RoomTone {
         for (side, &channel) in self.group.channels().iter().enumerate() {
             let (input, extract) = (masker.decided(channel), &masker.extracted[side]);
             let floor = self.floors[side].smoothed_levels();
-            shortfalls(input, extract, floor, &self.bands, &mut self.bin_values, &mut self.levels);
-            subtract_noise(&mut masker.extracted[side], &self.noise[side], &self.bands, &self.levels);
+            shortfalls(
+                input,
+                extract,
+                floor,
+                &self.bands,
+                &mut self.bin_values,
+                &mut self.levels,
+            );
+            subtract_noise(
+                &mut masker.extracted[side],
+                &self.noise[side],
+                &self.bands,
+                &self.levels,
+            );
         }
     }
 
     pub fn reset(&mut self) {
         self.floors.iter_mut().for_each(NoiseFloor::reset);
         self.powers.iter_mut().for_each(|power| *power = f32::MAX);
-        self.bands.iter_mut().for_each(|band| (band.correlation, band.correlation_weight) = (0.0, 0.0));
+        self.bands
+            .iter_mut()
+            .for_each(|band| (band.correlation, band.correlation_weight) = (0.0, 0.0));
         // Far apart for different channels, so that their noises are unrelated.
         (self.dropout_frames, self.noise_position) = (0.0, (self.group.channels()[0] as u32) << 29);
     }
@@ -169,7 +209,10 @@ fn noise_levels(spectrum: &[Complex], bands: &[Band], logs: &mut [f32], levels: 
     let mut below = f32::MAX;
     for band in 1..levels.len().saturating_sub(1) {
         let valley = math::min(below, levels[band + 1]);
-        (below, levels[band]) = (levels[band], math::min(levels[band], valley + STEEPEST_STEP));
+        (below, levels[band]) = (
+            levels[band],
+            math::min(levels[band], valley + STEEPEST_STEP),
+        );
     }
 }
 
@@ -178,13 +221,23 @@ fn track_correlations(pair: [&[Complex]; 2], certainties: &[f32], bands: &mut [B
     const AVERAGED_FRAMES: f32 = 20.0;
     for (band, &certainty) in bands.iter_mut().zip(certainties) {
         // Until some background has been heard, a few frames of anything are the best guess.
-        let certainty = if band.correlation_weight < 0.1 { math::max(certainty, 0.01) } else { certainty };
+        let certainty = if band.correlation_weight < 0.1 {
+            math::max(certainty, 0.01)
+        } else {
+            certainty
+        };
         if certainty > 0.0 {
-            let [left, right] = pair.map(|spectrum| bytemuck::cast_slice(&spectrum[band.bins.clone()]));
+            let [left, right] =
+                pair.map(|spectrum| bytemuck::cast_slice(&spectrum[band.bins.clone()]));
             let sizes = math::dot(left, left).sqrt() * math::dot(right, right).sqrt();
             let correlation = math::dot(left, right) / (sizes + 1e-30);
-            band.correlation_weight = math::min(band.correlation_weight + certainty, AVERAGED_FRAMES);
-            band.correlation = math::approach(band.correlation, correlation, certainty / band.correlation_weight);
+            band.correlation_weight =
+                math::min(band.correlation_weight + certainty, AVERAGED_FRAMES);
+            band.correlation = math::approach(
+                band.correlation,
+                correlation,
+                certainty / band.correlation_weight,
+            );
         }
     }
 }
@@ -208,9 +261,16 @@ fn white_noise(position: u32, noise: &mut [Complex]) {
 fn correlate_noise(left: &[Complex], right: &mut [Complex], bands: &[Band]) {
     for band in bands {
         // Mono that is stored as stereo stays exactly that.
-        let shared = if band.correlation > 0.999 { 1.0 } else { math::max(band.correlation, -1.0) };
+        let shared = if band.correlation > 0.999 {
+            1.0
+        } else {
+            math::max(band.correlation, -1.0)
+        };
         let own = (1.0 - shared * shared).sqrt();
-        for (right, left) in right[band.bins.clone()].iter_mut().zip(&left[band.bins.clone()]) {
+        for (right, left) in right[band.bins.clone()]
+            .iter_mut()
+            .zip(&left[band.bins.clone()])
+        {
             *right = left * shared + *right * own;
         }
     }
@@ -230,8 +290,14 @@ fn shortfalls(
         *kept = (input - extract).norm_sqr();
     }
     for ((out, band), floor) in out.iter_mut().zip(bands).zip(floor) {
-        let (parts, bins) = (bytemuck::cast_slice(&input[band.bins.clone()]), band.bins.len() as f32);
-        let wanted = math::min(floor.exp(), MOST_OVER_INPUT * math::dot(parts, parts) / bins);
+        let (parts, bins) = (
+            bytemuck::cast_slice(&input[band.bins.clone()]),
+            band.bins.len() as f32,
+        );
+        let wanted = math::min(
+            floor.exp(),
+            MOST_OVER_INPUT * math::dot(parts, parts) / bins,
+        );
         *out = math::max(wanted - math::sum(&kept[band.bins.clone()]) / bins, 0.0);
     }
 }
@@ -241,7 +307,10 @@ fn subtract_noise(extract: &mut [Complex], noise: &[Complex], bands: &[Band], po
     for (band, power) in bands.iter().zip(powers) {
         // Unrelated frames add up to half of the power that the frames of one signal do.
         let gain = (2.0 * power).sqrt();
-        for (extract, noise) in extract[band.bins.clone()].iter_mut().zip(&noise[band.bins.clone()]) {
+        for (extract, noise) in extract[band.bins.clone()]
+            .iter_mut()
+            .zip(&noise[band.bins.clone()])
+        {
             *extract -= noise * gain;
         }
     }

@@ -40,7 +40,9 @@ fn normalised(gains: Gains) -> Gains {
 }
 
 fn blend(from: Gains, to: Gains, share: f64) -> Gains {
-    normalised(std::array::from_fn(|i| (1.0 - share) * from[i] + share * to[i]))
+    normalised(std::array::from_fn(|i| {
+        (1.0 - share) * from[i] + share * to[i]
+    }))
 }
 
 /// Widens a point (0) until all speakers are alike (1), at constant power.
@@ -65,29 +67,48 @@ impl Ring {
         const ANTICLOCKWISE_NEIGHBOUR: [usize; SPEAKERS] = [3, 2, 0, 4, 1];
         let angles = self.angles();
         let offset = |speaker: usize| (azimuth - angles[speaker]).rem_euclid(360.0);
-        let first = (1..SPEAKERS).fold(0, |best, speaker| if offset(speaker) < offset(best) { speaker } else { best });
+        let first = (1..SPEAKERS).fold(0, |best, speaker| {
+            if offset(speaker) < offset(best) {
+                speaker
+            } else {
+                best
+            }
+        });
         let second = ANTICLOCKWISE_NEIGHBOUR[first];
         let gap = (angles[second] - angles[first]).rem_euclid(360.0);
-        Sector { first, second, gap, offset: offset(first).min(gap) }
+        Sector {
+            first,
+            second,
+            gap,
+            offset: offset(first).min(gap),
+        }
     }
 
     pub fn gains(self, law: Law, azimuth: f64) -> Gains {
         let azimuth = (azimuth + 180.0).rem_euclid(360.0) - 180.0;
         let sector = self.sector(azimuth);
         let Sector { gap, offset, .. } = sector;
-        let constant_power = sector.gains(sin(90.0 * (gap - offset) / gap), sin(90.0 * offset / gap));
+        let constant_power =
+            sector.gains(sin(90.0 * (gap - offset) / gap), sin(90.0 * offset / gap));
         let gains = match law {
             Law::Optimal if azimuth.abs() < self.front => self.optimal_in_front(azimuth),
             Law::Optimal if gap < 180.0 => self.optimal_elsewhere(azimuth, &sector),
             Law::Vbap if gap < 180.0 => sector.gains(sin(gap - offset), sin(offset)),
             _ => return constant_power,
         };
-        blend(normalised(gains), constant_power, ((gap - WIDE_GAP) / (180.0 - WIDE_GAP)).clamp(0.0, 1.0))
+        blend(
+            normalised(gains),
+            constant_power,
+            ((gap - WIDE_GAP) / (180.0 - WIDE_GAP)).clamp(0.0, 1.0),
+        )
     }
 
     /// Gerzon's three-speaker law (AES preprint 3309).
     fn optimal_in_front(self, azimuth: f64) -> Gains {
-        let (c, y) = (cos(self.front), azimuth.to_radians().tan() / sin(self.front));
+        let (c, y) = (
+            cos(self.front),
+            azimuth.to_radians().tan() / sin(self.front),
+        );
         let m = 1.0 + 2.0 * c;
         let e = (m + (m * (1.0 - c * c * y * y).max(0.0)).sqrt()) / (2.0 + c * y * y);
         [1.0 + y * e, 1.0 - y * e, 2.0 * (e - c), 0.0, 0.0]
@@ -99,9 +120,12 @@ impl Ring {
         let (a, b) = (sin(sector.offset), sin(sector.gap - sector.offset));
         let r = (a * b).sqrt();
         let (mut gains, mut p, mut q) = ([0.0; SPEAKERS], 0.0, 0.0);
-        for helper in (0..SPEAKERS).filter(|speaker| ![sector.first, sector.second].contains(speaker)) {
+        for helper in
+            (0..SPEAKERS).filter(|speaker| ![sector.first, sector.second].contains(speaker))
+        {
             let sideways = sin(angles[helper] - azimuth);
-            let behind_chord = cos(half_gap) - cos(angles[helper] - angles[sector.first] - half_gap);
+            let behind_chord =
+                cos(half_gap) - cos(angles[helper] - angles[sector.first] - half_gap);
             let weight = sideways / behind_chord;
             p += weight * sideways;
             q += weight * weight * sideways;
@@ -120,10 +144,22 @@ mod tests {
     use super::*;
     use crate::testing::seeded;
 
-    const ITU: Ring = Ring { front: 30.0, surround: 110.0 };
-    const TYPICAL: Ring = Ring { front: 30.0, surround: 120.0 };
-    const DOLBY: Ring = Ring { front: 22.5, surround: 90.0 };
-    const EQUIANGULAR: Ring = Ring { front: 72.0, surround: 144.0 };
+    const ITU: Ring = Ring {
+        front: 30.0,
+        surround: 110.0,
+    };
+    const TYPICAL: Ring = Ring {
+        front: 30.0,
+        surround: 120.0,
+    };
+    const DOLBY: Ring = Ring {
+        front: 22.5,
+        surround: 90.0,
+    };
+    const EQUIANGULAR: Ring = Ring {
+        front: 72.0,
+        surround: 144.0,
+    };
 
     #[test]
     #[expect(clippy::approx_constant, reason = "the table as published")]
@@ -132,17 +168,39 @@ mod tests {
             (ITU, 0.0, [0.332635, 0.332635, 0.882444, 0.0, 0.0]),
             (ITU, 10.0, [0.587393, 0.095439, 0.803655, 0.0, 0.0]),
             (ITU, -25.0, [-0.103685, 0.915092, 0.389688, 0.0, 0.0]),
-            (ITU, 45.0, [0.850936, 0.100597, 0.163201, 0.488472, 0.023419]),
-            (ITU, 135.0, [0.116151, 0.031123, 0.076540, 0.809331, 0.569794]),
+            (
+                ITU,
+                45.0,
+                [0.850936, 0.100597, 0.163201, 0.488472, 0.023419],
+            ),
+            (
+                ITU,
+                135.0,
+                [0.116151, 0.031123, 0.076540, 0.809331, 0.569794],
+            ),
             (ITU, 180.0, [0.0, 0.0, 0.0, 0.707107, 0.707107]),
-            (ITU, -100.0, [-0.049123, 0.365567, -0.139950, 0.017060, 0.918733]),
+            (
+                ITU,
+                -100.0,
+                [-0.049123, 0.365567, -0.139950, 0.017060, 0.918733],
+            ),
             (TYPICAL, 60.0, [0.786794, 0.050819, 0.094830, 0.607767, 0.0]),
-            (DOLBY, 80.0, [0.388866, -0.051719, -0.120334, 0.911930, -0.003520]),
+            (
+                DOLBY,
+                80.0,
+                [0.388866, -0.051719, -0.120334, 0.911930, -0.003520],
+            ),
             (DOLBY, 135.0, [0.0, 0.0, 0.0, 0.923880, 0.382683]),
         ];
         for (ring, azimuth, expected) in table {
             let gains = ring.gains(Law::Optimal, azimuth);
-            assert!(gains.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-6), "{ring:?} at {azimuth}: {gains:?}");
+            assert!(
+                gains
+                    .iter()
+                    .zip(expected)
+                    .all(|(a, b)| (a - b).abs() < 1e-6),
+                "{ring:?} at {azimuth}: {gains:?}"
+            );
         }
     }
 
@@ -151,11 +209,16 @@ mod tests {
         let error = |azimuth: f64| {
             let speakers = ring.gains(law, azimuth).into_iter().zip(ring.angles());
             let towards = |axis: fn(f64) -> f64| {
-                speakers.clone().map(|(gain, angle)| gain.powi(power) * axis(angle - azimuth)).sum::<f64>()
+                speakers
+                    .clone()
+                    .map(|(gain, angle)| gain.powi(power) * axis(angle - azimuth))
+                    .sum::<f64>()
             };
             towards(sin).atan2(towards(cos)).to_degrees().abs()
         };
-        (0..360).map(|azimuth| error(azimuth.into())).fold(0.0, f64::max)
+        (0..360)
+            .map(|azimuth| error(azimuth.into()))
+            .fold(0.0, f64::max)
     }
 
     #[test]
@@ -165,8 +228,9 @@ mod tests {
             (TYPICAL, [[5.7, 21.5], [0.0, 16.2], [0.0, 0.0]]),
             (ITU, [[13.9, 30.6], [0.0, 17.9], [0.0, 0.0]]),
         ] {
-            let errors = [Law::ConstantPower, Law::Vbap, Law::Optimal]
-                .map(|law| [1, 2].map(|power| (worst_direction_error(ring, law, power) * 10.0).round() / 10.0));
+            let errors = [Law::ConstantPower, Law::Vbap, Law::Optimal].map(|law| {
+                [1, 2].map(|power| (worst_direction_error(ring, law, power) * 10.0).round() / 10.0)
+            });
             assert_eq!(errors, expected, "{ring:?}");
         }
     }

@@ -21,7 +21,10 @@ impl LfeSend {
     pub fn new(format: Format) -> Self {
         let mut section = Svf::default();
         section.tune(warp(CUTOFF_HZ, format.rate), SQRT_2, 0.0, 1.0);
-        Self { format, filter: Cascade::new([section; 2]) }
+        Self {
+            format,
+            filter: Cascade::new([section; 2]),
+        }
     }
 }
 

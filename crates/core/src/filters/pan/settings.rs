@@ -7,7 +7,10 @@ use crate::filters::{Filter, common};
 use crate::settings::{choices, settings};
 use crate::{ChannelLayout, Format, Mutability, Setting, Values};
 
-const ITU: Ring = Ring { front: 30.0, surround: 110.0 };
+const ITU: Ring = Ring {
+    front: 30.0,
+    surround: 110.0,
+};
 
 /// 5.0 and 5.1, with rear or side surrounds.
 pub const OUTPUT_LAYOUTS: [ChannelLayout; 4] = [
@@ -93,10 +96,22 @@ impl SurroundPan {
     fn gains(&self) -> [f64; SPEAKERS] {
         let ring = match self.layout {
             Layout::Itu => ITU,
-            Layout::Typical => Ring { front: 30.0, surround: 120.0 },
-            Layout::Equiangular => Ring { front: 72.0, surround: 144.0 },
-            Layout::Dolby => Ring { front: 22.5, surround: 90.0 },
-            Layout::Custom => Ring { front: self.front_angle, surround: self.surround_angle },
+            Layout::Typical => Ring {
+                front: 30.0,
+                surround: 120.0,
+            },
+            Layout::Equiangular => Ring {
+                front: 72.0,
+                surround: 144.0,
+            },
+            Layout::Dolby => Ring {
+                front: 22.5,
+                surround: 90.0,
+            },
+            Layout::Custom => Ring {
+                front: self.front_angle,
+                surround: self.surround_angle,
+            },
         };
         laws::spread(ring.gains(self.law, self.azimuth), self.spread)
     }
@@ -121,10 +136,15 @@ impl Filter for SurroundPan {
     }
 
     fn mix(&self, input: ChannelLayout, output: ChannelLayout) -> Mix {
-        let mut mix = Mix { constant_power: true, ..Mix::default() };
+        let mut mix = Mix {
+            constant_power: true,
+            ..Mix::default()
+        };
         let main_channels = (0..output.count()).filter(|&channel| Some(channel) != output.lfe());
         for (channel, gain) in main_channels.zip(self.gains()) {
-            (0..input.count()).for_each(|source| mix.input[channel][source] = gain as f32 * input.mono_gain(source));
+            (0..input.count()).for_each(|source| {
+                mix.input[channel][source] = gain as f32 * input.mono_gain(source)
+            });
         }
         if let Some(lfe) = output.lfe() {
             mix.extract[lfe][0] = self.lfe_gain;

@@ -23,7 +23,12 @@ fn band_stop(singer: &Singer, rate: u32) -> [Svf; 2] {
     poles.sort_unstable_by(|a, b| a.norm_sqr().total_cmp(&b.norm_sqr()));
     poles.map(|pole| {
         let mut section = Svf::default();
-        section.tune(pole.norm(), -2.0 * pole.re / pole.norm(), 1.0, low * high / pole.norm_sqr());
+        section.tune(
+            pole.norm(),
+            -2.0 * pole.re / pole.norm(),
+            1.0,
+            low * high / pole.norm_sqr(),
+        );
         section
     })
 }
@@ -44,7 +49,9 @@ impl FadingFilter {
     /// `fade` gives the samples that it has lasted, and the share that each adds to the new filter.
     #[inline(always)]
     fn filter(&mut self, samples: &mut [f32], fade: Option<[f32; 2]>) {
-        let Some([done, slope]) = fade else { return self.new.filter(samples) };
+        let Some([done, slope]) = fade else {
+            return self.new.filter(samples);
+        };
         let old = &mut [0.0; ControlPeriods::FRAMES][..samples.len()];
         old.copy_from_slice(samples);
         self.old.filter(old);
@@ -84,14 +91,20 @@ impl Band {
             pair_filter: FadingFilter::default(),
             center_filter: FadingFilter::default(),
             hertz: None,
-            fade_periods: format.frames_in(FADE_SECONDS).div_ceil(ControlPeriods::FRAMES),
+            fade_periods: format
+                .frames_in(FADE_SECONDS)
+                .div_ceil(ControlPeriods::FRAMES),
             fading: None,
         }
     }
 
     fn start_period(&mut self, singer: Singer) {
-        self.ramp.start_period(self.smoother.step(singer), Singer::direction);
-        self.fading = self.fading.map(|done| done + 1).filter(|&done| done < self.fade_periods);
+        self.ramp
+            .start_period(self.smoother.step(singer), Singer::direction);
+        self.fading = self
+            .fading
+            .map(|done| done + 1)
+            .filter(|&done| done < self.fade_periods);
         let hertz = Some([singer.low_hz, singer.high_hz]);
         if self.fading.is_none() && self.hertz != hertz {
             let sections = band_stop(&singer, self.format.rate);
@@ -103,24 +116,44 @@ impl Band {
 
     /// Whether the start of a period would change nothing.
     fn is_settled(&self, singer: Singer) -> bool {
-        let has_filters = self.fading.is_none() && self.hertz == Some([singer.low_hz, singer.high_hz]);
+        let has_filters =
+            self.fading.is_none() && self.hertz == Some([singer.low_hz, singer.high_hz]);
         has_filters && self.smoother.has_reached(singer.pan) && self.ramp.is_level()
     }
 
     /// `phase` is how far into their period the frames start.
     fn extract(&mut self, block: &mut Block<'_>, frames: Range<usize>, phase: usize) {
         let slope = 1.0 / (self.fade_periods * ControlPeriods::FRAMES) as f32;
-        let fade = self.fading.map(|done| [(done * ControlPeriods::FRAMES + phase) as f32, slope]);
+        let fade = self
+            .fading
+            .map(|done| [(done * ControlPeriods::FRAMES + phase) as f32, slope]);
         if let Some(pair) = self.pair {
             let input = pair.map(|channel| &block.input[channel][frames.clone()]);
-            let [left, right] = block.extract.pair_mut(pair).map(|plane| &mut plane[frames.clone()]);
-            extract_from_pair(input, left, right, self.ramp, phase, &mut self.pair_filter, fade);
+            let [left, right] = block
+                .extract
+                .pair_mut(pair)
+                .map(|plane| &mut plane[frames.clone()]);
+            extract_from_pair(
+                input,
+                left,
+                right,
+                self.ramp,
+                phase,
+                &mut self.pair_filter,
+                fade,
+            );
         }
         if let Some(center) = self.center {
-            let (input, extract) = (&block.input[center][frames.clone()], &mut block.extract[center][frames]);
+            let (input, extract) = (
+                &block.input[center][frames.clone()],
+                &mut block.extract[center][frames],
+            );
             extract.copy_from_slice(input);
             self.center_filter.filter(extract, fade);
-            extract.iter_mut().zip(input).for_each(|(kept, whole)| *kept = whole - *kept);
+            extract
+                .iter_mut()
+                .zip(input)
+                .for_each(|(kept, whole)| *kept = whole - *kept);
         }
     }
 }
@@ -163,7 +196,14 @@ fn extract_from_pair(
         let direction = ramp.at(0);
         extract_along(|_| direction, input, left, right, filter, fade);
     } else {
-        extract_along(|frame| ramp.at(phase + frame), input, left, right, filter, fade);
+        extract_along(
+            |frame| ramp.at(phase + frame),
+            input,
+            left,
+            right,
+            filter,
+            fade,
+        );
     }
 }
 
@@ -177,7 +217,12 @@ fn extract_along(
     fade: Option<[f32; 2]>,
 ) {
     // `left` holds all that comes from the singer's direction, and `right` the part of it that stays.
-    for (i, (((whole, kept), left), right)) in left.iter_mut().zip(&mut *right).zip(input[0]).zip(input[1]).enumerate()
+    for (i, (((whole, kept), left), right)) in left
+        .iter_mut()
+        .zip(&mut *right)
+        .zip(input[0])
+        .zip(input[1])
+        .enumerate()
     {
         *whole = direction(i)[0] * left + direction(i)[1] * right;
         *kept = *whole;

@@ -16,7 +16,12 @@ pub struct Difference {
 impl Difference {
     pub fn new(format: Format) -> Self {
         let smoother = Smoother::new(format.rate);
-        Self { format, periods: ControlPeriods::default(), smoother, ramp: GainRamp::default() }
+        Self {
+            format,
+            periods: ControlPeriods::default(),
+            smoother,
+            ramp: GainRamp::default(),
+        }
     }
 }
 
@@ -31,12 +36,17 @@ impl Processor<VocalCancel> for Difference {
         if let Some(center) = self.format.layout.center() {
             block.extract[center].copy_from_slice(&block.input[center]);
         }
-        let Some(pair) = self.format.layout.front_pair() else { return };
-        let ([left, right], [from_left, from_right]) =
-            (pair.map(|channel| &block.input[channel]), block.extract.pair_mut(pair));
+        let Some(pair) = self.format.layout.front_pair() else {
+            return;
+        };
+        let ([left, right], [from_left, from_right]) = (
+            pair.map(|channel| &block.input[channel]),
+            block.extract.pair_mut(pair),
+        );
         for (frames, phase) in self.periods.split(left.len()) {
             if phase == 0 {
-                self.ramp.start_period(self.smoother.step(Singer::of(settings)), cancelling);
+                self.ramp
+                    .start_period(self.smoother.step(Singer::of(settings)), cancelling);
             }
             for (step, i) in frames.enumerate() {
                 let weights = self.ramp.at(phase + step);

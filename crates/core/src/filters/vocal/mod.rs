@@ -18,11 +18,16 @@ struct Singer {
 
 impl Singer {
     fn of(settings: &VocalCancel) -> Self {
-        Self { low_hz: settings.low_frequency, high_hz: settings.high_frequency, pan: settings.pan }
+        Self {
+            low_hz: settings.low_frequency,
+            high_hz: settings.high_frequency,
+            pan: settings.pan,
+        }
     }
 
     /// The singer's gains in left and right, by the constant-power law. They are equal at the centre.
     fn direction(&self) -> [f32; 2] {
-        [1.0 - self.pan, 1.0 + self.pan].map(|towards| (towards * std::f32::consts::FRAC_PI_4).sin())
+        [1.0 - self.pan, 1.0 + self.pan]
+            .map(|towards| (towards * std::f32::consts::FRAC_PI_4).sin())
     }
 }

@@ -79,12 +79,12 @@ impl Filter for VocalCancel {
 
     fn warning(&self, input: ChannelLayout) -> Option<&'static str> {
         match (input.count(), input.front_pair(), input.center()) {
-            (1, ..) if self.method != Method::Spectral => {
-                Some("The input has one channel, so only method=spectral can remove the singer; it passes untouched")
-            }
-            (_, None, None) => {
-                Some("The input has no front channels, so the singer cannot be removed; it passes untouched")
-            }
+            (1, ..) if self.method != Method::Spectral => Some(
+                "The input has one channel, so only method=spectral can remove the singer; it passes untouched",
+            ),
+            (_, None, None) => Some(
+                "The input has no front channels, so the singer cannot be removed; it passes untouched",
+            ),
             _ => None,
         }
     }
@@ -108,6 +108,10 @@ impl VoiceTarget for VocalCancel {
 
     fn hertz(&self) -> RangeInclusive<f32> {
         let takes_sibilants = self.high_frequency >= TOP_HZ as f32;
-        self.low_frequency..=if takes_sibilants { f32::MAX } else { self.high_frequency }
+        self.low_frequency..=if takes_sibilants {
+            f32::MAX
+        } else {
+            self.high_frequency
+        }
     }
 }

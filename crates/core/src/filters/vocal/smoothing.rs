@@ -21,7 +21,10 @@ pub struct Step {
 impl Smoother {
     pub fn new(rate: u32) -> Self {
         let steps_per_second = rate as f32 / ControlPeriods::FRAMES as f32;
-        Self { current: None, share: 1.0 - (-1.0 / (steps_per_second * SMOOTHING_SECONDS)).exp() }
+        Self {
+            current: None,
+            share: 1.0 - (-1.0 / (steps_per_second * SMOOTHING_SECONDS)).exp(),
+        }
     }
 
     pub fn has_reached(&self, pan: f32) -> bool {
@@ -32,11 +35,20 @@ impl Smoother {
     pub fn step(&mut self, target: Singer) -> Option<Step> {
         let Some(from) = self.current else {
             self.current = Some(target);
-            return Some(Step { from: target, to: target });
+            return Some(Step {
+                from: target,
+                to: target,
+            });
         };
         let is_near = (target.pan - from.pan).abs() < 1e-4;
-        let to =
-            Singer { pan: if is_near { target.pan } else { from.pan + (target.pan - from.pan) * self.share }, ..from };
+        let to = Singer {
+            pan: if is_near {
+                target.pan
+            } else {
+                from.pan + (target.pan - from.pan) * self.share
+            },
+            ..from
+        };
         self.current = Some(to);
         (from != to).then_some(Step { from, to })
     }
@@ -53,10 +65,16 @@ impl GainRamp {
     pub fn start_period(&mut self, step: Option<Step>, gains_for: impl Fn(&Singer) -> [f32; 2]) {
         let (from, to) = match step {
             Some(step) => (gains_for(&step.from), gains_for(&step.to)),
-            None => (self.at(ControlPeriods::FRAMES), self.at(ControlPeriods::FRAMES)),
+            None => (
+                self.at(ControlPeriods::FRAMES),
+                self.at(ControlPeriods::FRAMES),
+            ),
         };
         let slopes = [0, 1].map(|side| (to[side] - from[side]) / ControlPeriods::FRAMES as f32);
-        *self = Self { gains: from, slopes };
+        *self = Self {
+            gains: from,
+            slopes,
+        };
     }
 
     #[inline(always)]

@@ -108,14 +108,22 @@ impl Features {
     }
 
     pub fn reset(&mut self) {
-        (self.frames_heard, self.long_mean, self.short_mean, self.minimum) = (0, ZEROS, ZEROS, [f32::MAX; BANDS]);
+        (
+            self.frames_heard,
+            self.long_mean,
+            self.short_mean,
+            self.minimum,
+        ) = (0, ZEROS, ZEROS, [f32::MAX; BANDS]);
         self.frames.iter_mut().for_each(|frame| *frame = NO_FRAME);
     }
 }
 
 #[multiversion(targets = "simd")]
 fn describe_bands(state: &mut Features, powers: &[[f32; 2]; BANDS]) {
-    let (held_contrast, held_change) = (state.frames.back(0).held_contrast, state.frames.back(0).held_change);
+    let (held_contrast, held_change) = (
+        state.frames.back(0).held_contrast,
+        state.frames.back(0).held_change,
+    );
     let frame = state.frames.advance();
     // The averages are plain means until they have heard enough.
     let long_step = 1.0 / state.frames_heard as f32;
@@ -134,13 +142,17 @@ fn describe_bands(state: &mut Features, powers: &[[f32; 2]; BANDS]) {
     for (band, log) in logs.into_iter().enumerate() {
         state.long_mean[band] += (log - state.long_mean[band]) * long_step;
         state.short_mean[band] += (log - state.short_mean[band]) * short_step;
-        let risen = math::max(state.minimum[band] + MINIMUM_RISE, state.short_mean[band] - MINIMUM_REACH);
+        let risen = math::max(
+            state.minimum[band] + MINIMUM_RISE,
+            state.short_mean[band] - MINIMUM_REACH,
+        );
         state.minimum[band] = math::min(state.short_mean[band], risen);
 
         frame.shape[band] = (log - log_level) * 0.25 + 1.75;
         frame.change[band] = (log - state.long_mean[band]) * 0.25;
         frame.rise[band] = math::max((log - state.minimum[band]) * 0.2 - 0.5, -1.0);
-        frame.held_contrast[band] = math::approach(held_contrast[band], frame.contrast[band], short_step);
+        frame.held_contrast[band] =
+            math::approach(held_contrast[band], frame.contrast[band], short_step);
         frame.held_change[band] = math::approach(held_change[band], frame.change[band], short_step);
     }
 }
@@ -159,9 +171,14 @@ fn describe_frame(frames: &History<Frame>, features: &mut [f32; FEATURES]) {
     pool::<{ BANDS / FINE_GROUPS }>(&frame.rise, rise);
     for (pooled, lag) in steadiness.chunks_mut(GROUPS).zip([0, 1, 3]) {
         let earlier = &frames.back(lag).contrast;
-        pool::<{ BANDS / GROUPS }>(&std::array::from_fn(|band| frame.contrast[band] * earlier[band]), pooled);
+        pool::<{ BANDS / GROUPS }>(
+            &std::array::from_fn(|band| frame.contrast[band] * earlier[band]),
+            pooled,
+        );
     }
-    steadiness.iter_mut().for_each(|x| *x = 2.0 * *x / (1.0 + x.abs()));
+    steadiness
+        .iter_mut()
+        .for_each(|x| *x = 2.0 * *x / (1.0 + x.abs()));
 }
 
 #[inline(always)]

@@ -71,14 +71,22 @@ struct Head {
     band_first: Pointwise,
 }
 
-static WEIGHTS: LazyLock<Weights> =
-    LazyLock::new(|| WeightFile::read("laughter.bin", include_bytes!("../../../models/laughter.bin"), read_weights));
+static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
+    WeightFile::read(
+        "laughter.bin",
+        include_bytes!("../../../models/laughter.bin"),
+        read_weights,
+    )
+});
 
 fn read_weights(file: &mut WeightFile<'_>) -> Weights {
     let head = |file: &mut WeightFile<'_>| Head {
         merge: file.dense(WIDTH, 4 * WIDTH),
         detect: file.dense(KINDS + GROUPS, HEARD),
-        band_first: Pointwise::new(file.float_layer(FIRST_BAND_WIDTH, CUES + 1 + CONTEXT), Activation::Relu),
+        band_first: Pointwise::new(
+            file.float_layer(FIRST_BAND_WIDTH, CUES + 1 + CONTEXT),
+            Activation::Relu,
+        ),
     };
     Weights {
         encode: file.dense(WIDTH, 3 * FEATURES),
@@ -86,7 +94,10 @@ fn read_weights(file: &mut WeightFile<'_>) -> Weights {
         late: file.dense(4 * LATE_WIDTH, HEARD),
         detail: file.dense(DETAIL_WIDTH, HEARD + 2 * BANDS),
         decode: file.dense(DECODED, HEARD + DETAIL_WIDTH),
-        band_second: Pointwise::new(file.float_layer(SECOND_BAND_WIDTH, FIRST_BAND_WIDTH), Activation::Relu),
+        band_second: Pointwise::new(
+            file.float_layer(SECOND_BAND_WIDTH, FIRST_BAND_WIDTH),
+            Activation::Relu,
+        ),
         band_last: Pointwise::new(file.float_layer(2, SECOND_BAND_WIDTH), Activation::Linear),
         normal: head(file),
         low_latency: head(file),
@@ -159,9 +170,14 @@ impl LaughterNetwork {
         self.features.push(&powers, self.recent_features.advance());
 
         let encoded = self.encoded.advance();
-        self.weights.encode.apply(&[2, 1, 0].map(|age| &self.recent_features.back(age)[..]), encoded);
+        self.weights.encode.apply(
+            &[2, 1, 0].map(|age| &self.recent_features.back(age)[..]),
+            encoded,
+        );
         relu(encoded);
-        self.early_outputs.advance().copy_from_slice(self.early.step(encoded));
+        self.early_outputs
+            .advance()
+            .copy_from_slice(self.early.step(encoded));
         if self.frames_ahead < self.look_ahead {
             self.frames_ahead += 1;
             return None;
@@ -169,18 +185,29 @@ impl LaughterNetwork {
 
         let ages = [self.look_ahead - 1, self.look_ahead / 2, 0];
         let [near, middle, far] = ages.map(|age| &self.early_outputs.back(age)[..]);
-        self.head.merge.apply(&[self.encoded.oldest(), near, middle, far], &mut self.merged);
+        self.head.merge.apply(
+            &[self.encoded.oldest(), near, middle, far],
+            &mut self.merged,
+        );
         relu(&mut self.merged);
         let mut logits = [0.0; KINDS + GROUPS];
-        self.head.detect.apply(&[&self.merged, self.late.step(&self.merged)], &mut logits);
+        self.head
+            .detect
+            .apply(&[&self.merged, self.late.step(&self.merged)], &mut logits);
         let [laughter, applause, action, background @ ..] = logits.map(math::sigmoid);
-        Some(Detections { laughter, applause, action, background })
+        Some(Detections {
+            laughter,
+            applause,
+            action,
+            background,
+        })
     }
 
     /// For each bin of the decided frame: `gain` times the audience's share of the amplitude.
     pub fn audience_shares(&self, gain: f32, shares: &mut MidSide<Vec<f32>>) {
         for (masks, shares) in self.masks().both().into_iter().zip(shares.both_mut()) {
-            self.bands.spread(&masks.map(|kept| gain * (1.0 - kept)), shares);
+            self.bands
+                .spread(&masks.map(|kept| gain * (1.0 - kept)), shares);
         }
     }
 
@@ -190,16 +217,31 @@ impl LaughterNetwork {
         self.features.cues(&mut cues);
         let mut detail = [0.0; DETAIL_WIDTH];
         let late = self.late.output();
-        weights.detail.apply(&[&self.merged, late, &cues[CONTRAST_CUE], &cues[CHANGE_CUE]], &mut detail);
+        weights.detail.apply(
+            &[&self.merged, late, &cues[CONTRAST_CUE], &cues[CHANGE_CUE]],
+            &mut detail,
+        );
         relu(&mut detail);
         let mut decoded = [0.0; DECODED];
-        weights.decode.apply(&[&self.merged, late, &detail], &mut decoded);
-        refine(&decoded, &cues, [&self.head.band_first, &weights.band_second, &weights.band_last])
+        weights
+            .decode
+            .apply(&[&self.merged, late, &detail], &mut decoded);
+        refine(
+            &decoded,
+            &cues,
+            [
+                &self.head.band_first,
+                &weights.band_second,
+                &weights.band_last,
+            ],
+        )
     }
 
     pub fn reset(&mut self) {
         self.features.reset();
-        self.recent_features.iter_mut().for_each(|features| features.fill(0.0));
+        self.recent_features
+            .iter_mut()
+            .for_each(|features| features.fill(0.0));
         self.early.reset();
         self.late.reset();
         self.frames_ahead = 0;
@@ -217,21 +259,31 @@ fn measure(mid: &[Complex], side: &[Complex], powers: &mut [[f32; 2]]) {
 #[multiversion(targets = "simd")]
 fn refine(decoded: &[f32], cues: &[Row; CUES], layers: [&Pointwise; 3]) -> MidSide<Row> {
     let mut spread = [[0.0; BANDS]; COARSE_OUTPUTS];
-    let (logits, coarse) = decoded.split_first_chunk::<BANDS>().expect("a logit for each band");
+    let (logits, coarse) = decoded
+        .split_first_chunk::<BANDS>()
+        .expect("a logit for each band");
     for (groups, bands) in coarse.as_chunks().0.iter().zip(&mut spread) {
         interpolate(groups, bands);
     }
-    let (slopes, side_offset, context) = (&spread[..SLOPES], &spread[SLOPES], &spread[SLOPES + 1..]);
+    let (slopes, side_offset, context) =
+        (&spread[..SLOPES], &spread[SLOPES], &spread[SLOPES + 1..]);
 
     let mut logits = *logits;
     for (slopes, cue) in slopes.iter().zip(cues) {
-        logits.iter_mut().zip(slopes).zip(cue).for_each(|((logit, slope), cue)| *logit += slope * cue);
+        logits
+            .iter_mut()
+            .zip(slopes)
+            .zip(cue)
+            .for_each(|((logit, slope), cue)| *logit += slope * cue);
     }
 
     let scaled_logits = logits.map(|logit| logit / 4.0);
     let mut inputs = [&scaled_logits; CUES + 1 + CONTEXT];
     inputs[..CUES].copy_from_slice(&cues.each_ref());
-    inputs[CUES + 1..].iter_mut().zip(context).for_each(|(input, row)| *input = row);
+    inputs[CUES + 1..]
+        .iter_mut()
+        .zip(context)
+        .for_each(|(input, row)| *input = row);
     let mut first = [[0.0; BANDS]; FIRST_BAND_WIDTH];
     let mut second = [[0.0; BANDS]; SECOND_BAND_WIDTH];
     let mut corrections = [[0.0; BANDS]; 2];
@@ -254,8 +306,11 @@ fn interpolate(groups: &[f32; GROUPS], bands: &mut Row) {
     for (chunk, bands) in bands.as_chunks_mut::<8>().0.iter_mut().enumerate() {
         let first = (((8 * chunk) as f32 * STEP) as usize).min(GROUPS - 3);
         for (band, value) in (8 * chunk as i32..).zip(bands) {
-            let weight = |group: usize| math::max(1.0 - (band as f32 * STEP - group as f32).abs(), 0.0);
-            *value = (first..first + 3).map(|group| groups[group] * weight(group)).sum();
+            let weight =
+                |group: usize| math::max(1.0 - (band as f32 * STEP - group as f32).abs(), 0.0);
+            *value = (first..first + 3)
+                .map(|group| groups[group] * weight(group))
+                .sum();
         }
     }
 }
@@ -265,12 +320,23 @@ mod tests {
     use super::*;
     use crate::testing::{assert_close, mid_side_frames, read_fixture};
 
-    fn assert_matches(latency: Latency, audio: &[f32], expected_masks: &[f32], expected_detections: &[f32]) {
+    fn assert_matches(
+        latency: Latency,
+        audio: &[f32],
+        expected_masks: &[f32],
+        expected_detections: &[f32],
+    ) {
         let mut network = LaughterNetwork::new(24_000, latency);
         let mut masks = Vec::new();
         let mut detections = Vec::new();
         for frame in mid_side_frames(audio, resolution(latency).hop(24_000)) {
-            if let Some(Detections { laughter, applause, action, background }) = network.push(&frame) {
+            if let Some(Detections {
+                laughter,
+                applause,
+                action,
+                background,
+            }) = network.push(&frame)
+            {
                 masks.extend(network.masks().both().into_iter().flatten());
                 detections.extend([laughter, applause, action].into_iter().chain(background));
             }
@@ -282,9 +348,19 @@ mod tests {
 
     #[test]
     fn inference_matches_the_trainer() {
-        let [audio, masks, detections, low_latency_masks, low_latency_detections] =
-            read_fixture(include_bytes!("../../../fixtures/laughter.bin"));
+        let [
+            audio,
+            masks,
+            detections,
+            low_latency_masks,
+            low_latency_detections,
+        ] = read_fixture(include_bytes!("../../../fixtures/laughter.bin"));
         assert_matches(Latency::Normal, &audio, &masks, &detections);
-        assert_matches(Latency::Low, &audio, &low_latency_masks, &low_latency_detections);
+        assert_matches(
+            Latency::Low,
+            &audio,
+            &low_latency_masks,
+            &low_latency_detections,
+        );
     }
 }

@@ -54,7 +54,13 @@ impl Features {
 
     pub fn push(&mut self, spectra: &MidSide<Vec<Complex>>, features: &mut [Feature; FEATURES]) {
         let mut sums = [[0.0; 5]; BANDS];
-        measure(&spectra.mid, &spectra.side, &mut self.phases, &mut self.advances, &mut self.bin_sums);
+        measure(
+            &spectra.mid,
+            &spectra.side,
+            &mut self.phases,
+            &mut self.advances,
+            &mut self.bin_sums,
+        );
         self.bands.gather(&self.bin_sums, &mut sums);
         self.frames_heard = (self.frames_heard + 1).min(MEMORY_FRAMES);
         describe(self, &sums, features);
@@ -69,37 +75,68 @@ impl Features {
 
 /// A steady partial's phase advances by the same angle in every hop. A voice's does not: it bends.
 #[multiversion(targets = "simd")]
-fn measure(mid: &[Complex], side: &[Complex], phases: &mut [Complex], advances: &mut [Complex], sums: &mut [Sums]) {
+fn measure(
+    mid: &[Complex],
+    side: &[Complex],
+    phases: &mut [Complex],
+    advances: &mut [Complex],
+    sums: &mut [Sums],
+) {
     let bins = sums.len();
-    let (mid, side, phases, advances) = (&mid[..bins], &side[..bins], &mut phases[..bins], &mut advances[..bins]);
+    let (mid, side, phases, advances) = (
+        &mid[..bins],
+        &side[..bins],
+        &mut phases[..bins],
+        &mut advances[..bins],
+    );
     for bin in 0..bins {
         let power = mid[bin].norm_sqr();
         let phase = mid[bin] * (1.0 / (power + 1e-24).sqrt());
         let advance = phase * phases[bin].conj();
         let bend = advance * advances[bin].conj() * power;
         (phases[bin], advances[bin]) = (phase, advance);
-        sums[bin] = [power, side[bin].norm_sqr(), (mid[bin] * side[bin].conj()).re, bend.re, bend.im];
+        sums[bin] = [
+            power,
+            side[bin].norm_sqr(),
+            (mid[bin] * side[bin].conj()).re,
+            bend.re,
+            bend.im,
+        ];
     }
 }
 
 #[multiversion(targets = "simd")]
 fn describe(state: &mut Features, sums: &[Sums; BANDS], features: &mut [Feature; FEATURES]) {
     let mut totals = [0.0; BANDS];
-    totals.iter_mut().zip(sums).for_each(|(total, [mid, side, ..])| *total = mid + side);
+    totals
+        .iter_mut()
+        .zip(sums)
+        .for_each(|(total, [mid, side, ..])| *total = mid + side);
     // The averages are plain means until they have heard enough.
     let step = 1.0 / state.frames_heard as f32;
     let level = math::ln(math::sum(&totals) + 1e-10);
-    state.reference_level = math::approach(state.reference_level, level, step).clamp(level - BELOW, level + ABOVE);
+    state.reference_level =
+        math::approach(state.reference_level, level, step).clamp(level - BELOW, level + ABOVE);
     let floor = state.reference_level.exp() * 1e-7;
 
     let mut rows = [[0.0; BANDS]; FEATURES];
-    let [level, contrast, change, slope, width, balance, steadiness, bend] = &mut rows;
+    let [
+        level,
+        contrast,
+        change,
+        slope,
+        width,
+        balance,
+        steadiness,
+        bend,
+    ] = &mut rows;
     let mut logs = [0.0; BANDS];
     for (band, &[_, side, cross, bend_re, bend_im]) in sums.iter().enumerate() {
         let (total, inverse) = (totals[band] + floor, 1.0 / (totals[band] + floor));
         logs[band] = math::ln(total) - state.reference_level;
         width[band] = math::ln(side * inverse + 0.003) * 0.35 + 1.0;
-        (balance[band], steadiness[band], bend[band]) = (2.0 * cross * inverse, bend_re * inverse, bend_im * inverse);
+        (balance[band], steadiness[band], bend[band]) =
+            (2.0 * cross * inverse, bend_re * inverse, bend_im * inverse);
     }
     bands::contrast(&logs, contrast);
     if state.frames_heard == 1 {

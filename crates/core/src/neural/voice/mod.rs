@@ -88,7 +88,10 @@ impl Weights {
         use Activation::{Linear, Relu};
         let refiner = |file: &mut WeightFile<'_>, lag: usize| RefinerWeights {
             lag,
-            widen: Pointwise::new(file.float_layer(REFINER_WIDTH, 2 * 3 * DECODER_CHANNELS), Relu),
+            widen: Pointwise::new(
+                file.float_layer(REFINER_WIDTH, 2 * 3 * DECODER_CHANNELS),
+                Relu,
+            ),
             narrow: Pointwise::new(file.float_layer(DECODER_CHANNELS, REFINER_WIDTH), Linear),
         };
         WeightFile::read(name, bytes, |file| Self {
@@ -98,21 +101,44 @@ impl Weights {
             first: Pointwise::new(file.float_layer(CHANNELS, 2 * 2 * GROUP * FEATURES), Relu),
             second: Pointwise::new(file.float_layer(CHANNELS, 2 * 3 * CHANNELS), Relu),
             summarise: Pointwise::new(file.float_layer(SUMMARY, CHANNELS), Linear),
-            merge: Pointwise::new(file.float_layer(DECODER_CHANNELS, 3 * CHANNELS + CONTEXT), Relu),
-            expand: Pointwise::new(file.float_layer(GROUP * BAND_CONTEXT, DECODER_CHANNELS), Linear),
-            band_first: Pointwise::new(file.float_layer(BAND_WIDTH, BAND_CONTEXT + 2 * FEATURES), Relu),
+            merge: Pointwise::new(
+                file.float_layer(DECODER_CHANNELS, 3 * CHANNELS + CONTEXT),
+                Relu,
+            ),
+            expand: Pointwise::new(
+                file.float_layer(GROUP * BAND_CONTEXT, DECODER_CHANNELS),
+                Linear,
+            ),
+            band_first: Pointwise::new(
+                file.float_layer(BAND_WIDTH, BAND_CONTEXT + 2 * FEATURES),
+                Relu,
+            ),
             band_last: Pointwise::new(file.float_layer(2, BAND_WIDTH), Linear),
             refiners: lags.iter().map(|&lag| refiner(file, lag)).collect(),
         })
     }
 }
 
-static SINGING: LazyLock<Weights> =
-    LazyLock::new(|| Weights::read("vocals.bin", include_bytes!("../../../models/vocals.bin"), &REFINER_LAGS));
-static DIALOGUE: LazyLock<Weights> =
-    LazyLock::new(|| Weights::read("dialogue.bin", include_bytes!("../../../models/dialogue.bin"), &[]));
+static SINGING: LazyLock<Weights> = LazyLock::new(|| {
+    Weights::read(
+        "vocals.bin",
+        include_bytes!("../../../models/vocals.bin"),
+        &REFINER_LAGS,
+    )
+});
+static DIALOGUE: LazyLock<Weights> = LazyLock::new(|| {
+    Weights::read(
+        "dialogue.bin",
+        include_bytes!("../../../models/dialogue.bin"),
+        &[],
+    )
+});
 static LOW_LATENCY_DIALOGUE: LazyLock<Weights> = LazyLock::new(|| {
-    Weights::read("dialogue-low-latency.bin", include_bytes!("../../../models/dialogue-low-latency.bin"), &[])
+    Weights::read(
+        "dialogue-low-latency.bin",
+        include_bytes!("../../../models/dialogue-low-latency.bin"),
+        &[],
+    )
 });
 
 /// One stream's state.
@@ -154,7 +180,11 @@ impl VoiceNetwork {
             local: History::new(frames, [[0.0; _]; _]),
             encoded: History::new(frames, [0.0; _]),
             heard: History::new(frames, [0.0; _]),
-            unrefined: weights.refiners.iter().map(|block| History::new(block.lag + 1, [[0.0; _]; _])).collect(),
+            unrefined: weights
+                .refiners
+                .iter()
+                .map(|block| History::new(block.lag + 1, [[0.0; _]; _]))
+                .collect(),
             lstm: Lstm::new(&weights.lstm),
             frames_ahead: 0,
         }
@@ -176,12 +206,19 @@ impl VoiceNetwork {
         self.convolve();
 
         let mut summary = [[0.0; POSITIONS]; SUMMARY];
-        self.weights.summarise.apply(&self.local.back(0).each_ref(), &mut summary);
-        let by_position: [[f32; SUMMARY]; POSITIONS] = from_fn(|position| from_fn(|row| summary[row][position]));
+        self.weights
+            .summarise
+            .apply(&self.local.back(0).each_ref(), &mut summary);
+        let by_position: [[f32; SUMMARY]; POSITIONS] =
+            from_fn(|position| from_fn(|row| summary[row][position]));
         let encoded = self.encoded.advance();
-        self.weights.encode.apply(&[by_position.as_flattened()], encoded);
+        self.weights
+            .encode
+            .apply(&[by_position.as_flattened()], encoded);
         relu(encoded);
-        self.heard.advance().copy_from_slice(self.lstm.step(encoded));
+        self.heard
+            .advance()
+            .copy_from_slice(self.lstm.step(encoded));
 
         let decides = self.frames_ahead == self.look_ahead;
         self.frames_ahead += usize::from(!decides);
@@ -194,8 +231,10 @@ impl VoiceNetwork {
         for (halves, age) in halves.iter_mut().zip([1, 0]) {
             for (feature, members) in self.described.back(age).iter().enumerate() {
                 for member in 0..GROUP / 2 {
-                    halves[member][feature][1..].copy_from_slice(&members[member + GROUP / 2][..POSITIONS - 1]);
-                    halves[member + GROUP / 2][feature][..POSITIONS - 1].copy_from_slice(&members[member][1..]);
+                    halves[member][feature][1..]
+                        .copy_from_slice(&members[member + GROUP / 2][..POSITIONS - 1]);
+                    halves[member + GROUP / 2][feature][..POSITIONS - 1]
+                        .copy_from_slice(&members[member][1..]);
                 }
             }
         }
@@ -210,7 +249,9 @@ impl VoiceNetwork {
             })
         });
         let mut patterns = [[0.0; POSITIONS]; CHANNELS];
-        self.weights.first.apply(inputs.as_flattened().as_flattened(), &mut patterns);
+        self.weights
+            .first
+            .apply(inputs.as_flattened().as_flattened(), &mut patterns);
         let local = self.local.advance();
         convolve_over_time(&self.weights.second, &patterns, &mut self.patterns, local);
         math::add_scaled(local.as_flattened_mut(), patterns.as_flattened(), 1.0);
@@ -227,13 +268,24 @@ impl VoiceNetwork {
     fn merged(&self) -> [Row; DECODER_CHANNELS] {
         let mut by_position = [[0.0; CONTEXT]; POSITIONS];
         let next = self.age_of(1);
-        let whole = [&self.encoded.back(next)[..], self.heard.back(next), self.heard.back(0)];
-        self.weights.decode.apply(&whole, by_position.as_flattened_mut());
+        let whole = [
+            &self.encoded.back(next)[..],
+            self.heard.back(next),
+            self.heard.back(0),
+        ];
+        self.weights
+            .decode
+            .apply(&whole, by_position.as_flattened_mut());
         let context: [Row; CONTEXT] = from_fn(|row| from_fn(|position| by_position[position][row]));
 
         let local = [1, 3, 5].map(|lead| self.local.back(self.age_of(lead)).each_ref());
-        let inputs: [&Row; 3 * CHANNELS + CONTEXT] =
-            from_fn(|i| local.as_flattened().get(i).copied().unwrap_or_else(|| &context[i - 3 * CHANNELS]));
+        let inputs: [&Row; 3 * CHANNELS + CONTEXT] = from_fn(|i| {
+            local
+                .as_flattened()
+                .get(i)
+                .copied()
+                .unwrap_or_else(|| &context[i - 3 * CHANNELS])
+        });
         let mut merged = [[0.0; POSITIONS]; DECODER_CHANNELS];
         self.weights.merge.apply(&inputs, &mut merged);
         merged
@@ -254,12 +306,18 @@ impl VoiceNetwork {
         let mut merged = self.merged();
         self.refine(&mut merged);
         let mut expanded = [[[0.0; POSITIONS]; BAND_CONTEXT]; GROUP];
-        weights.expand.apply(&merged.each_ref(), expanded.as_flattened_mut());
+        weights
+            .expand
+            .apply(&merged.each_ref(), expanded.as_flattened_mut());
 
         let now = self.described.back(self.age_of(0));
         let next = self.described.back(self.age_of(1));
         // Left and right differ only by what the last layer makes of them.
-        let direct_rows = if self.voice == Voice::Singing { [0, 1] } else { [0, 0] };
+        let direct_rows = if self.voice == Voice::Singing {
+            [0, 1]
+        } else {
+            [0, 0]
+        };
         let mut shares = [[0.0; BANDS]; 2];
         for (member, context) in expanded.iter().enumerate() {
             let inputs = [
@@ -305,8 +363,11 @@ fn convolve_over_time<const ROWS: usize>(
         padded[1..=POSITIONS].copy_from_slice(row);
     }
     let frames = [history.oldest(), history.back(0)];
-    let shifted = |frame: usize, tap: usize, row: usize| frames[frame][row][tap..].first_chunk().expect("padding");
-    let inputs: [[[&Row; ROWS]; 3]; 2] = from_fn(|frame| from_fn(|tap| from_fn(|row| shifted(frame, tap, row))));
+    let shifted = |frame: usize, tap: usize, row: usize| {
+        frames[frame][row][tap..].first_chunk().expect("padding")
+    };
+    let inputs: [[[&Row; ROWS]; 3]; 2] =
+        from_fn(|frame| from_fn(|tap| from_fn(|row| shifted(frame, tap, row))));
     layer.apply(inputs.as_flattened().as_flattened(), outputs);
 }
 
@@ -330,9 +391,18 @@ mod tests {
     #[test]
     fn inference_matches_the_trainer() {
         for (voice, fixture) in [
-            (Voice::Singing, &include_bytes!("../../../fixtures/vocals.bin")[..]),
-            (Voice::Dialogue(Latency::Normal), include_bytes!("../../../fixtures/dialogue.bin")),
-            (Voice::Dialogue(Latency::Low), include_bytes!("../../../fixtures/dialogue-low-latency.bin")),
+            (
+                Voice::Singing,
+                &include_bytes!("../../../fixtures/vocals.bin")[..],
+            ),
+            (
+                Voice::Dialogue(Latency::Normal),
+                include_bytes!("../../../fixtures/dialogue.bin"),
+            ),
+            (
+                Voice::Dialogue(Latency::Low),
+                include_bytes!("../../../fixtures/dialogue-low-latency.bin"),
+            ),
         ] {
             let [audio, expected] = read_fixture(fixture);
             let resolution = voice.resolution(0.0);
@@ -340,7 +410,13 @@ mod tests {
             let mut masks = Vec::new();
             for frame in mid_side_frames(&audio, resolution.hop(24_000)) {
                 if network.push(&frame) {
-                    masks.extend(network.band_shares().as_flattened().iter().map(|share| 1.0 - share));
+                    masks.extend(
+                        network
+                            .band_shares()
+                            .as_flattened()
+                            .iter()
+                            .map(|share| 1.0 - share),
+                    );
                 }
             }
             assert_close(&masks, &expected, 1e-2);

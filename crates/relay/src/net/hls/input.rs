@@ -59,9 +59,17 @@ pub struct HlsInput {
 
 impl HlsInput {
     /// `content` is the playlist that `entry` gave, from `location`.
-    pub fn new(entry: Url, content: &[u8], location: &Url, host: &'static dyn Host) -> Result<Self, Failure> {
+    pub fn new(
+        entry: Url,
+        content: &[u8],
+        location: &Url,
+        host: &'static dyn Host,
+    ) -> Result<Self, Failure> {
         let mut input = Self {
-            followers: vec![Follower::new(Feed { url: entry.clone(), language: None })],
+            followers: vec![Follower::new(Feed {
+                url: entry.clone(),
+                language: None,
+            })],
             entry,
             host,
             nested_playlists: 0,
@@ -75,22 +83,37 @@ impl HlsInput {
         };
         if let Some(media) = input.take_playlist(0, Playlist::parse(content, location)?)? {
             input.is_live = !media.has_ended;
-            input.followers[0].position.reloaded(media, Instant::now(), |_| None);
+            input.followers[0]
+                .position
+                .reloaded(media, Instant::now(), |_| None);
         }
         Ok(input)
     }
 
     pub fn target_duration(&self) -> Duration {
-        self.followers.iter().map(|follower| follower.position.target_duration).max().unwrap_or_default()
+        self.followers
+            .iter()
+            .map(|follower| follower.position.target_duration)
+            .max()
+            .unwrap_or_default()
     }
 
-    pub fn read(&mut self, client: &mut Client, outage: &mut Outage, buffer: &mut [u8]) -> Result<Reading> {
+    pub fn read(
+        &mut self,
+        client: &mut Client,
+        outage: &mut Outage,
+        buffer: &mut [u8],
+    ) -> Result<Reading> {
         if !self.ready.is_empty() {
             outage.has_delivered = true;
             return Ok(Reading::Bytes(0..self.ready.read(buffer)?));
         }
         let Some(index) = self.remux.hungry_feed() else {
-            anyhow::ensure!(self.is_live || self.lost_segments == 0, "lost {}", counted(self.lost_segments, "HLS segment"));
+            anyhow::ensure!(
+                self.is_live || self.lost_segments == 0,
+                "lost {}",
+                counted(self.lost_segments, "HLS segment")
+            );
             return Ok(Reading::End);
         };
         if let Some(passage) = &mut self.passage
@@ -123,7 +146,9 @@ impl HlsInput {
             }
             Step::End => {
                 let mut bytes = Vec::new();
-                self.remux.end_feed(index, &mut bytes).map_err(|error| outage.error(&remux_failure(error)))?;
+                self.remux
+                    .end_feed(index, &mut bytes)
+                    .map_err(|error| outage.error(&remux_failure(error)))?;
                 self.ready.extend(bytes);
             }
         }
@@ -131,7 +156,11 @@ impl HlsInput {
     }
 
     /// Returns it if it is a media playlist. A master playlist says which are followed.
-    fn take_playlist(&mut self, index: usize, playlist: Playlist) -> Result<Option<MediaPlaylist>, Failure> {
+    fn take_playlist(
+        &mut self,
+        index: usize,
+        playlist: Playlist,
+    ) -> Result<Option<MediaPlaylist>, Failure> {
         let sources = match playlist {
             Playlist::Media(media) => {
                 self.nested_playlists = 0;
@@ -141,15 +170,22 @@ impl HlsInput {
         };
         self.nested_playlists += 1;
         if self.nested_playlists > MOST_NESTED_PLAYLISTS || index > 0 {
-            return Err(Failure::Refusal("its playlists only name each other".into()));
+            return Err(Failure::Refusal(
+                "its playlists only name each other".into(),
+            ));
         }
         let is_first = self.target_duration().is_zero();
         if is_first && !sources.left_out.is_empty() {
-            self.host.warn(&format!("left out these HLS renditions: {}", sources.left_out.join(", ")));
+            self.host.warn(&format!(
+                "left out these HLS renditions: {}",
+                sources.left_out.join(", ")
+            ));
         }
         if sources.feeds.len() != self.followers.len() {
             self.remux = Remux::new(sources.feeds.len());
-            self.followers.resize_with(sources.feeds.len(), || Follower::new(sources.feeds[0].clone()));
+            self.followers.resize_with(sources.feeds.len(), || {
+                Follower::new(sources.feeds[0].clone())
+            });
         }
         for (follower, feed) in self.followers.iter_mut().zip(sources.feeds) {
             follower.feed = feed;
@@ -157,12 +193,22 @@ impl HlsInput {
         Ok(None)
     }
 
-    fn load(&mut self, index: usize, url: Url, client: &mut Client) -> Result<Option<MediaPlaylist>, Failure> {
+    fn load(
+        &mut self,
+        index: usize,
+        url: Url,
+        client: &mut Client,
+    ) -> Result<Option<MediaPlaylist>, Failure> {
         let (content, location) = client.fetch(&url.into(), LARGEST_PLAYLIST)?;
         self.take_playlist(index, Playlist::parse(&content, &location)?)
     }
 
-    fn reload(&mut self, index: usize, client: &mut Client, outage: &mut Outage) -> Result<Reading> {
+    fn reload(
+        &mut self,
+        index: usize,
+        client: &mut Client,
+        outage: &mut Outage,
+    ) -> Result<Reading> {
         let url = self.followers[index].feed.url.clone();
         let is_entry = url == self.entry;
         let media = match self.load(index, url, client) {
@@ -181,10 +227,16 @@ impl HlsInput {
         };
         outage.end();
         self.is_live |= !media.has_ended;
-        let fingerprint_of = |segment: &MediaSegment| Some(fingerprint(&open_with_head(segment, client).ok()?.1));
-        match self.followers[index].position.reloaded(media, Instant::now(), fingerprint_of) {
+        let fingerprint_of =
+            |segment: &MediaSegment| Some(fingerprint(&open_with_head(segment, client).ok()?.1));
+        match self.followers[index]
+            .position
+            .reloaded(media, Instant::now(), fingerprint_of)
+        {
             Sequel::Smooth => {}
-            Sequel::Missed(count) => self.host.warn(&format!("missed {}", counted(count, "HLS segment"))),
+            Sequel::Missed(count) => self
+                .host
+                .warn(&format!("missed {}", counted(count, "HLS segment"))),
             Sequel::Restarted => {
                 self.host.warn("the HLS server has started again");
                 return Ok(Reading::Break);
@@ -193,7 +245,12 @@ impl HlsInput {
         Ok(Reading::NothingYet)
     }
 
-    fn fetch(&mut self, index: usize, segment: &MediaSegment, client: &mut Client) -> Result<(), Failure> {
+    fn fetch(
+        &mut self,
+        index: usize,
+        segment: &MediaSegment,
+        client: &mut Client,
+    ) -> Result<(), Failure> {
         if let Some(passage) = &mut self.passage {
             passage.download = Some(open(segment, passage.passed_bytes, client)?);
             return Ok(());
@@ -207,13 +264,26 @@ impl HlsInput {
         if self.followers.len() == 1 && sync::holds_packets(&head) {
             self.remux.finish(&mut bytes).map_err(remux_failure)?;
             self.ready.extend(bytes.iter().chain(&content));
-            self.passage = Some(Passage { download: Some(download), passed_bytes: head.len() as u64, fingerprint });
+            self.passage = Some(Passage {
+                download: Some(download),
+                passed_bytes: head.len() as u64,
+                fingerprint,
+            });
             return Ok(());
         }
         download.read_all(&mut content, LARGEST_SEGMENT)?;
         let follower = &mut self.followers[index];
-        let remuxed = self.remux.push(index, content, follower.feed.language.as_deref(), &mut bytes);
-        self.ready = if self.ready.is_empty() { bytes.into() } else { self.ready.drain(..).chain(bytes).collect() };
+        let remuxed = self.remux.push(
+            index,
+            content,
+            follower.feed.language.as_deref(),
+            &mut bytes,
+        );
+        self.ready = if self.ready.is_empty() {
+            bytes.into()
+        } else {
+            self.ready.drain(..).chain(bytes).collect()
+        };
         remuxed.map_err(remux_failure)?;
         follower.position.fetched(fingerprint);
 
@@ -221,7 +291,8 @@ impl HlsInput {
             self.host.note("the HLS segments are not one transport stream, so they are remuxed: the packets are not the source's");
         }
         for codec in &self.remux.left_out[self.told_tracks.min(self.remux.left_out.len())..] {
-            self.host.warn(&format!("left out the {codec} track of the HLS segments"));
+            self.host
+                .warn(&format!("left out the {codec} track of the HLS segments"));
         }
         self.told_tracks = self.remux.left_out.len();
         Ok(())
@@ -234,21 +305,41 @@ impl HlsInput {
         }
         self.passage = None;
         self.lost_segments += 1;
-        self.host.warn(&format!("lost all or part of an HLS segment: {failure}"));
+        self.host
+            .warn(&format!("lost all or part of an HLS segment: {failure}"));
         // The oldest segment of a live playlist may just have gone.
-        let is_hopeless = !outage.has_delivered && self.lost_segments > 1 && matches!(failure, Failure::Refusal(_));
-        if is_hopeless { Err(outage.error(failure)) } else { Ok(()) }
+        let is_hopeless = !outage.has_delivered
+            && self.lost_segments > 1
+            && matches!(failure, Failure::Refusal(_));
+        if is_hopeless {
+            Err(outage.error(failure))
+        } else {
+            Ok(())
+        }
     }
 }
 
 impl Follower {
     fn new(feed: Feed) -> Self {
-        Self { feed, position: Position::default(), initialization: None }
+        Self {
+            feed,
+            position: Position::default(),
+            initialization: None,
+        }
     }
 
-    fn initialization_for(&mut self, segment: &MediaSegment, client: &mut Client) -> Result<Vec<u8>, Failure> {
-        let Some(wanted) = &segment.initialization else { return Ok(Vec::new()) };
-        let known = self.initialization.take().filter(|(known, _)| known == wanted);
+    fn initialization_for(
+        &mut self,
+        segment: &MediaSegment,
+        client: &mut Client,
+    ) -> Result<Vec<u8>, Failure> {
+        let Some(wanted) = &segment.initialization else {
+            return Ok(Vec::new());
+        };
+        let known = self
+            .initialization
+            .take()
+            .filter(|(known, _)| known == wanted);
         let bytes = match known {
             Some((_, bytes)) => bytes,
             None => client.fetch(wanted, LARGEST_SEGMENT)?.0,
@@ -259,16 +350,24 @@ impl Follower {
 }
 
 fn open(segment: &MediaSegment, from: u64, client: &mut Client) -> Result<Download, Failure> {
-    let Some(key) = &segment.key else { return client.open(&segment.resource, None, from) };
+    let Some(key) = &segment.key else {
+        return client.open(&segment.resource, None, from);
+    };
     let (secret, _) = client.fetch(&key.url.clone().into(), LARGEST_KEY)?;
     let cipher = Cipher {
         key: secret.iter().map(|byte| format!("{byte:02x}")).collect(),
-        vector: key.vector.clone().unwrap_or_else(|| format!("{:032x}", segment.number)),
+        vector: key
+            .vector
+            .clone()
+            .unwrap_or_else(|| format!("{:032x}", segment.number)),
     };
     client.open(&segment.resource, Some(&cipher), from)
 }
 
-fn open_with_head(segment: &MediaSegment, client: &mut Client) -> Result<(Download, Vec<u8>), Failure> {
+fn open_with_head(
+    segment: &MediaSegment,
+    client: &mut Client,
+) -> Result<(Download, Vec<u8>), Failure> {
     let mut download = open(segment, 0, client)?;
     let mut head = Vec::new();
     download.read_until(&mut head, |head| head.len() >= HEAD_BYTES)?;
@@ -282,5 +381,7 @@ fn fingerprint(head: &[u8]) -> u64 {
 }
 
 fn remux_failure(error: av::Error) -> Failure {
-    Failure::Refusal(format!("its segments are not MPEG-TS, and cannot be remuxed ({error})"))
+    Failure::Refusal(format!(
+        "its segments are not MPEG-TS, and cannot be remuxed ({error})"
+    ))
 }

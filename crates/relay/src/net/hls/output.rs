@@ -66,31 +66,35 @@ pub struct HlsOutput {
 impl HlsOutput {
     pub fn create(playlist: &Path) -> Result<Self> {
         let stem = playlist.file_stem().unwrap_or_default().to_string_lossy();
-        let prefix =
-            stem.replace(|character: char| !character.is_ascii_alphanumeric() && !"-_.".contains(character), "_") + "-";
+        let prefix = stem.replace(
+            |character: char| !character.is_ascii_alphanumeric() && !"-_.".contains(character),
+            "_",
+        ) + "-";
         let output = Self {
             playlist: playlist.into(),
             prefix,
-tables: Tables::default(),
-clock: StreamClock::default(),
+            tables: Tables::default(),
+            clock: StreamClock::default(),
             open: None,
-closed: VecDeque::new(),
+            closed: VecDeque::new(),
             next_number: 0,
             jumps_seen: 0,
             jumps_unlisted: 0,
             tracks: Vec::new(),
-have_tracks_changed: false,
-last_key_frame: 0.0,
+            have_tracks_changed: false,
+            last_key_frame: 0.0,
         };
 
-        let entries =
-            std::fs::read_dir(output.folder()).map_err(|error| anyhow!("{}: {}", output.failure(), error.kind()))?;
+        let entries = std::fs::read_dir(output.folder())
+            .map_err(|error| anyhow!("{}: {}", output.failure(), error.kind()))?;
         let is_segment = |name: &str| {
             name.strip_prefix(&output.prefix)
                 .and_then(|rest| rest.strip_suffix(".ts"))
                 .is_some_and(|number| number.parse::<u64>().is_ok())
         };
-        let has_segments = entries.flatten().any(|entry| entry.file_name().to_str().is_some_and(is_segment));
+        let has_segments = entries
+            .flatten()
+            .any(|entry| entry.file_name().to_str().is_some_and(is_segment));
         ensure!(
             !has_segments && playlist.symlink_metadata().is_err(),
             "{} or its segments already exist",
@@ -100,7 +104,10 @@ last_key_frame: 0.0,
     }
 
     fn folder(&self) -> &Path {
-        self.playlist.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+        self.playlist
+            .parent()
+            .filter(|folder| !folder.as_os_str().is_empty())
+            .unwrap_or(Path::new("."))
     }
 
     fn failure(&self) -> String {
@@ -114,8 +121,14 @@ last_key_frame: 0.0,
     pub fn push(&mut self, packet: &Packet) -> Result<()> {
         if self.tables.push(packet) {
             self.clock.take_next_pid();
-            let streams = self.tables.programs.values().flat_map(|program| &program.streams);
-            let tracks: Vec<_> = streams.map(|stream| (stream.pid, stream.stream_type)).collect();
+            let streams = self
+                .tables
+                .programs
+                .values()
+                .flat_map(|program| &program.streams);
+            let tracks: Vec<_> = streams
+                .map(|stream| (stream.pid, stream.stream_type))
+                .collect();
             if !tracks.is_empty() {
                 self.have_tracks_changed |= !self.tracks.is_empty() && tracks != self.tracks;
                 self.tracks = tracks;
@@ -148,12 +161,17 @@ last_key_frame: 0.0,
         let at_next_key_frame = seconds + self.clock.seconds - self.last_key_frame;
         let is_good_place = match start {
             Start::KeyFrame => {
-                seconds > SEGMENT_SECONDS || at_next_key_frame > TARGET_SECONDS || self.clock.jumps != self.jumps_seen
+                seconds > SEGMENT_SECONDS
+                    || at_next_key_frame > TARGET_SECONDS
+                    || self.clock.jumps != self.jumps_seen
             }
             Start::Frame => seconds > TARGET_SECONDS,
             Start::Nothing => false,
         };
-        is_good_place || self.have_tracks_changed || seconds > LONGEST_SECONDS || open.packets > MOST_PACKETS
+        is_good_place
+            || self.have_tracks_changed
+            || seconds > LONGEST_SECONDS
+            || open.packets > MOST_PACKETS
     }
 
     /// Of the first video track, or for radio of any track.
@@ -161,14 +179,23 @@ last_key_frame: 0.0,
         if !packet.starts_unit() {
             return Start::Nothing;
         }
-        let streams = || self.tables.programs.values().flat_map(|program| &program.streams);
+        let streams = || {
+            self.tables
+                .programs
+                .values()
+                .flat_map(|program| &program.streams)
+        };
         let video = streams().find_map(|stream| match stream.content {
             Content::Video(codec) => Some((stream.pid, codec)),
             _ => None,
         });
         match video {
             Some((pid, _)) if pid != packet.pid() => Start::Nothing,
-            Some((_, codec)) if packet.is_random_access() || has_sequence_header(packet.payload(), codec) => Start::KeyFrame,
+            Some((_, codec))
+                if packet.is_random_access() || has_sequence_header(packet.payload(), codec) =>
+            {
+                Start::KeyFrame
+            }
             Some(_) => Start::Frame,
             None if streams().any(|stream| stream.pid == packet.pid()) => Start::KeyFrame,
             None => Start::Nothing,
@@ -183,17 +210,29 @@ last_key_frame: 0.0,
                 file.write_all(&table.0)?;
             }
         }
-        let has_jumped = std::mem::replace(&mut self.jumps_seen, self.clock.jumps) != self.clock.jumps;
+        let has_jumped =
+            std::mem::replace(&mut self.jumps_seen, self.clock.jumps) != self.clock.jumps;
         let follows_jump = std::mem::take(&mut self.have_tracks_changed) || has_jumped;
-        self.open = Some(OpenSegment { file, start_seconds: self.clock.seconds, follows_jump, packets: 0 });
+        self.open = Some(OpenSegment {
+            file,
+            start_seconds: self.clock.seconds,
+            follows_jump,
+            packets: 0,
+        });
         Ok(())
     }
 
     fn close_segment(&mut self, is_last: bool) -> Result<()> {
-        let Some(mut open) = self.open.take() else { return Ok(()) };
+        let Some(mut open) = self.open.take() else {
+            return Ok(());
+        };
         open.file.flush()?;
         let seconds = (self.clock.seconds - open.start_seconds).clamp(0.04, LONGEST_SECONDS);
-        self.closed.push_back(ClosedSegment { number: self.next_number, seconds, follows_jump: open.follows_jump });
+        self.closed.push_back(ClosedSegment {
+            number: self.next_number,
+            seconds,
+            follows_jump: open.follows_jump,
+        });
         self.next_number += 1;
         if let Some(unlisted) = self.closed.iter().rev().nth(LISTED) {
             self.jumps_unlisted += u64::from(unlisted.follows_jump);
@@ -209,7 +248,10 @@ last_key_frame: 0.0,
     }
 
     fn write_playlist(&self, has_ended: bool) -> Result<()> {
-        let listed = self.closed.iter().skip(self.closed.len().saturating_sub(LISTED));
+        let listed = self
+            .closed
+            .iter()
+            .skip(self.closed.len().saturating_sub(LISTED));
         let mut text = format!(
             "#EXTM3U\n#EXT-X-VERSION:3\n#EXT-X-TARGETDURATION:{}\n#EXT-X-MEDIA-SEQUENCE:{}\n#EXT-X-DISCONTINUITY-SEQUENCE:{}\n",
             TARGET_SECONDS,
@@ -217,13 +259,23 @@ last_key_frame: 0.0,
             self.jumps_unlisted,
         );
         for segment in listed {
-            let jump = if segment.follows_jump { "#EXT-X-DISCONTINUITY\n" } else { "" };
-            text += &format!("{jump}#EXTINF:{:.3},\n{}\n", segment.seconds, self.name_of(segment.number));
+            let jump = if segment.follows_jump {
+                "#EXT-X-DISCONTINUITY\n"
+            } else {
+                ""
+            };
+            text += &format!(
+                "{jump}#EXTINF:{:.3},\n{}\n",
+                segment.seconds,
+                self.name_of(segment.number)
+            );
         }
         text += if has_ended { "#EXT-X-ENDLIST\n" } else { "" };
 
         // A player must never see half of it.
-        let partial = self.folder().join(format!(".{}{}.partial", self.prefix, std::process::id()));
+        let partial = self
+            .folder()
+            .join(format!(".{}{}.partial", self.prefix, std::process::id()));
         std::fs::write(&partial, text)?;
         Ok(std::fs::rename(partial, &self.playlist)?)
     }
@@ -239,8 +291,10 @@ fn has_sequence_header(payload: &[u8], codec: VideoCodec) -> bool {
     const HEVC_VIDEO_PARAMETERS: u8 = 32;
     const HEVC_SEQUENCE_PARAMETERS: u8 = 33;
     const MPEG_SEQUENCE_HEADER: u8 = 0xb3;
-    let mut codes =
-        payload.array_windows().skip(1).filter_map(|&[a, b, c, code]| ([a, b, c] == [0, 0, 1]).then_some(code));
+    let mut codes = payload
+        .array_windows()
+        .skip(1)
+        .filter_map(|&[a, b, c, code]| ([a, b, c] == [0, 0, 1]).then_some(code));
     codes.any(|code| match codec {
         VideoCodec::Avc => code & 0x9f == AVC_SEQUENCE_PARAMETERS,
         VideoCodec::Hevc => matches!(code >> 1, HEVC_VIDEO_PARAMETERS | HEVC_SEQUENCE_PARAMETERS),

@@ -59,7 +59,11 @@ pub struct Key {
 }
 
 pub fn starts_here(bytes: &[u8]) -> bool {
-    bytes.strip_prefix(BYTE_ORDER_MARK.as_bytes()).unwrap_or(bytes).trim_ascii_start().starts_with(b"#EXT")
+    bytes
+        .strip_prefix(BYTE_ORDER_MARK.as_bytes())
+        .unwrap_or(bytes)
+        .trim_ascii_start()
+        .starts_with(b"#EXT")
 }
 
 fn damaged() -> Failure {
@@ -70,10 +74,16 @@ impl Playlist {
     /// `base` is where it came from.
     pub fn parse(bytes: &[u8], base: &Url) -> Result<Self, Failure> {
         if !starts_here(bytes) {
-            return Err(Failure::Refusal("it sends something else in place of its playlist".into()));
+            return Err(Failure::Refusal(
+                "it sends something else in place of its playlist".into(),
+            ));
         }
-        match m3u8_rs::parse_playlist_res(mended(&String::from_utf8_lossy(bytes)).as_bytes()).map_err(|_| damaged())? {
-            m3u8_rs::Playlist::MasterPlaylist(master) => sources_of(&master, base).map(Self::Master),
+        match m3u8_rs::parse_playlist_res(mended(&String::from_utf8_lossy(bytes)).as_bytes())
+            .map_err(|_| damaged())?
+        {
+            m3u8_rs::Playlist::MasterPlaylist(master) => {
+                sources_of(&master, base).map(Self::Master)
+            }
             m3u8_rs::Playlist::MediaPlaylist(media) => media_of(&media, base).map(Self::Media),
         }
     }
@@ -82,14 +92,24 @@ impl Playlist {
 /// Players take much that the parser does not, or that it would skip without a word.
 fn mended(text: &str) -> String {
     let mut mended = String::from("#EXTM3U\n");
-    for line in text.trim_start_matches(BYTE_ORDER_MARK).lines().map(str::trim) {
+    for line in text
+        .trim_start_matches(BYTE_ORDER_MARK)
+        .lines()
+        .map(str::trim)
+    {
         let (tag, value) = line.split_once(':').unwrap_or((line, ""));
         let line = match tag {
             "#EXTINF" => "#EXTINF:1,".into(),
-            "#EXT-X-TARGETDURATION" => format!("{tag}:{}", value.trim().parse::<f64>().unwrap_or(1.0).ceil() as u64),
-            "#EXT-X-STREAM-INF" if !value.contains("BANDWIDTH=") => format!("{tag}:BANDWIDTH=0,{value}"),
+            "#EXT-X-TARGETDURATION" => format!(
+                "{tag}:{}",
+                value.trim().parse::<f64>().unwrap_or(1.0).ceil() as u64
+            ),
+            "#EXT-X-STREAM-INF" if !value.contains("BANDWIDTH=") => {
+                format!("{tag}:BANDWIDTH=0,{value}")
+            }
             "#EXT-X-KEY" if value.contains("METHOD=NONE") => "#EXT-X-KEY:METHOD=NONE,IV=0x0".into(),
-            "#EXT-X-STREAM-INF" | "#EXT-X-KEY" | "#EXT-X-MEDIA" | "#EXT-X-MAP" | "#EXT-X-BYTERANGE" => line.into(),
+            "#EXT-X-STREAM-INF" | "#EXT-X-KEY" | "#EXT-X-MEDIA" | "#EXT-X-MAP"
+            | "#EXT-X-BYTERANGE" => line.into(),
             "#EXT-X-MEDIA-SEQUENCE" | "#EXT-X-ENDLIST" => line.into(),
             _ if line.starts_with('#') || line.is_empty() => continue,
             _ => line.into(),
@@ -104,30 +124,56 @@ fn resolve(base: &Url, reference: &str) -> Result<Url, Failure> {
     let url = base.join(reference).map_err(|_| damaged())?;
     match url.scheme() {
         "http" | "https" => Ok(url),
-        scheme => Err(Failure::Refusal(format!("its playlist names a {scheme} address"))),
+        scheme => Err(Failure::Refusal(format!(
+            "its playlist names a {scheme} address"
+        ))),
     }
 }
 
 fn sources_of(master: &MasterPlaylist, base: &Url) -> Result<Sources, Failure> {
-    let best = master.variants.iter().filter(|variant| !variant.is_i_frame).max_by_key(|variant| variant.bandwidth);
+    let best = master
+        .variants
+        .iter()
+        .filter(|variant| !variant.is_i_frame)
+        .max_by_key(|variant| variant.bandwidth);
     let best = best.ok_or_else(damaged)?;
     let group = |kind: AlternativeMediaType, name: &Option<String>| -> Vec<_> {
         let renditions = master.alternatives.iter();
-        renditions.filter(|media| media.media_type == kind && Some(&media.group_id) == name.as_ref()).collect()
+        renditions
+            .filter(|media| media.media_type == kind && Some(&media.group_id) == name.as_ref())
+            .collect()
     };
     let mut audio = group(AlternativeMediaType::Audio, &best.audio);
     audio.sort_by_key(|media| !media.default);
     // A rendition without an address is in the variant's own segments, whose packets can then stay as they are.
-    let is_apart = audio.iter().all(|media| media.uri.as_ref().is_some_and(|uri| *uri != best.uri));
-    let (taken, others) = audio.split_at(if is_apart { audio.len().min(MOST_RENDITIONS) } else { 0 });
+    let is_apart = audio
+        .iter()
+        .all(|media| media.uri.as_ref().is_some_and(|uri| *uri != best.uri));
+    let (taken, others) = audio.split_at(if is_apart {
+        audio.len().min(MOST_RENDITIONS)
+    } else {
+        0
+    });
 
-    let mut feeds = vec![Feed { url: resolve(base, &best.uri)?, language: None }];
+    let mut feeds = vec![Feed {
+        url: resolve(base, &best.uri)?,
+        language: None,
+    }];
     for media in taken {
-        feeds.push(Feed { url: resolve(base, media.uri.as_deref().unwrap_or_default())?, language: media.language.clone() });
+        feeds.push(Feed {
+            url: resolve(base, media.uri.as_deref().unwrap_or_default())?,
+            language: media.language.clone(),
+        });
     }
     let subtitles = group(AlternativeMediaType::Subtitles, &best.subtitles);
-    let left_out = others.iter().chain(&subtitles).filter(|media| media.uri.as_ref().is_some_and(|uri| *uri != best.uri));
-    Ok(Sources { feeds, left_out: left_out.map(|media| media.name.clone()).collect() })
+    let left_out = others
+        .iter()
+        .chain(&subtitles)
+        .filter(|media| media.uri.as_ref().is_some_and(|uri| *uri != best.uri));
+    Ok(Sources {
+        feeds,
+        left_out: left_out.map(|media| media.name.clone()).collect(),
+    })
 }
 
 fn media_of(media: &m3u8_rs::MediaPlaylist, base: &Url) -> Result<MediaPlaylist, Failure> {
@@ -136,21 +182,43 @@ fn media_of(media: &m3u8_rs::MediaPlaylist, base: &Url) -> Result<MediaPlaylist,
     let mut key = None;
     let mut initialization = None;
     let mut range_end = 0;
-    for (segment, number) in media.segments.iter().zip(media.media_sequence.min(u64::MAX / 2)..) {
+    for (segment, number) in media
+        .segments
+        .iter()
+        .zip(media.media_sequence.min(u64::MAX / 2)..)
+    {
         if let Some(new) = &segment.key {
             key = key_of(new, base)?;
         }
         if let Some(map) = &segment.map {
             let range = map.byte_range.as_ref().map(|range| range_of(range, 0));
-            initialization = Some(Resource { url: resolve(base, &map.uri)?, range });
+            initialization = Some(Resource {
+                url: resolve(base, &map.uri)?,
+                range,
+            });
         }
-        let range = segment.byte_range.as_ref().map(|range| range_of(range, range_end));
+        let range = segment
+            .byte_range
+            .as_ref()
+            .map(|range| range_of(range, range_end));
         range_end = range.as_ref().map_or(0, |range| range.end);
-        let resource = Resource { url: resolve(base, &segment.uri)?, range };
-        segments.push(MediaSegment { number, resource, key: key.clone(), initialization: initialization.clone() });
+        let resource = Resource {
+            url: resolve(base, &segment.uri)?,
+            range,
+        };
+        segments.push(MediaSegment {
+            number,
+            resource,
+            key: key.clone(),
+            initialization: initialization.clone(),
+        });
     }
     let target_duration = Duration::from_secs(media.target_duration.clamp(1, LONGEST_TARGET));
-    Ok(MediaPlaylist { segments, target_duration, has_ended: media.end_list })
+    Ok(MediaPlaylist {
+        segments,
+        target_duration,
+        has_ended: media.end_list,
+    })
 }
 
 fn range_of(range: &ByteRange, last_end: u64) -> Range<u64> {
@@ -162,10 +230,19 @@ fn key_of(key: &m3u8_rs::Key, base: &Url) -> Result<Option<Key>, Failure> {
     match (&key.method, &key.uri) {
         (KeyMethod::None, _) => Ok(None),
         (KeyMethod::AES128, Some(uri)) => {
-            let vector = key.iv.as_ref().and_then(|text| text.get(2..)).map(|digits| format!("{digits:0>32}"));
-            Ok(Some(Key { url: resolve(base, uri)?, vector }))
+            let vector = key
+                .iv
+                .as_ref()
+                .and_then(|text| text.get(2..))
+                .map(|digits| format!("{digits:0>32}"));
+            Ok(Some(Key {
+                url: resolve(base, uri)?,
+                vector,
+            }))
         }
-        _ => Err(Failure::Refusal("it is encrypted in a way other than AES-128".into())),
+        _ => Err(Failure::Refusal(
+            "it is encrypted in a way other than AES-128".into(),
+        )),
     }
 }
 
@@ -174,11 +251,18 @@ mod tests {
     use super::*;
 
     fn parse(text: &str) -> Result<Playlist, Failure> {
-        Playlist::parse(text.as_bytes(), &"https://tv.example/live/index.m3u8?token=a/b".parse().unwrap())
+        Playlist::parse(
+            text.as_bytes(),
+            &"https://tv.example/live/index.m3u8?token=a/b"
+                .parse()
+                .unwrap(),
+        )
     }
 
     fn segments(text: &str) -> Vec<MediaSegment> {
-        let Ok(Playlist::Media(media)) = parse(text) else { panic!("not a media playlist") };
+        let Ok(Playlist::Media(media)) = parse(text) else {
+            panic!("not a media playlist")
+        };
         media.segments
     }
 
@@ -189,7 +273,13 @@ mod tests {
             ("../b/./a.ts", "https://tv.example/b/a.ts"),
             ("//cdn.example/a.ts", "https://cdn.example/a.ts"),
         ] {
-            assert_eq!(segments(&format!("#EXTM3U\n#EXTINF:1,\n{reference}"))[0].resource.url.as_str(), expected);
+            assert_eq!(
+                segments(&format!("#EXTM3U\n#EXTINF:1,\n{reference}"))[0]
+                    .resource
+                    .url
+                    .as_str(),
+                expected
+            );
         }
         assert!(parse("#EXTM3U\n#EXTINF:1,\nfile:///a.ts").is_err());
     }
@@ -200,7 +290,13 @@ mod tests {
             "\u{feff}#EXTM3U\r\n#EXT-X-TARGETDURATION:2.5\r\n#EXT-X-KEY:METHOD=AES-128,URI=\"k\"\n#EXTINF:2, a, b\n0.ts\n\n\
              #EXTINF:-1 tvg-id=\"x\",\n#EXT-X-BYTERANGE:5@7\n1.ts\n#EXT-X-KEY:METHOD=NONE\n#EXTINF:2\n#EXT-X-BYTERANGE:3\n1.ts",
         );
-        assert_eq!(found.iter().map(|segment| segment.key.is_some()).collect::<Vec<_>>(), [true, true, false]);
+        assert_eq!(
+            found
+                .iter()
+                .map(|segment| segment.key.is_some())
+                .collect::<Vec<_>>(),
+            [true, true, false]
+        );
         assert_eq!(found[2].resource.range, Some(12..15));
     }
 
@@ -212,11 +308,20 @@ mod tests {
                  #EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID=\"a\",NAME=\"Main\",DEFAULT=YES{main_uri}\n\
                  #EXT-X-STREAM-INF:AUDIO=\"a\"\nlow.m3u8\n#EXT-X-STREAM-INF:BANDWIDTH=9,AUDIO=\"a\"\nhigh.m3u8"
             );
-            let Ok(Playlist::Master(sources)) = parse(&text) else { panic!("not a master playlist") };
-            let names: Vec<_> = sources.feeds.iter().map(|feed| feed.url.path().replace("/live/", "")).collect();
+            let Ok(Playlist::Master(sources)) = parse(&text) else {
+                panic!("not a master playlist")
+            };
+            let names: Vec<_> = sources
+                .feeds
+                .iter()
+                .map(|feed| feed.url.path().replace("/live/", ""))
+                .collect();
             (names.join(" "), sources.left_out)
         };
         assert_eq!(master(""), ("high.m3u8".into(), vec!["Other".into()]));
-        assert_eq!(master(",URI=\"main.m3u8\""), ("high.m3u8 main.m3u8 other.m3u8".into(), vec![]));
+        assert_eq!(
+            master(",URI=\"main.m3u8\""),
+            ("high.m3u8 main.m3u8 other.m3u8".into(), vec![])
+        );
     }
 }

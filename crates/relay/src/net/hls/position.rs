@@ -94,10 +94,14 @@ impl Position {
                 }
             }
             // After a restart, a short playlist is all new.
-            None if playlist.has_ended || sequel == Sequel::Restarted && segments.len() <= 2 * LIVE_SEGMENTS => {}
+            None if playlist.has_ended
+                || sequel == Sequel::Restarted && segments.len() <= 2 * LIVE_SEGMENTS => {}
             None => drop(segments.drain(..segments.len().saturating_sub(LIVE_SEGMENTS))),
         }
-        self.next_number = segments.last().map(|last| last.number + 1).or(self.next_number);
+        self.next_number = segments
+            .last()
+            .map(|last| last.number + 1)
+            .or(self.next_number);
         self.queue.extend(segments);
         self.has_ended = playlist.has_ended;
         sequel
@@ -109,15 +113,22 @@ impl Position {
         playlist: &MediaPlaylist,
         fingerprint_of: impl FnOnce(&MediaSegment) -> Option<u64>,
     ) -> bool {
-        let Some((next, last)) = self.next_number.zip(playlist.segments.last()) else { return false };
+        let Some((next, last)) = self.next_number.zip(playlist.segments.last()) else {
+            return false;
+        };
         let end = last.number + 1;
         let doubted_end = self.doubted_end.take();
         let shared = self.played.iter().rev().find_map(|played| {
-            let index = played.segment.number.checked_sub(playlist.segments[0].number)?;
+            let index = played
+                .segment
+                .number
+                .checked_sub(playlist.segments[0].number)?;
             Some((played, playlist.segments.get(usize::try_from(index).ok()?)?))
         });
         match shared {
-            Some((played, listed)) if end < next || file_name(listed) != file_name(&played.segment) => {
+            Some((played, listed))
+                if end < next || file_name(listed) != file_name(&played.segment) =>
+            {
                 fingerprint_of(listed).is_some_and(|fingerprint| fingerprint != played.fingerprint)
             }
             // With nothing to compare, it has to show that it is alive.
@@ -134,14 +145,19 @@ impl Position {
             self.played.pop_front();
         }
         let segment = self.move_on();
-        self.played.extend(segment.map(|segment| Played { segment, fingerprint }));
+        self.played.extend(segment.map(|segment| Played {
+            segment,
+            fingerprint,
+        }));
     }
 
     /// Returns whether the segment is given up. A live stream cannot wait long for one.
     pub fn fetch_failed(&mut self, now: Instant) -> bool {
         self.back_off.fail(now);
         let spent = now - *self.first_failure.get_or_insert(now);
-        let is_late = !self.has_ended && self.back_off.failures >= FEWEST_ATTEMPTS && spent >= self.target_duration;
+        let is_late = !self.has_ended
+            && self.back_off.failures >= FEWEST_ATTEMPTS
+            && spent >= self.target_duration;
         let is_given_up = is_late || self.back_off.failures >= BackOff::MOST_ATTEMPTS;
         if is_given_up {
             self.move_on();
@@ -171,8 +187,17 @@ mod tests {
 
     fn playlist(numbers: Range<u64>, has_ended: bool) -> MediaPlaylist {
         let url = |number| url::Url::parse(&format!("http://tv.example/{number}.ts")).unwrap();
-        let segment = |number| MediaSegment { number, resource: url(number).into(), key: None, initialization: None };
-        MediaPlaylist { segments: numbers.map(segment).collect(), target_duration: Duration::from_secs(2), has_ended }
+        let segment = |number| MediaSegment {
+            number,
+            resource: url(number).into(),
+            key: None,
+            initialization: None,
+        };
+        MediaPlaylist {
+            segments: numbers.map(segment).collect(),
+            target_duration: Duration::from_secs(2),
+            has_ended,
+        }
     }
 
     /// Each copy is its numbers, and what is added to them to give the segments' content. Returns what is played.
@@ -186,7 +211,11 @@ mod tests {
             assert_eq!(position.step(now), Step::Wait);
             now += MINUTE;
             assert_eq!(position.step(now), Step::Reload);
-            sequels.push(position.reloaded(playlist(numbers.clone(), false), now, |listed| Some(run + listed.number)));
+            sequels.push(
+                position.reloaded(playlist(numbers.clone(), false), now, |listed| {
+                    Some(run + listed.number)
+                }),
+            );
             while let Step::Fetch(segment) = position.step(now) {
                 played.push(run + segment.number);
                 position.fetched(run + segment.number);
@@ -198,25 +227,38 @@ mod tests {
 
     #[test]
     fn failed_reloads_and_old_copies_repeat_nothing() {
-        let copies = [10..15, 11..16, 10..15, 2..7, 2..7, 11..16, 3..8, 13..18].map(|numbers| (numbers, 0));
+        let copies =
+            [10..15, 11..16, 10..15, 2..7, 2..7, 11..16, 3..8, 13..18].map(|numbers| (numbers, 0));
         assert_eq!(follow(&copies), ((12..18).collect(), vec![]));
     }
 
     #[test]
     fn an_early_restart_with_the_same_names_loses_nothing() {
         let found = follow(&[(0..3, 0), (0..1, 100), (0..4, 100)]);
-        assert_eq!(found, (vec![0, 1, 2, 100, 101, 102, 103], vec![Sequel::Restarted]));
+        assert_eq!(
+            found,
+            (vec![0, 1, 2, 100, 101, 102, 103], vec![Sequel::Restarted])
+        );
     }
 
     #[test]
     fn a_late_restart_is_believed_once_it_moves() {
         let found = follow(&[(50..53, 0), (0..3, 100), (0..4, 100)]);
-        assert_eq!(found, (vec![50, 51, 52, 100, 101, 102, 103], vec![Sequel::Restarted]));
+        assert_eq!(
+            found,
+            (
+                vec![50, 51, 52, 100, 101, 102, 103],
+                vec![Sequel::Restarted]
+            )
+        );
     }
 
     #[test]
     fn missed_segments_are_counted() {
-        assert_eq!(follow(&[(0..2, 0), (5..7, 0)]), (vec![0, 1, 5, 6], vec![Sequel::Missed(3)]));
+        assert_eq!(
+            follow(&[(0..2, 0), (5..7, 0)]),
+            (vec![0, 1, 5, 6], vec![Sequel::Missed(3)])
+        );
     }
 
     #[test]
@@ -227,10 +269,16 @@ mod tests {
             position.reloaded(playlist(0..2, has_ended), start, |_| None);
             for attempt in 1..=attempts {
                 let now = start + attempt * MINUTE;
-                assert!(matches!(position.step(now), Step::Fetch(MediaSegment { number: 0, .. })));
+                assert!(matches!(
+                    position.step(now),
+                    Step::Fetch(MediaSegment { number: 0, .. })
+                ));
                 assert_eq!(position.fetch_failed(now), attempt == attempts);
             }
-            assert!(matches!(position.step(start), Step::Fetch(MediaSegment { number: 1, .. })));
+            assert!(matches!(
+                position.step(start),
+                Step::Fetch(MediaSegment { number: 1, .. })
+            ));
         }
     }
 }

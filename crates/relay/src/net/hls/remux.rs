@@ -33,16 +33,30 @@ pub struct Remux {
 impl Remux {
     pub fn new(feeds: usize) -> Self {
         let feeds = std::iter::repeat_with(Feed::default).take(feeds).collect();
-        Self { feeds, muxer: None, last_times: Vec::new(), clock: None, left_out: Vec::new() }
+        Self {
+            feeds,
+            muxer: None,
+            last_times: Vec::new(),
+            clock: None,
+            left_out: Vec::new(),
+        }
     }
 
     /// The feed whose next segment is needed, unless all have ended.
     pub fn hungry_feed(&self) -> Option<usize> {
-        self.feeds.iter().position(|feed| feed.packets.is_empty() && !feed.has_ended)
+        self.feeds
+            .iter()
+            .position(|feed| feed.packets.is_empty() && !feed.has_ended)
     }
 
     /// Appends to `output` what can be written now. So does [`Self::end_feed`].
-    pub fn push(&mut self, index: usize, segment: Vec<u8>, language: Option<&str>, output: &mut Vec<u8>) -> av::Result<()> {
+    pub fn push(
+        &mut self,
+        index: usize,
+        segment: Vec<u8>,
+        language: Option<&str>,
+        output: &mut Vec<u8>,
+    ) -> av::Result<()> {
         let stated_start = stated_start(&segment);
         let mut demuxer = Demuxer::of_segment(segment)?;
         let all_streams = demuxer.streams()?;
@@ -54,18 +68,30 @@ impl Remux {
 
         let mut packets = Vec::new();
         while let Some(mut packet) = demuxer.read()? {
-            let Some(stream) = all_streams.get(packet.stream()) else { continue };
-            let Some(time) = packet.dts().or(packet.pts()) else { continue };
+            let Some(stream) = all_streams.get(packet.stream()) else {
+                continue;
+            };
+            let Some(time) = packet.dts().or(packet.pts()) else {
+                continue;
+            };
             if !is_carried(stream) {
                 let name = stream.codec().name();
-                self.left_out.extend((!self.left_out.contains(&name)).then_some(name));
+                self.left_out
+                    .extend((!self.left_out.contains(&name)).then_some(name));
                 continue;
             }
             let converted = |ticks| stream.time_base.convert(ticks, StreamMuxer::TIME_BASE);
-            packet.set_pts(Some(converted(packet.pts().unwrap_or(time)).saturating_add(offset)));
+            packet.set_pts(Some(
+                converted(packet.pts().unwrap_or(time)).saturating_add(offset),
+            ));
             packet.set_dts(Some(converted(time).saturating_add(offset)));
             packet.set_duration(converted(packet.duration()));
-            packet.set_stream(all_streams[..packet.stream()].iter().filter(|stream| is_carried(stream)).count());
+            packet.set_stream(
+                all_streams[..packet.stream()]
+                    .iter()
+                    .filter(|stream| is_carried(stream))
+                    .count(),
+            );
             packets.push(packet);
         }
         packets.sort_by_key(Packet::dts);
@@ -78,7 +104,9 @@ impl Remux {
             stream.id = 0;
             stream.time_base = StreamMuxer::TIME_BASE;
             if let Some(language) = language {
-                stream.tags.set("language", recode::tracks::three_letter_code(language));
+                stream
+                    .tags
+                    .set("language", recode::tracks::three_letter_code(language));
             }
         }
         if !are_alike(&streams, &self.feeds[index].streams) {
@@ -92,21 +120,42 @@ impl Remux {
     pub fn end_feed(&mut self, index: usize, output: &mut Vec<u8>) -> av::Result<()> {
         self.feeds[index].has_ended = true;
         self.interleave(output)?;
-        if self.hungry_feed().is_none() { self.finish(output) } else { Ok(()) }
+        if self.hungry_feed().is_none() {
+            self.finish(output)
+        } else {
+            Ok(())
+        }
     }
 
     /// Brings out what is held. More may follow, as a new stream.
     pub fn finish(&mut self, output: &mut Vec<u8>) -> av::Result<()> {
-        self.muxer.take().map_or(Ok(()), |muxer| muxer.finish(output))
+        self.muxer
+            .take()
+            .map_or(Ok(()), |muxer| muxer.finish(output))
     }
 
     fn interleave(&mut self, output: &mut Vec<u8>) -> av::Result<()> {
         while self.hungry_feed().is_none() {
-            let has_jumped = |time: i64| self.clock.is_some_and(|clock| time < clock.saturating_sub(JUMP));
-            let times = self.feeds.iter().enumerate().filter_map(|(index, feed)| Some((index, time_of(feed.packets.front()?))));
-            let Some((index, time)) = times.min_by_key(|&(_, time)| (has_jumped(time), time)) else { break };
-            let Some(mut packet) = self.feeds[index].packets.pop_front() else { break };
-            let earlier_streams: usize = self.feeds[..index].iter().map(|feed| feed.streams.len()).sum();
+            let has_jumped = |time: i64| {
+                self.clock
+                    .is_some_and(|clock| time < clock.saturating_sub(JUMP))
+            };
+            let times = self
+                .feeds
+                .iter()
+                .enumerate()
+                .filter_map(|(index, feed)| Some((index, time_of(feed.packets.front()?))));
+            let Some((index, time)) = times.min_by_key(|&(_, time)| (has_jumped(time), time))
+            else {
+                break;
+            };
+            let Some(mut packet) = self.feeds[index].packets.pop_front() else {
+                break;
+            };
+            let earlier_streams: usize = self.feeds[..index]
+                .iter()
+                .map(|feed| feed.streams.len())
+                .sum();
             packet.set_stream(earlier_streams + packet.stream());
             self.clock = Some(time);
             self.write(packet, output)?;
@@ -122,11 +171,25 @@ impl Remux {
         let muxer = match &mut self.muxer {
             Some(muxer) => muxer,
             none => {
-                let streams: Vec<_> = self.feeds.iter().flat_map(|feed| feed.streams.clone()).collect();
+                let streams: Vec<_> = self
+                    .feeds
+                    .iter()
+                    .flat_map(|feed| feed.streams.clone())
+                    .collect();
                 self.last_times = vec![None; streams.len()];
                 // The clock runs this many microseconds ahead of the frames, as in what FFmpeg's command writes.
-                let options = vec![("max_delay", "700000".into()), ("mpegts_flags", "initial_discontinuity".into())];
-                none.insert(StreamMuxer::new(&Header { streams, options, ..Header::default() }, output)?)
+                let options = vec![
+                    ("max_delay", "700000".into()),
+                    ("mpegts_flags", "initial_discontinuity".into()),
+                ];
+                none.insert(StreamMuxer::new(
+                    &Header {
+                        streams,
+                        options,
+                        ..Header::default()
+                    },
+                    output,
+                )?)
             }
         };
         let last_time = &mut self.last_times[packet.stream()];
@@ -144,7 +207,9 @@ fn time_of(packet: &Packet) -> i64 {
 
 fn stated_start(segment: &[u8]) -> Option<i64> {
     const SEARCHED_BYTES: usize = 4_096;
-    let mut places = segment.strip_prefix(b"ID3").map(|_| segment.windows(TIMESTAMP_OWNER.len()).take(SEARCHED_BYTES))?;
+    let mut places = segment
+        .strip_prefix(b"ID3")
+        .map(|_| segment.windows(TIMESTAMP_OWNER.len()).take(SEARCHED_BYTES))?;
     let start = places.position(|bytes| bytes == TIMESTAMP_OWNER)? + TIMESTAMP_OWNER.len();
     Some(i64::from_be_bytes(*segment[start..].first_chunk()?))
 }
@@ -152,7 +217,8 @@ fn stated_start(segment: &[u8]) -> Option<i64> {
 /// Whether one muxer can write both. Only MP4's codecs have a setup outside their packets, and it starts with no zero.
 fn are_alike(new: &[StreamInfo], old: &[StreamInfo]) -> bool {
     let is_alike = |(new, old): (&StreamInfo, &StreamInfo)| {
-        new.codec() == old.codec() && (new.extradata() == old.extradata() || new.extradata().starts_with(&[0]))
+        new.codec() == old.codec()
+            && (new.extradata() == old.extradata() || new.extradata().starts_with(&[0]))
     };
     new.len() == old.len() && new.iter().zip(old).all(is_alike)
 }

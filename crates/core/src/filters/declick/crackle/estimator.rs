@@ -26,7 +26,9 @@ pub struct Estimator<const ROWS: usize, const CELL: usize>([Dense; 3]);
 impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
     pub fn read(name: &'static str, bytes: &[u8], width: usize) -> Self {
         let widths = [features::count(ROWS), width, width, SCALARS + 2 * ROWS];
-        Self(WeightFile::read(name, bytes, |file| std::array::from_fn(|i| file.dense(widths[i + 1], widths[i]))))
+        Self(WeightFile::read(name, bytes, |file| {
+            std::array::from_fn(|i| file.dense(widths[i + 1], widths[i]))
+        }))
     }
 
     pub fn estimate(&self, peak: &Peak<'_>, solver: &mut ShortSolver) -> Option<[f32; ROWS]> {
@@ -34,10 +36,17 @@ impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
         let size = describe::<ROWS, CELL>(peak, features);
         // In units of the click's size, which keeps the numbers near 1.
         let precision = peak.music.precision.map(|entry| entry * size * size);
-        let pull: [f32; ROWS] = std::array::from_fn(|row| peak.sharp[MARGIN + row] * size / peak.sharp_scale);
+        let pull: [f32; ROWS] =
+            std::array::from_fn(|row| peak.sharp[MARGIN + row] * size / peak.sharp_scale);
         #[cfg(feature = "training")]
         super::training::trace(peak, features, size, &precision[..ROWS], &pull);
-        let click = self.solve(features, &precision, pull, peak.record.wear.boldness, solver)?;
+        let click = self.solve(
+            features,
+            &precision,
+            pull,
+            peak.record.wear.boldness,
+            solver,
+        )?;
         Some(click.map(|x| x * size))
     }
 
@@ -65,7 +74,14 @@ impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
         let [first_pole, second_pole] = [outputs[1], outputs[2]].map(math::tanh);
         let poles = [first_pole * (1.0 + second_pole), second_pole];
         let precisions = add_mean_pull(&outputs[SCALARS..], poles, &mut pull);
-        let click = solver.estimate(precision, &pull, &ClickModel { poles, precisions: &precisions })?;
+        let click = solver.estimate(
+            precision,
+            &pull,
+            &ClickModel {
+                poles,
+                precisions: &precisions,
+            },
+        )?;
         Some(click.map(|x| x * chance))
     }
 }
@@ -77,7 +93,11 @@ fn describe<const ROWS: usize, const CELL: usize>(peak: &Peak<'_>, features: &mu
 
 /// The noise that drives the click has a deviation and a mean for each row. Returns its precisions.
 #[multiversion(targets = "simd")]
-fn add_mean_pull<const ROWS: usize>(outputs: &[f32], poles: [f32; 2], pull: &mut [f32; ROWS]) -> [f32; ROWS] {
+fn add_mean_pull<const ROWS: usize>(
+    outputs: &[f32],
+    poles: [f32; 2],
+    pull: &mut [f32; ROWS],
+) -> [f32; ROWS] {
     let (log_deviations, means) = (&outputs[..ROWS], &outputs[ROWS..][..ROWS]);
     let (mut precisions, mut weighted) = ([0.0; ROWS], [0.0; TAPS + 2]);
     for row in 0..ROWS {
@@ -95,7 +115,13 @@ impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
     pub fn assert_matches_the_trainer(&self, fixture: &[u8]) {
         let [features, row, pull, expected] = crate::testing::read_fixture(fixture);
         let precision = std::array::from_fn(|lag| row.get(lag).copied().unwrap_or(0.0));
-        let click = self.solve(&features, &precision, pull.try_into().unwrap(), 0.0, &mut ShortSolver::new());
+        let click = self.solve(
+            &features,
+            &precision,
+            pull.try_into().unwrap(),
+            0.0,
+            &mut ShortSolver::new(),
+        );
         crate::testing::assert_close(&click.unwrap(), &expected, 0.01 * math::peak(&expected));
     }
 }

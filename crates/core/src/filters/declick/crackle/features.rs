@@ -50,29 +50,58 @@ pub struct Peak<'a> {
 
 /// Returns the size that the network's click is relative to, with the sign that it was shown.
 #[inline(always)]
-pub fn describe<const ROWS: usize, const CELL: usize>(peak: &Peak<'_>, mut features: &mut [f32]) -> f32 {
-    let mut next = |count: usize| features.split_off_mut(..count).expect("room for every feature");
-    let (audio, removed) = (peak.lines.audio.values(), &peak.lines.removed.values()[peak.start..][..ROWS]);
-    let (sharp, dull) = (&peak.sharp[..ROWS + 2 * MARGIN], &peak.dull[..ROWS + 2 * MARGIN]);
+pub fn describe<const ROWS: usize, const CELL: usize>(
+    peak: &Peak<'_>,
+    mut features: &mut [f32],
+) -> f32 {
+    let mut next = |count: usize| {
+        features
+            .split_off_mut(..count)
+            .expect("room for every feature")
+    };
+    let (audio, removed) = (
+        peak.lines.audio.values(),
+        &peak.lines.removed.values()[peak.start..][..ROWS],
+    );
+    let (sharp, dull) = (
+        &peak.sharp[..ROWS + 2 * MARGIN],
+        &peak.dull[..ROWS + 2 * MARGIN],
+    );
     let mut slope = [0.0; ROWS];
-    slope.iter_mut().zip(audio[peak.start - 1..].array_windows()).for_each(|(slope, [a, b])| *slope = b - a);
+    slope
+        .iter_mut()
+        .zip(audio[peak.start - 1..].array_windows())
+        .for_each(|(slope, [a, b])| *slope = b - a);
 
     let spread = 1.0 / (peak.sharp_scale * peak.music.precision[0]);
-    let [sharp_peak, dull_peak, slope_peak, removed_peak] =
-        [math::peak(sharp), math::peak(dull), math::peak(&slope), math::peak(removed)];
+    let [sharp_peak, dull_peak, slope_peak, removed_peak] = [
+        math::peak(sharp),
+        math::peak(dull),
+        math::peak(&slope),
+        math::peak(removed),
+    ];
     let size = (sharp_peak + 1.0) * spread + removed_peak / 4.0;
     let sign = 1_f32.copysign(sharp[MARGIN + peak.lead] * spread + removed[peak.lead]);
-    let shapes =
-        [(sharp, sharp_peak + 2.0), (dull, dull_peak + 2.0), (&slope, slope_peak + spread), (removed, 4.0 * size)];
+    let shapes = [
+        (sharp, sharp_peak + 2.0),
+        (dull, dull_peak + 2.0),
+        (&slope, slope_peak + spread),
+        (removed, 4.0 * size),
+    ];
     for (shape, height) in shapes {
-        next(shape.len()).iter_mut().zip(shape).for_each(|(out, x)| *out = x * (2.0 * sign / height));
+        next(shape.len())
+            .iter_mut()
+            .zip(shape)
+            .for_each(|(out, x)| *out = x * (2.0 * sign / height));
     }
 
     // An attack goes on, and a click does not.
     let (levels, inverse_power) = (next(2 * CELLS), 1.0 / (CELL as f32 * size * size));
     let around = &audio[peak.start + peak.lead - CELLS / 2 * CELL + CELL / 2 - 2..];
     dispatch!(Level::new(), simd => cell_powers::<_, CELL>(simd, around, levels));
-    levels.iter_mut().for_each(|level| *level = 0.3 * math::ln(*level * inverse_power + 1e-5));
+    levels
+        .iter_mut()
+        .for_each(|level| *level = 0.3 * math::ln(*level * inverse_power + 1e-5));
 
     next(COLOURS).copy_from_slice(&peak.music.colours);
     let ratios: [f32; SCALARS] = [
@@ -89,7 +118,10 @@ pub fn describe<const ROWS: usize, const CELL: usize>(peak: &Peak<'_>, mut featu
         peak.record.wear.recent_clicks / 10.0 + 0.1,
         peak.record.click_power.sqrt() / size + 1e-3,
     ];
-    next(SCALARS).iter_mut().zip(ratios).for_each(|(out, ratio)| *out = 0.6 * math::ln(ratio));
+    next(SCALARS)
+        .iter_mut()
+        .zip(ratios)
+        .for_each(|(out, ratio)| *out = 0.6 * math::ln(ratio));
     sign * size
 }
 

@@ -47,7 +47,10 @@ struct Lines {
 
 impl Lines {
     fn new(len: usize) -> Self {
-        Self { audio: DelayLine::new(len), removed: DelayLine::new(len) }
+        Self {
+            audio: DelayLine::new(len),
+            removed: DelayLine::new(len),
+        }
     }
 
     fn take_out(&mut self, start: usize, click: &[f32]) {
@@ -86,18 +89,28 @@ impl Crackle {
     }
 
     /// Takes a block of input, and the same after the first pass. Gives the damage in the block `LATENCY` earlier.
-    pub fn process(&mut self, raw: &[f32], repaired: &[f32], wear: Wear, solver: &mut ShortSolver) -> &[f32] {
+    pub fn process(
+        &mut self,
+        raw: &[f32],
+        repaired: &[f32],
+        wear: Wear,
+        solver: &mut ShortSolver,
+    ) -> &[f32] {
         self.lines.audio.push(repaired);
         let power = subtract(self.lines.removed.advance(BLOCK), raw, repaired);
         self.click_power = math::approach(self.click_power, power, 1.0 / MEMORY_BLOCKS);
         #[cfg(feature = "training")]
         self.tracer.start_block();
 
-        let record = features::Record { wear, click_power: self.click_power };
+        let record = features::Record {
+            wear,
+            click_power: self.click_power,
+        };
         if wear.searches {
             self.ticks.repair(&mut self.lines, record, solver);
         }
-        self.thumps.repair(&mut self.lines, ticks::AHEAD + ticks::LEAD, record, solver);
+        self.thumps
+            .repair(&mut self.lines, ticks::AHEAD + ticks::LEAD, record, solver);
         &self.lines.removed.values()[..BLOCK]
     }
 
@@ -112,6 +125,10 @@ impl Crackle {
 /// Returns the difference's mean power.
 #[multiversion::multiversion(targets = "simd")]
 fn subtract(difference: &mut [f32], a: &[f32], b: &[f32]) -> f32 {
-    difference.iter_mut().zip(a).zip(b).for_each(|((difference, a), b)| *difference = a - b);
+    difference
+        .iter_mut()
+        .zip(a)
+        .zip(b)
+        .for_each(|((difference, a), b)| *difference = a - b);
     math::dot(difference, difference) / difference.len() as f32
 }

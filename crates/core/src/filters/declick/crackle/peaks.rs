@@ -13,7 +13,8 @@ const THRESHOLD_RANGE: f32 = 0.75;
 #[inline(always)]
 pub fn inverse_spread(view: &[f32]) -> f32 {
     const DEVIATION_PER_MEAN_SIZE: f32 = 1.253;
-    view.len() as f32 / (DEVIATION_PER_MEAN_SIZE * math::reduce(view, view, |x, _| x.abs(), |a, b| a + b) + 1e-12)
+    view.len() as f32
+        / (DEVIATION_PER_MEAN_SIZE * math::reduce(view, view, |x, _| x.abs(), |a, b| a + b) + 1e-12)
 }
 
 /// Scales both views to unit spread, and gives each sample's height over the threshold, as a ratio.
@@ -32,7 +33,13 @@ pub fn measure(views: [&mut [f32]; 2], boldness: f32, heights: &mut [f32]) -> [f
 /// The highest sample within `reach` of the first that is over the threshold, which has to lie in `range`.
 pub fn next(heights: &[f32], range: std::ops::Range<usize>, reach: usize) -> Option<usize> {
     let first = range.start + math::first_above(heights.get(range)?, 1.0)?;
-    (first..first + reach).reduce(|best, at| if heights[at] > heights[best] { at } else { best })
+    (first..first + reach).reduce(|best, at| {
+        if heights[at] > heights[best] {
+            at
+        } else {
+            best
+        }
+    })
 }
 
 /// Crackle goes on steadily, and the peaks of spiky music come and go with its level.
@@ -50,7 +57,12 @@ impl Density {
     const FEW_BLOCKS: f32 = 6.0;
 
     fn steps(&self) -> [f32; 3] {
-        [self.blocks, self.blocks, math::min(self.blocks, Self::FEW_BLOCKS)].map(f32::recip)
+        [
+            self.blocks,
+            self.blocks,
+            math::min(self.blocks, Self::FEW_BLOCKS),
+        ]
+        .map(f32::recip)
     }
 
     /// The sharp view's scale rises with the music's level.

@@ -51,8 +51,16 @@ fn estimate<S: Simd, const ROWS: usize>(
     click: &ClickModel<'_>,
 ) -> Option<[f32; ROWS]> {
     fill::<ROWS>(matrix, music, click);
-    let mut state = Elimination { matrix, inverse_pivots: [0.0; ROWS], right_side: [0.0; ROWS] };
-    state.right_side.iter_mut().zip(pull).for_each(|(value, &pull)| *value = pull.into());
+    let mut state = Elimination {
+        matrix,
+        inverse_pivots: [0.0; ROWS],
+        right_side: [0.0; ROWS],
+    };
+    state
+        .right_side
+        .iter_mut()
+        .zip(pull)
+        .for_each(|(value, &pull)| *value = pull.into());
     state.eliminate::<S, 0>(simd);
     state.eliminate::<S, 1>(simd);
     state.eliminate::<S, 2>(simd);
@@ -60,35 +68,60 @@ fn estimate<S: Simd, const ROWS: usize>(
     state.eliminate::<S, 4>(simd);
     state.eliminate::<S, { MOST_VECTORS - 1 }>(simd);
 
-    let Elimination { matrix, inverse_pivots, right_side: mut x } = state;
-    if !inverse_pivots.iter().fold(true, |all, &inverse| all & (inverse > 0.0) & (inverse < f64::MAX)) {
+    let Elimination {
+        matrix,
+        inverse_pivots,
+        right_side: mut x,
+    } = state;
+    if !inverse_pivots.iter().fold(true, |all, &inverse| {
+        all & (inverse > 0.0) & (inverse < f64::MAX)
+    }) {
         return None;
     }
     // Two rows at a time, and the nearest column last, so that few sums wait for each other.
     for upper in (0..ROWS / 2).rev().map(|pair| 2 * pair) {
-        let ([Row(first), Row(second)], mut sums) = ([&matrix[upper], &matrix[upper + 1]], [x[upper], x[upper + 1]]);
+        let ([Row(first), Row(second)], mut sums) = (
+            [&matrix[upper], &matrix[upper + 1]],
+            [x[upper], x[upper + 1]],
+        );
         for column in (upper + 2..ROWS).rev() {
-            sums = [sums[0] - first[column] * x[column], sums[1] - second[column] * x[column]];
+            sums = [
+                sums[0] - first[column] * x[column],
+                sums[1] - second[column] * x[column],
+            ];
         }
         x[upper + 1] = sums[1] * inverse_pivots[upper + 1];
         x[upper] = (sums[0] - first[upper + 1] * x[upper + 1]) * inverse_pivots[upper];
     }
     let mut estimate = [0.0; ROWS];
-    estimate.iter_mut().zip(&x).for_each(|(estimate, &x)| *estimate = x as f32);
+    estimate
+        .iter_mut()
+        .zip(&x)
+        .for_each(|(estimate, &x)| *estimate = x as f32);
     Some(estimate)
 }
 
 #[inline(always)]
 fn fill<const ROWS: usize>(matrix: &mut [Row; TAPS], music: &[f32; TAPS], click: &ClickModel<'_>) {
     let (mut lags, mut precisions) = ([0.0; 2 * TAPS], [0.0; TAPS + 2]);
-    lags[TAPS..].iter_mut().zip(music).for_each(|(lag, &value)| *lag = value.into());
+    lags[TAPS..]
+        .iter_mut()
+        .zip(music)
+        .for_each(|(lag, &value)| *lag = value.into());
     // The row was rounded to `f32`, which must not leave the matrix indefinite.
     lags[TAPS] *= 1.0 + 1e-6;
-    precisions.iter_mut().zip(&click.precisions[..ROWS]).for_each(|(wide, &precision)| *wide = precision.into());
+    precisions
+        .iter_mut()
+        .zip(&click.precisions[..ROWS])
+        .for_each(|(wide, &precision)| *wide = precision.into());
     let [a, b] = click.poles.map(f64::from);
     for (row, Row(entries)) in matrix[..ROWS].iter_mut().enumerate() {
         entries[..ROWS].copy_from_slice(&lags[TAPS - row..][..ROWS]);
-        let (own, next, second) = (precisions[row], a * precisions[row + 1], b * precisions[row + 2]);
+        let (own, next, second) = (
+            precisions[row],
+            a * precisions[row + 1],
+            b * precisions[row + 2],
+        );
         entries[row] = lags[TAPS] + own + a * next + b * second;
         entries[row + 1] = lags[TAPS + 1] + next + a * second;
         entries[row + 2] = lags[TAPS + 2] + second;
@@ -99,14 +132,20 @@ impl<const ROWS: usize> Elimination<'_, ROWS> {
     /// The eight rows whose diagonal lies in this vector, two at a time.
     #[inline(always)]
     fn eliminate<S: Simd, const VECTOR: usize>(&mut self, simd: S) {
-        let load = |Row(entries): &Row, vector: usize| f64x8::from_slice(simd, &entries[8 * vector..][..8]);
+        let load = |Row(entries): &Row, vector: usize| {
+            f64x8::from_slice(simd, &entries[8 * vector..][..8])
+        };
         let vectors = VECTOR..ROWS / 8;
         for upper in (8 * VECTOR..ROWS.min(8 * VECTOR + 8)).step_by(2) {
-            let (mut first, mut second) =
-                ([f64x8::splat(simd, 0.0); MOST_VECTORS], [f64x8::splat(simd, 0.0); MOST_VECTORS]);
+            let (mut first, mut second) = (
+                [f64x8::splat(simd, 0.0); MOST_VECTORS],
+                [f64x8::splat(simd, 0.0); MOST_VECTORS],
+            );
             for vector in vectors.clone() {
-                (first[vector], second[vector]) =
-                    (load(&self.matrix[upper], vector), load(&self.matrix[upper + 1], vector));
+                (first[vector], second[vector]) = (
+                    load(&self.matrix[upper], vector),
+                    load(&self.matrix[upper + 1], vector),
+                );
             }
             let mut sides = [self.right_side[upper], self.right_side[upper + 1]];
             for earlier in 0..upper {
@@ -131,7 +170,8 @@ impl<const ROWS: usize> Elimination<'_, ROWS> {
                     .store_slice(&mut self.matrix[upper + 1].0[8 * vector..][..8]);
             }
             self.inverse_pivots[upper + 1] = 1.0 / self.matrix[upper + 1].0[upper + 1];
-            (self.right_side[upper], self.right_side[upper + 1]) = (sides[0], sides[1] + factor * sides[0]);
+            (self.right_side[upper], self.right_side[upper + 1]) =
+                (sides[0], sides[1] + factor * sides[0]);
         }
     }
 }
@@ -145,14 +185,29 @@ mod tests {
         let music = std::array::from_fn(|lag| (-0.8_f32).powi(lag as i32));
         let precisions: Vec<f32> = noise(1, ROWS).iter().map(|x| x.exp()).collect();
         let (pull, poles) = (noise(2, ROWS).try_into().unwrap(), [0.6, -0.3]);
-        let x =
-            ShortSolver::new().estimate::<ROWS>(&music, &pull, &ClickModel { poles, precisions: &precisions }).unwrap();
+        let x = ShortSolver::new()
+            .estimate::<ROWS>(
+                &music,
+                &pull,
+                &ClickModel {
+                    poles,
+                    precisions: &precisions,
+                },
+            )
+            .unwrap();
 
         let filter = [1.0, poles[0], poles[1]];
-        let drive = |row: usize| (0..3.min(row + 1)).map(|tap| filter[tap] * x[row - tap]).sum::<f32>();
+        let drive = |row: usize| {
+            (0..3.min(row + 1))
+                .map(|tap| filter[tap] * x[row - tap])
+                .sum::<f32>()
+        };
         let product = |row: usize| {
-            let of_click = (0..3.min(ROWS - row)).map(|tap| filter[tap] * precisions[row + tap] * drive(row + tap));
-            of_click.chain((0..ROWS).map(|column| music[row.abs_diff(column)] * x[column])).sum()
+            let of_click = (0..3.min(ROWS - row))
+                .map(|tap| filter[tap] * precisions[row + tap] * drive(row + tap));
+            of_click
+                .chain((0..ROWS).map(|column| music[row.abs_diff(column)] * x[column]))
+                .sum()
         };
         assert_close(&(0..ROWS).map(product).collect::<Vec<_>>(), &pull, 1e-4);
     }
@@ -165,8 +220,17 @@ mod tests {
 
     #[test]
     fn an_indefinite_matrix_gives_no_estimate() {
-        let (music, click) =
-            (std::array::from_fn(|lag| lag as f32 + 1.0), ClickModel { poles: [0.0; 2], precisions: &[0.0; 8] });
-        assert!(ShortSolver::new().estimate(&music, &[1.0; 8], &click).is_none());
+        let (music, click) = (
+            std::array::from_fn(|lag| lag as f32 + 1.0),
+            ClickModel {
+                poles: [0.0; 2],
+                precisions: &[0.0; 8],
+            },
+        );
+        assert!(
+            ShortSolver::new()
+                .estimate(&music, &[1.0; 8], &click)
+                .is_none()
+        );
     }
 }

@@ -45,11 +45,19 @@ const ROUNDS: usize = 2;
 
 /// At the full rate: how far a repair may start before the end of what has been decimated.
 pub const LOOK_BACK: usize = (FRAME - SEARCHED + LEAD) * DECIMATION + FILTER_TAPS - DECIMATION;
-pub const REACH: [usize; 2] = [LEAD * DECIMATION + FILTER_TAPS, ROWS * DECIMATION + FILTER_TAPS];
+pub const REACH: [usize; 2] = [
+    LEAD * DECIMATION + FILTER_TAPS,
+    ROWS * DECIMATION + FILTER_TAPS,
+];
 
 static UNSCALING: [f32; FRAME] = [1.0 / FRAME as f32; FRAME];
-static ESTIMATOR: LazyLock<Estimator<ROWS, CELL>> =
-    LazyLock::new(|| Estimator::read("thumps.bin", include_bytes!("../../../../models/thumps.bin"), 128));
+static ESTIMATOR: LazyLock<Estimator<ROWS, CELL>> = LazyLock::new(|| {
+    Estimator::read(
+        "thumps.bin",
+        include_bytes!("../../../../models/thumps.bin"),
+        128,
+    )
+});
 
 struct Tables {
     low_pass: [f32; FILTER_TAPS],
@@ -65,12 +73,18 @@ static TABLES: LazyLock<Tables> = LazyLock::new(|| {
         let taper = (PI * from_middle / FILTER_TAPS as f32).cos().powi(2);
         taper * (0.9 * PI * from_middle / DECIMATION as f32).sin() / (PI * from_middle)
     };
-    let ramp = |from_edge: usize, length: usize| (PI / 2.0 * ((from_edge as f32 + 0.5) / length as f32).min(1.0)).sin();
-    let window = |index: usize| (ramp(index, CENTRE - FLAT) * ramp(FRAME - 1 - index, FRAME - CENTRE - FLAT)).powi(2);
+    let ramp = |from_edge: usize, length: usize| {
+        (PI / 2.0 * ((from_edge as f32 + 0.5) / length as f32).min(1.0)).sin()
+    };
+    let window = |index: usize| {
+        (ramp(index, CENTRE - FLAT) * ramp(FRAME - 1 - index, FRAME - CENTRE - FLAT)).powi(2)
+    };
     Tables {
         low_pass: std::array::from_fn(tap),
         window: std::array::from_fn(window),
-        dullness: std::array::from_fn(|bin| 1.0 / (1.0 + (bin as f32 / (0.3 * BINS as f32)).powi(2))),
+        dullness: std::array::from_fn(|bin| {
+            1.0 / (1.0 + (bin as f32 / (0.3 * BINS as f32)).powi(2))
+        }),
     }
 });
 
@@ -107,13 +121,31 @@ impl Thumps {
     }
 
     /// The last `unsettled` samples of the lines may still change.
-    pub fn repair(&mut self, lines: &mut Lines, unsettled: usize, record: Record, solver: &mut ShortSolver) {
+    pub fn repair(
+        &mut self,
+        lines: &mut Lines,
+        unsettled: usize,
+        record: Record,
+        solver: &mut ShortSolver,
+    ) {
         let end = lines.audio.values().len() - unsettled;
         let newest = end - BLOCK - (FILTER_TAPS - DECIMATION)..end;
-        decimate(self.low.audio.advance(LOW_BLOCK), &lines.audio.values()[newest.clone()], &TABLES.low_pass);
-        decimate(self.low.removed.advance(LOW_BLOCK), &lines.removed.values()[newest], &TABLES.low_pass);
+        decimate(
+            self.low.audio.advance(LOW_BLOCK),
+            &lines.audio.values()[newest.clone()],
+            &TABLES.low_pass,
+        );
+        decimate(
+            self.low.removed.advance(LOW_BLOCK),
+            &lines.removed.values()[newest],
+            &TABLES.low_pass,
+        );
         self.is_hop_whole = !self.is_hop_whole;
-        let has_repairs = || self.low.removed.values()[SEARCHED..SEARCHED + HOP].iter().any(|&x| x != 0.0);
+        let has_repairs = || {
+            self.low.removed.values()[SEARCHED..SEARCHED + HOP]
+                .iter()
+                .any(|&x| x != 0.0)
+        };
         if !(self.is_hop_whole && (record.wear.searches || record.wear.refines && has_repairs())) {
             return;
         }
@@ -123,7 +155,9 @@ impl Thumps {
         self.density.start_block(views.sharp_scale);
         let (mut heights, mut music) = (views.heights, None);
         for _ in 0..MOST_PEAKS {
-            let Some(at) = take_highest(&mut heights) else { break };
+            let Some(at) = take_highest(&mut heights) else {
+                break;
+            };
             self.density.count(views.heights[at]);
             let start = at - LEAD;
             let mut trust = None;
@@ -139,13 +173,17 @@ impl Thumps {
                     density: self.density,
                     record,
                 };
-                let Some(click) = ESTIMATOR.estimate(&peak, solver) else { break };
+                let Some(click) = ESTIMATOR.estimate(&peak, solver) else {
+                    break;
+                };
                 let is_large = math::peak(&click) * peak.music.precision[0].sqrt() > LARGE_REPAIR;
                 let trust = *trust.get_or_insert_with(|| {
                     // Refining an earlier repair is no new click.
                     let earlier = &self.low.removed.values()[start..][..ROWS];
-                    let energy = math::max(math::dot(&click, &click) - math::dot(earlier, earlier), 0.0);
-                    self.restraint.weigh(DECIMATION as f32 * energy, record.click_power)
+                    let energy =
+                        math::max(math::dot(&click, &click) - math::dot(earlier, earlier), 0.0);
+                    self.restraint
+                        .weigh(DECIMATION as f32 * energy, record.click_power)
                 });
                 let click = click.map(|x| x * trust);
                 self.low.take_out(start, &click);
@@ -160,29 +198,51 @@ impl Thumps {
     }
 
     fn whiten(&mut self, record: Record) -> Views {
-        let ([mut sharp, mut dull, mut heights], mut inverse_powers) = ([[0.0; FRAME]; 3], [0.0; BINS]);
+        let ([mut sharp, mut dull, mut heights], mut inverse_powers) =
+            ([[0.0; FRAME]; 3], [0.0; BINS]);
         let [mut spectrum, mut dull_spectrum] = [[Complex::ZERO; BINS]; 2];
-        self.fft.forward(self.low.audio.values(), &TABLES.window, &mut spectrum);
-        weigh(&mut spectrum, &mut dull_spectrum, &mut inverse_powers, &TABLES.dullness);
+        self.fft
+            .forward(self.low.audio.values(), &TABLES.window, &mut spectrum);
+        weigh(
+            &mut spectrum,
+            &mut dull_spectrum,
+            &mut inverse_powers,
+            &TABLES.dullness,
+        );
         self.fft.add_inverse(&spectrum, &UNSCALING, &mut sharp);
         self.fft.add_inverse(&dull_spectrum, &UNSCALING, &mut dull);
 
         let viewed = [&mut sharp[VIEWED], &mut dull[VIEWED]];
         let [sharp_scale, _] = peaks::measure(viewed, record.wear.boldness, &mut heights[VIEWED]);
         let per_removed = (math::sum(&inverse_powers) / BINS as f32).sqrt() / NOTABLE_REPAIR;
-        raise(&mut heights, f32::from(record.wear.searches), self.low.removed.values(), per_removed);
-        Views { sharp, dull, sharp_scale, heights, inverse_powers }
+        raise(
+            &mut heights,
+            f32::from(record.wear.searches),
+            self.low.removed.values(),
+            per_removed,
+        );
+        Views {
+            sharp,
+            dull,
+            sharp_scale,
+            heights,
+            inverse_powers,
+        }
     }
 
     fn describe_music(&mut self, inverse_powers: &[f32; BINS]) -> Music {
         const EDGES: [usize; COLOURS + 1] = [0, 16, 32, 56, 88, 136, 208, 320, 448];
         let mut row = [0.0; FRAME];
-        self.fft.add_inverse(&inverse_powers.map(Complex::from), &UNSCALING, &mut row);
+        self.fft
+            .add_inverse(&inverse_powers.map(Complex::from), &UNSCALING, &mut row);
         let colour = |band: usize| {
             let bins = &inverse_powers[EDGES[band]..EDGES[band + 1]];
             0.2 * math::ln(math::sum(bins) / (bins.len() as f32 * row[0]) + 1e-8)
         };
-        Music { precision: std::array::from_fn(|lag| row[lag]), colours: std::array::from_fn(colour) }
+        Music {
+            precision: std::array::from_fn(|lag| row[lag]),
+            colours: std::array::from_fn(colour),
+        }
     }
 
     pub fn clear(&mut self) {
@@ -200,7 +260,10 @@ fn take_highest(heights: &mut [f32; FRAME]) -> Option<usize> {
     let near = SEARCHED - reach..SEARCHED + HOP + reach;
     loop {
         let highest = Some(math::peak(&heights[near.clone()])).filter(|&height| height > 1.0)?;
-        let at = near.start + heights[near.clone()].iter().position(|&height| height == highest)?;
+        let at = near.start
+            + heights[near.clone()]
+                .iter()
+                .position(|&height| height == highest)?;
         heights[at - reach..=at + reach].fill(0.0);
         if (SEARCHED..SEARCHED + HOP).contains(&at) {
             return Some(at);
@@ -213,32 +276,51 @@ fn decimate(low: &mut [f32], x: &[f32], taps: &[f32; FILTER_TAPS]) {
     const GROUPS: usize = FILTER_TAPS / DECIMATION;
     let (mut phases, mut sums) = ([[0.0; LOW_BLOCK + GROUPS]; DECIMATION], [0.0; LOW_BLOCK]);
     if math::peak(x) > 0.0 {
-        for (index, group) in x.as_chunks::<DECIMATION>().0[..LOW_BLOCK + GROUPS - 1].iter().enumerate() {
+        for (index, group) in x.as_chunks::<DECIMATION>().0[..LOW_BLOCK + GROUPS - 1]
+            .iter()
+            .enumerate()
+        {
             (0..DECIMATION).for_each(|phase| phases[phase][index] = group[phase]);
         }
         for (index, tap) in taps.iter().enumerate() {
             let samples = &phases[index % DECIMATION][index / DECIMATION..][..LOW_BLOCK];
-            sums.iter_mut().zip(samples).for_each(|(sum, x)| *sum += tap * x);
+            sums.iter_mut()
+                .zip(samples)
+                .for_each(|(sum, x)| *sum += tap * x);
         }
     }
     low.copy_from_slice(&sums);
 }
 
 #[multiversion(targets = "simd")]
-fn interpolated(low: &[f32; ROWS], taps: &[f32; FILTER_TAPS]) -> [f32; (ROWS - 1) * DECIMATION + FILTER_TAPS] {
+fn interpolated(
+    low: &[f32; ROWS],
+    taps: &[f32; FILTER_TAPS],
+) -> [f32; (ROWS - 1) * DECIMATION + FILTER_TAPS] {
     let mut out = [0.0; _];
     for (row, x) in low.iter().enumerate() {
-        out[row * DECIMATION..].iter_mut().zip(taps).for_each(|(out, tap)| *out += DECIMATION as f32 * x * tap);
+        out[row * DECIMATION..]
+            .iter_mut()
+            .zip(taps)
+            .for_each(|(out, tap)| *out += DECIMATION as f32 * x * tap);
     }
     out
 }
 
 /// The music's spectrum is the frame's own, smoothed over three bins. A click is too short to hide among its partials.
 #[multiversion(targets = "simd")]
-fn weigh(sharp: &mut [Complex; BINS], dull: &mut [Complex; BINS], inverses: &mut [f32; BINS], dullness: &[f32; BINS]) {
+fn weigh(
+    sharp: &mut [Complex; BINS],
+    dull: &mut [Complex; BINS],
+    inverses: &mut [f32; BINS],
+    dullness: &[f32; BINS],
+) {
     const WINDOW_ENERGY: f32 = 0.375 * (FRAME - 2 * FLAT) as f32 + 2.0 * FLAT as f32;
     let mut powers = [0.0; BINS + 2];
-    powers[1..].iter_mut().zip(&*sharp).for_each(|(power, bin)| *power = bin.norm_sqr());
+    powers[1..]
+        .iter_mut()
+        .zip(&*sharp)
+        .for_each(|(power, bin)| *power = bin.norm_sqr());
     (powers[0], powers[BINS + 1]) = (powers[2], powers[BINS - 1]);
     let floor = 1e-7 * math::sum(&powers) / BINS as f32 + 1e-9;
     for (bin, [below, own, above]) in powers.array_windows().enumerate() {

@@ -11,7 +11,9 @@ use super::peaks::{self, Density};
 use super::restraint::Restraint;
 use super::short_solver::ShortSolver;
 use crate::filters::declick::candidates::{BLOCK, HANN};
-use crate::signal::lpc::{autocorrelation, correlate, fold_in_pre_emphasis, levinson, time_reversed};
+use crate::signal::lpc::{
+    autocorrelation, correlate, fold_in_pre_emphasis, levinson, time_reversed,
+};
 use crate::signal::math;
 
 const ROWS: usize = 24;
@@ -28,12 +30,18 @@ const VIEW: usize = BLOCK + 2 * BORDER;
 /// In a block. This bounds the work, whatever the input.
 const MOST_PEAKS: usize = 8;
 
-static ESTIMATOR: LazyLock<Estimator<ROWS, CELL>> =
-    LazyLock::new(|| Estimator::read("ticks.bin", include_bytes!("../../../../models/ticks.bin"), 64));
+static ESTIMATOR: LazyLock<Estimator<ROWS, CELL>> = LazyLock::new(|| {
+    Estimator::read(
+        "ticks.bin",
+        include_bytes!("../../../../models/ticks.bin"),
+        64,
+    )
+});
 /// For each tap, a cosine and a sine at each of the frequencies where the predictor's spectrum is described.
 static WAVES: LazyLock<[[[f32; COLOURS]; 2]; TAPS]> = LazyLock::new(|| {
     const SHARES_OF_NYQUIST: [f32; COLOURS] = [0.02, 0.06, 0.12, 0.2, 0.3, 0.45, 0.65, 0.85];
-    let angles = |tap: usize| SHARES_OF_NYQUIST.map(|share| std::f32::consts::PI * share * tap as f32);
+    let angles =
+        |tap: usize| SHARES_OF_NYQUIST.map(|share| std::f32::consts::PI * share * tap as f32);
     std::array::from_fn(|tap| [angles(tap).map(f32::cos), angles(tap).map(f32::sin)])
 });
 
@@ -48,7 +56,11 @@ impl Ticks {
     pub fn new() -> Self {
         LazyLock::force(&ESTIMATOR);
         LazyLock::force(&WAVES);
-        Self { density: Density::default(), restraint: Restraint::default(), resume: 0 }
+        Self {
+            density: Density::default(),
+            restraint: Restraint::default(),
+            resume: 0,
+        }
     }
 
     /// In the block that ends `AHEAD` before the lines do.
@@ -56,24 +68,50 @@ impl Ticks {
         let audio = lines.audio.values();
         let view_start = audio.len() - AHEAD - BLOCK - BORDER;
         let taps = whitener(&audio[view_start + VIEW / 2 - HANN.len() / 2..]);
-        let (mut errors, [mut sharp, mut dull, mut heights]) = ([0.0; VIEW + 2 * TAPS], [[0.0; VIEW]; 3]);
-        correlate(&mut errors, &audio[view_start + 1 - TAPS..], &time_reversed(taps));
+        let (mut errors, [mut sharp, mut dull, mut heights]) =
+            ([0.0; VIEW + 2 * TAPS], [[0.0; VIEW]; 3]);
+        correlate(
+            &mut errors,
+            &audio[view_start + 1 - TAPS..],
+            &time_reversed(taps),
+        );
         correlate(&mut sharp, &errors, &taps);
         smooth(&mut dull, &errors);
-        let [sharp_scale, _] = peaks::measure([&mut sharp, &mut dull], record.wear.boldness, &mut heights);
+        let [sharp_scale, _] =
+            peaks::measure([&mut sharp, &mut dull], record.wear.boldness, &mut heights);
 
         self.restraint.pass_blocks(1);
         self.density.start_block(sharp_scale);
         let (mut music, mut resume) = (None, BORDER + self.resume);
         for _ in 0..MOST_PEAKS {
-            let Some(at) = peaks::next(&heights, resume..BORDER + BLOCK, REACH) else { break };
+            let Some(at) = peaks::next(&heights, resume..BORDER + BLOCK, REACH) else {
+                break;
+            };
             self.density.count(heights[at]);
-            let (first, music) = (at - LEAD, &*music.get_or_insert_with(|| describe_music(&taps)));
-            let (sharp, dull, start) = (&sharp[first - MARGIN..], &dull[first - MARGIN..], view_start + first);
-            let peak =
-                Peak { lines, start, lead: LEAD, sharp, dull, sharp_scale, music, density: self.density, record };
+            let (first, music) = (
+                at - LEAD,
+                &*music.get_or_insert_with(|| describe_music(&taps)),
+            );
+            let (sharp, dull, start) = (
+                &sharp[first - MARGIN..],
+                &dull[first - MARGIN..],
+                view_start + first,
+            );
+            let peak = Peak {
+                lines,
+                start,
+                lead: LEAD,
+                sharp,
+                dull,
+                sharp_scale,
+                music,
+                density: self.density,
+                record,
+            };
             if let Some(click) = ESTIMATOR.estimate(&peak, solver) {
-                let trust = self.restraint.weigh(math::dot(&click, &click), record.click_power);
+                let trust = self
+                    .restraint
+                    .weigh(math::dot(&click, &click), record.click_power);
                 lines.take_out(start, &click.map(|x| x * trust));
             }
             resume = first + ROWS;
@@ -84,7 +122,11 @@ impl Ticks {
 
 /// The prediction-error filter, scaled so that its output has unit variance.
 fn whitener(x: &[f32]) -> [f32; TAPS] {
-    let (lags, mut fitted, mut taps) = (autocorrelation::<TAPS>(x, &*HANN), [0.0; TAPS - 1], [0.0; TAPS]);
+    let (lags, mut fitted, mut taps) = (
+        autocorrelation::<TAPS>(x, &*HANN),
+        [0.0; TAPS - 1],
+        [0.0; TAPS],
+    );
     let window_energy = 0.375 * HANN.len() as f64;
     let unit = (window_energy / levinson(&lags[..TAPS - 1], &mut fitted)).sqrt();
     fold_in_pre_emphasis(&fitted.map(|tap| tap * unit), &mut taps);
@@ -93,7 +135,9 @@ fn whitener(x: &[f32]) -> [f32; TAPS] {
 
 #[multiversion(targets = "simd")]
 fn smooth(out: &mut [f32], x: &[f32]) {
-    out.iter_mut().zip(x.array_windows()).for_each(|(out, [a, b, c, d])| *out = a + 2.0 * (b + c) + d);
+    out.iter_mut()
+        .zip(x.array_windows())
+        .for_each(|(out, [a, b, c, d])| *out = a + 2.0 * (b + c) + d);
 }
 
 #[multiversion(targets = "simd")]
@@ -101,11 +145,23 @@ fn describe_music(taps: &[f32; TAPS]) -> Music {
     let (mut precision, mut padded, mut parts) = ([0.0; _], [0.0; 2 * TAPS], [[0.0; COLOURS]; 2]);
     padded[..TAPS].copy_from_slice(taps);
     for (index, (tap, waves)) in taps.iter().zip(&*WAVES).enumerate() {
-        precision[..TAPS].iter_mut().zip(&padded[index..]).for_each(|(sum, later)| *sum += tap * later);
-        parts.as_flattened_mut().iter_mut().zip(waves.as_flattened()).for_each(|(sum, wave)| *sum += tap * wave);
+        precision[..TAPS]
+            .iter_mut()
+            .zip(&padded[index..])
+            .for_each(|(sum, later)| *sum += tap * later);
+        parts
+            .as_flattened_mut()
+            .iter_mut()
+            .zip(waves.as_flattened())
+            .for_each(|(sum, wave)| *sum += tap * wave);
     }
-    let colour = |i: usize| 0.2 * math::ln((parts[0][i].powi(2) + parts[1][i].powi(2)) / precision[0] + 1e-8);
-    Music { colours: std::array::from_fn(colour), precision }
+    let colour = |i: usize| {
+        0.2 * math::ln((parts[0][i].powi(2) + parts[1][i].powi(2)) / precision[0] + 1e-8)
+    };
+    Music {
+        colours: std::array::from_fn(colour),
+        precision,
+    }
 }
 
 #[test]

@@ -34,9 +34,12 @@ impl Tracer {
 /// features, the precision's row, the pull, and what has been taken out already.
 pub fn trace(peak: &Peak<'_>, features: &[f32], size: f32, precision: &[f32], pull: &[f32]) {
     if *TRACED_ROWS == Some(pull.len()) {
-        let ([component, blocks], removed) = (PLACE.get(), &peak.lines.removed.values()[peak.start..]);
+        let ([component, blocks], removed) =
+            (PLACE.get(), &peak.lines.removed.values()[peak.start..]);
         let place = [component as f32, blocks as f32, removed.len() as f32, size];
         let case = [&place, features, precision, pull, &removed[..pull.len()]].concat();
-        std::io::stdout().write_all(bytemuck::cast_slice(&case)).expect("a reader");
+        std::io::stdout()
+            .write_all(bytemuck::cast_slice(&case))
+            .expect("a reader");
     }
 }

@@ -22,7 +22,10 @@ struct Writer<'a>(&'a mut [f32]);
 impl Writer<'_> {
     #[inline(always)]
     fn write<const N: usize>(&mut self, values: [f32; N]) {
-        self.0.split_off_mut(..N).expect("room for every feature").copy_from_slice(&values);
+        self.0
+            .split_off_mut(..N)
+            .expect("room for every feature")
+            .copy_from_slice(&values);
     }
 
     #[inline(always)]
@@ -61,7 +64,11 @@ pub fn describe(levels: &Levels, frame: usize, surroundings: &Row, wear: Wear) -
     }
     writer.write(record.music.map(squashed));
     writer.write(record.unrest.map(|unrest| squashed(4.0 * unrest)));
-    writer.write(record.spikiness.map(|spikiness| squashed(2.0 * spikiness) - 1.0));
+    writer.write(
+        record
+            .spikiness
+            .map(|spikiness| squashed(2.0 * spikiness) - 1.0),
+    );
     writer.write([
         record.seconds_heard.sqrt(),
         2.0 * record.repaired.sqrt(),

@@ -24,7 +24,9 @@ impl Images {
 
     /// Finds the part of a frame's `damage` that was never in the input. `repaired` is what was left without it.
     pub fn find(&mut self, stft: &mut Stft, damage: &[f32], repaired: &[Complex]) {
-        for (emphasised, [before, now]) in self.emphasised[1..].iter_mut().zip(damage.array_windows()) {
+        for (emphasised, [before, now]) in
+            self.emphasised[1..].iter_mut().zip(damage.array_windows())
+        {
             *emphasised = now - EMPHASIS * before;
         }
         stft.analyse(&self.emphasised, &mut self.spectrum);
@@ -34,7 +36,11 @@ impl Images {
         let repaired_bands = repaired[self.first_bin..].chunks(BINS_IN_A_BAND);
         for (damage, repaired) in above.chunks_mut(BINS_IN_A_BAND).zip(repaired_bands) {
             // So much of the damage, put back, leaves the least power in the band.
-            let shared: f32 = damage.iter().zip(repaired).map(|(d, r)| (d * r.conj()).re).sum();
+            let shared: f32 = damage
+                .iter()
+                .zip(repaired)
+                .map(|(d, r)| (d * r.conj()).re)
+                .sum();
             let power: f32 = damage.iter().map(Complex::norm_sqr).sum();
             let share = (-shared / (power + 1e-30)).clamp(0.0, 1.0);
             for bin in damage {

@@ -10,8 +10,8 @@ use crate::signal::{History, math};
 pub const BANDS: usize = 16;
 /// Each band's upper edge. The bins above the last edge follow the last band.
 const TOPS_HZ: [f32; BANDS] = [
-    520.0, 1_200.0, 1_900.0, 2_600.0, 3_300.0, 4_300.0, 5_300.0, 6_700.0, 8_100.0, 9_800.0, 11_900.0, 14_000.0,
-    16_000.0, 18_000.0, 20_000.0, 24_000.0,
+    520.0, 1_200.0, 1_900.0, 2_600.0, 3_300.0, 4_300.0, 5_300.0, 6_700.0, 8_100.0, 9_800.0,
+    11_900.0, 14_000.0, 16_000.0, 18_000.0, 20_000.0, 24_000.0,
 ];
 pub const GROUPS: usize = 4;
 /// Frames are decided this many at a time: a stretch.
@@ -46,13 +46,20 @@ impl BandEdges {
         let bin_hz = rate as f32 / size as f32;
         let ends = TOPS_HZ.map(|top| ((top / bin_hz).ceil() as usize).min(size / 2 + 1));
         let width = |band: usize| ends[band] - band.checked_sub(1).map_or(0, |below| ends[below]);
-        Self { ends, scales: std::array::from_fn(|band| 1.0 / width(band).max(1) as f32) }
+        Self {
+            ends,
+            scales: std::array::from_fn(|band| 1.0 / width(band).max(1) as f32),
+        }
     }
 
     pub fn mean_powers(&self, spectrum: &[Complex], powers: &mut Row) {
         let mut start = 0;
         for ((power, &end), scale) in powers.iter_mut().zip(&self.ends).zip(self.scales) {
-            *power = spectrum[start..end].iter().map(Complex::norm_sqr).sum::<f32>() * scale;
+            *power = spectrum[start..end]
+                .iter()
+                .map(Complex::norm_sqr)
+                .sum::<f32>()
+                * scale;
             start = end;
         }
     }
@@ -86,10 +93,18 @@ pub struct Stretch {
 }
 
 const SILENT_LEVEL: f32 = -27.6;
-const SILENT_FRAME: Frame =
-    Frame { bands: [SILENT_LEVEL; _], groups: [SILENT_LEVEL; _], crest: 0.0, repaired: 0.0, is_silent: true };
-const SILENT_STRETCH: Stretch =
-    Stretch { frames: [SILENT_FRAME; _], means: [SILENT_LEVEL; _], highest_groups: [SILENT_LEVEL; _] };
+const SILENT_FRAME: Frame = Frame {
+    bands: [SILENT_LEVEL; _],
+    groups: [SILENT_LEVEL; _],
+    crest: 0.0,
+    repaired: 0.0,
+    is_silent: true,
+};
+const SILENT_STRETCH: Stretch = Stretch {
+    frames: [SILENT_FRAME; _],
+    means: [SILENT_LEVEL; _],
+    highest_groups: [SILENT_LEVEL; _],
+};
 
 /// What kind of record is playing.
 #[derive(Clone, Copy, Default)]
@@ -114,7 +129,11 @@ pub struct Levels {
 
 impl Levels {
     pub fn new(stretch_seconds: f32) -> Self {
-        Self { stretch_seconds, stretches: History::new(STRETCHES, SILENT_STRETCH), record: Record::default() }
+        Self {
+            stretch_seconds,
+            stretches: History::new(STRETCHES, SILENT_STRETCH),
+            record: Record::default(),
+        }
     }
 
     pub fn stretch_seconds(&self) -> f32 {
@@ -125,7 +144,11 @@ impl Levels {
     pub fn push(&mut self, powers: &[Row; STRETCH], audio: &[f32], input: &[f32], damage: &[f32]) {
         measure(self.stretches.advance(), powers, audio, input, damage);
         let newest = [0, 1, 2].map(|age| self.stretches.back(age));
-        if newest.iter().flat_map(|stretch| &stretch.frames).all(|frame| !frame.is_silent) {
+        if newest
+            .iter()
+            .flat_map(|stretch| &stretch.frames)
+            .all(|frame| !frame.is_silent)
+        {
             follow(&mut self.record, newest, self.stretch_seconds);
         }
     }
@@ -148,7 +171,10 @@ impl Levels {
         let lowest = |direction: isize| {
             let mut lowest = [f32::MAX; BANDS];
             for distance in 1..AROUND as isize {
-                for (lowest, &mean) in lowest.iter_mut().zip(&self.stretch(direction * distance).means) {
+                for (lowest, &mean) in lowest
+                    .iter_mut()
+                    .zip(&self.stretch(direction * distance).means)
+                {
                     *lowest = math::min(*lowest, mean);
                 }
             }
@@ -193,7 +219,13 @@ pub fn grouped(bands: &Row) -> [f32; GROUPS] {
 }
 
 #[multiversion(targets = "simd")]
-fn measure(stretch: &mut Stretch, powers: &[Row; STRETCH], audio: &[f32], input: &[f32], damage: &[f32]) {
+fn measure(
+    stretch: &mut Stretch,
+    powers: &[Row; STRETCH],
+    audio: &[f32],
+    input: &[f32],
+    damage: &[f32],
+) {
     let hop = input.len() / STRETCH;
     let mean_power = math::sum(powers.as_flattened()) / (BANDS * STRETCH) as f32;
     let floor = RELATIVE_FLOOR * mean_power + ABSOLUTE_FLOOR;
@@ -226,17 +258,34 @@ fn follow(record: &mut Record, [newest, middle, oldest]: [&Stretch; 3], seconds:
     record.seconds_heard = math::min(record.seconds_heard + seconds, MEMORY_SECONDS);
     let step = seconds / record.seconds_heard;
     for band in 0..BANDS {
-        let lasting = math::min(newest.means[band], math::min(middle.means[band], oldest.means[band]));
-        let highest = middle.frames.iter().fold(f32::MIN, |highest, frame| math::max(highest, frame.bands[band]));
+        let lasting = math::min(
+            newest.means[band],
+            math::min(middle.means[band], oldest.means[band]),
+        );
+        let highest = middle.frames.iter().fold(f32::MIN, |highest, frame| {
+            math::max(highest, frame.bands[band])
+        });
         let sides = math::max(newest.means[band], oldest.means[band]);
-        let risen = if is_first { lasting } else { record.hiss[band] + HISS_RISE_PER_SECOND * seconds };
+        let risen = if is_first {
+            lasting
+        } else {
+            record.hiss[band] + HISS_RISE_PER_SECOND * seconds
+        };
         record.hiss[band] = math::min(risen, lasting);
 
         let moved = (newest.means[band] - middle.means[band]).abs();
         record.music[band] = math::approach(record.music[band], lasting - record.hiss[band], step);
         record.unrest[band] = math::approach(record.unrest[band], moved, step);
-        record.spikiness[band] = math::approach(record.spikiness[band], math::max(highest - sides, 0.0), step);
+        record.spikiness[band] = math::approach(
+            record.spikiness[band],
+            math::max(highest - sides, 0.0),
+            step,
+        );
     }
-    let repaired = middle.frames.iter().filter(|frame| frame.repaired > 1e-4).count();
+    let repaired = middle
+        .frames
+        .iter()
+        .filter(|frame| frame.repaired > 1e-4)
+        .count();
     record.repaired = math::approach(record.repaired, repaired as f32 / STRETCH as f32, step);
 }

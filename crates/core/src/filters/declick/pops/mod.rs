@@ -81,7 +81,10 @@ impl Pops {
     /// With no `wear`, it only listens.
     pub fn process(&mut self, input: &[f32], damage: &mut [f32], wear: Option<Wear>) {
         let length = STRETCH * self.hop;
-        for (input, damage) in input.chunks_exact(length).zip(damage.chunks_exact_mut(length)) {
+        for (input, damage) in input
+            .chunks_exact(length)
+            .zip(damage.chunks_exact_mut(length))
+        {
             self.listen(input, damage);
             #[cfg(feature = "training")]
             {
@@ -105,15 +108,25 @@ impl Pops {
         self.input.push(input);
         self.earlier_damage.push(damage);
         let input = &self.input.values()[..damage.len()];
-        emphasise(self.audio.advance(damage.len()), input, damage, &mut self.last_sample);
+        emphasise(
+            self.audio.advance(damage.len()),
+            input,
+            damage,
+            &mut self.last_sample,
+        );
 
-        let frames = self.audio.latest((STRETCH + 1) * self.hop).windows(2 * self.hop).step_by(self.hop);
+        let frames = self
+            .audio
+            .latest((STRETCH + 1) * self.hop)
+            .windows(2 * self.hop)
+            .step_by(self.hop);
         let mut powers = [[0.0; BANDS]; STRETCH];
         for (samples, powers) in frames.zip(&mut powers) {
             self.stft.analyse(samples, &mut self.spectrum);
             self.edges.mean_powers(&self.spectrum, powers);
         }
-        self.levels.push(&powers, self.audio.latest(damage.len() + 1), input, damage);
+        self.levels
+            .push(&powers, self.audio.latest(damage.len() + 1), input, damage);
     }
 
     /// Each band's share of a pop, if the frame holds one.
@@ -125,30 +138,38 @@ impl Pops {
         #[cfg(feature = "training")]
         self.trace(frame, &features, surroundings);
         let verdict = network::judge(&features);
-        self.gate.accepts(verdict.logit, wear).then_some(verdict.damage_shares)
+        self.gate
+            .accepts(verdict.logit, wear)
+            .then_some(verdict.damage_shares)
     }
 
     fn repair(&mut self, frame: usize, damage_shares: Option<Row>) {
         let earlier_damage = &self.earlier_damage.values()[frame * self.hop..][..2 * self.hop];
         let is_audible = self.levels.is_audible_around(frame);
-        let mut images = self.images.as_mut().filter(|_| is_audible && math::peak(earlier_damage) > 0.0);
+        let mut images = self
+            .images
+            .as_mut()
+            .filter(|_| is_audible && math::peak(earlier_damage) > 0.0);
         if damage_shares.is_none() && images.is_none() {
             return;
         }
-        self.stft.analyse(&self.audio.values()[frame * self.hop..], &mut self.spectrum);
+        self.stft
+            .analyse(&self.audio.values()[frame * self.hop..], &mut self.spectrum);
         if let Some(images) = &mut images {
             images.find(&mut self.stft, earlier_damage, &self.spectrum);
             for (bin, image) in self.spectrum.iter_mut().zip(&images.spectrum) {
                 *bin += image;
             }
         }
-        self.edges.scale(&mut self.spectrum, &damage_shares.unwrap_or_default());
+        self.edges
+            .scale(&mut self.spectrum, &damage_shares.unwrap_or_default());
         if let Some(images) = images {
             for (bin, image) in self.spectrum.iter_mut().zip(&images.spectrum) {
                 *bin -= image;
             }
         }
-        self.stft.synthesise(&self.spectrum, &mut self.emphasised_damage);
+        self.stft
+            .synthesise(&self.spectrum, &mut self.emphasised_damage);
     }
 
     fn de_emphasise(&mut self, damage: &mut [f32]) {
@@ -180,7 +201,11 @@ impl Pops {
 #[multiversion::multiversion(targets = "simd")]
 fn emphasise(out: &mut [f32], input: &[f32], damage: &[f32], last_sample: &mut f32) {
     out[0] = input[0] - damage[0] - EMPHASIS * *last_sample;
-    for ((out, x), d) in out[1..].iter_mut().zip(input.array_windows::<2>()).zip(damage.array_windows::<2>()) {
+    for ((out, x), d) in out[1..]
+        .iter_mut()
+        .zip(input.array_windows::<2>())
+        .zip(damage.array_windows::<2>())
+    {
         *out = x[1] - d[1] - EMPHASIS * (x[0] - d[0]);
     }
     *last_sample = input[out.len() - 1] - damage[out.len() - 1];

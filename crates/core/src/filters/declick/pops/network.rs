@@ -23,9 +23,17 @@ const MANY: f32 = 8.0;
 const MEMORY_SECONDS: f32 = 3.0;
 
 static LAYERS: LazyLock<[Dense; 3]> = LazyLock::new(|| {
-    WeightFile::read("pops.bin", include_bytes!("../../../../models/pops.bin"), |file| {
-        [file.dense(FIRST_WIDTH, FEATURES), file.dense(SECOND_WIDTH, FIRST_WIDTH), file.dense(1 + BANDS, SECOND_WIDTH)]
-    })
+    WeightFile::read(
+        "pops.bin",
+        include_bytes!("../../../../models/pops.bin"),
+        |file| {
+            [
+                file.dense(FIRST_WIDTH, FEATURES),
+                file.dense(SECOND_WIDTH, FIRST_WIDTH),
+                file.dense(1 + BANDS, SECOND_WIDTH),
+            ]
+        },
+    )
 });
 
 pub fn load() {
@@ -49,7 +57,10 @@ pub fn judge(features: &[f32; FEATURES]) -> Verdict {
     let mut outputs = [0.0; 1 + BANDS];
     last.apply(&[&deeper], &mut outputs);
     let [logit, shares @ ..] = outputs;
-    Verdict { logit, damage_shares: shares.map(math::sigmoid) }
+    Verdict {
+        logit,
+        damage_shares: shares.map(math::sigmoid),
+    }
 }
 
 /// Keeps clean music's bits: the network has to be very sure until the record has shown its wear.
@@ -77,7 +88,8 @@ impl Gate {
 
 #[test]
 fn inference_matches_the_trainer() {
-    let [features, expected] = crate::testing::read_fixture(include_bytes!("../../../../fixtures/pops.bin"));
+    let [features, expected] =
+        crate::testing::read_fixture(include_bytes!("../../../../fixtures/pops.bin"));
     let verdict = judge(&features.try_into().unwrap());
     crate::testing::assert_close(&[verdict.logit], &expected[..1], 0.1);
     crate::testing::assert_close(&verdict.damage_shares, &expected[1..], 0.02);

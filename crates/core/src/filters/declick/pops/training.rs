@@ -6,10 +6,11 @@ use std::cell::Cell;
 use std::io::Write;
 use std::sync::LazyLock;
 
-use super::levels::{AROUND, Row, STRETCH};
 use super::Pops;
+use super::levels::{AROUND, Row, STRETCH};
 
-static IS_TRACED: LazyLock<bool> = LazyLock::new(|| std::env::var_os("STAGEHAND_TRACED_POPS").is_some());
+static IS_TRACED: LazyLock<bool> =
+    LazyLock::new(|| std::env::var_os("STAGEHAND_TRACED_POPS").is_some());
 
 thread_local! {
     static CHANNELS: Cell<u32> = const { Cell::new(0) };
@@ -22,7 +23,10 @@ pub struct Tracer {
 
 impl Tracer {
     pub fn new() -> Self {
-        Self { channel: CHANNELS.replace(CHANNELS.get() + 1), stretches: 0 }
+        Self {
+            channel: CHANNELS.replace(CHANNELS.get() + 1),
+            stretches: 0,
+        }
     }
 }
 
@@ -31,11 +35,21 @@ impl Pops {
     pub(super) fn trace(&self, frame: usize, features: &[f32], surroundings: &Row) {
         if *IS_TRACED {
             let earlier_latency = self.input.values().len() - STRETCH * self.hop;
-            let hops = (self.tracer.stretches as isize - 1 - AROUND as isize) * STRETCH as isize + frame as isize - 1;
+            let hops = (self.tracer.stretches as isize - 1 - AROUND as isize) * STRETCH as isize
+                + frame as isize
+                - 1;
             let start = hops * self.hop as isize - earlier_latency as isize;
             let samples = &self.audio.values()[frame * self.hop..][..2 * self.hop];
-            let case = [&[self.tracer.channel as f32, start as f32], features, surroundings, samples].concat();
-            std::io::stdout().write_all(bytemuck::cast_slice(&case)).expect("a reader");
+            let case = [
+                &[self.tracer.channel as f32, start as f32],
+                features,
+                surroundings,
+                samples,
+            ]
+            .concat();
+            std::io::stdout()
+                .write_all(bytemuck::cast_slice(&case))
+                .expect("a reader");
         }
     }
 }
