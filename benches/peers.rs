@@ -1,7 +1,8 @@
-//! Runs each element beside its peer on the same audio. Usage: cargo bench --bench peers [-- SHOW SONG RECORD]
+//! Runs each element beside its peer on the same audio. Usage: cargo bench --bench peers [-- SHOW
+//! SONG RECORD]
 //!
-//! Times are CPU time, less that of the same host with `identity` or `anull`. Each is the least of several
-//! rounds, and the contestants take turns, so that a busy machine slows them alike.
+//! Times are CPU time, less that of the same host with `identity` or `anull`. Each is the least of
+//! several rounds, and the contestants take turns, so that a busy machine slows them alike.
 
 #[allow(dead_code)]
 #[path = "../tests/plugin/audio.rs"]
@@ -81,7 +82,8 @@ impl Feed {
         )
     }
 
-    /// As a share of its duration. Taking each buffer's best round leaves out the machine's hiccups.
+    /// As a share of its duration. Taking each buffer's best round leaves out the machine's
+    /// hiccups.
     fn slowest_buffer(&self, element: &str, frames: usize) -> f64 {
         let mut times = vec![f64::MAX; self.buffers.len()];
         for _ in 0..3 {
@@ -98,9 +100,9 @@ impl Feed {
     fn megabytes(&self, element: &str) -> f64 {
         let run = || {
             let (_harness, pad) = self.start(element);
-            self.buffers
-                .iter()
-                .for_each(|buffer| assert!(pad.push(buffer.clone()).is_ok()));
+            for buffer in self.buffers.iter() {
+                assert!(pad.push(buffer.clone()).is_ok());
+            }
         };
         allocation_counter::measure(run).bytes_max as f64 / 1e6
     }
@@ -155,10 +157,11 @@ fn nnnoiseless_cost(stereo: &[f64]) -> f64 {
     });
     let began = ThreadTime::now();
     for plane in planes {
-        let (mut state, mut output) = (nnnoiseless::DenoiseState::new(), [0.0; FRAME]);
-        plane
-            .chunks_exact(FRAME)
-            .for_each(|frame| _ = std::hint::black_box(state.process_frame(&mut output, frame)));
+        let mut state = nnnoiseless::DenoiseState::new();
+        let mut output = [0.0; FRAME];
+        for frame in plane.chunks_exact(FRAME) {
+            std::hint::black_box(state.process_frame(&mut output, frame));
+        }
     }
     began.elapsed().as_secs_f64() / SECONDS as f64
 }
@@ -182,11 +185,9 @@ fn compare(element: &str, peer: &str, stereo: &[f64]) {
         ];
         best = std::array::from_fn(|i| best[i].min(costs[i]));
     }
-    let (ours, theirs, name) = (
-        best[0] - best[1],
-        best[2] - best[3],
-        peer.split(' ').next().unwrap(),
-    );
+    let ours = best[0] - best[1];
+    let theirs = best[2] - best[3];
+    let name = peer.split(' ').next().unwrap();
     println!(
         "| {element} | {:.0} | {name} | {:.0} | {:.1} |",
         1.0 / ours,
@@ -254,10 +255,8 @@ fn profile_ladspa(plugin: &'static Plugin, stereo: &[f64]) {
 
     let began = Instant::now();
     let mut instance = Instance::new(plugin, RATE as u32);
-    let (creation, mut times) = (
-        began.elapsed().as_secs_f64(),
-        vec![f64::MAX; inputs[0].len() / FRAMES],
-    );
+    let creation = began.elapsed().as_secs_f64();
+    let mut times = vec![f64::MAX; inputs[0].len() / FRAMES];
     for _ in 0..3 {
         instance.activate();
         for (block, time) in times.iter_mut().enumerate() {
@@ -370,10 +369,9 @@ fn main() {
          | dense spikes | slowest 1024 | slowest 128 | MB |"
     );
     println!("{}|", "|---".repeat(12));
-    DEFAULTS
-        .iter()
-        .zip([&show, &song, &song, &song, &record])
-        .for_each(|(element, x)| profile(element, x));
+    for (element, x) in DEFAULTS.iter().zip([&show, &song, &song, &song, &record]) {
+        profile(element, x);
+    }
 
     println!("\n| LADSPA | creation, ms | slowest 128 |\n|---|---|---|");
     for plugin in PLUGINS

@@ -1,7 +1,7 @@
 //! Stagehand: GStreamer elements that fix what people hear, live.
 //!
-//! The filters themselves are in `stagehand-core`. Here, `elements` gives each its GObject type and caps, and
-//! `transform` is the one `BaseTransform` under all five.
+//! The filters themselves are in `stagehand-core`. Here, `elements` gives each its GObject type and
+//! caps, and `transform` is the one `BaseTransform` under all five.
 //!
 //! GStreamer loads the library as a plugin. An application that links it instead calls
 //! [`plugin_register_static`] after `gst::init`.

@@ -186,10 +186,8 @@ impl Transform {
             || gst::loggable_error!(category, "Cannot make {output_caps} from {input_caps}");
         let input_info = AudioInfo::from_caps(input_caps).map_err(|_| refusal())?;
         let output_info = AudioInfo::from_caps(output_caps).map_err(|_| refusal())?;
-        let (format, output_layout) = (
-            caps::format_of(&input_info),
-            caps::format_of(&output_info).layout,
-        );
+        let format = caps::format_of(&input_info);
+        let output_layout = caps::format_of(&output_info).layout;
         let sample_format = caps::sample_format_of(&input_info).ok_or_else(refusal)?;
         let settings = self.settings.freeze();
 
@@ -279,9 +277,9 @@ impl Transform {
             EventView::FlushStop(_) => {
                 let sticky_events = self.with_stream(element, Stream::flush);
                 let forwarded = forward(event);
-                sticky_events
-                    .into_iter()
-                    .for_each(|event| _ = element.src_pad().push_event(event));
+                for event in sticky_events.into_iter() {
+                    element.src_pad().push_event(event);
+                }
                 return forwarded;
             }
             _ => {
@@ -318,7 +316,8 @@ impl Transform {
         }
         let answered = forward(query);
         if answered && let gst::QueryViewMut::Latency(query) = query.view_mut() {
-            let ((live, min, max), own) = (query.result(), self.latency());
+            let (live, min, max) = query.result();
+            let own = self.latency();
             query.set(
                 live,
                 min.saturating_add(own),

@@ -1,7 +1,7 @@
 //! Caps: the templates, and which output goes with which input.
 //!
-//! Their order is a preference, and decoders such as a52dec downmix to the first structure that they are offered.
-//! So upstream is never offered fewer channels first.
+//! Their order is a preference, and decoders such as a52dec downmix to the first structure that
+//! they are offered. So upstream is never offered fewer channels first.
 
 use std::cmp::Reverse;
 use std::ops::RangeInclusive;
@@ -21,17 +21,19 @@ const FORMATS: [(AudioFormat, SampleFormat); 6] = [
     (AUDIO_FORMAT_S2432, SampleFormat::S24In32),
     (AUDIO_FORMAT_S24, SampleFormat::S24),
 ];
-/// Either may turn into the other. Interleaved comes first, since some decoders give planes whenever they may, and a
-/// sink that takes anything would write those out as they are.
+/// Either may turn into the other. Interleaved comes first, since some decoders give planes
+/// whenever they may, and a sink that takes anything would write those out as they are.
 const LAYOUTS: [&str; 2] = ["interleaved", "non-interleaved"];
 
-/// What is offered when downstream limits the channels, but names no positions. Caps cannot say "with a centre".
+/// What is offered when downstream limits the channels, but names no positions. Caps cannot say
+/// "with a centre".
 const MASKS_WITH_CENTER: [u64; 16] = [
     0x7, 0x107, 0xf, 0x37, 0xc07, 0x10f, 0x3f, 0xc0f, 0x137, 0xd07, 0x13f, 0xd0f, 0xc37, 0xc3f,
     0xff, 0xccf,
 ];
 
-/// Audio in every format that the elements take. playbin stops at a refused rate, so none is refused.
+/// Audio in every format that the elements take. playbin stops at a refused rate, so none is
+/// refused.
 pub fn with_channels(channels: RangeInclusive<usize>) -> gst::Caps {
     let caps = AudioCapsBuilder::new()
         .format_list(FORMATS.map(|(format, _)| format))
@@ -100,9 +102,9 @@ pub fn transform(settings: &Settings, direction: gst::PadDirection, caps: &gst::
         structures.sort_by_cached_key(|structure| Reverse(counts_in(structure).last()));
     }
     let mut result = gst::Caps::new_empty();
-    structures
-        .into_iter()
-        .for_each(|structure| result.merge_structure(structure));
+    for structure in structures.into_iter() {
+        result.merge_structure(structure);
+    }
     result
 }
 
@@ -114,7 +116,8 @@ fn outputs_for(settings: &Settings, input: &gst::StructureRef) -> Vec<gst::Struc
                 .output_layouts(ChannelLayout::new(count, mask))
                 .unwrap_or_default()
         };
-        let (unpositioned, centered) = (outputs_of(0), outputs_of((1 << count) - 1));
+        let unpositioned = outputs_of(0);
+        let centered = outputs_of((1 << count) - 1);
         match mask_in(input) {
             Some(mask) => structures.extend(
                 outputs_of(mask)
@@ -152,7 +155,8 @@ fn inputs_for(settings: &Settings, output: &gst::StructureRef) -> Vec<gst::Struc
             .any(is_taken)
     };
 
-    // Where even channels without positions fit, any do, and a range lets a decoder keep the channels that it has.
+    // Where even channels without positions fit, any do, and a range lets a decoder keep the
+    // channels that it has.
     let unpositioned: Vec<_> = (1..=MAX_INPUT_CHANNELS)
         .map(|count| ChannelLayout::new(count, 0))
         .filter(fits)

@@ -1,6 +1,7 @@
 //! GObject enum types for settings that are a choice.
 //!
-//! glib's bindings register an enum only from a derive, which would state every choice a second time.
+//! glib's bindings register an enum only from a derive, which would state every choice a second
+//! time.
 
 #![expect(
     unsafe_code,

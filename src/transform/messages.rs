@@ -1,4 +1,5 @@
-//! What an element tells the application about laughs, clicks and clipping: messages on the bus, and `stats`.
+//! What an element tells the application about laughs, clicks and clipping: messages on the bus,
+//! and `stats`.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};

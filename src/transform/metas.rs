@@ -2,7 +2,8 @@
 
 use gst::meta::MetaTransformCopy;
 
-/// These have no tags to say so, but describe the samples, or keep the input's memory from its pool.
+/// These have no tags to say so, but describe the samples, or keep the input's memory from its
+/// pool.
 const OUTDATED: [&str; 2] = ["GstAudioLevelMetaAPI", "GstParentBufferMetaAPI"];
 
 fn lasting(buffer: &gst::BufferRef) -> impl Iterator<Item = gst::MetaRef<'_, gst::Meta>> {

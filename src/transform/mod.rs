@@ -1,4 +1,5 @@
-//! The one `BaseTransform` under all five elements: negotiation, timestamps, draining, properties and messages.
+//! The one `BaseTransform` under all five elements: negotiation, timestamps, draining, properties
+//! and messages.
 //!
 //! It is no `AudioFilter`, because the Rust binding of that overwrites both pad templates.
 

@@ -8,7 +8,8 @@ use super::enum_type;
 
 pub const POST_MESSAGES: &str = "post-messages";
 
-/// One for each setting, in their order. Then `post-messages` for a filter with events, and `stats`.
+/// One for each setting, in their order. Then `post-messages` for a filter with events, and
+/// `stats`.
 pub fn param_specs(type_name: &str, filter: &FilterType) -> Vec<ParamSpec> {
     let mut specs: Vec<_> = filter
         .settings
@@ -112,7 +113,8 @@ pub fn to_number(setting: &Setting, value: &glib::Value) -> Option<f64> {
     }
 }
 
-/// A control binding that is not absolute spreads 0 to 1 over the property's endless range, and means the setting's own.
+/// A control binding that is not absolute spreads 0 to 1 over the property's endless range, and
+/// means the setting's own.
 fn angle_of(value: f64, setting: &Setting) -> f64 {
     const BEYOND_ANY_FLIGHT: f64 = 1e100;
     if value.abs() > BEYOND_ANY_FLIGHT {

@@ -1,4 +1,5 @@
-//! One unbroken run of audio on its way out: stamped, cut into buffers, and with the events and metas that belong in it.
+//! One unbroken run of audio on its way out: stamped, cut into buffers, and with the events and
+//! metas that belong in it.
 
 use std::collections::VecDeque;
 
@@ -91,7 +92,8 @@ impl Run {
     /// Filters and pushes all that the timeline has accepted.
     pub fn process(&mut self, context: &Context<'_>, engine: &mut Engine) -> FlowResult {
         let mut result = Ok(());
-        // The engine has to keep step with the timeline, so it gets all the audio even after a push has failed.
+        // The engine has to keep step with the timeline, so it gets all the audio even after a push
+        // has failed.
         while let Some(chunk) = self.timeline.pop() {
             result = result.and(self.process_chunk(context, engine, &chunk));
         }
@@ -104,11 +106,9 @@ impl Run {
         engine: &mut Engine,
         chunk: &Chunk<gst::Buffer>,
     ) -> FlowResult {
-        let (rate, start, end) = (
-            engine.format().rate,
-            engine.frames_in(),
-            engine.frames_in() + chunk.frames,
-        );
+        let rate = engine.format().rate;
+        let start = engine.frames_in();
+        let end = engine.frames_in() + chunk.frames;
         context.reporter.add_processed(ClockTime::from_nseconds(
             duration_of(end, rate) - duration_of(start, rate),
         ));
@@ -155,7 +155,8 @@ impl Run {
         self.render(context, engine, Input::Audio(&map), usize::MAX)
     }
 
-    /// Sinks with a fixed quantum dislike one huge buffer, so audio that no buffer brought leaves in ones like the rest.
+    /// Sinks with a fixed quantum dislike one huge buffer, so audio that no buffer brought leaves
+    /// in ones like the rest.
     fn usual_frames(&self) -> usize {
         self.recent_frames[0].max(self.recent_frames[1]) as usize
     }
@@ -222,7 +223,8 @@ impl Run {
         })
     }
 
-    /// Runs the engine on `input`, in parts that end at the marks and bring out at most `most_frames`.
+    /// Runs the engine on `input`, in parts that end at the marks and bring out at most
+    /// `most_frames`.
     fn render(
         &mut self,
         context: &Context<'_>,
@@ -315,10 +317,8 @@ impl Run {
     fn report_events(&self, context: &Context<'_>, engine: &mut Engine) {
         let rate = engine.format().rate;
         for event in engine.events.drain(..) {
-            let (time, duration) = (
-                self.time_of(event.start),
-                ClockTime::from_nseconds(duration_of(event.frames, rate)),
-            );
+            let time = self.time_of(event.start);
+            let duration = ClockTime::from_nseconds(duration_of(event.frames, rate));
             gst::log!(
                 context.category,
                 obj = context.element,
@@ -331,17 +331,16 @@ impl Run {
         }
     }
 
-    /// The base class would copy an input buffer's DISCONT flag onto older audio, so all output is pushed here.
+    /// The base class would copy an input buffer's DISCONT flag onto older audio, so all output is
+    /// pushed here.
     fn push(
         &mut self,
         context: &Context<'_>,
         mut buffer: gst::Buffer,
         end_frame: u64,
     ) -> FlowResult {
-        let (start, end) = (
-            self.pushed_until,
-            self.time_of(end_frame).max(self.pushed_until),
-        );
+        let start = self.pushed_until;
+        let end = self.time_of(end_frame).max(self.pushed_until);
         if let Some(planar) = &self.planar_output {
             buffer = planar.separate(&buffer).ok_or(gst::FlowError::Error)?;
         }
@@ -359,7 +358,8 @@ impl Run {
             stamped.set_flags(gst::BufferFlags::DISCONT);
         }
 
-        (self.frames_pushed, self.pushed_until) = (end_frame, end);
+        self.frames_pushed = end_frame;
+        self.pushed_until = end;
         let clipped_end = self.segment.stop().map_or(end, |stop| stop.min(end));
         *lock(context.position) = self.segment.to_stream_time(clipped_end);
         context.element.src_pad().push(buffer).map(drop)

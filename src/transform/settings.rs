@@ -1,4 +1,5 @@
-//! An element's settings, which the application's threads change while the streaming thread reads them.
+//! An element's settings, which the application's threads change while the streaming thread reads
+//! them.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -62,7 +63,8 @@ impl SharedSettings {
 
     pub fn thaw(&self) {
         let mut state = lock(&self.0);
-        (state.active, state.frozen) = (state.requested, false);
+        state.active = state.requested;
+        state.frozen = false;
     }
 
     /// What the element's control bindings give at two stream times.

@@ -1,4 +1,5 @@
-//! The streaming thread's state: which buffers and events carry a run on, and which end it with a drain.
+//! The streaming thread's state: which buffers and events carry a run on, and which end it with a
+//! drain.
 
 use std::sync::Mutex;
 
@@ -48,7 +49,8 @@ pub struct Stream {
     partial_frame: Option<gst::Buffer>,
     /// What upstream was last told.
     last_failure: Option<FlowError>,
-    /// Events have no flow return, so a push that failed during one waits for a buffer or for the end.
+    /// Events have no flow return, so a push that failed during one waits for a buffer or for the
+    /// end.
     unreported_failure: Option<FlowError>,
 }
 
@@ -87,10 +89,8 @@ impl Stream {
             .as_ref()
             .ok_or(FlowError::NotNegotiated)?
             .input_frame_bytes();
-        let (time, discontinuous) = (
-            buffer.pts(),
-            buffer.flags().contains(gst::BufferFlags::DISCONT),
-        );
+        let time = buffer.pts();
+        let discontinuous = buffer.flags().contains(gst::BufferFlags::DISCONT);
 
         if let Some(planar) = &self.planar_input {
             buffer = planar
@@ -227,7 +227,8 @@ impl Stream {
     /// Drains where no buffer need follow, and so reports a failure as a source would.
     pub fn finish(&mut self, context: &Context<'_>) {
         self.drain(context, Ending::End);
-        // Upstream may have its reasons to go on after a failure that it knows of, such as an unlinked track.
+        // Upstream may have its reasons to go on after a failure that it knows of, such as an
+        // unlinked track.
         let failure = self
             .unreported_failure
             .take()
@@ -270,7 +271,9 @@ impl Stream {
             .into_iter()
             .flat_map(Run::into_sticky_events)
             .collect();
-        self.engine.iter_mut().for_each(Engine::reset);
+        for engine in &mut self.engine {
+            engine.reset();
+        }
         *self = Self {
             engine: self.engine.take(),
             planar_input: self.planar_input.take(),
@@ -292,7 +295,8 @@ impl Stream {
             .downcast_ref::<ClockTime>()
             .cloned()
             .unwrap_or_default();
-        (self.resume_at, *lock(context.position)) = (None, None);
+        self.resume_at = None;
+        *lock(context.position) = None;
         self.segment.clone()
     }
 }

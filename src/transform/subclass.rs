@@ -58,7 +58,8 @@ impl Class {
     }
 }
 
-/// Defines the type `$type_name`, which hands every call to a [`Transform`](super::Transform), and `register`.
+/// Defines the type `$type_name`, which hands every call to a [`Transform`](super::Transform), and
+/// `register`.
 macro_rules! define_element {
     ($type_name:literal, $definition:expr) => {
         pub use imp::register;
@@ -102,7 +103,8 @@ macro_rules! define_element {
             impl ObjectImpl for Imp {
                 fn constructed(&self) {
                     self.parent_constructed();
-                    // It would offer upstream the output's channels first, and a decoder would downmix to them.
+                    // It would offer upstream the output's channels first, and a decoder would
+                    // downmix to them.
                     self.obj().set_prefer_passthrough(false);
                 }
 

@@ -25,7 +25,8 @@ pub fn note(hertz: f64, rate: usize, len: usize) -> Vec<f64> {
     })
 }
 
-/// A vowel: a buzz and breath through three resonances. `voice` gives the pitch and the loudness at a time.
+/// A vowel: a buzz and breath through three resonances. `voice` gives the pitch and the loudness at
+/// a time.
 fn vowel(
     seed: u64,
     rate: usize,
@@ -33,7 +34,8 @@ fn vowel(
     breath: f64,
     voice: impl Fn(f64) -> (f64, f64),
 ) -> Vec<f64> {
-    let (mut random, step) = (fastrand::Rng::with_seed(seed), 1.0 / rate as f64);
+    let mut random = fastrand::Rng::with_seed(seed);
+    let step = 1.0 / rate as f64;
     let scale = 0.8 + 0.45 * random.f64();
     let mut formants = [(720.0, 1.0), (1_250.0, 0.7), (2_700.0, 0.3)].map(|(hertz, gain)| {
         let radius = (-PI * (60.0 + hertz / 15.0) * step).exp();
@@ -80,13 +82,12 @@ pub fn laughter(seed: u64, rate: usize, len: usize) -> Vec<f64> {
             .map(|pair| (pair[0] + pair[1]) / 2.0)
             .collect();
     }
-    let (mut random, seconds) = (fastrand::Rng::with_seed(seed), len as f64 / rate as f64);
+    let mut random = fastrand::Rng::with_seed(seed);
+    let seconds = len as f64 / rate as f64;
     let mut person = || {
-        let (pitch, pace, late) = (
-            140.0 + 380.0 * random.f64(),
-            4.0 + 2.0 * random.f64(),
-            0.25 * random.f64(),
-        );
+        let pitch = 140.0 + 380.0 * random.f64();
+        let pace = 4.0 + 2.0 * random.f64();
+        let late = 0.25 * random.f64();
         vowel(random.u64(..), rate, len, 1.2, |t| {
             let syllable = ((t - late).max(0.0) * pace).fract();
             (
@@ -112,21 +113,18 @@ pub fn laughter(seed: u64, rate: usize, len: usize) -> Vec<f64> {
 
 /// Many people who each clap four times a second.
 pub fn applause(rate: usize, len: usize) -> Vec<f64> {
-    let (mut random, mut sum) = (fastrand::Rng::with_seed(1), vec![0.0; len]);
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut sum = vec![0.0; len];
     for _ in 0..120 * len / rate {
-        let (at, size, hertz) = (
-            random.usize(..len),
-            random.f64().powi(2),
-            800.0 + 1_800.0 * random.f64(),
-        );
+        let at = random.usize(..len);
+        let size = random.f64().powi(2);
+        let hertz = 800.0 + 1_800.0 * random.f64();
         let radius = (-PI * 900.0 / rate as f64).exp();
-        let (feedback, mut state) = (
-            [
-                2.0 * radius * (TAU * hertz / rate as f64).cos(),
-                -radius * radius,
-            ],
-            [0.0; 2],
-        );
+        let feedback = [
+            2.0 * radius * (TAU * hertz / rate as f64).cos(),
+            -radius * radius,
+        ];
+        let mut state = [0.0; 2];
         for (i, x) in sum[at..].iter_mut().take(rate / 5).enumerate() {
             let seconds = i as f64 / rate as f64;
             let drive = size
@@ -142,13 +140,12 @@ pub fn applause(rate: usize, len: usize) -> Vec<f64> {
     at_level(&sum, -26.0)
 }
 
-/// Something for every element to act on: notes in each channel and in the centre, a click, then a laugh.
+/// Something for every element to act on: notes in each channel and in the centre, a click, then a
+/// laugh.
 pub fn programme(shape: Shape, seconds: f64) -> Vec<f64> {
     let len = (seconds * shape.rate as f64) as usize;
-    let (laugh, center) = (
-        laughter(1, shape.rate, len - len / 4),
-        note(220.0, shape.rate, len / 4),
-    );
+    let laugh = laughter(1, shape.rate, len - len / 4);
+    let center = note(220.0, shape.rate, len / 4);
     let plane = |channel: usize| {
         let mut music = add(
             &center,

@@ -1,4 +1,5 @@
-//! What every element carries through besides plain samples: planes, metas, and the joins of a gapless album.
+//! What every element carries through besides plain samples: planes, metas, and the joins of a
+//! gapless album.
 
 use gst::ClockTime;
 use gst::prelude::*;

@@ -19,7 +19,8 @@ fn second_half(x: &[f64]) -> &[f64] {
 
 #[test]
 fn a_pure_centre_leaves_the_sides_and_a_hard_panned_source_stays() {
-    let (x, silence) = (tone(440.0, 48_000, LEN, 0.3), vec![0.0; LEN]);
+    let x = tone(440.0, 48_000, LEN, 0.3);
+    let silence = vec![0.0; LEN];
     let x = add(&x, &note(700.0, 48_000, LEN));
     for case in METHODS {
         let sides = Rig::usual(case).run(&interleave(&[&x, &x]));
@@ -36,7 +37,8 @@ fn the_modes_are_parts_of_one_split() {
     let x = interleave(&[add(&left, &center), add(&right, &center)]);
     for case in METHODS {
         let run = |properties: &str| Rig::usual(&format!("{case} {properties}")).run(&x);
-        let (sides, middle) = (run("mode=sides"), run("mode=center"));
+        let sides = run("mode=sides");
+        let middle = run("mode=center");
         assert_within(sdr(&interleave(&[&left, &right]), &sides), 12.0.., case);
         let both = interleave(&[&middle, &middle]);
         assert_within(sdr(&x, &add(&sides, &both)), 120.0.., case);
@@ -92,7 +94,8 @@ fn auto_balance_is_not_fooled_by_a_loud_instrument_on_one_side() {
 
 #[test]
 fn bass_below_the_low_frequency_stays_in_the_sides() {
-    let (bass, voice) = (tone(60.0, 48_000, LEN, 0.3), tone(500.0, 48_000, LEN, 0.3));
+    let bass = tone(60.0, 48_000, LEN, 0.3);
+    let voice = tone(500.0, 48_000, LEN, 0.3);
     for case in METHODS {
         let y = Rig::usual(&format!("{case} low-frequency=200"))
             .run(&interleave(&[add(&bass, &voice), add(&bass, &voice)]));
@@ -131,13 +134,13 @@ fn mono_is_all_centre_and_surrounds_are_all_sides() {
     let x = interleave(&[&left, &left, &center, &right, &right, &right]);
     let sides = Rig::new("centercut", Shape::SURROUND).run(&x);
     assert!((3..6).all(|index| channel(&sides, index, 6) == right));
-    (0..3).for_each(|index| {
+    for index in 0..3 {
         assert_within(
             level(without_ends(&channel(&sides, index, 6), 1)),
             ..-80.0,
             index,
         )
-    });
+    }
     assert_within(
         sdr(
             without_ends(&add(&left, &center), 1),
@@ -168,7 +171,8 @@ fn dialogue_and_the_rest_add_up_to_the_input_in_every_layout() {
         assert_within(level(&speech), -90.0.., shape);
 
         // The front left and the centre together are what they were.
-        let (split, channels) = (run("mode=split"), shape.channels.max(3));
+        let split = run("mode=split");
+        let channels = shape.channels.max(3);
         let center = channel(&split, 2, channels);
         assert_within(sdr(&run("mode=center"), &center), 120.0.., shape);
         let front = |x: &[f64], count: usize| match count {
@@ -185,10 +189,8 @@ fn dialogue_and_the_rest_add_up_to_the_input_in_every_layout() {
 
 #[test]
 fn to_dialogue_the_music_in_a_centre_channel_is_sides() {
-    let (music, silence) = (
-        add(&note(196.0, 48_000, LEN), &note(294.0, 48_000, LEN)),
-        vec![0.0; LEN],
-    );
+    let music = add(&note(196.0, 48_000, LEN), &note(294.0, 48_000, LEN));
+    let silence = vec![0.0; LEN];
     let x = interleave(&[&silence, &silence, &music, &silence, &silence, &silence]);
     assert_within(
         sdr(

@@ -18,14 +18,14 @@ fn scratch(x: &mut [f64], at: usize, len: usize, size: f64) {
         .into_iter()
         .enumerate()
         .map(|(i, x)| x * 0.1_f64.powf(i as f64 / len as f64));
-    x[at..]
-        .iter_mut()
-        .zip(burst)
-        .for_each(|(x, burst)| *x += burst.signum() * size / 20.0 + burst);
+    for (x, burst) in x[at..].iter_mut().zip(burst) {
+        *x += burst.signum() * size / 20.0 + burst;
+    }
 }
 
 fn repair_gain(case: &str, rate: usize, damage: impl Fn(&mut [f64])) -> f64 {
-    let (clean, mut x) = (music(rate), music(rate));
+    let clean = music(rate);
+    let mut x = music(rate);
     damage(&mut x);
     sdr(
         &clean,
@@ -46,7 +46,9 @@ fn clicks_are_repaired_at_every_rate() {
         4_000, 6_000, 8_000, 22_050, 44_100, 96_000, 192_000, 352_800, 768_000,
     ] {
         let gain = repair_gain("declick", rate, |x| {
-            (1..12).for_each(|n| scratch(x, n * rate / 7, 1 + n * rate / 10_000, 0.4))
+            for n in 1..12 {
+                scratch(x, n * rate / 7, 1 + n * rate / 10_000, 0.4);
+            }
         });
         // At the lowest rates a click is a sample or two, beside partials that fill the whole band.
         assert_within(gain, if rate < 8_000 { 6.0 } else { 10.0 }.., rate);
@@ -56,7 +58,8 @@ fn clicks_are_repaired_at_every_rate() {
 #[test]
 fn patch_replaces_a_click_with_something_as_smooth_as_the_music() {
     for rate in [22_050, 44_100, 96_000] {
-        let (clean, mut x) = (music(rate), music(rate));
+        let clean = music(rate);
+        let mut x = music(rate);
         scratch(&mut x, rate, rate / 2_000, 0.5);
         let y = Rig::new(
             "declick method=patch",
@@ -67,7 +70,8 @@ fn patch_replaces_a_click_with_something_as_smooth_as_the_music() {
         )
         .run(&x);
         assert_within(roughness(&y) / roughness(&clean), ..2.0, rate);
-        let (before, after) = (rate - rate / 500, rate + rate / 30);
+        let before = rate - rate / 500;
+        let after = rate + rate / 30;
         assert!(
             y[..before] == clean[..before] && y[after..] == clean[after..],
             "{rate}"
@@ -121,7 +125,8 @@ fn long_pops_and_bursts_go_from_a_worn_record() {
         let clean = old_record(rate);
         let mut x = clean.clone();
         crackle(&mut x);
-        let (pop, burst) = (rate, 3 * rate / 2);
+        let pop = rate;
+        let burst = 3 * rate / 2;
         scratch(&mut x, pop, rate / 90, 0.3);
         for click in 0..7 {
             scratch(&mut x, burst + click * rate / 700, rate / 2_000, 0.3);
@@ -173,14 +178,14 @@ fn an_empty_top_band_hides_no_clicks_and_stays_empty() {
 #[test]
 fn crackle_does_not_flood_the_bus() {
     let mut x = music(44_100).repeat(5);
-    (1..2_000).for_each(|n| {
+    for n in 1..2_000 {
         scratch(
             &mut x,
             n * 220 + n * n % 97,
             1 + n % 9,
             0.02 + 0.01 * (n % 13) as f64,
         )
-    });
+    }
     let mut rig = Rig::new(
         "declick post-messages=true",
         Shape {
@@ -274,7 +279,8 @@ fn digital_silence_stays_silent_and_loses_its_clicks() {
 fn a_cut_to_digital_silence_is_no_click_even_on_a_crackly_record() {
     let mut x = music(44_100);
     crackle(&mut x[..60_000]);
-    let (x, gap) = (Shape::MONO.rounded(&x), vec![0.0; 5_000]);
+    let x = Shape::MONO.rounded(&x);
+    let gap = vec![0.0; 5_000];
     let y = Rig::new(
         "declick",
         Shape {
@@ -323,9 +329,9 @@ fn attacks_and_pitch_pulses_are_left_alone() {
 fn each_click_is_reported_once_with_its_place() {
     for method in ["interpolate", "patch"] {
         let mut x = music(48_000);
-        [24_000, 60_000]
-            .into_iter()
-            .for_each(|at| scratch(&mut x, at, 20, 0.5));
+        for at in [24_000, 60_000].into_iter() {
+            scratch(&mut x, at, 20, 0.5);
+        }
         let mut rig = Rig::usual(&format!("declick method={method} post-messages=true"));
         rig.segment(|segment| segment.set_time(ClockTime::from_seconds(10)));
         rig.run(&interleave(&[&x, &x]));

@@ -32,9 +32,9 @@ fn alone(variables: &[(&str, &str)], test: impl FnOnce()) {
         "{said}{}",
         String::from_utf8_lossy(&done.stderr)
     );
-    said.lines()
-        .filter(|line| line.contains(" MB"))
-        .for_each(|line| println!("{line}"));
+    for line in said.lines().filter(|line| line.contains(" MB")) {
+        println!("{line}");
+    }
 }
 
 fn resident_megabytes() -> f64 {
@@ -64,7 +64,8 @@ fn a_long_stream_neither_grows_nor_drifts() {
                 .chunks(1_764 * rig.shape.channels)
                 .map(|part| rig.buffer(part))
                 .collect();
-            let (mut frames, mut settled) = (0, 0.0);
+            let mut frames = 0;
+            let mut settled = 0.0;
             for turn in 0..loops {
                 for buffer in &buffers {
                     let mut buffer = buffer.copy();
@@ -177,7 +178,8 @@ fn starting_and_stopping_leaks_nothing() {
                     "{:?}",
                     entry.get::<&gst::StructureRef>().unwrap().value("object")
                 );
-                // The registry keeps the first two, and the source's thread lets go of its task a moment late.
+                // The registry keeps the first two, and the source's thread lets go of its task a
+                // moment late.
                 assert!(
                     ["GstPlugin", "GstElementFactory", "GstTask"]
                         .iter()

@@ -21,7 +21,8 @@ fn a_short_hole_is_silence_however_it_is_announced() {
         let shape = Shape::usual(case);
         let whole = programme(shape, 1.0);
         for lost in [480, 960, 4_800] {
-            let (start, end) = (24_000 * shape.channels, (24_000 + lost) * shape.channels);
+            let start = 24_000 * shape.channels;
+            let end = (24_000 + lost) * shape.channels;
             let mut x = whole.clone();
             x[start..end].fill(0.0);
             let expected = Rig::usual(case).run(&x);
@@ -101,7 +102,8 @@ fn jitter_is_ignored_and_drift_is_followed() {
                 ..Shape::usual(case)
             },
         );
-        let (x, jitter) = (hiss(rig.shape, 160), noise(2, 6_000, 0.005));
+        let x = hiss(rig.shape, 160);
+        let jitter = noise(2, 6_000, 0.005);
         // The sender's clock gains 120 ms in these two minutes.
         for (index, jitter) in jitter.iter().enumerate() {
             rig.jump_to(ClockTime::from_seconds_f64(

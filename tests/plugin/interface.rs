@@ -1,4 +1,5 @@
-//! Properties, enum values, caps and LADSPA ports are promises. `UPDATE_SNAPSHOT=1` rewrites the record of them.
+//! Properties, enum values, caps and LADSPA ports are promises. `UPDATE_SNAPSHOT=1` rewrites the
+//! record of them.
 
 use std::fmt::Write;
 
@@ -93,34 +94,31 @@ fn describe_ladspa(plugin: &stagehand_ladspa::Plugin, text: &mut String) -> std:
 
 #[test]
 fn properties_and_caps_match_the_snapshot() {
-    let (path, mut text) = (
-        concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/interface.txt"),
-        String::new(),
-    );
-    DEFAULTS
-        .iter()
-        .for_each(|name| describe(name, &mut text).unwrap());
-    stagehand_ladspa::PLUGINS
-        .iter()
-        .for_each(|plugin| describe_ladspa(plugin, &mut text).unwrap());
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/interface.txt");
+    let mut text = String::new();
+    for name in DEFAULTS.iter() {
+        describe(name, &mut text).unwrap();
+    }
+    for plugin in stagehand_ladspa::PLUGINS.iter() {
+        describe_ladspa(plugin, &mut text).unwrap();
+    }
     if std::env::var_os("UPDATE_SNAPSHOT").is_some() {
         std::fs::write(path, &text).unwrap();
     }
     let expected = std::fs::read_to_string(path).unwrap();
-    text.lines()
-        .zip(expected.lines())
-        .for_each(|(actual, expected)| assert_eq!(actual.trim_end(), expected.trim_end()));
+    for (actual, expected) in text.lines().zip(expected.lines()) {
+        assert_eq!(actual.trim_end(), expected.trim_end());
+    }
     assert_eq!(text.lines().count(), expected.lines().count());
 }
 
 #[test]
 fn the_manual_names_every_property() {
     for name in DEFAULTS {
-        let (element, page) = (
-            make(name),
+        let element = make(name);
+        let page =
             std::fs::read_to_string(format!("{}/docs/{name}.md", env!("CARGO_MANIFEST_DIR")))
-                .unwrap(),
-        );
+                .unwrap();
         for spec in element
             .list_properties()
             .iter()

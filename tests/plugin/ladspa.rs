@@ -27,7 +27,8 @@ fn run(
     x: &[f64],
     mut before_block: impl FnMut(&mut Instance),
 ) -> Vec<f64> {
-    let (inputs, outputs) = (plugin.input.count(), plugin.output.count());
+    let inputs = plugin.input.count();
+    let outputs = plugin.output.count();
     let plane = |index| {
         channel(x, index % inputs, inputs)
             .into_iter()
@@ -35,7 +36,8 @@ fn run(
             .collect()
     };
     let planes: Vec<Vec<Cell<f32>>> = (0..outputs).map(plane).collect();
-    let (mut random, mut start) = (fastrand::Rng::with_seed(1), 0);
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut start = 0;
     while start < planes[0].len() {
         let end = planes[0]
             .len()
@@ -97,7 +99,8 @@ fn any_control_may_take_any_value_at_any_rate() {
         .iter()
         .zip([44_100, 1, 192_000, 4_000, 1_000_000].into_iter().cycle())
     {
-        let (mut instance, mut random) = (Instance::new(plugin, rate), fastrand::Rng::with_seed(2));
+        let mut instance = Instance::new(plugin, rate);
+        let mut random = fastrand::Rng::with_seed(2);
         let y = run(
             plugin,
             &mut instance,
@@ -125,10 +128,8 @@ fn any_control_may_take_any_value_at_any_rate() {
 
 #[test]
 fn centercut_keeps_its_channels_in_every_mode() {
-    let (plugin, x) = (
-        named("centercut_stereo"),
-        Shape::STEREO.rounded(&programme(Shape::STEREO, 2.0)),
-    );
+    let plugin = named("centercut_stereo");
+    let x = Shape::STEREO.rounded(&programme(Shape::STEREO, 2.0));
     let [sides, center, split] = [0.0, 1.0, 2.0].map(|mode| {
         let mut instance = Instance::new(plugin, 48_000);
         let y = run(plugin, &mut instance, &x, |instance| {

@@ -18,7 +18,8 @@ fn cut(case: &str, shape: Shape, gain: f64) -> f64 {
         scaled(&show(shape.rate), gain);
         shape.channels
     ]));
-    let (y, second) = (Rig::new(case, shape).run(&x), shape.rate * shape.channels);
+    let y = Rig::new(case, shape).run(&x);
+    let second = shape.rate * shape.channels;
     assert!(
         y[..second * 3 / 4] == x[..second * 3 / 4] && y[4 * second..] == x[4 * second..],
         "{case} changed the music"
@@ -40,7 +41,8 @@ fn laughter_goes_and_the_rest_keeps_its_bits() {
         "laughremove method=duck",
         "laughremove low-latency=true",
     ] {
-        // At some rates the opening note passes for hum, and the room tone that follows it would count as laughter.
+        // At some rates the opening note passes for hum, and the room tone that follows it would
+        // count as laughter.
         let alone = format!("{case} room-tone=false");
         for rate in [6_000, 8_000, 16_000, 44_100, 192_000, 384_000] {
             assert_within(
@@ -137,7 +139,8 @@ fn low_latency_holds_at_most_90_ms_at_every_rate() {
     }
 }
 
-/// A second of music, and then a laugh of four with a phone that rings for half a second in its middle.
+/// A second of music, and then a laugh of four with a phone that rings for half a second in its
+/// middle.
 fn laugh_with_a_ring() -> [Vec<f64>; 2] {
     let show = [
         note(220.0, 48_000, 48_000),

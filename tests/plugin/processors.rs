@@ -1,4 +1,5 @@
-//! Each element does its job, on little enough audio for `scripts/test-processors` to run this under emulation.
+//! Each element does its job, on little enough audio for `scripts/test-processors` to run this
+//! under emulation.
 
 use crate::audio::*;
 use crate::rig::{Rig, Shape};
@@ -11,7 +12,8 @@ const STEREO: Shape = Shape {
 
 /// How much nearer to `kept` the element brings the sum, in dB.
 fn gain(case: &str, kept: [Vec<f64>; 2], removed: &[f64]) -> f64 {
-    let (kept, removed) = (interleave(&kept), interleave(&[removed, removed]));
+    let kept = interleave(&kept);
+    let removed = interleave(&[removed, removed]);
     level(&removed)
         - level(&difference(
             &Rig::new(case, STEREO).run(&add(&kept, &removed)),

@@ -220,11 +220,9 @@ impl Rig {
     }
 
     pub fn before_caps(case: &str, shape: Shape) -> Self {
-        let (element, bus, log) = (
-            make(case),
-            gst::Bus::new(),
-            Arc::new(Mutex::new(Vec::new())),
-        );
+        let element = make(case);
+        let bus = gst::Bus::new();
+        let log = Arc::new(Mutex::new(Vec::new()));
         element.set_bus(Some(&bus));
         let record = Arc::clone(&log);
         element.static_pad("src").unwrap().add_probe(
@@ -257,7 +255,8 @@ impl Rig {
     }
 
     pub fn jump_to(&mut self, time: ClockTime) {
-        (self.origin, self.frames) = (time, 0);
+        self.origin = time;
+        self.frames = 0;
     }
 
     pub fn change_shape(&mut self, shape: Shape) {
@@ -281,9 +280,9 @@ impl Rig {
     }
 
     pub fn push_in(&mut self, samples: &[f64], frames: usize) {
-        samples
-            .chunks(frames * self.shape.channels)
-            .for_each(|part| self.push_flagged(part, gst::BufferFlags::empty()));
+        for part in samples.chunks(frames * self.shape.channels) {
+            self.push_flagged(part, gst::BufferFlags::empty());
+        }
     }
 
     pub fn push(&mut self, samples: &[f64]) {
@@ -325,7 +324,8 @@ impl Rig {
         self.bus.iter_filtered(&[kind]).collect()
     }
 
-    /// Each element message's name, and its stream time and duration in seconds. A start has no duration.
+    /// Each element message's name, and its stream time and duration in seconds. A start has no
+    /// duration.
     pub fn all_reports(&self) -> Vec<(String, [f64; 2])> {
         let mut reports = Vec::new();
         for message in self.messages(gst::MessageType::Element) {
@@ -357,9 +357,9 @@ impl Rig {
         use gst_controller::prelude::*;
         let source = gst_controller::InterpolationControlSource::new();
         source.set_mode(gst_controller::InterpolationMode::Linear);
-        points.iter().for_each(|&(time, value)| {
+        for &(time, value) in points.iter() {
             assert!(source.set(ClockTime::from_seconds_f64(time), value))
-        });
+        }
         let binding =
             gst_controller::DirectControlBinding::new_absolute(&self.element, property, &source);
         self.element.add_control_binding(&binding).unwrap();
@@ -393,7 +393,8 @@ impl Output {
 
     /// How many frames came out before each event of this type.
     pub fn places_of(&self, kind: gst::EventType) -> Vec<usize> {
-        let (mut frames, mut places) = (0, Vec::new());
+        let mut frames = 0;
+        let mut places = Vec::new();
         for item in &self.0 {
             match item {
                 Item::Audio(buffer, shape) => frames += frames_in(buffer, *shape),

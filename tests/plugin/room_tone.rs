@@ -29,10 +29,9 @@ fn room(seed: u64, seconds: usize, db: f64) -> Vec<f64> {
 
 /// `x`, with `part` added from that second on.
 fn with(mut x: Vec<f64>, second: usize, part: &[f64]) -> Vec<f64> {
-    x[second * RATE..]
-        .iter_mut()
-        .zip(part)
-        .for_each(|(x, part)| *x += part);
+    for (x, part) in x[second * RATE..].iter_mut().zip(part) {
+        *x += part;
+    }
     x
 }
 
@@ -71,7 +70,8 @@ fn the_room_keeps_its_level_and_colour_and_does_not_flutter() {
     for case in METHODS {
         let y = run(case, &with(background.clone(), 3, &laugh()));
         for view in [|x: &[f64]| x.to_vec(), treble] {
-            let (filled, real) = (view(during(&y, 3)), view(during(&background, 3)));
+            let filled = view(during(&y, 3));
+            let real = view(during(&background, 3));
             assert_within(level(&filled) - level(&real), -2.0..2.0, case);
             assert_within(flutter(&filled), ..flutter(&real) + 0.5, case);
         }
@@ -178,7 +178,9 @@ fn fades_to_silence_do_not_lower_it() {
                 .clamp(0.0, 1.0)
                 .powi(3)
         };
-        x.iter_mut().enumerate().for_each(|(i, x)| *x *= fade(i));
+        for (i, x) in x.iter_mut().enumerate() {
+            *x *= fade(i);
+        }
     }
     assert_within(
         level(during(&run("laughremove", &x), 8)),

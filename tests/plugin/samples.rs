@@ -1,4 +1,5 @@
-//! What holds for the samples of every element: buffer sizes, formats, layouts, bad values and switches.
+//! What holds for the samples of every element: buffer sizes, formats, layouts, bad values and
+//! switches.
 
 use gst::prelude::*;
 use gst_audio::{AUDIO_FORMAT_F32, AUDIO_FORMAT_F64, AUDIO_FORMAT_S16, AUDIO_FORMAT_S32};
@@ -183,7 +184,8 @@ fn nan_and_infinity_count_as_silence() {
                 (20_000, f64::NEG_INFINITY),
                 (20_001, f64::NAN),
             ] {
-                (x[at], silenced[at]) = (bad, 0.0);
+                x[at] = bad;
+                silenced[at] = 0.0;
             }
             assert!(
                 Rig::new(case, shape).run(&x) == Rig::new(case, shape).run(&silenced),
@@ -287,9 +289,9 @@ fn streaming_allocates_nothing_but_buffers() {
         bare.set_src_caps(rig.shape.caps());
         let (first, second) = buffers.split_at(buffers.len() / 2);
         let mut push = |buffers: &[gst::Buffer]| {
-            buffers
-                .iter()
-                .for_each(|buffer| assert!(bare.push(buffer.clone()).is_ok()))
+            for buffer in buffers.iter() {
+                assert!(bare.push(buffer.clone()).is_ok());
+            }
         };
         push(first);
         assert_eq!(

@@ -22,10 +22,8 @@ fn any_shape(random: &mut Rng) -> Shape {
         (8, 0),
     ];
     let (channels, mask) = random.choice(layouts).unwrap();
-    let (any, unsupported) = (
-        random.usize(4_000..=200_000),
-        random.choice([1_000, 3_999, 768_001]).unwrap(),
-    );
+    let any = random.usize(4_000..=200_000);
+    let unsupported = random.choice([1_000, 3_999, 768_001]).unwrap();
     let rates = [
         4_000,
         8_000,
@@ -103,10 +101,8 @@ struct Owed {
 
 impl Owed {
     fn receive(&mut self, output: &Output, what: &str) {
-        let (frames, places) = (
-            output.frames(),
-            output.places_of(gst::EventType::CustomDownstream),
-        );
+        let frames = output.frames();
+        let places = output.places_of(gst::EventType::CustomDownstream);
         assert!(
             frames <= self.frames && peak(&output.samples()).is_finite(),
             "{what}"
@@ -125,11 +121,15 @@ impl Owed {
 }
 
 fn play_sequence(case: &str, seed: u64) {
-    let (mut random, what) = (Rng::with_seed(seed), format!("{case}, seed {seed}"));
+    let mut random = Rng::with_seed(seed);
+    let what = format!("{case}, seed {seed}");
     let mut rig = Rig::before_caps(case, any_shape(&mut random));
-    (0..random.usize(..4)).for_each(|_| change_any_property(&rig.element, &mut random));
+    for _ in 0..random.usize(..4) {
+        change_any_property(&rig.element, &mut random);
+    }
     rig.harness.set_src_caps(rig.shape.caps());
-    let (mut owed, mut reverse) = (Owed::default(), false);
+    let mut owed = Owed::default();
+    let mut reverse = false;
     for _ in 0..120 {
         match random.u32(..44) {
             0 => rig.change_shape(any_shape(&mut random)),
@@ -151,7 +151,8 @@ fn play_sequence(case: &str, seed: u64) {
             5 => {
                 rig.flush();
                 rig.jump_to(ClockTime::from_mseconds(random.u64(..100_000)));
-                (owed, reverse) = (Owed::default(), false);
+                owed = Owed::default();
+                reverse = false;
             }
             6 | 7 => {
                 rig.send(event::CustomDownstream::new(gst::Structure::new_empty(
@@ -197,7 +198,8 @@ fn play_sequence(case: &str, seed: u64) {
 #[test]
 fn no_sequence_panics_loses_a_frame_or_moves_a_marker() {
     for (index, case) in CASES.into_iter().enumerate() {
-        (0..if is_long_run() { 300 } else { 12 })
-            .for_each(|seed| play_sequence(case, 1_000 * index as u64 + seed));
+        for seed in 0..if is_long_run() { 300 } else { 12 } {
+            play_sequence(case, 1_000 * index as u64 + seed);
+        }
     }
 }

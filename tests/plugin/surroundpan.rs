@@ -33,10 +33,8 @@ fn the_first_sample_is_already_at_the_set_angle() {
 
 #[test]
 fn downstream_picks_the_layout_and_the_lfe_gets_only_bass() {
-    let (bass, treble) = (
-        tone(30.0, 48_000, 48_000, 0.3),
-        tone(2_000.0, 48_000, 48_000, 0.3),
-    );
+    let bass = tone(30.0, 48_000, 48_000, 0.3);
+    let treble = tone(2_000.0, 48_000, 48_000, 0.3);
     assert_eq!(
         {
             let mut rig = Rig::usual("surroundpan");
@@ -75,7 +73,9 @@ fn assert_smooth_at_constant_power(y: &[f64], roughest: f64, what: &str) {
             what,
         );
     }
-    (0..5).for_each(|speaker| assert_within(roughness(&channel(y, speaker, 5)), ..roughest, what));
+    for speaker in 0..5 {
+        assert_within(roughness(&channel(y, speaker, 5)), ..roughest, what);
+    }
 }
 
 #[test]

@@ -69,7 +69,8 @@ fn the_latency_query_gives_the_measured_hold() {
                 },
             );
             rig.harness.set_upstream_latency(ClockTime::SECOND);
-            let (mut held, mut most) = (0, 0);
+            let mut held = 0;
+            let mut most = 0;
             for _ in 0..rate / 997 + 2 {
                 rig.push(&hiss(rig.shape, 997));
                 held = held + 997 - rig.take().frames();
@@ -240,7 +241,8 @@ fn a_failed_drain_is_an_error_and_the_end_still_goes_on() {
 fn tags_and_markers_keep_their_place_and_break_no_run() {
     for case in CASES {
         let shape = Shape::usual(case);
-        let (x, mut rig) = (programme(shape, 1.0), Rig::usual(case));
+        let x = programme(shape, 1.0);
+        let mut rig = Rig::usual(case);
         let places = [0, 100, 20_000, 20_000, 47_999, 48_000];
         for place in places {
             rig.push(&x[rig.frames * shape.channels..place * shape.channels]);

@@ -51,10 +51,8 @@ fn band_cancels_only_between_its_frequencies() {
 
 #[test]
 fn the_band_may_jump_between_any_frequencies() {
-    let (mut rig, mut random) = (
-        Rig::usual("vocalcancel method=band"),
-        fastrand::Rng::with_seed(1),
-    );
+    let mut rig = Rig::usual("vocalcancel method=band");
+    let mut random = fastrand::Rng::with_seed(1);
     for part in noise(1, 8 * LEN, 0.3).chunks(6_000) {
         let property = random.choice(["low-frequency", "high-frequency"]).unwrap();
         rig.element.set_property(
@@ -126,8 +124,10 @@ fn without_the_network_mono_passes_untouched_with_one_warning() {
 
 #[test]
 fn one_channel_is_treated_as_mono_stored_as_stereo_is() {
-    let (backing, voice) = (channel(&backing(), 0, 2), singer(48_000, LEN));
-    let (song, mut rig) = (add(&backing, &voice), Rig::new("vocalcancel", Shape::MONO));
+    let backing = channel(&backing(), 0, 2);
+    let voice = singer(48_000, LEN);
+    let song = add(&backing, &voice);
+    let mut rig = Rig::new("vocalcancel", Shape::MONO);
     let y = rig.run(&song);
     assert!(rig.messages(gst::MessageType::Warning).is_empty());
     assert_within(share_of(&backing, &y), -2.0.., "backing");
@@ -149,7 +149,8 @@ fn one_channel_is_treated_as_mono_stored_as_stereo_is() {
 #[test]
 fn the_tenth_minute_sounds_like_the_first_seconds() {
     const RATE: usize = 8_000;
-    let (backing, voice) = (note(196.0, RATE, 8 * RATE), singer(RATE, 8 * RATE));
+    let backing = note(196.0, RATE, 8 * RATE);
+    let voice = singer(RATE, 8 * RATE);
     for case in ["vocalcancel", "centercut method=dialogue"] {
         let y = Rig::new(
             case,
@@ -166,20 +167,18 @@ fn the_tenth_minute_sounds_like_the_first_seconds() {
 
 #[test]
 fn in_surround_only_the_front_is_processed() {
-    let (voice, rear) = (
-        singer(48_000, LEN),
-        Shape::MONO.rounded(&note(300.0, 48_000, LEN)),
-    );
+    let voice = singer(48_000, LEN);
+    let rear = Shape::MONO.rounded(&note(300.0, 48_000, LEN));
     for case in METHODS {
         let y = Rig::new(case, Shape::SURROUND)
             .run(&interleave(&[&voice, &voice, &voice, &rear, &rear, &rear]));
-        (0..3).for_each(|index| {
+        for index in 0..3 {
             assert_within(
                 level(&channel(&y, index, 6)) - level(&voice),
                 ..-12.0,
                 (case, index),
             )
-        });
+        }
         assert!((3..6).all(|index| channel(&y, index, 6) == rear), "{case}");
     }
 }

@@ -43,8 +43,8 @@ impl Converter {
             }
             .positioned()
         };
-        let (mut from_layout, mut to_layout) =
-            (as_mixed(from).ffmpeg_layout(), as_mixed(to).ffmpeg_layout());
+        let mut from_layout = as_mixed(from).ffmpeg_layout();
+        let mut to_layout = as_mixed(to).ffmpeg_layout();
         let mut context = null_mut();
         // SAFETY: the layouts are copied, and the context is freed by `drop`.
         unsafe {
@@ -91,7 +91,8 @@ impl Converter {
     }
 
     /// # Safety
-    /// `planes` is null, or holds `frames` of the input's format. The output's format is interleaved.
+    /// `planes` is null, or holds `frames` of the input's format. The output's format is
+    /// interleaved.
     pub(crate) unsafe fn append(
         &mut self,
         planes: *const *const u8,
@@ -101,7 +102,8 @@ impl Converter {
         // SAFETY: the context is initialised.
         let room = check(unsafe { ffi::swr_get_out_samples(self.context.as_ptr(), frames as i32) })?
             as usize;
-        let (start, width) = (output.len(), self.to.frame_bytes());
+        let start = output.len();
+        let width = self.to.frame_bytes();
         output.resize(start + room * width, 0);
         let mut plane = output[start..].as_mut_ptr();
         // SAFETY: the one output plane has that much room.
@@ -111,7 +113,8 @@ impl Converter {
     }
 
     /// # Safety
-    /// The planes are in the converter's formats, with `frames` in the input and `room` in the output.
+    /// The planes are in the converter's formats, with `frames` in the input and `room` in the
+    /// output.
     pub(crate) unsafe fn convert_planes(
         &mut self,
         input: *const *const u8,

@@ -34,7 +34,8 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    /// Without a `stream`, the frames have to describe themselves. Without a `name`, FFmpeg picks the decoder.
+    /// Without a `stream`, the frames have to describe themselves. Without a `name`, FFmpeg picks
+    /// the decoder.
     ///
     /// If it `trusts_checksums`, a frame with a wrong one is an error.
     pub fn open(
@@ -46,7 +47,8 @@ impl Decoder {
         let mut context = Context::new();
         if let Some(stream) = stream {
             context.set_parameters(stream.parameters.clone())?;
-            // SAFETY: the context is valid. With a time base, it takes skipped samples off the timestamps.
+            // SAFETY: the context is valid. With a time base, it takes skipped samples off the
+            // timestamps.
             unsafe { (*context.as_mut_ptr()).pkt_timebase = stream.time_base.0 };
         }
         // SAFETY: the decoder is null or static.
@@ -90,7 +92,8 @@ impl Decoder {
         }
     }
 
-    /// Appends to `output`, which may gain frames even if this fails. No packet means the end of the stream.
+    /// Appends to `output`, which may gain frames even if this fails. No packet means the end of
+    /// the stream.
     pub fn decode(&mut self, packet: Option<&Packet>, output: &mut Vec<Decoded>) -> Result<()> {
         let mut result = match packet {
             // An empty packet would mean the end too.
@@ -111,7 +114,8 @@ impl Decoder {
     fn interleaved(&mut self) -> Result<Decoded> {
         // SAFETY: the decoder has just filled the frame.
         let frame = unsafe { &*self.frame.as_ptr() };
-        let (sound, format) = (Sound::of(frame), AVSampleFormat(frame.format));
+        let sound = Sound::of(frame);
+        let format = AVSampleFormat(frame.format);
         let converter = match &mut self.interleaver {
             Some((known_sound, known_format, converter))
                 if (*known_sound, *known_format) == (sound, format) =>

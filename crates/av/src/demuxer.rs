@@ -55,7 +55,8 @@ impl Demuxer {
             has_complained,
             _memory: None,
         };
-        // These leave out the presentation times of reordered pictures: Matroska, in a track that came from AVI.
+        // These leave out the presentation times of reordered pictures: Matroska, in a track that
+        // came from AVI.
         let lacks_times = matches!(
             demuxer.format(),
             Format::Avi | Format::ProgramStream | Format::Matroska
@@ -73,12 +74,14 @@ impl Demuxer {
         Ok(demuxer)
     }
 
-    /// For a segment of HLS: MP4, a transport stream or bare audio, and nothing that could name other files.
+    /// For a segment of HLS: MP4, a transport stream or bare audio, and nothing that could name
+    /// other files.
     pub fn of_segment(bytes: Vec<u8>) -> Result<Self> {
         let memory = MemoryReader::new(bytes)?;
         let formats = ("format_whitelist", "mov,mpegts,aac,mp3,ac3,eac3".into());
         let mut options = dictionary(&vec![formats, ("protocol_whitelist", "none".into())]);
-        // SAFETY: a failed open frees the context, and `Input` closes an open one. Neither frees the reader.
+        // SAFETY: a failed open frees the context, and `Input` closes an open one. Neither frees
+        // the reader.
         unsafe {
             let mut context = ffi::avformat_alloc_context();
             context.as_mut().ok_or(Error::Bug)?.pb = memory.context();
@@ -113,7 +116,8 @@ impl Demuxer {
         Format::named(self.input.format().name())
     }
 
-    /// Whether it has logged an error, as it does when it skips what it cannot read. It may have read ahead.
+    /// Whether it has logged an error, as it does when it skips what it cannot read. It may have
+    /// read ahead.
     pub fn has_complained(&self) -> bool {
         self.has_complained
     }
@@ -190,7 +194,8 @@ impl Demuxer {
 
     /// Where in the file the last packet ends, by the file's index.
     pub fn indexed_bytes(&self) -> u64 {
-        // SAFETY: the streams are this context's, and an entry is null or valid until the next read.
+        // SAFETY: the streams are this context's, and an entry is null or valid until the next
+        // read.
         let last_entry = |&stream: &*mut ffi::AVStream| unsafe {
             ffi::avformat_index_get_entry(stream, ffi::avformat_index_get_entries_count(stream) - 1)
                 .as_ref()

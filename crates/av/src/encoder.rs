@@ -23,7 +23,8 @@ const FREE_FRAME: usize = 4_096;
 pub struct EncoderSettings {
     /// Such as "libopus".
     pub encoder: String,
-    /// What is encoded. If the encoder does not take this depth, it gets the next finer one, or its finest.
+    /// What is encoded. If the encoder does not take this depth, it gets the next finer one, or its
+    /// finest.
     pub sound: Sound,
     /// 0 leaves these two to the encoder.
     pub bit_rate: u32,
@@ -51,7 +52,8 @@ impl Encoder {
         let wanted = settings.sound.depth;
         let finer = Depth::ALL.into_iter().filter(|&depth| depth >= wanted);
         let depths = finer.chain(Depth::ALL.into_iter().rev().filter(|&depth| depth < wanted));
-        // Each version of FFmpeg has another way to list an encoder's formats, but all refuse a wrong one.
+        // Each version of FFmpeg has another way to list an encoder's formats, but all refuse a
+        // wrong one.
         let mut attempts = depths
             .flat_map(|depth| [(depth, false), (depth, true)])
             .filter_map(|(depth, planar)| {
@@ -145,7 +147,8 @@ impl Encoder {
         self.encoder.set_str(name, value)
     }
 
-    /// A packet's time counts frames from the first one that was pushed, so the first times are negative.
+    /// A packet's time counts frames from the first one that was pushed, so the first times are
+    /// negative.
     pub fn push(&mut self, samples: &[u8], packets: &mut Vec<Packet>) -> Result<()> {
         self.converter.convert(Some(samples), &mut self.waiting)?;
         let frame_bytes = self.frame_size() * self.sound.frame_bytes();
@@ -178,10 +181,8 @@ impl Encoder {
     }
 
     fn frame_of(&mut self, samples: &[u8]) -> Result<frame::Audio> {
-        let (mut frame, frames) = (
-            frame::Audio::empty(),
-            samples.len() / self.sound.frame_bytes(),
-        );
+        let mut frame = frame::Audio::empty();
+        let frames = samples.len() / self.sound.frame_bytes();
         // SAFETY: the frame gets room for these samples, in the format that the framer writes.
         unsafe {
             let raw = &mut *frame.as_mut_ptr();

@@ -152,7 +152,8 @@ impl MuxerType {
         self.0.flags & ffi::AVFMT_TS_NONSTRICT != 0
     }
 
-    /// Whether it says which codecs it takes. Those that do not may write anything, readable or not.
+    /// Whether it says which codecs it takes. Those that do not may write anything, readable or
+    /// not.
     pub fn knows_of(self, codec: Codec) -> bool {
         // SAFETY: this looks up tables.
         let is_listed = unsafe {

@@ -1,12 +1,13 @@
 //! FFmpeg's libraries, as far as the command needs them. All of the command's `unsafe` is in here.
 //!
-//! A [`Demuxer`] describes its tracks as [`StreamInfo`] and gives their packets. A [`Decoder`] turns those into
-//! interleaved samples of some [`Sound`], an [`Encoder`] turns samples into packets again, and a [`Muxer`] writes them.
-//! A [`Connection`] carries plain bytes over the network.
+//! A [`Demuxer`] describes its tracks as [`StreamInfo`] and gives their packets. A [`Decoder`]
+//! turns those into interleaved samples of some [`Sound`], an [`Encoder`] turns samples into
+//! packets again, and a [`Muxer`] writes them. A [`Connection`] carries plain bytes over the
+//! network.
 //!
-//! ffmpeg-the-third owns the contexts, packets and frames. Its raw bindings serve where it has no safe way: to
-//! dispositions, side data, programmes, protocols, and tags that are not UTF-8; and where its safe way panics on a
-//! codec that it does not know, or loses the size of a subtitle.
+//! ffmpeg-the-third owns the contexts, packets and frames. Its raw bindings serve where it has no
+//! safe way: to dispositions, side data, programmes, protocols, and tags that are not UTF-8; and
+//! where its safe way panics on a codec that it does not know, or loses the size of a subtitle.
 
 #![allow(unsafe_code, reason = "FFmpeg is a C library")]
 
@@ -52,7 +53,8 @@ pub fn init() {
     ffmpeg::format::network::init();
 }
 
-/// Before FFmpeg 6, the Matroska muxer left it to its caller to add a codec's delay to the timestamps.
+/// Before FFmpeg 6, the Matroska muxer left it to its caller to add a codec's delay to the
+/// timestamps.
 pub fn matroska_adds_codec_delay() -> bool {
     const FFMPEG_6: u32 = 60;
     ffmpeg::format::version() >> 16 >= FFMPEG_6

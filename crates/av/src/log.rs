@@ -1,4 +1,5 @@
-//! FFmpeg's log. It is not shown, but a demuxer that skips what it cannot read says so nowhere else.
+//! FFmpeg's log. It is not shown, but a demuxer that skips what it cannot read says so nowhere
+//! else.
 //!
 //! Only the level and the sender count: the wording changes among versions.
 
@@ -11,7 +12,8 @@ thread_local! {
     static HAS_COMPLAINED: Cell<bool> = const { Cell::new(false) };
 }
 
-/// `STAGEHAND_FFMPEG_LOG` leaves FFmpeg's own log on stderr instead, for finding out why a file is refused.
+/// `STAGEHAND_FFMPEG_LOG` leaves FFmpeg's own log on stderr instead, for finding out why a file is
+/// refused.
 pub fn capture() {
     if std::env::var_os("STAGEHAND_FFMPEG_LOG").is_none() {
         // SAFETY: the callback may run on any thread, and touches only that thread's flag.

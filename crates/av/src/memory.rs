@@ -21,7 +21,8 @@ unsafe impl Send for MemoryReader {}
 impl MemoryReader {
     /// It starts at the first byte.
     pub fn new(bytes: Vec<u8>) -> Result<Self> {
-        // SAFETY: the context gets a buffer of that size, and `drop` frees it, the context and the bytes.
+        // SAFETY: the context gets a buffer of that size, and `drop` frees it, the context and the
+        // bytes.
         let context = unsafe {
             let buffer = NonNull::new(ffi::av_malloc(BUFFER_BYTES)).ok_or(Error::Bug)?;
             let bytes = Box::into_raw(Box::new(Bytes::new(bytes)));
@@ -46,7 +47,8 @@ impl MemoryReader {
 
 impl Drop for MemoryReader {
     fn drop(&mut self) {
-        // SAFETY: these are what `new` made, though FFmpeg may have replaced the buffer. Nothing uses them after this.
+        // SAFETY: these are what `new` made, though FFmpeg may have replaced the buffer. Nothing
+        // uses them after this.
         unsafe {
             drop(Box::from_raw(self.0.as_ref().opaque.cast::<Bytes>()));
             ffi::av_free(self.0.as_ref().buffer.cast());
@@ -56,7 +58,8 @@ impl Drop for MemoryReader {
 }
 
 unsafe extern "C" fn read(bytes: *mut c_void, buffer: *mut u8, room: c_int) -> c_int {
-    // SAFETY: FFmpeg passes the reader's own bytes, and a buffer with that much room, which is zeroed before use.
+    // SAFETY: FFmpeg passes the reader's own bytes, and a buffer with that much room, which is
+    // zeroed before use.
     let result = unsafe {
         buffer.write_bytes(0, room as usize);
         (*bytes.cast::<Bytes>()).read(std::slice::from_raw_parts_mut(buffer, room as usize))

@@ -117,7 +117,8 @@ impl StreamMuxer {
         bytes: &mut Vec<u8>,
         write: impl FnOnce(&mut Output) -> Result<()>,
     ) -> Result<()> {
-        // SAFETY: the context has a buffer only during `write`. It is closed, copied and freed here.
+        // SAFETY: the context has a buffer only during `write`. It is closed, copied and freed
+        // here.
         unsafe {
             check(ffi::avio_open_dyn_buf(&raw mut (*self.0.as_mut_ptr()).pb))?;
             let result = write(&mut self.0);
@@ -200,10 +201,8 @@ unsafe fn add_stream(
         for data in &info.side_data {
             #[cfg(side_data_in_parameters)]
             let room = {
-                let (all, count) = (
-                    &raw mut parameters.coded_side_data,
-                    &raw mut parameters.nb_coded_side_data,
-                );
+                let all = &raw mut parameters.coded_side_data;
+                let count = &raw mut parameters.nb_coded_side_data;
                 ffi::av_packet_side_data_new(all, count, data.kind, data.bytes.len(), 0)
                     .as_ref()
                     .ok_or(Error::Bug)?
@@ -233,16 +232,15 @@ unsafe fn add_chapter(context: &mut ffi::AVFormatContext, info: &Chapter) -> Res
         filled.start = info.start;
         filled.end = info.end;
         info.tags.write(&mut filled.metadata)?;
-        let (all, count) = (
-            (&raw mut context.chapters).cast(),
-            (&raw mut context.nb_chapters).cast(),
-        );
+        let all = (&raw mut context.chapters).cast();
+        let count = (&raw mut context.nb_chapters).cast();
         check(ffi::av_dynarray_add_nofree(all, count, chapter.cast())).map(drop)
     }
 }
 
 unsafe fn add_program(context: &mut ffi::AVFormatContext, info: &Program) -> Result<()> {
-    // SAFETY: the caller's promise. The new programme belongs to the context, which checks each index.
+    // SAFETY: the caller's promise. The new programme belongs to the context, which checks each
+    // index.
     unsafe {
         let program = ffi::av_new_program(context, info.number)
             .as_mut()

@@ -38,7 +38,8 @@ impl Connection {
             unsafe { (*give_up.cast::<GiveUp>())().into() }
         }
 
-        let (mut context, give_up) = (null_mut(), Box::new(give_up));
+        let mut context = null_mut();
+        let give_up = Box::new(give_up);
         let callback = ffi::AVIOInterruptCB {
             callback: Some(should_give_up),
             opaque: (&raw const *give_up).cast_mut().cast(),
@@ -59,7 +60,8 @@ impl Connection {
         })
     }
 
-    /// Returns what has arrived: from UDP, one datagram. After `Error::Exit`, it may be called again.
+    /// Returns what has arrived: from UDP, one datagram. After `Error::Exit`, it may be called
+    /// again.
     pub fn read(&mut self, buffer: &mut [u8]) -> Result<usize> {
         // SAFETY: the context is open, and the buffer has that much room.
         unsafe {
@@ -86,7 +88,8 @@ impl Connection {
         }
     }
 
-    /// How long an HTTP server has said that the whole content is, which it does not for a live stream.
+    /// How long an HTTP server has said that the whole content is, which it does not for a live
+    /// stream.
     pub fn length(&mut self) -> Option<u64> {
         // SAFETY: the context is open.
         let size = unsafe { ffi::avio_size(self.context.as_ptr()) };
@@ -98,7 +101,8 @@ impl Connection {
         self.option(c"location")
     }
 
-    /// A line for each cookie that it was given or that the server has set, as in a Set-Cookie header.
+    /// A line for each cookie that it was given or that the server has set, as in a Set-Cookie
+    /// header.
     pub fn cookies(&mut self) -> Option<String> {
         self.option(c"cookies")
     }

@@ -53,7 +53,8 @@ pub unsafe fn slice<'a, T>(items: *const T, count: impl TryInto<usize>) -> &'a [
     }
 }
 
-/// A copy that FFmpeg may free, with the zeros after it that its readers need. Null if there is no memory.
+/// A copy that FFmpeg may free, with the zeros after it that its readers need. Null if there is no
+/// memory.
 pub fn padded_copy(bytes: &[u8]) -> *mut u8 {
     let size = bytes.len() + ffmpeg::ffi::AV_INPUT_BUFFER_PADDING_SIZE as usize;
     // SAFETY: the allocation is null, or has room for the bytes.

@@ -76,10 +76,8 @@ impl Sound {
         } else {
             0
         };
-        let (rate, channels) = (
-            frame.sample_rate as u32,
-            frame.ch_layout.nb_channels as usize,
-        );
+        let rate = frame.sample_rate as u32;
+        let channels = frame.ch_layout.nb_channels as usize;
         Self {
             rate,
             channels,
@@ -131,7 +129,8 @@ impl Sound {
         }
     }
 
-    /// With its one pair of surrounds named by the other of their two names, which codecs disagree about.
+    /// With its one pair of surrounds named by the other of their two names, which codecs disagree
+    /// about.
     pub fn with_surrounds_renamed(self) -> Self {
         let surrounds = self.mask & (BACK_PAIR | SIDE_PAIR);
         if surrounds == BACK_PAIR || surrounds == SIDE_PAIR {
@@ -143,7 +142,8 @@ impl Sound {
 
     /// As the filters take it.
     pub fn core_format(self) -> Format {
-        // 5.1 and 7.1 are often stored without positions; other numbers of channels could be anything.
+        // 5.1 and 7.1 are often stored without positions; other numbers of channels could be
+        // anything.
         let mask = match self.channels {
             2 => channels::STEREO,
             6 | 8 => self.positioned().mask,

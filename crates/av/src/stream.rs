@@ -1,4 +1,5 @@
-//! Descriptions of what a container holds, owned and free of any context, so that they can go from one to another.
+//! Descriptions of what a container holds, owned and free of any context, so that they can go from
+//! one to another.
 
 use ffmpeg::codec::Parameters;
 use ffmpeg::ffi::{self, AVMediaType, AVPacketSideDataType, AVRational};
@@ -94,7 +95,8 @@ pub struct StreamInfo {
     pub side_data: Vec<SideData>,
     /// The picture of a cover.
     pub picture: Vec<u8>,
-    /// Whether the demuxer keeps it to itself, as it does the track that holds an MP4 file's chapters.
+    /// Whether the demuxer keeps it to itself, as it does the track that holds an MP4 file's
+    /// chapters.
     pub is_internal: bool,
     pub(crate) aspect_ratio: AVRational,
     pub(crate) frame_rate: AVRational,

@@ -56,7 +56,8 @@ impl SubtitleConverter {
         self.decoder.decode(packet, &mut subtitle)?;
         let mut bytes = vec![0; LARGEST_SUBTITLE];
         let is_empty = subtitle.rects().len() == 0;
-        // SAFETY: the encoder is open, the buffer has that much room, and the subtitle is not used after it is freed.
+        // SAFETY: the encoder is open, the buffer has that much room, and the subtitle is not used
+        // after it is freed.
         let size = unsafe {
             let encoder = self.encoder.as_mut_ptr();
             let size = match is_empty {

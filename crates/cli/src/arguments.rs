@@ -13,7 +13,8 @@ use crate::terminal::program_name;
 const CHAIN_HELP: &str = "A chain is ELEMENT [PROPERTY=VALUE...], with ! before each further element. \
                           `stagehand list` shows them all.";
 
-/// Takes the laugh track out of a show, makes karaoke, lifts dialogue and repairs records, in files and live TV.
+/// Takes the laugh track out of a show, makes karaoke, lifts dialogue and repairs records, in files
+/// and live TV.
 #[derive(Parser)]
 #[command(name = "stagehand", version, infer_long_args = true, after_help = CHAIN_HELP)]
 pub enum Command {

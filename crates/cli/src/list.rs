@@ -37,11 +37,9 @@ fn describe(filter: &FilterType) -> String {
 }
 
 fn describe_setting(setting: &Setting) -> Vec<String> {
-    let (name, range, default) = (
-        setting.name,
-        setting.values.range(),
-        setting.values.default_value(),
-    );
+    let name = setting.name;
+    let range = setting.values.range();
+    let default = setting.values.default_value();
     let (heading, choices) = match setting.values {
         Values::Switch { default } => (format!("  {name}={default}  (true or false)"), &[][..]),
         Values::Choice(choices) => (format!("  {name}={}", choices[0].name), choices),

@@ -1,7 +1,7 @@
 //! The `stagehand` command: its arguments and its messages, and nothing else.
 //!
-//! A `Command` is parsed from the words, and handed to the `files` or the `relay` crate with a `Chain` of filters. They
-//! talk back through the `Terminal`.
+//! A `Command` is parsed from the words, and handed to the `files` or the `relay` crate with a
+//! `Chain` of filters. They talk back through the `Terminal`.
 
 #![forbid(unsafe_code)]
 

@@ -1,6 +1,7 @@
 //! The options of the commands that work on files and on live TV.
 //!
-//! An option may be shortened. The hidden aliases keep the short forms that a later option would have made ambiguous.
+//! An option may be shortened. The hidden aliases keep the short forms that a later option would
+//! have made ambiguous.
 
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
@@ -16,7 +17,8 @@ const LONGEST_TIME: f64 = 3.2e7;
 
 #[derive(Args)]
 pub struct CommonOptions {
-    /// The audio tracks to filter, by number (the first audio track is 1) or language, such as 1,fra [default: all]
+    /// The audio tracks to filter, by number (the first audio track is 1) or language, such as
+    /// 1,fra [default: all]
     #[arg(long, value_name = "TRACKS", value_delimiter = ',')]
     tracks: Vec<TrackName>,
     /// Prints only warnings and errors
@@ -35,7 +37,8 @@ pub struct ReadingOptions {
     /// Stops after this long, for a preview
     #[arg(long, value_name = "TIME", value_parser = duration)]
     duration: Option<f64>,
-    /// Replaces outputs that stagehand wrote; in a batch, those whose input or settings have changed
+    /// Replaces outputs that stagehand wrote; in a batch, those whose input or settings have
+    /// changed
     #[arg(long)]
     redo: bool,
     #[command(flatten)]
@@ -50,7 +53,8 @@ pub struct FileOptions {
     /// Takes any number of files and folders, and writes each file there under its own name
     #[arg(long, value_name = "FOLDER", value_hint = ValueHint::DirPath)]
     pub output_dir: Option<PathBuf>,
-    /// Takes any number of files and folders, and writes only the filtered audio, as a .mka beside each file
+    /// Takes any number of files and folders, and writes only the filtered audio, as a .mka beside
+    /// each file
     #[arg(long, conflicts_with_all = ["output_dir", "keep_original", "labels", "start", "duration"])]
     pub sidecar: bool,
     /// Adds each filtered track as the default one, beside the untouched track
@@ -62,7 +66,8 @@ pub struct FileOptions {
     /// Such as 192k [default: the input's]
     #[arg(long, value_name = "RATE", value_parser = bit_rate)]
     bitrate: Option<u32>,
-    /// Lists the laughs and clicks for Audacity's Import > Labels; with --output-dir, this is a folder
+    /// Lists the laughs and clicks for Audacity's Import > Labels; with --output-dir, this is a
+    /// folder
     #[arg(long, value_name = "FILE", value_hint = ValueHint::AnyPath)]
     pub labels: Option<PathBuf>,
     #[command(flatten)]
@@ -86,14 +91,15 @@ pub struct ScanOptions {
 
 #[derive(Args)]
 pub struct TvOptions {
-    /// The filters; the input: -, a file, or a udp, rtp, srt, http or https URL, HLS included; and the output:
-    /// -, a new file, a new .m3u8 playlist, or a udp or srt URL
+    /// The filters; the input: -, a file, or a udp, rtp, srt, http or https URL, HLS included; and
+    /// the output: -, a new file, a new .m3u8 playlist, or a udp or srt URL
     #[arg(value_name = "WORD", required = true, value_hint = ValueHint::AnyPath)]
     pub words: Vec<OsString>,
     /// The programmes of a multiplex to filter, by their numbers [default: all]
     #[arg(long, value_name = "NUMBERS", value_delimiter = ',')]
     program: Vec<u16>,
-    /// Adds each filtered track after the untouched ones, for the remote's audio button to switch to
+    /// Adds each filtered track after the untouched ones, for the remote's audio button to switch
+    /// to
     #[arg(long)]
     keep_original: bool,
     /// Prints a line of statistics this often, and at the end. SIGUSR1 prints one at any time

@@ -14,12 +14,14 @@ use recode::host::Host;
 
 pub fn run(options: PlayOptions) -> Result<()> {
     let (words, file) = split_off_last(&options.words, 1, true)?;
-    let (chain, path) = (Chain::parse(words)?, Path::new(&file[0]));
+    let chain = Chain::parse(words)?;
+    let path = Path::new(&file[0]);
     files::check_input(path)?;
     gst::init()?;
     gststagehand::plugin_register_static()?;
 
-    let (player, filter) = (make("playbin")?, filter_bin(&chain)?);
+    let player = make("playbin")?;
+    let filter = filter_bin(&chain)?;
     player.set_property(
         "uri",
         gst::glib::filename_to_uri(std::path::absolute(path)?, None)?,
@@ -63,14 +65,12 @@ fn element_for(link: &Link) -> Result<gst::Element> {
 }
 
 fn filter_bin(chain: &Chain) -> Result<gst::Bin> {
-    let (bin, elements) = (
-        gst::Bin::new(),
-        chain
-            .links
-            .iter()
-            .map(element_for)
-            .collect::<Result<Vec<_>>>()?,
-    );
+    let bin = gst::Bin::new();
+    let elements = chain
+        .links
+        .iter()
+        .map(element_for)
+        .collect::<Result<Vec<_>>>()?;
     bin.add_many(&elements)?;
     gst::Element::link_many(&elements)?;
     for (element, name) in [(elements.first(), "sink"), (elements.last(), "src")] {
@@ -118,10 +118,9 @@ fn follow(player: &gst::Element, filter: &gst::Bin, path: &Path) -> Result<()> {
                 say(format!("warning from {source}: {}", warning.error()));
             }
             gst::MessageView::Element(found) if is_ours => {
-                found
-                    .structure()
-                    .iter()
-                    .for_each(|structure| _ = writeln!(std::io::stdout(), "{structure}"));
+                for structure in found.structure().iter() {
+                    writeln!(std::io::stdout(), "{structure}");
+                }
             }
             _ => {}
         }

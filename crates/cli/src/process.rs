@@ -84,7 +84,8 @@ pub fn boost_dialogue(boost: f64, options: &FileOptions) -> Result<()> {
     )
 }
 
-/// ITU-R BS.775 folds the centre down 3 dB lower, so a new one is that much louder. One that is there already is not.
+/// ITU-R BS.775 folds the centre down 3 dB lower, so a new one is that much louder. One that is
+/// there already is not.
 pub fn upmix(options: &FileOptions) -> Result<()> {
     let (mut chain, paths) = parse(
         &format!("centercut mode=split center-gain={SQRT_2}"),

@@ -1,4 +1,5 @@
-//! Signals only set flags, so that the work can stop at a clean place and remove what is half written.
+//! Signals only set flags, so that the work can stop at a clean place and remove what is half
+//! written.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};

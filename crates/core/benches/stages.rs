@@ -14,7 +14,9 @@ const STEREO: Format = Format {
 fn second_of_audio(clicks: usize) -> Vec<u8> {
     let mut random = fastrand::Rng::with_seed(1);
     let mut samples: Vec<f32> = (0..96_000).map(|_| 0.02 * (random.f32() - 0.5)).collect();
-    (0..clicks).for_each(|_| samples[random.usize(..96_000)] = 0.5);
+    for _ in 0..clicks {
+        samples[random.usize(..96_000)] = 0.5;
+    }
     samples.into_iter().flat_map(f32::to_ne_bytes).collect()
 }
 

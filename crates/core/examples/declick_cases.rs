@@ -1,4 +1,5 @@
-//! For training/crackle and training/pops: runs declick over stereo floats on stdin, at the rate in the first argument.
+//! For training/crackle and training/pops: runs declick over stereo floats on stdin, at the rate in
+//! the first argument.
 //!
 //! The filter's `training` modules write the cases.
 

@@ -74,7 +74,8 @@ impl ChannelLayout {
         self.find(LFE)
     }
 
-    /// This layout with a front pair and a centre. Channels without positions get one more, at the end.
+    /// This layout with a front pair and a centre. Channels without positions get one more, at the
+    /// end.
     pub fn with_center(self) -> Self {
         match self.mask {
             0 if self.count > 2 => Self::new(self.count + 1, 0),

@@ -1,8 +1,10 @@
-//! Stagehand's five filters, and the engine that runs them. Nothing here knows GStreamer, FFmpeg or LADSPA.
+//! Stagehand's five filters, and the engine that runs them. Nothing here knows GStreamer, FFmpeg or
+//! LADSPA.
 //!
-//! A [`FilterType`] describes one filter and lists its settings, from which a host makes its properties, options or
-//! ports. [`Settings`] holds a value for each of them. An [`Engine`] takes settings and a [`Format`], and turns
-//! interleaved samples into filtered ones. A host that has timestamps asks a [`Timeline`] what they mean.
+//! A [`FilterType`] describes one filter and lists its settings, from which a host makes its
+//! properties, options or ports. [`Settings`] holds a value for each of them. An [`Engine`] takes
+//! settings and a [`Format`], and turns interleaved samples into filtered ones. A host that has
+//! timestamps asks a [`Timeline`] what they mean.
 
 #![forbid(unsafe_code)]
 

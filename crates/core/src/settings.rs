@@ -18,7 +18,8 @@ pub struct Setting {
     pub mutability: Mutability,
 }
 
-/// What a setting may be. Every value is held as an `f64`: a switch as 0 or 1, and a choice as its index.
+/// What a setting may be. Every value is held as an `f64`: a switch as 0 or 1, and a choice as its
+/// index.
 #[derive(Clone, Copy, Debug)]
 pub enum Values {
     Switch {
@@ -125,7 +126,8 @@ impl Settings {
         self.values[index]
     }
 
-    /// Takes the nearest allowed value, so that no host can hand a filter one that it was not written for.
+    /// Takes the nearest allowed value, so that no host can hand a filter one that it was not
+    /// written for.
     pub fn set(&mut self, index: usize, value: f64) {
         self.values[index] = self.filter.settings[index].values.nearest(value);
     }
@@ -217,7 +219,8 @@ macro_rules! settings {
     };
 }
 
-/// Defines an enum with a name and a description for each variant. Their numbers are public, so new ones go last.
+/// Defines an enum with a name and a description for each variant. Their numbers are public, so new
+/// ones go last.
 macro_rules! choices {
     (pub enum $name:ident { $($variant:ident = $word:literal: $description:literal,)* }) => {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -36,15 +36,12 @@ pub fn read_fixture<const N: usize>(bytes: &[u8]) -> [Vec<f32>; N] {
 
 /// The spectra that a mask network hears of interleaved stereo.
 pub fn mid_side_frames(audio: &[f32], hop: usize) -> Vec<MidSide<Vec<Complex>>> {
-    let (mut masker, mut planes) = (
-        SpectralMasker::new(hop, 0, hop + 1, 2, &[Group::Pair([0, 1])]),
-        Planes::new(2, hop),
-    );
+    let mut masker = SpectralMasker::new(hop, 0, hop + 1, 2, &[Group::Pair([0, 1])]);
+    let mut planes = Planes::new(2, hop);
     let frame = |samples: &[f32]| {
-        samples
-            .iter()
-            .enumerate()
-            .for_each(|(i, &sample)| planes[i % 2][i / 2] = sample);
+        for (i, &sample) in samples.iter().enumerate() {
+            planes[i % 2][i / 2] = sample;
+        }
         masker
             .push(&planes, |channel| {
                 ChannelLayout::STEREO.mid_side_gains(channel)

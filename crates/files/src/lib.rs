@@ -1,8 +1,9 @@
 //! The file commands: a copy of a file in which only the audio has changed.
 //!
-//! A [`Task`] is the filters and the options, and a `Job` is that for one file: it opens a `Source`, has `copy` write a
-//! `NewFile`, and keeps a record of it. `native` carries over the metadata that FFmpeg does not know, which `syntax`
-//! finds. `library` runs jobs and scans over whole folders.
+//! A [`Task`] is the filters and the options, and a `Job` is that for one file: it opens a
+//! `Source`, has `copy` write a `NewFile`, and keeps a record of it. `native` carries over the
+//! metadata that FFmpeg does not know, which `syntax` finds. `library` runs jobs and scans over
+//! whole folders.
 
 #![forbid(unsafe_code)]
 

@@ -11,7 +11,8 @@ use tempfile::NamedTempFile;
 const PARTIAL_PREFIX: &str = ".stagehand-";
 const PARTIAL_MARK: &str = ".partial.";
 
-/// Dropping it removes it. It is locked meanwhile, which tells it from one that a killed run has left.
+/// Dropping it removes it. It is locked meanwhile, which tells it from one that a killed run has
+/// left.
 pub struct NewFile {
     partial: NamedTempFile,
     path: PathBuf,
@@ -35,7 +36,8 @@ impl NewFile {
             let partial = builder.tempfile_in(folder_of(path));
             let partial = partial
                 .map_err(|error| anyhow!("cannot write {}: {}", path.display(), error.kind()))?;
-            // Where there are no locks, nothing is swept either. Another run may have swept it just before.
+            // Where there are no locks, nothing is swept either. Another run may have swept it just
+            // before.
             if partial.as_file().lock().is_err() || partial.path().exists() {
                 return Ok(Self {
                     partial,

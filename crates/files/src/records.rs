@@ -1,7 +1,8 @@
 //! What each output was made from, so that a later run can tell whether it is still right.
 //!
-//! The records are kept in the user's state folder, where no media server finds them. Each is filed under its output's
-//! name and content, so it holds when a library is moved. A file without one is not ours to judge or to replace.
+//! The records are kept in the user's state folder, where no media server finds them. Each is filed
+//! under its output's name and content, so it holds when a library is moved. A file without one is
+//! not ours to judge or to replace.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -67,7 +68,8 @@ impl Stamp {
         }
     }
 
-    /// For work that is quicker than reading the whole file. It fits only while the file is not touched.
+    /// For work that is quicker than reading the whole file. It fits only while the file is not
+    /// touched.
     pub fn without_content(path: &Path) -> io::Result<Self> {
         let metadata = path.metadata()?;
         let modified = (metadata.mtime(), metadata.mtime_nsec());

@@ -107,7 +107,8 @@ impl Source {
 
     /// Pictures are copied, so an excerpt has to start at a key frame.
     fn seek_excerpt(&mut self, start: f64, duration: f64) -> Result<()> {
-        // A decoder needs the frames before the first that is heard, and audio may be stored before its pictures.
+        // A decoder needs the frames before the first that is heard, and audio may be stored before
+        // its pictures.
         const RUN_UP: f64 = 2.0;
         let first = self.start_seconds();
         let asked = first + start;

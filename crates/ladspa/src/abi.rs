@@ -1,4 +1,5 @@
-//! The C side of ladspa.h, version 1.1. No panic gets past it: a plugin that has failed passes its input on.
+//! The C side of ladspa.h, version 1.1. No panic gets past it: a plugin that has failed passes its
+//! input on.
 
 #![allow(unsafe_code, reason = "LADSPA is a C interface")]
 
@@ -57,12 +58,13 @@ fn describe(plugin: &'static Plugin) -> Descriptor {
     const OUTPUT: c_int = 0x2;
     const CONTROL: c_int = 0x4;
     const AUDIO: c_int = 0x8;
-    let (ports, text) = (plugin.ports(), |text: &str| {
+    let ports = plugin.ports();
+    let text = |text: &str| {
         CString::new(text)
             .expect("no zeros")
             .into_raw()
             .cast_const()
-    });
+    };
     let kind = |role| match role {
         Role::AudioInput => AUDIO | INPUT,
         Role::AudioOutput => AUDIO | OUTPUT,
@@ -107,10 +109,8 @@ struct Handle {
 }
 
 extern "C" fn instantiate(descriptor: &Descriptor, rate: c_ulong) -> Option<Box<Handle>> {
-    let (plugin, rate) = (
-        descriptor.implementation_data,
-        u32::try_from(rate).ok().filter(|&rate| rate > 0)?,
-    );
+    let plugin = descriptor.implementation_data;
+    let rate = u32::try_from(rate).ok().filter(|&rate| rate > 0)?;
     let instance = catch_unwind(|| Instance::new(plugin, rate)).ok()?;
     Some(Box::new(Handle {
         plugin,
@@ -125,11 +125,9 @@ extern "C" fn cleanup(handle: Option<Box<Handle>>) {
 }
 
 extern "C" fn connect_port(handle: &mut Handle, port: c_ulong, location: *mut f32) {
-    handle
-        .ports
-        .get_mut(port as usize)
-        .into_iter()
-        .for_each(|port| *port = location);
+    for port in handle.ports.get_mut(port as usize).into_iter() {
+        *port = location;
+    }
 }
 
 /// # Safety
@@ -144,20 +142,19 @@ unsafe fn read_controls(handle: &mut Handle) {
     let first = handle.ports.len() - handle.plugin.filter.settings.len();
     for (index, port) in handle.ports[first..].iter().enumerate() {
         // SAFETY: the caller's promise.
-        unsafe { port.as_ref() }
-            .into_iter()
-            .for_each(|&value| handle.instance.set_control(index, value));
+        if let Some(&value) = unsafe { port.as_ref() } {
+            handle.instance.set_control(index, value);
+        }
     }
 }
 
 /// # Safety
 /// Each connected port is valid, with room for `frames` if it is audio.
 unsafe extern "C" fn run(handle: &mut Handle, frames: c_ulong) {
-    let (input_count, output_count) = (handle.plugin.input.count(), handle.plugin.output.count());
-    let (audio_ports, latency) = (
-        &handle.ports[..input_count + output_count],
-        handle.ports[input_count + output_count],
-    );
+    let input_count = handle.plugin.input.count();
+    let output_count = handle.plugin.output.count();
+    let audio_ports = &handle.ports[..input_count + output_count];
+    let latency = handle.ports[input_count + output_count];
     let mut audio: [&[Cell<f32>]; 2 * MOST_CHANNELS] = Default::default();
     // Some hosts run no frames, with no buffers, to learn the latency.
     if audio_ports.iter().all(|port| !port.is_null()) {
@@ -166,7 +163,8 @@ unsafe extern "C" fn run(handle: &mut Handle, frames: c_ulong) {
             *buffer = unsafe { std::slice::from_raw_parts(port.cast(), frames as usize) };
         }
     }
-    let (inputs, outputs) = (&audio[..input_count], &audio[input_count..][..output_count]);
+    let inputs = &audio[..input_count];
+    let outputs = &audio[input_count..][..output_count];
 
     // SAFETY: the caller's promise.
     unsafe { read_controls(handle) };
@@ -177,7 +175,9 @@ unsafe extern "C" fn run(handle: &mut Handle, frames: c_ulong) {
             .iter()
             .zip(inputs.iter().cycle())
             .flat_map(|(output, input)| output.iter().zip(*input));
-        pairs.for_each(|(output, input)| output.set(input.get()));
+        for (output, input) in pairs {
+            output.set(input.get());
+        }
     }
     if !latency.is_null() {
         // SAFETY: the caller's promise.

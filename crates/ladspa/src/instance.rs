@@ -30,13 +30,11 @@ pub struct Instance {
 
 impl Instance {
     pub fn new(plugin: &'static Plugin, rate: u32) -> Self {
-        let (format, defaults) = (
-            Format {
-                rate,
-                layout: plugin.input,
-            },
-            Settings::defaults(plugin.filter),
-        );
+        let format = Format {
+            rate,
+            layout: plugin.input,
+        };
+        let defaults = Settings::defaults(plugin.filter);
         Self {
             plugin,
             format,
@@ -64,7 +62,8 @@ impl Instance {
         );
     }
 
-    /// Forgets all audio. The controls that size a buffer, such as `window-size`, take effect only here.
+    /// Forgets all audio. The controls that size a buffer, such as `window-size`, take effect only
+    /// here.
     pub fn activate(&mut self) {
         let filter = self.plugin.filter;
         let controls = self.controls.keeping_channels(self.plugin.input);
@@ -75,10 +74,12 @@ impl Instance {
             }
         }
         if wanted != self.engines_made_for {
-            (self.engines, self.engines_made_for) =
-                (engines_for(self.plugin, self.format, wanted), wanted);
+            self.engines = engines_for(self.plugin, self.format, wanted);
+            self.engines_made_for = wanted;
         }
-        self.engines.iter_mut().for_each(Engine::reset);
+        for engine in &mut self.engines {
+            engine.reset();
+        }
     }
 
     /// In frames, as of the last run.
@@ -97,22 +98,21 @@ impl Instance {
             self.engines[method].reset();
         }
 
-        let (engine, settings) = (
-            &mut self.engines[method],
-            self.controls.keeping_channels(self.plugin.input),
-        );
+        let engine = &mut self.engines[method];
+        let settings = self.controls.keeping_channels(self.plugin.input);
         let length = inputs[0].len();
         for start in (0..length).step_by(CHUNK) {
             let chunk = start..length.min(start + CHUNK);
             let input = &mut self.input[..chunk.len() * inputs.len()];
             for (channel, buffer) in inputs.iter().enumerate() {
                 let places = input[channel..].iter_mut().step_by(inputs.len());
-                places
-                    .zip(&buffer[chunk.clone()])
-                    .for_each(|(place, sample)| *place = sample.get());
+                for (place, sample) in places.zip(&buffer[chunk.clone()]) {
+                    *place = sample.get();
+                }
             }
 
-            // The engine gives nothing until it holds its latency, and a host needs a frame for every frame.
+            // The engine gives nothing until it holds its latency, and a host needs a frame for
+            // every frame.
             let input = Input::Audio(bytemuck::cast_slice(input));
             let output = &mut self.output[..chunk.len() * outputs.len()];
             let (silence, audio) =
@@ -123,10 +123,9 @@ impl Instance {
 
             for (channel, buffer) in outputs.iter().enumerate() {
                 let samples = output[channel..].iter().step_by(outputs.len());
-                buffer[chunk.clone()]
-                    .iter()
-                    .zip(samples)
-                    .for_each(|(place, &sample)| place.set(sample));
+                for (place, &sample) in buffer[chunk.clone()].iter().zip(samples) {
+                    place.set(sample);
+                }
             }
         }
     }

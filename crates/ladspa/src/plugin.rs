@@ -1,4 +1,5 @@
-//! Which plugins there are, and their ports. Hosts store a port by its number, so new ones go at the end.
+//! Which plugins there are, and their ports. Hosts store a port by its number, so new ones go at
+//! the end.
 
 use std::sync::LazyLock;
 

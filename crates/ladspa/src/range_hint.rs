@@ -1,8 +1,9 @@
 //! A control's range and default, in the little that LADSPA can say.
 //!
-//! A default is one of four numbers, or lies a whole number of quarters along the range. So the range that a host is
-//! told may differ from the setting's own, to which every value is then limited. It is never narrower, since FFmpeg
-//! refuses a value outside it. That rules out a logarithmic range, which cannot reach zero.
+//! A default is one of four numbers, or lies a whole number of quarters along the range. So the
+//! range that a host is told may differ from the setting's own, to which every value is then
+//! limited. It is never narrower, since FFmpeg refuses a value outside it. That rules out a
+//! logarithmic range, which cannot reach zero.
 
 use stagehand_core::Values;
 
@@ -24,7 +25,8 @@ pub struct RangeHint {
 
 impl RangeHint {
     pub fn of(values: Values) -> Self {
-        let (default, (min, max)) = (values.default_value(), values.range().into_inner());
+        let default = values.default_value();
+        let (min, max) = values.range().into_inner();
         let kind = match values {
             Values::Switch { .. } => TOGGLED,
             Values::Choice(_) | Values::Count { .. } => BOUNDED | INTEGER,
@@ -47,7 +49,8 @@ impl RangeHint {
     }
 }
 
-/// The narrowest range that covers the setting's, and has the default at one, two or three quarters.
+/// The narrowest range that covers the setting's, and has the default at one, two or three
+/// quarters.
 fn least_widened(min: f64, max: f64, default: f64) -> (usize, f64, f64) {
     let range = |quarters: usize| {
         let share = quarters as f64 / 4.0;
@@ -88,14 +91,10 @@ mod tests {
     #[test]
     fn hosts_arrive_at_every_default_and_can_reach_the_whole_range() {
         for setting in filters::ALL.iter().flat_map(|filter| filter.settings) {
-            let (hint, default) = (
-                RangeHint::of(setting.values),
-                setting.values.default_value() as f32,
-            );
-            let (min, max) = (
-                *setting.values.range().start() as f32,
-                *setting.values.range().end() as f32,
-            );
+            let hint = RangeHint::of(setting.values);
+            let default = setting.values.default_value() as f32;
+            let min = *setting.values.range().start() as f32;
+            let max = *setting.values.range().end() as f32;
             assert!(
                 (default_of(hint) - default).abs() <= 1e-5 * default,
                 "{}: {hint:?}",

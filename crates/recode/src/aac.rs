@@ -1,4 +1,5 @@
-//! AAC (ISO/IEC 14496-3): its two wrappings, its reference level, and a bit rate that follows the input's.
+//! AAC (ISO/IEC 14496-3): its two wrappings, its reference level, and a bit rate that follows the
+//! input's.
 
 use av::Options;
 
@@ -19,10 +20,12 @@ const EXT_DYNAMIC_RANGE: u32 = 11;
 pub fn encoder_options(bit_rate: u32) -> Options {
     let options = [
         ("aac_coder", "fast"),
-        // With this coder, noise substitution and intensity stereo add more error than their bits take away.
+        // With this coder, noise substitution and intensity stereo add more error than their bits
+        // take away.
         ("aac_pns", "0"),
         ("aac_is", "0"),
-        // `RateControl` does the steering. The encoder's own codes a quiet frame six times over, to use up its bits.
+        // `RateControl` does the steering. The encoder's own codes a quiet frame six times over, to
+        // use up its bits.
         ("flags", "+bitexact+qscale"),
     ];
     let bandwidth = ("cutoff", (12_000 + bit_rate / 16).to_string());
@@ -33,7 +36,8 @@ pub fn encoder_options(bit_rate: u32) -> Options {
         .collect()
 }
 
-/// `config` is the encoder's AudioSpecificConfig, and `original` the start of the frame that this one replaces.
+/// `config` is the encoder's AudioSpecificConfig, and `original` the start of the frame that this
+/// one replaces.
 pub fn adts(config: [u8; 2], original: &[u8], frame: &[u8]) -> Vec<u8> {
     const VARIABLE_RATE: u32 = 0x7ff;
     let config = u32::from(u16::from_be_bytes(config));
@@ -83,8 +87,8 @@ pub fn latm(config: [u8; 2], frame: &[u8]) -> Vec<u8> {
     packer.finish()
 }
 
-/// The channelConfiguration of an ADTS frame, or of a LOAS frame that has one. 1 is mono, though perhaps with
-/// parametric stereo.
+/// The channelConfiguration of an ADTS frame, or of a LOAS frame that has one. 1 is mono, though
+/// perhaps with parametric stereo.
 pub fn stated_channels(frame: &[u8]) -> Option<u32> {
     if Fields::new(frame).take(12)? == ADTS_SYNC_WORD {
         return Fields::from_bit(frame, 23)?.take(3);
@@ -111,8 +115,8 @@ pub fn is_dual_mono(frame: &[u8]) -> bool {
 
 /// The programme reference level, which is to AAC what dialnorm is to AC-3.
 ///
-/// FFmpeg's decoder keeps it to itself. It stands after the channels, whose length only a decoder knows, so it is
-/// sought from the end of the frame, and believed once two frames agree.
+/// FFmpeg's decoder keeps it to itself. It stands after the channels, whose length only a decoder
+/// knows, so it is sought from the end of the frame, and believed once two frames agree.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct ReferenceLevel {
     last_seen: Option<u32>,
@@ -187,7 +191,8 @@ fn starts_like_dynamic_range(frame: &[u8], start: u64) -> bool {
     bits >> 29 == FILL_ELEMENT && bits >> 21 & 0xf == EXT_DYNAMIC_RANGE
 }
 
-/// The level, if dynamic range information with one starts there, and whole elements lead from it to the `end`.
+/// The level, if dynamic range information with one starts there, and whole elements lead from it
+/// to the `end`.
 fn level_at(frame: &[u8], start: u64, end: u64) -> Option<u32> {
     let mut fields = Fields::from_bit(frame, start + 3)?;
     let bytes = fields.take(4)?;

@@ -83,7 +83,8 @@ impl Chain {
                 .all(|link| link.settings.filter().event_name.is_some())
     }
 
-    /// The elements, and each property that is not at its default. A property that is added later does not change it.
+    /// The elements, and each property that is not at its default. A property that is added later
+    /// does not change it.
     pub fn describe(&self) -> String {
         let describe = |link: &Link| {
             let filter = link.settings.filter();

@@ -1,5 +1,5 @@
-//! The bit stream information of AC-3 and E-AC-3 (ATSC A/52, with Annexes D and E). A receiver obeys it, and
-//! FFmpeg's decoder does not pass it on.
+//! The bit stream information of AC-3 and E-AC-3 (ATSC A/52, with Annexes D and E). A receiver
+//! obeys it, and FFmpeg's decoder does not pass it on.
 
 use av::Options;
 
@@ -11,7 +11,8 @@ const DUAL_MONO: u32 = 0;
 const MONO: u32 = 1;
 const STEREO: u32 = 2;
 const TWO_SURROUNDS: u32 = 6;
-/// Values of `bsmod`. From commentary on they are mono, but the last means karaoke if there are more channels.
+/// Values of `bsmod`. From commentary on they are mono, but the last means karaoke if there are
+/// more channels.
 const COMMENTARY: u32 = 5;
 const VOICE_OVER: u32 = 7;
 /// Values of `strmtyp`.
@@ -269,7 +270,8 @@ impl Information {
         Some(())
     }
 
-    /// Whether one encoder can write both: it takes a new `dialnorm` with any frame, and the rest when it is opened.
+    /// Whether one encoder can write both: it takes a new `dialnorm` with any frame, and the rest
+    /// when it is opened.
     pub fn shares_encoder_with(&self, other: &Self) -> bool {
         let fixed = |all: &Self| {
             (

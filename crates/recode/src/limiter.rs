@@ -1,4 +1,5 @@
-//! Keeps the filters' output from clipping. Taking a voice out of a loud master can leave higher peaks than it had.
+//! Keeps the filters' output from clipping. Taking a voice out of a loud master can leave higher
+//! peaks than it had.
 //!
 //! Audio that is nowhere near a peak that would clip keeps its bits.
 
@@ -45,7 +46,8 @@ impl Limiter {
         self.attack_frames
     }
 
-    /// A lossy decoder's floats may be over full scale already. That is not the filters' doing, and stays.
+    /// A lossy decoder's floats may be over full scale already. That is not the filters' doing, and
+    /// stays.
     pub fn allow(&mut self, input_peak: f64) {
         if input_peak > 1.0 && input_peak > self.range[1] {
             self.range = [-input_peak, input_peak];

@@ -1,4 +1,5 @@
-//! What a track's frames tell a receiver beside the sound: gathered from the old ones, and put into the new.
+//! What a track's frames tell a receiver beside the sound: gathered from the old ones, and put into
+//! the new.
 
 use av::{Codec, Options};
 
@@ -47,7 +48,8 @@ impl Metadata {
         options.unwrap_or_default()
     }
 
-    /// A new frame of `codec`, with what its encoder could not put in. AAC comes without its wrapping.
+    /// A new frame of `codec`, with what its encoder could not put in. AAC comes without its
+    /// wrapping.
     pub fn completed(&self, codec: Codec, frame: &[u8]) -> Vec<u8> {
         match codec {
             Codec::AAC => self.reference_level.added_to(frame),

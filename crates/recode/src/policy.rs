@@ -1,7 +1,8 @@
 //! How each codec is decoded and encoded, for files and for live TV alike.
 //!
-//! The two differ only where the table says so. A file has time for the best encoder, and gets the samples that other
-//! programs decode. A TV server runs many channels, so it takes the quickest way that sounds as good.
+//! The two differ only where the table says so. A file has time for the best encoder, and gets the
+//! samples that other programs decode. A TV server runs many channels, so it takes the quickest way
+//! that sounds as good.
 
 use av::{Codec, Decoder, Profile, Sound, StreamInfo};
 
@@ -64,7 +65,8 @@ pub struct Policy {
     trusts_checksums: bool,
     /// Quicker than FFmpeg's choice, which also rounds to 16 bits.
     live_decoder: Option<&'static str>,
-    /// Better than FFmpeg's choice, and slower. Live, it is used only below this many bits a second for each channel.
+    /// Better than FFmpeg's choice, and slower. Live, it is used only below this many bits a second
+    /// for each channel.
     better_encoder: Option<(&'static str, u32)>,
     /// FFmpeg's encoder is experimental, and does not always keep every bit.
     pub is_last_resort: bool,
@@ -237,7 +239,8 @@ impl Policy {
     }
 }
 
-/// How many times its bit rate audio needs anew. FFmpeg writes only plain AAC, which takes twice the bits of HE-AAC.
+/// How many times its bit rate audio needs anew. FFmpeg writes only plain AAC, which takes twice
+/// the bits of HE-AAC.
 pub fn growth(profile: Profile) -> u32 {
     if profile.is_he_aac() { 2 } else { 1 }
 }

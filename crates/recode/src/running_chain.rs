@@ -1,4 +1,5 @@
-//! A chain of filters at work on one track. They work in floats, so that only the last step rounds or limits.
+//! A chain of filters at work on one track. They work in floats, so that only the last step rounds
+//! or limits.
 
 use anyhow::{Context, Result};
 use stagehand_core::{Engine, EventKind, Input, MAX_INPUT_CHANNELS, SampleFormat, duration_of};

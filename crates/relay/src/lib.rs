@@ -1,9 +1,10 @@
-//! `stagehand tv`: a transport stream goes through with its audio filtered, and nothing else touched.
+//! `stagehand tv`: a transport stream goes through with its audio filtered, and nothing else
+//! touched.
 //!
-//! A `Queue` holds each packet until the audio before it is ready. A `PesTrack` finds the frames in one PID and has a
-//! `Recoder` make a new frame for each, and the `Multiplexer` puts them where the old ones were. So timestamps are
-//! never computed: they stay in their headers, whatever they do. `ts` knows the stream's syntax, and `net` its ways in
-//! and out.
+//! A `Queue` holds each packet until the audio before it is ready. A `PesTrack` finds the frames in
+//! one PID and has a `Recoder` make a new frame for each, and the `Multiplexer` puts them where the
+//! old ones were. So timestamps are never computed: they stay in their headers, whatever they do.
+//! `ts` knows the stream's syntax, and `net` its ways in and out.
 
 #![forbid(unsafe_code)]
 

@@ -11,7 +11,8 @@ use crate::ts::packetizer::Packetizer;
 
 /// A stream that has had a null packet within this many is taken to have a constant rate.
 const NULL_MEMORY: u64 = 20_000;
-/// Packets that were put in between are paid for with later null packets. Past this many, they cannot be.
+/// Packets that were put in between are paid for with later null packets. Past this many, they
+/// cannot be.
 const MOST_OWED: u32 = 64;
 
 /// What a packet in the queue is.
@@ -35,7 +36,8 @@ struct AudioOutput {
 
 #[derive(Default)]
 pub struct Multiplexer {
-    /// By the old PID. One that has left the tables keeps its entry, which is small, for its counter.
+    /// By the old PID. One that has left the tables keeps its entry, which is small, for its
+    /// counter.
     audio: BTreeMap<u16, AudioOutput>,
     clocks: ProgramClocks,
     place: u64,

@@ -16,11 +16,13 @@ use crate::ts::packet::Timed;
 use crate::ts::pes;
 use crate::ts::tables::Tables;
 
-/// At the start, packets wait up to this many seconds for the tables that say which of them are audio.
+/// At the start, packets wait up to this many seconds for the tables that say which of them are
+/// audio.
 const WAIT_FOR_TABLES: f64 = 0.6;
 /// After this many, tables that have not come are missed aloud.
 const TABLES_OVERDUE: f64 = 3.0;
-/// A track that keeps the others waiting for this much longer than its filters' latency has stopped.
+/// A track that keeps the others waiting for this much longer than its filters' latency has
+/// stopped.
 const PATIENCE: f64 = 1.5;
 /// Whatever the clock says, or if there is none. This is over a second of a full multiplex.
 const MOST_QUEUED: usize = 65_536;

@@ -111,7 +111,8 @@ impl Recoder {
         self.push_to_run(Input::Audio(&decoded.samples), pending, statistics);
     }
 
-    /// For a frame of `bytes` of which only the start has come. Silence takes its place in the filters.
+    /// For a frame of `bytes` of which only the start has come. Silence takes its place in the
+    /// filters.
     pub fn push_lost(&mut self, start: &[u8], bytes: usize, statistics: &mut Statistics) {
         let header = start.first_chunk().copied();
         self.push_silence(
@@ -177,7 +178,8 @@ impl Recoder {
         let measured = (8 * frame.len() * decoded.sound.rate as usize / decoded.frames()) as u32;
         let bit_rate = match framing {
             Framing::Ac3 | Framing::Eac3 => decoder.map_or(measured, Decoder::bit_rate),
-            // Its decoder does not say. Every rate is a multiple of this, and a frame may have a byte of padding.
+            // Its decoder does not say. Every rate is a multiple of this, and a frame may have a
+            // byte of padding.
             Framing::Mp2 | Framing::OtherMpeg => (measured + 4_000) / 8_000 * 8_000,
             Framing::Adts | Framing::Latm => measured,
         };

@@ -47,7 +47,8 @@ pub struct Run {
     pub start_time: u64,
     pub has_told_of_limiting: bool,
     encoder: Encoder,
-    /// The encoder's delay takes the place of the first bytes, which puts each new frame where its old one was.
+    /// The encoder's delay takes the place of the first bytes, which puts each new frame where its
+    /// old one was.
     bytes_to_skip: usize,
     pending: VecDeque<Pending>,
     encoded: Vec<Packet>,
@@ -77,7 +78,8 @@ impl Format {
             options: self.metadata.encoder_options(name, sound.channels),
         };
         if self.framing.is_aac() {
-            // The first frame may be silence, and the encoder fixes its bandwidth when it is opened.
+            // The first frame may be silence, and the encoder fixes its bandwidth when it is
+            // opened.
             settings.options =
                 aac::encoder_options((self.bit_rate / channels).clamp(64_000, 128_000));
             settings.bit_rate = 64_000 * channels;
@@ -162,7 +164,8 @@ impl Run {
                     f64::from(self.format.sound.rate) / self.format.frames as f64;
                 let bit_rate =
                     (8.0 * self.rate_control.bytes_to_ask_for() * frames_per_second) as usize;
-                // Quiet input costs few bits, and the sound that follows it must not start from that.
+                // Quiet input costs few bits, and the sound that follows it must not start from
+                // that.
                 let least = 16_000 * self.encoder.sound().channels;
                 self.encoder
                     .set_option("b", &bit_rate.max(least).to_string())?;

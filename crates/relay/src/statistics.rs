@@ -1,4 +1,5 @@
-//! What the relay tells its operator: warnings, each once, laughs and clicks on request, and a line of figures.
+//! What the relay tells its operator: warnings, each once, laughs and clicks on request, and a line
+//! of figures.
 
 use std::collections::{BTreeMap, HashSet};
 

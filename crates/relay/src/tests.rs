@@ -37,7 +37,8 @@ fn frames(encoder: &str) -> Vec<Vec<u8>> {
     let samples: Vec<u8> = (0..96_000)
         .flat_map(|i| (0.3 * ((i / 2) as f32 * 0.05).sin()).to_ne_bytes())
         .collect();
-    let (mut coder, mut packets) = (Encoder::open(&settings, sound).unwrap(), Vec::new());
+    let mut coder = Encoder::open(&settings, sound).unwrap();
+    let mut packets = Vec::new();
     coder.push(&samples, &mut packets).unwrap();
     let wrap = |frame: &[u8]| match encoder {
         "aac" => recode::aac::adts(
@@ -64,7 +65,8 @@ fn table(pid: u16, id: u8, body: &[u8]) -> Packet {
     )
 }
 
-/// The audio is cut into PES packets without regard to its frames, and the first packet of each has a clock reference.
+/// The audio is cut into PES packets without regard to its frames, and the first packet of each has
+/// a clock reference.
 fn stream(audio: &[u8], pes_bytes: usize, has_nulls: bool) -> Vec<Packet> {
     let map = [
         0xe0,
@@ -146,7 +148,8 @@ fn on_pid(packets: &[Packet], pid: u16) -> Vec<Packet> {
 
 /// Each frame's kind, with nothing for what is no frame.
 fn framings(packets: &[Packet]) -> Vec<Option<Framing>> {
-    let (mut framer, mut pieces) = (Framer::default(), Vec::new());
+    let mut framer = Framer::default();
+    let mut pieces = Vec::new();
     for packet in on_pid(packets, AUDIO_PID) {
         framer.push(
             &packet.payload()[if packet.starts_unit() { 14 } else { 0 }..],
@@ -166,8 +169,10 @@ fn any_codec() -> impl Strategy<Value = &'static str> {
 
 #[test]
 fn a_false_sync_word_after_a_loss_costs_no_frame() {
-    let (audio, longest_latm_header) = (frames("eac3"), [0x56, 0xff, 0xff]);
-    let (mut framer, mut pieces) = (Framer::default(), Vec::new());
+    let audio = frames("eac3");
+    let longest_latm_header = [0x56, 0xff, 0xff];
+    let mut framer = Framer::default();
+    let mut pieces = Vec::new();
     framer.push(&audio[..2].concat(), &mut pieces);
     framer.interrupt();
     framer.push(
@@ -216,7 +221,8 @@ proptest! {
 
     #[test]
     fn no_damage_to_the_audio_or_the_tables_touches_the_video(codec in any_codec(), seed: u64, faults in 1..200_usize) {
-        let (mut input, mut random) = (stream(&frames(codec).concat(), 1_500, seed.is_multiple_of(2)), fastrand::Rng::with_seed(seed));
+let mut input = stream(&frames(codec).concat(), 1_500, seed.is_multiple_of(2));
+let mut random = fastrand::Rng::with_seed(seed);
         for _ in 0..faults {
             let place = random.usize(..input.len());
             match random.u32(..5) {
@@ -241,15 +247,20 @@ proptest! {
 
     #[test]
     fn sync_returns_after_garbage_and_cut_packets(seed: u64, start in 0..SIZE, cut in 1..SIZE, garbage in 1..2_000_usize, piece in 1..700_usize) {
-        let (packets, mut noise) = (stream(&[0; 6_000], 1_000, false), vec![0; garbage]);
+let packets = stream(&[0; 6_000], 1_000, false);
+let mut noise = vec![0; garbage];
         fastrand::Rng::with_seed(seed).fill(&mut noise);
         let bytes: Vec<u8> = packets.iter().flat_map(|packet| packet.0).collect();
         let damaged = [&bytes[start..20 * SIZE], &noise, &bytes[20 * SIZE..40 * SIZE + cut], &bytes[41 * SIZE..]].concat();
 
-        let (mut synchroniser, mut found) = (Synchroniser::default(), Vec::new());
-        damaged.chunks(piece).for_each(|bytes| synchroniser.push(bytes, &mut |packet| found.push(packet)));
+let mut synchroniser = Synchroniser::default();
+let mut found = Vec::new();
+        for bytes in damaged.chunks(piece) {
+synchroniser.push(bytes, &mut |packet| found.push(packet));
+}
         synchroniser.finish(&mut |packet| found.push(packet));
-        // A read that ends just where a cut packet would have cannot be told from a whole one, which costs the next.
+        // A read that ends just where a cut packet would have cannot be told from a whole one,
+        // which costs the next.
         let missing = packets.iter().filter(|packet| !found.contains(packet)).count();
         prop_assert!(missing <= 3 && found.len() <= packets.len(), "{missing} missing");
         prop_assert!(found.ends_with(&packets[42..]));

@@ -1,6 +1,7 @@
 //! One audio PID: gathers its PES packets, and rebuilds each from the new frames.
 //!
-//! Positions count the bytes of the elementary stream. A frame that straddled two PES packets straddles them still.
+//! Positions count the bytes of the elementary stream. A frame that straddled two PES packets
+//! straddles them still.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -144,7 +145,8 @@ impl PesTrack {
         Part::OfPes
     }
 
-    /// The start of a frame that has lost its end would play unfiltered. It is replaced, and stays as short as it came.
+    /// The start of a frame that has lost its end would play unfiltered. It is replaced, and stays
+    /// as short as it came.
     fn bridge_loss(&mut self, statistics: &mut Statistics) {
         match self.framer.interrupt() {
             Some((start, Some(length))) => {

@@ -1,7 +1,7 @@
 //! Fades the extract in at the start of a stream and out at its end.
 //!
-//! A gapless album is filtered track by track, and no filter knows what lies beyond a track's ends. Where nothing is
-//! taken out, the tracks join as they did before.
+//! A gapless album is filtered track by track, and no filter knows what lies beyond a track's ends.
+//! Where nothing is taken out, the tracks join as they did before.
 
 use crate::Format;
 use crate::signal::Planes;

@@ -24,11 +24,13 @@ impl<P> FixedHop<P> {
 
 impl<T, P: Processor<T>> Processor<T> for FixedHop<P> {
     fn process(&mut self, settings: &T, block: Block<'_>) {
-        let (hop, frames) = (self.input.frames(), block.input.frames());
+        let hop = self.input.frames();
+        let frames = block.input.frames();
         let mut done = 0;
         while done < frames {
             let count = (hop - self.filled).min(frames - done);
-            let (inside, outside) = (self.filled..self.filled + count, done..done + count);
+            let inside = self.filled..self.filled + count;
+            let outside = done..done + count;
             for channel in 0..self.input.channels() {
                 self.input[channel][inside.clone()]
                     .copy_from_slice(&block.input[channel][outside.clone()]);
@@ -38,7 +40,8 @@ impl<T, P: Processor<T>> Processor<T> for FixedHop<P> {
             done += count;
             self.filled = inside.end % hop;
             if self.filled == 0 {
-                let (input, extract) = (&self.input, &mut self.extract);
+                let input = &self.input;
+                let extract = &mut self.extract;
                 self.inner.process(
                     settings,
                     Block {

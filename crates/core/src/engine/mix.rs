@@ -68,10 +68,9 @@ impl Mix {
                     .sqrt()
             };
             let excess = norm(&self.input) / norm(&target.input);
-            self.input
-                .as_flattened_mut()
-                .iter_mut()
-                .for_each(|gain| *gain /= excess);
+            for gain in self.input.as_flattened_mut().iter_mut() {
+                *gain /= excess;
+            }
         }
         self
     }
@@ -95,7 +94,9 @@ impl Fader {
     }
 
     pub fn jump_to_target(&mut self) {
-        (self.from, self.to, self.moving) = (self.target, self.target, false);
+        self.from = self.target;
+        self.to = self.target;
+        self.moving = false;
     }
 
     pub fn step(&mut self) {

@@ -154,7 +154,8 @@ fn sanitize<W: Wide>(plane: &mut [f32], values: &[W]) {
     }
 }
 
-/// Adds `source`, times a gain on its way from `gains[0]` to `gains[1]`. An `empty` sum is overwritten.
+/// Adds `source`, times a gain on its way from `gains[0]` to `gains[1]`. An `empty` sum is
+/// overwritten.
 #[multiversion(targets = "simd")]
 fn add_term<W: Wide + From<X>, X: Wide>(
     sum: &mut [W],

@@ -1,7 +1,7 @@
 //! Frames in, frames out: priming, the dry path's delay, fades and sample formats.
 //!
-//! A filter's [`Processor`] yields an *extract*, such as the laughter. The engine mixes that with the equally delayed
-//! input, by the [`Mix`] that the settings ask for.
+//! A filter's [`Processor`] yields an *extract*, such as the laughter. The engine mixes that with
+//! the equally delayed input, by the [`Mix`] that the settings ask for.
 
 mod end_fades;
 mod fixed_hop;
@@ -32,12 +32,13 @@ pub enum Input<'a> {
     /// Whole frames.
     Audio(&'a [u8]),
     Silence(usize),
-    /// This much of the padding that brings out the held audio, which is [`Engine::latency`] frames in all.
-    /// Only more padding or a reset may follow.
+    /// This much of the padding that brings out the held audio, which is [`Engine::latency`] frames
+    /// in all. Only more padding or a reset may follow.
     Drain(usize),
 }
 
-/// With latency, automation has different values for the audio that is coming in and for that going out.
+/// With latency, automation has different values for the audio that is coming in and for that going
+/// out.
 #[derive(Clone, Copy)]
 pub struct SettingsPair {
     pub incoming: Settings,
@@ -80,7 +81,8 @@ impl Engine {
         sample_format: SampleFormat,
         output_layout: ChannelLayout,
     ) -> Option<Self> {
-        let (inputs, outputs) = (format.channels(), output_layout.count());
+        let inputs = format.channels();
+        let outputs = output_layout.count();
         let possible = settings
             .output_layouts(format.layout)
             .unwrap_or_else(|| vec![format.layout]);
@@ -121,7 +123,8 @@ impl Engine {
         })
     }
 
-    /// For a host that does not drain, but feeds silence after the end. A cut to digital silence then counts as one.
+    /// For a host that does not drain, but feeds silence after the end. A cut to digital silence
+    /// then counts as one.
     pub fn guess_ends(&mut self) {
         if let Some(fades) = &mut self.end_fades {
             fades.guess_ends();
@@ -201,7 +204,8 @@ impl Engine {
         (self.latency as u64).saturating_sub(self.frames_in) as usize
     }
 
-    /// `output` has room for exactly [`Self::output_frames`]. A `controller` overrides the `settings`.
+    /// `output` has room for exactly [`Self::output_frames`]. A `controller` overrides the
+    /// `settings`.
     pub fn process(
         &mut self,
         input: Input<'_>,
@@ -219,7 +223,8 @@ impl Engine {
             });
         }
 
-        let (frames, mut done) = (self.input_frames(input), 0);
+        let frames = self.input_frames(input);
+        let mut done = 0;
         while done < frames {
             let progress = self.fade_progress();
             if progress.frames_done == 0 || self.frames_in == 0 {
@@ -292,7 +297,8 @@ impl Engine {
         self.extract.set_frames(frames);
         if let Some(processor) = &mut self.processor {
             self.mixer.copy_latest(&mut self.input);
-            let (input, extract) = (&self.input, &mut self.extract);
+            let input = &self.input;
+            let extract = &mut self.extract;
             processor.process(
                 &self.processor_settings,
                 Block {
@@ -322,7 +328,8 @@ impl Engine {
 
     /// After a drain, for audio that may go on from the last without a gap.
     ///
-    /// A processor without latency has had no padding and no fade, so it joins the two by keeping its state.
+    /// A processor without latency has had no padding and no fade, so it joins the two by keeping
+    /// its state.
     pub fn next_track(&mut self) {
         if self.latency == 0 {
             self.restart_count()

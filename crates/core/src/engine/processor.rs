@@ -5,9 +5,9 @@ use crate::signal::Planes;
 
 /// Extracts one part of a signal: the laughter, the centre, the singer or the clicks.
 ///
-/// What is then done with that part is a [`Mix`](super::Mix). A processor writes exact zeros where it finds
-/// nothing, which is what lets untouched audio through bit for bit. `T` is the filter's settings,
-/// which may change while it runs.
+/// What is then done with that part is a [`Mix`](super::Mix). A processor writes exact zeros where
+/// it finds nothing, which is what lets untouched audio through bit for bit. `T` is the filter's
+/// settings, which may change while it runs.
 ///
 /// It allocates only when it is made, and its output does not depend on how the stream is
 /// cut into blocks.

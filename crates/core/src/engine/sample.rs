@@ -193,7 +193,8 @@ impl Sample<3> for S24 {
     }
 }
 
-/// Calls a function whose last generic argument is the channel count. Loops with a known stride vectorise.
+/// Calls a function whose last generic argument is the channel count. Loops with a known stride
+/// vectorise.
 macro_rules! for_channels {
     ($channels:expr, $function:ident $arguments:tt) => {
         for_channels!($channels, $function $arguments, 1 2 3 4 5 6 7 8 9)
@@ -254,7 +255,8 @@ fn interleave_pair<S: Sample<BYTES>, const BYTES: usize>(
         .zip(left)
         .zip(right)
     {
-        (frame[0], frame[1]) = (S::encode(left), S::encode(right));
+        frame[0] = S::encode(left);
+        frame[1] = S::encode(right);
     }
 }
 

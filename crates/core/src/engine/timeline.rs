@@ -1,7 +1,8 @@
-//! What a stream's timestamps mean: jitter is ignored, drift is followed, a short hole becomes silence, and anything
-//! else is a jump. Times are in nanoseconds.
+//! What a stream's timestamps mean: jitter is ignored, drift is followed, a short hole becomes
+//! silence, and anything else is a jump. Times are in nanoseconds.
 //!
-//! `GstAudioStreamAlign` tells jitter from jumps too, but it lets drift build up until that is a jump.
+//! `GstAudioStreamAlign` tells jitter from jumps too, but it lets drift build up until that is a
+//! jump.
 
 use std::collections::VecDeque;
 
@@ -55,7 +56,8 @@ impl<T> Chunk<T> {
     }
 }
 
-/// One unbroken run of audio. Chunks are pushed as they arrive, and popped in order, with silence for the holes.
+/// One unbroken run of audio. Chunks are pushed as they arrive, and popped in order, with silence
+/// for the holes.
 pub struct Timeline<T> {
     rate: u32,
     anchor: u64,
@@ -123,7 +125,8 @@ impl<T> Timeline<T> {
         self.anchor.saturating_add(duration_of(frame, self.rate))
     }
 
-    /// Gives the chunk back if it starts a new run. The host then pops the rest, drains, and makes a new timeline.
+    /// Gives the chunk back if it starts a new run. The host then pops the rest, drains, and makes
+    /// a new timeline.
     pub fn push(&mut self, chunk: Chunk<T>) -> Result<(), Chunk<T>> {
         if let Some(late) = self.late.take() {
             let next = chunk
@@ -257,9 +260,12 @@ impl<T> Timeline<T> {
 mod tests {
     use super::*;
 
-    /// Plays 20 ms chunks whose times are off by `errors`, in milliseconds. Returns where silence came, and how much.
+    /// Plays 20 ms chunks whose times are off by `errors`, in milliseconds. Returns where silence
+    /// came, and how much.
     fn holes(errors: impl Iterator<Item = f64>) -> Vec<(usize, u64)> {
-        let (mut timeline, mut holes, mut popped) = (None, Vec::new(), 0);
+        let mut timeline = None;
+        let mut holes = Vec::new();
+        let mut popped = 0;
         for (index, error) in errors.enumerate() {
             let time = ((1_000.0 + 20.0 * index as f64 + error) * MILLISECOND) as u64;
             let timeline =
@@ -302,10 +308,8 @@ mod tests {
     fn jitter_is_no_hole() {
         assert_eq!(holes((0..60).map(|i| if i == 30 { 60.0 } else { 0.0 })), []);
         for seed in 0..100 {
-            let (mut random, size) = (
-                fastrand::Rng::with_seed(seed),
-                [1.0, 5.0, 15.0][seed as usize % 3],
-            );
+            let mut random = fastrand::Rng::with_seed(seed);
+            let size = [1.0, 5.0, 15.0][seed as usize % 3];
             assert_eq!(
                 holes((0..500).map(|_| size * (2.0 * random.f64() - 1.0))),
                 [],

@@ -1,4 +1,5 @@
-//! The five filters. Each folder has one's settings, with the mix that they ask for, and its methods.
+//! The five filters. Each folder has one's settings, with the mix that they ask for, and its
+//! methods.
 
 mod center;
 mod common;
@@ -131,7 +132,8 @@ impl Settings {
             .unwrap_or(input)
     }
 
-    /// For a host whose channels are fixed: the nearest settings under which centercut's output has the input's.
+    /// For a host whose channels are fixed: the nearest settings under which centercut's output has
+    /// the input's.
     pub fn keeping_channels(mut self, input: ChannelLayout) -> Self {
         if self.filter() == &CENTERCUT {
             center::keep_channels(&mut self, input);

@@ -1,4 +1,5 @@
-//! Between the bins of a spectrum and the bands of a network, at any sample rate. Twin of training/masking/bands.py.
+//! Between the bins of a spectrum and the bands of a network, at any sample rate. Twin of
+//! training/masking/bands.py.
 
 use crate::settings::Field;
 use crate::signal::math;
@@ -97,10 +98,14 @@ impl Bands {
     pub fn gather<const N: usize>(&self, bins: &[[f32; N]], bands: &mut [[f32; N]]) {
         bands.fill([0.0; N]);
         // The two bands that the bins are reaching stay in registers.
-        let (mut band, mut lower, mut upper) = (0, [0.0; N], [0.0; N]);
+        let mut band = 0;
+        let mut lower = [0.0; N];
+        let mut upper = [0.0; N];
         for (place, bin) in self.0.iter().zip(bins) {
             while band < place.band as usize {
-                (bands[band], lower, upper) = (lower, upper, [0.0; N]);
+                bands[band] = lower;
+                lower = upper;
+                upper = [0.0; N];
                 band += 1;
             }
             for i in 0..N {
@@ -109,7 +114,8 @@ impl Bands {
                 upper[i] += share;
             }
         }
-        (bands[band], bands[band + 1]) = (lower, upper);
+        bands[band] = lower;
+        bands[band + 1] = upper;
     }
 
     /// Bins above the top follow the highest bands.
@@ -126,7 +132,8 @@ impl Bands {
     }
 }
 
-/// Half of how far each band lies above the mean of the nine around it. Harmonics have much contrast.
+/// Half of how far each band lies above the mean of the nine around it. Harmonics have much
+/// contrast.
 #[inline(always)]
 pub fn contrast<const BANDS: usize>(log_powers: &[f32; BANDS], contrast: &mut [f32; BANDS]) {
     const REACH: usize = 4;
@@ -138,7 +145,8 @@ pub fn contrast<const BANDS: usize>(log_powers: &[f32; BANDS], contrast: &mut [f
         .zip(padded.array_windows::<{ 2 * REACH + 1 }>())
         .enumerate()
     {
-        let (below, above) = (band as i32 as f32, (BANDS - 1 - band) as i32 as f32);
+        let below = band as i32 as f32;
+        let above = (BANDS - 1 - band) as i32 as f32;
         let count = math::min(below, REACH as f32) + 1.0 + math::min(above, REACH as f32);
         *contrast = 0.5 * (near[REACH] - near.iter().sum::<f32>() / count);
     }

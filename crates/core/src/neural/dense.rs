@@ -13,8 +13,9 @@ const ROW_BLOCK: usize = 64;
 
 /// The weights of two neighbouring columns in a block of rows.
 ///
-/// Each value holds two rows: one of the first half in its high byte, and one of the second, plus 128, in its low
-/// byte. Multiplying by it whole, and by its high byte, gives both sums for less work than unpacking it.
+/// Each value holds two rows: one of the first half in its high byte, and one of the second, plus
+/// 128, in its low byte. Multiplying by it whole, and by its high byte, gives both sums for less
+/// work than unpacking it.
 #[derive(Clone)]
 #[repr(align(64))]
 struct Tile([i16; ROW_BLOCK]);
@@ -28,14 +29,17 @@ pub struct Dense {
 }
 
 impl Dense {
-    /// `weights` are signed bytes, by output and then by input. Each output's are multiplied by its scale.
+    /// `weights` are signed bytes, by output and then by input. Each output's are multiplied by its
+    /// scale.
     pub fn new(biases: Vec<f32>, scales: Vec<f32>, weights: &[u8]) -> Self {
-        let (rows, columns) = (biases.len(), weights.len() / biases.len());
+        let rows = biases.len();
+        let columns = weights.len() / biases.len();
         assert!(columns <= MAX_INPUTS);
         let pairs = columns.div_ceil(2);
         let mut tiles = vec![Tile([128; ROW_BLOCK]); rows.div_ceil(ROW_BLOCK) * pairs];
         for (row, bytes) in weights.chunks(columns).enumerate() {
-            let (tiles, place) = (&mut tiles[row / ROW_BLOCK * pairs..], 2 * row % ROW_BLOCK);
+            let tiles = &mut tiles[row / ROW_BLOCK * pairs..];
+            let place = 2 * row % ROW_BLOCK;
             let shift = if row % ROW_BLOCK < ROW_BLOCK / 2 {
                 8
             } else {
@@ -91,9 +95,11 @@ fn apply<S: Simd>(simd: S, layer: &Dense, parts: &[&[f32]], output: &mut [f32]) 
             .map(|&x| i32::from(x))
             .fold(0, i32::wrapping_add);
     let both = |pair: &[i16; 2]| bytemuck::cast::<_, i32>(*pair);
-    // After a rectifier many inputs are zero. Listing the others pays if their weights fill many blocks.
+    // After a rectifier many inputs are zero. Listing the others pays if their weights fill many
+    // blocks.
     if output.len() > 2 * ROW_BLOCK {
-        let (mut active, mut count) = ([0_u16; MAX_INPUTS / 2 + 1], 0);
+        let mut active = [0_u16; MAX_INPUTS / 2 + 1];
+        let mut count = 0;
         for (index, pair) in (0..).zip(pairs) {
             active[count] = index;
             count += usize::from(both(pair) != 0);
@@ -158,7 +164,7 @@ fn sum_block<'a, S: Simd>(
 
 #[multiversion::multiversion(targets = "simd")]
 pub fn relu(values: &mut [f32]) {
-    values
-        .iter_mut()
-        .for_each(|value| *value = math::max(*value, 0.0));
+    for value in values.iter_mut() {
+        *value = math::max(*value, 0.0);
+    }
 }

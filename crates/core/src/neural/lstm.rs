@@ -44,7 +44,8 @@ impl Lstm {
 fn update(gates: &[f32], cell: &mut [f32], output: &mut [f32]) {
     // A cell that only ever fills would take minutes to empty again after a long silence.
     const FULLEST: f32 = 100.0;
-    let (gates, width) = (gates.as_chunks::<LANES>().0, cell.len() / LANES);
+    let gates = gates.as_chunks::<LANES>().0;
+    let width = cell.len() / LANES;
     let states = cell
         .as_chunks_mut::<LANES>()
         .0

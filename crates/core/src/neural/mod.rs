@@ -1,4 +1,5 @@
-//! Inference for the small networks: their layers, their weight files, and the two that give spectral masks.
+//! Inference for the small networks: their layers, their weight files, and the two that give
+//! spectral masks.
 
 pub mod bands;
 mod dense;

@@ -1,6 +1,7 @@
 //! A layer whose weights are shared among positions, such as the bands of a spectrum.
 //!
-//! Each input and each output is a row with a value for every position. Shifted rows make it a convolution.
+//! Each input and each output is a row with a value for every position. Shifted rows make it a
+//! convolution.
 
 use multiversion::multiversion;
 use multiversion::target::target_cfg_f;
@@ -26,7 +27,8 @@ pub struct Pointwise {
 
 impl Pointwise {
     pub fn new(FloatLayer { biases, weights }: FloatLayer, activation: Activation) -> Self {
-        let (outputs, inputs) = (biases.len(), weights.len() / biases.len());
+        let outputs = biases.len();
+        let inputs = weights.len() / biases.len();
         let block = |first: usize| {
             let column = |value: &dyn Fn(usize) -> f32| {
                 std::array::from_fn(|i| {
@@ -151,7 +153,9 @@ mod tests {
 
     #[test]
     fn every_position_gets_the_plain_sums() {
-        let (biases, weights, values) = (noise(1, 8), noise(2, 8 * 3), noise(3, 3 * 128));
+        let biases = noise(1, 8);
+        let weights = noise(2, 8 * 3);
+        let values = noise(3, 3 * 128);
         let inputs: Vec<&[f32; 128]> = values.as_chunks().0.iter().collect();
         let mut outputs = [[0.0; 128]; 8];
         let layer = FloatLayer {

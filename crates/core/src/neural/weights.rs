@@ -75,7 +75,8 @@ impl<'a> WeightFile<'a> {
             outputs,
             inputs,
         });
-        let (biases, scales) = (self.floats(outputs), self.floats(outputs));
+        let biases = self.floats(outputs);
+        let scales = self.floats(outputs);
         Dense::new(biases, scales, self.take(outputs * inputs))
     }
 
@@ -92,7 +93,8 @@ impl<'a> WeightFile<'a> {
     }
 
     fn expect(&mut self, needed: Shape) {
-        let (name, found) = (self.name, self.shapes.get(self.layers_read));
+        let name = self.name;
+        let found = self.shapes.get(self.layers_read);
         self.layers_read += 1;
         let layer = self.layers_read;
         assert!(

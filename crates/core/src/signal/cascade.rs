@@ -1,6 +1,7 @@
 //! Two state-variable filters in a row, run sixteen samples at a time.
 //!
-//! Sample by sample, each output waits for the last. A block is a matrix times its inputs and the state.
+//! Sample by sample, each output waits for the last. A block is a matrix times its inputs and the
+//! state.
 
 use fearless_simd::{Level, dispatch, f32x4, f32x16, prelude::*, u8x64, u32x16};
 use fearless_simd_macros::simd;
@@ -50,10 +51,8 @@ impl Cascade {
         {
             let unit = |index: usize| f64::from(index == term);
             let [mut first, mut second] = sections;
-            (first.state, second.state) = (
-                [unit(BLOCK), unit(BLOCK + 1)],
-                [unit(BLOCK + 2), unit(BLOCK + 3)],
-            );
+            first.state = [unit(BLOCK), unit(BLOCK + 1)];
+            second.state = [unit(BLOCK + 2), unit(BLOCK + 3)];
             *outputs = std::array::from_fn(|i| tidy(second.filter(first.filter(unit(i)))));
             *states = [
                 first.state[0],
@@ -111,11 +110,9 @@ fn filter_blocks<S: Simd>(
     }
     let mut states = cascade.states;
     for block in blocks {
-        let (mut even, mut odd, mut drive) = (
-            f32x16::splat(simd, 0.0),
-            f32x16::splat(simd, 0.0),
-            f32x16::splat(simd, 0.0),
-        );
+        let mut even = f32x16::splat(simd, 0.0);
+        let mut odd = f32x16::splat(simd, 0.0);
+        let mut drive = f32x16::splat(simd, 0.0);
         for input in (0..BLOCK).step_by(2) {
             even = to_outputs(input).mul_add(block[input], even);
             odd = to_outputs(input + 1).mul_add(block[input + 1], odd);
@@ -161,12 +158,15 @@ mod tests {
         let mut sections = [Svf::default(); 2];
         sections[0].tune(0.002, 1.4, 1.0, 0.3);
         sections[1].tune(0.7, 0.5, 0.2, 1.0);
-        let (mut cascade, mut x) = (Cascade::new(sections), noise(1, 5_000));
+        let mut cascade = Cascade::new(sections);
+        let mut x = noise(1, 5_000);
         let expected: Vec<f32> = x
             .iter()
             .map(|&x| sections.iter_mut().fold(x.into(), |x, f| f.filter(x)) as f32)
             .collect();
-        x.chunks_mut(37).for_each(|part| cascade.filter(part));
+        for part in x.chunks_mut(37) {
+            cascade.filter(part);
+        }
         assert_close(&x, &expected, 1e-5);
     }
 }

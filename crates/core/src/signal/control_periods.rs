@@ -1,4 +1,5 @@
-//! Control periods: fixed blocks at whose starts a processor with no latency updates its coefficients.
+//! Control periods: fixed blocks at whose starts a processor with no latency updates its
+//! coefficients.
 
 use std::ops::Range;
 

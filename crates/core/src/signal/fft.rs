@@ -1,6 +1,7 @@
 //! A real Fourier transform, as a complex one of half the size.
 //!
-//! The realfft crate does the same, but its step between the two is scalar, and took as long as the rest.
+//! The realfft crate does the same, but its step between the two is scalar, and took as long as the
+//! rest.
 
 use std::sync::Arc;
 
@@ -16,7 +17,8 @@ pub struct RealFft {
     inverse: Arc<dyn Fft<f32>>,
     /// For the bins below the middle one. Each serves its mirror image too.
     twiddles: Vec<Complex>,
-    /// Even and odd samples as real and imaginary parts, or their transform and its first value again.
+    /// Even and odd samples as real and imaginary parts, or their transform and its first value
+    /// again.
     packed: Aligned<Complex>,
     scratch: Aligned<Complex>,
 }
@@ -25,11 +27,10 @@ impl RealFft {
     /// There and back multiplies by `size`.
     pub fn new(size: usize) -> Self {
         assert!(size.is_multiple_of(4));
-        let (mut planner, half) = (FftPlanner::new(), size / 2);
-        let (forward, inverse) = (
-            planner.plan_fft_forward(half),
-            planner.plan_fft_inverse(half),
-        );
+        let mut planner = FftPlanner::new();
+        let half = size / 2;
+        let forward = planner.plan_fft_forward(half);
+        let inverse = planner.plan_fft_inverse(half);
         let twiddle = |bin: usize| {
             let (sin, cos) = (std::f64::consts::PI * bin as f64 / half as f64).sin_cos();
             Complex::new(-sin as f32, -cos as f32)
@@ -116,13 +117,18 @@ fn untangle_pairs(
     scale: f32,
 ) {
     let pairs = twiddles.len();
-    let (below, above) = (&mut below[..pairs], &mut above[..pairs]);
-    let (bins_below, bins_above) = (&bins[..pairs], &bins[pairs + 1..][..pairs]);
+    let below = &mut below[..pairs];
+    let above = &mut above[..pairs];
+    let bins_below = &bins[..pairs];
+    let bins_above = &bins[pairs + 1..][..pairs];
     for i in 0..pairs {
-        let (bin, mirror) = (bins_below[i], bins_above[pairs - 1 - i].conj());
+        let bin = bins_below[i];
+        let mirror = bins_above[pairs - 1 - i].conj();
         let twiddle = Complex::new(twiddles[i].re, twiddles[i].im * direction);
-        let (even, odd) = (bin + mirror, twiddle * (bin - mirror));
-        (below[i], above[pairs - 1 - i]) = ((even + odd) * scale, (even - odd).conj() * scale);
+        let even = bin + mirror;
+        let odd = twiddle * (bin - mirror);
+        below[i] = (even + odd) * scale;
+        above[pairs - 1 - i] = (even - odd).conj() * scale;
     }
 }
 
@@ -133,7 +139,8 @@ mod tests {
 
     #[test]
     fn matches_the_definition() {
-        let (x, mut spectrum) = (noise(1, 120), [Complex::ZERO; 61]);
+        let x = noise(1, 120);
+        let mut spectrum = [Complex::ZERO; 61];
         RealFft::new(120).forward(&x, &[1.0; 120], &mut spectrum);
         for (bin, actual) in spectrum.iter().enumerate() {
             let angle = |i: usize| -std::f32::consts::TAU * (bin * i % 120) as f32 / 120.0;

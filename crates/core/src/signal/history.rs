@@ -25,7 +25,8 @@ impl<T: Clone> History<T> {
 
     /// 0 is the newest.
     pub fn back(&self, age: usize) -> &T {
-        let (newer, older) = (&self.slots[self.newest..], &self.slots[..self.newest]);
+        let newer = &self.slots[self.newest..];
+        let older = &self.slots[..self.newest];
         newer.get(age).unwrap_or_else(|| &older[age - newer.len()])
     }
 

@@ -44,10 +44,8 @@ fn autocorrelate<S: Simd, const LAGS: usize>(simd: S, x: &[f32], window: &[f32])
     for first in (0..width).step_by(together) {
         let mut sums = [S::f32s::splat(simd, 0.0); SUMS];
         for at in (0..window.len().min(MAX_WINDOW)).step_by(width) {
-            let (earlier, later) = (
-                &frame.0[at..][..LAGS + width],
-                &frame.0[at + LAGS + first..][..together + width],
-            );
+            let earlier = &frame.0[at..][..LAGS + width];
+            let later = &frame.0[at + LAGS + first..][..together + width];
             for lag in 0..together {
                 let later = S::f32s::from_slice(simd, &later[lag..][..width]);
                 for group in 0..groups {
@@ -64,16 +62,15 @@ fn autocorrelate<S: Simd, const LAGS: usize>(simd: S, x: &[f32], window: &[f32])
     lags
 }
 
-/// Levinson's recursion. Fills `taps` with the prediction-error filter, and returns the error's energy.
+/// Levinson's recursion. Fills `taps` with the prediction-error filter, and returns the error's
+/// energy.
 pub fn levinson(lags: &[f64], taps: &mut [f64]) -> f64 {
     taps.fill(0.0);
     taps[0] = 1.0;
     let mut error = lags[0] * (1.0 + 2e-6) + 1e-12;
     for order in 1..lags.len() {
-        let (mut sums, products) = (
-            [0.0; 4],
-            taps[..order].iter().zip(lags[1..=order].iter().rev()),
-        );
+        let mut sums = [0.0; 4];
+        let products = taps[..order].iter().zip(lags[1..=order].iter().rev());
         for (tap, lag) in products {
             // Four running sums hide the time that each addition takes.
             sums = [sums[1], sums[2], sums[3], sums[0] + tap * lag];
@@ -98,13 +95,16 @@ pub fn levinson(lags: &[f64], taps: &mut [f64]) -> f64 {
 /// `out[i]` is the sum of `taps[k] * x[i + k]`. `TAPS` is a multiple of 16.
 pub fn correlate<const TAPS: usize>(out: &mut [f32], x: &[f32], taps: &[f32; TAPS]) {
     dispatch!(Level::new(), simd => {
-        let done = correlate_blocks::<_, TAPS, 8>(simd, out, x, taps);
-        let done = done + correlate_blocks::<_, TAPS, 2>(simd, &mut out[done..], &x[done..], taps);
-        out[done..].iter_mut().zip(x[done..].windows(TAPS)).for_each(|(out, x)| *out = math::dot(x, taps));
-    });
+            let done = correlate_blocks::<_, TAPS, 8>(simd, out, x, taps);
+            let done = done + correlate_blocks::<_, TAPS, 2>(simd, &mut out[done..], &x[done..], taps);
+            for (out, x) in out[done..].iter_mut().zip(x[done..].windows(TAPS)) {
+    *out = math::dot(x, taps);
+    }
+        });
 }
 
-/// Fills as many whole blocks of `VECTORS` as fit, and returns their length. Taps a vector apart share their loads.
+/// Fills as many whole blocks of `VECTORS` as fit, and returns their length. Taps a vector apart
+/// share their loads.
 #[simd]
 fn correlate_blocks<S: Simd, const TAPS: usize, const VECTORS: usize>(
     simd: S,
@@ -113,7 +113,8 @@ fn correlate_blocks<S: Simd, const TAPS: usize, const VECTORS: usize>(
     taps: &[f32; TAPS],
 ) -> usize {
     let width = S::f32s::LEN;
-    let (groups, block) = (TAPS / width, VECTORS * width);
+    let groups = TAPS / width;
+    let block = VECTORS * width;
     for (index, out) in out.chunks_exact_mut(block).enumerate() {
         let mut sums = [S::f32s::splat(simd, 0.0); VECTORS];
         for (offset, x) in x[index * block..][..block + TAPS - 1]
@@ -129,9 +130,9 @@ fn correlate_blocks<S: Simd, const TAPS: usize, const VECTORS: usize>(
                 }
             }
         }
-        out.chunks_exact_mut(width)
-            .zip(sums)
-            .for_each(|(out, sum)| sum.store_slice(out));
+        for (out, sum) in out.chunks_exact_mut(width).zip(sums) {
+            sum.store_slice(out);
+        }
     }
     out.len() / block * block
 }
@@ -166,7 +167,9 @@ mod tests {
 
     #[test]
     fn correlations_are_the_plain_sums() {
-        let (x, window, mut out) = (noise(1, 300), noise(2, 208), [0.0; 230]);
+        let x = noise(1, 300);
+        let window = noise(2, 208);
+        let mut out = [0.0; 230];
         let taps: &[f32; 48] = window.first_chunk().unwrap();
         correlate(&mut out, &x, taps);
         let expected: Vec<f32> = (0..230)

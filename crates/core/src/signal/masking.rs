@@ -1,4 +1,5 @@
-//! Spectral masking with a look-ahead: each channel's spectra wait while a network hears a downmix of later ones.
+//! Spectral masking with a look-ahead: each channel's spectra wait while a network hears a downmix
+//! of later ones.
 
 use multiversion::multiversion;
 
@@ -93,10 +94,9 @@ impl SpectralMasker {
         input: &Planes,
         gains: impl Fn(usize) -> MidSide<f32>,
     ) -> &MidSide<Vec<Complex>> {
-        self.downmix
-            .both_mut()
-            .into_iter()
-            .for_each(|spectrum| spectrum.fill(Complex::ZERO));
+        for spectrum in self.downmix.both_mut().into_iter() {
+            spectrum.fill(Complex::ZERO);
+        }
         for (index, channel) in self.channels.iter_mut().enumerate() {
             let Some(channel) = channel else { continue };
             channel.input.push(&input[index]);
@@ -144,7 +144,8 @@ impl SpectralMasker {
         }
     }
 
-    /// Takes the two rows of shares for left and right instead, so that no sound moves between the channels.
+    /// Takes the two rows of shares for left and right instead, so that no sound moves between the
+    /// channels.
     pub fn mask_each_channel(&mut self, group: Group) {
         let [first, second] = &mut self.extracted;
         let [left_shares, right_shares] = self.shares.both();
@@ -177,9 +178,9 @@ impl SpectralMasker {
     /// Takes out the hop that no later frame adds to.
     pub fn pop(&mut self, extract: &mut Planes) {
         for (channel, extract) in self.channels.iter_mut().zip(extract.iter_mut()) {
-            channel
-                .iter_mut()
-                .for_each(|channel| channel.output.pop(extract));
+            for channel in channel.iter_mut() {
+                channel.output.pop(extract);
+            }
         }
     }
 
@@ -223,8 +224,11 @@ fn mask_pair(
     right_out: &mut [Complex],
 ) {
     let bins = left_out.len();
-    let (left, right, right_out) = (&pair[0][..bins], &pair[1][..bins], &mut right_out[..bins]);
-    let (mid_shares, side_shares) = (&shares.mid[..bins], &shares.side[..bins]);
+    let left = &pair[0][..bins];
+    let right = &pair[1][..bins];
+    let right_out = &mut right_out[..bins];
+    let mid_shares = &shares.mid[..bins];
+    let side_shares = &shares.side[..bins];
     let [cos, sin] = direction;
     for bin in 0..bins {
         let mid = (left[bin] * cos + right[bin] * sin) * mid_shares[bin];

@@ -1,6 +1,7 @@
 //! Small kernels, written so that the compiler vectorises them.
 //!
-//! The `inline(always)` ones take on the instruction set of the multiversioned function that calls them.
+//! The `inline(always)` ones take on the instruction set of the multiversioned function that calls
+//! them.
 
 use std::f32::consts::{LN_2, LOG2_E};
 
@@ -84,8 +85,8 @@ pub fn reduce(
     term: impl Fn(f32, f32) -> f32,
     combine: impl Fn(f32, f32) -> f32,
 ) -> f32 {
-    let ((a_whole, a_rest), (b_whole, b_rest)) =
-        (a.as_chunks::<LANES>(), b[..a.len()].as_chunks::<LANES>());
+    let (a_whole, a_rest) = a.as_chunks::<LANES>();
+    let (b_whole, b_rest) = b[..a.len()].as_chunks::<LANES>();
     let mut lanes = [0.0; LANES];
     for (a, b) in a_whole.iter().zip(b_whole) {
         for lane in 0..LANES {

@@ -7,7 +7,8 @@ use multiversion::multiversion;
 pub use super::fft::Complex;
 use super::{DelayLine, fft::RealFft, math};
 
-/// The size nearest to `wanted` that transforms quickly: a multiple of 8 with no prime factor above 5.
+/// The size nearest to `wanted` that transforms quickly: a multiple of 8 with no prime factor above
+/// 5.
 pub fn fast_fft_size(wanted: f64) -> usize {
     let is_fast = |size: &usize| {
         30_u64
@@ -129,8 +130,10 @@ mod tests {
             (128, 32, Window::RaisedCosine),
         ] {
             let mut stft = Stft::new(size, hop, window);
-            let (mut spectrum, mut sum) = (stft.new_spectrum(), OverlapAdd::new(&stft));
-            let (x, mut y) = (noise(1, 12 * size), vec![0.0; 10 * size]);
+            let mut spectrum = stft.new_spectrum();
+            let mut sum = OverlapAdd::new(&stft);
+            let x = noise(1, 12 * size);
+            let mut y = vec![0.0; 10 * size];
             for (i, out) in y.chunks_mut(hop).enumerate() {
                 stft.analyse(&x[i * hop..], &mut spectrum);
                 stft.synthesise(&spectrum, &mut sum);

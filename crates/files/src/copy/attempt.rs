@@ -1,4 +1,5 @@
-//! What a header has to say may be known only at the end. The file is then done again, with what has been learnt.
+//! What a header has to say may be known only at the end. The file is then done again, with what
+//! has been learnt.
 
 use std::collections::HashMap;
 

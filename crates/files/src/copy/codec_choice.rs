@@ -103,7 +103,8 @@ impl Request<'_> {
         let preferred = if Policy::of(self.codec()).is_last_resort {
             lossless().or_else(own)
         } else if own_opens && !self.is_lossless() && self.container.format() != Format::Matroska {
-            // Only the container is in the way, and a lossless copy of lossy audio would be large for nothing.
+            // Only the container is in the way, and a lossless copy of lossy audio would be large
+            // for nothing.
             own().or_else(usual).or_else(lossless)
         } else {
             own().or_else(lossless)
@@ -168,7 +169,8 @@ impl Request<'_> {
 
     /// Lossy audio has no depth, and gets a CD's.
     fn depth_to_keep(&self) -> (Depth, u32) {
-        let (depth, stated) = (self.survey.format.sound.depth, self.survey.significant_bits);
+        let depth = self.survey.format.sound.depth;
+        let stated = self.survey.significant_bits;
         match depth {
             _ if !self.is_lossless() => (Depth::S16, 16),
             Depth::S16 | Depth::S32 if stated > 0 => (depth, stated),
@@ -180,7 +182,8 @@ impl Request<'_> {
         let exact = self.settings(encoder)?;
         let mut rates = vec![exact.bit_rate];
         if self.options.bit_rate.is_none() && exact.bit_rate > 0 {
-            // A bit rate that was only measured may be one that the encoder does not have, or above all that it has.
+            // A bit rate that was only measured may be one that the encoder does not have, or above
+            // all that it has.
             let usual = Policy::of_encoder(encoder).usual_bit_rate(self.sound);
             rates.extend(
                 COMMON_KILOBITS
@@ -208,7 +211,8 @@ impl Request<'_> {
     }
 
     fn settings(&self, encoder: &str) -> Option<EncoderSettings> {
-        let (codec, format) = (av::codec_of_encoder(encoder)?, self.survey.format);
+        let codec = av::codec_of_encoder(encoder)?;
+        let format = self.survey.format;
         let is_own = codec == self.codec();
         let is_lossless = codec.is_lossless();
         let (depth, significant_bits) = if is_lossless {
@@ -233,7 +237,8 @@ impl Request<'_> {
             Codec::MP3 if is_own && self.survey.has_variable_bit_rate => {
                 options.push(("abr", "1".into()))
             }
-            // Its channels are listed one by one, and any of them may be more than an LFE channel can hold.
+            // Its channels are listed one by one, and any of them may be more than an LFE channel
+            // can hold.
             Codec::AAC
                 if is_own
                     && format.sound.mask == 0
@@ -249,13 +254,11 @@ impl Request<'_> {
             }
             _ => {}
         }
-        let (sound, global_header) = (
-            Sound {
-                depth,
-                ..self.sound
-            },
-            self.container.muxer.needs_global_headers(),
-        );
+        let sound = Sound {
+            depth,
+            ..self.sound
+        };
+        let global_header = self.container.muxer.needs_global_headers();
         Some(EncoderSettings {
             encoder: encoder.into(),
             sound,

@@ -20,10 +20,8 @@ impl Extent {
         self.tiny_packets += u64::from((1..=2).contains(&packet.size()));
         self.bytes += packet.size() as u64;
         if let Some(time) = packet.pts().or(packet.dts()) {
-            let (start, duration) = (
-                time_base.seconds(time),
-                time_base.seconds(packet.duration()),
-            );
+            let start = time_base.seconds(time);
+            let duration = time_base.seconds(packet.duration());
             let (first, last) = self.span.unwrap_or((start, start));
             self.span = Some((first.min(start), last.max(start + duration)));
             self.longest_packet = self.longest_packet.max(duration);

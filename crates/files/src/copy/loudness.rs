@@ -1,4 +1,5 @@
-//! Measures a track before and after its filters (ITU-R BS.1770), to see whether its ReplayGain still fits.
+//! Measures a track before and after its filters (ITU-R BS.1770), to see whether its ReplayGain
+//! still fits.
 
 use av::{Depth, Sound};
 use ebur128::{EbuR128, Mode};

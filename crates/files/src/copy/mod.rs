@@ -1,7 +1,9 @@
-//! One pass over a file, which writes a copy with its audio filtered or only looks for laughs and clicks.
+//! One pass over a file, which writes a copy with its audio filtered or only looks for laughs and
+//! clicks.
 //!
-//! The `plan` decides what becomes of each track, the `reader` and the `writer` move the packets, and `verify` compares
-//! the result with what was meant. Each `attempt` may learn something that makes it start again.
+//! The `plan` decides what becomes of each track, the `reader` and the `writer` move the packets,
+//! and `verify` compares the result with what was meant. Each `attempt` may learn something that
+//! makes it start again.
 
 mod attempt;
 mod choice_of_tracks;
@@ -37,7 +39,8 @@ use reader::{Reader, Route};
 use track_filter::TrackFilter;
 use writer::Writer;
 
-/// Vorbis takes a bit rate only as a guess at a quality. Between these shares of the old rate, it is asked again.
+/// Vorbis takes a bit rate only as a guess at a quality. Between these shares of the old rate, it
+/// is asked again.
 const CORRECTED_SHARES: std::ops::Range<f64> = 0.6..0.95;
 /// A bit rate that falls below this share of the old one is worth a note.
 const LOWEST_SHARE: f64 = 0.85;

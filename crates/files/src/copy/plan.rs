@@ -106,7 +106,8 @@ impl Planner<'_> {
     fn add(&mut self, index: usize, mut stream: StreamInfo, treatment: Treatment) -> usize {
         let output = self.plan.header.streams.len();
         let formats = (self.source.format(), self.container.format());
-        // A transport stream's tracks keep their PIDs. Other muxers would take the numbers for their own.
+        // A transport stream's tracks keep their PIDs. Other muxers would take the numbers for
+        // their own.
         if formats != (Format::TransportStream, Format::TransportStream) {
             stream.id = 0;
         } else if self

@@ -1,4 +1,5 @@
-//! Reads the input to its end. The writer works beside it, since encoding takes about as long as the rest.
+//! Reads the input to its end. The writer works beside it, since encoding takes about as long as
+//! the rest.
 
 use std::ops::Range;
 use std::sync::mpsc::sync_channel;
@@ -15,10 +16,12 @@ use super::track_filter::{Faults, Sink, TrackFilter};
 use super::writer::{Item, Writer};
 use crate::source::{Source, describe};
 
-/// Items cross to the writer in batches of about this many bytes, which spares the threads most of their waking.
+/// Items cross to the writer in batches of about this many bytes, which spares the threads most of
+/// their waking.
 const BATCH_BYTES: usize = 256 << 10;
 const QUEUED_BATCHES: usize = 8;
-/// In seconds. Tracks are stored no further apart, so an excerpt is whole once any has passed its end by this much.
+/// In seconds. Tracks are stored no further apart, so an excerpt is whole once any has passed its
+/// end by this much.
 const INTERLEAVING: f64 = 5.0;
 /// Less than this many seconds is rounding.
 const NEGLIGIBLE: f64 = 1e-6;
@@ -210,7 +213,8 @@ impl Reader<'_> {
 }
 
 impl Route {
-    /// Whether the packet belongs to an excerpt. Pictures count by their order of decoding, so that none lacks another.
+    /// Whether the packet belongs to an excerpt. Pictures count by their order of decoding, so that
+    /// none lacks another.
     fn admits(&mut self, packet: &Packet, stream: &StreamInfo, window: &Range<f64>) -> bool {
         const ROUNDING: f64 = 0.002;
         let seconds = |time: Option<i64>| time.map(|time| stream.time_base.seconds(time));
@@ -226,7 +230,8 @@ impl Route {
     }
 }
 
-/// For a stream that was not there when the header was written. Returns a note if it can be done without.
+/// For a stream that was not there when the header was written. Returns a note if it can be done
+/// without.
 fn late_stream(source: &Source, index: usize, seconds: f64) -> Attempt<String> {
     let stream = source.demuxer.streams()?.swap_remove(index);
     match stream.kind() {

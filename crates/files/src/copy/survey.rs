@@ -26,7 +26,8 @@ pub struct TrackSurvey {
     pub profile: Profile,
     pub significant_bits: u32,
     pub has_variable_bit_rate: bool,
-    /// Whether the file says nothing of its encoder's delay, so that it is played as if it were audio.
+    /// Whether the file says nothing of its encoder's delay, so that it is played as if it were
+    /// audio.
     pub starts_with_priming: bool,
 }
 
@@ -136,7 +137,8 @@ impl Probe {
         self.packets += 1;
 
         match &mut self.survey {
-            // Frames of a constant rate differ by a byte of padding. The last may have a tag after it.
+            // Frames of a constant rate differ by a byte of padding. The last may have a tag after
+            // it.
             Some(survey) if self.packets > 3 => {
                 let mean = self.bytes as f64 / (self.packets - 1) as f64;
                 survey.has_variable_bit_rate |= (self.last_size as f64 - mean).abs() > 0.1 * mean;

@@ -160,11 +160,10 @@ pub fn cover_attachment(cover: &StreamInfo) -> Result<StreamInfo> {
 pub fn ogg_cover(cover: &StreamInfo) -> String {
     const FRONT_COVER: u32 = 3;
     let counted = |bytes: &[u8]| [&(bytes.len() as u32).to_be_bytes(), bytes].concat();
-    let (width, height) = (
-        cover.parameters().width as u32,
-        cover.parameters().height as u32,
-    );
-    let (bits_per_pixel, palette_colours) = (24, 0);
+    let width = cover.parameters().width as u32;
+    let height = cover.parameters().height as u32;
+    let bits_per_pixel = 24;
+    let palette_colours = 0;
     let block = [
         FRONT_COVER.to_be_bytes().into(),
         counted(format!("image/{}", picture_type(cover)).as_bytes()),

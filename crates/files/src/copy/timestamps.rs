@@ -1,4 +1,5 @@
-//! Moves the input's timestamps to where the output needs them: from zero, and without a broadcast's jumps.
+//! Moves the input's timestamps to where the output needs them: from zero, and without a
+//! broadcast's jumps.
 
 use av::{Format, Kind, Packet, StreamInfo};
 
@@ -79,7 +80,8 @@ impl Retimer {
         packet.set_dts(packet.dts().map(|time| time + ticks));
     }
 
-    /// The first track to meet a new clock sets its offset, and the others take the same, which keeps them in sync.
+    /// The first track to meet a new clock sets its offset, and the others take the same, which
+    /// keeps them in sync.
     fn offset_for(&mut self, index: usize, time: f64) -> f64 {
         let TrackClock {
             offset,

@@ -1,4 +1,5 @@
-//! Decodes one audio track to exactly the samples that a player would play, and counts what cannot be decoded.
+//! Decodes one audio track to exactly the samples that a player would play, and counts what cannot
+//! be decoded.
 
 use std::ops::Range;
 
@@ -37,7 +38,8 @@ pub struct TrackDecoder {
     is_mp4: bool,
     /// In seconds: all but this part is cut off.
     window: Option<Range<f64>>,
-    /// The last frame waits, because MP4 tells only by its packet's duration how much of it is audio.
+    /// The last frame waits, because MP4 tells only by its packet's duration how much of it is
+    /// audio.
     held: Option<Frame>,
     /// What iTunes says of the track's length.
     frames_left: Option<u64>,
@@ -141,7 +143,8 @@ impl TrackDecoder {
         }
         let mut last = self.held.take()?;
         let is_timed = self.is_mp4 && last.packet_frames > 0 && !self.stream.codec().is_lossless();
-        // Only the last frame is cut, so a tag that is wrong costs no more than the padding could be.
+        // Only the last frame is cut, so a tag that is wrong costs no more than the padding could
+        // be.
         let lengths = [
             is_timed.then_some(last.packet_frames),
             self.frames_left.map(|left| left as usize),
@@ -175,7 +178,8 @@ impl TrackDecoder {
     }
 }
 
-/// Where files were joined, their tags stand before a frame. Nothing if the packet starts with no tag.
+/// Where files were joined, their tags stand before a frame. Nothing if the packet starts with no
+/// tag.
 fn after_tags(packet: &Packet) -> Option<Packet> {
     const ID3V1_BYTES: u64 = 128;
     let bytes = packet.data()?.to_vec();

@@ -39,7 +39,8 @@ pub struct Destination {
     pub encoder: Encoder,
     pub settings: EncoderSettings,
     pub replaces_priming: bool,
-    /// Whether a change of channels is followed with a new encoder, and whether that gets the same bit rate.
+    /// Whether a change of channels is followed with a new encoder, and whether that gets the same
+    /// bit rate.
     pub follows_channels: bool,
     pub keeps_bit_rate: bool,
     pub measures_loudness: bool,
@@ -288,7 +289,8 @@ impl TrackFilter {
         })
     }
 
-    /// Gives the timeline a chunk that it would take for the start of another run, which a file cannot have.
+    /// Gives the timeline a chunk that it would take for the start of another run, which a file
+    /// cannot have.
     fn place(&mut self, chunk: Chunk<Vec<u8>>) {
         let Some(timeline) = &mut self.timeline else {
             return;

@@ -42,7 +42,8 @@ pub fn compare(
     };
     let (demuxer, streams, extents) = read_back(file, host).map_err(refusal)?;
     let mut unmatched: Vec<_> = streams.iter().zip(&extents).collect();
-    let (mut lost, file_tags) = (Vec::new(), demuxer.tags());
+    let mut lost = Vec::new();
+    let file_tags = demuxer.tags();
 
     for track in &expected.tracks {
         let written = track.output.map(|output| &written[output]);
@@ -96,7 +97,8 @@ pub fn compare(
 fn read_back(file: &NewFile, host: &dyn Host) -> Result<(Demuxer, Vec<StreamInfo>, Vec<Extent>)> {
     let mut demuxer =
         Demuxer::open(file.partial_path(), Probing::Start).context("it cannot be opened")?;
-    let (mut streams, mut extents) = (Vec::new(), Vec::new());
+    let mut streams = Vec::new();
+    let mut extents = Vec::new();
     while let Some(packet) = demuxer.read().context("it cannot be read to its end")? {
         host.stop_if_interrupted()?;
         if packet.stream() >= streams.len() {

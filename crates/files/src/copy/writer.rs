@@ -43,7 +43,8 @@ pub struct Run {
     pub encoder: Encoder,
     /// In nanoseconds.
     pub start: i64,
-    /// Whether the first frames are left out, so that the encoder's delay does not lengthen or shift the track.
+    /// Whether the first frames are left out, so that the encoder's delay does not lengthen or
+    /// shift the track.
     pub replaces_priming: bool,
     pub metadata: Metadata,
 }
@@ -114,7 +115,9 @@ impl Writer {
             Item::Run { output, run } => {
                 self.end_run(output)?;
                 let track = &mut self.tracks[output];
-                (track.run, track.frames_taken, track.drift) = (Some(*run), 0, 0);
+                track.run = Some(*run);
+                track.frames_taken = 0;
+                track.drift = 0;
                 track.coming_metadata.clear();
                 Ok(())
             }
@@ -200,7 +203,8 @@ impl Writer {
         else {
             return Ok(());
         };
-        let (encoder, time_base) = (&run.encoder, TimeBase::one_in(run.encoder.sound().rate));
+        let encoder = &run.encoder;
+        let time_base = TimeBase::one_in(run.encoder.sound().rate);
         // Matroska's players take Opus's delay off every timestamp.
         let is_offset = self.container.format() == Format::Matroska
             && encoder.codec() == Codec::OPUS
@@ -223,13 +227,12 @@ impl Writer {
     }
 
     fn mux(&mut self, output: usize, mut packet: Packet, from: TimeBase) -> Result<()> {
-        let (track, time_base) = (&mut self.tracks[output], self.muxer.time_base(output));
+        let track = &mut self.tracks[output];
+        let time_base = self.muxer.time_base(output);
         let convert = |ticks| from.convert(ticks, time_base);
-        let (shown, decoded, duration) = (
-            packet.pts().map(convert),
-            packet.dts().map(convert),
-            convert(packet.duration()),
-        );
+        let shown = packet.pts().map(convert);
+        let decoded = packet.dts().map(convert);
+        let duration = convert(packet.duration());
 
         // Matroska stores no decoding times, AVI no others, and a damaged file may have any.
         let next = track.last_decoding_time.map(|last| last + duration.max(1));

@@ -45,7 +45,8 @@ struct Batch<'a> {
     removed: Totals,
 }
 
-/// `inputs` are files and folders. A file that fails does not stop the others, but makes the whole an error.
+/// `inputs` are files and folders. A file that fails does not stop the others, but makes the whole
+/// an error.
 pub fn run(task: Task<'_>, inputs: &[PathBuf], target: Target<'_>) -> Result<()> {
     let output_folder = match target {
         Target::Folder { copies, .. } => Some(copies),

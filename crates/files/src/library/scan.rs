@@ -33,8 +33,9 @@ impl Report {
     }
 }
 
-/// `take` gets the reports in the order of the files. One that fails does not stop the others, but makes the whole an
-/// error. With `writes_edit_lists`, each file's pauses go to `NAME.edl` beside it.
+/// `take` gets the reports in the order of the files. One that fails does not stop the others, but
+/// makes the whole an error. With `writes_edit_lists`, each file's pauses go to `NAME.edl` beside
+/// it.
 pub fn run(
     task: Task<'_>,
     inputs: &[PathBuf],

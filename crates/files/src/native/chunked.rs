@@ -1,4 +1,5 @@
-//! The chunks of WAV, Wave64, AIFF and CAF: BWF's fields, cue points, markers, loops, iXML, tags and so on.
+//! The chunks of WAV, Wave64, AIFF and CAF: BWF's fields, cue points, markers, loops, iXML, tags
+//! and so on.
 
 use std::fs::File;
 

@@ -1,6 +1,8 @@
-//! Matroska's editions, nested chapters, tags with their targets, attachments, and what describes each track.
+//! Matroska's editions, nested chapters, tags with their targets, attachments, and what describes
+//! each track.
 //!
-//! All that comes before the first cluster is written anew. A large tag has made room for it, so no cluster moves.
+//! All that comes before the first cluster is written anew. A large tag has made room for it, so no
+//! cluster moves.
 
 use std::fs::File;
 use std::ops::Range;
@@ -31,12 +33,13 @@ const CODEC_ID: u32 = 0x86;
 const CODEC_PRIVATE: u32 = 0x63a2;
 /// Video, audio, subtitles and metadata. FFmpeg skips the other types.
 const TYPES_WITH_STREAMS: [u64; 4] = [1, 2, 0x11, 0x21];
-/// Language and LanguageBCP47; the flags Enabled, Forced, HearingImpaired, VisualImpaired, TextDescriptions, Original
-/// and Commentary; AttachmentLink and TrackTranslate.
+/// Language and LanguageBCP47; the flags Enabled, Forced, HearingImpaired, VisualImpaired,
+/// TextDescriptions, Original and Commentary; AttachmentLink and TrackTranslate.
 const ABOUT_CONTENT: [u32; 11] = [
     0x22_b59c, 0x22_b59d, 0xb9, 0x55aa, 0x55ab, 0x55ac, 0x55ad, 0x55ae, 0x55af, 0x7446, 0x6624,
 ];
-/// Video, DefaultDuration, DefaultDecodedFieldDuration, CodecName, BlockAdditionMapping and TrackOperation.
+/// Video, DefaultDuration, DefaultDecodedFieldDuration, CodecName, BlockAdditionMapping and
+/// TrackOperation.
 const ABOUT_FRAMES: [u32; 6] = [0xe0, 0x23_e383, 0x23_4e7a, 0x25_8688, 0x41e4, 0xe2];
 
 const TARGETS: u32 = 0x63c0;

@@ -1,7 +1,8 @@
 //! Where the format stays the same, its own metadata is carried over as bytes.
 //!
-//! FFmpeg knows only a flat list of tags and of chapters, and would drop or rewrite the rest without a word. So its
-//! muxer writes the file, and then the source's metadata takes the place of what it wrote.
+//! FFmpeg knows only a flat list of tags and of chapters, and would drop or rewrite the rest
+//! without a word. So its muxer writes the file, and then the source's metadata takes the place of
+//! what it wrote.
 
 mod bare;
 mod chunked;
@@ -143,7 +144,8 @@ impl Carrier {
     }
 }
 
-/// What the source holds that FFmpeg does not see, and that a file of another format therefore lacks.
+/// What the source holds that FFmpeg does not see, and that a file of another format therefore
+/// lacks.
 pub fn unseen(source: &Source) -> Vec<String> {
     match source.format() {
         Format::Matroska => matroska::unseen(&source.file),

@@ -18,7 +18,8 @@ const OPUS: &[u8] = b"OpusTags";
 const VORBIS_FRAMING_BIT: u8 = 1;
 const FLAC_BLOCK_HEADER: usize = 4;
 const MOST_SONGS: usize = 1_000;
-/// A song whose first page ends later than this many samples was joined in the middle of a broadcast.
+/// A song whose first page ends later than this many samples was joined in the middle of a
+/// broadcast.
 const LONGEST_PAGE: u64 = 1 << 19;
 
 /// One link of a chain.
@@ -143,7 +144,8 @@ pub fn restore(source: &Source, loudness: Option<Loudness>, output: &File) -> Re
     Ok(notes)
 }
 
-/// Every later page gets a new number and checksum. They are written after the old ones, and then moved to the start.
+/// Every later page gets a new number and checksum. They are written after the old ones, and then
+/// moved to the start.
 fn replace_comments(file: &File, edit: impl FnOnce(Comments) -> Comments) -> Result<()> {
     let old_length = file.length();
     let mut edit = Some(edit);

@@ -71,7 +71,8 @@ impl Layout {
         }
     }
 
-    /// Of the content of the chunk that starts there. Nothing if its writer could not go back to put it in.
+    /// Of the content of the chunk that starts there. Nothing if its writer could not go back to
+    /// put it in.
     fn size_at(self, file: &impl Bytes, start: u64) -> Option<u64> {
         let field = file.get(start + self.name_bytes(), self.size_bytes())?;
         let size = if matches!(self, Self::Aiff | Self::Caf) {

@@ -196,7 +196,8 @@ fn size_bytes(size: u64, length: usize) -> Vec<u8> {
     (size | 1 << (7 * length)).to_be_bytes()[8 - length..].into()
 }
 
-/// The start of padding that takes this many bytes in all, of which there are at least [`SMALLEST_VOID`].
+/// The start of padding that takes this many bytes in all, of which there are at least
+/// [`SMALLEST_VOID`].
 pub fn void_header(bytes: u64) -> Vec<u8> {
     [id_bytes(VOID), size_bytes(bytes - SMALLEST_VOID, 8)].concat()
 }

@@ -1,6 +1,8 @@
-//! The outer structure of the containers: enough to find their metadata, and to see that one is cut off.
+//! The outer structure of the containers: enough to find their metadata, and to see that one is cut
+//! off.
 //!
-//! The crates for these formats read tags into a model of their own, and write back only what that holds.
+//! The crates for these formats read tags into a model of their own, and write back only what that
+//! holds.
 
 pub mod atoms;
 pub mod chunks;
@@ -13,7 +15,8 @@ use av::Format;
 
 use crate::bytes::Bytes;
 
-/// Whether the file is shorter than its own structure says. FFmpeg believes the file's size instead.
+/// Whether the file is shorter than its own structure says. FFmpeg believes the file's size
+/// instead.
 pub fn is_cut_off(file: &impl Bytes, format: Format) -> bool {
     // Some writers count their header twice.
     const SLACK: u64 = 4_096;

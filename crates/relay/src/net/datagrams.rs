@@ -77,7 +77,8 @@ impl DatagramInput {
     }
 }
 
-/// All of a datagram, unless it starts with an RTP header (RFC 3550) for MPEG-TS, which no sync byte looks like.
+/// All of a datagram, unless it starts with an RTP header (RFC 3550) for MPEG-TS, which no sync
+/// byte looks like.
 fn rtp_payload(datagram: &[u8]) -> Range<usize> {
     const VERSION: u8 = 2;
     const FIXED_HEADER: usize = 12;

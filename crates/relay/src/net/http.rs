@@ -178,7 +178,8 @@ impl Client {
             if self.cookies.iter_any().count() >= MOST_COOKIES {
                 self.cookies.clear();
             }
-            // FFmpeg does not say which server of a redirection set it. One that is not valid for a server is ignored.
+            // FFmpeg does not say which server of a redirection set it. One that is not valid for a
+            // server is ignored.
             for url in [url, &location] {
                 let _ = self.cookies.parse(line, url);
             }
@@ -211,7 +212,8 @@ impl Client {
             .collect()
     }
 
-    /// A bare handshake, which sends nothing of the user's, tells a bad certificate from a broken connection.
+    /// A bare handshake, which sends nothing of the user's, tells a bad certificate from a broken
+    /// connection.
     fn explain(&self, error: av::Error, url: &Url) -> Failure {
         if error == BROKEN && self.options.is_strict && url.scheme() == "https" {
             let port = url.port_or_known_default().unwrap_or_default();

@@ -58,7 +58,8 @@ impl HttpInput {
     /// How long nothing may come before the stream is taken to have broken off.
     pub fn longest_silence(&self) -> Duration {
         match &self.state {
-            // A playlist may take one and a half target durations to grow, and half of one to be reloaded.
+            // A playlist may take one and a half target durations to grow, and half of one to be
+            // reloaded.
             State::Hls(hls) => Deadline::PATIENCE.max(3 * hls.target_duration()),
             _ => Deadline::PATIENCE,
         }

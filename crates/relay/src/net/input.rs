@@ -19,7 +19,8 @@ use super::http_input::HttpInput;
 
 /// How often a silent pipe lets the relay look up.
 const GLANCE: Duration = Duration::from_millis(250);
-/// After this much silence, what is held goes out. A pipe may deliver whole segments, seconds apart.
+/// After this much silence, what is held goes out. A pipe may deliver whole segments, seconds
+/// apart.
 const DATAGRAM_SILENCE: Duration = Duration::from_secs(2);
 const PIPE_SILENCE: Duration = Duration::from_secs(12);
 

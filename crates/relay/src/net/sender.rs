@@ -24,7 +24,8 @@ struct Datagram {
     hold: Duration,
 }
 
-/// The relay lets packets go in bursts, so a thread sends each datagram a fixed time after it came in.
+/// The relay lets packets go in bursts, so a thread sends each datagram a fixed time after it came
+/// in.
 pub struct Sender {
     filling: Vec<u8>,
     last_arrival: Instant,
@@ -108,8 +109,8 @@ struct Link {
 
 impl Link {
     fn connect(&self) -> av::Result<Connection> {
-        let (is_finishing, is_open) =
-            (Arc::clone(&self.is_finishing), Arc::<AtomicBool>::default());
+        let is_finishing = Arc::clone(&self.is_finishing);
+        let is_open = Arc::<AtomicBool>::default();
         let was_opened = Arc::clone(&is_open);
         // Only the wait for a peer is given up at the end; the last packets are not.
         let give_up =
@@ -126,7 +127,8 @@ impl Link {
     fn send_all(&mut self, datagrams: &Receiver<Datagram>) {
         // What piled up while there was no peer is of no use to one.
         const STALE: Duration = Duration::from_secs(2);
-        let (mut delay, mut connected_at) = (Delay::new(), None);
+        let mut delay = Delay::new();
+        let mut connected_at = None;
         loop {
             if self.connection.is_none() {
                 if !self.reconnect() {
@@ -190,7 +192,8 @@ impl Link {
     }
 }
 
-/// From a datagram's arrival to its sending: the longest that the relay has lately held any, and a little more.
+/// From a datagram's arrival to its sending: the longest that the relay has lately held any, and a
+/// little more.
 struct Delay {
     current: Duration,
     /// What it shrinks to, gently, after a stall.

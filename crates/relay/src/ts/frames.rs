@@ -103,9 +103,11 @@ impl Framer {
         }
     }
 
-    /// For where bytes are missing. Returns what was waiting, and if that began a frame, the length that it should have.
+    /// For where bytes are missing. Returns what was waiting, and if that began a frame, the length
+    /// that it should have.
     pub fn interrupt(&mut self) -> Option<(Vec<u8>, Option<usize>)> {
-        let (bytes, previous) = (std::mem::take(&mut self.waiting), self.previous.take());
+        let bytes = std::mem::take(&mut self.waiting);
+        let previous = self.previous.take();
         let length = header(&bytes)
             .filter(|&(framing, _)| previous == Some(framing))
             .map(|(_, length)| length);
@@ -187,7 +189,8 @@ fn mpeg_header(second: u8, third: u8) -> Option<(Framing, usize)> {
         32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320,
     ];
     const HALF_RATE: [usize; 14] = [8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160];
-    let (is_half_rate, layer) = (second & 0x08 == 0, 4 - (second >> 1 & 3));
+    let is_half_rate = second & 0x08 == 0;
+    let layer = 4 - (second >> 1 & 3);
     let (table, samples) = match (layer, is_half_rate) {
         (2, false) => (LAYER_2, 1_152),
         (3, false) => (LAYER_3, 1_152),

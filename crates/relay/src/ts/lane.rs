@@ -1,8 +1,9 @@
 //! When the new packets of one audio PID leave.
 //!
-//! A receiver has small buffers (the T-STD of ISO/IEC 13818-1, 2.4.2), which the source was made to fit. So each new
-//! byte leaves about when the old one came: never much earlier, which would overflow them, and never after its frame
-//! is due. Bytes that the old places cannot hold take null packets, or are put in between if none comes in time.
+//! A receiver has small buffers (the T-STD of ISO/IEC 13818-1, 2.4.2), which the source was made to
+//! fit. So each new byte leaves about when the old one came: never much earlier, which would
+//! overflow them, and never after its frame is due. Bytes that the old places cannot hold take null
+//! packets, or are put in between if none comes in time.
 
 use std::collections::VecDeque;
 
@@ -13,7 +14,8 @@ use super::packetizer::Packetizer;
 /// The receiver's first buffer, and how many bytes a second it passes on.
 const TRANSPORT_BUFFER: f64 = 512.0;
 const LEAK_RATE: f64 = 250_000.0;
-/// In seconds: how long before its time a frame has to be whole, and how long it may wait for null packets.
+/// In seconds: how long before its time a frame has to be whole, and how long it may wait for null
+/// packets.
 const MARGIN: f64 = 0.008;
 const LONGEST_WAIT: f64 = 0.1;
 

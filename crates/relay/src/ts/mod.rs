@@ -1,4 +1,5 @@
-//! The transport stream (ISO/IEC 13818-1): its packets, tables and clocks, and when new packets may leave.
+//! The transport stream (ISO/IEC 13818-1): its packets, tables and clocks, and when new packets may
+//! leave.
 
 pub mod clock;
 pub mod frames;

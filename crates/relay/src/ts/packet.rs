@@ -1,4 +1,5 @@
-//! One packet of a transport stream (ISO/IEC 13818-1). Any bytes are a packet: no accessor can fail.
+//! One packet of a transport stream (ISO/IEC 13818-1). Any bytes are a packet: no accessor can
+//! fail.
 
 use std::time::Instant;
 
@@ -32,7 +33,8 @@ impl Packet {
         Self::new(NULL_PID, false, &[], &[0xff; SIZE - HEADER])
     }
 
-    /// `adaptation` starts with its flags. It and the payload have to fit, and stuffing takes up the rest.
+    /// `adaptation` starts with its flags. It and the payload have to fit, and stuffing takes up
+    /// the rest.
     pub fn new(pid: u16, starts_unit: bool, adaptation: &[u8], payload: &[u8]) -> Self {
         let mut bytes = [0xff; SIZE];
         let payload_start = SIZE - payload.len();

@@ -58,7 +58,8 @@ impl Packetizer {
         old.with_counter(self.last_counter_out)
     }
 
-    /// What takes an old packet's place, with its clock reference. Nothing if the place is not needed.
+    /// What takes an old packet's place, with its clock reference. Nothing if the place is not
+    /// needed.
     pub fn replace(&mut self, old: &Packet, wants_payload: bool) -> Option<Packet> {
         if self.last_counter_in.replace(old.counter()).is_none() {
             self.last_counter_out = old.counter().wrapping_sub(u8::from(old.has_payload()));

@@ -118,7 +118,8 @@ pub fn content_of(stream_type: u8, descriptors: &[u8], program_descriptors: &[u8
     }
 }
 
-/// FFmpeg gives DTS and TrueHD Blu-ray's types in any stream. Their PES packets then tell them from subtitles and data.
+/// FFmpeg gives DTS and TrueHD Blu-ray's types in any stream. Their PES packets then tell them from
+/// subtitles and data.
 pub fn audio_in_disguise(stream_type: u8) -> Option<&'static str> {
     match stream_type {
         ST_HDMV_DTS => Some("DTS"),

@@ -5,7 +5,8 @@ use super::packet::{Packet, SIZE, SYNC_BYTE};
 /// This many sync bytes, a packet apart, are no chance.
 const CONFIRMATIONS: usize = 4;
 
-/// From one packet to the next. Recorders add a time to each (M2TS), and some receivers their error correction.
+/// From one packet to the next. Recorders add a time to each (M2TS), and some receivers their error
+/// correction.
 const STRIDES: [usize; 3] = [SIZE, 192, 204];
 
 pub struct Synchroniser {
@@ -52,7 +53,8 @@ impl Synchroniser {
                 break;
             }
             if follows_on {
-                // A packet with garbage after it is whole. One with another packet's start in it was cut short.
+                // A packet with garbage after it is whole. One with another packet's start in it
+                // was cut short.
                 self.is_locked =
                     is_plain || !(1..SIZE).any(|start| starts_packets(&rest[start..], stride));
             } else {

@@ -1,6 +1,7 @@
 //! Follows the programme association and map tables, for what each PID carries.
 //!
-//! The crates for this demultiplex a whole stream, or assert on damaged sections. These two tables are all we need.
+//! The crates for this demultiplex a whole stream, or assert on damaged sections. These two tables
+//! are all we need.
 
 use std::collections::BTreeMap;
 

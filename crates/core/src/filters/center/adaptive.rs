@@ -1,6 +1,8 @@
-//! In each bin, a tiny network weighs three guesses at the centre: the louder channel, the quieter, and nothing.
+//! In each bin, a tiny network weighs three guesses at the centre: the louder channel, the quieter,
+//! and nothing.
 //!
-//! Whatever it has learnt, a bin in one channel has no centre, and a bin that is the same in both is all centre.
+//! Whatever it has learnt, a bin in one channel has no centre, and a bin that is the same in both
+//! is all centre.
 
 use std::sync::LazyLock;
 
@@ -19,7 +21,8 @@ use crate::signal::math::LANES;
 use crate::signal::stft::{Complex, Window};
 
 const HIDDEN: usize = 16;
-/// Above this there is too little to hear to be worth the network, and fixed logits stand in for it.
+/// Above this there is too little to hear to be worth the network, and fixed logits stand in for
+/// it.
 const HIGHEST_HZ: f32 = 16_000.0;
 const TREBLE_LOGITS: [f32; 2] = [0.0, 1.0];
 
@@ -35,10 +38,8 @@ static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
         "center.bin",
         include_bytes!("../../../models/center.bin"),
         |file| {
-            let (hidden, last) = (
-                file.float_layer(HIDDEN, FEATURES),
-                file.float_layer(2, HIDDEN),
-            );
+            let hidden = file.float_layer(HIDDEN, FEATURES);
+            let last = file.float_layer(2, HIDDEN);
             Weights {
                 hidden: hidden.weights.as_chunks().0.as_chunks().0[0],
                 hidden_biases: hidden.biases.as_chunks().0[0],
@@ -62,7 +63,8 @@ struct Adaptive {
     network_cells: usize,
     balance: Balance,
     history: Features,
-    /// The balanced spectra of the frame that is being decided, and the gains that were taken out of them.
+    /// The balanced spectra of the frame that is being decided, and the gains that were taken out
+    /// of them.
     decided: [Vec<Complex>; 2],
     gains: [f32; 2],
     /// Of left and of right, in the centre.
@@ -100,9 +102,11 @@ impl Estimator for Adaptive {
     ) -> [f32; 2] {
         let gains = self.balance.follow(pair, settings.auto_balance);
         if gains != [1.0; 2] {
-            pair.iter_mut().zip(gains).for_each(|(spectrum, gain)| {
-                spectrum.iter_mut().for_each(|bin| *bin *= 1.0 / gain)
-            });
+            for (spectrum, gain) in pair.iter_mut().zip(gains) {
+                for bin in spectrum.iter_mut() {
+                    *bin *= 1.0 / gain;
+                }
+            }
         }
         self.history.push(pair);
         let [left, right] = &mut self.shares;
@@ -120,9 +124,9 @@ impl Estimator for Adaptive {
     fn reset(&mut self) {
         self.balance.reset();
         self.history.clear();
-        self.decided
-            .iter_mut()
-            .for_each(|spectrum| spectrum.fill(Complex::ZERO));
+        for spectrum in &mut self.decided {
+            spectrum.fill(Complex::ZERO);
+        }
         self.gains = [1.0; 2];
     }
 }
@@ -172,19 +176,15 @@ fn center_shares<S: Simd>(
         } else {
             [splat(TREBLE_LOGITS[0]), splat(TREBLE_LOGITS[1])]
         };
-        let (left, right) = (
-            history.power(simd, LEFT, cell),
-            history.power(simd, RIGHT, cell),
-        );
+        let left = history.power(simd, LEFT, cell);
+        let right = history.power(simd, RIGHT, cell);
         let difference = history.power(simd, DIFFERENCE, cell);
 
         let scale = splat(1.0) / (left + right);
         let for_louder = odds(logits[0]) * (left.min(right) * scale).sqrt();
         let for_nothing = odds(logits[1]) * (difference * scale).sqrt();
-        let (quieter, swapped) = (
-            splat(1.0) / (for_louder + for_nothing + 1.0),
-            right.simd_gt(left),
-        );
+        let quieter = splat(1.0) / (for_louder + for_nothing + 1.0);
+        let swapped = right.simd_gt(left);
         swapped
             .select(quieter, quieter * for_louder)
             .store_array(left_share);
@@ -216,10 +216,8 @@ fn combine(
     right_shares: &[f32],
     center: &mut [Complex],
 ) {
-    let (left, right) = (
-        pair[0].iter().zip(left_shares),
-        pair[1].iter().zip(right_shares),
-    );
+    let left = pair[0].iter().zip(left_shares);
+    let right = pair[1].iter().zip(right_shares);
     for ((center, left), right) in center.iter_mut().zip(left).zip(right) {
         *center = left.0 * left.1 + right.0 * right.1;
     }
@@ -238,22 +236,18 @@ mod tests {
             .chunks(audio.len() / 2)
             .map(|x| [&[0.0; 2048], x].concat())
             .collect();
-        let (mut stft, mut estimator) = (
-            Stft::new(4096, 2048, Window::Sine),
-            Adaptive::new(44_100, 4096),
-        );
-        let (mut pair, mut center) = (
-            [stft.new_spectrum(), stft.new_spectrum()],
-            stft.new_spectrum(),
-        );
+        let mut stft = Stft::new(4096, 2048, Window::Sine);
+        let mut estimator = Adaptive::new(44_100, 4096);
+        let mut pair = [stft.new_spectrum(), stft.new_spectrum()];
+        let mut center = stft.new_spectrum();
         let settings = CenterCut {
             auto_balance: false,
             ..crate::Settings::defaults(&crate::filters::CENTERCUT).typed()
         };
         for start in (0..=channels[0].len() - 4096).step_by(2048) {
-            pair.iter_mut()
-                .zip(&channels)
-                .for_each(|(spectrum, x)| stft.analyse(&x[start..], spectrum));
+            for (spectrum, x) in pair.iter_mut().zip(&channels) {
+                stft.analyse(&x[start..], spectrum);
+            }
             estimator.estimate(&settings, &mut pair, &mut center);
         }
         let actual: Vec<f32> = center[..estimator.network_cells * LANES]

@@ -1,7 +1,8 @@
 //! Follows a level imbalance between left and right.
 //!
-//! A source that has a bin to itself is in phase in both channels, at its own level ratio. So each source makes
-//! a peak in a histogram of those ratios, and the centre is the peak nearest to even, however loud the others are.
+//! A source that has a bin to itself is in phase in both channels, at its own level ratio. So each
+//! source makes a peak in a histogram of those ratios, and the centre is the peak nearest to even,
+//! however loud the others are.
 
 use multiversion::multiversion;
 
@@ -17,7 +18,8 @@ const HIGHEST_HZ: f32 = 6_000.0;
 const IN_PHASE: f32 = 0.03;
 const MEMORY_SECONDS: f32 = 10.0;
 const GLIDE_SECONDS: f32 = 0.2;
-/// A peak holds this share of all that was counted, this share of the highest peak, and this many times its foot.
+/// A peak holds this share of all that was counted, this share of the highest peak, and this many
+/// times its foot.
 const SHARE_OF_ALL: f32 = 0.004;
 const SHARE_OF_HIGHEST: f32 = 0.05;
 const PROMINENCE: f32 = 3.0;
@@ -55,7 +57,8 @@ impl Balance {
         }
     }
 
-    /// Returns the centre's gains in left and right. They are exactly 1 if the pair is even, or if not `enabled`.
+    /// Returns the centre's gains in left and right. They are exactly 1 if the pair is even, or if
+    /// not `enabled`.
     pub fn follow(&mut self, pair: &[Vec<Complex>; 2], enabled: bool) -> [f32; 2] {
         if enabled {
             self.count(pair);
@@ -120,16 +123,15 @@ impl Balance {
     }
 
     pub fn reset(&mut self) {
-        (
-            self.histogram,
-            self.frames_counted,
-            self.target,
-            self.imbalance,
-        ) = ([Bucket::default(); BUCKETS], 0.0, 0.0, 0.0);
+        self.histogram = [Bucket::default(); BUCKETS];
+        self.frames_counted = 0.0;
+        self.target = 0.0;
+        self.imbalance = 0.0;
     }
 }
 
-/// Each bin's weight, and its level ratio in buckets: out of range if it is not in phase. Returns the sum of weights.
+/// Each bin's weight, and its level ratio in buckets: out of range if it is not in phase. Returns
+/// the sum of weights.
 #[multiversion(targets = "simd")]
 fn level_ratios(
     left: &[Complex],
@@ -141,10 +143,8 @@ fn level_ratios(
     for (((left, right), weight), ratio) in
         left.iter().zip(right).zip(weights.iter_mut()).zip(ratios)
     {
-        let (cross, powers) = (
-            left * right.conj(),
-            [left.norm_sqr() + 1e-20, right.norm_sqr() + 1e-20],
-        );
+        let cross = left * right.conj();
+        let powers = [left.norm_sqr() + 1e-20, right.norm_sqr() + 1e-20];
         *weight = (powers[0] + powers[1]).sqrt().sqrt();
         *ratio = if cross.im.abs() < IN_PHASE * cross.re {
             BUCKETS_PER_NEPER * math::ln(powers[1] / powers[0])

@@ -59,17 +59,17 @@ impl Features {
         f32x16::load_array_ref(simd, &self.frames[CURRENT][kind][cell + 1])
     }
 
-    /// The four powers at five scales. The louder channel comes first, so that left and right are treated alike.
+    /// The four powers at five scales. The louder channel comes first, so that left and right are
+    /// treated alike.
     #[inline(always)]
     pub fn describe<S: Simd>(&self, simd: S, cell: usize) -> [f32x16<S>; FEATURES] {
-        let (left, right) = (self.power(simd, LEFT, cell), self.power(simd, RIGHT, cell));
+        let left = self.power(simd, LEFT, cell);
+        let right = self.power(simd, RIGHT, cell);
         let mut features = [left; FEATURES];
         for kind in 0..4 {
             let load = |powers: &Powers| f32x16::load_array_ref(simd, &powers[kind][cell + 1]);
-            let (now, near) = (
-                load(&self.frames[CURRENT]),
-                &self.frames[CURRENT][kind].as_flattened()[(cell + 1) * LANES - 1..],
-            );
+            let now = load(&self.frames[CURRENT]);
+            let near = &self.frames[CURRENT][kind].as_flattened()[(cell + 1) * LANES - 1..];
             let region = self.regions[cell..][..3]
                 .iter()
                 .map(|region| region[kind])
@@ -99,11 +99,9 @@ impl Features {
     }
 
     pub fn clear(&mut self) {
-        self.frames
-            .iter_mut()
-            .flatten()
-            .chain(&mut self.past)
-            .for_each(|cells| cells.fill([FLOOR; LANES]));
+        for cells in self.frames.iter_mut().flatten().chain(&mut self.past) {
+            cells.fill([FLOOR; LANES]);
+        }
         self.regions.fill([0.0; 4]);
     }
 }
@@ -118,8 +116,11 @@ fn measure(
     sum: &mut [f32],
 ) {
     let bins = l.len();
-    let (r, left, right) = (&r[..bins], &mut left[..bins], &mut right[..bins]);
-    let (difference, sum) = (&mut difference[..bins], &mut sum[..bins]);
+    let r = &r[..bins];
+    let left = &mut left[..bins];
+    let right = &mut right[..bins];
+    let difference = &mut difference[..bins];
+    let sum = &mut sum[..bins];
     for bin in 0..bins {
         left[bin] = l[bin].norm_sqr() + FLOOR;
         right[bin] = r[bin].norm_sqr() + FLOOR;

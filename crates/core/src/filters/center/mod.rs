@@ -31,7 +31,8 @@ trait Estimator: Send {
     /// In hops.
     const LOOK_AHEAD: usize;
 
-    /// Returns the centre's gains in left and right. It may keep the spectra, and leave others of their size.
+    /// Returns the centre's gains in left and right. It may keep the spectra, and leave others of
+    /// their size.
     fn estimate(
         &mut self,
         settings: &CenterCut,
@@ -116,7 +117,9 @@ impl<E: Estimator> Processor<CenterCut> for Splitter<E> {
 
     fn reset(&mut self) {
         self.estimator.reset();
-        self.lines.iter_mut().for_each(DelayLine::clear);
+        for line in &mut self.lines {
+            line.clear();
+        }
         self.sum.clear();
         self.gains = [1.0; 2];
     }

@@ -1,4 +1,5 @@
-//! The classic method, after VirtualDub's Center Cut: in each bin, the sides are made perpendicular.
+//! The classic method, after VirtualDub's Center Cut: in each bin, the sides are made
+//! perpendicular.
 
 use multiversion::multiversion;
 
@@ -42,7 +43,8 @@ impl Estimator for Projection {
 #[multiversion(targets = "simd")]
 fn project(left: &[Complex], right: &[Complex], center: &mut [Complex]) {
     for ((left, right), center) in left.iter().zip(right).zip(center) {
-        let (sum, difference) = ((left + right).norm_sqr(), (left - right).norm_sqr());
+        let sum = (left + right).norm_sqr();
+        let difference = (left - right).norm_sqr();
         // A sum that has all but vanished has no direction to project on.
         let share = 0.5 - 0.5 * (difference / (sum + 1e-6 * difference + 1e-24)).sqrt();
         *center = (left + right) * share;
@@ -57,15 +59,16 @@ mod tests {
     use crate::testing::seeded;
 
     proptest! {
-        #![proptest_config(seeded(500))]
+            #![proptest_config(seeded(500))]
 
-        #[test]
-        fn the_sides_are_perpendicular(parts in prop::array::uniform4(-1.0..1.0_f32)) {
-            let (left, right) = (Complex::new(parts[0], parts[1]), Complex::new(parts[2], parts[3]));
-            prop_assume!((left + right).norm() > 0.1);
-            let mut center = [Complex::ZERO];
-            project(&[left], &[right], &mut center);
-            prop_assert!(((left - center[0]) * (right - center[0]).conj()).re.abs() < 1e-3);
+            #[test]
+            fn the_sides_are_perpendicular(parts in prop::array::uniform4(-1.0..1.0_f32)) {
+    let left = Complex::new(parts[0], parts[1]);
+    let right = Complex::new(parts[2], parts[3]);
+                prop_assume!((left + right).norm() > 0.1);
+                let mut center = [Complex::ZERO];
+                project(&[left], &[right], &mut center);
+                prop_assert!(((left - center[0]) * (right - center[0]).conj()).re.abs() < 1e-3);
+            }
         }
-    }
 }

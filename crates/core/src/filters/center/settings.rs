@@ -105,26 +105,25 @@ impl CenterCut {
             (None, Some(center)) => mix.extract[0][center] = 1.0,
             (None, None) => {}
         }
-        input
-            .front_pair()
-            .into_iter()
-            .flatten()
-            .for_each(|channel| mix.extract[0][channel] = 0.5);
+        for channel in input.front_pair().into_iter().flatten() {
+            mix.extract[0][channel] = 0.5;
+        }
         mix
     }
 
     fn split(&self, input: ChannelLayout, output: ChannelLayout) -> Mix {
         let mut mix = Mix::default();
-        (0..input.count())
-            .for_each(|channel| mix.input[input.place_in(output, channel)][channel] = 1.0);
+        for channel in 0..input.count() {
+            mix.input[input.place_in(output, channel)][channel] = 1.0;
+        }
         if self.bypass {
             return mix;
         }
 
         let center_output = output.center().unwrap_or(input.count());
         let center = self.center_alone(input);
-        (mix.input[center_output], mix.extract[center_output]) =
-            (center.input[0], center.extract[0]);
+        mix.input[center_output] = center.input[0];
+        mix.extract[center_output] = center.extract[0];
         // Both sides lose the same signal, so that adding the centre back gives the input.
         if self.method != Method::Projection && flaws::is_mended(input) {
             // Each side's extract is that signal already, with the side's own polarity and delay.
@@ -157,7 +156,8 @@ impl CenterCut {
     }
 }
 
-/// The centre stays in the channels that it came from. Without a channel of its own, a split is a mix.
+/// The centre stays in the channels that it came from. Without a channel of its own, a split is a
+/// mix.
 pub fn keep_channels(settings: &mut Settings, input: ChannelLayout) {
     match settings.typed::<CenterCut>().mode {
         Mode::Center => {
@@ -171,7 +171,8 @@ pub fn keep_channels(settings: &mut Settings, input: ChannelLayout) {
 }
 
 impl Mending for CenterCut {
-    /// To `adaptive` mono is all centre, so it would silence the whole recording. A split has one centre for both sides.
+    /// To `adaptive` mono is all centre, so it would silence the whole recording. A split has one
+    /// centre for both sides.
     fn revives_dead_channel(&self) -> bool {
         self.method == Method::Dialogue && self.mode != Mode::Split
     }
@@ -214,10 +215,8 @@ impl Filter for CenterCut {
     }
 
     fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
-        let (pair, size) = (
-            input.layout.front_pair(),
-            window_size(input, self.window_size),
-        );
+        let pair = input.layout.front_pair();
+        let size = window_size(input, self.window_size);
         Some(match self.method {
             Method::Adaptive => adaptive::processor(input, pair?, size),
             Method::Projection => Box::new(projection::processor(input, pair?, size)),
@@ -232,9 +231,9 @@ impl Filter for CenterCut {
             Mode::Mix => self.rebalanced(input, self.center_gain, self.sides_gain),
             Mode::Center if self.bypass => {
                 let mut downmix = Mix::default();
-                (0..input.count()).for_each(|channel| {
+                for channel in 0..input.count() {
                     downmix.input[0][channel] = input.mid_side_gains(channel).mid / 2.0
-                });
+                }
                 downmix
             }
             Mode::Center => self.center_alone(input),

@@ -61,7 +61,8 @@ impl Detector {
     /// Takes in the block of `x` that starts at `start`. The scanned block lies `AHEAD` before it.
     pub fn measure(&mut self, x: &[f32], start: usize) {
         let lags = autocorrelation::<TAPS>(&x[start - MARGIN - 1..], &*HANN);
-        let (mut fitted, mut taps) = ([0.0; TAPS - 1], [0.0; TAPS]);
+        let mut fitted = [0.0; TAPS - 1];
+        let mut taps = [0.0; TAPS];
         levinson(&lags[..TAPS - 1], &mut fitted);
         fold_in_pre_emphasis(&fitted, &mut taps);
         correlate(
@@ -82,19 +83,23 @@ impl Detector {
         );
     }
 
-    /// Raises each of `excess` to the error's size over its threshold, in the scanned block and `REACH` past it.
+    /// Raises each of `excess` to the error's size over its threshold, in the scanned block and
+    /// `REACH` past it.
     pub fn raise(&self, excess: &mut [f32; BLOCK + REACH]) {
-        self.traces
-            .iter()
-            .for_each(|trace| raise(excess, trace.sizes.values(), trace.levels.values()));
+        for trace in self.traces.iter() {
+            raise(excess, trace.sizes.values(), trace.levels.values());
+        }
     }
 
     pub fn clear(&mut self) {
         self.errors.clear();
-        self.traces
+        for trace in self
+            .traces
             .iter_mut()
             .flat_map(|trace| [&mut trace.sizes, &mut trace.levels])
-            .for_each(DelayLine::clear);
+        {
+            trace.clear();
+        }
     }
 }
 
@@ -122,10 +127,9 @@ fn raise(excess: &mut [f32], sizes: &[f32], levels: &[f32]) {
             least(&after[1..after.len().min(1 + AHEAD / CHUNK)]),
         );
         let scale = 1.0 / (JUMP * level + 1e-4);
-        excess
-            .iter_mut()
-            .zip(sizes)
-            .for_each(|(excess, size)| *excess = math::max(*excess, size * scale));
+        for (excess, size) in excess.iter_mut().zip(sizes) {
+            *excess = math::max(*excess, size * scale);
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Fills an empty top band with faint noise, for the analysis alone.
 //!
-//! Above the cut-off of an MP3 or of a steep filter there is nothing. A predictor spends itself on amplifying that
-//! nothing, and its error then shows the codec's artefacts instead of the clicks.
+//! Above the cut-off of an MP3 or of a steep filter there is nothing. A predictor spends itself on
+//! amplifying that nothing, and its error then shows the codec's artefacts instead of the clicks.
 
 use multiversion::multiversion;
 

@@ -1,4 +1,5 @@
-//! Extrapolates the audio beyond a stream's start and into digital silence, so that a click there has music around it.
+//! Extrapolates the audio beyond a stream's start and into digital silence, so that a click there
+//! has music around it.
 
 use super::features::{CONTEXT, TAPS, Whitener};
 use crate::signal::lpc::time_reversed;

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use crate::engine::{Block, Event, EventKind};
 
-/// Repairs that are not yet reported, in order. Those that overlap, as in two channels, are one click.
+/// Repairs that are not yet reported, in order. Those that overlap, as in two channels, are one
+/// click.
 pub struct ClickEvents(Vec<Range<i64>>);
 
 impl ClickEvents {

@@ -11,7 +11,8 @@ pub const SPARE_ROWS: usize = 8;
 const LONGEST: usize = MAX_ROWS - SPARE_ROWS;
 /// The backward error may show a click to be longer than the network says, by up to this factor.
 const UNDERESTIMATE: f32 = 1.5;
-/// Long pops are rare, and a long repair of music does much harm. So each sample past this costs log-odds.
+/// Long pops are rare, and a long repair of music does much harm. So each sample past this costs
+/// log-odds.
 const USUAL_LENGTH: f32 = 100.0;
 const LOGITS_PER_SAMPLE: f32 = 0.025;
 /// An attack dies away, so a sudden end is worth this much.
@@ -26,7 +27,8 @@ pub struct Extent {
 
 impl Extent {
     pub fn of(x: &[f32], prediction: &Prediction, analysis: &Analysis) -> Self {
-        let (guess, logit) = (prediction.length(), prediction.logit());
+        let guess = prediction.length();
+        let logit = prediction.logit();
         if guess > SHORT as f32
             && logit > -SUDDEN_END_LOGITS
             && let Some(length) = sudden_end(x)

@@ -45,10 +45,9 @@ impl Whitener {
         // Clicks still to come make the later side brighter, and it then counts for less.
         let treble = |lags: &[f64]| lags[0] - lags[1] + 1e-12;
         let trust = (treble(&before) / treble(&after)).clamp(0.05, 1.0);
-        before
-            .iter_mut()
-            .zip(after)
-            .for_each(|(before, after)| *before += trust * after);
+        for (before, after) in before.iter_mut().zip(after) {
+            *before += trust * after;
+        }
         Self::from_lags(&before, 1.0 + trust)
     }
 
@@ -59,7 +58,8 @@ impl Whitener {
 
     fn from_lags(lags: &[f64; TAPS], windows: f64) -> Self {
         const TAPER_ENERGY: f64 = 0.6875 * (SIDE + 1) as f64;
-        let (mut fitted, mut taps) = ([0.0; TAPS - 1], [0.0; TAPS]);
+        let mut fitted = [0.0; TAPS - 1];
+        let mut taps = [0.0; TAPS];
         let unit = (windows * TAPER_ENERGY / levinson(&lags[..TAPS - 1], &mut fitted)).sqrt();
         fold_in_pre_emphasis(&fitted.map(|tap| tap * unit), &mut taps);
         Self { taps }
@@ -85,11 +85,13 @@ fn lags_of(x: &[f32]) -> [f64; TAPS] {
 pub struct Analysis {
     pub whitener: Whitener,
     pub features: [f32; FEATURES],
-    /// From `LEAD` before the candidate: the forward error's size, and the lesser of forward and backward.
+    /// From `LEAD` before the candidate: the forward error's size, and the lesser of forward and
+    /// backward.
     pub cues: [[f32; SHORT]; 2],
     /// The square of the largest error at the candidate, which the click's variance is relative to.
     pub peak_power: f32,
-    /// From `LEAD` before the candidate to where the backward error, which stops with the click, was last large.
+    /// From `LEAD` before the candidate to where the backward error, which stops with the click,
+    /// was last large.
     pub visible_length: usize,
 }
 
@@ -111,8 +113,9 @@ impl FeatureWriter<'_> {
         for (out, cell) in out.iter_mut().zip(x.as_chunks::<CELL>().0) {
             *out = math::dot(cell, cell);
         }
-        out.iter_mut()
-            .for_each(|out| *out = weight * math::ln(*out * (scale / CELL as f32) + floor));
+        for out in out.iter_mut() {
+            *out = weight * math::ln(*out * (scale / CELL as f32) + floor);
+        }
     }
 }
 
@@ -133,16 +136,15 @@ pub fn analyse(x: &[f32], other: &[f32]) -> Analysis {
     let whitener = Whitener::around(x, SHORT);
     let unit = whitener.taps[0];
     // Four zeros before the error and eleven after it let the search for echoes run over all of it.
-    let (mut padded, mut backward, mut beside) =
-        ([0.0; 2 * CONTEXT + 15], [0.0; SHORT], [0.0; 3 * BESIDE]);
+    let mut padded = [0.0; 2 * CONTEXT + 15];
+    let mut backward = [0.0; SHORT];
+    let mut beside = [0.0; 3 * BESIDE];
     whitener.forward(&mut padded[4..][..2 * CONTEXT], x, TAPS);
     correlate(&mut backward, &x[ANCHOR - LEAD..], &whitener.taps);
     whitener.forward(&mut beside, other, ANCHOR - BESIDE);
-    let (forward, wave, mut slope) = (
-        &padded[4..][..2 * CONTEXT],
-        &x[TAPS..][..2 * CONTEXT],
-        [0.0; 2 * CONTEXT],
-    );
+    let forward = &padded[4..][..2 * CONTEXT];
+    let wave = &x[TAPS..][..2 * CONTEXT];
+    let mut slope = [0.0; 2 * CONTEXT];
     for ((slope, now), before) in slope.iter_mut().zip(wave).zip(&x[TAPS - 1..]) {
         *slope = (now - before) * unit;
     }
@@ -157,7 +159,8 @@ pub fn analyse(x: &[f32], other: &[f32]) -> Analysis {
             best
         }
     });
-    let (sign, peak) = (if largest < 0.0 { -1.0 } else { 1.0 }, largest.abs() + 1.0);
+    let sign = if largest < 0.0 { -1.0 } else { 1.0 };
+    let peak = largest.abs() + 1.0;
     let mut echoes = [0.0; 2 * CONTEXT];
     correlate(&mut echoes, &padded, core);
     echoes[CONTEXT - 48..CONTEXT + 48].fill(0.0);
@@ -183,11 +186,9 @@ pub fn analyse(x: &[f32], other: &[f32]) -> Analysis {
         (part(&slope, -12, 52), swing),
         (part(forward, -6, 12), rise),
     ] {
-        writer
-            .next(shape.len())
-            .iter_mut()
-            .zip(shape)
-            .for_each(|(out, x)| *out = x * scale);
+        for (out, x) in writer.next(shape.len()).iter_mut().zip(shape) {
+            *out = x * scale;
+        }
     }
     for (out, cell) in writer.next(8).iter_mut().zip(echoes.as_chunks::<256>().0) {
         *out = math::min(
@@ -222,7 +223,8 @@ pub fn analyse(x: &[f32], other: &[f32]) -> Analysis {
         &[usual, usual_slope, noise_gain].map(|power| 0.25 * math::ln(power) - 1.0),
     );
 
-    let (mut cues, log_peak) = ([[0.0; SHORT]; 2], math::ln(peak * peak));
+    let mut cues = [[0.0; SHORT]; 2];
+    let log_peak = math::ln(peak * peak);
     for (i, (ahead, behind)) in forward[CONTEXT - LEAD..].iter().zip(backward).enumerate() {
         cues[0][i] = 0.25 * (math::ln(ahead * ahead + 1.0) - log_peak);
         cues[1][i] = math::min(

@@ -1,4 +1,5 @@
-//! The default method: a cheap scan names candidates, a network judges them, and a predictor repairs them.
+//! The default method: a cheap scan names candidates, a network judges them, and a predictor
+//! repairs them.
 
 use std::time::Duration;
 
@@ -37,10 +38,8 @@ const OVERESTIMATE: f32 = 1.4;
 
 pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
     network::load();
-    let (phases, channels) = (
-        format.rate.div_ceil(MAX_PHASE_RATE) as usize,
-        format.channels(),
-    );
+    let phases = format.rate.div_ceil(MAX_PHASE_RATE) as usize;
+    let channels = format.channels();
     let mut inner = Interpolate {
         phase_rate: format.rate as f32 / phases as f32,
         phases,
@@ -111,7 +110,8 @@ impl Interpolate {
 
     /// Runs the second pass on a component, and writes the damage in its oldest block.
     fn extract(&mut self, index: usize, settings: &Declick, extract: &mut [f32]) {
-        let (component, lag) = (&self.components[index], self.second_pass_lag());
+        let component = &self.components[index];
+        let lag = self.second_pass_lag();
         let [raw, repaired] =
             [&component.raw, &component.repaired].map(|line| &line.values()[PAST - LAG..][..BLOCK]);
         let first_pass_alone: [f32; BLOCK];
@@ -132,9 +132,9 @@ impl Interpolate {
 
     fn scan(&mut self, channel: usize, settings: &Declick) {
         let mut excess = [0.0; BLOCK + REACH];
-        self.components[channel * self.phases..][..self.phases]
-            .iter()
-            .for_each(|component| component.detector.raise(&mut excess));
+        for component in self.components[channel * self.phases..][..self.phases].iter() {
+            component.detector.raise(&mut excess);
+        }
         let mut strongest = [0.0; MAX_CANDIDATES];
         for candidate in candidates::find(&excess, self.resume[channel]) {
             strongest[0] = math::max(strongest[0], candidate.excess);
@@ -166,14 +166,14 @@ impl Interpolate {
         candidate: Candidate,
         settings: &Declick,
     ) -> usize {
-        let (phases, at, from) = (self.phases, candidate.at, PAST + candidate.at - ANCHOR);
+        let phases = self.phases;
+        let at = candidate.at;
+        let from = PAST + candidate.at - ANCHOR;
         let neighbour = (channel ^ 1).min(self.resume.len() - 1);
         self.analyses.clear();
         for phase in 0..phases {
-            let (own, other) = (
-                &self.components[channel * phases + phase],
-                &self.components[neighbour * phases + phase],
-            );
+            let own = &self.components[channel * phases + phase];
+            let other = &self.components[neighbour * phases + phase];
             let analysis = analyse(&own.repaired.values()[from..], &other.raw.values()[from..]);
             self.analyses.push((Prediction::on(&analysis), analysis));
         }
@@ -182,10 +182,8 @@ impl Interpolate {
         let surest = (0..phases)
             .max_by(|a, b| logit_in(a).total_cmp(&logit_in(b)))
             .expect("a phase");
-        let ((prediction, analysis), component) = (
-            &self.analyses[surest],
-            &self.components[channel * phases + surest],
-        );
+        let (prediction, analysis) = &self.analyses[surest];
+        let component = &self.components[channel * phases + surest];
         let Extent { length, logit } =
             Extent::of(&component.repaired.values()[from..], prediction, analysis);
         if !self.thresholds[channel].accepts(logit, candidate, settings.sensitivity) {
@@ -225,15 +223,16 @@ fn write_damage(extract: &mut [f32], step: usize, damage: &[f32], is_silence: &[
         .zip(is_silence)
         .map(|(&damage, &is_silence)| if is_silence { 0.0 } else { damage });
     match step {
-        1 => extract
-            .iter_mut()
-            .zip(damage)
-            .for_each(|(out, damage)| *out = damage),
-        _ => extract
-            .iter_mut()
-            .step_by(step)
-            .zip(damage)
-            .for_each(|(out, damage)| *out = damage),
+        1 => {
+            for (out, damage) in extract.iter_mut().zip(damage) {
+                *out = damage;
+            }
+        }
+        _ => {
+            for (out, damage) in extract.iter_mut().step_by(step).zip(damage) {
+                *out = damage;
+            }
+        }
     }
 }
 
@@ -246,9 +245,9 @@ fn repair(
 ) {
     let precisions = &mut [0.0; MAX_ROWS][..rows];
     prediction.log_variances(analysis, precisions);
-    precisions
-        .iter_mut()
-        .for_each(|value| *value = math::exp(-*value) / analysis.peak_power);
+    for value in precisions.iter_mut() {
+        *value = math::exp(-*value) / analysis.peak_power;
+    }
     // A long pop has reached into what the analysis took for music.
     let music = if rows > LEAD + SHORT {
         Whitener::around(x, rows - LEAD)
@@ -275,14 +274,17 @@ impl Processor<Declick> for Interpolate {
             return;
         }
         for (index, component) in self.components.iter_mut().enumerate() {
-            let (channel, phase) = (index / phases, index % phases);
+            let channel = index / phases;
+            let phase = index % phases;
             component.push(&block.input[channel][phase..], phases);
             if self.consumed == CONTEXT as u64 {
                 component.extrapolate_past();
             }
         }
         if self.consumed > CONTEXT as u64 {
-            (0..self.resume.len()).for_each(|channel| self.scan(channel, settings));
+            for channel in 0..self.resume.len() {
+                self.scan(channel, settings);
+            }
         }
         for index in 0..self.components.len() {
             self.extract(
@@ -308,9 +310,15 @@ impl Processor<Declick> for Interpolate {
     }
 
     fn reset(&mut self) {
-        self.components.iter_mut().for_each(Phase::clear);
-        self.second_passes.iter_mut().for_each(Crackle::clear);
-        self.third_passes.iter_mut().for_each(Pops::clear);
+        for component in &mut self.components {
+            component.clear();
+        }
+        for pass in &mut self.second_passes {
+            pass.clear();
+        }
+        for pass in &mut self.third_passes {
+            pass.clear();
+        }
         self.resume.fill(0);
         self.events.clear();
         self.thresholds.fill(Threshold::default());

@@ -6,7 +6,8 @@ use super::features::{Analysis, FEATURES, LEAD, SHORT};
 use crate::neural::{Dense, WeightFile, relu};
 use crate::signal::math;
 
-/// Where the click's variance is given, in samples from the candidate. It is interpolated between them.
+/// Where the click's variance is given, in samples from the candidate. It is interpolated between
+/// them.
 const KNOTS: [i16; 38] = [
     -20, -16, -13, -10, -8, -6, -4, -3, -2, -1, 0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 17, 20, 24, 28,
     33, 38, 44, 50, 58, 66, 76, 88, 108, 140, 190, 280, 460,
@@ -44,8 +45,9 @@ pub struct Prediction {
 impl Prediction {
     pub fn on(analysis: &Analysis) -> Self {
         let [first, second, third, last] = &*LAYERS;
-        let (mut a, mut b, mut outputs) =
-            ([0.0; WIDEST], [0.0; WIDEST], [0.0; SCALARS + KNOTS.len()]);
+        let mut a = [0.0; WIDEST];
+        let mut b = [0.0; WIDEST];
+        let mut outputs = [0.0; SCALARS + KNOTS.len()];
         fn hidden<'a>(layer: &Dense, input: &[f32], room: &'a mut [f32]) -> &'a [f32] {
             let output = &mut room[..layer.outputs()];
             layer.apply(&[input], output);
@@ -86,7 +88,8 @@ impl Prediction {
         math::exp(self.log_length + 4.0)
     }
 
-    /// The click is a two-pole resonance, driven by noise whose variance changes from sample to sample.
+    /// The click is a two-pole resonance, driven by noise whose variance changes from sample to
+    /// sample.
     pub fn poles(&self) -> [f32; 2] {
         let [first, second] = self.pole_logits.map(math::tanh);
         [first * (1.0 + second), second]
@@ -109,8 +112,9 @@ impl Prediction {
                     .sum::<f32>();
             }
         }
-        out.iter_mut()
-            .for_each(|out| *out = 12.0 * math::tanh(*out / 4.0) - 4.0);
+        for out in out.iter_mut() {
+            *out = 12.0 * math::tanh(*out / 4.0) - 4.0;
+        }
     }
 }
 
@@ -127,7 +131,8 @@ mod tests {
         let (x, other) = audio.split_at(audio.len() / 2);
         let analysis = analyse(x, other);
         assert_close(&analysis.features, &features, 2e-3);
-        let (prediction, mut actual) = (Prediction::on(&analysis), vec![0.0; log_variances.len()]);
+        let prediction = Prediction::on(&analysis);
+        let mut actual = vec![0.0; log_variances.len()];
         assert_close(
             &[
                 prediction.logit(),

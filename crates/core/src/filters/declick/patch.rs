@@ -33,14 +33,14 @@ const WAIT: usize = LONGEST_ALARM + TAIL;
 /// An eighth-order Chebyshev high-pass.
 fn high_pass(rate: u32) -> [Svf; 4] {
     let ripple = (10_f64.powf(RIPPLE_DB / 10.0) - 1.0).sqrt();
-    let (spread, cutoff) = (
-        (1.0 / ripple).asinh() / 8.0,
-        warp(CUTOFF_HZ.min(0.35 * f64::from(rate)), rate),
-    );
+    let spread = (1.0 / ripple).asinh() / 8.0;
+    let cutoff = warp(CUTOFF_HZ.min(0.35 * f64::from(rate)), rate);
     std::array::from_fn(|section| {
         let angle = PI * (2 * section + 1) as f64 / 16.0;
-        let (real, imaginary) = (spread.sinh() * angle.sin(), spread.cosh() * angle.cos());
-        let (size, mut filter) = (real.hypot(imaginary), Svf::default());
+        let real = spread.sinh() * angle.sin();
+        let imaginary = spread.cosh() * angle.cos();
+        let size = real.hypot(imaginary);
+        let mut filter = Svf::default();
         filter.tune(
             cutoff / size,
             2.0 * real / size,
@@ -52,7 +52,8 @@ fn high_pass(rate: u32) -> [Svf; 4] {
 }
 
 pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
-    let (cell, channels) = (format.frames_in(CELL_SECONDS), format.channels());
+    let cell = format.frames_in(CELL_SECONDS);
+    let channels = format.channels();
     let line = DelayLine::new((TRAINING + WAIT) * cell);
     let channel = Channel {
         filter: high_pass(format.rate),
@@ -94,13 +95,16 @@ impl Channel {
                 .fold(f64::from(x), |x, section| section.filter(x))
         });
         let power = treble.map(|x| x * x).sum::<f64>() / samples.len() as f64;
-        self.filter.iter_mut().for_each(Svf::settle);
+        for section in &mut self.filter {
+            section.settle();
+        }
         self.energies.push(&[(16.0 * power + 1e-20) as f32]);
         self.alarms
             .push(&[math::dot(window, self.energies.latest(SMOOTHING)) > threshold]);
     }
 
-    /// The cells that hold the click, if an alarm starts at the oldest one. Smoothing has made the alarm wider.
+    /// The cells that hold the click, if an alarm starts at the oldest one. Smoothing has made the
+    /// alarm wider.
     fn click(&self) -> Option<std::ops::Range<usize>> {
         let [false, alarms @ ..] = self.alarms.values() else {
             return None;
@@ -131,7 +135,8 @@ struct Patcher {
 
 impl Patcher {
     fn new(cell: usize) -> Self {
-        let (order, training) = (ORDER * cell, TRAINING * cell);
+        let order = ORDER * cell;
+        let training = TRAINING * cell;
         Self {
             cell,
             window: math::hamming(training),
@@ -146,23 +151,23 @@ impl Patcher {
 
     /// `x` holds the training audio, a click of `length` samples, and the tail.
     fn repair(&mut self, x: &mut [f32], length: usize) {
-        let (order, training) = (ORDER * self.cell, TRAINING * self.cell);
+        let order = ORDER * self.cell;
+        let training = TRAINING * self.cell;
         // The click spoils the residual for as long as the filter remembers it.
-        let (length, tail) = (length + order, TAIL * self.cell - order);
+        let length = length + order;
+        let tail = TAIL * self.cell - order;
         math::multiply(&mut self.frame, x, &self.window);
         for (lag, sum) in self.lags.iter_mut().enumerate() {
             *sum = math::dot(&self.frame[lag..], &self.frame).into();
         }
         levinson(&self.lags, &mut self.fitted);
-        self.taps
-            .iter_mut()
-            .zip(self.fitted.iter().rev())
-            .for_each(|(tap, &fitted)| *tap = fitted as f32);
+        for (tap, &fitted) in self.taps.iter_mut().zip(self.fitted.iter().rev()) {
+            *tap = fitted as f32;
+        }
         let residual = &mut self.residual[..training - order + length];
-        residual
-            .iter_mut()
-            .zip(x.windows(order + 1))
-            .for_each(|(error, x)| *error = math::dot(x, &self.taps));
+        for (error, x) in residual.iter_mut().zip(x.windows(order + 1)) {
+            *error = math::dot(x, &self.taps);
+        }
         // Filtering back only the change in the residual gives the change in the audio.
         for i in 0..length + tail {
             let swap = if i < length {
@@ -190,10 +195,9 @@ struct Patch {
 
 impl Processor<Declick> for Patch {
     fn process(&mut self, settings: &Declick, mut block: Block<'_>) {
-        let (cell, threshold) = (
-            self.cell,
-            THRESHOLD * 10_f32.powf((1.0 - 2.0 * settings.sensitivity) * SENSITIVITY_DB / 10.0),
-        );
+        let cell = self.cell;
+        let threshold =
+            THRESHOLD * 10_f32.powf((1.0 - 2.0 * settings.sensitivity) * SENSITIVITY_DB / 10.0);
         self.consumed += 1;
         let frame_at = |waiting: usize| (self.consumed - (WAIT - waiting) as i64) * cell as i64;
         for ((channel, input), extract) in self
@@ -222,10 +226,9 @@ impl Processor<Declick> for Patch {
             }
             let [raw, repaired] =
                 [&channel.raw, &channel.repaired].map(|line| line.latest(WAIT * cell));
-            extract
-                .iter_mut()
-                .zip(raw.iter().zip(repaired))
-                .for_each(|(out, (raw, repaired))| *out = raw - repaired);
+            for (out, (raw, repaired)) in extract.iter_mut().zip(raw.iter().zip(repaired)) {
+                *out = raw - repaired;
+            }
         }
         self.events.report(frame_at(1), &mut block);
     }
@@ -236,7 +239,9 @@ impl Processor<Declick> for Patch {
 
     fn reset(&mut self) {
         for channel in &mut self.channels {
-            channel.filter.iter_mut().for_each(Svf::clear);
+            for section in channel.filter.iter_mut() {
+                section.clear();
+            }
             [
                 &mut channel.energies,
                 &mut channel.raw,

@@ -1,4 +1,5 @@
-//! One polyphase component of a channel. Up to 56 kHz that is the whole channel; above, every nth sample of it.
+//! One polyphase component of a channel. Up to 56 kHz that is the whole channel; above, every nth
+//! sample of it.
 
 use super::candidates::{AHEAD, BLOCK, Detector};
 use super::crackle;
@@ -11,7 +12,8 @@ use crate::signal::DelayLine;
 pub const PAST: usize = ANCHOR;
 pub const FUTURE: usize = 1152;
 const HELD: usize = PAST + BLOCK + FUTURE;
-/// This many zeros after music are an edge: the stream's end, which some hosts do not announce, or a track's.
+/// This many zeros after music are an edge: the stream's end, which some hosts do not announce, or
+/// a track's.
 const EDGE_ZEROS: usize = 64;
 
 pub struct Phase {
@@ -20,7 +22,8 @@ pub struct Phase {
     pub raw: DelayLine,
     pub repaired: DelayLine,
     pub detector: Detector,
-    /// For each sample, whether it stands for the silence beyond an edge. It reaches back to the second pass's output.
+    /// For each sample, whether it stands for the silence beyond an edge. It reaches back to the
+    /// second pass's output.
     is_beyond_edge: DelayLine<bool>,
     /// Audio that is extrapolated beyond an edge, after the real audio that it follows from.
     extrapolated: Vec<f32>,
@@ -88,10 +91,12 @@ impl Phase {
 
     fn fill_silence(&mut self, places: std::ops::Range<usize>, next: usize) {
         for line in [&mut self.raw, &mut self.repaired] {
-            line.values_mut()[places.clone()]
+            for (x, y) in line.values_mut()[places.clone()]
                 .iter_mut()
                 .zip(&self.extrapolated[next..])
-                .for_each(|(x, y)| *x = *y);
+            {
+                *x = *y;
+            }
         }
         self.is_beyond_edge.values_mut()[crackle::LATENCY..][places.clone()].fill(true);
         self.next_extrapolated =

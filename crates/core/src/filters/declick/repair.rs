@@ -1,7 +1,7 @@
 //! Estimates a click as added noise of finite variance, weighed against the music's predictor.
 //!
-//! With A the music's whitening filter, B the click's and D the variances that drive it, the click c in
-//! the samples x solves (AᵀA + BᵀD⁻¹B) c = AᵀA x. The matrix is banded.
+//! With A the music's whitening filter, B the click's and D the variances that drive it, the click
+//! c in the samples x solves (AᵀA + BᵀD⁻¹B) c = AᵀA x. The matrix is banded.
 
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use fearless_simd_macros::simd;
@@ -16,7 +16,8 @@ pub const MAX_ROWS: usize = 480;
 /// A mean squared error above this, where 1 is usual, is not the music that the predictor knows.
 const DISTURBED: f32 = 12.0;
 
-/// A repair with this many times the energy of both the damage and the samples nearby has gone wrong.
+/// A repair with this many times the energy of both the damage and the samples nearby has gone
+/// wrong.
 const SWOLLEN: f32 = 2.0;
 const NEARBY: usize = 256;
 
@@ -53,7 +54,8 @@ impl Solver {
         let nearby = energy(&x[start - NEARBY..start + rows + NEARBY]) * rows as f32
             / (rows + 2 * NEARBY) as f32;
         let most_energy = SWOLLEN * math::max(energy(&damaged[..rows]), nearby);
-        // Another click or an attack right after this one bends the repair to explain it. The second try ignores it.
+        // Another click or an attack right after this one bends the repair to explain it. The
+        // second try ignores it.
         for following in [TAPS - 1, 0] {
             self.subtract_click(x, start, music, click, following);
             let mut errors = [0.0; 64];
@@ -77,7 +79,8 @@ impl Solver {
         following: usize,
     ) {
         let rows = click.precisions.len();
-        let (mut error, mut pull) = ([0.0; MAX_ROWS + 2 * TAPS], [0.0; MAX_ROWS]);
+        let mut error = [0.0; MAX_ROWS + 2 * TAPS];
+        let mut pull = [0.0; MAX_ROWS];
         music.forward(
             &mut error[..(rows + following).next_multiple_of(32)],
             x,
@@ -87,17 +90,17 @@ impl Solver {
         correlate(&mut pull[..rows.next_multiple_of(32)], &error, &music.taps);
 
         // Each row is heard by one more error than the row below it, until all the taps are in use.
-        let (mut taps, mut sums) = ([0.0; 2 * TAPS], Row([0.0; _]));
-        taps.iter_mut()
-            .zip(music.taps.iter().rev())
-            .for_each(|(tap, &value)| *tap = value.into());
+        let mut taps = [0.0; 2 * TAPS];
+        let mut sums = Row([0.0; _]);
+        for (tap, &value) in taps.iter_mut().zip(music.taps.iter().rev()) {
+            *tap = value.into();
+        }
         let band = &mut self.0[..rows];
         for heard in 0..rows + following {
             if let Some(taps) = (TAPS - 1).checked_sub(heard).map(|last| &taps[last..]) {
-                sums.0
-                    .iter_mut()
-                    .zip(taps)
-                    .for_each(|(sum, tap)| *sum += taps[0] * tap);
+                for (sum, tap) in sums.0.iter_mut().zip(taps) {
+                    *sum += taps[0] * tap;
+                }
             }
             if heard >= following {
                 band[rows + following - 1 - heard] = sums;
@@ -105,15 +108,13 @@ impl Solver {
         }
         add_click_precision(band, click);
         let mut estimate = [0.0; MAX_ROWS + TAPS];
-        estimate
-            .iter_mut()
-            .zip(&pull[..rows])
-            .for_each(|(estimate, &pull)| *estimate = pull.into());
+        for (estimate, &pull) in estimate.iter_mut().zip(&pull[..rows]) {
+            *estimate = pull.into();
+        }
         if dispatch!(Level::new(), simd => solve_banded(simd, band, &mut estimate)) {
-            x[start..]
-                .iter_mut()
-                .zip(&estimate[..rows])
-                .for_each(|(x, click)| *x -= *click as f32);
+            for (x, click) in x[start..].iter_mut().zip(&estimate[..rows]) {
+                *x -= *click as f32;
+            }
         }
     }
 }
@@ -122,9 +123,9 @@ fn add_click_precision(band: &mut [Row], click: &ClickModel<'_>) {
     let filter = [1.0, click.poles[0], click.poles[1]].map(f64::from);
     for (row, Row(entries)) in band.iter_mut().enumerate() {
         for (tap, &precision) in click.precisions[row..].iter().take(3).enumerate() {
-            (0..=tap).for_each(|lag| {
+            for lag in 0..=tap {
                 entries[lag] += filter[tap] * filter[tap - lag] * f64::from(precision)
-            });
+            }
         }
     }
 }
@@ -139,7 +140,9 @@ fn solve_banded<S: Simd>(simd: S, band: &mut [Row], x: &mut [f64]) -> bool {
             unreachable!("the row is in range")
         };
         let mut sums = [f64x8::splat(simd, 0.0); VECTORS];
-        (0..VECTORS).for_each(|vector| sums[vector] = load(current, 8 * vector));
+        for vector in 0..VECTORS {
+            sums[vector] = load(current, 8 * vector);
+        }
         // Rows further up reach less far into this one. A finished row holds its pivot's inverse.
         for group in (0..VECTORS).rev() {
             for lag in ((8 * group).max(1)..(8 * group + 8).min(row + 1)).rev() {
@@ -150,17 +153,15 @@ fn solve_banded<S: Simd>(simd: S, band: &mut [Row], x: &mut [f64]) -> bool {
                 }
             }
         }
-        current
-            .as_chunks_mut::<8>()
-            .0
-            .iter_mut()
-            .zip(sums)
-            .for_each(|(entries, sum)| sum.store_array(entries));
+        for (entries, sum) in current.as_chunks_mut::<8>().0.iter_mut().zip(sums) {
+            sum.store_array(entries);
+        }
         if current[0] <= 0.0 {
             return false;
         }
         current[0] = 1.0 / current[0];
-        let (value, scaled) = (x[row], -x[row] * current[0]);
+        let value = x[row];
+        let scaled = -x[row] * current[0];
         for (x, sum) in x[row..].as_chunks_mut::<8>().0.iter_mut().zip(sums) {
             sum.mul_add(scaled, load(x, 0)).store_array(x);
         }
@@ -168,7 +169,8 @@ fn solve_banded<S: Simd>(simd: S, band: &mut [Row], x: &mut [f64]) -> bool {
     }
     x[band.len()..].fill(0.0);
     for (row, Row(entries)) in band.iter().enumerate().rev() {
-        let (value, mut sum) = (std::mem::take(&mut x[row]), f64x8::splat(simd, 0.0));
+        let value = std::mem::take(&mut x[row]);
+        let mut sum = f64x8::splat(simd, 0.0);
         for at in (0..TAPS).step_by(8).rev() {
             sum = load(entries, at).mul_add(load(x, row + at), sum);
         }

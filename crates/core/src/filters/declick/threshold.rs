@@ -1,10 +1,12 @@
-//! The adaptive threshold: from recent decisions, how sure to be of a click, and which candidates to skip.
+//! The adaptive threshold: from recent decisions, how sure to be of a click, and which candidates
+//! to skip.
 
 use super::candidates::{BLOCK, Candidate};
 use super::crackle::Wear;
 use crate::signal::math;
 
-/// The log-odds that a candidate needs in clean music, and on a record that has just had many clicks.
+/// The log-odds that a candidate needs in clean music, and on a record that has just had many
+/// clicks.
 const CLEAN_LOGIT: f32 = 6.5;
 const CRACKLY_LOGIT: f32 = 2.0;
 /// How far the ends of the sensitivity's range move both.
@@ -18,7 +20,8 @@ const STARK_EXCESS: f32 = 100.0;
 const STARK_LOGITS: f32 = 2.0;
 const SURE_LOGIT: f32 = 5.0;
 
-/// After this many sure clicks, repairs are refined; after the second number, crackle is looked for.
+/// After this many sure clicks, repairs are refined; after the second number, crackle is looked
+/// for.
 const CLICKS_TO_REFINE: f32 = 1.5;
 const CLICKS_TO_SEARCH: f32 = 3.0;
 /// With more clicks than this, the faintest are left to the second pass.
@@ -32,7 +35,8 @@ const FALSE_ALARMS_PER_SECOND: f32 = 20.0;
 const FLOOR_STEP: f32 = 0.03;
 const HIGHEST_FLOOR: f32 = 2.5;
 
-/// The middle of an attack can look like a pop. So for this long after music, a candidate has to be this much stronger.
+/// The middle of an attack can look like a pop. So for this long after music, a candidate has to be
+/// this much stronger.
 const SHADOW_SAMPLES: usize = 300;
 const SHADOW: f32 = 2.0;
 
@@ -105,7 +109,8 @@ impl Threshold {
 
     pub fn wear(&self, sensitivity: f32) -> Wear {
         let boldness = 2.0 * sensitivity - 1.0;
-        let (recent_clicks, weight) = (self.recent_clicks, math::exp(boldness));
+        let recent_clicks = self.recent_clicks;
+        let weight = math::exp(boldness);
         let [refines, searches] =
             [CLICKS_TO_REFINE, CLICKS_TO_SEARCH].map(|least| recent_clicks * weight > least);
         Wear {

@@ -1,10 +1,12 @@
-//! Runs a method at twice the rate. Its latency is a number of samples, which would be too long at the lowest rates.
+//! Runs a method at twice the rate. Its latency is a number of samples, which would be too long at
+//! the lowest rates.
 
 use crate::Event;
 use crate::engine::{Block, MAX_BLOCK, Processor};
 use crate::signal::Planes;
 
-/// Each sample is repeated. An interpolating filter would smear the clicks, and gain nothing for the predictor.
+/// Each sample is repeated. An interpolating filter would smear the clicks, and gain nothing for
+/// the predictor.
 pub struct Upsampled<P> {
     inner: P,
     input: Planes,
@@ -26,15 +28,13 @@ impl<T, P: Processor<T>> Processor<T> for Upsampled<P> {
         self.input.set_frames(2 * block.input.frames());
         self.extract.set_frames(2 * block.input.frames());
         for (doubled, plane) in self.input.iter_mut().zip(block.input.iter()) {
-            doubled
-                .as_chunks_mut::<2>()
-                .0
-                .iter_mut()
-                .zip(plane)
-                .for_each(|(pair, &sample)| *pair = [sample; 2]);
+            for (pair, &sample) in doubled.as_chunks_mut::<2>().0.iter_mut().zip(plane) {
+                *pair = [sample; 2];
+            }
         }
 
-        let (earlier_events, end) = (block.events.len(), block.end.map(|end| 2 * end));
+        let earlier_events = block.events.len();
+        let end = block.end.map(|end| 2 * end);
         self.inner.process(
             settings,
             Block {
@@ -46,13 +46,13 @@ impl<T, P: Processor<T>> Processor<T> for Upsampled<P> {
         );
 
         for (plane, doubled) in block.extract.iter_mut().zip(self.extract.iter()) {
-            plane
-                .iter_mut()
-                .zip(doubled.as_chunks().0)
-                .for_each(|(sample, [a, b])| *sample = (a + b) / 2.0);
+            for (sample, [a, b]) in plane.iter_mut().zip(doubled.as_chunks().0) {
+                *sample = (a + b) / 2.0;
+            }
         }
         for event in &mut block.events[earlier_events..] {
-            let (start, end) = (event.start / 2, (event.start + event.frames).div_ceil(2));
+            let start = event.start / 2;
+            let end = (event.start + event.frames).div_ceil(2);
             *event = Event {
                 start,
                 frames: end - start,

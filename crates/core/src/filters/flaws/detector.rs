@@ -1,6 +1,8 @@
-//! Finds a stereo pair's flaw by generalised cross-correlation with the phase transform (Knapp and Carter, 1976).
+//! Finds a stereo pair's flaw by generalised cross-correlation with the phase transform (Knapp and
+//! Carter, 1976).
 //!
-//! Good stereo has a peak at no lag, made by whatever is in the middle. A flaw moves that peak or turns it over.
+//! Good stereo has a peak at no lag, made by whatever is in the middle. A flaw moves that peak or
+//! turns it over.
 
 use std::f32::consts::TAU;
 
@@ -15,12 +17,14 @@ const FRAME_SECONDS: f64 = 0.085;
 /// Between two frames. Most of the audio is never looked at, which keeps this cheap.
 const INTERVAL_SECONDS: f64 = 0.2;
 const HIGHEST_HZ: f32 = 6_000.0;
-/// The correlation has this many points over the length of a frame: four to a period of the highest frequency.
+/// The correlation has this many points over the length of a frame: four to a period of the highest
+/// frequency.
 const LAGS: usize = 2_048;
 const MEMORY_SECONDS: f32 = 0.7;
 /// A flaw has to show for this long before it is believed.
 const PATIENCE_SECONDS: f32 = 0.9;
-/// Bins with less than this share of a frame's power count for less, so that a lone tone proves nothing.
+/// Bins with less than this share of a frame's power count for less, so that a lone tone proves
+/// nothing.
 const FAINT_SHARE: f32 = 1e-6;
 const SILENT_POWER: f32 = 1e-12;
 
@@ -28,7 +32,8 @@ const SILENT_POWER: f32 = 1e-12;
 const CONVINCING: f32 = 0.2;
 /// Beside a flaw's peak, the correlation at no lag is below this share of it. An echo leaves more.
 const MOST_LEFT_IN_PLACE: f32 = 0.3;
-/// Within this many seconds, the two are one peak. Moving it has to gain this much, or half of that once moved.
+/// Within this many seconds, the two are one peak. Moving it has to gain this much, or half of that
+/// once moved.
 const SAME_PEAK_SECONDS: f32 = 0.000_12;
 const WORTH_MOVING: f32 = 0.04;
 /// A smaller error leaves the voice band cancelled by 30 dB.
@@ -65,7 +70,8 @@ pub struct Detector {
     interval: usize,
     waited: usize,
     interval_seconds: f32,
-    /// The bins that count, and a running sum of their phase differences, with the sum of its weights.
+    /// The bins that count, and a running sum of their phase differences, with the sum of its
+    /// weights.
     bins: usize,
     phases: Vec<Complex>,
     weight: f32,
@@ -173,10 +179,8 @@ impl Detector {
 
         let frames_per_step = self.stft.size() as f32 / LAGS as f32;
         let reach = (longest_lag(self.rate) as f32 / frames_per_step) as usize;
-        let (later, earlier) = (
-            &self.correlation[..=reach],
-            &self.correlation[LAGS - reach..],
-        );
+        let later = &self.correlation[..=reach];
+        let earlier = &self.correlation[LAGS - reach..];
         let height = math::peak(later).max(math::peak(earlier));
         if height * scale < CONVINCING {
             return None;
@@ -248,7 +252,8 @@ impl Detector {
         )
     }
 
-    /// A return to good stereo and a drift of the lag are followed at once. Anything else has to last.
+    /// A return to good stereo and a drift of the lag are followed at once. Anything else has to
+    /// last.
     fn consider(&mut self, shown: Flaw) {
         let (suspect, seconds) = self.suspect;
         let seconds = self.interval_seconds
@@ -306,7 +311,8 @@ fn mean_power(samples: &[f32]) -> f32 {
     math::dot(samples, samples) / samples.len() as f32
 }
 
-/// Adds each bin's phase of right against left, as a vector that is shorter than 1 if its power is below `floor`.
+/// Adds each bin's phase of right against left, as a vector that is shorter than 1 if its power is
+/// below `floor`.
 #[multiversion(targets = "simd")]
 fn add_phases(sums: &mut [Complex], left: &[Complex], right: &[Complex], floor: f32, kept: f32) {
     // Keeps a sum that only decays from becoming denormal.

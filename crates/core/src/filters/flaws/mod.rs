@@ -1,7 +1,8 @@
 //! Flawed stereo, as from tapes, capture cards and bad rips: one channel inverted, silent or late.
 //!
-//! The `detector` names the [`Flaw`]. [`Mended`] shows a processor the pair without it, and puts it back into the
-//! extract, so that what is taken out matches the input. Both steps go through `routes`.
+//! The `detector` names the [`Flaw`]. [`Mended`] shows a processor the pair without it, and puts it
+//! back into the extract, so that what is taken out matches the input. Both steps go through
+//! `routes`.
 
 mod detector;
 mod routes;
@@ -34,7 +35,8 @@ pub trait Mending {
     fn extract_use(&self) -> ExtractUse;
 }
 
-/// Wraps a processor that works in hops. Only stereo is mended: among more channels, the front pair need not agree.
+/// Wraps a processor that works in hops. Only stereo is mended: among more channels, the front pair
+/// need not agree.
 pub fn in_hops<T: Mending + 'static>(
     inner: impl Processor<T> + 'static,
     hop: usize,

@@ -79,7 +79,8 @@ impl Processor<LaughRemove> for Envelope {
         }
 
         // The fades lie in the hops before and after the laugh.
-        let (laughing, next) = (self.decisions.values()[0], self.decisions.values()[1]);
+        let laughing = self.decisions.values()[0];
+        let next = self.decisions.values()[1];
         let gain = f32::from(laughing || next);
         for ((line, input), extract) in self
             .lines
@@ -106,9 +107,12 @@ impl Processor<LaughRemove> for Envelope {
     }
 
     fn reset(&mut self) {
-        self.lines.iter_mut().for_each(DelayLine::clear);
+        for line in &mut self.lines {
+            line.clear();
+        }
         self.decisions.clear();
-        (self.loud_hops, self.gain) = (0, 0.0);
+        self.loud_hops = 0;
+        self.gain = 0.0;
         self.events.reset();
     }
 }

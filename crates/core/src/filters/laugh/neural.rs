@@ -1,4 +1,5 @@
-//! The methods that the laughter network drives. The extract is the audience, less the room tone that fills its place.
+//! The methods that the laughter network drives. The extract is the audience, less the room tone
+//! that fills its place.
 
 use super::LaughRemove;
 use super::events::{Heard, LaughEvents};
@@ -109,12 +110,11 @@ impl Neural {
             Removal::Separate => self
                 .network
                 .audience_shares(self.gate_gain, &mut self.masker.shares),
-            Removal::Duck => self
-                .masker
-                .shares
-                .both_mut()
-                .into_iter()
-                .for_each(|shares| shares.fill(self.gate_gain)),
+            Removal::Duck => {
+                for shares in self.masker.shares.both_mut().into_iter() {
+                    shares.fill(self.gate_gain);
+                }
+            }
         }
         for room in &mut self.rooms {
             self.masker.mask(room.group, CENTER);
@@ -165,8 +165,12 @@ impl Processor<LaughRemove> for Neural {
     fn reset(&mut self) {
         self.masker.reset();
         self.network.reset();
-        self.rooms.iter_mut().for_each(RoomTone::reset);
-        self.delayed.iter_mut().for_each(DelayLine::clear);
+        for room in &mut self.rooms {
+            room.reset();
+        }
+        for line in &mut self.delayed {
+            line.clear();
+        }
         self.gate = Gate::default();
         self.gate_gain = 0.0;
         self.has_action = false;

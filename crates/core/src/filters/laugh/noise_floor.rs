@@ -1,23 +1,28 @@
-//! Follows the level of a programme's background in each band of one channel. Levels are logarithms of power.
+//! Follows the level of a programme's background in each band of one channel. Levels are logarithms
+//! of power.
 //!
-//! The floor falls wherever the audio stays below it. It rises only where the network hears the background alone,
-//! so neither a long laugh nor unbroken talk can raise it.
+//! The floor falls wherever the audio stays below it. It rises only where the network hears the
+//! background alone, so neither a long laugh nor unbroken talk can raise it.
 
 use crate::signal::{History, math};
 
 /// The floor averages this many frames of background.
 const AVERAGED_FRAMES: f32 = 10.0;
-/// One frame counts as at most this far below the floor, and the floor falls by at most this much in a frame.
+/// One frame counts as at most this far below the floor, and the floor falls by at most this much
+/// in a frame.
 const DEEPEST_DIP: f32 = 1.5;
 const FASTEST_FALL: f32 = 0.1;
 /// A dip has to last this many frames to be a bound on the floor.
 const DIP_FRAMES: usize = 3;
-/// The floor never rises above the lowest dip of this many blocks of frames: 2.5 s, laughs not counted.
+/// The floor never rises above the lowest dip of this many blocks of frames: 2.5 s, laughs not
+/// counted.
 const BLOCKS: usize = 6;
 const BLOCK_FRAMES: usize = 20;
-/// Until some background has been heard, it is guessed to lie this far (30 dB) below the loudest audio.
+/// Until some background has been heard, it is guessed to lie this far (30 dB) below the loudest
+/// audio.
 const GUESSED_DEPTH: f32 = 7.0;
-/// A band whose floor averages fewer frames than this follows its neighbours, down to this far below them.
+/// A band whose floor averages fewer frames than this follows its neighbours, down to this far
+/// below them.
 const TRUSTED_FRAMES: f32 = 3.0;
 const NEIGHBOUR_STEP: f32 = 0.3;
 
@@ -39,15 +44,14 @@ pub struct NoiseFloor {
 impl NoiseFloor {
     /// `widths` are those of the bands, in bins.
     pub fn new(widths: impl Iterator<Item = usize>) -> Self {
-        // The logarithm of one bin's power varies by 1.3, and neighbouring bins are not quite independent.
+        // The logarithm of one bin's power varies by 1.3, and neighbouring bins are not quite
+        // independent.
         let margins: Vec<f32> = widths
             .map(|bins| 0.3 + 1.8 / (bins as f32).sqrt())
             .collect();
         let row = vec![0.0; margins.len()];
-        let (recent, ceilings) = (
-            History::new(DIP_FRAMES, row.clone()),
-            History::new(BLOCKS, row.clone()),
-        );
+        let recent = History::new(DIP_FRAMES, row.clone());
+        let ceilings = History::new(BLOCKS, row.clone());
         let mut floor = Self {
             levels: row.clone(),
             smoothed_levels: row.clone(),
@@ -62,7 +66,8 @@ impl NoiseFloor {
         floor
     }
 
-    /// `certainties` say for each band how surely this frame is background alone. In a laugh there are none.
+    /// `certainties` say for each band how surely this frame is background alone. In a laugh there
+    /// are none.
     pub fn push(&mut self, levels: &[f32], certainties: Option<&[f32]>) {
         self.recent.advance().copy_from_slice(levels);
         self.frames_in_block += usize::from(certainties.is_some());
@@ -82,7 +87,8 @@ impl NoiseFloor {
             let ceiling = &mut self.ceilings.newest_mut()[band];
             *ceiling = math::min(*ceiling, bound);
 
-            let (floor, weight) = (&mut self.levels[band], &mut self.weights[band]);
+            let floor = &mut self.levels[band];
+            let weight = &mut self.weights[band];
             if self.guessing_frames > 0 && *weight == 0.0 {
                 *floor = math::max(*floor, level - GUESSED_DEPTH);
             }
@@ -98,7 +104,8 @@ impl NoiseFloor {
         }
     }
 
-    /// The levels without stripes: a band that has had little background is no gap among its neighbours.
+    /// The levels without stripes: a band that has had little background is no gap among its
+    /// neighbours.
     pub fn smoothed_levels(&mut self) -> &[f32] {
         self.smoothed_levels.copy_from_slice(&self.levels);
         let bands = self.levels.len();
@@ -119,11 +126,11 @@ impl NoiseFloor {
         const SILENCE: f32 = -60.0;
         self.levels.fill(SILENCE);
         self.weights.fill(0.0);
-        self.recent
-            .iter_mut()
-            .chain(self.ceilings.iter_mut())
-            .for_each(|levels| levels.fill(f32::MAX));
-        (self.frames_in_block, self.guessing_frames) = (0, 48);
+        for levels in self.recent.iter_mut().chain(self.ceilings.iter_mut()) {
+            levels.fill(f32::MAX);
+        }
+        self.frames_in_block = 0;
+        self.guessing_frames = 48;
     }
 }
 

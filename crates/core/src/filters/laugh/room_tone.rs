@@ -1,4 +1,5 @@
-//! Room tone: where taking out a laugh leaves a band below the programme's background, noise fills it up again.
+//! Room tone: where taking out a laugh leaves a band below the programme's background, noise fills
+//! it up again.
 //!
 //! The noise is new. What the mask leaves of the laugh, turned up, would whisper in its rhythm.
 
@@ -18,13 +19,16 @@ const NARROWEST_BAND: usize = 4;
 const RELATIVE_WIDTH: f32 = 0.16;
 /// In nepers of power, from one band to the next. Noise seldom differs by more.
 const STEEPEST_STEP: f32 = 1.85;
-/// Between these shares of the power, a frame goes from not being background alone to surely being so.
+/// Between these shares of the power, a frame goes from not being background alone to surely being
+/// so.
 const BACKGROUND_SHARES: Range<f32> = 0.5..0.8;
-/// A frame this far (25 dB) below the floor is a dropout or an edit, and says nothing about the room.
+/// A frame this far (25 dB) below the floor is a dropout or an edit, and says nothing about the
+/// room.
 const DROPOUT_DEPTH: f32 = 300.0;
 /// Nor do the fades on its sides, of this many frames.
 const FADE_FRAMES: usize = 7;
-/// After two seconds of that, the room has gone. Other frames make up for it at a quarter of the rate.
+/// After two seconds of that, the room has gone. Other frames make up for it at a quarter of the
+/// rate.
 const LONGEST_DROPOUT: f32 = 94.0;
 const DROPOUT_RECOVERY: f32 = 0.25;
 /// The background cannot be much louder than the whole.
@@ -93,7 +97,8 @@ impl RoomTone {
         room
     }
 
-    /// Follows the decided frame. `background` is the network's estimate, or nothing during a laugh.
+    /// Follows the decided frame. `background` is the network's estimate, or nothing during a
+    /// laugh.
     pub fn track(&mut self, masker: &SpectralMasker, background: Option<&[f32; GROUPS]>) {
         *self.powers.advance() = self
             .group
@@ -105,7 +110,9 @@ impl RoomTone {
             self.dropout_frames += 1.0;
             if self.dropout_frames >= LONGEST_DROPOUT {
                 self.dropout_frames = 0.0;
-                self.floors.iter_mut().for_each(NoiseFloor::reset);
+                for floor in &mut self.floors {
+                    floor.reset();
+                }
             }
             return;
         }
@@ -158,7 +165,8 @@ impl RoomTone {
             correlate_noise(left, right, &self.bands);
         }
         for (side, &channel) in self.group.channels().iter().enumerate() {
-            let (input, extract) = (masker.decided(channel), &masker.extracted[side]);
+            let input = masker.decided(channel);
+            let extract = &masker.extracted[side];
             let floor = self.floors[side].smoothed_levels();
             shortfalls(
                 input,
@@ -178,13 +186,19 @@ impl RoomTone {
     }
 
     pub fn reset(&mut self) {
-        self.floors.iter_mut().for_each(NoiseFloor::reset);
-        self.powers.iter_mut().for_each(|power| *power = f32::MAX);
-        self.bands
-            .iter_mut()
-            .for_each(|band| (band.correlation, band.correlation_weight) = (0.0, 0.0));
+        for floor in &mut self.floors {
+            floor.reset();
+        }
+        for power in self.powers.iter_mut() {
+            *power = f32::MAX;
+        }
+        for band in &mut self.bands {
+            band.correlation = 0.0;
+            band.correlation_weight = 0.0;
+        }
         // Far apart for different channels, so that their noises are unrelated.
-        (self.dropout_frames, self.noise_position) = (0.0, (self.group.channels()[0] as u32) << 29);
+        self.dropout_frames = 0.0;
+        self.noise_position = (self.group.channels()[0] as u32) << 29;
     }
 }
 
@@ -209,10 +223,8 @@ fn noise_levels(spectrum: &[Complex], bands: &[Band], logs: &mut [f32], levels: 
     let mut below = f32::MAX;
     for band in 1..levels.len().saturating_sub(1) {
         let valley = math::min(below, levels[band + 1]);
-        (below, levels[band]) = (
-            levels[band],
-            math::min(levels[band], valley + STEEPEST_STEP),
-        );
+        below = levels[band];
+        levels[band] = math::min(levels[band], valley + STEEPEST_STEP);
     }
 }
 
@@ -290,10 +302,8 @@ fn shortfalls(
         *kept = (input - extract).norm_sqr();
     }
     for ((out, band), floor) in out.iter_mut().zip(bands).zip(floor) {
-        let (parts, bins) = (
-            bytemuck::cast_slice(&input[band.bins.clone()]),
-            band.bins.len() as f32,
-        );
+        let parts = bytemuck::cast_slice(&input[band.bins.clone()]);
+        let bins = band.bins.len() as f32;
         let wanted = math::min(
             floor.exp(),
             MOST_OVER_INPUT * math::dot(parts, parts) / bins,

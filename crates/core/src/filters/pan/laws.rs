@@ -1,4 +1,5 @@
-//! Pan laws. Angles are degrees, anticlockwise from the front. docs/surroundpan.md has the derivation.
+//! Pan laws. Angles are degrees, anticlockwise from the front. docs/surroundpan.md has the
+//! derivation.
 
 use super::settings::Law;
 
@@ -53,7 +54,8 @@ pub fn spread(gains: Gains, amount: f64) -> Gains {
 impl Sector {
     fn gains(&self, first: f64, second: f64) -> Gains {
         let mut gains = [0.0; SPEAKERS];
-        (gains[self.first], gains[self.second]) = (first, second);
+        gains[self.first] = first;
+        gains[self.second] = second;
         gains
     }
 }
@@ -105,21 +107,24 @@ impl Ring {
 
     /// Gerzon's three-speaker law (AES preprint 3309).
     fn optimal_in_front(self, azimuth: f64) -> Gains {
-        let (c, y) = (
-            cos(self.front),
-            azimuth.to_radians().tan() / sin(self.front),
-        );
+        let c = cos(self.front);
+        let y = azimuth.to_radians().tan() / sin(self.front);
         let m = 1.0 + 2.0 * c;
         let e = (m + (m * (1.0 - c * c * y * y).max(0.0)).sqrt()) / (2.0 + c * y * y);
         [1.0 + y * e, 1.0 - y * e, 2.0 * (e - c), 0.0, 0.0]
     }
 
-    /// The other three speakers help, so that the velocity and energy vectors both point at the source.
+    /// The other three speakers help, so that the velocity and energy vectors both point at the
+    /// source.
     fn optimal_elsewhere(self, azimuth: f64, sector: &Sector) -> Gains {
-        let (angles, half_gap) = (self.angles(), sector.gap / 2.0);
-        let (a, b) = (sin(sector.offset), sin(sector.gap - sector.offset));
+        let angles = self.angles();
+        let half_gap = sector.gap / 2.0;
+        let a = sin(sector.offset);
+        let b = sin(sector.gap - sector.offset);
         let r = (a * b).sqrt();
-        let (mut gains, mut p, mut q) = ([0.0; SPEAKERS], 0.0, 0.0);
+        let mut gains = [0.0; SPEAKERS];
+        let mut p = 0.0;
+        let mut q = 0.0;
         for helper in
             (0..SPEAKERS).filter(|speaker| ![sector.first, sector.second].contains(speaker))
         {
@@ -132,7 +137,8 @@ impl Ring {
             gains[helper] = (a - b) * r * weight;
         }
         let root = (p * p + (b - a) * q).max(p * p / 4.0).sqrt();
-        (gains[sector.first], gains[sector.second]) = (p * r + b * root, p * r + a * root);
+        gains[sector.first] = p * r + b * root;
+        gains[sector.second] = p * r + a * root;
         gains
     }
 }
@@ -236,23 +242,25 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(seeded(2000))]
+            #![proptest_config(seeded(2000))]
 
-        #[test]
-        fn gains_are_continuous_mirrored_and_of_unit_power(
-            front in 5.0..=85.0, surround in 90.0..=175.0, azimuth in -360..=360_i32, width in 0.0..=1.0,
-            law in prop::sample::select(&[Law::ConstantPower, Law::Optimal, Law::Vbap]),
-        ) {
-            let ring = Ring { front, surround };
-            for azimuth in [azimuth.into(), front, surround, 0.0, 180.0] {
-                let at = |azimuth: f64| spread(ring.gains(law, azimuth), width);
-                let (gains, near, mirror) = (at(azimuth), at(azimuth - 1e-8), at(-azimuth));
-                prop_assert!((gains.iter().map(|g| g * g).sum::<f64>() - 1.0).abs() < 1e-9);
-                for (speaker, opposite) in [1, 0, 2, 4, 3].into_iter().enumerate() {
-                    prop_assert!((gains[speaker] - near[speaker]).abs() < 5e-3);
-                    prop_assert!((gains[speaker] - mirror[opposite]).abs() < 1e-4);
+            #[test]
+            fn gains_are_continuous_mirrored_and_of_unit_power(
+                front in 5.0..=85.0, surround in 90.0..=175.0, azimuth in -360..=360_i32, width in 0.0..=1.0,
+                law in prop::sample::select(&[Law::ConstantPower, Law::Optimal, Law::Vbap]),
+            ) {
+                let ring = Ring { front, surround };
+                for azimuth in [azimuth.into(), front, surround, 0.0, 180.0] {
+                    let at = |azimuth: f64| spread(ring.gains(law, azimuth), width);
+    let gains = at(azimuth);
+    let near = at(azimuth - 1e-8);
+    let mirror = at(-azimuth);
+                    prop_assert!((gains.iter().map(|g| g * g).sum::<f64>() - 1.0).abs() < 1e-9);
+                    for (speaker, opposite) in [1, 0, 2, 4, 3].into_iter().enumerate() {
+                        prop_assert!((gains[speaker] - near[speaker]).abs() < 5e-3);
+                        prop_assert!((gains[speaker] - mirror[opposite]).abs() < 1e-4);
+                    }
                 }
             }
         }
-    }
 }

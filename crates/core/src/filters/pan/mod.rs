@@ -1,4 +1,5 @@
-//! surroundpan: places a source among five speakers. The panning is all in the mix; only the LFE needs a processor.
+//! surroundpan: places a source among five speakers. The panning is all in the mix; only the LFE
+//! needs a processor.
 
 mod laws;
 mod lfe;

@@ -142,9 +142,9 @@ impl Filter for SurroundPan {
         };
         let main_channels = (0..output.count()).filter(|&channel| Some(channel) != output.lfe());
         for (channel, gain) in main_channels.zip(self.gains()) {
-            (0..input.count()).for_each(|source| {
+            for source in 0..input.count() {
                 mix.input[channel][source] = gain as f32 * input.mono_gain(source)
-            });
+            }
         }
         if let Some(lfe) = output.lfe() {
             mix.extract[lfe][0] = self.lfe_gain;

@@ -13,7 +13,8 @@ use crate::signal::cascade::Cascade;
 use crate::signal::control_periods::ControlPeriods;
 use crate::signal::svf::{Svf, warp};
 
-/// A fourth-order Butterworth band-stop. A steeper one would turn the phase of the bass that it keeps.
+/// A fourth-order Butterworth band-stop. A steeper one would turn the phase of the bass that it
+/// keeps.
 fn band_stop(singer: &Singer, rate: u32) -> [Svf; 2] {
     let low = warp(singer.low_hz.max(1.0).into(), rate);
     let high = warp(singer.high_hz.into(), rate).max(low * 1.000_001);
@@ -33,8 +34,8 @@ fn band_stop(singer: &Singer, rate: u32) -> [Svf; 2] {
     })
 }
 
-/// Moves to new frequencies by fading to a second filter. A wide band-stop's state is vast, and would burst out of it
-/// if it were retuned.
+/// Moves to new frequencies by fading to a second filter. A wide band-stop's state is vast, and
+/// would burst out of it if it were retuned.
 #[derive(Default)]
 struct FadingFilter {
     old: Cascade,
@@ -110,7 +111,8 @@ impl Band {
             let sections = band_stop(&singer, self.format.rate);
             self.pair_filter.start_fade(sections);
             self.center_filter.start_fade(sections);
-            (self.fading, self.hertz) = (self.hertz.map(|_| 0), hertz);
+            self.fading = self.hertz.map(|_| 0);
+            self.hertz = hertz;
         }
     }
 
@@ -144,23 +146,21 @@ impl Band {
             );
         }
         if let Some(center) = self.center {
-            let (input, extract) = (
-                &block.input[center][frames.clone()],
-                &mut block.extract[center][frames],
-            );
+            let input = &block.input[center][frames.clone()];
+            let extract = &mut block.extract[center][frames];
             extract.copy_from_slice(input);
             self.center_filter.filter(extract, fade);
-            extract
-                .iter_mut()
-                .zip(input)
-                .for_each(|(kept, whole)| *kept = whole - *kept);
+            for (kept, whole) in extract.iter_mut().zip(input) {
+                *kept = whole - *kept;
+            }
         }
     }
 }
 
 impl Processor<VocalCancel> for Band {
     fn process(&mut self, settings: &VocalCancel, mut block: Block<'_>) {
-        let (singer, frames) = (Singer::of(settings), block.input.frames());
+        let singer = Singer::of(settings);
+        let frames = block.input.frames();
         let periods = self.periods.split(frames);
         if self.is_settled(singer) {
             return self.extract(&mut block, 0..frames, 0);
@@ -216,7 +216,8 @@ fn extract_along(
     filter: &mut FadingFilter,
     fade: Option<[f32; 2]>,
 ) {
-    // `left` holds all that comes from the singer's direction, and `right` the part of it that stays.
+    // `left` holds all that comes from the singer's direction, and `right` the part of it that
+    // stays.
     for (i, (((whole, kept), left), right)) in left
         .iter_mut()
         .zip(&mut *right)
@@ -230,6 +231,7 @@ fn extract_along(
     filter.filter(right, fade);
     for (i, (left, right)) in left.iter_mut().zip(right).enumerate() {
         let voice = *left - *right;
-        (*left, *right) = (direction(i)[0] * voice, direction(i)[1] * voice);
+        *left = direction(i)[0] * voice;
+        *right = direction(i)[1] * voice;
     }
 }

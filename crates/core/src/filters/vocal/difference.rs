@@ -39,10 +39,8 @@ impl Processor<VocalCancel> for Difference {
         let Some(pair) = self.format.layout.front_pair() else {
             return;
         };
-        let ([left, right], [from_left, from_right]) = (
-            pair.map(|channel| &block.input[channel]),
-            block.extract.pair_mut(pair),
-        );
+        let [left, right] = pair.map(|channel| &block.input[channel]);
+        let [from_left, from_right] = block.extract.pair_mut(pair);
         for (frames, phase) in self.periods.split(left.len()) {
             if phase == 0 {
                 self.ramp
@@ -51,7 +49,8 @@ impl Processor<VocalCancel> for Difference {
             for (step, i) in frames.enumerate() {
                 let weights = self.ramp.at(phase + step);
                 let kept = weights[1] * right[i] - weights[0] * left[i];
-                (from_left[i], from_right[i]) = (left[i] - kept, right[i] - kept);
+                from_left[i] = left[i] - kept;
+                from_right[i] = right[i] - kept;
             }
         }
     }

@@ -25,7 +25,8 @@ impl Singer {
         }
     }
 
-    /// The singer's gains in left and right, by the constant-power law. They are equal at the centre.
+    /// The singer's gains in left and right, by the constant-power law. They are equal at the
+    /// centre.
     fn direction(&self) -> [f32; 2] {
         [1.0 - self.pan, 1.0 + self.pan]
             .map(|towards| (towards * std::f32::consts::FRAC_PI_4).sin())

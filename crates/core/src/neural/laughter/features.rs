@@ -1,4 +1,5 @@
-//! What the laughter network sees. None of it depends on the level. Twin of training/laughter/features.py.
+//! What the laughter network sees. None of it depends on the level. Twin of
+//! training/laughter/features.py.
 
 use multiversion::multiversion;
 
@@ -15,7 +16,8 @@ pub const CHANGE_CUE: usize = 2;
 const MEMORY_FRAMES: usize = 48;
 /// The share of the way that the short averages move in a frame.
 const SHORT_STEP: f32 = 0.2;
-/// In nepers of power: how fast the running minimum rises in a frame, and how far below the level it may lie.
+/// In nepers of power: how fast the running minimum rises in a frame, and how far below the level
+/// it may lie.
 const MINIMUM_RISE: f32 = 0.01;
 const MINIMUM_REACH: f32 = 12.0;
 
@@ -84,7 +86,8 @@ impl Features {
         let after = self.frames.back(self.look_ahead - 1);
         let newest = self.frames.back(0);
         let mean = |a: &Row, b: &Row| std::array::from_fn(|band| (a[band] + b[band]) / 2.0);
-        let (mut below, mut above) = (ZEROS, ZEROS);
+        let mut below = ZEROS;
+        let mut above = ZEROS;
         below[1..].copy_from_slice(&now.contrast[..BANDS - 1]);
         above[..BANDS - 1].copy_from_slice(&now.contrast[1..]);
         *cues = [
@@ -108,29 +111,28 @@ impl Features {
     }
 
     pub fn reset(&mut self) {
-        (
-            self.frames_heard,
-            self.long_mean,
-            self.short_mean,
-            self.minimum,
-        ) = (0, ZEROS, ZEROS, [f32::MAX; BANDS]);
-        self.frames.iter_mut().for_each(|frame| *frame = NO_FRAME);
+        self.frames_heard = 0;
+        self.long_mean = ZEROS;
+        self.short_mean = ZEROS;
+        self.minimum = [f32::MAX; BANDS];
+        for frame in self.frames.iter_mut() {
+            *frame = NO_FRAME;
+        }
     }
 }
 
 #[multiversion(targets = "simd")]
 fn describe_bands(state: &mut Features, powers: &[[f32; 2]; BANDS]) {
-    let (held_contrast, held_change) = (
-        state.frames.back(0).held_contrast,
-        state.frames.back(0).held_change,
-    );
+    let held_contrast = state.frames.back(0).held_contrast;
+    let held_change = state.frames.back(0).held_change;
     let frame = state.frames.advance();
     // The averages are plain means until they have heard enough.
     let long_step = 1.0 / state.frames_heard as f32;
     let short_step = math::max(long_step, SHORT_STEP);
 
     let level = math::sum(powers.as_flattened()) + 1e-10;
-    let (floor, log_level) = (level * 3e-7, math::ln(level));
+    let floor = level * 3e-7;
+    let log_level = math::ln(level);
     let mut logs = ZEROS;
     for (band, [mid, side]) in powers.iter().enumerate() {
         let total = mid + side + floor;
@@ -176,9 +178,9 @@ fn describe_frame(frames: &History<Frame>, features: &mut [f32; FEATURES]) {
             pooled,
         );
     }
-    steadiness
-        .iter_mut()
-        .for_each(|x| *x = 2.0 * *x / (1.0 + x.abs()));
+    for x in steadiness.iter_mut() {
+        *x = 2.0 * *x / (1.0 + x.abs());
+    }
 }
 
 #[inline(always)]

@@ -1,8 +1,10 @@
-//! The laughter network: whether an audience is heard, and its share of each band. Twin of training/laughter/network.py.
+//! The laughter network: whether an audience is heard, and its share of each band. Twin of
+//! training/laughter/network.py.
 //!
-//! An early LSTM runs at the newest frame, and a late one at the frame that is being decided. They give the
-//! detections and rough masks. A small network, which all bands share, refines the masks from each band's own cues.
-//! The few layers that depend on the look-ahead are a head, of which there is a normal and a low-latency one.
+//! An early LSTM runs at the newest frame, and a late one at the frame that is being decided. They
+//! give the detections and rough masks. A small network, which all bands share, refines the masks
+//! from each band's own cues. The few layers that depend on the look-ahead are a head, of which
+//! there is a normal and a low-latency one.
 
 mod features;
 
@@ -162,7 +164,8 @@ impl LaughterNetwork {
         self.bands.bins()
     }
 
-    /// Takes the newest frame. Once it has heard enough, it decides the one that lies the look-ahead back.
+    /// Takes the newest frame. Once it has heard enough, it decides the one that lies the
+    /// look-ahead back.
     pub fn push(&mut self, spectra: &MidSide<Vec<Complex>>) -> Option<Detections> {
         let mut powers = [[0.0; 2]; BANDS];
         measure(&spectra.mid, &spectra.side, &mut self.bin_powers);
@@ -239,9 +242,9 @@ impl LaughterNetwork {
 
     pub fn reset(&mut self) {
         self.features.reset();
-        self.recent_features
-            .iter_mut()
-            .for_each(|features| features.fill(0.0));
+        for features in self.recent_features.iter_mut() {
+            features.fill(0.0);
+        }
         self.early.reset();
         self.late.reset();
         self.frames_ahead = 0;
@@ -255,7 +258,8 @@ fn measure(mid: &[Complex], side: &[Complex], powers: &mut [[f32; 2]]) {
     }
 }
 
-/// The decoder gives a logit for each band, and then coarsely: the slopes, the side's offset, and the context.
+/// The decoder gives a logit for each band, and then coarsely: the slopes, the side's offset, and
+/// the context.
 #[multiversion(targets = "simd")]
 fn refine(decoded: &[f32], cues: &[Row; CUES], layers: [&Pointwise; 3]) -> MidSide<Row> {
     let mut spread = [[0.0; BANDS]; COARSE_OUTPUTS];
@@ -265,25 +269,23 @@ fn refine(decoded: &[f32], cues: &[Row; CUES], layers: [&Pointwise; 3]) -> MidSi
     for (groups, bands) in coarse.as_chunks().0.iter().zip(&mut spread) {
         interpolate(groups, bands);
     }
-    let (slopes, side_offset, context) =
-        (&spread[..SLOPES], &spread[SLOPES], &spread[SLOPES + 1..]);
+    let slopes = &spread[..SLOPES];
+    let side_offset = &spread[SLOPES];
+    let context = &spread[SLOPES + 1..];
 
     let mut logits = *logits;
     for (slopes, cue) in slopes.iter().zip(cues) {
-        logits
-            .iter_mut()
-            .zip(slopes)
-            .zip(cue)
-            .for_each(|((logit, slope), cue)| *logit += slope * cue);
+        for ((logit, slope), cue) in logits.iter_mut().zip(slopes).zip(cue) {
+            *logit += slope * cue;
+        }
     }
 
     let scaled_logits = logits.map(|logit| logit / 4.0);
     let mut inputs = [&scaled_logits; CUES + 1 + CONTEXT];
     inputs[..CUES].copy_from_slice(&cues.each_ref());
-    inputs[CUES + 1..]
-        .iter_mut()
-        .zip(context)
-        .for_each(|(input, row)| *input = row);
+    for (input, row) in inputs[CUES + 1..].iter_mut().zip(context) {
+        *input = row;
+    }
     let mut first = [[0.0; BANDS]; FIRST_BAND_WIDTH];
     let mut second = [[0.0; BANDS]; SECOND_BAND_WIDTH];
     let mut corrections = [[0.0; BANDS]; 2];
@@ -299,7 +301,8 @@ fn refine(decoded: &[f32], cues: &[Row; CUES], layers: [&Pointwise; 3]) -> MidSi
     MidSide { mid, side }
 }
 
-/// Eight bands lie among at most three groups' centres, so each is a sum of three triangles. That vectorises.
+/// Eight bands lie among at most three groups' centres, so each is a sum of three triangles. That
+/// vectorises.
 #[inline(always)]
 fn interpolate(groups: &[f32; GROUPS], bands: &mut Row) {
     const STEP: f32 = (GROUPS - 1) as f32 / (BANDS - 1) as f32;

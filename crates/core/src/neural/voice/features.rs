@@ -1,4 +1,5 @@
-//! What the voice network sees of each band. None of it depends on the level. Twin of training/voice/features.py.
+//! What the voice network sees of each band. None of it depends on the level. Twin of
+//! training/voice/features.py.
 
 use multiversion::multiversion;
 
@@ -17,10 +18,12 @@ const MEMORY_FRAMES: usize = 48;
 const BELOW: f32 = 3.0;
 const ABOVE: f32 = 6.0;
 
-/// One feature, by a band's place in its group and then by group. That makes a strided convolution contiguous.
+/// One feature, by a band's place in its group and then by group. That makes a strided convolution
+/// contiguous.
 pub type Feature = [[f32; POSITIONS]; GROUP];
 
-/// The powers of mid and of side, their cross power, and the two parts of the phase's bend, weighted by power.
+/// The powers of mid and of side, their cross power, and the two parts of the phase's bend,
+/// weighted by power.
 type Sums = [f32; 5];
 
 pub struct Features {
@@ -69,7 +72,9 @@ impl Features {
     pub fn reset(&mut self) {
         self.phases.fill(Complex::ZERO);
         self.advances.fill(Complex::ZERO);
-        (self.frames_heard, self.reference_level, self.mean) = (0, 0.0, [0.0; BANDS]);
+        self.frames_heard = 0;
+        self.reference_level = 0.0;
+        self.mean = [0.0; BANDS];
     }
 }
 
@@ -83,18 +88,17 @@ fn measure(
     sums: &mut [Sums],
 ) {
     let bins = sums.len();
-    let (mid, side, phases, advances) = (
-        &mid[..bins],
-        &side[..bins],
-        &mut phases[..bins],
-        &mut advances[..bins],
-    );
+    let mid = &mid[..bins];
+    let side = &side[..bins];
+    let phases = &mut phases[..bins];
+    let advances = &mut advances[..bins];
     for bin in 0..bins {
         let power = mid[bin].norm_sqr();
         let phase = mid[bin] * (1.0 / (power + 1e-24).sqrt());
         let advance = phase * phases[bin].conj();
         let bend = advance * advances[bin].conj() * power;
-        (phases[bin], advances[bin]) = (phase, advance);
+        phases[bin] = phase;
+        advances[bin] = advance;
         sums[bin] = [
             power,
             side[bin].norm_sqr(),
@@ -108,10 +112,9 @@ fn measure(
 #[multiversion(targets = "simd")]
 fn describe(state: &mut Features, sums: &[Sums; BANDS], features: &mut [Feature; FEATURES]) {
     let mut totals = [0.0; BANDS];
-    totals
-        .iter_mut()
-        .zip(sums)
-        .for_each(|(total, [mid, side, ..])| *total = mid + side);
+    for (total, [mid, side, ..]) in totals.iter_mut().zip(sums) {
+        *total = mid + side;
+    }
     // The averages are plain means until they have heard enough.
     let step = 1.0 / state.frames_heard as f32;
     let level = math::ln(math::sum(&totals) + 1e-10);
@@ -132,11 +135,13 @@ fn describe(state: &mut Features, sums: &[Sums; BANDS], features: &mut [Feature;
     ] = &mut rows;
     let mut logs = [0.0; BANDS];
     for (band, &[_, side, cross, bend_re, bend_im]) in sums.iter().enumerate() {
-        let (total, inverse) = (totals[band] + floor, 1.0 / (totals[band] + floor));
+        let total = totals[band] + floor;
+        let inverse = 1.0 / (totals[band] + floor);
         logs[band] = math::ln(total) - state.reference_level;
         width[band] = math::ln(side * inverse + 0.003) * 0.35 + 1.0;
-        (balance[band], steadiness[band], bend[band]) =
-            (2.0 * cross * inverse, bend_re * inverse, bend_im * inverse);
+        balance[band] = 2.0 * cross * inverse;
+        steadiness[band] = bend_re * inverse;
+        bend[band] = bend_im * inverse;
     }
     bands::contrast(&logs, contrast);
     if state.frames_heard == 1 {
@@ -152,7 +157,9 @@ fn describe(state: &mut Features, sums: &[Sums; BANDS], features: &mut [Feature;
 
     for (feature, row) in features.iter_mut().zip(&rows) {
         for (position, group) in row.as_chunks::<GROUP>().0.iter().enumerate() {
-            (0..GROUP).for_each(|member| feature[member][position] = group[member]);
+            for member in 0..GROUP {
+                feature[member][position] = group[member];
+            }
         }
     }
 }

@@ -1,7 +1,9 @@
-//! The voice network: a voice's share of each band, in two masks. Twin of training/voice/network.py.
+//! The voice network: a voice's share of each band, in two masks. Twin of
+//! training/voice/network.py.
 //!
-//! Two convolutions find local patterns, an LSTM hears the whole spectrum, and each band then decides. All but the
-//! LSTM and its neighbours share their weights across frequency. For singing, residual blocks refine the decision.
+//! Two convolutions find local patterns, an LSTM hears the whole spectrum, and each band then
+//! decides. All but the LSTM and its neighbours share their weights across frequency. For singing,
+//! residual blocks refine the decision.
 
 mod features;
 
@@ -200,7 +202,8 @@ impl VoiceNetwork {
         self.features.bands.bins()
     }
 
-    /// Takes the newest frame. Returns whether it has heard enough to decide the one that lies the look-ahead back.
+    /// Takes the newest frame. Returns whether it has heard enough to decide the one that lies the
+    /// look-ahead back.
     pub fn push(&mut self, spectra: &MidSide<Vec<Complex>>) -> bool {
         self.features.push(spectra, self.described.advance());
         self.convolve();
@@ -257,14 +260,16 @@ impl VoiceNetwork {
         math::add_scaled(local.as_flattened_mut(), patterns.as_flattened(), 1.0);
     }
 
-    /// For each bin of the decided frame, the voice's share of the amplitude in each mask. It is asked once a frame.
+    /// For each bin of the decided frame, the voice's share of the amplitude in each mask. It is
+    /// asked once a frame.
     pub fn voice_shares(&mut self, masks: [&mut Vec<f32>; 2]) {
         for (bands, bins) in self.band_shares().iter().zip(masks) {
             self.features.bands.spread(bands, bins);
         }
     }
 
-    /// The local patterns around the decided frame, with what the LSTM has to say of each group of bands.
+    /// The local patterns around the decided frame, with what the LSTM has to say of each group of
+    /// bands.
     fn merged(&self) -> [Row; DECODER_CHANNELS] {
         let mut by_position = [[0.0; CONTEXT]; POSITIONS];
         let next = self.age_of(1);
@@ -352,7 +357,8 @@ impl VoiceNetwork {
     }
 }
 
-/// Adds `rows` to their `history`, and convolves three neighbouring positions of its oldest and its newest frame.
+/// Adds `rows` to their `history`, and convolves three neighbouring positions of its oldest and its
+/// newest frame.
 fn convolve_over_time<const ROWS: usize>(
     layer: &Pointwise,
     rows: &[Row; ROWS],
@@ -375,11 +381,9 @@ fn convolve_over_time<const ROWS: usize>(
 #[multiversion(targets = "simd")]
 fn voice_share(logits: &Row, direct: &Row) -> Row {
     let mut shares = [0.0; POSITIONS];
-    shares
-        .iter_mut()
-        .zip(logits)
-        .zip(direct)
-        .for_each(|((share, logit), direct)| *share = math::sigmoid(-logit - direct));
+    for ((share, logit), direct) in shares.iter_mut().zip(logits).zip(direct) {
+        *share = math::sigmoid(-logit - direct);
+    }
     shares
 }
 

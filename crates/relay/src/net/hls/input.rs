@@ -24,7 +24,8 @@ const HEAD_BYTES: usize = 1 << 14;
 const LARGEST_SEGMENT: usize = 64 << 20;
 const LARGEST_KEY: usize = 1 << 20;
 const MOST_NESTED_PLAYLISTS: u32 = 3;
-/// After so many failed reloads, the master playlist is asked again: the address that it gave may have expired.
+/// After so many failed reloads, the master playlist is asked again: the address that it gave may
+/// have expired.
 const FAILURES_BEFORE_MASTER: u32 = 3;
 
 struct Follower {

@@ -14,13 +14,14 @@ use crate::ts::tables::Tables;
 
 /// The clock moves in steps, so a key frame after four seconds may seem a little early.
 const SEGMENT_SECONDS: f64 = 3.85;
-/// It may never change, and no segment's duration may round to more. So without a key frame, a segment ends at the
-/// first frame after it, or else anywhere at the longest.
+/// It may never change, and no segment's duration may round to more. So without a key frame, a
+/// segment ends at the first frame after it, or else anywhere at the longest.
 const TARGET_SECONDS: f64 = 6.0;
 const LONGEST_SECONDS: f64 = 6.4;
 /// Without a clock, a segment ends after this many packets.
 const MOST_PACKETS: usize = 500_000;
-/// Segments stay on the disk for a while after they leave the playlist, for a player that is behind.
+/// Segments stay on the disk for a while after they leave the playlist, for a player that is
+/// behind.
 const LISTED: usize = 5;
 const KEPT: usize = 10;
 
@@ -47,14 +48,16 @@ struct OpenSegment {
 
 pub struct HlsOutput {
     playlist: PathBuf,
-    /// Of the segments' names. It is also part of their URLs, so it has only the characters that are safe there.
+    /// Of the segments' names. It is also part of their URLs, so it has only the characters that
+    /// are safe there.
     prefix: String,
     tables: Tables,
     clock: StreamClock,
     open: Option<OpenSegment>,
     closed: VecDeque<ClosedSegment>,
     next_number: u64,
-    /// The clock's jumps when the open segment began, and those among the segments that have left the playlist.
+    /// The clock's jumps when the open segment began, and those among the segments that have left
+    /// the playlist.
     jumps_seen: u64,
     jumps_unlisted: u64,
     /// The PID and the type of each track, and whether they have changed in the open segment.

@@ -145,7 +145,8 @@ fn sources_of(master: &MasterPlaylist, base: &Url) -> Result<Sources, Failure> {
     };
     let mut audio = group(AlternativeMediaType::Audio, &best.audio);
     audio.sort_by_key(|media| !media.default);
-    // A rendition without an address is in the variant's own segments, whose packets can then stay as they are.
+    // A rendition without an address is in the variant's own segments, whose packets can then stay
+    // as they are.
     let is_apart = audio
         .iter()
         .all(|media| media.uri.as_ref().is_some_and(|uri| *uri != best.uri));

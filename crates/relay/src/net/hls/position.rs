@@ -1,4 +1,5 @@
-//! Where the relay is in one media playlist, and what it does next. It touches no network, and reads no clock.
+//! Where the relay is in one media playlist, and what it does next. It touches no network, and
+//! reads no clock.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -107,7 +108,8 @@ impl Position {
         sequel
     }
 
-    /// An old copy from a cache goes backwards too, but its segments are the ones that we have played.
+    /// An old copy from a cache goes backwards too, but its segments are the ones that we have
+    /// played.
     fn has_restarted(
         &mut self,
         playlist: &MediaPlaylist,
@@ -200,7 +202,8 @@ mod tests {
         }
     }
 
-    /// Each copy is its numbers, and what is added to them to give the segments' content. Returns what is played.
+    /// Each copy is its numbers, and what is added to them to give the segments' content. Returns
+    /// what is played.
     fn follow(copies: &[(Range<u64>, u64)]) -> (Vec<u64>, Vec<Sequel>) {
         let mut position = Position::default();
         let mut now = Instant::now();

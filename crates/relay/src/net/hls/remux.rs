@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 
 use av::{Demuxer, Format, Header, Kind, Packet, StreamInfo, StreamMuxer};
 
-/// In ticks of 90 kHz. A feed whose time goes back by more has jumped, and waits for the others to jump too.
+/// In ticks of 90 kHz. A feed whose time goes back by more has jumped, and waits for the others to
+/// jump too.
 const JUMP: i64 = 2 * 90_000;
 /// An overlap of less than this is squeezed in.
 const OVERLAP: i64 = 9_000;
@@ -177,7 +178,8 @@ impl Remux {
                     .flat_map(|feed| feed.streams.clone())
                     .collect();
                 self.last_times = vec![None; streams.len()];
-                // The clock runs this many microseconds ahead of the frames, as in what FFmpeg's command writes.
+                // The clock runs this many microseconds ahead of the frames, as in what FFmpeg's
+                // command writes.
                 let options = vec![
                     ("max_delay", "700000".into()),
                     ("mpegts_flags", "initial_discontinuity".into()),
@@ -214,7 +216,8 @@ fn stated_start(segment: &[u8]) -> Option<i64> {
     Some(i64::from_be_bytes(*segment[start..].first_chunk()?))
 }
 
-/// Whether one muxer can write both. Only MP4's codecs have a setup outside their packets, and it starts with no zero.
+/// Whether one muxer can write both. Only MP4's codecs have a setup outside their packets, and it
+/// starts with no zero.
 fn are_alike(new: &[StreamInfo], old: &[StreamInfo]) -> bool {
     let is_alike = |(new, old): (&StreamInfo, &StreamInfo)| {
         new.codec() == old.codec()

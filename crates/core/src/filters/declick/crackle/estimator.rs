@@ -1,7 +1,8 @@
 //! From a peak to the click that is in it. Twin of training/crackle/network.py.
 //!
-//! A small network says how likely a click is, and gives a model of it like the first pass's, with a mean too. The
-//! solver weighs that against the music, and the result counts as far as it is likely.
+//! A small network says how likely a click is, and gives a model of it like the first pass's, with
+//! a mean too. The solver weighs that against the music, and the result counts as far as it is
+//! likely.
 
 use multiversion::multiversion;
 
@@ -58,8 +59,10 @@ impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
         boldness: f32,
         solver: &mut ShortSolver,
     ) -> Option<[f32; ROWS]> {
-        let ([first, second, last], [mut a, mut b]) = (&self.0, [[0.0; WIDEST]; 2]);
-        let (hidden, deeper) = (&mut a[..first.outputs()], &mut b[..second.outputs()]);
+        let [first, second, last] = &self.0;
+        let [mut a, mut b] = [[0.0; WIDEST]; 2];
+        let hidden = &mut a[..first.outputs()];
+        let deeper = &mut b[..second.outputs()];
         first.apply(&[features], hidden);
         relu(hidden);
         second.apply(&[hidden], deeper);
@@ -98,11 +101,14 @@ fn add_mean_pull<const ROWS: usize>(
     poles: [f32; 2],
     pull: &mut [f32; ROWS],
 ) -> [f32; ROWS] {
-    let (log_deviations, means) = (&outputs[..ROWS], &outputs[ROWS..][..ROWS]);
-    let (mut precisions, mut weighted) = ([0.0; ROWS], [0.0; TAPS + 2]);
+    let log_deviations = &outputs[..ROWS];
+    let means = &outputs[ROWS..][..ROWS];
+    let mut precisions = [0.0; ROWS];
+    let mut weighted = [0.0; TAPS + 2];
     for row in 0..ROWS {
         let inverse = math::exp(2.0 - 6.0 * math::tanh(log_deviations[row] / 3.0));
-        (precisions[row], weighted[row]) = (inverse * inverse, means[row] * inverse);
+        precisions[row] = inverse * inverse;
+        weighted[row] = means[row] * inverse;
     }
     for (pull, [own, next, second]) in pull.iter_mut().zip(weighted.array_windows()) {
         *pull += own + poles[0] * next + poles[1] * second;

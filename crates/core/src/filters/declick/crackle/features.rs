@@ -38,7 +38,8 @@ pub struct Peak<'a> {
     /// Where the repair would start in the lines, and how far into it the peak is.
     pub start: usize,
     pub lead: usize,
-    /// From `MARGIN` before the start, at unit spread: the audio times the precision matrix, and a duller whitening.
+    /// From `MARGIN` before the start, at unit spread: the audio times the precision matrix, and a
+    /// duller whitening.
     pub sharp: &'a [f32],
     pub dull: &'a [f32],
     /// What the sharp view was multiplied by.
@@ -59,19 +60,17 @@ pub fn describe<const ROWS: usize, const CELL: usize>(
             .split_off_mut(..count)
             .expect("room for every feature")
     };
-    let (audio, removed) = (
-        peak.lines.audio.values(),
-        &peak.lines.removed.values()[peak.start..][..ROWS],
-    );
-    let (sharp, dull) = (
-        &peak.sharp[..ROWS + 2 * MARGIN],
-        &peak.dull[..ROWS + 2 * MARGIN],
-    );
+    let audio = peak.lines.audio.values();
+    let removed = &peak.lines.removed.values()[peak.start..][..ROWS];
+    let sharp = &peak.sharp[..ROWS + 2 * MARGIN];
+    let dull = &peak.dull[..ROWS + 2 * MARGIN];
     let mut slope = [0.0; ROWS];
-    slope
+    for (slope, [a, b]) in slope
         .iter_mut()
         .zip(audio[peak.start - 1..].array_windows())
-        .for_each(|(slope, [a, b])| *slope = b - a);
+    {
+        *slope = b - a;
+    }
 
     let spread = 1.0 / (peak.sharp_scale * peak.music.precision[0]);
     let [sharp_peak, dull_peak, slope_peak, removed_peak] = [
@@ -89,19 +88,19 @@ pub fn describe<const ROWS: usize, const CELL: usize>(
         (removed, 4.0 * size),
     ];
     for (shape, height) in shapes {
-        next(shape.len())
-            .iter_mut()
-            .zip(shape)
-            .for_each(|(out, x)| *out = x * (2.0 * sign / height));
+        for (out, x) in next(shape.len()).iter_mut().zip(shape) {
+            *out = x * (2.0 * sign / height);
+        }
     }
 
     // An attack goes on, and a click does not.
-    let (levels, inverse_power) = (next(2 * CELLS), 1.0 / (CELL as f32 * size * size));
+    let levels = next(2 * CELLS);
+    let inverse_power = 1.0 / (CELL as f32 * size * size);
     let around = &audio[peak.start + peak.lead - CELLS / 2 * CELL + CELL / 2 - 2..];
     dispatch!(Level::new(), simd => cell_powers::<_, CELL>(simd, around, levels));
-    levels
-        .iter_mut()
-        .for_each(|level| *level = 0.3 * math::ln(*level * inverse_power + 1e-5));
+    for level in levels.iter_mut() {
+        *level = 0.3 * math::ln(*level * inverse_power + 1e-5);
+    }
 
     next(COLOURS).copy_from_slice(&peak.music.colours);
     let ratios: [f32; SCALARS] = [
@@ -118,10 +117,9 @@ pub fn describe<const ROWS: usize, const CELL: usize>(
         peak.record.wear.recent_clicks / 10.0 + 0.1,
         peak.record.click_power.sqrt() / size + 1e-3,
     ];
-    next(SCALARS)
-        .iter_mut()
-        .zip(ratios)
-        .for_each(|(out, ratio)| *out = 0.6 * math::ln(ratio));
+    for (out, ratio) in next(SCALARS).iter_mut().zip(ratios) {
+        *out = 0.6 * math::ln(ratio);
+    }
     sign * size
 }
 
@@ -137,7 +135,8 @@ fn cell_powers<S: Simd, const CELL: usize>(simd: S, x: &[f32], powers: &mut [f32
                 let now = f32x16::from_slice(simd, &x[1..17]);
                 let slope = f32x16::from_slice(simd, &x[2..]) - now;
                 let bend = slope - now + f32x16::from_slice(simd, &x[..16]);
-                (*slopes, *bends) = (slope.mul_add(slope, *slopes), bend.mul_add(bend, *bends));
+                *slopes = slope.mul_add(slope, *slopes);
+                *bends = bend.mul_add(bend, *bends);
             }
         }
         // Adding neighbouring lanes four times over leaves each vector's sum in a lane of one.

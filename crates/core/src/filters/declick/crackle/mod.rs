@@ -1,7 +1,9 @@
-//! A second pass, for a record that has had clicks: many small repairs, each weighed by how likely it is to be right.
+//! A second pass, for a record that has had clicks: many small repairs, each weighed by how likely
+//! it is to be right.
 //!
-//! `ticks` takes the crackle that is too faint or too dense for the first pass. `thumps` works below 5 kHz, where a
-//! spectrum can resolve the music's partials and the predictor cannot: it refines repairs, and finds dull clicks.
+//! `ticks` takes the crackle that is too faint or too dense for the first pass. `thumps` works
+//! below 5 kHz, where a spectrum can resolve the music's partials and the predictor cannot: it
+//! refines repairs, and finds dull clicks.
 
 mod estimator;
 mod features;
@@ -88,7 +90,8 @@ impl Crackle {
         }
     }
 
-    /// Takes a block of input, and the same after the first pass. Gives the damage in the block `LATENCY` earlier.
+    /// Takes a block of input, and the same after the first pass. Gives the damage in the block
+    /// `LATENCY` earlier.
     pub fn process(
         &mut self,
         raw: &[f32],
@@ -125,10 +128,8 @@ impl Crackle {
 /// Returns the difference's mean power.
 #[multiversion::multiversion(targets = "simd")]
 fn subtract(difference: &mut [f32], a: &[f32], b: &[f32]) -> f32 {
-    difference
-        .iter_mut()
-        .zip(a)
-        .zip(b)
-        .for_each(|((difference, a), b)| *difference = a - b);
+    for ((difference, a), b) in difference.iter_mut().zip(a).zip(b) {
+        *difference = a - b;
+    }
     math::dot(difference, difference) / difference.len() as f32
 }

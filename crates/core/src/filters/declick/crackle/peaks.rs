@@ -24,13 +24,15 @@ pub fn measure(views: [&mut [f32]; 2], boldness: f32, heights: &mut [f32]) -> [f
     let scales = [inverse_spread(sharp), inverse_spread(dull)];
     let inverse_threshold = 1.0 / (THRESHOLD - boldness * THRESHOLD_RANGE);
     for ((height, sharp), dull) in heights.iter_mut().zip(sharp).zip(dull) {
-        (*sharp, *dull) = (*sharp * scales[0], *dull * scales[1]);
+        *sharp = *sharp * scales[0];
+        *dull = *dull * scales[1];
         *height = math::max(sharp.abs(), dull.abs()) * inverse_threshold;
     }
     scales
 }
 
-/// The highest sample within `reach` of the first that is over the threshold, which has to lie in `range`.
+/// The highest sample within `reach` of the first that is over the threshold, which has to lie in
+/// `range`.
 pub fn next(heights: &[f32], range: std::ops::Range<usize>, reach: usize) -> Option<usize> {
     let first = range.start + math::first_above(heights.get(range)?, 1.0)?;
     (first..first + reach).reduce(|best, at| {
@@ -45,7 +47,8 @@ pub fn next(heights: &[f32], range: std::ops::Range<usize>, reach: usize) -> Opt
 /// Crackle goes on steadily, and the peaks of spiky music come and go with its level.
 #[derive(Clone, Copy, Default)]
 pub struct Density {
-    /// Peaks in a block, on average: all of them, those of twice the threshold, and all in the last few blocks.
+    /// Peaks in a block, on average: all of them, those of twice the threshold, and all in the last
+    /// few blocks.
     pub rates: [f32; 3],
     /// The logarithm of the block's unpredictable part, against its mean.
     pub loudness: f32,
@@ -68,14 +71,16 @@ impl Density {
     /// The sharp view's scale rises with the music's level.
     pub fn start_block(&mut self, sharp_scale: f32) {
         self.blocks = math::min(self.blocks + 1.0, MEMORY_BLOCKS);
-        let (steps, log_scale) = (self.steps(), math::ln(sharp_scale));
+        let steps = self.steps();
+        let log_scale = math::ln(sharp_scale);
         self.rates = std::array::from_fn(|i| math::approach(self.rates[i], 0.0, steps[i]));
         self.mean_log_scale = math::approach(self.mean_log_scale, log_scale, steps[0]);
         self.loudness = (log_scale - self.mean_log_scale).clamp(-4.0, 4.0);
     }
 
     pub fn count(&mut self, height: f32) {
-        let (steps, counts) = (self.steps(), [true, height > 2.0, true]);
+        let steps = self.steps();
+        let counts = [true, height > 2.0, true];
         self.rates = std::array::from_fn(|i| self.rates[i] + f32::from(counts[i]) * steps[i]);
     }
 }

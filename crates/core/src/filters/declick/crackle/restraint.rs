@@ -1,12 +1,15 @@
-//! Large clicks come alone, and the first pass takes most of them. Large repairs in a run are the pulses of a note.
+//! Large clicks come alone, and the first pass takes most of them. Large repairs in a run are the
+//! pulses of a note.
 
 use crate::filters::declick::candidates::BLOCK;
 use crate::signal::math;
 
 const MEMORY_BLOCKS: f32 = 8.0;
-/// A run counts against a repair only up to this many times the repair's own energy, so that small ones go on.
+/// A run counts against a repair only up to this many times the repair's own energy, so that small
+/// ones go on.
 const RUN_LENGTH: f32 = 3.0;
-/// Repairs are halved once the run has this many times the energy that the first pass takes in as long.
+/// Repairs are halved once the run has this many times the energy that the first pass takes in as
+/// long.
 const HALVING_RUN: f32 = 0.5;
 
 #[derive(Clone, Copy, Default)]

@@ -1,6 +1,7 @@
 //! The system of `repair`, for a click of a few dozen samples.
 //!
-//! Such a matrix is small enough to hold whole. Its rows then line up with the vectors, which a band's do not.
+//! Such a matrix is small enough to hold whole. Its rows then line up with the vectors, which a
+//! band's do not.
 
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use fearless_simd_macros::simd;
@@ -56,11 +57,9 @@ fn estimate<S: Simd, const ROWS: usize>(
         inverse_pivots: [0.0; ROWS],
         right_side: [0.0; ROWS],
     };
-    state
-        .right_side
-        .iter_mut()
-        .zip(pull)
-        .for_each(|(value, &pull)| *value = pull.into());
+    for (value, &pull) in state.right_side.iter_mut().zip(pull) {
+        *value = pull.into();
+    }
     state.eliminate::<S, 0>(simd);
     state.eliminate::<S, 1>(simd);
     state.eliminate::<S, 2>(simd);
@@ -80,10 +79,8 @@ fn estimate<S: Simd, const ROWS: usize>(
     }
     // Two rows at a time, and the nearest column last, so that few sums wait for each other.
     for upper in (0..ROWS / 2).rev().map(|pair| 2 * pair) {
-        let ([Row(first), Row(second)], mut sums) = (
-            [&matrix[upper], &matrix[upper + 1]],
-            [x[upper], x[upper + 1]],
-        );
+        let [Row(first), Row(second)] = [&matrix[upper], &matrix[upper + 1]];
+        let mut sums = [x[upper], x[upper + 1]];
         for column in (upper + 2..ROWS).rev() {
             sums = [
                 sums[0] - first[column] * x[column],
@@ -94,34 +91,30 @@ fn estimate<S: Simd, const ROWS: usize>(
         x[upper] = (sums[0] - first[upper + 1] * x[upper + 1]) * inverse_pivots[upper];
     }
     let mut estimate = [0.0; ROWS];
-    estimate
-        .iter_mut()
-        .zip(&x)
-        .for_each(|(estimate, &x)| *estimate = x as f32);
+    for (estimate, &x) in estimate.iter_mut().zip(&x) {
+        *estimate = x as f32;
+    }
     Some(estimate)
 }
 
 #[inline(always)]
 fn fill<const ROWS: usize>(matrix: &mut [Row; TAPS], music: &[f32; TAPS], click: &ClickModel<'_>) {
-    let (mut lags, mut precisions) = ([0.0; 2 * TAPS], [0.0; TAPS + 2]);
-    lags[TAPS..]
-        .iter_mut()
-        .zip(music)
-        .for_each(|(lag, &value)| *lag = value.into());
+    let mut lags = [0.0; 2 * TAPS];
+    let mut precisions = [0.0; TAPS + 2];
+    for (lag, &value) in lags[TAPS..].iter_mut().zip(music) {
+        *lag = value.into();
+    }
     // The row was rounded to `f32`, which must not leave the matrix indefinite.
     lags[TAPS] *= 1.0 + 1e-6;
-    precisions
-        .iter_mut()
-        .zip(&click.precisions[..ROWS])
-        .for_each(|(wide, &precision)| *wide = precision.into());
+    for (wide, &precision) in precisions.iter_mut().zip(&click.precisions[..ROWS]) {
+        *wide = precision.into();
+    }
     let [a, b] = click.poles.map(f64::from);
     for (row, Row(entries)) in matrix[..ROWS].iter_mut().enumerate() {
         entries[..ROWS].copy_from_slice(&lags[TAPS - row..][..ROWS]);
-        let (own, next, second) = (
-            precisions[row],
-            a * precisions[row + 1],
-            b * precisions[row + 2],
-        );
+        let own = precisions[row];
+        let next = a * precisions[row + 1];
+        let second = b * precisions[row + 2];
         entries[row] = lags[TAPS] + own + a * next + b * second;
         entries[row + 1] = lags[TAPS + 1] + next + a * second;
         entries[row + 2] = lags[TAPS + 2] + second;
@@ -137,19 +130,16 @@ impl<const ROWS: usize> Elimination<'_, ROWS> {
         };
         let vectors = VECTOR..ROWS / 8;
         for upper in (8 * VECTOR..ROWS.min(8 * VECTOR + 8)).step_by(2) {
-            let (mut first, mut second) = (
-                [f64x8::splat(simd, 0.0); MOST_VECTORS],
-                [f64x8::splat(simd, 0.0); MOST_VECTORS],
-            );
+            let mut first = [f64x8::splat(simd, 0.0); MOST_VECTORS];
+            let mut second = [f64x8::splat(simd, 0.0); MOST_VECTORS];
             for vector in vectors.clone() {
-                (first[vector], second[vector]) = (
-                    load(&self.matrix[upper], vector),
-                    load(&self.matrix[upper + 1], vector),
-                );
+                first[vector] = load(&self.matrix[upper], vector);
+                second[vector] = load(&self.matrix[upper + 1], vector);
             }
             let mut sides = [self.right_side[upper], self.right_side[upper + 1]];
             for earlier in 0..upper {
-                let (row, inverse) = (&self.matrix[earlier], -self.inverse_pivots[earlier]);
+                let row = &self.matrix[earlier];
+                let inverse = -self.inverse_pivots[earlier];
                 let factors = [row.0[upper] * inverse, row.0[upper + 1] * inverse];
                 for vector in vectors.clone() {
                     first[vector] = load(row, vector).mul_add(factors[0], first[vector]);
@@ -170,8 +160,8 @@ impl<const ROWS: usize> Elimination<'_, ROWS> {
                     .store_slice(&mut self.matrix[upper + 1].0[8 * vector..][..8]);
             }
             self.inverse_pivots[upper + 1] = 1.0 / self.matrix[upper + 1].0[upper + 1];
-            (self.right_side[upper], self.right_side[upper + 1]) =
-                (sides[0], sides[1] + factor * sides[0]);
+            self.right_side[upper] = sides[0];
+            self.right_side[upper + 1] = sides[1] + factor * sides[0];
         }
     }
 }
@@ -184,7 +174,8 @@ mod tests {
     fn solution_satisfies_the_system<const ROWS: usize>() {
         let music = std::array::from_fn(|lag| (-0.8_f32).powi(lag as i32));
         let precisions: Vec<f32> = noise(1, ROWS).iter().map(|x| x.exp()).collect();
-        let (pull, poles) = (noise(2, ROWS).try_into().unwrap(), [0.6, -0.3]);
+        let pull = noise(2, ROWS).try_into().unwrap();
+        let poles = [0.6, -0.3];
         let x = ShortSolver::new()
             .estimate::<ROWS>(
                 &music,
@@ -220,13 +211,11 @@ mod tests {
 
     #[test]
     fn an_indefinite_matrix_gives_no_estimate() {
-        let (music, click) = (
-            std::array::from_fn(|lag| lag as f32 + 1.0),
-            ClickModel {
-                poles: [0.0; 2],
-                precisions: &[0.0; 8],
-            },
-        );
+        let music = std::array::from_fn(|lag| lag as f32 + 1.0);
+        let click = ClickModel {
+            poles: [0.0; 2],
+            precisions: &[0.0; 8],
+        };
         assert!(
             ShortSolver::new()
                 .estimate(&music, &[1.0; 8], &click)

@@ -1,4 +1,5 @@
-//! The low part of clicks, at a quarter of the rate, against a spectrum that resolves the music's partials.
+//! The low part of clicks, at a quarter of the rate, against a spectrum that resolves the music's
+//! partials.
 
 use std::f32::consts::PI;
 use std::sync::LazyLock;
@@ -37,9 +38,11 @@ const VIEWED: std::ops::Range<usize> = CENTRE - 3 * HOP / 4..CENTRE + 3 * HOP / 
 const FLAT: usize = 120;
 /// In a hop. This bounds the work, whatever the input.
 const MOST_PEAKS: usize = 4;
-/// A repair is refined if it is this large, against the error that the music leaves in one missing sample.
+/// A repair is refined if it is this large, against the error that the music leaves in one missing
+/// sample.
 const NOTABLE_REPAIR: f32 = 6.0;
-/// One this large has blurred the spectrum that it was made with, so that another round does better.
+/// One this large has blurred the spectrum that it was made with, so that another round does
+/// better.
 const LARGE_REPAIR: f32 = 6.0;
 const ROUNDS: usize = 2;
 
@@ -153,7 +156,8 @@ impl Thumps {
         let mut views = self.whiten(record);
         self.restraint.pass_blocks(HOP / LOW_BLOCK);
         self.density.start_block(views.sharp_scale);
-        let (mut heights, mut music) = (views.heights, None);
+        let mut heights = views.heights;
+        let mut music = None;
         for _ in 0..MOST_PEAKS {
             let Some(at) = take_highest(&mut heights) else {
                 break;
@@ -192,14 +196,15 @@ impl Thumps {
                 if !is_large || trust < 0.5 {
                     break;
                 }
-                (views, music) = (self.whiten(record), None);
+                views = self.whiten(record);
+                music = None;
             }
         }
     }
 
     fn whiten(&mut self, record: Record) -> Views {
-        let ([mut sharp, mut dull, mut heights], mut inverse_powers) =
-            ([[0.0; FRAME]; 3], [0.0; BINS]);
+        let [mut sharp, mut dull, mut heights] = [[0.0; FRAME]; 3];
+        let mut inverse_powers = [0.0; BINS];
         let [mut spectrum, mut dull_spectrum] = [[Complex::ZERO; BINS]; 2];
         self.fft
             .forward(self.low.audio.values(), &TABLES.window, &mut spectrum);
@@ -247,8 +252,9 @@ impl Thumps {
 
     pub fn clear(&mut self) {
         self.low.clear();
-        (self.density, self.restraint, self.is_hop_whole) =
-            (Density::default(), Restraint::default(), !self.is_staggered);
+        self.density = Density::default();
+        self.restraint = Restraint::default();
+        self.is_hop_whole = !self.is_staggered;
     }
 }
 
@@ -274,19 +280,22 @@ fn take_highest(heights: &mut [f32; FRAME]) -> Option<usize> {
 #[multiversion(targets = "simd")]
 fn decimate(low: &mut [f32], x: &[f32], taps: &[f32; FILTER_TAPS]) {
     const GROUPS: usize = FILTER_TAPS / DECIMATION;
-    let (mut phases, mut sums) = ([[0.0; LOW_BLOCK + GROUPS]; DECIMATION], [0.0; LOW_BLOCK]);
+    let mut phases = [[0.0; LOW_BLOCK + GROUPS]; DECIMATION];
+    let mut sums = [0.0; LOW_BLOCK];
     if math::peak(x) > 0.0 {
         for (index, group) in x.as_chunks::<DECIMATION>().0[..LOW_BLOCK + GROUPS - 1]
             .iter()
             .enumerate()
         {
-            (0..DECIMATION).for_each(|phase| phases[phase][index] = group[phase]);
+            for phase in 0..DECIMATION {
+                phases[phase][index] = group[phase];
+            }
         }
         for (index, tap) in taps.iter().enumerate() {
             let samples = &phases[index % DECIMATION][index / DECIMATION..][..LOW_BLOCK];
-            sums.iter_mut()
-                .zip(samples)
-                .for_each(|(sum, x)| *sum += tap * x);
+            for (sum, x) in sums.iter_mut().zip(samples) {
+                *sum += tap * x;
+            }
         }
     }
     low.copy_from_slice(&sums);
@@ -299,15 +308,15 @@ fn interpolated(
 ) -> [f32; (ROWS - 1) * DECIMATION + FILTER_TAPS] {
     let mut out = [0.0; _];
     for (row, x) in low.iter().enumerate() {
-        out[row * DECIMATION..]
-            .iter_mut()
-            .zip(taps)
-            .for_each(|(out, tap)| *out += DECIMATION as f32 * x * tap);
+        for (out, tap) in out[row * DECIMATION..].iter_mut().zip(taps) {
+            *out += DECIMATION as f32 * x * tap;
+        }
     }
     out
 }
 
-/// The music's spectrum is the frame's own, smoothed over three bins. A click is too short to hide among its partials.
+/// The music's spectrum is the frame's own, smoothed over three bins. A click is too short to hide
+/// among its partials.
 #[multiversion(targets = "simd")]
 fn weigh(
     sharp: &mut [Complex; BINS],
@@ -317,10 +326,9 @@ fn weigh(
 ) {
     const WINDOW_ENERGY: f32 = 0.375 * (FRAME - 2 * FLAT) as f32 + 2.0 * FLAT as f32;
     let mut powers = [0.0; BINS + 2];
-    powers[1..]
-        .iter_mut()
-        .zip(&*sharp)
-        .for_each(|(power, bin)| *power = bin.norm_sqr());
+    for (power, bin) in powers[1..].iter_mut().zip(&*sharp) {
+        *power = bin.norm_sqr();
+    }
     (powers[0], powers[BINS + 1]) = (powers[2], powers[BINS - 1]);
     let floor = 1e-7 * math::sum(&powers) / BINS as f32 + 1e-9;
     for (bin, [below, own, above]) in powers.array_windows().enumerate() {

@@ -17,7 +17,8 @@ use crate::signal::lpc::{
 use crate::signal::math;
 
 const ROWS: usize = 24;
-/// A repair starts this far before its peak, which lies within `REACH` of where the threshold is crossed.
+/// A repair starts this far before its peak, which lies within `REACH` of where the threshold is
+/// crossed.
 pub const LEAD: usize = 8;
 const REACH: usize = 6;
 const CELL: usize = 32;
@@ -37,7 +38,8 @@ static ESTIMATOR: LazyLock<Estimator<ROWS, CELL>> = LazyLock::new(|| {
         64,
     )
 });
-/// For each tap, a cosine and a sine at each of the frequencies where the predictor's spectrum is described.
+/// For each tap, a cosine and a sine at each of the frequencies where the predictor's spectrum is
+/// described.
 static WAVES: LazyLock<[[[f32; COLOURS]; 2]; TAPS]> = LazyLock::new(|| {
     const SHARES_OF_NYQUIST: [f32; COLOURS] = [0.02, 0.06, 0.12, 0.2, 0.3, 0.45, 0.65, 0.85];
     let angles =
@@ -68,8 +70,8 @@ impl Ticks {
         let audio = lines.audio.values();
         let view_start = audio.len() - AHEAD - BLOCK - BORDER;
         let taps = whitener(&audio[view_start + VIEW / 2 - HANN.len() / 2..]);
-        let (mut errors, [mut sharp, mut dull, mut heights]) =
-            ([0.0; VIEW + 2 * TAPS], [[0.0; VIEW]; 3]);
+        let mut errors = [0.0; VIEW + 2 * TAPS];
+        let [mut sharp, mut dull, mut heights] = [[0.0; VIEW]; 3];
         correlate(
             &mut errors,
             &audio[view_start + 1 - TAPS..],
@@ -82,21 +84,18 @@ impl Ticks {
 
         self.restraint.pass_blocks(1);
         self.density.start_block(sharp_scale);
-        let (mut music, mut resume) = (None, BORDER + self.resume);
+        let mut music = None;
+        let mut resume = BORDER + self.resume;
         for _ in 0..MOST_PEAKS {
             let Some(at) = peaks::next(&heights, resume..BORDER + BLOCK, REACH) else {
                 break;
             };
             self.density.count(heights[at]);
-            let (first, music) = (
-                at - LEAD,
-                &*music.get_or_insert_with(|| describe_music(&taps)),
-            );
-            let (sharp, dull, start) = (
-                &sharp[first - MARGIN..],
-                &dull[first - MARGIN..],
-                view_start + first,
-            );
+            let first = at - LEAD;
+            let music = &*music.get_or_insert_with(|| describe_music(&taps));
+            let sharp = &sharp[first - MARGIN..];
+            let dull = &dull[first - MARGIN..];
+            let start = view_start + first;
             let peak = Peak {
                 lines,
                 start,
@@ -122,11 +121,9 @@ impl Ticks {
 
 /// The prediction-error filter, scaled so that its output has unit variance.
 fn whitener(x: &[f32]) -> [f32; TAPS] {
-    let (lags, mut fitted, mut taps) = (
-        autocorrelation::<TAPS>(x, &*HANN),
-        [0.0; TAPS - 1],
-        [0.0; TAPS],
-    );
+    let lags = autocorrelation::<TAPS>(x, &*HANN);
+    let mut fitted = [0.0; TAPS - 1];
+    let mut taps = [0.0; TAPS];
     let window_energy = 0.375 * HANN.len() as f64;
     let unit = (window_energy / levinson(&lags[..TAPS - 1], &mut fitted)).sqrt();
     fold_in_pre_emphasis(&fitted.map(|tap| tap * unit), &mut taps);
@@ -135,25 +132,28 @@ fn whitener(x: &[f32]) -> [f32; TAPS] {
 
 #[multiversion(targets = "simd")]
 fn smooth(out: &mut [f32], x: &[f32]) {
-    out.iter_mut()
-        .zip(x.array_windows())
-        .for_each(|(out, [a, b, c, d])| *out = a + 2.0 * (b + c) + d);
+    for (out, [a, b, c, d]) in out.iter_mut().zip(x.array_windows()) {
+        *out = a + 2.0 * (b + c) + d;
+    }
 }
 
 #[multiversion(targets = "simd")]
 fn describe_music(taps: &[f32; TAPS]) -> Music {
-    let (mut precision, mut padded, mut parts) = ([0.0; _], [0.0; 2 * TAPS], [[0.0; COLOURS]; 2]);
+    let mut precision = [0.0; _];
+    let mut padded = [0.0; 2 * TAPS];
+    let mut parts = [[0.0; COLOURS]; 2];
     padded[..TAPS].copy_from_slice(taps);
     for (index, (tap, waves)) in taps.iter().zip(&*WAVES).enumerate() {
-        precision[..TAPS]
-            .iter_mut()
-            .zip(&padded[index..])
-            .for_each(|(sum, later)| *sum += tap * later);
-        parts
+        for (sum, later) in precision[..TAPS].iter_mut().zip(&padded[index..]) {
+            *sum += tap * later;
+        }
+        for (sum, wave) in parts
             .as_flattened_mut()
             .iter_mut()
             .zip(waves.as_flattened())
-            .for_each(|(sum, wave)| *sum += tap * wave);
+        {
+            *sum += tap * wave;
+        }
     }
     let colour = |i: usize| {
         0.2 * math::ln((parts[0][i].powi(2) + parts[1][i].powi(2)) / precision[0] + 1e-8)

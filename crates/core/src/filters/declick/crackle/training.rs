@@ -1,4 +1,5 @@
-//! Writes the peaks that an estimator meets to stdout, so that training/crackle needs no twin of the features.
+//! Writes the peaks that an estimator meets to stdout, so that training/crackle needs no twin of
+//! the features.
 //!
 //! `STAGEHAND_TRACED_ROWS` picks the estimator by the length of its repairs.
 
@@ -30,12 +31,12 @@ impl Tracer {
     }
 }
 
-/// A case is floats: the component, its blocks, how far from the line's end the repair starts, and the size; then the
-/// features, the precision's row, the pull, and what has been taken out already.
+/// A case is floats: the component, its blocks, how far from the line's end the repair starts, and
+/// the size; then the features, the precision's row, the pull, and what has been taken out already.
 pub fn trace(peak: &Peak<'_>, features: &[f32], size: f32, precision: &[f32], pull: &[f32]) {
     if *TRACED_ROWS == Some(pull.len()) {
-        let ([component, blocks], removed) =
-            (PLACE.get(), &peak.lines.removed.values()[peak.start..]);
+        let [component, blocks] = PLACE.get();
+        let removed = &peak.lines.removed.values()[peak.start..];
         let place = [component as f32, blocks as f32, removed.len() as f32, size];
         let case = [&place, features, precision, pull, &removed[..pull.len()]].concat();
         std::io::stdout()

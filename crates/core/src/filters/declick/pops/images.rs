@@ -1,5 +1,6 @@
-//! At high rates, the earlier passes repair each polyphase component alone. Whatever the components disagree on comes
-//! out as images of the repair, above the audible band, where the record itself may hold nothing.
+//! At high rates, the earlier passes repair each polyphase component alone. Whatever the components
+//! disagree on comes out as images of the repair, above the audible band, where the record itself
+//! may hold nothing.
 
 use super::EMPHASIS;
 use crate::signal::stft::{Complex, Stft};
@@ -22,7 +23,8 @@ impl Images {
         }
     }
 
-    /// Finds the part of a frame's `damage` that was never in the input. `repaired` is what was left without it.
+    /// Finds the part of a frame's `damage` that was never in the input. `repaired` is what was
+    /// left without it.
     pub fn find(&mut self, stft: &mut Stft, damage: &[f32], repaired: &[Complex]) {
         for (emphasised, [before, now]) in
             self.emphasised[1..].iter_mut().zip(damage.array_windows())

@@ -1,4 +1,5 @@
-//! The levels of short frames around the stretch that is being decided, and of the record as a whole.
+//! The levels of short frames around the stretch that is being decided, and of the record as a
+//! whole.
 //!
 //! Levels are natural logarithms of power.
 
@@ -20,7 +21,8 @@ pub const STRETCH: usize = 8;
 pub const AROUND: usize = 4;
 const STRETCHES: usize = 2 * AROUND + 1;
 
-/// A frame is examined if one of its groups of bands lies this far above the surroundings. The top group is no guide.
+/// A frame is examined if one of its groups of bands lies this far above the surroundings. The top
+/// group is no guide.
 const RISES: [f32; GROUPS] = [1.8, 0.9, 0.8, f32::MAX];
 /// And so are the frames around one that lies this much further above.
 const LARGE_RISE: f32 = 1.5;
@@ -79,7 +81,8 @@ impl BandEdges {
 pub struct Frame {
     pub bands: Row,
     pub groups: [f32; GROUPS],
-    /// In the frame's later hop: the sharpest sample against the rest, and the earlier passes' damage against the audio.
+    /// In the frame's later hop: the sharpest sample against the rest, and the earlier passes'
+    /// damage against the audio.
     pub crest: f32,
     pub repaired: f32,
     is_silent: bool,
@@ -112,9 +115,11 @@ pub struct Record {
     pub seconds_heard: f32,
     /// The level that each band falls back to.
     pub hiss: Row,
-    /// The mean of how far its lasting level lies above that: next to nothing, above the music's top.
+    /// The mean of how far its lasting level lies above that: next to nothing, above the music's
+    /// top.
     pub music: Row,
-    /// The mean of how much that level moves from stretch to stretch, and of how far single frames rise above it.
+    /// The mean of how much that level moves from stretch to stretch, and of how far single frames
+    /// rise above it.
     pub unrest: Row,
     pub spikiness: Row,
     /// The share of the frames that the earlier passes have changed.
@@ -166,7 +171,8 @@ impl Levels {
         &stretch.frames[lead.rem_euclid(STRETCH as isize) as usize]
     }
 
-    /// The level on the louder side, so that an attack does not stand out. On each side, clicks are passed over.
+    /// The level on the louder side, so that an attack does not stand out. On each side, clicks are
+    /// passed over.
     pub fn surroundings(&self) -> Row {
         let lowest = |direction: isize| {
             let mut lowest = [f32::MAX; BANDS];
@@ -232,9 +238,10 @@ fn measure(
     stretch.means = [0.0; BANDS];
     stretch.highest_groups = [f32::MIN; GROUPS];
     for (index, (frame, powers)) in stretch.frames.iter_mut().zip(powers).enumerate() {
-        for band in 0..BANDS {
-            frame.bands[band] = math::ln(powers[band] + floor);
-            stretch.means[band] += frame.bands[band] / STRETCH as f32;
+        let bands = frame.bands.iter_mut().zip(&mut stretch.means);
+        for ((level, mean), power) in bands.zip(powers) {
+            *level = math::ln(power + floor);
+            *mean += *level / STRETCH as f32;
         }
         frame.groups = grouped(&frame.bands);
         for (highest, level) in stretch.highest_groups.iter_mut().zip(frame.groups) {

@@ -1,9 +1,11 @@
-//! A third pass, for a worn record: turns down the bands in which a pop or a burst still stands out.
+//! A third pass, for a worn record: turns down the bands in which a pop or a burst still stands
+//! out.
 //!
-//! The predictors need a click with a clear start and end, and intact music on both sides. Long pops, clusters and
-//! clicks that a codec has smeared have neither. Here `levels` follows a spectrum of 3 ms frames, `features` describes
-//! each frame that rises above its surroundings, and a network gives each band a gain. The network also hears what
-//! kind of record is playing, so it is bold where the treble holds only hiss, and wary where there is music.
+//! The predictors need a click with a clear start and end, and intact music on both sides. Long
+//! pops, clusters and clicks that a codec has smeared have neither. Here `levels` follows a
+//! spectrum of 3 ms frames, `features` describes each frame that rises above its surroundings, and
+//! a network gives each band a gain. The network also hears what kind of record is playing, so it
+//! is bold where the treble holds only hiss, and wary where there is music.
 
 mod features;
 mod images;
@@ -23,7 +25,8 @@ use network::Gate;
 const EMPHASIS: f32 = 0.9;
 /// In hops: from the end of the newest stretch back to the end of the output.
 const LAG: usize = AROUND * STRETCH + 1;
-/// The de-emphasis rings for ever. Below this it is cut off, so that untouched samples keep their bits.
+/// The de-emphasis rings for ever. Below this it is cut off, so that untouched samples keep their
+/// bits.
 const NEGLIGIBLE: f32 = 1e-7;
 
 /// For one channel.
@@ -76,7 +79,8 @@ impl Pops {
         LAG * self.hop
     }
 
-    /// Takes whole stretches of input and of the earlier passes' damage. Replaces that damage with all passes'.
+    /// Takes whole stretches of input and of the earlier passes' damage. Replaces that damage with
+    /// all passes'.
     ///
     /// With no `wear`, it only listens.
     pub fn process(&mut self, input: &[f32], damage: &mut [f32], wear: Option<Wear>) {

@@ -11,7 +11,8 @@ use crate::signal::math;
 const FIRST_WIDTH: usize = 96;
 const SECOND_WIDTH: usize = 64;
 
-/// The log-odds that a frame needs on a record that has had no clicks, and on one that has had many.
+/// The log-odds that a frame needs on a record that has had no clicks, and on one that has had
+/// many.
 const CLEAN_LOGIT: f32 = 9.0;
 const WORN_LOGIT: f32 = -3.0;
 /// How far the ends of the sensitivity's range move both.

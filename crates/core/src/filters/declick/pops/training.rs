@@ -1,4 +1,5 @@
-//! Writes the frames that are examined to stdout, so that training/pops needs no twin of the features.
+//! Writes the frames that are examined to stdout, so that training/pops needs no twin of the
+//! features.
 //!
 //! It does so if `STAGEHAND_TRACED_POPS` is set.
 
@@ -31,7 +32,8 @@ impl Tracer {
 }
 
 impl Pops {
-    /// A case is floats: the channel and the frame's first sample; the features, the surroundings and the samples.
+    /// A case is floats: the channel and the frame's first sample; the features, the surroundings
+    /// and the samples.
     pub(super) fn trace(&self, frame: usize, features: &[f32], surroundings: &Row) {
         if *IS_TRACED {
             let earlier_latency = self.input.values().len() - STRETCH * self.hop;
