@@ -11,12 +11,14 @@ use gst_base::prelude::*;
 
 use stagehand_core::{ChannelLayout, Engine, Format, SampleFormat};
 
+use super::context::Context;
 use super::messages::Reporter;
 use super::planar::Planar;
 use super::run::Ending;
 use super::settings::{SharedSettings, lock};
-use super::stream::{Context, Stream};
-use super::{Class, caps, properties};
+use super::stream::Stream;
+use super::subclass::Class;
+use super::{caps, properties};
 
 /// What latency is reported for, before there are caps.
 const USUAL_FORMAT: Format = Format {

@@ -5,6 +5,7 @@
 
 mod base_transform;
 pub mod caps;
+mod context;
 mod enum_type;
 mod messages;
 mod metas;

@@ -8,10 +8,10 @@ use gst::prelude::*;
 use gst_base::prelude::*;
 use stagehand_core::{Chunk, Controller, Engine, Holes, Input, Timeline, duration_of};
 
+use super::context::Context;
 use super::metas;
 use super::planar::Planar;
 use super::settings::lock;
-use super::stream::Context;
 
 /// More events than this, with no audio to bring them out, go on early.
 const MAX_WAITING_EVENTS: usize = 4_096;

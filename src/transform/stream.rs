@@ -1,38 +1,15 @@
 //! The streaming thread's state: which buffers and events carry a run on, and which end it with a
 //! drain.
 
-use std::sync::Mutex;
+use super::context::Context;
 
 use gst::{ClockTime, FlowError};
-use gst_base::BaseTransform;
 use stagehand_core::{Chunk, Engine, Holes, frames_of};
 
-use super::messages::Reporter;
 use super::metas;
 use super::planar::Planar;
 use super::run::{Ending, Run};
-use super::settings::{SharedSettings, lock};
-
-/// The element, as the streaming thread needs it.
-pub struct Context<'a> {
-    pub element: &'a BaseTransform,
-    pub category: gst::DebugCategory,
-    pub settings: &'a SharedSettings,
-    pub reporter: &'a Reporter,
-    /// The stream time that the output has reached.
-    pub position: &'a Mutex<Option<ClockTime>>,
-}
-
-impl Context<'_> {
-    pub fn unreadable_buffer(&self) -> FlowError {
-        gst::element_error!(
-            self.element,
-            gst::ResourceError::Read,
-            ["Cannot read an input buffer"]
-        );
-        FlowError::Error
-    }
-}
+use super::settings::lock;
 
 #[derive(Default)]
 pub struct Stream {
@@ -271,7 +248,7 @@ impl Stream {
             .into_iter()
             .flat_map(Run::into_sticky_events)
             .collect();
-        for engine in &mut self.engine {
+        if let Some(engine) = &mut self.engine {
             engine.reset();
         }
         *self = Self {

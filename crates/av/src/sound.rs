@@ -70,8 +70,8 @@ pub struct Sound {
 
 impl Sound {
     pub(crate) fn of(frame: &ffi::AVFrame) -> Self {
-        // SAFETY: in native order, the union holds the mask.
         let mask = if frame.ch_layout.order == AVChannelOrder::NATIVE {
+            // SAFETY: in native order, the union holds the mask.
             unsafe { frame.ch_layout.u.mask }
         } else {
             0

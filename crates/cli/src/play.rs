@@ -118,8 +118,8 @@ fn follow(player: &gst::Element, filter: &gst::Bin, path: &Path) -> Result<()> {
                 say(format!("warning from {source}: {}", warning.error()));
             }
             gst::MessageView::Element(found) if is_ours => {
-                for structure in found.structure().iter() {
-                    writeln!(std::io::stdout(), "{structure}");
+                if let Some(structure) = found.structure() {
+                    let _ = writeln!(std::io::stdout(), "{structure}");
                 }
             }
             _ => {}

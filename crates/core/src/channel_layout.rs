@@ -1,7 +1,5 @@
 //! Which channel is where.
 
-use crate::signal::masking::Group;
-
 /// Channels in the order of the bits of a mask, which WAV and GStreamer number alike at the front.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ChannelLayout {
@@ -176,5 +174,23 @@ impl<T> MidSide<T> {
 
     pub fn both_mut(&mut self) -> [&mut T; 2] {
         [&mut self.mid, &mut self.side]
+    }
+}
+
+/// Channels that are masked together.
+#[derive(Clone, Copy)]
+pub enum Group {
+    /// It gets the mask for mid.
+    Single(usize),
+    /// Left and right, whose mid and side each get their own mask.
+    Pair([usize; 2]),
+}
+
+impl Group {
+    pub fn channels(&self) -> &[usize] {
+        match self {
+            Self::Single(channel) => std::slice::from_ref(channel),
+            Self::Pair(channels) => channels,
+        }
     }
 }

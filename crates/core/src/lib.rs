@@ -10,6 +10,7 @@
 
 mod channel_layout;
 mod engine;
+mod filter;
 pub mod filters;
 mod neural;
 mod settings;
@@ -23,5 +24,5 @@ pub use engine::{
     Controller, Engine, Event, EventKind, Format, Input, MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS,
     SampleFormat, SettingsPair,
 };
-pub use filters::FilterType;
-pub use settings::{Choice, Mutability, Setting, Settings, Values};
+pub use filter::{FilterType, Settings};
+pub use settings::{Choice, Mutability, Setting, Values};

@@ -2,9 +2,6 @@
 
 use std::time::Duration;
 
-use crate::FilterType;
-
-const MAX_SETTINGS: usize = 12;
 const TURN: f64 = 360.0;
 
 /// The description of one setting.
@@ -84,7 +81,7 @@ impl Values {
     }
 
     /// The allowed value that is nearest to `value`.
-    fn nearest(self, value: f64) -> f64 {
+    pub(crate) fn nearest(self, value: f64) -> f64 {
         if value.is_nan() {
             return self.default_value();
         }
@@ -94,60 +91,6 @@ impl Values {
             Self::Angle | Self::Number { .. } => within,
             _ => within.round(),
         }
-    }
-}
-
-/// A filter, and a value for each of its settings, in the order of [`FilterType::settings`].
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Settings {
-    filter: &'static FilterType,
-    values: [f64; MAX_SETTINGS],
-}
-
-impl Settings {
-    pub fn defaults(filter: &'static FilterType) -> Self {
-        let default = |index| {
-            filter
-                .settings
-                .get(index)
-                .map_or(0.0, |setting: &Setting| setting.values.default_value())
-        };
-        Self {
-            filter,
-            values: std::array::from_fn(default),
-        }
-    }
-
-    pub fn filter(&self) -> &'static FilterType {
-        self.filter
-    }
-
-    pub fn get(&self, index: usize) -> f64 {
-        self.values[index]
-    }
-
-    /// Takes the nearest allowed value, so that no host can hand a filter one that it was not
-    /// written for.
-    pub fn set(&mut self, index: usize, value: f64) {
-        self.values[index] = self.filter.settings[index].values.nearest(value);
-    }
-
-    pub fn is_bypassed(&self) -> bool {
-        self.filter
-            .bypass
-            .is_some_and(|index| self.get(index) != 0.0)
-    }
-
-    /// With `bypass` on, if the filter has it.
-    pub(crate) fn bypassed(mut self) -> Self {
-        if let Some(index) = self.filter.bypass {
-            self.set(index, 1.0);
-        }
-        self
-    }
-
-    pub(crate) fn typed<T: Typed>(&self) -> T {
-        T::from_values(&self.values)
     }
 }
 
@@ -204,7 +147,7 @@ macro_rules! settings {
         }
 
         #[expect(non_camel_case_types, dead_code, reason = "they are the fields' names, and only some are looked up")]
-        enum Place {
+        pub enum Place {
             $($field,)*
         }
 
@@ -245,8 +188,8 @@ pub(crate) use {choices, settings};
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-    use crate::filters;
+
+    use crate::{Settings, filters};
 
     #[test]
     fn any_number_becomes_an_allowed_value() {

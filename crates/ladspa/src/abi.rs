@@ -9,7 +9,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::{null, null_mut};
 use std::sync::LazyLock;
 
-use crate::{Buffers, Instance, PLUGINS, Plugin, RangeHint, Role};
+use crate::instance::{Buffers, Instance};
+use crate::plugin::{PLUGINS, Plugin, Role};
+use crate::range_hint::RangeHint;
 
 const MOST_CHANNELS: usize = 8;
 

@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use stagehand_core::{Engine, Format, Input, Mutability, SampleFormat, Settings};
 
-use crate::Plugin;
+use crate::plugin::Plugin;
 
 /// A host's block is interleaved this many frames at a time.
 const CHUNK: usize = 512;

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use stagehand_core::{ChannelLayout, FilterType, filters};
 
-use crate::RangeHint;
+use crate::range_hint::RangeHint;
 
 const FIVE_ONE: ChannelLayout = ChannelLayout::positioned(0x3f);
 const SEVEN_ONE: ChannelLayout = ChannelLayout::positioned(0xc3f);

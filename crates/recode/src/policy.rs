@@ -6,8 +6,6 @@
 
 use av::{Codec, Decoder, Profile, Sound, StreamInfo};
 
-use crate::metadata::Metadata;
-
 /// FFmpeg's own MP2 encoder has no model of the ear, and writes no CRC.
 pub const TWOLAME: &str = "libtwolame";
 
@@ -202,15 +200,10 @@ impl Policy {
     }
 
     /// The name of the quickest encoder that does the job.
-    pub fn live_encoder(
-        &self,
-        bit_rate_per_channel: u32,
-        metadata: &Metadata,
-    ) -> Option<&'static str> {
+    pub fn live_encoder(&self, bit_rate_per_channel: u32, needs_crc: bool) -> Option<&'static str> {
         let is_low = self
             .better_encoder
             .is_some_and(|(_, below)| bit_rate_per_channel < below);
-        let needs_crc = metadata.mp2.is_some_and(|header| header.has_crc);
         if is_low || needs_crc {
             self.file_encoder()
         } else {

@@ -67,8 +67,9 @@ impl Format {
 
     fn open_encoder(&self, sound: Sound, input: Sound) -> Option<(&'static str, Encoder)> {
         let channels = sound.channels as u32;
-        let name = Policy::of(self.framing.codec())
-            .live_encoder(self.bit_rate / channels, &self.metadata)?;
+        let needs_crc = self.metadata.mp2.is_some_and(|header| header.has_crc);
+        let name =
+            Policy::of(self.framing.codec()).live_encoder(self.bit_rate / channels, needs_crc)?;
         let mut settings = EncoderSettings {
             encoder: name.into(),
             sound,

@@ -5,9 +5,9 @@
 
 mod end_fades;
 mod fixed_hop;
-mod mix;
+pub(crate) mod mix;
 mod mixer;
-mod processor;
+pub(crate) mod processor;
 mod sample;
 mod timeline;
 
@@ -18,8 +18,9 @@ pub use processor::{Block, Event, EventKind, Format, Processor};
 pub use sample::SampleFormat;
 pub use timeline::{Chunk, Holes, Timeline, duration_of, frames_of};
 
+use crate::channel_layout::ChannelLayout;
+use crate::filter::Settings;
 use crate::signal::Planes;
-use crate::{ChannelLayout, Settings};
 use end_fades::EndFades;
 use mix::Fader;
 use mixer::{FadeProgress, Mixer};

@@ -1,6 +1,6 @@
 //! What a filter's method does for the engine.
 
-use crate::ChannelLayout;
+use crate::channel_layout::ChannelLayout;
 use crate::signal::Planes;
 
 /// Extracts one part of a signal: the laughter, the centre, the singer or the clicks.

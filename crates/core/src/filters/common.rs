@@ -1,8 +1,9 @@
 //! Settings that several filters have.
 
+use crate::channel_layout::ChannelLayout;
 use crate::engine::Mix;
 use crate::settings::choices;
-use crate::{ChannelLayout, Mutability, Setting, Values};
+use crate::settings::{Mutability, Setting, Values};
 
 choices! {
     pub enum Output {

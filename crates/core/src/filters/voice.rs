@@ -4,13 +4,14 @@ use std::f32::consts::SQRT_2;
 use std::ops::RangeInclusive;
 
 use super::flaws::{self, Mending};
+use crate::channel_layout::ChannelLayout;
 use crate::channel_layout::MidSide;
+use crate::engine::Format;
 use crate::engine::{Block, Processor};
 use crate::neural::voice::{Voice, VoiceNetwork};
 use crate::signal::History;
 use crate::signal::masking::{Direction, Group, SpectralMasker};
 use crate::signal::stft::band_limit;
-use crate::{ChannelLayout, Format};
 
 /// What a filter's settings say about where the voice is.
 pub trait VoiceTarget: Mending + 'static {

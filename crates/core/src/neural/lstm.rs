@@ -2,7 +2,7 @@
 
 use multiversion::multiversion;
 
-use super::Dense;
+use super::dense::Dense;
 use crate::signal::math::{LANES, sigmoid, tanh};
 
 pub struct Lstm {

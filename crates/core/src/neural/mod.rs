@@ -10,6 +10,4 @@ pub mod voice;
 mod weights;
 
 pub use dense::{Dense, relu};
-pub use lstm::Lstm;
-pub use pointwise::{Activation, Pointwise};
-pub use weights::{FloatLayer, WeightFile};
+pub use weights::WeightFile;

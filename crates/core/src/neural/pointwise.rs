@@ -6,7 +6,7 @@
 use multiversion::multiversion;
 use multiversion::target::target_cfg_f;
 
-use super::FloatLayer;
+use super::weights::FloatLayer;
 use crate::signal::math;
 
 /// Outputs are summed this many at a time.

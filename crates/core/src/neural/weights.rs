@@ -2,7 +2,7 @@
 //!
 //! A file that does not fit the code is a fault of the build, which the tests catch, so it panics.
 
-use super::Dense;
+use super::dense::Dense;
 
 const MAGIC: &[u8] = b"STGHWGHT";
 const FORMAT: usize = 1;

@@ -1,6 +1,7 @@
 //! A delay line whose contents are always one slice.
 
-use super::{Aligned, aligned};
+use super::aligned;
+use super::aligned::Aligned;
 
 /// Holds the last `len` values, zeros at first.
 #[derive(Clone)]

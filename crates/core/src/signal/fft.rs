@@ -8,7 +8,8 @@ use std::sync::Arc;
 use multiversion::multiversion;
 use rustfft::{Fft, FftPlanner};
 
-use super::{Aligned, aligned};
+use super::aligned;
+use super::aligned::Aligned;
 
 pub type Complex = num_complex::Complex32;
 

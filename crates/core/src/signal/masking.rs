@@ -1,33 +1,18 @@
 //! Spectral masking with a look-ahead: each channel's spectra wait while a network hears a downmix
 //! of later ones.
 
+pub use crate::channel_layout::Group;
 use multiversion::multiversion;
 
+use super::delay_line::DelayLine;
+use super::history::History;
+use super::planes::Planes;
 use super::stft::{Complex, OverlapAdd, Stft, Window, apply_gains};
-use super::{DelayLine, History, Planes};
 use crate::channel_layout::MidSide;
 
 /// The gains of a source in left and right. Their squares add up to 1.
 pub type Direction = [f32; 2];
 pub const CENTER: Direction = [std::f32::consts::FRAC_1_SQRT_2; 2];
-
-/// Channels that are masked together.
-#[derive(Clone, Copy)]
-pub enum Group {
-    /// It gets the mask for mid.
-    Single(usize),
-    /// Left and right, whose mid and side each get their own mask.
-    Pair([usize; 2]),
-}
-
-impl Group {
-    pub fn channels(&self) -> &[usize] {
-        match self {
-            Self::Single(channel) => std::slice::from_ref(channel),
-            Self::Pair(channels) => channels,
-        }
-    }
-}
 
 struct Channel {
     input: DelayLine,

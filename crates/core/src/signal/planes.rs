@@ -2,7 +2,8 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::{Aligned, aligned};
+use super::aligned;
+use super::aligned::Aligned;
 
 /// Channels of one length, which can change up to a fixed capacity.
 pub struct Planes<T = f32> {

@@ -4,8 +4,10 @@ use std::f64::consts::PI;
 
 use multiversion::multiversion;
 
+use super::delay_line::DelayLine;
 pub use super::fft::Complex;
-use super::{DelayLine, fft::RealFft, math};
+use super::fft::RealFft;
+use super::math;
 
 /// The size nearest to `wanted` that transforms quickly: a multiple of 8 with no prime factor above
 /// 5.

@@ -11,7 +11,7 @@ use std::os::unix::fs::FileExt;
 use anyhow::{Context, Result, ensure};
 use av::Header;
 
-use super::{Changes, Origin, Treatment};
+use super::changes::{Changes, Origin, Treatment};
 use crate::bytes::{Bytes, LARGEST_METADATA, copy_range};
 use crate::revision::{self, Loudness, Revision};
 use crate::syntax::ebml::{

@@ -5,12 +5,14 @@
 //! what it wrote.
 
 mod bare;
+mod changes;
 mod chunked;
 mod flac;
 mod matroska;
 mod mp4;
 mod ogg;
 
+pub use changes::{Changes, Origin, Treatment};
 use std::fs::File;
 
 use anyhow::Result;
@@ -20,43 +22,8 @@ pub use bare::has_ape_loudness;
 pub use mp4::add_free_form_tags;
 
 use crate::container::Container;
-use crate::revision::Loudness;
 use crate::source::Source;
 use crate::syntax::chunks::Layout;
-
-/// What became of the source's tracks.
-#[derive(Default)]
-pub struct Changes {
-    /// For each stream of the output.
-    pub origins: Vec<Origin>,
-    /// Of the first filtered track, if its tags no longer fit it.
-    pub loudness: Option<Loudness>,
-    /// In frames, if the first filtered track is AAC.
-    pub aac_length: Option<u64>,
-}
-
-#[derive(Clone, Copy)]
-pub struct Origin {
-    /// The source's stream.
-    pub index: usize,
-    pub treatment: Treatment,
-    pub loudness: Option<Loudness>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Treatment {
-    Copied,
-    /// Copied under the name of another codec, since FFmpeg does not know its own.
-    Disguised,
-    /// Subtitles in another codec.
-    Converted,
-    /// Filtered, in the place of its original.
-    Replaced,
-    /// Filtered, beside its original.
-    Added,
-    /// It is no track.
-    Attached,
-}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Carrier {

@@ -4,7 +4,7 @@ use std::fs::File;
 
 use anyhow::{Context, Result, ensure};
 
-use super::Changes;
+use super::changes::Changes;
 use crate::bytes::{Bytes, splice};
 use crate::revision::{self, Revision};
 use crate::syntax::atoms::{self, Atom, Name, joined};

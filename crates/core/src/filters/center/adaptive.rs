@@ -12,8 +12,9 @@ use multiversion::multiversion;
 
 use super::balance::Balance;
 use super::features::{Cell, DIFFERENCE, FEATURES, Features, LEFT, RIGHT};
-use super::{CenterCut, Estimator, Splitter};
-use crate::Format;
+use super::settings::CenterCut;
+use super::splitter::{Estimator, Splitter};
+use crate::engine::Format;
 use crate::engine::Processor;
 use crate::filters::flaws;
 use crate::neural::WeightFile;

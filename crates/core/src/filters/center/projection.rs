@@ -3,8 +3,9 @@
 
 use multiversion::multiversion;
 
-use super::{CenterCut, Estimator, Splitter};
-use crate::Format;
+use super::settings::CenterCut;
+use super::splitter::{Estimator, Splitter};
+use crate::engine::Format;
 use crate::engine::{FixedHop, Processor};
 use crate::signal::stft::{Complex, Window};
 

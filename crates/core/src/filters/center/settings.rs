@@ -2,16 +2,16 @@
 
 use std::ops::RangeInclusive;
 
-use super::{adaptive, projection, window_size};
-use crate::engine::{MAX_OUTPUT_CHANNELS, Mix, Processor};
+use crate::channel_layout::ChannelLayout;
+use crate::engine::Mix;
+use crate::filter::Settings;
+use crate::filters::common;
 use crate::filters::flaws::{self, ExtractUse, Mending};
-use crate::filters::voice::{self, VoiceTarget};
-use crate::filters::{Filter, common};
+use crate::filters::voice::VoiceTarget;
 use crate::neural::bands::Latency;
-use crate::neural::voice::Voice;
+use crate::settings::{Mutability, Setting, Values};
 use crate::settings::{choices, settings};
 use crate::signal::masking::{CENTER, Direction};
-use crate::{ChannelLayout, Format, Mutability, Setting, Settings, Values};
 
 choices! {
     pub enum Mode {
@@ -84,12 +84,12 @@ settings! {
 
 impl CenterCut {
     /// A centre channel is all centre, unless only its speech is. Then that is in its extract.
-    fn whole_center_channel(&self, input: ChannelLayout) -> Option<usize> {
+    pub fn whole_center_channel(&self, input: ChannelLayout) -> Option<usize> {
         input.center().filter(|_| self.method != Method::Dialogue)
     }
 
     /// Keeps the layout. The channels outside the front are all sides.
-    fn rebalanced(&self, input: ChannelLayout, center_gain: f32, sides_gain: f32) -> Mix {
+    pub fn rebalanced(&self, input: ChannelLayout, center_gain: f32, sides_gain: f32) -> Mix {
         let mut mix = Mix::per_channel(input.count(), sides_gain, center_gain - sides_gain);
         if let Some(center) = self.whole_center_channel(input) {
             mix.input[center][center] = center_gain;
@@ -98,7 +98,7 @@ impl CenterCut {
     }
 
     /// The centre channel's centre, and the mean of the pair's.
-    fn center_alone(&self, input: ChannelLayout) -> Mix {
+    pub fn center_alone(&self, input: ChannelLayout) -> Mix {
         let mut mix = Mix::default();
         match (self.whole_center_channel(input), input.center()) {
             (Some(center), _) => mix.input[0][center] = 1.0,
@@ -111,7 +111,7 @@ impl CenterCut {
         mix
     }
 
-    fn split(&self, input: ChannelLayout, output: ChannelLayout) -> Mix {
+    pub fn split(&self, input: ChannelLayout, output: ChannelLayout) -> Mix {
         let mut mix = Mix::default();
         for channel in 0..input.count() {
             mix.input[input.place_in(output, channel)][channel] = 1.0;
@@ -193,51 +193,5 @@ impl VoiceTarget for CenterCut {
 
     fn hertz(&self) -> RangeInclusive<f32> {
         self.low_frequency..=f32::MAX
-    }
-}
-
-impl Filter for CenterCut {
-    const NAME: &'static str = "centercut";
-    const TITLE: &'static str = "Centre cut";
-    const DESCRIPTION: &'static str =
-        "Splits what is in the middle of a stereo image from the sides";
-    const METHOD: Option<usize> = Some(Place::method as usize);
-    const BYPASS: Option<usize> = Some(Place::bypass as usize);
-
-    fn output_layouts(&self, input: ChannelLayout) -> Option<Vec<ChannelLayout>> {
-        match self.mode {
-            Mode::Sides | Mode::Mix => None,
-            Mode::Center => Some(vec![ChannelLayout::MONO]),
-            Mode::Split => Some(Vec::from_iter(
-                Some(input.with_center()).filter(|wider| wider.count() <= MAX_OUTPUT_CHANNELS),
-            )),
-        }
-    }
-
-    fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
-        let pair = input.layout.front_pair();
-        let size = window_size(input, self.window_size);
-        Some(match self.method {
-            Method::Adaptive => adaptive::processor(input, pair?, size),
-            Method::Projection => Box::new(projection::processor(input, pair?, size)),
-            Method::Dialogue => voice::processor(input, Voice::Dialogue(self.latency)),
-        })
-    }
-
-    fn mix(&self, input: ChannelLayout, output: ChannelLayout) -> Mix {
-        match self.mode {
-            Mode::Sides | Mode::Mix if self.bypass => self.rebalanced(input, 1.0, 1.0),
-            Mode::Sides => self.rebalanced(input, 0.0, 1.0),
-            Mode::Mix => self.rebalanced(input, self.center_gain, self.sides_gain),
-            Mode::Center if self.bypass => {
-                let mut downmix = Mix::default();
-                for channel in 0..input.count() {
-                    downmix.input[0][channel] = input.mid_side_gains(channel).mid / 2.0
-                }
-                downmix
-            }
-            Mode::Center => self.center_alone(input),
-            Mode::Split => self.split(input, output),
-        }
     }
 }

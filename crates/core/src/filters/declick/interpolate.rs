@@ -5,15 +5,16 @@ use std::time::Duration;
 
 use super::candidates::{self, BLOCK, Candidate, REACH};
 use super::crackle::{self, Crackle, ShortSolver};
+use super::events::ClickEvents;
 use super::extent::{Extent, SPARE_ROWS};
 use super::features::{ANCHOR, Analysis, CONTEXT, LEAD, SHORT, Whitener, analyse};
 use super::network::{self, Prediction};
 use super::polyphase::{FUTURE, PAST, Phase};
 use super::pops::Pops;
 use super::repair::{ClickModel, MAX_ROWS, Solver};
+use super::settings::Declick;
 use super::threshold::Threshold;
-use super::{Declick, events::ClickEvents};
-use crate::Format;
+use crate::engine::Format;
 use crate::engine::{Block, FixedHop, Processor};
 use crate::signal::math;
 

@@ -22,4 +22,42 @@ mod settings;
 mod threshold;
 mod upsample;
 
+use crate::channel_layout::ChannelLayout;
+use crate::engine::Format;
+use crate::engine::{Mix, Processor};
+use crate::filter::Filter;
 pub use settings::Declick;
+use settings::Place;
+use settings::{LOWEST_DIRECT_RATE, Method};
+use upsample::Upsampled;
+
+impl Filter for Declick {
+    const NAME: &'static str = "declick";
+    const TITLE: &'static str = "Declicker";
+    const DESCRIPTION: &'static str = "Repairs the clicks and crackle of records";
+    const METHOD: Option<usize> = Some(Place::method as usize);
+    const BYPASS: Option<usize> = Some(Place::bypass as usize);
+    const FADES_AT_ENDS: bool = false;
+    const EVENT_NAME: Option<&'static str> = Some("click");
+
+    fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
+        Some(match self.method {
+            Method::Interpolate if input.rate < LOWEST_DIRECT_RATE => {
+                let doubled = Format {
+                    rate: 2 * input.rate,
+                    ..input
+                };
+                Box::new(Upsampled::new(
+                    interpolate::processor(doubled),
+                    input.channels(),
+                ))
+            }
+            Method::Interpolate => Box::new(interpolate::processor(input)),
+            Method::Patch => Box::new(patch::processor(input)),
+        })
+    }
+
+    fn mix(&self, input: ChannelLayout, _output: ChannelLayout) -> Mix {
+        self.output.mix(input, 1.0, self.bypass)
+    }
+}

@@ -4,9 +4,10 @@
 
 use std::f64::consts::PI;
 
+use super::events::ClickEvents;
+use super::settings::Declick;
 use super::settings::LONGEST_CLICK;
-use super::{Declick, events::ClickEvents};
-use crate::Format;
+use crate::engine::Format;
 use crate::engine::{Block, FixedHop, Processor};
 use crate::signal::lpc::levinson;
 use crate::signal::svf::{Svf, warp};

@@ -140,8 +140,8 @@ fn solve_banded<S: Simd>(simd: S, band: &mut [Row], x: &mut [f64]) -> bool {
             unreachable!("the row is in range")
         };
         let mut sums = [f64x8::splat(simd, 0.0); VECTORS];
-        for vector in 0..VECTORS {
-            sums[vector] = load(current, 8 * vector);
+        for (vector, sum) in sums.iter_mut().enumerate() {
+            *sum = load(current, 8 * vector);
         }
         // Rows further up reach less far into this one. A finished row holds its pivot's inverse.
         for group in (0..VECTORS).rev() {

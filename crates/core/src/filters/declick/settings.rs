@@ -2,16 +2,13 @@
 
 use std::time::Duration;
 
-use super::{interpolate, patch, upsample::Upsampled};
-use crate::engine::{Mix, Processor};
-use crate::filters::Filter;
 use crate::filters::common::{self, Output};
+use crate::settings::{Mutability, Setting, Values};
 use crate::settings::{choices, settings};
-use crate::{ChannelLayout, Format, Mutability, Setting, Values};
 
 pub const LONGEST_CLICK: Duration = Duration::from_millis(10);
 /// Below this, `interpolate` would hold more than 250 ms.
-const LOWEST_DIRECT_RATE: u32 = 7_000;
+pub const LOWEST_DIRECT_RATE: u32 = 7_000;
 
 choices! {
     pub enum Method {
@@ -33,36 +30,5 @@ settings! {
         },
         output: Output = common::OUTPUT,
         bypass: bool = common::BYPASS,
-    }
-}
-
-impl Filter for Declick {
-    const NAME: &'static str = "declick";
-    const TITLE: &'static str = "Declicker";
-    const DESCRIPTION: &'static str = "Repairs the clicks and crackle of records";
-    const METHOD: Option<usize> = Some(Place::method as usize);
-    const BYPASS: Option<usize> = Some(Place::bypass as usize);
-    const FADES_AT_ENDS: bool = false;
-    const EVENT_NAME: Option<&'static str> = Some("click");
-
-    fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
-        Some(match self.method {
-            Method::Interpolate if input.rate < LOWEST_DIRECT_RATE => {
-                let doubled = Format {
-                    rate: 2 * input.rate,
-                    ..input
-                };
-                Box::new(Upsampled::new(
-                    interpolate::processor(doubled),
-                    input.channels(),
-                ))
-            }
-            Method::Interpolate => Box::new(interpolate::processor(input)),
-            Method::Patch => Box::new(patch::processor(input)),
-        })
-    }
-
-    fn mix(&self, input: ChannelLayout, _output: ChannelLayout) -> Mix {
-        self.output.mix(input, 1.0, self.bypass)
     }
 }

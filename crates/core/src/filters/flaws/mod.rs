@@ -7,7 +7,7 @@
 mod detector;
 mod routes;
 
-use crate::Format;
+use crate::engine::Format;
 use crate::engine::{Block, FixedHop, Processor};
 use crate::signal::{History, Planes};
 use detector::{Detector, Flaw};

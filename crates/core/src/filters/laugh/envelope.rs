@@ -4,9 +4,9 @@
 
 use std::time::Duration;
 
-use super::LaughRemove;
 use super::events::{Heard, LaughEvents};
-use crate::Format;
+use super::settings::LaughRemove;
+use crate::engine::Format;
 use crate::engine::{Block, FixedHop, Processor};
 use crate::signal::{DelayLine, math};
 

@@ -12,4 +12,33 @@ mod noise_floor;
 mod room_tone;
 mod settings;
 
+use crate::channel_layout::ChannelLayout;
+use crate::engine::Format;
+use crate::engine::{Mix, Processor};
+use crate::filter::Filter;
+use neural::Removal;
 pub use settings::LaughRemove;
+use settings::Method;
+use settings::Place;
+
+impl Filter for LaughRemove {
+    const NAME: &'static str = "laughremove";
+    const TITLE: &'static str = "Laugh track remover";
+    const DESCRIPTION: &'static str = "Takes an audience's laughter out of a show";
+    const METHOD: Option<usize> = Some(Place::method as usize);
+    const BYPASS: Option<usize> = Some(Place::bypass as usize);
+    const EVENT_NAME: Option<&'static str> = Some("laugh");
+
+    fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
+        Some(match self.method {
+            Method::Separate => Box::new(neural::processor(input, Removal::Separate, self.latency)),
+            Method::Duck => Box::new(neural::processor(input, Removal::Duck, self.latency)),
+            Method::Envelope => Box::new(envelope::processor(input, self.min_duration)),
+        })
+    }
+
+    fn mix(&self, input: ChannelLayout, _output: ChannelLayout) -> Mix {
+        let remaining_gain = 10_f64.powf(-self.attenuation / 20.0);
+        self.output.mix(input, 1.0 - remaining_gain, self.bypass)
+    }
+}

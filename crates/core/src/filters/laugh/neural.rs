@@ -1,16 +1,17 @@
 //! The methods that the laughter network drives. The extract is the audience, less the room tone
 //! that fills its place.
 
-use super::LaughRemove;
 use super::events::{Heard, LaughEvents};
 use super::gate::Gate;
 use super::room_tone::RoomTone;
+use super::settings::LaughRemove;
+use crate::channel_layout::ChannelLayout;
+use crate::engine::Format;
 use crate::engine::{Block, FixedHop, Processor};
 use crate::neural::bands::Latency;
 use crate::neural::laughter::{self, Detections, LaughterNetwork};
 use crate::signal::DelayLine;
 use crate::signal::masking::{CENTER, Group, SpectralMasker};
-use crate::{ChannelLayout, Format};
 
 /// The most that a duck's gain rises in a hop.
 const DUCK_ATTACK: f32 = 0.5;

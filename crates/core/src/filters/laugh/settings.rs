@@ -2,14 +2,10 @@
 
 use std::time::Duration;
 
-use super::envelope;
-use super::neural::{self, Removal};
-use crate::engine::{Mix, Processor};
-use crate::filters::Filter;
 use crate::filters::common::{self, Output};
 use crate::neural::bands::Latency;
+use crate::settings::{Mutability, Setting, Values};
 use crate::settings::{choices, settings};
-use crate::{ChannelLayout, Format, Mutability, Setting, Values};
 
 choices! {
     pub enum Method {
@@ -70,27 +66,5 @@ settings! {
         latency: Latency = common::low_latency(
             "Hold at most 90 ms, at some cost in quality, for hosts that cannot delay the picture (separate and duck)"
         ),
-    }
-}
-
-impl Filter for LaughRemove {
-    const NAME: &'static str = "laughremove";
-    const TITLE: &'static str = "Laugh track remover";
-    const DESCRIPTION: &'static str = "Takes an audience's laughter out of a show";
-    const METHOD: Option<usize> = Some(Place::method as usize);
-    const BYPASS: Option<usize> = Some(Place::bypass as usize);
-    const EVENT_NAME: Option<&'static str> = Some("laugh");
-
-    fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
-        Some(match self.method {
-            Method::Separate => Box::new(neural::processor(input, Removal::Separate, self.latency)),
-            Method::Duck => Box::new(neural::processor(input, Removal::Duck, self.latency)),
-            Method::Envelope => Box::new(envelope::processor(input, self.min_duration)),
-        })
-    }
-
-    fn mix(&self, input: ChannelLayout, _output: ChannelLayout) -> Mix {
-        let remaining_gain = 10_f64.powf(-self.attenuation / 20.0);
-        self.output.mix(input, 1.0 - remaining_gain, self.bypass)
     }
 }

@@ -1,7 +1,15 @@
 //! Pan laws. Angles are degrees, anticlockwise from the front. docs/surroundpan.md has the
 //! derivation.
 
-use super::settings::Law;
+use crate::settings::choices;
+
+choices! {
+    pub enum Law {
+        ConstantPower = "constant-power": "Sine and cosine between the two nearest speakers",
+        Optimal = "optimal": "Velocity and energy vectors both point at the source, after Gerzon's criterion",
+        Vbap = "vbap": "Vector base amplitude panning",
+    }
+}
 
 pub const SPEAKERS: usize = 5;
 

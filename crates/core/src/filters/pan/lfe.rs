@@ -2,8 +2,8 @@
 
 use std::f64::consts::SQRT_2;
 
-use super::SurroundPan;
-use crate::Format;
+use super::settings::SurroundPan;
+use crate::engine::Format;
 use crate::engine::{Block, Processor};
 use crate::signal::cascade::Cascade;
 use crate::signal::math;

@@ -1,32 +1,30 @@
 //! surroundpan's settings, and the mix that follows from them.
 
+use super::laws::Law;
 use super::laws::{self, Ring, SPEAKERS};
-use super::lfe::LfeSend;
-use crate::engine::{Mix, Processor};
-use crate::filters::{Filter, common};
+use crate::channel_layout::ChannelLayout;
+use crate::filters::common;
+use crate::settings::{Mutability, Setting, Values};
 use crate::settings::{choices, settings};
-use crate::{ChannelLayout, Format, Mutability, Setting, Values};
 
-const ITU: Ring = Ring {
+pub const ITU: Ring = Ring {
     front: 30.0,
     surround: 110.0,
 };
 
+/// GStreamer's masks.
+const FRONTS: u64 = 0x7;
+const LFE: u64 = 0x8;
+const REARS: u64 = 0x30;
+const SIDES: u64 = 0xc00;
+
 /// 5.0 and 5.1, with rear or side surrounds.
 pub const OUTPUT_LAYOUTS: [ChannelLayout; 4] = [
-    ChannelLayout::positioned(0x37),
-    ChannelLayout::positioned(0xc07),
-    ChannelLayout::positioned(0x3f),
-    ChannelLayout::positioned(0xc0f),
+    ChannelLayout::positioned(FRONTS | REARS),
+    ChannelLayout::positioned(FRONTS | SIDES),
+    ChannelLayout::positioned(FRONTS | LFE | REARS),
+    ChannelLayout::positioned(FRONTS | LFE | SIDES),
 ];
-
-choices! {
-    pub enum Law {
-        ConstantPower = "constant-power": "Sine and cosine between the two nearest speakers",
-        Optimal = "optimal": "Velocity and energy vectors both point at the source, after Gerzon's criterion",
-        Vbap = "vbap": "Vector base amplitude panning",
-    }
-}
 
 choices! {
     pub enum Layout {
@@ -93,7 +91,7 @@ settings! {
 }
 
 impl SurroundPan {
-    fn gains(&self) -> [f64; SPEAKERS] {
+    pub fn gains(&self) -> [f64; SPEAKERS] {
         let ring = match self.layout {
             Layout::Itu => ITU,
             Layout::Typical => Ring {
@@ -114,41 +112,5 @@ impl SurroundPan {
             },
         };
         laws::spread(ring.gains(self.law, self.azimuth), self.spread)
-    }
-}
-
-impl Filter for SurroundPan {
-    const NAME: &'static str = "surroundpan";
-    const TITLE: &'static str = "Surround panner";
-    const DESCRIPTION: &'static str = "Places a mono source among five speakers";
-
-    fn output_layouts(&self, _input: ChannelLayout) -> Option<Vec<ChannelLayout>> {
-        Some(OUTPUT_LAYOUTS.to_vec())
-    }
-
-    fn needs_lfe(&self) -> bool {
-        self.lfe_gain > 0.0
-    }
-
-    fn processor(&self, input: Format, output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
-        output.lfe()?;
-        Some(Box::new(LfeSend::new(input)))
-    }
-
-    fn mix(&self, input: ChannelLayout, output: ChannelLayout) -> Mix {
-        let mut mix = Mix {
-            constant_power: true,
-            ..Mix::default()
-        };
-        let main_channels = (0..output.count()).filter(|&channel| Some(channel) != output.lfe());
-        for (channel, gain) in main_channels.zip(self.gains()) {
-            for source in 0..input.count() {
-                mix.input[channel][source] = gain as f32 * input.mono_gain(source)
-            }
-        }
-        if let Some(lfe) = output.lfe() {
-            mix.extract[lfe][0] = self.lfe_gain;
-        }
-        mix
     }
 }

@@ -5,9 +5,10 @@ use std::ops::Range;
 use multiversion::multiversion;
 use num_complex::Complex64;
 
+use super::settings::VocalCancel;
+use super::singer::Singer;
 use super::smoothing::{GainRamp, Smoother};
-use super::{Singer, VocalCancel};
-use crate::Format;
+use crate::engine::Format;
 use crate::engine::{Block, Processor};
 use crate::signal::cascade::Cascade;
 use crate::signal::control_periods::ControlPeriods;
@@ -159,7 +160,7 @@ impl Band {
 
 impl Processor<VocalCancel> for Band {
     fn process(&mut self, settings: &VocalCancel, mut block: Block<'_>) {
-        let singer = Singer::of(settings);
+        let singer = settings.singer();
         let frames = block.input.frames();
         let periods = self.periods.split(frames);
         if self.is_settled(singer) {

@@ -1,8 +1,9 @@
 //! The classic method: right less left, on both channels.
 
+use super::settings::VocalCancel;
+use super::singer::Singer;
 use super::smoothing::{GainRamp, Smoother};
-use super::{Singer, VocalCancel};
-use crate::Format;
+use crate::engine::Format;
 use crate::engine::{Block, Processor};
 use crate::signal::control_periods::ControlPeriods;
 
@@ -44,7 +45,7 @@ impl Processor<VocalCancel> for Difference {
         for (frames, phase) in self.periods.split(left.len()) {
             if phase == 0 {
                 self.ramp
-                    .start_period(self.smoother.step(Singer::of(settings)), cancelling);
+                    .start_period(self.smoother.step(settings.singer()), cancelling);
             }
             for (step, i) in frames.enumerate() {
                 let weights = self.ramp.at(phase + step);

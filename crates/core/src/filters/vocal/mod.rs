@@ -3,32 +3,50 @@
 mod band;
 mod difference;
 mod settings;
+mod singer;
 mod smoothing;
 
+use crate::channel_layout::ChannelLayout;
+use crate::engine::Format;
+use crate::engine::{Mix, Processor};
+use crate::filter::Filter;
+use crate::filters::voice::{self};
+use crate::neural::voice::Voice;
+use band::Band;
+use difference::Difference;
+use settings::Method;
+use settings::Place;
 pub use settings::VocalCancel;
 
-/// Where the singer is to be found.
-#[derive(Clone, Copy, PartialEq)]
-struct Singer {
-    low_hz: f32,
-    high_hz: f32,
-    /// From -1 (left) to 1.
-    pan: f32,
-}
+impl Filter for VocalCancel {
+    const NAME: &'static str = "vocalcancel";
+    const TITLE: &'static str = "Vocal canceller";
+    const DESCRIPTION: &'static str = "Removes the singer from a song";
+    const METHOD: Option<usize> = Some(Place::method as usize);
+    const BYPASS: Option<usize> = Some(Place::bypass as usize);
 
-impl Singer {
-    fn of(settings: &VocalCancel) -> Self {
-        Self {
-            low_hz: settings.low_frequency,
-            high_hz: settings.high_frequency,
-            pan: settings.pan,
-        }
+    fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
+        Some(match self.method {
+            _ if self.warning(input.layout).is_some() => return None,
+            Method::Spectral => voice::processor(input, Voice::Singing),
+            Method::Band => Box::new(Band::new(input)),
+            Method::Difference => Box::new(Difference::new(input)),
+        })
     }
 
-    /// The singer's gains in left and right, by the constant-power law. They are equal at the
-    /// centre.
-    fn direction(&self) -> [f32; 2] {
-        [1.0 - self.pan, 1.0 + self.pan]
-            .map(|towards| (towards * std::f32::consts::FRAC_PI_4).sin())
+    fn mix(&self, input: ChannelLayout, _output: ChannelLayout) -> Mix {
+        self.output.mix(input, self.level, self.bypass)
+    }
+
+    fn warning(&self, input: ChannelLayout) -> Option<&'static str> {
+        match (input.count(), input.front_pair(), input.center()) {
+            (1, ..) if self.method != Method::Spectral => Some(
+                "The input has one channel, so only method=spectral can remove the singer; it passes untouched",
+            ),
+            (_, None, None) => Some(
+                "The input has no front channels, so the singer cannot be removed; it passes untouched",
+            ),
+            _ => None,
+        }
     }
 }

@@ -2,16 +2,14 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Singer, band::Band, difference::Difference};
-use crate::engine::{Mix, Processor};
-use crate::filters::Filter;
+use super::singer::Singer;
 use crate::filters::common::{self, Output};
 use crate::filters::flaws::{ExtractUse, Mending};
-use crate::filters::voice::{self, VoiceTarget};
-use crate::neural::voice::{TOP_HZ, Voice};
+use crate::filters::voice::VoiceTarget;
+use crate::neural::voice::TOP_HZ;
+use crate::settings::{Mutability, Setting, Values};
 use crate::settings::{choices, settings};
 use crate::signal::masking::Direction;
-use crate::{ChannelLayout, Format, Mutability, Setting, Values};
 
 choices! {
     pub enum Method {
@@ -57,39 +55,6 @@ settings! {
     }
 }
 
-impl Filter for VocalCancel {
-    const NAME: &'static str = "vocalcancel";
-    const TITLE: &'static str = "Vocal canceller";
-    const DESCRIPTION: &'static str = "Removes the singer from a song";
-    const METHOD: Option<usize> = Some(Place::method as usize);
-    const BYPASS: Option<usize> = Some(Place::bypass as usize);
-
-    fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
-        Some(match self.method {
-            _ if self.warning(input.layout).is_some() => return None,
-            Method::Spectral => voice::processor(input, Voice::Singing),
-            Method::Band => Box::new(Band::new(input)),
-            Method::Difference => Box::new(Difference::new(input)),
-        })
-    }
-
-    fn mix(&self, input: ChannelLayout, _output: ChannelLayout) -> Mix {
-        self.output.mix(input, self.level, self.bypass)
-    }
-
-    fn warning(&self, input: ChannelLayout) -> Option<&'static str> {
-        match (input.count(), input.front_pair(), input.center()) {
-            (1, ..) if self.method != Method::Spectral => Some(
-                "The input has one channel, so only method=spectral can remove the singer; it passes untouched",
-            ),
-            (_, None, None) => Some(
-                "The input has no front channels, so the singer cannot be removed; it passes untouched",
-            ),
-            _ => None,
-        }
-    }
-}
-
 impl Mending for VocalCancel {
     /// A singer who is said to stand at one side is in the live channel as it is.
     fn revives_dead_channel(&self) -> bool {
@@ -103,7 +68,7 @@ impl Mending for VocalCancel {
 
 impl VoiceTarget for VocalCancel {
     fn direction(&self) -> Direction {
-        Singer::of(self).direction()
+        self.singer().direction()
     }
 
     fn hertz(&self) -> RangeInclusive<f32> {
@@ -112,6 +77,16 @@ impl VoiceTarget for VocalCancel {
             f32::MAX
         } else {
             self.high_frequency
+        }
+    }
+}
+
+impl VocalCancel {
+    pub fn singer(&self) -> Singer {
+        Singer {
+            low_hz: self.low_frequency,
+            high_hz: self.high_frequency,
+            pan: self.pan,
         }
     }
 }

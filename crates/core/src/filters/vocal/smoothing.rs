@@ -1,6 +1,6 @@
 //! Parameter smoothing for the methods that have no latency, so that a change makes no click.
 
-use super::Singer;
+use super::singer::Singer;
 use crate::signal::control_periods::ControlPeriods;
 
 const SMOOTHING_SECONDS: f32 = 0.01;

@@ -3,9 +3,16 @@
 
 use multiversion::multiversion;
 
-use super::{BANDS, GROUPS, Row};
 use crate::neural::bands;
 use crate::signal::{History, math};
+
+pub const BANDS: usize = 128;
+
+/// Coarse outputs have one value for each group of bands.
+pub const GROUPS: usize = 16;
+
+/// A value for each band.
+pub type Row = [f32; BANDS];
 
 const FINE_GROUPS: usize = 32;
 pub const FEATURES: usize = BANDS + 2 * FINE_GROUPS + 4 * GROUPS;

@@ -8,20 +8,21 @@
 
 mod features;
 
+pub use features::GROUPS;
+use features::{BANDS, Row};
 use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
 use super::bands::{Bands, Latency, Resolution};
-use super::{Activation, Dense, Lstm, Pointwise, WeightFile, relu};
+use super::dense::{Dense, relu};
+use super::lstm::Lstm;
+use super::pointwise::{Activation, Pointwise};
+use super::weights::WeightFile;
 use crate::channel_layout::MidSide;
 use crate::signal::stft::Complex;
 use crate::signal::{History, math};
 use features::{CHANGE_CUE, CONTRAST_CUE, CUES, FEATURES, Features};
-
-const BANDS: usize = 128;
-/// Coarse outputs have one value for each group of bands.
-pub const GROUPS: usize = 16;
 
 pub const fn resolution(latency: Latency) -> Resolution {
     Resolution {
@@ -51,9 +52,6 @@ const COARSE_OUTPUTS: usize = SLOPES + 1 + CONTEXT;
 const DECODED: usize = BANDS + COARSE_OUTPUTS * GROUPS;
 const FIRST_BAND_WIDTH: usize = 30;
 const SECOND_BAND_WIDTH: usize = 18;
-
-/// A value for each band.
-type Row = [f32; BANDS];
 
 struct Weights {
     encode: Dense,

@@ -13,7 +13,10 @@ use std::sync::LazyLock;
 use multiversion::multiversion;
 
 use super::bands::{Latency, Resolution};
-use super::{Activation, Dense, Lstm, Pointwise, WeightFile, relu};
+use super::dense::{Dense, relu};
+use super::lstm::Lstm;
+use super::pointwise::{Activation, Pointwise};
+use super::weights::WeightFile;
 use crate::channel_layout::MidSide;
 use crate::signal::stft::Complex;
 use crate::signal::{History, math};

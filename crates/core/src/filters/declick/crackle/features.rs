@@ -3,8 +3,8 @@
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use fearless_simd_macros::simd;
 
+use super::lines::{Lines, Wear};
 use super::peaks::Density;
-use super::{Lines, Wear};
 use crate::filters::declick::features::TAPS;
 use crate::signal::math;
 

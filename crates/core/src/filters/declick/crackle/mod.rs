@@ -7,6 +7,7 @@
 
 mod estimator;
 mod features;
+mod lines;
 mod peaks;
 mod restraint;
 mod short_solver;
@@ -16,7 +17,9 @@ mod ticks;
 mod training;
 
 use super::candidates::BLOCK;
-use crate::signal::{DelayLine, math};
+use crate::signal::math;
+pub use lines::Wear;
+use lines::{Lines, MEMORY_BLOCKS};
 pub use short_solver::ShortSolver;
 use thumps::Thumps;
 use ticks::Ticks;
@@ -26,45 +29,6 @@ const HELD: usize = ticks::AHEAD + ticks::LEAD + thumps::LOOK_BACK;
 pub const LATENCY: usize = HELD - BLOCK;
 /// How far the refining of a repair may reach before it, and after its start.
 pub const REFINED: [usize; 2] = thumps::REACH;
-/// Statistics of the record average this many blocks.
-const MEMORY_BLOCKS: f32 = 200.0;
-
-/// What the first pass has made of the recent past, and the user's sensitivity.
-#[derive(Clone, Copy)]
-pub struct Wear {
-    pub recent_clicks: f32,
-    pub recent_attacks: [f32; 2],
-    /// Whether to refine the first pass's repairs, and whether to look for what it has left.
-    pub refines: bool,
-    pub searches: bool,
-    /// From -1 to 1.
-    pub boldness: f32,
-}
-
-/// Audio as far as it is repaired, and what has been taken out of it.
-struct Lines {
-    audio: DelayLine,
-    removed: DelayLine,
-}
-
-impl Lines {
-    fn new(len: usize) -> Self {
-        Self {
-            audio: DelayLine::new(len),
-            removed: DelayLine::new(len),
-        }
-    }
-
-    fn take_out(&mut self, start: usize, click: &[f32]) {
-        math::add_scaled(&mut self.audio.values_mut()[start..], click, -1.0);
-        math::add_scaled(&mut self.removed.values_mut()[start..], click, 1.0);
-    }
-
-    fn clear(&mut self) {
-        self.audio.clear();
-        self.removed.clear();
-    }
-}
 
 /// For one polyphase component.
 pub struct Crackle {

@@ -2,7 +2,7 @@
 
 use multiversion::multiversion;
 
-use super::MEMORY_BLOCKS;
+use super::lines::MEMORY_BLOCKS;
 use crate::signal::math;
 
 /// In standard deviations, at the default sensitivity, and how far the ends of its range move that.
@@ -24,8 +24,8 @@ pub fn measure(views: [&mut [f32]; 2], boldness: f32, heights: &mut [f32]) -> [f
     let scales = [inverse_spread(sharp), inverse_spread(dull)];
     let inverse_threshold = 1.0 / (THRESHOLD - boldness * THRESHOLD_RANGE);
     for ((height, sharp), dull) in heights.iter_mut().zip(sharp).zip(dull) {
-        *sharp = *sharp * scales[0];
-        *dull = *dull * scales[1];
+        *sharp *= scales[0];
+        *dull *= scales[1];
         *height = math::max(sharp.abs(), dull.abs()) * inverse_threshold;
     }
     scales

@@ -4,9 +4,9 @@ use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
-use super::Lines;
 use super::estimator::Estimator;
 use super::features::{CELLS, COLOURS, MARGIN, Music, Peak, Record};
+use super::lines::Lines;
 use super::peaks::{self, Density};
 use super::restraint::Restraint;
 use super::short_solver::ShortSolver;

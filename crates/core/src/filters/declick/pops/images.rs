@@ -2,8 +2,10 @@
 //! disagree on comes out as images of the repair, above the audible band, where the record itself
 //! may hold nothing.
 
-use super::EMPHASIS;
 use crate::signal::stft::{Complex, Stft};
+
+/// Flattens the spectrum, so that the bass does not leak into the treble of so short a frame.
+pub const EMPHASIS: f32 = 0.9;
 
 const BINS_IN_A_BAND: usize = 8;
 

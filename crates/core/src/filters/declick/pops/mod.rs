@@ -17,12 +17,11 @@ mod training;
 use super::crackle::Wear;
 use crate::signal::stft::{Complex, OverlapAdd, Stft, Window};
 use crate::signal::{DelayLine, math};
+use images::EMPHASIS;
 use images::Images;
 use levels::{AROUND, BANDS, BandEdges, Levels, Row, STRETCH};
 use network::Gate;
 
-/// Flattens the spectrum, so that the bass does not leak into the treble of so short a frame.
-const EMPHASIS: f32 = 0.9;
 /// In hops: from the end of the newest stretch back to the end of the output.
 const LAG: usize = AROUND * STRETCH + 1;
 /// The de-emphasis rings for ever. Below this it is cut off, so that untouched samples keep their

@@ -1,0 +1,28 @@
+//! What the streaming code needs of its element.
+
+use super::messages::Reporter;
+use super::settings::SharedSettings;
+use gst::{ClockTime, FlowError};
+use gst_base::BaseTransform;
+use std::sync::Mutex;
+
+/// The element, as the streaming thread needs it.
+pub struct Context<'a> {
+    pub element: &'a BaseTransform,
+    pub category: gst::DebugCategory,
+    pub settings: &'a SharedSettings,
+    pub reporter: &'a Reporter,
+    /// The stream time that the output has reached.
+    pub position: &'a Mutex<Option<ClockTime>>,
+}
+
+impl Context<'_> {
+    pub fn unreadable_buffer(&self) -> FlowError {
+        gst::element_error!(
+            self.element,
+            gst::ResourceError::Read,
+            ["Cannot read an input buffer"]
+        );
+        FlowError::Error
+    }
+}
