@@ -1,11 +1,11 @@
 -- Stagehand's filters on keys in mpv. Link this file into ~/.config/mpv/scripts/.
 --
--- To start with some on: mpv --script-opts=stagehand-on=laughremove+declick
+-- To start with some on: mpv --script-opts=stagehand-on=laughremove+skip
 -- To change a key, in input.conf: L script-binding stagehand/laughremove
 
 local utils = require("mp.utils")
 
-local options = { on = "", library = "stagehand" }
+local options = { on = "", library = "stagehand", command = "stagehand" }
 require("mp.options").read_options(options, "stagehand")
 
 -- In the order in which they run. A control is named by its place among the element's properties.
@@ -192,5 +192,80 @@ mp.add_hook("on_preloaded", 50, function()
     local track = chosen_track()
     if track then
         apply_or_give_up(layout_of(track))
+    end
+end)
+
+-- Skipping the pauses that laughs leave. They come from NAME.edl beside the file, or else from a scan.
+local BEAT_SECONDS = 0.3
+-- A seek may land a little short of its target, which must not start another.
+local SEEK_SLACK = 0.1
+local skipping = { is_on = options.on:find("skip", 1, true) ~= nil, cuts = nil, scan = nil }
+
+local function read_cuts(path)
+    local file = io.open(path:gsub("%.[^./]*$", "") .. ".edl")
+    if not file then
+        return nil
+    end
+    local cuts = {}
+    for line in file:lines() do
+        local start, finish = line:match("^%s*(%d+%.?%d*)%s+(%d+%.?%d*)%s+0%s*$")
+        if start then
+            table.insert(cuts, { start = tonumber(start), finish = tonumber(finish) })
+        end
+    end
+    file:close()
+    return cuts
+end
+
+local function scan_for_cuts(path)
+    local arguments = { options.command, "scan", "--quiet", "--json", "laughremove", "--", path }
+    local scan = { name = "subprocess", args = arguments, capture_stdout = true, capture_stderr = true }
+    skipping.scan = mp.command_native_async(scan, function(_, result)
+        if result and result.killed_by_us then
+            return
+        end
+        local reports = result and result.status == 0 and utils.parse_json(result.stdout)
+        if not (reports and reports[1]) then
+            mp.msg.warn("The file could not be scanned for pauses")
+            return mp.osd_message("The file could not be scanned for pauses", 4)
+        end
+        skipping.cuts = {}
+        for _, pause in ipairs(reports[1].pauses.times) do
+            table.insert(skipping.cuts, { start = pause[1] + BEAT_SECONDS, finish = pause[2] - BEAT_SECONDS })
+        end
+    end)
+end
+
+local function find_cuts()
+    local path = mp.get_property("path")
+    if not skipping.is_on or not path or skipping.cuts or skipping.scan then
+        return
+    end
+    path = utils.join_path(mp.get_property("working-directory"), path)
+    skipping.cuts = read_cuts(path)
+    if not skipping.cuts then
+        scan_for_cuts(path)
+    end
+end
+
+mp.add_key_binding("Alt+p", "skip", function()
+    skipping.is_on = not skipping.is_on
+    find_cuts()
+    mp.osd_message("Skipping pauses" .. (skipping.is_on and ": on" or ": off"))
+end)
+-- mpv ends a scan when its file ends.
+mp.add_hook("on_preloaded", 50, function()
+    skipping.cuts = nil
+    skipping.scan = nil
+    find_cuts()
+end)
+mp.observe_property("time-pos", "number", function(_, time)
+    if not (time and skipping.is_on and skipping.cuts) or mp.get_property_bool("seeking") then
+        return
+    end
+    for _, cut in ipairs(skipping.cuts) do
+        if time >= cut.start and time < cut.finish - SEEK_SLACK then
+            return mp.commandv("no-osd", "seek", tostring(cut.finish), "absolute+exact")
+        end
     end
 end)

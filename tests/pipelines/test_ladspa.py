@@ -7,6 +7,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from media import BUILT, PIPELINES, RATE, ffmpeg, level, samples, succeed, tones, wait_until, write_samples
 
@@ -141,13 +142,14 @@ context.objects = [
 MODULES = "protocol-native metadata spa-node-factory client-node access adapter link-factory"
 
 
-def test_pipewire_has_a_device_without_laughs(tmp_path, environment, scenes):
-    x = sum(scenes["laughremove"])[2 * RATE : 6 * RATE]
+def through_device(tmp_path, environment, name, x, quantum=2048):
+    """Records the device's left output, and beside it its left input."""
     source, recording = write_samples(tmp_path / "in.wav", x), tmp_path / "out.wav"
+    daemon = DAEMON.replace("2048", str(quantum))
     modules = " ".join(f"{{ name = libpipewire-module-{name} }}" for name in MODULES.split())
-    (tmp_path / "private.conf").write_text(f"{DAEMON}context.modules = [ {modules} ]\n")
+    (tmp_path / "private.conf").write_text(f"{daemon}context.modules = [ {modules} ]\n")
     (tmp_path / "private.conf.d").mkdir()
-    (tmp_path / "private.conf.d/no-laughs.conf").write_text((PIPELINES / "pipewire/no-laughs.conf").read_text())
+    (tmp_path / f"private.conf.d/{name}.conf").write_text((PIPELINES / f"pipewire/{name}.conf").read_text())
     environment |= {"XDG_RUNTIME_DIR": str(tmp_path), "PIPEWIRE_REMOTE": "private"}
     started = []
 
@@ -179,17 +181,37 @@ def test_pipewire_has_a_device_without_laughs(tmp_path, environment, scenes):
         wait_until((tmp_path / "private").exists)
         start("pw-record", "--target=0", "--format=f32", "--rate=48000", "--channels=2", recording)
         start("pw-play", "--target=0", source)
-        for output, into in [("stagehand.no-laughs.output", "pw-record"), ("pw-play", "stagehand.no-laughs")]:
-            for pair in zip(ports(output, "Output"), ports(into, "Input"), strict=True):
-                ask("pw-link", *pair)
+        recorder = ports("pw-record", "Input")
+        ask("pw-link", ports(f"stagehand.{name}.output", "Output")[0], recorder[0])
+        device = ports(f"stagehand.{name}", "Input")
+        player = ports("pw-play", "Output")
+        for pair in [*zip(player, device, strict=True), (player[0], recorder[1])]:
+            ask("pw-link", *pair)
         assert started[-1].wait() == 0
     finally:
         for process in reversed(started):
             process.terminate()
             process.wait()
+    return samples(recording).T
 
+
+def delay_of(output, given):
+    """In frames."""
+    return int(signal.correlate(output, given).argmax()) - len(given) + 1
+
+
+def test_pipewire_has_a_device_without_laughs(tmp_path, environment, scenes):
+    x = np.pad(sum(scenes["laughremove"])[2 * RATE : 6 * RATE], ((RATE, 0), (0, 0)))
+    output, given = through_device(tmp_path, environment, "no-laughs", x)
+    assert 0 < delay_of(output, given) <= 0.09 * RATE
     # A busy machine may drop a block, so only the levels are compared.
-    y = samples(recording)
-    y = y[np.flatnonzero(np.abs(y[:, 0]) > 0.01)[0] :]
-    assert level(y[: RATE // 2]) == pytest.approx(level(x[: RATE // 2]), abs=3)
-    assert level(y[2 * RATE : 3 * RATE]) < level(x[2 * RATE : 3 * RATE]) - 12
+    y = output[np.flatnonzero(np.abs(output) > 0.01)[0] :]
+    assert level(y[: RATE // 2]) == pytest.approx(level(x[RATE:][: RATE // 2]), abs=3)
+    assert level(y[2 * RATE : 3 * RATE]) < level(x[3 * RATE : 4 * RATE]) - 12
+
+
+def test_pipewire_has_a_device_that_lowers_all_but_the_dialogue(tmp_path, environment, scenes):
+    music = np.pad(scenes["vocalcancel"][0][: 3 * RATE], ((RATE, 0), (0, 0)))
+    output, given = through_device(tmp_path, environment, "clear-dialogue", music)
+    assert 0 < delay_of(output, given) <= 0.09 * RATE
+    assert level(output) == pytest.approx(level(given) - 8, abs=2)

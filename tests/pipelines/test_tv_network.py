@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from media import BUILT, PIPELINES, command, ffmpeg, wait_until
+from servers import serving
 from transport import HALVE, PACKET, assert_halved, assert_in_sync, broadcast, other_packets, relayed, saved
 
 DATAGRAM = 7 * PACKET
@@ -70,16 +71,6 @@ def receiving(size):
         thread.start()
         yield f"udp://127.0.0.1:{receiver.getsockname()[1]}", received
         thread.join()
-
-
-@contextlib.contextmanager
-def serving(handler):
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}"
-        finally:
-            server.shutdown()
 
 
 @pytest.mark.parametrize("scheme", ["udp", "rtp"])

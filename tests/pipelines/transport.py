@@ -25,6 +25,10 @@ def pid_of(packet):
     return (packet[1] & 0x1F) << 8 | packet[2]
 
 
+def payload_of(packet):
+    return packet[5 + packet[4] if packet[3] & 0x20 else 4 :]
+
+
 def on_pid(data, pid):
     return [packet for packet in packets(data) if pid_of(packet) == pid]
 
