@@ -1,4 +1,5 @@
-//! Names the package and its origin for gst-inspect. A distribution sets its own, as it does for GStreamer's modules.
+//! Names the package and its origin for gst-inspect. A distribution sets its own, as it does for
+//! GStreamer's modules.
 
 fn main() {
     let defaults = [
@@ -6,8 +7,13 @@ fn main() {
         ("STAGEHAND_PACKAGE_ORIGIN", "Stagehand source release"),
     ];
     for (variable, default) in defaults {
-        let chosen = std::env::var(variable).ok().filter(|value| !value.is_empty());
+        let chosen = std::env::var(variable)
+            .ok()
+            .filter(|value| !value.is_empty());
         println!("cargo::rerun-if-env-changed={variable}");
-        println!("cargo::rustc-env={variable}={}", chosen.as_deref().unwrap_or(default));
+        println!(
+            "cargo::rustc-env={variable}={}",
+            chosen.as_deref().unwrap_or(default)
+        );
     }
 }
