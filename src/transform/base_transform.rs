@@ -37,6 +37,7 @@ pub struct Transform {
 }
 
 impl Transform {
+    /// With default settings, and no stream yet.
     pub fn new(class: &'static Class) -> Self {
         Self {
             class,
@@ -73,6 +74,7 @@ impl Transform {
         }
     }
 
+    /// The value that was last set, even if it waits for a restart.
     pub fn property(&self, spec: &glib::ParamSpec) -> glib::Value {
         let filter = self.class.filter;
         match filter.index_of(spec.name()) {
@@ -112,11 +114,13 @@ impl Transform {
         result
     }
 
+    /// Starts the statistics and the warnings afresh.
     pub fn start(&self) {
         self.reporter.reset_stats();
         *lock(&self.last_warning) = None;
     }
 
+    /// Drops the stream, and lets settings that were waiting take effect.
     pub fn stop(&self, element: &BaseTransform) {
         gst::debug!(
             self.class.category,
@@ -129,6 +133,7 @@ impl Transform {
         self.settings.thaw();
     }
 
+    /// The caps that the other pad may have.
     pub fn transform_caps(
         &self,
         element: &BaseTransform,
@@ -177,6 +182,7 @@ impl Transform {
         fixed
     }
 
+    /// Starts a stream of this format.
     pub fn set_caps(
         &self,
         element: &BaseTransform,
@@ -229,6 +235,7 @@ impl Transform {
         Ok(())
     }
 
+    /// Takes a buffer, and pushes what is ready.
     pub fn process(
         &self,
         element: &BaseTransform,
@@ -295,6 +302,7 @@ impl Transform {
         forward(event)
     }
 
+    /// Drains, answers for the position, and adds its latency to what `forward` finds.
     pub fn query(
         &self,
         element: &BaseTransform,

@@ -43,16 +43,19 @@ pub fn with_channels(channels: RangeInclusive<usize>) -> gst::Caps {
         .collect()
 }
 
+/// Any raw audio that is interleaved.
 pub fn interleaved() -> gst::Caps {
     gst::Caps::builder("audio/x-raw")
         .field("layout", LAYOUTS[0])
         .build()
 }
 
+/// Every format and rate, from mono to 7.1.
 pub fn up_to_7_1() -> gst::Caps {
     with_channels(1..=MAX_INPUT_CHANNELS)
 }
 
+/// Every format and rate, in these layouts.
 pub fn with_layouts(layouts: &[ChannelLayout]) -> gst::Caps {
     let any = up_to_7_1();
     layouts
@@ -61,6 +64,7 @@ pub fn with_layouts(layouts: &[ChannelLayout]) -> gst::Caps {
         .collect()
 }
 
+/// Nothing for a format that the engine does not take.
 pub fn sample_format_of(info: &AudioInfo) -> Option<SampleFormat> {
     FORMATS
         .into_iter()
@@ -68,6 +72,7 @@ pub fn sample_format_of(info: &AudioInfo) -> Option<SampleFormat> {
         .map(|(_, sample_format)| sample_format)
 }
 
+/// The rate and the channels, in the engine's terms.
 pub fn format_of(info: &AudioInfo) -> Format {
     let mask = info
         .positions()

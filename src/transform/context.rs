@@ -17,6 +17,7 @@ pub struct Context<'a> {
 }
 
 impl Context<'_> {
+    /// Posts the error, and returns the flow to stop with.
     pub fn unreadable_buffer(&self) -> FlowError {
         gst::element_error!(
             self.element,

@@ -39,6 +39,7 @@ fn enum_type(name: &str, choices: &[Choice]) -> glib::Type {
     })
 }
 
+/// An enum property, whose type is registered on first use.
 pub fn param_spec(
     type_name: &str,
     setting: &Setting,

@@ -26,6 +26,7 @@ struct Stats {
 }
 
 impl Reporter {
+    /// It posts nothing until it is asked to.
     pub fn new(filter: &'static FilterType) -> Self {
         Self {
             filter,
@@ -34,10 +35,12 @@ impl Reporter {
         }
     }
 
+    /// Back to zero.
     pub fn reset_stats(&self) {
         *lock(&self.stats) = Stats::default();
     }
 
+    /// The value of the `stats` property.
     pub fn stats(&self) -> gst::Structure {
         let has_events = self.filter.event_name.is_some();
         let stats = lock(&self.stats);
@@ -49,6 +52,7 @@ impl Reporter {
             .build()
     }
 
+    /// Counts audio that has gone through.
     pub fn add_processed(&self, duration: ClockTime) {
         lock(&self.stats).processed_duration += duration;
     }
@@ -72,6 +76,7 @@ impl Reporter {
         }
     }
 
+    /// Counts an event, and posts it if messages are wanted.
     pub fn report(
         &self,
         element: &BaseTransform,

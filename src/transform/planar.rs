@@ -58,6 +58,7 @@ impl Planar {
         Some(result)
     }
 
+    /// Turns an interleaved buffer into a planar one.
     pub fn separate(&self, buffer: &gst::BufferRef) -> Option<gst::Buffer> {
         let plane_bytes = buffer.size() / self.channels();
         let interleaved = buffer.map_readable().ok()?;

@@ -124,6 +124,7 @@ fn angle_of(value: f64, setting: &Setting) -> f64 {
     }
 }
 
+/// A setting's number, in its property's type.
 pub fn to_value(setting: &Setting, spec: &ParamSpec, number: f64) -> glib::Value {
     match setting.values {
         Values::Switch { .. } => (number != 0.0).to_value(),

@@ -64,6 +64,7 @@ pub struct Run {
 }
 
 impl Run {
+    /// Its first frame is at `start`.
     pub fn new(rate: u32, segment: &Segment, start: ClockTime, first_offset: Option<u64>) -> Self {
         Self {
             timeline: Timeline::new(rate, start.nseconds(), Holes::LIVE, segment.rate() < 0.0),
@@ -80,6 +81,7 @@ impl Run {
         }
     }
 
+    /// The timestamp of a frame of this run.
     pub fn time_of(&self, frame: u64) -> ClockTime {
         ClockTime::from_nseconds(self.timeline.time_of(frame))
     }

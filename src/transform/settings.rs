@@ -25,6 +25,7 @@ struct State {
 }
 
 impl SharedSettings {
+    /// At the filter's defaults.
     pub fn new(filter: &'static FilterType) -> Self {
         let defaults = Settings::defaults(filter);
         Self(Mutex::new(State {
@@ -46,10 +47,12 @@ impl SharedSettings {
         !must_wait
     }
 
+    /// As the application last set them.
     pub fn requested(&self) -> Settings {
         lock(&self.0).requested
     }
 
+    /// As the stream uses them.
     pub fn active(&self) -> Settings {
         lock(&self.0).active
     }
@@ -61,6 +64,7 @@ impl SharedSettings {
         state.active
     }
 
+    /// Lets the settings that were waiting for a stop take effect.
     pub fn thaw(&self) {
         let mut state = lock(&self.0);
         state.active = state.requested;

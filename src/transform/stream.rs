@@ -32,6 +32,7 @@ pub struct Stream {
 }
 
 impl Stream {
+    /// Nothing for interleaved output.
     pub fn set_planar_output(&mut self, planar: Option<Planar>) {
         if let Some(run) = &mut self.run {
             run.planar_output.clone_from(&planar);
@@ -39,6 +40,7 @@ impl Stream {
         self.planar_output = planar;
     }
 
+    /// Takes a buffer, and pushes what is ready.
     pub fn process(&mut self, context: &Context<'_>, buffer: gst::Buffer) -> Result<(), FlowError> {
         let earlier_failure = self
             .unreported_failure

@@ -23,6 +23,7 @@ pub struct Class {
 }
 
 impl Class {
+    /// Makes the properties and the debug category, once for each element type.
     pub fn new(
         type_name: &str,
         Definition {
@@ -82,6 +83,7 @@ macro_rules! define_element {
                     @implements gst::Preset;
             }
 
+            /// Adds the element to the plugin.
             pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
                 gst::Element::register(Some(plugin), CLASS.filter.name, gst::Rank::NONE, Element::static_type())
             }

@@ -181,6 +181,7 @@ pub fn parse() -> Result<Command> {
     })
 }
 
+/// Writes the script to stdout.
 pub fn print_completions(shell: clap_complete::Shell) -> Result<()> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Command::command(), "stagehand", &mut script);

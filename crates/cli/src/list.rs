@@ -9,6 +9,7 @@ use recode::chain;
 
 const WIDTH: usize = 72;
 
+/// Describes one element on stdout, or all of them.
 pub fn print(element: Option<&str>) -> Result<()> {
     let text = match element {
         Some(name) => describe(chain::filter_named(name)?),
@@ -19,6 +20,7 @@ pub fn print(element: Option<&str>) -> Result<()> {
     Ok(())
 }
 
+/// Every element with its properties, as `stagehand list` prints them.
 pub fn describe_all() -> String {
     filters::ALL.map(describe).join("\n\n")
 }
@@ -57,6 +59,7 @@ fn describe_setting(setting: &Setting) -> Vec<String> {
         .collect()
 }
 
+/// Breaks `text` at spaces, and indents each line.
 pub fn wrapped(text: &str, indent: usize) -> String {
     let mut lines: Vec<String> = Vec::new();
     for word in text.split_whitespace() {

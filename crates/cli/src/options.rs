@@ -122,6 +122,7 @@ pub struct TvOptions {
 }
 
 impl ReadingOptions {
+    /// What a scan and a copy have in common.
     pub fn for_files(&self) -> files::Options {
         files::Options {
             tracks: TrackChoice(self.common.tracks.clone()),
@@ -135,6 +136,7 @@ impl ReadingOptions {
 }
 
 impl FileOptions {
+    /// In the terms of the `files` crate.
     pub fn for_files(&self) -> files::Options {
         files::Options {
             keeps_original: self.keep_original,
@@ -146,6 +148,7 @@ impl FileOptions {
 }
 
 impl TvOptions {
+    /// In the terms of the `relay` crate.
     pub fn for_relay(&self) -> relay::Options {
         let selection = relay::Selection {
             programs: self.program.clone(),
@@ -166,6 +169,7 @@ impl TvOptions {
     }
 }
 
+/// Parses an option's value. The error follows the option's name in clap's message.
 pub fn number_in(text: &str, range: RangeInclusive<f64>) -> Result<f64, String> {
     let number = text.parse().ok().filter(|number| range.contains(number));
     number.ok_or_else(|| format!("must be from {} to {}", range.start(), range.end()))

@@ -12,6 +12,7 @@ use crate::terminal::{Terminal, say};
 use recode::chain::{Chain, Link};
 use recode::host::Host;
 
+/// Plays to the end, or until interrupted.
 pub fn run(options: PlayOptions) -> Result<()> {
     let (words, file) = split_off_last(&options.words, 1, true)?;
     let chain = Chain::parse(words)?;

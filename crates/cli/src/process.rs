@@ -53,6 +53,7 @@ fn parse(preset: &str, options: &FileOptions) -> Result<(Chain, Vec<PathBuf>)> {
     )
 }
 
+/// Runs a command whose chain starts with `preset`. The user's words may add to it.
 pub fn with_preset(preset: &str, options: &FileOptions, labels: Labels) -> Result<()> {
     let (chain, paths) = parse(preset, options)?;
     run(&chain, &paths, options, labels)
@@ -62,6 +63,7 @@ fn gain(decibels: f64) -> f64 {
     10_f64.powf(decibels / 20.0)
 }
 
+/// `guide` is the singer's remaining level, in dB.
 pub fn karaoke(guide: f64, semitones: f32, options: &FileOptions) -> Result<()> {
     let (chain, paths) = parse(&format!("vocalcancel level={}", 1.0 - gain(guide)), options)?;
     run(

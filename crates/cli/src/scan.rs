@@ -14,6 +14,7 @@ use crate::terminal::{Terminal, print};
 
 const PAUSE: &str = "pause";
 
+/// Prints a report for each file, as a table or as JSON.
 pub fn run(options: &ScanOptions) -> Result<()> {
     let (chain, paths) = chain_and_paths("", &options.words, true)?;
     let host = Terminal {

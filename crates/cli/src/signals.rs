@@ -10,6 +10,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static ASKED_FOR_STATISTICS: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
+/// From now on, signals only set flags, which the work looks at between packets.
 pub fn watch() -> Result<()> {
     for signal in [SIGINT, SIGTERM, SIGHUP]
         .into_iter()
@@ -32,10 +33,12 @@ fn is_ignored(signal: i32) -> bool {
     signal == SIGHUP && mask.is_some_and(|mask| mask >> (signal - 1) & 1 == 1)
 }
 
+/// Whether the user has asked for a stop.
 pub fn interrupted() -> bool {
     INTERRUPTED.load(Ordering::Relaxed)
 }
 
+/// Whether SIGUSR1 has come since the last call.
 pub fn take_request_for_statistics() -> bool {
     ASKED_FOR_STATISTICS.swap(false, Ordering::Relaxed)
 }

@@ -26,6 +26,7 @@ pub fn program_name() -> String {
         .into_owned()
 }
 
+/// Writes one line to stderr, under the program's name.
 pub fn say(text: impl Display) {
     let line = format!(
         "{}: {}\n",

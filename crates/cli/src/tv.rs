@@ -15,6 +15,7 @@ use crate::terminal::{Terminal, say};
 /// How long a clean stop may take, before a reader that has stalled is given up on.
 const GRACE: Duration = Duration::from_secs(3);
 
+/// Relays until the input ends or a signal comes.
 pub fn run(options: &TvOptions) -> Result<()> {
     let (words, ends) = split_off_last(&options.words, 2, true)?;
     let chain = Chain::parse(words)?;

@@ -35,7 +35,7 @@ fn measure(criterion: &mut Criterion, name: &str, settings: Settings, audio: &[u
 
 fn methods(criterion: &mut Criterion) {
     for filter in filters::ALL {
-        let Some(index) = filter.index_of("method") else {
+        let Some(index) = filter.method else {
             continue;
         };
         let Values::Choice(methods) = filter.settings[index].values else {

@@ -32,14 +32,17 @@ impl ChannelLayout {
         }
     }
 
+    /// A channel for each bit of a GStreamer channel mask.
     pub const fn positioned(mask: u64) -> Self {
         Self::new(mask.count_ones() as usize, mask)
     }
 
+    /// The number of channels.
     pub fn count(self) -> usize {
         self.count
     }
 
+    /// The positions, as a GStreamer channel mask.
     pub fn mask(self) -> u64 {
         self.mask
     }
@@ -68,6 +71,7 @@ impl ChannelLayout {
         }
     }
 
+    /// The index of the low-frequency effects channel.
     pub fn lfe(self) -> Option<usize> {
         self.find(LFE)
     }
@@ -161,6 +165,7 @@ pub(crate) struct MidSide<T> {
 }
 
 impl<T> MidSide<T> {
+    /// Makes the mid first.
     pub fn from_fn(mut make: impl FnMut() -> T) -> Self {
         Self {
             mid: make(),
@@ -168,10 +173,12 @@ impl<T> MidSide<T> {
         }
     }
 
+    /// The mid, then the side.
     pub fn both(&self) -> [&T; 2] {
         [&self.mid, &self.side]
     }
 
+    /// The mid, then the side.
     pub fn both_mut(&mut self) -> [&mut T; 2] {
         [&mut self.mid, &mut self.side]
     }
@@ -187,6 +194,7 @@ pub enum Group {
 }
 
 impl Group {
+    /// Their indices in a frame.
     pub fn channels(&self) -> &[usize] {
         match self {
             Self::Single(channel) => std::slice::from_ref(channel),

@@ -15,6 +15,7 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// Each setting at its default.
     pub fn defaults(filter: &'static FilterType) -> Self {
         let default = |index| {
             filter
@@ -28,10 +29,12 @@ impl Settings {
         }
     }
 
+    /// The filter that these are for.
     pub fn filter(&self) -> &'static FilterType {
         self.filter
     }
 
+    /// The value at this place in the filter's list of settings.
     pub fn get(&self, index: usize) -> f64 {
         self.values[index]
     }
@@ -42,6 +45,7 @@ impl Settings {
         self.values[index] = self.filter.settings[index].values.nearest(value);
     }
 
+    /// False for a filter that has no bypass.
     pub fn is_bypassed(&self) -> bool {
         self.filter
             .bypass
@@ -135,6 +139,7 @@ impl FilterType {
         }
     }
 
+    /// The place of a setting that a user has named.
     pub fn index_of(&self, setting: &str) -> Option<usize> {
         self.settings
             .iter()

@@ -59,6 +59,7 @@ pub enum Mutability {
 }
 
 impl Values {
+    /// As a number: a switch is 0 or 1, and a choice is its place.
     pub fn default_value(self) -> f64 {
         match self {
             Self::Switch { default } => default.into(),
@@ -69,6 +70,7 @@ impl Values {
         }
     }
 
+    /// The numbers that are allowed.
     pub fn range(self) -> std::ops::RangeInclusive<f64> {
         match self {
             Self::Switch { .. } => 0.0..=1.0,

@@ -13,6 +13,7 @@ pub fn noise(seed: u64, len: usize) -> Vec<f32> {
     (0..len).map(|_| 2.0 * random.f32() - 1.0).collect()
 }
 
+/// Names the first value that is too far off.
 #[track_caller]
 pub fn assert_close(actual: &[f32], expected: &[f32], tolerance: f32) {
     assert_eq!(actual.len(), expected.len());
@@ -51,6 +52,7 @@ pub fn mid_side_frames(audio: &[f32], hop: usize) -> Vec<MidSide<Vec<Complex>>> 
     audio.chunks_exact(2 * hop).map(frame).collect()
 }
 
+/// So that a property test runs the same cases each time.
 pub fn seeded(cases: u32) -> Config {
     Config {
         cases,

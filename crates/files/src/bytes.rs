@@ -49,6 +49,7 @@ impl Bytes for Vec<u8> {
     }
 }
 
+/// Of up to eight bytes.
 pub fn little_endian(bytes: &[u8]) -> u64 {
     bytes
         .iter()
@@ -56,6 +57,7 @@ pub fn little_endian(bytes: &[u8]) -> u64 {
         .fold(0, |number, &byte| number << 8 | u64::from(byte))
 }
 
+/// Of up to eight bytes.
 pub fn big_endian(bytes: &[u8]) -> u64 {
     bytes
         .iter()

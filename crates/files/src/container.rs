@@ -33,6 +33,7 @@ pub fn extension_of(path: &Path) -> String {
 }
 
 impl Container {
+    /// By the path's extension.
     pub fn for_path(path: &Path) -> Result<Self> {
         let extension = extension_of(path);
         let muxer = match extension.as_str() {
@@ -54,6 +55,7 @@ impl Container {
         })
     }
 
+    /// The kind of file that the muxer writes.
     pub fn format(&self) -> Format {
         self.muxer.format()
     }
@@ -63,6 +65,7 @@ impl Container {
         self.extension == extension_of(path)
     }
 
+    /// Moving pictures, and not only a cover.
     pub fn takes_video(&self) -> bool {
         self.muxer
             .default_video_codec()
@@ -79,6 +82,7 @@ impl Container {
         )
     }
 
+    /// Side by side, for a player to choose among.
     pub fn takes_several_audio_tracks(&self) -> bool {
         self.is_multiplex() || self.takes_video() && self.format() != Format::Flv
     }
@@ -110,6 +114,7 @@ impl Container {
         }
     }
 
+    /// What the muxer is opened with.
     pub fn options(&self) -> Options {
         let option = match self.format() {
             Format::Wav => ("rf64", "auto".into()),

@@ -45,12 +45,14 @@ pub fn may_replace(task: Task<'_>, path: &Path) -> Result<bool> {
     Ok(true)
 }
 
+/// Through any links. False if either is missing.
 pub fn is_same_file(a: &Path, b: &Path) -> bool {
     a.canonicalize()
         .is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
 }
 
 impl Job<'_> {
+    /// Writes, checks and records the output. After an error, nothing is left.
     pub fn run(&self) -> Result<Outcome> {
         let task = self.task;
         let container = Container {
@@ -122,6 +124,7 @@ impl Job<'_> {
 }
 
 impl Outcome {
+    /// Tells the user, with `prefix` before each line.
     pub fn report(&self, job: &Job<'_>, prefix: &str) {
         let Task { chain, host, .. } = job.task;
         if !self.is_written {

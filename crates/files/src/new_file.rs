@@ -48,6 +48,7 @@ impl NewFile {
         }
     }
 
+    /// Written whole, but not yet kept.
     pub fn with_content(
         path: &Path,
         replaces: bool,
@@ -58,14 +59,17 @@ impl NewFile {
         Ok(new)
     }
 
+    /// For writing, and for reading back.
     pub fn file(&self) -> &File {
         self.partial.as_file()
     }
 
+    /// Its hidden name until it is kept.
     pub fn partial_path(&self) -> &Path {
         self.partial.path()
     }
 
+    /// The start of an error message.
     pub fn write_failure(&self) -> String {
         format!("cannot write {}", self.path.display())
     }
@@ -85,6 +89,8 @@ impl NewFile {
         }
     }
 
+    /// Gives it its name. Unless it was made to replace a file, one that has appeared there is an
+    /// error.
     pub fn keep(self) -> Result<()> {
         let failure = self.write_failure();
         if self.replaces {
@@ -109,12 +115,14 @@ impl NewFile {
     }
 }
 
+/// `.` for a bare name.
 pub fn folder_of(path: &Path) -> &Path {
     path.parent()
         .filter(|folder| !folder.as_os_str().is_empty())
         .unwrap_or(Path::new("."))
 }
 
+/// Whether the name is that of one of our unfinished files.
 pub fn is_partial(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     name.starts_with(PARTIAL_PREFIX) && name.contains(PARTIAL_MARK)
@@ -135,6 +143,7 @@ pub fn sweep(folder: &Path) {
     }
 }
 
+/// A broken link counts too.
 pub fn exists(path: &Path) -> bool {
     path.symlink_metadata().is_ok()
 }

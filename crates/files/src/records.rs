@@ -50,6 +50,7 @@ pub enum Standing {
 }
 
 impl Stamp {
+    /// Reads the whole file.
     pub fn of(path: &Path) -> io::Result<Self> {
         let stamp = Self::without_content(path)?;
         let mut file = File::open(path)?;
@@ -144,6 +145,7 @@ fn store(place: &Path, record: &Record) -> io::Result<()> {
     Ok(file.persist(place).map(drop)?)
 }
 
+/// Records that `output`, as it is now, was made from `input` with these settings.
 pub fn remember(output: &Path, input: &Stamp, settings: &str) -> io::Result<()> {
     let record = Record {
         version: VERSION,
@@ -165,6 +167,7 @@ pub fn remember_as_clean(input: &Path, stamp: &Stamp, settings: &str) -> io::Res
     store(&place_for(input, settings)?, &record)
 }
 
+/// Whether these settings have found nothing to do in this very content.
 pub fn is_known_to_be_clean(input: &Path, settings: &str) -> bool {
     load(input, settings).is_some_and(|record| record.input.fits(input))
 }
@@ -183,6 +186,7 @@ pub fn is_ours(path: &Path) -> bool {
     record_of(path).is_some()
 }
 
+/// Compares the output's record with the input and the settings of today.
 pub fn standing(output: &Path, input: &Path, settings: &str) -> Standing {
     match record_of(output) {
         None => Standing::Unknown,

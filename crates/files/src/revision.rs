@@ -47,14 +47,17 @@ fn is_among(key: &str, prefixes: &[&str]) -> bool {
     prefixes.iter().any(|prefix| key.starts_with(prefix)) && key != "encoder_by"
 }
 
+/// Whether the tag describes the old encoding, such as its encoder.
 pub fn is_about_encoding(key: &str) -> bool {
     is_among(key, &ABOUT_ENCODING)
 }
 
+/// Whether the tag is one of MP4's brands.
 pub fn is_about_brand(key: &str) -> bool {
     is_among(key, &ABOUT_BRAND)
 }
 
+/// Whether the tag is a gain or a peak.
 pub fn is_about_loudness(key: &str) -> bool {
     is_among(key, &ABOUT_LOUDNESS)
 }
@@ -87,6 +90,7 @@ pub fn revise(key: &str, loudness: Option<Loudness>) -> Revision {
     }
 }
 
+/// Brings each tag up to date for the filtered audio.
 pub fn revise_all(tags: &mut Tags, loudness: Option<Loudness>) {
     let keys: Vec<_> = tags.iter().map(|(key, _)| key).collect();
     for key in keys {

@@ -38,6 +38,7 @@ pub struct Source {
 }
 
 impl Source {
+    /// Opens the file, and seeks to the options' start.
     pub fn open(path: &Path, probing: Probing, options: &Options) -> Result<Self> {
         let name = path.display();
         let file =
@@ -81,15 +82,18 @@ impl Source {
         Ok(source)
     }
 
+    /// The kind of file, by its content.
     pub fn format(&self) -> Format {
         self.demuxer.format()
     }
 
+    /// Whether a track may begin after the part that was probed.
     pub fn may_have_late_tracks(&self) -> bool {
         self.probing == Probing::Start
             && (self.format().has_broadcast_times() || self.format() == Format::Flv)
     }
 
+    /// A cover is no video.
     pub fn has_video(&self) -> bool {
         self.streams
             .iter()

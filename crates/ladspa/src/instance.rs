@@ -29,6 +29,7 @@ pub struct Instance {
 }
 
 impl Instance {
+    /// Allocates all that it will need.
     pub fn new(plugin: &'static Plugin, rate: u32) -> Self {
         let format = Format {
             rate,
@@ -47,6 +48,7 @@ impl Instance {
         }
     }
 
+    /// Takes a control port's value, as the host last wrote it.
     pub fn set_control(&mut self, index: usize, value: f32) {
         // A host works a default out in floats, and misses it slightly.
         const TOLERANCE: f64 = 1e-4;
@@ -87,6 +89,7 @@ impl Instance {
         self.engines[self.method].latency()
     }
 
+    /// Filters one block. The inputs and the outputs may be the same memory.
     pub fn run(&mut self, Buffers { inputs, outputs }: Buffers<'_>) {
         let method = self
             .plugin

@@ -69,6 +69,7 @@ pub enum Role {
 }
 
 impl Plugin {
+    /// In the order that hosts save them by, which is a promise.
     pub fn ports(&self) -> Vec<Port> {
         let plain = |name: String, role| Port {
             name,

@@ -24,6 +24,7 @@ pub struct RangeHint {
 }
 
 impl RangeHint {
+    /// The nearest that LADSPA's few defaults come to a setting's values.
     pub fn of(values: Values) -> Self {
         let default = values.default_value();
         let (min, max) = values.range().into_inner();

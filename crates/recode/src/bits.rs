@@ -7,36 +7,44 @@ use bitstream_io::{BigEndian, BitRead, BitReader, BitWrite, BitWriter};
 pub struct Fields<'a>(BitReader<Cursor<&'a [u8]>, BigEndian>);
 
 impl<'a> Fields<'a> {
+    /// From the first bit.
     pub fn new(bytes: &'a [u8]) -> Self {
         Self(BitReader::new(Cursor::new(bytes)))
     }
 
+    /// Nothing if the bytes are too few.
     pub fn from_bit(bytes: &'a [u8], bit: u64) -> Option<Self> {
         let mut fields = Self::new(bytes);
         fields.0.seek_bits(std::io::SeekFrom::Start(bit)).ok()?;
         Some(fields)
     }
 
+    /// In bits from the start.
     pub fn position(&mut self) -> Option<u64> {
         self.0.position_in_bits().ok()
     }
 
+    /// The next field, most significant bit first.
     pub fn take(&mut self, bits: u32) -> Option<u32> {
         self.0.read_var(bits).ok()
     }
 
+    /// The next bit.
     pub fn flag(&mut self) -> Option<bool> {
         self.0.read_bit().ok()
     }
 
+    /// Passes over a field.
     pub fn skip(&mut self, bits: u32) -> Option<()> {
         self.0.skip(bits).ok()
     }
 
+    /// Passes on to the next whole byte.
     pub fn align(&mut self) {
         self.0.byte_align();
     }
 
+    /// A field that an earlier flag announces.
     pub fn take_if(&mut self, is_there: bool, bits: u32) -> Option<Option<u32>> {
         if is_there {
             self.take(bits).map(Some)
@@ -67,6 +75,7 @@ impl Packer {
             .expect("the value fits, and a Vec takes all");
     }
 
+    /// They need not start on a whole byte.
     pub fn put_bytes(&mut self, bytes: &[u8]) {
         self.0.write_bytes(bytes).expect("a Vec takes all");
     }

@@ -13,6 +13,7 @@ pub struct KeyShift {
 }
 
 impl KeyShift {
+    /// Upwards for positive `semitones`.
     pub fn new(rate: u32, channels: usize, semitones: f32) -> Self {
         let mut stretch = Stretch::preset_default(channels as u32, rate);
         stretch.set_transpose_factor_semitones(semitones, Some(TONALITY_LIMIT / rate as f32));
@@ -30,6 +31,7 @@ impl KeyShift {
         self.stretch.input_latency() + self.stretch.output_latency()
     }
 
+    /// Takes interleaved samples, and returns those that are ready.
     pub fn push(&mut self, samples: impl Iterator<Item = f64>) -> Vec<f64> {
         let input: Vec<_> = samples.map(|sample| sample as f32).collect();
         let mut output = vec![0.0; input.len()];
@@ -41,6 +43,7 @@ impl KeyShift {
         output[skipped..].iter().copied().map(f64::from).collect()
     }
 
+    /// The samples that it still holds.
     pub fn drain(&mut self) -> Vec<f64> {
         self.push(std::iter::repeat_n(0.0, self.latency() * self.channels))
     }

@@ -54,6 +54,7 @@ impl Limiter {
         }
     }
 
+    /// Takes interleaved samples, and returns those that are ready.
     pub fn push(&mut self, samples: impl Iterator<Item = f64>) -> Vec<f64> {
         let start = self.held.len();
         self.held.extend(samples);
@@ -71,6 +72,7 @@ impl Limiter {
         self.take(frames.saturating_sub(self.attack_frames))
     }
 
+    /// The samples that it still holds.
     pub fn drain(&mut self) -> Vec<f64> {
         self.take(self.gains.len())
     }

@@ -76,6 +76,7 @@ impl Multiplexer {
             .is_some_and(|output| output.packets_left == 0)
     }
 
+    /// Queues a track's new PES packet, to go out in the places that follow.
     pub fn start_pes(&mut self, pid: u16, pes: FinishedPes) {
         let Some(output) = self.audio.get_mut(&pid) else {
             return;
@@ -94,6 +95,7 @@ impl Multiplexer {
             .is_some_and(|last| self.place - last < NULL_MEMORY)
     }
 
+    /// Takes the input's next packet, and sends what takes its place.
     pub fn send(
         &mut self,
         packet: Packet,

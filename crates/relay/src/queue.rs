@@ -52,6 +52,7 @@ pub struct Queue {
 }
 
 impl Queue {
+    /// The selected tracks each get a copy of `chain`.
     pub fn new(chain: Chain, selection: Selection, host: &'static dyn Host) -> Self {
         Self {
             statistics: Statistics::new(&chain, host),
@@ -69,6 +70,7 @@ impl Queue {
         }
     }
 
+    /// Takes one packet, and adds those that may now leave.
     pub fn push(&mut self, timed: Timed, leaving: &mut Vec<Timed>) {
         let packet = &timed.packet;
         self.statistics.count(packet);

@@ -37,6 +37,7 @@ pub struct Recoder {
 }
 
 impl Recoder {
+    /// `pid` is for messages.
     pub fn new(pid: u16) -> Self {
         Self {
             outcomes: VecDeque::new(),
@@ -57,6 +58,7 @@ impl Recoder {
         self.run.as_ref().map_or(0.0, Run::latency)
     }
 
+    /// Takes one old frame. Its outcome follows when the filters let it go.
     pub fn push(
         &mut self,
         framing: Framing,

@@ -56,6 +56,7 @@ pub struct Run {
 }
 
 impl Format {
+    /// Whether a run that was started for this format can take frames of the other.
     pub fn covers(&self, other: &Self) -> bool {
         // At 44.1 kHz, frames take turns at being a little longer.
         let has_same_rate =
@@ -90,6 +91,7 @@ impl Format {
 }
 
 impl Run {
+    /// Opens the filters and the encoder.
     pub fn new(format: Format, chain: &Chain, start_time: u64) -> Result<Self> {
         let filters = RunningChain::new(chain, format.sound)?;
         // If the codec cannot hold the filters' channels, they are mixed into its own.
@@ -130,6 +132,7 @@ impl Run {
         self.pending.len()
     }
 
+    /// Takes one frame's audio, and adds the outcomes that are ready.
     pub fn push(
         &mut self,
         input: Input<'_>,
@@ -142,6 +145,7 @@ impl Run {
         self.encode(&filtered, outcomes)
     }
 
+    /// Adds the outcomes of all that it still holds.
     pub fn finish(&mut self, outcomes: &mut Outcomes) -> av::Result<()> {
         let tail = self.filters.drain();
         self.encode(&tail, outcomes)?;

@@ -29,6 +29,7 @@ pub struct Statistics {
 }
 
 impl Statistics {
+    /// The chain tells which events are counted.
     pub fn new(chain: &Chain, host: &'static dyn Host) -> Self {
         Self {
             packets: 0,
@@ -48,6 +49,7 @@ impl Statistics {
         }
     }
 
+    /// Counts a packet, and checks its continuity.
     pub fn count(&mut self, packet: &Packet) {
         self.packets += 1;
         if packet.has_payload() && !packet.is_null() {
@@ -62,6 +64,7 @@ impl Statistics {
         }
     }
 
+    /// Whether any payload has come on this PID.
     pub fn has_seen(&self, pid: u16) -> bool {
         self.counters[usize::from(pid)] != NO_COUNTER
     }
@@ -70,18 +73,21 @@ impl Statistics {
         self.said.len() < MOST_REMEMBERED && self.said.insert(text.into())
     }
 
+    /// The same text is not said again.
     pub fn note_once(&mut self, text: &str) {
         if self.is_new(text) {
             self.host.note(text);
         }
     }
 
+    /// The same text is not said again.
     pub fn warn_once(&mut self, text: &str) {
         if self.is_new(text) {
             self.host.warn(text);
         }
     }
 
+    /// Says once that a track is not filtered, and why.
     pub fn warn_untouched(&mut self, pid: u16, reason: &str) {
         self.warn_once(&format!(
             "the audio on PID {pid:#x} passes untouched while {reason}"
@@ -98,6 +104,7 @@ impl Statistics {
         }
     }
 
+    /// For `--stats` and SIGUSR1.
     pub fn line(&mut self) -> String {
         let errors = [
             counted(self.continuity_errors, "continuity error"),

@@ -75,6 +75,7 @@ pub struct PesTrack {
 }
 
 impl PesTrack {
+    /// Waits for the start of a PES packet.
     pub fn new(pid: u16) -> Self {
         Self {
             pid,
@@ -94,6 +95,7 @@ impl PesTrack {
         self.recoder.latency()
     }
 
+    /// Takes the PID's next packet, and tells what part it plays.
     pub fn push(&mut self, packet: &Packet, chain: &Chain, statistics: &mut Statistics) -> Part {
         let last = if packet.has_payload() {
             self.last_packet.replace(*packet)

@@ -29,6 +29,7 @@ impl EndFades {
         }
     }
 
+    /// From now on, a cut to digital silence counts as an end.
     pub fn guess_ends(&mut self) {
         self.guessed_end = Some(0);
     }
@@ -79,6 +80,7 @@ impl EndFades {
         share * share * (3.0 - 2.0 * share)
     }
 
+    /// For a new stream.
     pub fn reset(&mut self) {
         self.progress = 0;
         self.guessed_end = self.guessed_end.and(Some(0));

@@ -12,6 +12,7 @@ pub struct FixedHop<P> {
 }
 
 impl<P> FixedHop<P> {
+    /// `inner` then gets blocks of exactly `hop` frames.
     pub fn new(inner: P, hop: usize, channels: usize) -> Self {
         Self {
             inner,

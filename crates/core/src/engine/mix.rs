@@ -29,6 +29,7 @@ impl Mix {
         mix
     }
 
+    /// Scales all that goes into one output channel.
     pub fn scale_output(&mut self, channel: usize, factor: f32) {
         for gain in self.input[channel]
             .iter_mut()
@@ -88,17 +89,20 @@ pub struct Fader {
 }
 
 impl Fader {
+    /// The gains move there over the next steps.
     pub fn aim_at(&mut self, target: Mix) {
         self.moving |= target != self.target;
         self.target = target;
     }
 
+    /// Skips the fade, for when no audio has been heard yet.
     pub fn jump_to_target(&mut self) {
         self.from = self.target;
         self.to = self.target;
         self.moving = false;
     }
 
+    /// Moves on by one control period.
     pub fn step(&mut self) {
         if self.moving {
             self.from = self.to;
@@ -107,6 +111,7 @@ impl Fader {
         }
     }
 
+    /// Whether the gains have yet to reach their target.
     pub fn is_moving(&self) -> bool {
         self.moving
     }

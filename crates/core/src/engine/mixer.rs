@@ -36,6 +36,7 @@ pub trait Mixer: Send {
     fn take_saturated_samples(&mut self) -> u64;
 }
 
+/// The mixer for samples of this type. `delay` is in frames.
 pub fn for_format(
     format: SampleFormat,
     inputs: usize,

@@ -137,22 +137,27 @@ impl Engine {
         self.mixer.take_saturated_samples()
     }
 
+    /// The input's rate and channels.
     pub fn format(&self) -> Format {
         self.format
     }
 
+    /// Of the input and the output alike.
     pub fn sample_format(&self) -> SampleFormat {
         self.sample_format
     }
 
+    /// The output's channels, which may differ from the input's.
     pub fn output_layout(&self) -> ChannelLayout {
         self.output_layout
     }
 
+    /// The size of one frame of input.
     pub fn input_frame_bytes(&self) -> usize {
         self.sample_format.bytes() * self.format.channels()
     }
 
+    /// The size of one frame of output.
     pub fn output_frame_bytes(&self) -> usize {
         self.sample_format.bytes() * self.output_layout.count()
     }
@@ -172,6 +177,7 @@ impl Engine {
         self.frames_in.saturating_sub(self.latency as u64)
     }
 
+    /// How many frames `input` stands for.
     pub fn input_frames(&self, input: Input<'_>) -> usize {
         match input {
             Input::Audio(bytes) => bytes.len() / self.input_frame_bytes(),

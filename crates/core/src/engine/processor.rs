@@ -66,10 +66,12 @@ impl Format {
         (4_000..=768_000).contains(&self.rate)
     }
 
+    /// Rounded to the nearest frame.
     pub fn frames_in(&self, seconds: f64) -> usize {
         (seconds * f64::from(self.rate)).round() as usize
     }
 
+    /// The number of channels.
     pub fn channels(&self) -> usize {
         self.layout.count()
     }

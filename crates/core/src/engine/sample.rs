@@ -20,6 +20,7 @@ pub enum SampleFormat {
 }
 
 impl SampleFormat {
+    /// The room that one sample takes.
     pub fn bytes(self) -> usize {
         match self {
             Self::S16 => 2,
@@ -207,6 +208,7 @@ macro_rules! for_channels {
     };
 }
 
+/// Picks one channel out of interleaved frames.
 pub fn decode_channel<S: Sample<BYTES>, const BYTES: usize>(
     bytes: &[u8],
     channels: usize,
@@ -220,6 +222,7 @@ pub fn decode_channel<S: Sample<BYTES>, const BYTES: usize>(
     }
 }
 
+/// Interleaves the planes into `bytes`.
 pub fn encode<S: Sample<BYTES>, const BYTES: usize>(planes: &Planes<S::Wide>, bytes: &mut [u8]) {
     match planes.channels() {
         2 => interleave_pair::<S, BYTES>(&planes[0], &planes[1], bytes),

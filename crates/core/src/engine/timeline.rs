@@ -75,12 +75,14 @@ pub struct Timeline<T> {
     accepted: VecDeque<Chunk<T>>,
 }
 
+/// In nanoseconds, rounded to the nearest.
 pub fn duration_of(frames: u64, rate: u32) -> u64 {
     let nanoseconds =
         (u128::from(frames) * u128::from(SECOND) + u128::from(rate / 2)) / u128::from(rate);
     nanoseconds.try_into().unwrap_or(u64::MAX)
 }
 
+/// Rounded to the nearest frame.
 pub fn frames_of(nanoseconds: u64, rate: u32) -> u64 {
     let frames =
         (u128::from(nanoseconds) * u128::from(rate) + u128::from(SECOND / 2)) / u128::from(SECOND);
@@ -109,6 +111,7 @@ impl<T> Timeline<T> {
         self.frames
     }
 
+    /// In nanoseconds.
     pub fn time_of(&self, frame: u64) -> u64 {
         // GStreamer keeps the largest value for "none".
         self.nominal_time_of(frame)
@@ -180,6 +183,7 @@ impl<T> Timeline<T> {
         }
     }
 
+    /// The oldest chunk that has been accepted.
     pub fn pop(&mut self) -> Option<Chunk<T>> {
         self.accepted.pop_front()
     }

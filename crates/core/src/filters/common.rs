@@ -40,6 +40,7 @@ pub const BYPASS: Setting = Setting {
     mutability: Mutability::Controllable,
 };
 
+/// The choice of method, which is set before playing.
 pub const fn method(values: Values, description: &'static str) -> Setting {
     Setting {
         name: "method",
@@ -61,6 +62,7 @@ pub const fn low_latency(description: &'static str) -> Setting {
     }
 }
 
+/// From 0 to 1.
 pub const fn sensitivity(description: &'static str) -> Setting {
     Setting {
         name: "sensitivity",
@@ -75,6 +77,7 @@ pub const fn sensitivity(description: &'static str) -> Setting {
     }
 }
 
+/// In hertz.
 pub const fn frequency(default: f64) -> Values {
     Values::Number {
         min: 0.0,
@@ -83,6 +86,7 @@ pub const fn frequency(default: f64) -> Values {
     }
 }
 
+/// A linear factor.
 pub const fn gain(default: f64) -> Values {
     Values::Number {
         min: 0.0,

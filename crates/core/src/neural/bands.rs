@@ -47,6 +47,7 @@ pub struct Resolution {
 }
 
 impl Resolution {
+    /// In frames: a quick size near the one that the network learnt with.
     pub fn hop(&self, rate: u32) -> usize {
         let longest = self.longest_hold * f64::from(rate) / (self.look_ahead + 2) as f64;
         let wanted = self.hop_seconds * f64::from(rate);
@@ -73,6 +74,7 @@ struct Place {
 }
 
 impl Bands {
+    /// Shares the bins at this rate among the bands.
     pub fn new(resolution: &Resolution, rate: u32) -> Self {
         let hop = resolution.hop(rate);
         let frequencies = (0..=hop).map(|bin| bin as f64 * f64::from(rate) / (2 * hop) as f64);

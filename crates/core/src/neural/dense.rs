@@ -59,6 +59,7 @@ impl Dense {
         }
     }
 
+    /// The layer's width.
     pub fn outputs(&self) -> usize {
         self.biases.len()
     }
@@ -162,6 +163,7 @@ fn sum_block<'a, S: Simd>(
     }
 }
 
+/// In place.
 #[multiversion::multiversion(targets = "simd")]
 pub fn relu(values: &mut [f32]) {
     for value in values.iter_mut() {

@@ -13,6 +13,7 @@ pub struct Lstm {
 }
 
 impl Lstm {
+    /// `layer` gives the four gates from the input and the last output.
     pub fn new(layer: &'static Dense) -> Self {
         let width = layer.outputs() / 4;
         assert!(width.is_multiple_of(LANES));
@@ -24,16 +25,19 @@ impl Lstm {
         }
     }
 
+    /// Takes one frame, and returns the new output.
     pub fn step(&mut self, input: &[f32]) -> &[f32] {
         self.layer.apply(&[input, &self.output], &mut self.gates);
         update(&self.gates, &mut self.cell, &mut self.output);
         &self.output
     }
 
+    /// Of the last step.
     pub fn output(&self) -> &[f32] {
         &self.output
     }
 
+    /// Forgets all that it has heard.
     pub fn reset(&mut self) {
         self.cell.fill(0.0);
         self.output.fill(0.0);

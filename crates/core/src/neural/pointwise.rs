@@ -26,6 +26,7 @@ pub struct Pointwise {
 }
 
 impl Pointwise {
+    /// Lays the weights out for running across bands.
     pub fn new(FloatLayer { biases, weights }: FloatLayer, activation: Activation) -> Self {
         let outputs = biases.len();
         let inputs = weights.len() / biases.len();

@@ -69,6 +69,7 @@ impl<'a> WeightFile<'a> {
         layers
     }
 
+    /// The next layer, with 8-bit weights. Panics if it has another shape.
     pub fn dense(&mut self, outputs: usize, inputs: usize) -> Dense {
         self.expect(Shape {
             bits: 8,
@@ -80,6 +81,7 @@ impl<'a> WeightFile<'a> {
         Dense::new(biases, scales, self.take(outputs * inputs))
     }
 
+    /// The next layer, with float weights. Panics if it has another shape.
     pub fn float_layer(&mut self, outputs: usize, inputs: usize) -> FloatLayer {
         self.expect(Shape {
             bits: 32,

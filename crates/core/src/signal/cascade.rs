@@ -34,6 +34,7 @@ pub struct Cascade {
 }
 
 impl Cascade {
+    /// The two sections in series.
     pub fn new(sections: [Svf; 2]) -> Self {
         let tidy = |value: f64| {
             if value.abs() < TINY.into() {

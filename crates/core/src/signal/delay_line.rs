@@ -12,6 +12,7 @@ pub struct DelayLine<T = f32> {
 }
 
 impl<T: Copy + Default> DelayLine<T> {
+    /// Holds `len` values, which start as zeros.
     pub fn new(len: usize) -> Self {
         Self {
             values: aligned(2 * len),
@@ -31,6 +32,7 @@ impl<T: Copy + Default> DelayLine<T> {
         &mut self.values[self.start + self.len - count..][..count]
     }
 
+    /// Drops as many of the oldest.
     pub fn push(&mut self, values: &[T]) {
         self.advance(values.len()).copy_from_slice(values);
     }
@@ -40,10 +42,12 @@ impl<T: Copy + Default> DelayLine<T> {
         &self.values[self.start..][..self.len]
     }
 
+    /// The oldest first.
     pub fn values_mut(&mut self) -> &mut [T] {
         &mut self.values[self.start..][..self.len]
     }
 
+    /// The newest `count` values, the oldest of them first.
     pub fn latest(&self, count: usize) -> &[T] {
         &self.values()[self.len - count..]
     }

@@ -6,6 +6,7 @@ pub struct History<T> {
 }
 
 impl<T: Clone> History<T> {
+    /// Starts with `len` copies of `value`.
     pub fn new(len: usize, value: T) -> Self {
         Self {
             slots: vec![value; len],
@@ -30,6 +31,7 @@ impl<T: Clone> History<T> {
         newer.get(age).unwrap_or_else(|| &older[age - newer.len()])
     }
 
+    /// The next one to be dropped.
     pub fn oldest(&self) -> &T {
         self.back(self.slots.len() - 1)
     }
@@ -39,14 +41,17 @@ impl<T: Clone> History<T> {
         self.slots.fill(value);
     }
 
+    /// In no particular order.
     pub fn iter(&self) -> impl Iterator<Item = &T> {
         self.slots.iter()
     }
 
+    /// In no particular order.
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut T> {
         self.slots.iter_mut()
     }
 
+    /// The one that was added last.
     pub fn newest_mut(&mut self) -> &mut T {
         &mut self.slots[self.newest]
     }

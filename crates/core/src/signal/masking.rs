@@ -64,6 +64,7 @@ impl SpectralMasker {
         }
     }
 
+    /// The frames that each call takes.
     pub fn hop(&self) -> usize {
         self.stft.size() / 2
     }
@@ -102,6 +103,7 @@ impl SpectralMasker {
         decided(&self.channels, channel)
     }
 
+    /// The channel's latest spectrum, before any mask.
     pub fn newest(&self, channel: usize) -> &[Complex] {
         self.channels[channel]
             .as_ref()

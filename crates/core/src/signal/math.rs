@@ -56,11 +56,13 @@ pub fn exp(x: f32) -> f32 {
     series * f32::from_bits(((exponent + 127) << 23) as u32)
 }
 
+/// The logistic function.
 #[inline(always)]
 pub fn sigmoid(x: f32) -> f32 {
     1.0 / (1.0 + exp(-x))
 }
 
+/// In a form that vectorises.
 #[inline(always)]
 pub fn tanh(x: f32) -> f32 {
     2.0 * sigmoid(2.0 * x) - 1.0
@@ -72,6 +74,7 @@ pub fn max(a: f32, b: f32) -> f32 {
     if a > b { a } else { b }
 }
 
+/// Without `f32::min`'s care for NaN, which costs instructions.
 #[inline(always)]
 pub fn min(a: f32, b: f32) -> f32 {
     if a < b { a } else { b }
@@ -104,6 +107,7 @@ pub fn reduce(
         .fold(total, |total, (&a, &b)| combine(total, term(a, b)))
 }
 
+/// Combines the lanes into one value.
 #[inline(always)]
 pub fn fold_lanes(lanes: [f32; LANES], combine: impl Fn(f32, f32) -> f32) -> f32 {
     // Hiding the lanes keeps the optimiser from shaping the loop that made them after this tree.
@@ -120,16 +124,19 @@ pub fn fold_lanes(lanes: [f32; LANES], combine: impl Fn(f32, f32) -> f32) -> f32
     )
 }
 
+/// The sum of the products.
 #[inline(always)]
 pub fn dot(a: &[f32], b: &[f32]) -> f32 {
     reduce(a, b, |a, b| a * b, |a, b| a + b)
 }
 
+/// Added in lanes, so the order of rounding differs from a plain loop's.
 #[inline(always)]
 pub fn sum(x: &[f32]) -> f32 {
     reduce(x, x, |x, _| x, |a, b| a + b)
 }
 
+/// The largest size.
 #[inline(always)]
 pub fn peak(x: &[f32]) -> f32 {
     reduce(x, x, |x, _| x.abs(), max)
@@ -151,6 +158,7 @@ pub fn add_scaled(sum: &mut [f32], x: &[f32], gain: f32) {
     }
 }
 
+/// Element by element.
 #[multiversion(targets = "simd")]
 pub fn multiply(product: &mut [f32], a: &[f32], b: &[f32]) {
     for ((product, a), b) in product.iter_mut().zip(a).zip(b) {

@@ -13,6 +13,7 @@ pub struct Planes<T = f32> {
 }
 
 impl<T: Copy + Default> Planes<T> {
+    /// With room for `frames` in each channel.
     pub fn new(channels: usize, frames: usize) -> Self {
         // The spare cache line keeps power-of-two planes from competing for the same cache sets.
         let stride = frames.next_multiple_of(16) + 16;
@@ -23,31 +24,37 @@ impl<T: Copy + Default> Planes<T> {
         }
     }
 
+    /// The number of planes.
     pub fn channels(&self) -> usize {
         self.samples.len() / self.stride
     }
 
+    /// The length in use.
     pub fn frames(&self) -> usize {
         self.frames
     }
 
+    /// Panics beyond the room that it was made with.
     pub fn set_frames(&mut self, frames: usize) {
         assert!(frames <= self.stride);
         self.frames = frames;
     }
 
+    /// Each channel in turn.
     pub fn iter(&self) -> impl Iterator<Item = &[T]> {
         self.samples
             .chunks_exact(self.stride)
             .map(|plane| &plane[..self.frames])
     }
 
+    /// Each channel in turn.
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut [T]> {
         self.samples
             .chunks_exact_mut(self.stride)
             .map(|plane| &mut plane[..self.frames])
     }
 
+    /// Panics if the two are the same.
     pub fn pair_mut(&mut self, channels: [usize; 2]) -> [&mut [T]; 2] {
         let ranges =
             channels.map(|channel| channel * self.stride..channel * self.stride + self.frames);
@@ -56,6 +63,7 @@ impl<T: Copy + Default> Planes<T> {
             .expect("two different channels")
     }
 
+    /// Zeroes all the room.
     pub fn clear(&mut self) {
         self.samples.fill(T::default());
     }

@@ -58,14 +58,17 @@ impl Stft {
         }
     }
 
+    /// The window's length.
     pub fn size(&self) -> usize {
         self.analysis_window.len()
     }
 
+    /// From 0 Hz to half the rate.
     pub fn bins(&self) -> usize {
         self.size() / 2 + 1
     }
 
+    /// Zeros, of the right length.
     pub fn new_spectrum(&self) -> Vec<Complex> {
         vec![Complex::ZERO; self.bins()]
     }
@@ -87,6 +90,7 @@ impl Stft {
 pub struct OverlapAdd(DelayLine);
 
 impl OverlapAdd {
+    /// For that transform's frames.
     pub fn new(stft: &Stft) -> Self {
         Self(DelayLine::new(stft.size()))
     }
@@ -97,6 +101,7 @@ impl OverlapAdd {
         self.0.advance(hop.len()).fill(0.0);
     }
 
+    /// Drops the frames that still overlap.
     pub fn clear(&mut self) {
         self.0.clear();
     }

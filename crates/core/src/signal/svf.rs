@@ -8,6 +8,7 @@ pub struct Svf {
     pub state: [f64; 2],
 }
 
+/// The bilinear transform's prewarped frequency, kept below half the rate.
 pub fn warp(hertz: f64, rate: u32) -> f64 {
     (std::f64::consts::PI * (hertz / f64::from(rate)).min(0.499)).tan()
 }
@@ -28,6 +29,7 @@ impl Svf {
         ];
     }
 
+    /// Takes one sample, and gives one.
     #[inline(always)]
     pub fn filter(&mut self, x: f64) -> f64 {
         let [first, second, output] = self
@@ -44,6 +46,7 @@ impl Svf {
         }
     }
 
+    /// Stops the ringing, and keeps the tuning.
     pub fn clear(&mut self) {
         self.state = [0.0; 2];
     }

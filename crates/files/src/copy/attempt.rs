@@ -58,6 +58,7 @@ pub struct Hints {
 }
 
 impl Hints {
+    /// How far the next attempt reads before it trusts the list of tracks.
     pub fn probing(&self) -> Probing {
         if self.has_late_tracks {
             Probing::Whole

@@ -60,6 +60,7 @@ pub fn filterable_tracks(
     Ok((tracks, refusals.into_iter().map(note).collect()))
 }
 
+/// The stream indices of the audio that the user asked for.
 pub fn chosen_tracks(task: Task<'_>, source: &Source) -> Result<Vec<usize>> {
     let name = source.path.display();
     let audio: Vec<_> = (0..source.streams.len())

@@ -42,6 +42,7 @@ pub struct Choice {
 type Open = fn(&EncoderSettings, Sound) -> Option<Encoder>;
 
 impl Request<'_> {
+    /// The encoder and its settings, with notes on what differs from the input.
     pub fn choose(&self) -> Result<Choice> {
         let extension = &self.container.extension;
         let mut choice = match &self.options.codec {

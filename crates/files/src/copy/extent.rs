@@ -15,6 +15,7 @@ pub struct Extent {
 }
 
 impl Extent {
+    /// Counts one packet of the track.
     pub fn add(&mut self, packet: &Packet, time_base: TimeBase) {
         self.packets += u64::from(packet.size() > 0);
         self.tiny_packets += u64::from((1..=2).contains(&packet.size()));
@@ -28,6 +29,7 @@ impl Extent {
         }
     }
 
+    /// From the first packet's start to the last one's end.
     pub fn seconds(&self) -> f64 {
         self.span.map_or(0.0, |(start, end)| end - start)
     }

@@ -29,6 +29,7 @@ impl Meter {
         })
     }
 
+    /// Takes interleaved samples.
     pub fn push(&mut self, bytes: &[u8]) {
         fn samples<T, const BYTES: usize>(bytes: &[u8], decode: fn([u8; BYTES]) -> T) -> Vec<T> {
             bytes.as_chunks().0.iter().copied().map(decode).collect()

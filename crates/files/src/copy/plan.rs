@@ -38,6 +38,7 @@ struct Planner<'a> {
 }
 
 impl Plan {
+    /// Decides what becomes of each track, and notes what is lost.
     pub fn new(
         task: Task<'_>,
         source: &Source,

@@ -92,6 +92,7 @@ impl Reader<'_> {
         })
     }
 
+    /// Reads the source to its end, and sends on what the output needs.
     pub fn read_all(&mut self, send: Sink<'_>) -> Attempt<Read> {
         let source = &mut *self.source;
         let mut read = Read::default();

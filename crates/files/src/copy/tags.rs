@@ -107,6 +107,7 @@ pub const TITLES: [(&str, &str); 5] = [
     ("centercut", "Remixed"),
 ];
 
+/// Of a filtered track, such as "No laughs".
 pub fn title_of(chain: &Chain) -> String {
     let title = |element| {
         TITLES
@@ -142,6 +143,7 @@ fn picture_type(cover: &StreamInfo) -> &'static str {
     }
 }
 
+/// A cover as Matroska keeps it.
 pub fn cover_attachment(cover: &StreamInfo) -> Result<StreamInfo> {
     let mut attachment = cover.to_attachment()?;
     let kind = picture_type(cover);

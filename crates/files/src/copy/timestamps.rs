@@ -17,6 +17,7 @@ pub fn keeps_times(source: &Source, container: &Container) -> bool {
     is_whole_copy && container.is_multiplex() && container.format() != Format::ProgramStream
 }
 
+/// How far all timestamps move in the output.
 pub fn shift_seconds(source: &Source, container: &Container) -> f64 {
     if keeps_times(source, container) {
         0.0
@@ -63,6 +64,7 @@ impl Retimer {
         }
     }
 
+    /// Gives a copied packet its time in the output.
     pub fn retime(&mut self, packet: &mut Packet, stream: &StreamInfo) {
         let index = packet.stream();
         if let Some(time) = packet.dts().or(packet.pts()).filter(|_| self.follows_jumps) {

@@ -48,6 +48,7 @@ pub struct TrackDecoder {
 }
 
 impl TrackDecoder {
+    /// With a `window`, only the audio between those seconds comes out.
     pub fn new(
         source: &Source,
         index: usize,

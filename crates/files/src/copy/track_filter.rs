@@ -152,6 +152,7 @@ impl TrackFilter {
         })
     }
 
+    /// Until this is called, the track is only listened to.
     pub fn send_to(&mut self, destination: Destination, container: &Container) {
         let Destination {
             output,
@@ -185,6 +186,7 @@ impl TrackFilter {
         });
     }
 
+    /// Takes the track's next packet, or nothing at its end.
     pub fn push(&mut self, packet: Option<&Packet>, send: Sink<'_>) -> Attempt<()> {
         for frame in self.decoder.push(packet) {
             self.accept(frame, send)?;
@@ -192,11 +194,13 @@ impl TrackFilter {
         Ok(())
     }
 
+    /// Sends on all that the decoder and the filters still hold.
     pub fn finish(&mut self, send: Sink<'_>) -> Attempt<()> {
         self.push(None, send)?;
         self.end_run(send)
     }
 
+    /// Of the audio so far.
     pub fn seconds(&self) -> f64 {
         duration_of(self.frames, self.format.sound.rate) as f64 / SECOND as f64
     }

@@ -50,6 +50,7 @@ pub struct Run {
 }
 
 impl Item {
+    /// The memory that it takes while it waits.
     pub fn bytes(&self) -> usize {
         size_of::<Self>()
             + match self {
@@ -83,6 +84,7 @@ pub struct Writer {
 }
 
 impl Writer {
+    /// Opens the muxer, and writes the header.
     pub fn create(container: &Container, file: &NewFile, header: &Header) -> Result<Self> {
         let failure = file.write_failure();
         let muxer = Muxer::create(
@@ -105,6 +107,7 @@ impl Writer {
         })
     }
 
+    /// Writes a packet, or encodes audio first.
     pub fn write(&mut self, item: Item) -> Result<()> {
         match item {
             Item::Packet {

@@ -16,6 +16,7 @@ use crate::source::Source;
 
 const EXTENSION: &str = "mka";
 
+/// Opens the input to learn its language.
 pub fn path_for(task: Task<'_>, input: &Path) -> Result<PathBuf> {
     let source = Source::open(input, Probing::Start, task.options)?;
     let tracks = chosen_tracks(task, &source)?;

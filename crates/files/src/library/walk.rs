@@ -42,6 +42,7 @@ fn is_among(path: &Path, extensions: &str) -> bool {
     extensions.split(' ').any(|extension| extension == own)
 }
 
+/// By its extension.
 pub fn is_audio(path: &Path) -> bool {
     is_among(path, AUDIO_EXTENSIONS)
 }

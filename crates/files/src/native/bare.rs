@@ -12,6 +12,7 @@ use crate::bytes::Bytes;
 use crate::revision::{self, Loudness, Revision};
 use crate::syntax::end_tags::{self, ApeItem};
 
+/// The source's ID3v2 tags, with the new loudness in them.
 pub fn leading_tags(source: &File, loudness: Option<Loudness>) -> Result<Vec<u8>> {
     let tags = source
         .get(0, end_tags::leading_id3_bytes(source))
@@ -56,6 +57,7 @@ pub fn revised_id3(bytes: Vec<u8>, loudness: Option<Loudness>) -> Result<Vec<u8>
     Ok(written)
 }
 
+/// Appends the tags that stand at the source's end.
 pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Result<()> {
     let place = end_tags::ape_tag(source);
     let mut tags = source.range(&place).context("its APE tag is damaged")?;
@@ -97,6 +99,7 @@ pub fn has_ape_loudness(source: &File) -> bool {
     is_found
 }
 
+/// What FFmpeg does not read of the file's tags, in words for the user.
 pub fn unseen(source: &File) -> Vec<String> {
     let mut unseen = unseen_in_id3(
         &source
@@ -107,6 +110,7 @@ pub fn unseen(source: &File) -> Vec<String> {
     unseen
 }
 
+/// The frames that FFmpeg does not read, in words for the user.
 pub fn unseen_in_id3(bytes: &[u8]) -> Vec<String> {
     const SEEN: [&str; 6] = ["APIC", "COMM", "USLT", "PRIV", "CHAP", "CTOC"];
     let Ok(tag) = Tag::read_from2(Cursor::new(bytes)) else {

@@ -21,6 +21,7 @@ fn describe(chunk: &Chunk) -> String {
     format!("the chunk {}", chunk.name.trim_ascii().escape_ascii())
 }
 
+/// Appends the source's chunks. Returns notes on any that are left out.
 pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Result<Vec<String>> {
     let (old_layout, new_layout) = Layout::of(source)
         .zip(Layout::of(output))
@@ -48,6 +49,7 @@ pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Resu
     Ok(notes)
 }
 
+/// The chunks that FFmpeg does not read, in words for the user.
 pub fn unseen(source: &File) -> Vec<String> {
     const SEEN: [&[u8; 4]; 9] = [
         b"LIST", b"list", b"bext", b"cue ", b"NAME", b"AUTH", b"(c) ", b"ANNO", b"info",

@@ -41,6 +41,7 @@ fn comments_in(blocks: &[Block]) -> Option<Comments> {
     Comments::parse(&blocks.iter().find(|block| block.kind == COMMENTS)?.content)
 }
 
+/// Puts the source's metadata blocks in place of the muxer's.
 pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Result<()> {
     let (old, _) = flac::blocks(source).context("its metadata is damaged")?;
     let (mut blocks, frames_start) = flac::blocks(output).context("the muxer wrote no metadata")?;
@@ -76,6 +77,7 @@ pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Resu
     Ok(splice(output, 0..frames_start, &bytes)?)
 }
 
+/// The blocks that FFmpeg does not read, in words for the user.
 pub fn unseen(source: &File) -> Vec<String> {
     let blocks = flac::blocks(source)
         .map(|(blocks, _)| blocks)

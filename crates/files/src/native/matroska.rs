@@ -59,6 +59,7 @@ enum Section {
     Old(Range<u64>),
 }
 
+/// Has the muxer write a header that is large enough to be overwritten.
 pub fn leave_room(source: &File, header: &mut Header) {
     const SPARE_BYTES: u64 = 1_024;
     let Some(segment) = Segment::find(source) else {
@@ -218,6 +219,7 @@ fn carried_tags(old: Vec<Element>, pairs: &[Pair], changes: &Changes) -> Vec<Ele
     tags
 }
 
+/// Puts the source's header elements in place of the muxer's. Returns notes on what has changed.
 pub fn restore(source: &File, changes: &Changes, output: &File) -> Result<Vec<String>> {
     let old = Segment::find(source).context("its header is damaged")?;
     let own = Segment::find(output).context("the muxer wrote no header")?;
@@ -338,6 +340,7 @@ fn write_header(
     Ok(output.write_all_at(&padding, position)?)
 }
 
+/// What FFmpeg does not read of the header, in words for the user.
 pub fn unseen(source: &File) -> Vec<String> {
     let Some(segment) = Segment::find(source) else {
         return Vec::new();

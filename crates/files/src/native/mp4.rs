@@ -112,6 +112,7 @@ fn replace_user_data(output: &File, user_data: &[Atom]) -> Result<()> {
     )?)
 }
 
+/// Puts the source's user data in place of the muxer's.
 pub fn restore(source: &File, changes: &Changes, output: &File) -> Result<()> {
     let old = user_data(source);
     let mut new = user_data(output);
@@ -161,6 +162,7 @@ pub fn add_free_form_tags(output: &File, tags: &[(String, &[u8])]) -> Result<()>
     replace_user_data(output, &user_data)
 }
 
+/// The atoms that FFmpeg does not read, in words for the user.
 pub fn unseen(source: &File) -> Vec<String> {
     const UNREAD: [&Name; 7] = [
         b"tmpo", b"\xa9wrk", b"\xa9mvn", b"\xa9mvi", b"\xa9mvc", b"shwm", b"rate",

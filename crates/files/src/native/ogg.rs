@@ -113,6 +113,7 @@ impl Song {
     }
 }
 
+/// Puts the source's comments in place of the muxer's. Returns notes on what has changed.
 pub fn restore(source: &Source, loudness: Option<Loudness>, output: &File) -> Result<Vec<String>> {
     let songs = songs(&source.file);
     let Some(mut comments) = songs.first().and_then(|song| song.comments.clone()) else {
@@ -199,6 +200,7 @@ impl Write for Appender<'_> {
     }
 }
 
+/// What FFmpeg does not read of the comments, in words for the user.
 pub fn unseen(source: &File) -> Vec<String> {
     let has_later_tags = songs(source)
         .iter()

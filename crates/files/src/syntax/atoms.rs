@@ -22,6 +22,7 @@ pub struct Atom {
     pub content: Vec<u8>,
 }
 
+/// The atoms that follow each other in that range of the file.
 pub fn places(file: &impl Bytes, mut within: Range<u64>) -> impl Iterator<Item = Place> {
     std::iter::from_fn(move || {
         let start = within.start;
@@ -64,6 +65,7 @@ pub fn has_cut_fragment(file: &impl Bytes) -> bool {
 }
 
 impl Atom {
+    /// Its content is the parts, joined.
     pub fn new(name: &Name, parts: &[&[u8]]) -> Self {
         Self {
             name: *name,
@@ -71,6 +73,7 @@ impl Atom {
         }
     }
 
+    /// The atoms that follow each other in `bytes`, up to any damage.
     pub fn parse_all(bytes: &[u8]) -> Vec<Self> {
         let bytes = bytes.to_vec();
         let read = |place: Place| {
@@ -82,12 +85,14 @@ impl Atom {
         places(&bytes, 0..bytes.length()).map_while(read).collect()
     }
 
+    /// With its size and name.
     pub fn to_bytes(&self) -> Vec<u8> {
         let size = HEADER as u32 + self.content.len() as u32;
         [&size.to_be_bytes()[..], &self.name, &self.content].concat()
     }
 }
 
+/// One after the other.
 pub fn joined(atoms: &[Atom]) -> Vec<u8> {
     atoms.iter().flat_map(Atom::to_bytes).collect()
 }

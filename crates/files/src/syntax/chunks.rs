@@ -28,6 +28,7 @@ pub struct Chunk {
 const RF64_SIZES: u64 = 20;
 
 impl Layout {
+    /// By the file's first bytes.
     pub fn of(file: &impl Bytes) -> Option<Self> {
         match &file.get(0, 4)?[..] {
             b"RIFF" => Some(Self::Riff),
@@ -63,6 +64,7 @@ impl Layout {
         self.name_bytes() + self.size_bytes()
     }
 
+    /// Each chunk starts at a multiple of this.
     pub fn alignment(self) -> u64 {
         match self {
             Self::Wave64 => 8,
@@ -103,6 +105,7 @@ impl Layout {
         }
     }
 
+    /// In the file's order, up to any damage.
     pub fn chunks(self, file: &impl Bytes) -> impl Iterator<Item = Chunk> {
         let mut next = self.first_chunk();
         std::iter::from_fn(move || {
@@ -141,6 +144,7 @@ impl Layout {
         Some(bytes)
     }
 
+    /// Adds chunks at the end, and corrects the file's stated size.
     pub fn append(self, file: &File, chunks: &[u8]) -> io::Result<()> {
         file.write_all_at(chunks, file.length().next_multiple_of(self.alignment()))?;
         let size = file.length() - self.header_bytes();
@@ -165,6 +169,7 @@ impl Chunk {
         NAMES.contains(&&self.name) || self.name.eq_ignore_ascii_case(b"chan")
     }
 
+    /// In either of its spellings.
     pub fn is_id3(&self) -> bool {
         self.name.eq_ignore_ascii_case(b"id3 ")
     }

@@ -25,6 +25,7 @@ pub fn key_of(field: &[u8]) -> String {
 }
 
 impl Comments {
+    /// Nothing if they are cut short.
     pub fn parse(mut bytes: &[u8]) -> Option<Self> {
         let vendor = take_text(&mut bytes)?;
         let count = little_endian(take(&mut bytes, 4)?);
@@ -40,6 +41,7 @@ impl Comments {
         Some(String::from_utf8_lossy(field.splitn(2, |&byte| byte == b'=').nth(1)?).into_owned())
     }
 
+    /// As `parse` reads them.
     pub fn to_bytes(&self) -> Vec<u8> {
         let counted = |text: &Vec<u8>| [&(text.len() as u32).to_le_bytes()[..], text].concat();
         let mut bytes = counted(&self.vendor);

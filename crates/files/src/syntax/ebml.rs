@@ -81,6 +81,7 @@ fn places(file: &impl Bytes, mut next: u64) -> impl Iterator<Item = Place> {
 }
 
 impl Segment {
+    /// The file's first segment, with the places of its sections.
     pub fn find(file: &impl Bytes) -> Option<Self> {
         let whole = places(file, 0)
             .take(MOST_SECTIONS)
@@ -115,6 +116,7 @@ impl Segment {
         })
     }
 
+    /// The first with this ID.
     pub fn section(&self, id: u32) -> Option<&Place> {
         self.sections.iter().find(|place| place.id == id)
     }
@@ -132,6 +134,7 @@ impl Segment {
 }
 
 impl Element {
+    /// An unsigned integer element.
     pub fn number(id: u32, value: u64) -> Self {
         Self {
             id,
@@ -139,6 +142,7 @@ impl Element {
         }
     }
 
+    /// A master element.
     pub fn parent(id: u32, children: &[Self]) -> Self {
         Self {
             id,
@@ -160,20 +164,24 @@ impl Element {
             .collect()
     }
 
+    /// The first with this ID.
     pub fn child(&self, id: u32) -> Option<Self> {
         self.children().into_iter().find(|child| child.id == id)
     }
 
+    /// Its content as an unsigned integer.
     pub fn value(&self) -> u64 {
         big_endian(&self.content)
     }
 
+    /// Its content as a string, without padding.
     pub fn text(&self) -> String {
         String::from_utf8_lossy(&self.content)
             .trim_end_matches('\0')
             .into()
     }
 
+    /// With its ID and size.
     pub fn to_bytes(&self) -> Vec<u8> {
         let size = self.content.len() as u64;
         let length = (1..8)
@@ -188,6 +196,7 @@ impl Element {
     }
 }
 
+/// Without leading zeros.
 pub fn id_bytes(id: u32) -> Vec<u8> {
     id.to_be_bytes()[id.leading_zeros() as usize / 8..].into()
 }

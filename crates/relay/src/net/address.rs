@@ -128,6 +128,7 @@ fn parse_socket(text: &str) -> Result<(&str, Url), url::ParseError> {
 }
 
 impl Socket {
+    /// For FFmpeg's protocol.
     pub fn options_for_reading(&self) -> Options {
         if self.transport == Transport::Srt {
             return Options::new();
@@ -149,6 +150,7 @@ impl Socket {
         options
     }
 
+    /// For FFmpeg's protocol.
     pub fn options_for_writing(&self) -> Options {
         let datagram = ("pkt_size", DATAGRAM_BYTES.to_string());
         match self.transport {

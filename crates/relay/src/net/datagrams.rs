@@ -24,6 +24,7 @@ pub struct DatagramInput {
 }
 
 impl DatagramInput {
+    /// `name` is for messages.
     pub fn open(socket: Socket, name: String, host: &'static dyn Host) -> Result<Self> {
         let deadline = Deadline::new(host);
         let listen = || deadline.connect(&socket.text, &socket.options_for_reading());
@@ -40,6 +41,7 @@ impl DatagramInput {
         })
     }
 
+    /// Waits only briefly, and connects again by itself.
     pub fn read(&mut self, buffer: &mut [u8]) -> Result<Reading> {
         match self.advance(buffer) {
             Ok(Some(bytes)) => {

@@ -71,6 +71,7 @@ pub struct Download {
 }
 
 impl Client {
+    /// With no cookies yet.
     pub fn new(options: HttpOptions, host: &'static dyn Host) -> Self {
         Self {
             options,

@@ -42,6 +42,7 @@ struct Recording {
 }
 
 impl HttpInput {
+    /// Connects at the first read. `name` is for messages.
     pub fn new(url: Url, name: String, options: HttpOptions, host: &'static dyn Host) -> Self {
         Self {
             url,
@@ -65,6 +66,7 @@ impl HttpInput {
         }
     }
 
+    /// Waits only briefly, and connects again by itself.
     pub fn read(&mut self, buffer: &mut [u8]) -> Result<Reading> {
         let read = match &mut self.state {
             State::Hls(hls) => return hls.read(&mut self.client, &mut self.outage, buffer),

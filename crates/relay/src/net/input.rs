@@ -40,6 +40,7 @@ enum Source {
 }
 
 impl Input {
+    /// From the user's word: `-`, a file or a URL.
     pub fn open(word: &OsStr, http: &HttpOptions, host: &'static dyn Host) -> Result<Self> {
         let address = Address::parse(word)?;
         let name = address.as_ref().map_or_else(
@@ -78,6 +79,7 @@ impl Input {
         matches!(self.source, Source::Datagrams(_))
     }
 
+    /// Waits only briefly, so that the caller can look for signals.
     pub fn read(&mut self, buffer: &mut [u8]) -> Result<Reading> {
         let (reading, longest_silence) = match &mut self.source {
             Source::File(file) => (

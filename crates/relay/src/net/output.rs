@@ -34,6 +34,7 @@ pub enum Output {
 }
 
 impl Output {
+    /// From the user's word: `-`, a new file, a new playlist or a URL.
     pub fn open(word: &OsStr, host: &'static dyn Host) -> Result<Self> {
         let path = Path::new(word);
         let (file, name) = match Address::parse(word)? {
@@ -84,10 +85,12 @@ impl Output {
         !matches!(self, Self::File { .. })
     }
 
+    /// HLS does, by RFC 8216.
     pub fn takes_one_program(&self) -> bool {
         matches!(self, Self::Hls(_))
     }
 
+    /// Tells whether the reader is still there, and what had to be dropped.
     pub fn write(&mut self, packets: &[Timed]) -> Result<Delivery> {
         let mut dropped_packets = 0;
         match self {
@@ -115,6 +118,7 @@ impl Output {
         Ok(Delivery::Taken { dropped_packets })
     }
 
+    /// Sends what still waits.
     pub fn finish(self) -> Result<()> {
         match self {
             Self::File { .. } => Ok(()),

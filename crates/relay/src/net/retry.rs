@@ -48,12 +48,14 @@ impl BackOff {
     /// What has an end is given up after this many failures in a row, which take eight seconds.
     pub const MOST_ATTEMPTS: u32 = 6;
 
+    /// Starts a wait, twice as long as the last.
     pub fn fail(&mut self, now: Instant) {
         let wait = SHORTEST_WAIT.saturating_mul(2_u32.saturating_pow(self.failures));
         self.until = Some(now + wait.min(LONGEST_WAIT));
         self.failures = self.failures.saturating_add(1);
     }
 
+    /// Whether it is too soon for another try.
     pub fn is_waiting(&self, now: Instant) -> bool {
         self.until.is_some_and(|until| now < until)
     }
@@ -68,6 +70,7 @@ pub struct Outage {
 }
 
 impl Outage {
+    /// `name` is the input's, for messages.
     pub fn new(name: String, host: &'static dyn Host) -> Self {
         Self {
             name,
@@ -77,6 +80,7 @@ impl Outage {
         }
     }
 
+    /// For a failure that ends the run.
     pub fn error(&self, failure: &Failure) -> anyhow::Error {
         anyhow::anyhow!("cannot read {}: {failure}", self.name)
     }
@@ -94,6 +98,7 @@ impl Outage {
         Ok(())
     }
 
+    /// Says that the input is back, if it was out.
     pub fn end(&mut self) {
         if std::mem::take(&mut self.is_out) {
             self.host.note(&format!("{} is back", self.name));
@@ -117,6 +122,7 @@ impl Deadline {
     /// For a connection, or for the next bytes of a download.
     pub const PATIENCE: Duration = Duration::from_secs(12);
 
+    /// A wait also ends when the host is interrupted.
     pub fn new(host: &'static dyn Host) -> Self {
         Self {
             time: std::sync::Arc::new(Instant::now().into()),
@@ -124,6 +130,7 @@ impl Deadline {
         }
     }
 
+    /// FFmpeg's calls give up that long from now.
     pub fn set_in(&self, wait: Duration) {
         if let Ok(mut time) = self.time.lock() {
             *time = Instant::now() + wait;
@@ -134,6 +141,7 @@ impl Deadline {
         self.host.is_interrupted() || self.time.lock().is_ok_and(|time| Instant::now() > *time)
     }
 
+    /// The connection's reads obey this deadline.
     pub fn connect(&self, url: &str, options: &av::Options) -> av::Result<av::Connection> {
         self.set_in(Self::PATIENCE);
         let deadline = self.clone();

@@ -35,6 +35,7 @@ pub struct Sender {
 }
 
 impl Sender {
+    /// Starts the thread that paces the datagrams.
     pub fn open(socket: Socket, name: String, host: &'static dyn Host) -> Result<Self> {
         let (sender, receiver) = sync_channel(QUEUED_DATAGRAMS);
         let is_finishing = Arc::<AtomicBool>::default();
@@ -86,6 +87,7 @@ impl Sender {
             .map_or(packets, |()| 0)
     }
 
+    /// Waits until the last datagram has left.
     pub fn finish(mut self) -> Result<()> {
         if !self.filling.is_empty() {
             self.hand_over();

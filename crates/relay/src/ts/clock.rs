@@ -84,6 +84,7 @@ struct Reference {
 pub struct ProgramClocks(BTreeMap<u16, Reference>);
 
 impl ProgramClocks {
+    /// Notes the packet's PCR, if it has one. `place` counts packets.
     pub fn push(&mut self, packet: &Packet, place: u64) {
         let Some(ticks) = packet.pcr().filter(|_| !packet.is_damaged()) else {
             return;
@@ -102,6 +103,7 @@ impl ProgramClocks {
         );
     }
 
+    /// Nothing until the clock on this PID has ticked twice.
     pub fn pace_at(&self, pid: u16, place: u64) -> Option<Pace> {
         let last = self.0.get(&pid)?;
         let seconds_per_place = last.seconds_per_place?;

@@ -39,6 +39,7 @@ pub struct Framer {
 }
 
 impl Framer {
+    /// Takes payload, and adds the frames and the junk that it completes.
     pub fn push(&mut self, bytes: &[u8], pieces: &mut Vec<Piece>) {
         self.waiting.extend_from_slice(bytes);
         let mut junk_start = 0;
@@ -121,6 +122,7 @@ impl Framing {
         self == other || self.is_dolby() && other.is_dolby()
     }
 
+    /// The codec of such frames.
     pub fn codec(self) -> Codec {
         match self {
             Self::Mp2 => Codec::MP2,
@@ -132,10 +134,12 @@ impl Framing {
         }
     }
 
+    /// AC-3 or E-AC-3.
     pub fn is_dolby(self) -> bool {
         matches!(self, Self::Ac3 | Self::Eac3)
     }
 
+    /// In either wrapping.
     pub fn is_aac(self) -> bool {
         matches!(self, Self::Adts | Self::Latm)
     }

@@ -57,6 +57,7 @@ pub struct Lane {
 }
 
 impl Lane {
+    /// With the receiver's buffers empty.
     pub fn new(packetizer: Packetizer) -> Self {
         Self {
             packetizer,
@@ -71,6 +72,7 @@ impl Lane {
         }
     }
 
+    /// It goes out as the receiver's buffers allow.
     pub fn queue(&mut self, pes: NewPes) {
         let start = self.packetizer.queued_bytes();
         let from_start = |mark: Mark| Mark {

@@ -19,6 +19,7 @@ pub struct OneProgram {
 }
 
 impl OneProgram {
+    /// Without a number, it takes the first programme.
     pub fn new(wanted: Option<u16>) -> Self {
         Self {
             wanted,

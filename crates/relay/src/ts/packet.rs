@@ -29,6 +29,7 @@ pub struct Timed {
 }
 
 impl Packet {
+    /// A packet that only fills time.
     pub fn null() -> Self {
         Self::new(NULL_PID, false, &[], &[0xff; SIZE - HEADER])
     }
@@ -54,10 +55,12 @@ impl Packet {
         Self(bytes)
     }
 
+    /// The packet identifier.
     pub fn pid(&self) -> u16 {
         u16::from_be_bytes([self.0[1], self.0[2]]) & 0x1fff
     }
 
+    /// Whether it only fills time.
     pub fn is_null(&self) -> bool {
         self.pid() == NULL_PID
     }
@@ -72,18 +75,22 @@ impl Packet {
         self.0[1] & 0x40 != 0
     }
 
+    /// By its `transport_scrambling_control`.
     pub fn is_scrambled(&self) -> bool {
         self.0[3] & 0xc0 != 0
     }
 
+    /// False if it holds only an adaptation field.
     pub fn has_payload(&self) -> bool {
         self.0[3] & 0x10 != 0
     }
 
+    /// The `continuity_counter`.
     pub fn counter(&self) -> u8 {
         self.0[3] & 0xf
     }
 
+    /// With another `continuity_counter`.
     pub fn with_counter(mut self, counter: u8) -> Self {
         self.0[3] = self.0[3] & 0xf0 | counter & 0xf;
         self
@@ -115,10 +122,12 @@ impl Packet {
             .is_some_and(|flags| flags & flag != 0)
     }
 
+    /// The `discontinuity_indicator`.
     pub fn is_discontinuity(&self) -> bool {
         self.has_flag(DISCONTINUITY)
     }
 
+    /// The `random_access_indicator`.
     pub fn is_random_access(&self) -> bool {
         self.has_flag(RANDOM_ACCESS)
     }
@@ -142,6 +151,7 @@ impl Packet {
         )
     }
 
+    /// What follows the header and the adaptation field.
     pub fn payload(&self) -> &[u8] {
         let start = HEADER
             + self

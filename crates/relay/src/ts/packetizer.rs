@@ -16,6 +16,7 @@ pub struct Packetizer {
 }
 
 impl Packetizer {
+    /// With nothing queued.
     pub fn new(pid: u16) -> Self {
         Self {
             pid,
@@ -28,10 +29,12 @@ impl Packetizer {
         }
     }
 
+    /// The PID that it writes.
     pub fn pid(&self) -> u16 {
         self.pid
     }
 
+    /// Takes a whole PES packet.
     pub fn queue(&mut self, pes: Vec<u8>) {
         self.queued_bytes += pes.len() as u64;
         self.backlog.push_back(pes);

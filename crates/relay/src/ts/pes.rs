@@ -15,6 +15,7 @@ pub fn starts_here(payload: &[u8]) -> bool {
     payload.starts_with(&START_CODE[..payload.len().min(START_CODE.len())])
 }
 
+/// By the `PES_scrambling_control`, in the payload that starts a PES packet.
 pub fn is_scrambled(payload: &[u8]) -> bool {
     payload
         .get(LENGTH_END)
@@ -40,10 +41,12 @@ impl Header {
         FIXED_BYTES + self.0.get(FIXED_BYTES - 1).map_or(0, |&rest| rest.into())
     }
 
+    /// Whether all of its optional fields have come.
     pub fn is_whole(&self) -> bool {
         self.0.len() == self.expected_bytes()
     }
 
+    /// Its length so far.
     pub fn bytes(&self) -> usize {
         self.0.len()
     }

@@ -18,6 +18,7 @@ const STUFFING: u8 = 0xff;
 pub struct Section(Vec<u8>);
 
 impl Section {
+    /// Which table it is part of.
     pub fn table_id(&self) -> u8 {
         self.0[0]
     }
@@ -27,18 +28,22 @@ impl Section {
         u16::from_be_bytes([self.0[3], self.0[4]])
     }
 
+    /// The `current_next_indicator`.
     pub fn is_current(&self) -> bool {
         self.0[5] & 1 == 1
     }
 
+    /// The `section_number`.
     pub fn number(&self) -> u8 {
         self.0[6]
     }
 
+    /// The `last_section_number`.
     pub fn last_number(&self) -> u8 {
         self.0[7]
     }
 
+    /// Between the header and the CRC.
     pub fn body(&self) -> &[u8] {
         &self.0[HEADER_BYTES..self.0.len() - CRC_BYTES]
     }

@@ -80,11 +80,13 @@ fn registration(descriptors: &[u8]) -> &[u8] {
         .unwrap_or_default()
 }
 
+/// The ISO 639 code, if a descriptor gives one.
 pub fn language(descriptors: &[u8]) -> Option<String> {
     let code = descriptor(descriptors, DID_LANGUAGE)?.get(..3)?;
     Some(String::from_utf8_lossy(code).into_owned())
 }
 
+/// What a stream holds. Some types mean different things in different systems.
 pub fn content_of(stream_type: u8, descriptors: &[u8], program_descriptors: &[u8]) -> Content {
     let has = |tag| descriptor(descriptors, tag).is_some();
     let is_ac4 = descriptor(descriptors, DID_EXTENSION)

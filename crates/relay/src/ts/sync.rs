@@ -28,6 +28,7 @@ impl Default for Synchroniser {
 }
 
 impl Synchroniser {
+    /// Takes any number of bytes, and passes on each whole packet.
     pub fn push(&mut self, bytes: &[u8], take: &mut impl FnMut(Packet)) {
         self.waiting.extend_from_slice(bytes);
         self.scan(false, take);

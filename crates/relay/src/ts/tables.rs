@@ -64,6 +64,7 @@ impl Tables {
         self.associations.values().flatten().copied()
     }
 
+    /// Whether the PAT names this PID for a PMT.
     pub fn is_map_pid(&self, pid: u16) -> bool {
         self.associations()
             .any(|association| association.map_pid == pid)
@@ -74,6 +75,7 @@ impl Tables {
         self.is_map_pid(pid) || self.programs.values().any(|program| program.uses(pid))
     }
 
+    /// Whether a PAT has come.
     pub fn has_associations(&self) -> bool {
         !self.associations.is_empty()
     }
@@ -136,6 +138,7 @@ impl Tables {
 }
 
 impl Association {
+    /// From the body of a PAT section.
     pub fn parse_all(body: &[u8]) -> impl Iterator<Item = Self> {
         let entries = body.as_chunks().0.iter();
         entries.map(|&[a, b, c, d]| Self {
@@ -144,12 +147,14 @@ impl Association {
         })
     }
 
+    /// As an entry of the PAT.
     pub fn to_bytes(self) -> Vec<u8> {
         [self.number.to_be_bytes(), pid_bytes(self.map_pid)].concat()
     }
 }
 
 impl Program {
+    /// From the body of a PMT section.
     pub fn parse(body: &[u8]) -> Option<Self> {
         let (&[clock_high, clock_low, high, low], rest) = body.split_first_chunk()?;
         let (program_descriptors, mut rest) = rest.split_at_checked(twelve_bits(high, low))?;
@@ -172,16 +177,19 @@ impl Program {
         })
     }
 
+    /// For its clock or for a stream.
     pub fn uses(&self, pid: u16) -> bool {
         self.clock_pid == pid || self.streams.iter().any(|stream| stream.pid == pid)
     }
 }
 
 impl Stream {
+    /// The ISO 639 code, if a descriptor gives one.
     pub fn language(&self) -> Option<String> {
         stream_types::language(&self.descriptors)
     }
 
+    /// As an entry of the PMT.
     pub fn to_bytes(&self) -> Vec<u8> {
         const RESERVED: u16 = 0xf000;
         let length = (RESERVED | self.descriptors.len() as u16).to_be_bytes();

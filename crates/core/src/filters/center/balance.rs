@@ -44,6 +44,7 @@ pub struct Balance {
 }
 
 impl Balance {
+    /// `bin_hz` is the spacing of the spectrum's bins.
     pub fn new(bin_hz: f32, hop_seconds: f32) -> Self {
         let room = vec![0.0; (HIGHEST_HZ / bin_hz) as usize];
         Self {
@@ -122,6 +123,7 @@ impl Balance {
         Some(weighted_ratios / masses[bucket] * BUCKET_DB)
     }
 
+    /// Forgets the imbalance.
     pub fn reset(&mut self) {
         self.histogram = [Bucket::default(); BUCKETS];
         self.frames_counted = 0.0;

@@ -33,6 +33,7 @@ pub struct Features {
 }
 
 impl Features {
+    /// For spectra of this many bins.
     pub fn new(bins: usize) -> Self {
         let cells = bins.div_ceil(LANES) + 2;
         let powers: Powers = std::array::from_fn(|_| vec![[FLOOR; LANES]; cells]);
@@ -98,6 +99,7 @@ impl Features {
         features
     }
 
+    /// Forgets the earlier frames.
     pub fn clear(&mut self) {
         for cells in self.frames.iter_mut().flatten().chain(&mut self.past) {
             cells.fill([FLOOR; LANES]);

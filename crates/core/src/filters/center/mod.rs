@@ -1,6 +1,9 @@
 //! centercut: finds what the two channels of a pair have in common.
 //!
-//! The extract is that centre as it sits in each of the two.
+//! The extract is that centre as it sits in each of the two. A `splitter` takes the pair's spectra
+//! and asks a method for each bin's centre: `projection` is a formula, and `adaptive` a tiny network
+//! on `features`, after `balance` has evened the channels. `dialogue` is the voice filter, which
+//! vocalcancel shares.
 
 mod adaptive;
 mod balance;
@@ -13,7 +16,7 @@ use crate::channel_layout::ChannelLayout;
 use crate::engine::Format;
 use crate::engine::{MAX_OUTPUT_CHANNELS, Mix, Processor};
 use crate::filter::Filter;
-use crate::filters::voice::{self};
+use crate::filters::voice;
 use crate::neural::voice::Voice;
 use settings::Place;
 pub use settings::{CenterCut, keep_channels};

@@ -9,6 +9,7 @@ use crate::engine::Format;
 use crate::engine::{FixedHop, Processor};
 use crate::signal::stft::{Complex, Window};
 
+/// Splits the channels of `pair`, with windows of `size` frames.
 pub fn processor(
     format: Format,
     pair: [usize; 2],

@@ -111,6 +111,7 @@ impl CenterCut {
         mix
     }
 
+    /// The gains that give the centre a channel of its own.
     pub fn split(&self, input: ChannelLayout, output: ChannelLayout) -> Mix {
         let mut mix = Mix::default();
         for channel in 0..input.count() {

@@ -49,6 +49,7 @@ pub struct Splitter<E> {
 }
 
 impl<E: Estimator> Splitter<E> {
+    /// Splits the channels of `pair`, with windows of `size` frames.
     pub fn new(estimator: E, format: Format, pair: [usize; 2], size: usize) -> Self {
         let hop = size / E::HOPS_PER_WINDOW;
         let stft = Stft::new(size, hop, E::WINDOW);
@@ -66,6 +67,7 @@ impl<E: Estimator> Splitter<E> {
         }
     }
 
+    /// The frames that each call takes.
     pub fn hop(&self) -> usize {
         self.center_hop.len()
     }

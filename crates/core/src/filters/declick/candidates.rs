@@ -91,6 +91,7 @@ impl Detector {
         }
     }
 
+    /// Forgets the recent errors and levels.
     pub fn clear(&mut self) {
         self.errors.clear();
         for trace in self

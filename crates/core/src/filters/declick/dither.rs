@@ -76,6 +76,7 @@ impl Dither {
         None
     }
 
+    /// Forgets the spectrum that it has learnt.
     pub fn clear(&mut self) {
         self.mean_powers.fill(0.0);
         self.quiet_logs.fill(0.0);

@@ -9,10 +9,12 @@ use crate::engine::{Block, Event, EventKind};
 pub struct ClickEvents(Vec<Range<i64>>);
 
 impl ClickEvents {
+    /// Allocates now, so that adding does not.
     pub fn with_room_for(count: usize) -> Self {
         Self(Vec::with_capacity(count))
     }
 
+    /// Merges a repair with any that it overlaps.
     pub fn add(&mut self, mut frames: Range<i64>) {
         self.0.retain(|other| {
             let overlaps = other.start < frames.end && frames.start < other.end;

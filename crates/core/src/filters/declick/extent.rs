@@ -26,6 +26,7 @@ pub struct Extent {
 }
 
 impl Extent {
+    /// Weighs the network's guess against what the signal shows.
     pub fn of(x: &[f32], prediction: &Prediction, analysis: &Analysis) -> Self {
         let guess = prediction.length();
         let logit = prediction.logit();

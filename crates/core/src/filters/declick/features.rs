@@ -117,6 +117,78 @@ impl FeatureWriter<'_> {
             *out = weight * math::ln(*out * (scale / CELL as f32) + floor);
         }
     }
+
+    /// The prediction errors: finely at the candidate, and ever more coarsely around it.
+    #[inline(always)]
+    fn errors(&mut self, forward: &[f32], backward: &[f32]) {
+        const FIRST: isize = -(LEAD as isize);
+        self.levels::<2>(part(forward, FIRST, FIRST + 96), 1.0, 1.0, 0.25);
+        self.levels::<2>(&backward[..96], 1.0, 1.0, 0.25);
+        self.levels::<16>(part(forward, -128, 512), 1.0, 0.05, 0.25);
+        self.levels::<64>(forward, 1.0, 0.05, 0.25);
+        for (out, cell) in self.next(32).iter_mut().zip(forward.as_chunks::<64>().0) {
+            *out = 0.25 * math::ln(math::peak(cell).powi(2) + 1.0) - 0.5;
+        }
+    }
+
+    /// The prediction error in the neighbouring channel.
+    #[inline(always)]
+    fn other_channel(&mut self, beside: &[f32]) {
+        self.levels::<4>(&beside[BESIDE - 16..BESIDE + 48], 1.0, 1.0, 0.25);
+        self.levels::<32>(beside, 1.0, 0.05, 0.25);
+    }
+
+    /// The event's own slope and error, sample by sample, whatever their size and sign.
+    #[inline(always)]
+    fn shapes(&mut self, slope: &[f32], forward: &[f32], sign: f32, peak: f32) {
+        let swing = 1.5 * sign / (math::peak(part(slope, -12, 52)) + 1.0);
+        let rise = sign / math::max(peak, math::peak(part(forward, -6, -4)));
+        for (shape, scale) in [(part(slope, -12, 52), swing), (part(forward, -6, 12), rise)] {
+            for (out, x) in self.next(shape.len()).iter_mut().zip(shape) {
+                *out = x * scale;
+            }
+        }
+    }
+
+    /// How strongly the event comes again, as the pulses of a note do.
+    #[inline(always)]
+    fn echoes(&mut self, echoes: &[f32], core: &[f32]) {
+        let own_energy = math::dot(core, core) + 1.0;
+        for (out, cell) in self.next(8).iter_mut().zip(echoes.as_chunks::<256>().0) {
+            let strongest = math::reduce(cell, cell, |x, _| x, math::max);
+            *out = math::min(2.0, 2.0 * strongest / own_energy);
+        }
+    }
+
+    /// The correlation of the two channels' errors before, at and after the candidate.
+    #[inline(always)]
+    fn likeness_of_channels(&mut self, forward: &[f32], beside: &[f32]) {
+        const SPANS: [(isize, isize); 3] = [(-128, -16), (-4, 28), (96, 256)];
+        let size = |x: &[f32]| (math::dot(x, x) + 1.0).sqrt();
+        for (out, (start, end)) in self.next(SPANS.len()).iter_mut().zip(SPANS) {
+            let own = part(forward, start, end);
+            let other = &beside[BESIDE.wrapping_add_signed(start)..][..own.len()];
+            *out = math::dot(own, other) / (size(own) * size(other));
+        }
+    }
+
+    /// A dull thump shows in sums of neighbouring samples.
+    #[inline(always)]
+    fn thump(&mut self, x: &[f32], scale: f32) {
+        let (cells, _) = part(x, -32, 96).as_chunks::<4>();
+        for (out, cell) in self.next(cells.len()).iter_mut().zip(cells) {
+            let value = (cell[0] + cell[1] + cell[2] + cell[3]) * scale;
+            *out = 0.7 * math::ln(1.0 + value.abs()).copysign(value);
+        }
+    }
+
+    /// Powers that are relative to the prediction error's.
+    #[inline(always)]
+    fn predictability(&mut self, powers: [f32; 3]) {
+        for (out, power) in self.next(powers.len()).iter_mut().zip(powers) {
+            *out = 0.25 * math::ln(power) - 1.0;
+        }
+    }
 }
 
 #[inline(always)]
@@ -132,7 +204,6 @@ fn mean_power(x: &[f32]) -> f32 {
 /// `x` and its neighbouring channel `other` reach at least `CONTEXT` past the candidate.
 #[multiversion(targets = "simd")]
 pub fn analyse(x: &[f32], other: &[f32]) -> Analysis {
-    const FIRST: isize = -(LEAD as isize);
     let whitener = Whitener::around(x, SHORT);
     let unit = whitener.taps[0];
     // Four zeros before the error and eleven after it let the search for echoes run over all of it.
@@ -169,59 +240,18 @@ pub fn analyse(x: &[f32], other: &[f32]) -> Analysis {
 
     let mut features = [0.0; FEATURES];
     let mut writer = FeatureWriter(&mut features);
-    writer.levels::<2>(part(forward, FIRST, FIRST + 96), 1.0, 1.0, 0.25);
-    writer.levels::<2>(&backward[..96], 1.0, 1.0, 0.25);
-    writer.levels::<16>(part(forward, -128, 512), 1.0, 0.05, 0.25);
-    writer.levels::<64>(forward, 1.0, 0.05, 0.25);
-    for (out, cell) in writer.next(32).iter_mut().zip(forward.as_chunks::<64>().0) {
-        *out = 0.25 * math::ln(math::peak(cell).powi(2) + 1.0) - 0.5;
-    }
+    writer.errors(forward, &backward);
     writer.levels::<64>(wave, unit * unit / usual, 0.01, 0.5);
     writer.levels::<32>(part(&slope, -256, 512), 1.0 / usual_slope, 0.01, 0.5);
-    writer.levels::<4>(&beside[BESIDE - 16..BESIDE + 48], 1.0, 1.0, 0.25);
-    writer.levels::<32>(&beside, 1.0, 0.05, 0.25);
-    let swing = 1.5 * sign / (math::peak(part(&slope, -12, 52)) + 1.0);
-    let rise = sign / math::max(peak, math::peak(part(forward, -6, -4)));
-    for (shape, scale) in [
-        (part(&slope, -12, 52), swing),
-        (part(forward, -6, 12), rise),
-    ] {
-        for (out, x) in writer.next(shape.len()).iter_mut().zip(shape) {
-            *out = x * scale;
-        }
-    }
-    for (out, cell) in writer.next(8).iter_mut().zip(echoes.as_chunks::<256>().0) {
-        *out = math::min(
-            2.0,
-            2.0 * math::reduce(cell, cell, |x, _| x, math::max) / (math::dot(core, core) + 1.0),
-        );
-    }
-    for (out, (start, end)) in writer
-        .next(3)
-        .iter_mut()
-        .zip([(-128, -16), (-4, 28), (96, 256)])
-    {
-        let own = part(forward, start, end);
-        let other = &beside[BESIDE.wrapping_add_signed(start)..][..own.len()];
-        *out = math::dot(own, other)
-            / ((math::dot(own, own) + 1.0).sqrt() * (math::dot(other, other) + 1.0).sqrt());
-    }
-    // A dull thump shows in sums of neighbouring samples.
+    writer.other_channel(&beside);
+    writer.shapes(&slope, forward, sign, peak);
+    writer.echoes(&echoes, core);
+    writer.likeness_of_channels(forward, &beside);
     let usual_size = usual.sqrt() / unit;
-    for (x, scale) in [(forward, sign / 8.0), (wave, sign / (4.0 * usual_size))] {
-        for (out, cell) in writer
-            .next(32)
-            .iter_mut()
-            .zip(part(x, -32, 96).as_chunks::<4>().0)
-        {
-            let value = (cell[0] + cell[1] + cell[2] + cell[3]) * scale;
-            *out = 0.7 * math::ln(1.0 + value.abs()).copysign(value);
-        }
-    }
+    writer.thump(forward, sign / 8.0);
+    writer.thump(wave, sign / (4.0 * usual_size));
     let noise_gain = math::dot(&whitener.taps, &whitener.taps) / (unit * unit);
-    writer.next(3).copy_from_slice(
-        &[usual, usual_slope, noise_gain].map(|power| 0.25 * math::ln(power) - 1.0),
-    );
+    writer.predictability([usual, usual_slope, noise_gain]);
 
     let mut cues = [[0.0; SHORT]; 2];
     let log_peak = math::ln(peak * peak);

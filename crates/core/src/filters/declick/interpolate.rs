@@ -37,6 +37,7 @@ const MAX_CANDIDATES: usize = 6;
 /// The network was taught to err on the long side, by up to this factor.
 const OVERESTIMATE: f32 = 1.4;
 
+/// The three passes, for each channel.
 pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
     network::load();
     let phases = format.rate.div_ceil(MAX_PHASE_RATE) as usize;

@@ -43,6 +43,7 @@ pub struct Prediction {
 }
 
 impl Prediction {
+    /// Runs the network on one candidate.
     pub fn on(analysis: &Analysis) -> Self {
         let [first, second, third, last] = &*LAYERS;
         let mut a = [0.0; WIDEST];

@@ -52,6 +52,7 @@ fn high_pass(rate: u32) -> [Svf; 4] {
     })
 }
 
+/// The classic method, for each channel.
 pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
     let cell = format.frames_in(CELL_SECONDS);
     let channels = format.channels();

@@ -32,6 +32,7 @@ pub struct Phase {
 }
 
 impl Phase {
+    /// A dithered component is analysed with faint noise in its empty top band.
     pub fn new(is_dithered: bool) -> Self {
         Self {
             dither: is_dithered.then(Dither::new),
@@ -123,6 +124,7 @@ impl Phase {
         }
     }
 
+    /// For a new stream.
     pub fn clear(&mut self) {
         if let Some(dither) = &mut self.dither {
             dither.clear();

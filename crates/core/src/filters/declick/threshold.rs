@@ -62,6 +62,7 @@ pub struct Threshold {
 }
 
 impl Threshold {
+    /// Whether the network is asked about a candidate at all.
     pub fn is_worth_examining(&self, Candidate { at, excess }: Candidate) -> bool {
         let shadow = self
             .attack
@@ -107,6 +108,7 @@ impl Threshold {
         is_click
     }
 
+    /// How boldly the later passes may work.
     pub fn wear(&self, sensitivity: f32) -> Wear {
         let boldness = 2.0 * sensitivity - 1.0;
         let recent_clicks = self.recent_clicks;
@@ -122,6 +124,7 @@ impl Threshold {
         }
     }
 
+    /// Lets `seconds` pass.
     pub fn end_block(&mut self, seconds: f32) {
         self.attack = self.attack.map(|attack| Attack {
             until: attack.until.saturating_sub(BLOCK),

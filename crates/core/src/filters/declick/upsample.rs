@@ -14,6 +14,7 @@ pub struct Upsampled<P> {
 }
 
 impl<P> Upsampled<P> {
+    /// `inner` is made for twice the rate.
     pub fn new(inner: P, channels: usize) -> Self {
         Self {
             inner,

@@ -14,6 +14,7 @@ const FILTER_SECONDS: f64 = 1000.0 / 44_100.0;
 /// How far the ends of the sensitivity's range move both thresholds.
 const SENSITIVITY_DB: f32 = 12.0;
 
+/// It holds the audio for about `min_duration`.
 pub fn processor(format: Format, min_duration: Duration) -> impl Processor<LaughRemove> + use<> {
     let hop = format.frames_in(FILTER_SECONDS);
     let needed_hops = format

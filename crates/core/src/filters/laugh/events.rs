@@ -52,6 +52,7 @@ impl LaughEvents {
         }
     }
 
+    /// Takes what one hop held, and reports what has begun or ended with it.
     pub fn push_hop(&mut self, heard: Heard, block: &mut Block<'_>) {
         let stream_end = block.end.unwrap_or(u64::MAX);
         let within_stream = |position: i64| (position.max(0) as u64).min(stream_end);
@@ -86,6 +87,7 @@ impl LaughEvents {
         }
     }
 
+    /// For a new stream.
     pub fn reset(&mut self) {
         self.position = -(self.latency as i64);
         self.laugh = Span::default();

@@ -26,6 +26,7 @@ pub enum Removal {
     Duck,
 }
 
+/// The `separate` and `duck` methods, which differ in their `removal`.
 pub fn processor(
     format: Format,
     removal: Removal,

@@ -61,6 +61,7 @@ pub struct RoomTone {
 }
 
 impl RoomTone {
+    /// For the channels of one group, in the network's bands.
     pub fn new(group: Group, rate: u32, resolution: &Resolution) -> Self {
         let hop = resolution.hop(rate);
         let mut bands = Vec::new();
@@ -185,6 +186,7 @@ impl RoomTone {
         }
     }
 
+    /// Forgets the background.
     pub fn reset(&mut self) {
         for floor in &mut self.floors {
             floor.reset();

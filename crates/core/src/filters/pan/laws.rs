@@ -94,6 +94,7 @@ impl Ring {
         }
     }
 
+    /// Each speaker's gain for a source at `azimuth` degrees, which may wrap.
     pub fn gains(self, law: Law, azimuth: f64) -> Gains {
         let azimuth = (azimuth + 180.0).rem_euclid(360.0) - 180.0;
         let sector = self.sector(azimuth);

@@ -18,6 +18,7 @@ pub struct LfeSend {
 }
 
 impl LfeSend {
+    /// Tunes the low-pass for the rate.
     pub fn new(format: Format) -> Self {
         let mut section = Svf::default();
         section.tune(warp(CUTOFF_HZ, format.rate), SQRT_2, 0.0, 1.0);

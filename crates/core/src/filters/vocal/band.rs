@@ -81,6 +81,7 @@ pub struct Band {
 }
 
 impl Band {
+    /// Works on the front channels.
     pub fn new(format: Format) -> Self {
         const FADE_SECONDS: f64 = 0.02;
         Self {

@@ -15,6 +15,7 @@ pub struct Difference {
 }
 
 impl Difference {
+    /// Works on the front pair.
     pub fn new(format: Format) -> Self {
         let smoother = Smoother::new(format.rate);
         Self {

@@ -1,4 +1,8 @@
 //! vocalcancel: finds the singer, who is the extract.
+//!
+//! `spectral` is the voice filter, which centercut shares. `band` and `difference` are the classic
+//! methods, with no latency: they cancel whatever lies in the `singer`'s direction, and `smoothing`
+//! moves that without clicks.
 
 mod band;
 mod difference;
@@ -10,7 +14,7 @@ use crate::channel_layout::ChannelLayout;
 use crate::engine::Format;
 use crate::engine::{Mix, Processor};
 use crate::filter::Filter;
-use crate::filters::voice::{self};
+use crate::filters::voice;
 use crate::neural::voice::Voice;
 use band::Band;
 use difference::Difference;

@@ -82,6 +82,7 @@ impl VoiceTarget for VocalCancel {
 }
 
 impl VocalCancel {
+    /// Where the singer is looked for.
     pub fn singer(&self) -> Singer {
         Singer {
             low_hz: self.low_frequency,

@@ -19,6 +19,7 @@ pub struct Step {
 }
 
 impl Smoother {
+    /// It steps once in each control period.
     pub fn new(rate: u32) -> Self {
         let steps_per_second = rate as f32 / ControlPeriods::FRAMES as f32;
         Self {
@@ -27,6 +28,7 @@ impl Smoother {
         }
     }
 
+    /// Whether the singer's place has stopped moving, at `pan`.
     pub fn has_reached(&self, pan: f32) -> bool {
         self.current.is_some_and(|current| current.pan == pan)
     }
@@ -62,6 +64,7 @@ pub struct GainRamp {
 }
 
 impl GainRamp {
+    /// Aims the gains at the period's end. Without a `step` they stay.
     pub fn start_period(&mut self, step: Option<Step>, gains_for: impl Fn(&Singer) -> [f32; 2]) {
         let (from, to) = match step {
             Some(step) => (gains_for(&step.from), gains_for(&step.to)),
@@ -77,11 +80,13 @@ impl GainRamp {
         };
     }
 
+    /// Whether the gains stand still in this period.
     #[inline(always)]
     pub fn is_level(&self) -> bool {
         self.slopes == [0.0; 2]
     }
 
+    /// The left and the right gain.
     #[inline(always)]
     pub fn at(&self, frame_of_period: usize) -> [f32; 2] {
         [0, 1].map(|side| self.gains[side] + self.slopes[side] * frame_of_period as i32 as f32)

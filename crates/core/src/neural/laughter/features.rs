@@ -67,6 +67,7 @@ pub struct Features {
 }
 
 impl Features {
+    /// `look_ahead` is in hops.
     pub fn new(look_ahead: usize) -> Self {
         Self {
             look_ahead,
@@ -117,6 +118,7 @@ impl Features {
         ];
     }
 
+    /// Forgets the running means.
     pub fn reset(&mut self) {
         self.frames_heard = 0;
         self.long_mean = ZEROS;

@@ -24,6 +24,7 @@ use crate::signal::stft::Complex;
 use crate::signal::{History, math};
 use features::{CHANGE_CUE, CONTRAST_CUE, CUES, FEATURES, Features};
 
+/// The hop, the bands and the look-ahead of either head.
 pub const fn resolution(latency: Latency) -> Resolution {
     Resolution {
         hop_seconds: 512.0 / 24_000.0,
@@ -132,6 +133,7 @@ pub struct LaughterNetwork {
 }
 
 impl LaughterNetwork {
+    /// The weights are shared; this holds one stream's state.
     pub fn new(rate: u32, latency: Latency) -> Self {
         let weights = &*WEIGHTS;
         let resolution = resolution(latency);
@@ -238,6 +240,7 @@ impl LaughterNetwork {
         )
     }
 
+    /// For a new stream.
     pub fn reset(&mut self) {
         self.features.reset();
         for features in self.recent_features.iter_mut() {

@@ -41,6 +41,7 @@ pub struct Features {
 }
 
 impl Features {
+    /// For spectra at this rate.
     pub fn new(resolution: &Resolution, rate: u32) -> Self {
         let bands = Bands::new(resolution, rate);
         Self {
@@ -55,6 +56,7 @@ impl Features {
         }
     }
 
+    /// Describes the newest frame.
     pub fn push(&mut self, spectra: &MidSide<Vec<Complex>>, features: &mut [Feature; FEATURES]) {
         let mut sums = [[0.0; 5]; BANDS];
         measure(
@@ -69,6 +71,7 @@ impl Features {
         describe(self, &sums, features);
     }
 
+    /// Forgets the earlier frames' phases.
     pub fn reset(&mut self) {
         self.phases.fill(Complex::ZERO);
         self.advances.fill(Complex::ZERO);

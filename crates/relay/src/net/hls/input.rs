@@ -91,6 +91,7 @@ impl HlsInput {
         Ok(input)
     }
 
+    /// The longest of the playlists that it follows.
     pub fn target_duration(&self) -> Duration {
         self.followers
             .iter()
@@ -99,6 +100,7 @@ impl HlsInput {
             .unwrap_or_default()
     }
 
+    /// Takes the next step: a reload, a download or a short wait.
     pub fn read(
         &mut self,
         client: &mut Client,

@@ -67,6 +67,7 @@ pub struct HlsOutput {
 }
 
 impl HlsOutput {
+    /// Fails if the playlist exists.
     pub fn create(playlist: &Path) -> Result<Self> {
         let stem = playlist.file_stem().unwrap_or_default().to_string_lossy();
         let prefix = stem.replace(
@@ -121,6 +122,7 @@ impl HlsOutput {
         format!("{}{number:08}.ts", self.prefix)
     }
 
+    /// Adds the packet to the open segment, or starts the next with it.
     pub fn push(&mut self, packet: &Packet) -> Result<()> {
         if self.tables.push(packet) {
             self.clock.take_next_pid();
@@ -283,6 +285,7 @@ impl HlsOutput {
         Ok(std::fs::rename(partial, &self.playlist)?)
     }
 
+    /// Closes the last segment, and marks the playlist as ended.
     pub fn finish(mut self) -> Result<()> {
         self.close_segment(true).with_context(|| self.failure())
     }

@@ -58,6 +58,7 @@ pub struct Key {
     pub vector: Option<String>,
 }
 
+/// Whether the bytes begin as a playlist does.
 pub fn starts_here(bytes: &[u8]) -> bool {
     bytes
         .strip_prefix(BYTE_ORDER_MARK.as_bytes())

@@ -52,6 +52,7 @@ pub struct Position {
 }
 
 impl Position {
+    /// What to do next.
     pub fn step(&self, now: Instant) -> Step<'_> {
         match self.queue.front() {
             _ if self.back_off.is_waiting(now) => Step::Wait,
@@ -142,6 +143,7 @@ impl Position {
         }
     }
 
+    /// The segment that was due has been played, and had this content.
     pub fn fetched(&mut self, fingerprint: u64) {
         if self.played.len() == REMEMBERED_SEGMENTS {
             self.played.pop_front();

@@ -32,6 +32,7 @@ pub struct Remux {
 }
 
 impl Remux {
+    /// A feed is one rendition's segments.
     pub fn new(feeds: usize) -> Self {
         let feeds = std::iter::repeat_with(Feed::default).take(feeds).collect();
         Self {
@@ -118,6 +119,7 @@ impl Remux {
         self.interleave(output)
     }
 
+    /// The other feeds no longer wait for this one.
     pub fn end_feed(&mut self, index: usize, output: &mut Vec<u8>) -> av::Result<()> {
         self.feeds[index].has_ended = true;
         self.interleave(output)?;

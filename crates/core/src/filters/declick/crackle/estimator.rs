@@ -25,6 +25,7 @@ const BOLDNESS_LOGITS: f32 = 2.0;
 pub struct Estimator<const ROWS: usize, const CELL: usize>([Dense; 3]);
 
 impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
+    /// From a weights file whose hidden layers are `width` wide.
     pub fn read(name: &'static str, bytes: &[u8], width: usize) -> Self {
         let widths = [features::count(ROWS), width, width, SCALARS + 2 * ROWS];
         Self(WeightFile::read(name, bytes, |file| {
@@ -32,6 +33,7 @@ impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
         }))
     }
 
+    /// The click to subtract, if one is likely enough.
     pub fn estimate(&self, peak: &Peak<'_>, solver: &mut ShortSolver) -> Option<[f32; ROWS]> {
         let features = &mut [0.0; features::count(TAPS)][..features::count(ROWS)];
         let size = describe::<ROWS, CELL>(peak, features);
@@ -118,6 +120,7 @@ fn add_mean_pull<const ROWS: usize>(
 
 #[cfg(test)]
 impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
+    /// Runs the trainer's example through the network.
     pub fn assert_matches_the_trainer(&self, fixture: &[u8]) {
         let [features, row, pull, expected] = crate::testing::read_fixture(fixture);
         let precision = std::array::from_fn(|lag| row.get(lag).copied().unwrap_or(0.0));

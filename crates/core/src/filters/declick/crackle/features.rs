@@ -15,6 +15,7 @@ pub const CELLS: usize = 16;
 pub const COLOURS: usize = 8;
 const SCALARS: usize = 12;
 
+/// The number of features for repairs of this length.
 pub const fn count(rows: usize) -> usize {
     2 * (rows + 2 * MARGIN) + 2 * rows + 2 * CELLS + COLOURS + SCALARS
 }

@@ -24,6 +24,7 @@ pub struct Lines {
 }
 
 impl Lines {
+    /// Both lines hold `len` samples.
     pub fn new(len: usize) -> Self {
         Self {
             audio: DelayLine::new(len),
@@ -31,6 +32,7 @@ impl Lines {
         }
     }
 
+    /// Moves a click from the audio to what has been removed.
     pub fn take_out(&mut self, start: usize, click: &[f32]) {
         math::add_scaled(&mut self.audio.values_mut()[start..], click, -1.0);
         math::add_scaled(&mut self.removed.values_mut()[start..], click, 1.0);

@@ -81,6 +81,7 @@ impl Crackle {
         &self.lines.removed.values()[..BLOCK]
     }
 
+    /// For a new stream.
     pub fn clear(&mut self) {
         self.lines.clear();
         self.ticks = Ticks::new();

@@ -78,6 +78,7 @@ impl Density {
         self.loudness = (log_scale - self.mean_log_scale).clamp(-4.0, 4.0);
     }
 
+    /// Adds a peak that stands this far out.
     pub fn count(&mut self, height: f32) {
         let steps = self.steps();
         let counts = [true, height > 2.0, true];

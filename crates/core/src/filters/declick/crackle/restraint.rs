@@ -18,6 +18,7 @@ pub struct Restraint {
 }
 
 impl Restraint {
+    /// Lets the recent repairs fade from memory.
     pub fn pass_blocks(&mut self, blocks: usize) {
         self.recent_energy = math::approach(self.recent_energy, 0.0, blocks as f32 / MEMORY_BLOCKS);
     }

@@ -110,6 +110,7 @@ struct Views {
 }
 
 impl Thumps {
+    /// Staggered channels do their heavy work in different blocks.
     pub fn new(is_staggered: bool) -> Self {
         LazyLock::force(&ESTIMATOR);
         LazyLock::force(&TABLES);
@@ -250,6 +251,7 @@ impl Thumps {
         }
     }
 
+    /// For a new stream.
     pub fn clear(&mut self) {
         self.low.clear();
         self.density = Density::default();

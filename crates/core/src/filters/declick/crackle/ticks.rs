@@ -55,6 +55,7 @@ pub struct Ticks {
 }
 
 impl Ticks {
+    /// Builds the shared tables now, so that the streaming thread need not.
     pub fn new() -> Self {
         LazyLock::force(&ESTIMATOR);
         LazyLock::force(&WAVES);

@@ -21,10 +21,12 @@ thread_local! {
 pub struct Tracer([u32; 2]);
 
 impl Tracer {
+    /// Takes the next component's number.
     pub fn new() -> Self {
         Self([COMPONENTS.replace(COMPONENTS.get() + 1), 0])
     }
 
+    /// Tells the estimator where its peaks are.
     pub fn start_block(&mut self) {
         self.0[1] += 1;
         PLACE.set(self.0);

@@ -34,6 +34,7 @@ impl Writer<'_> {
     }
 }
 
+/// `frame` counts within the stretch that is being decided.
 #[multiversion(targets = "simd")]
 pub fn describe(levels: &Levels, frame: usize, surroundings: &Row, wear: Wear) -> [f32; FEATURES] {
     let mut features = [0.0; FEATURES];

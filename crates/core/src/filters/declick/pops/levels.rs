@@ -44,6 +44,7 @@ pub struct BandEdges {
 }
 
 impl BandEdges {
+    /// For transforms of `size` samples.
     pub fn new(rate: u32, size: usize) -> Self {
         let bin_hz = rate as f32 / size as f32;
         let ends = TOPS_HZ.map(|top| ((top / bin_hz).ceil() as usize).min(size / 2 + 1));
@@ -54,6 +55,7 @@ impl BandEdges {
         }
     }
 
+    /// Each band's power for one bin.
     pub fn mean_powers(&self, spectrum: &[Complex], powers: &mut Row) {
         let mut start = 0;
         for ((power, &end), scale) in powers.iter_mut().zip(&self.ends).zip(self.scales) {
@@ -66,6 +68,7 @@ impl BandEdges {
         }
     }
 
+    /// Multiplies each bin by its band's gain.
     pub fn scale(&self, spectrum: &mut [Complex], gains: &Row) {
         let mut band = 0;
         for (index, bin) in spectrum.iter_mut().enumerate() {
@@ -133,6 +136,7 @@ pub struct Levels {
 }
 
 impl Levels {
+    /// Starts from silence.
     pub fn new(stretch_seconds: f32) -> Self {
         Self {
             stretch_seconds,
@@ -141,6 +145,7 @@ impl Levels {
         }
     }
 
+    /// How long one stretch lasts.
     pub fn stretch_seconds(&self) -> f32 {
         self.stretch_seconds
     }
@@ -209,6 +214,7 @@ impl Levels {
         (-1..=3).all(|lead| !self.frame(frame as isize + lead).is_silent)
     }
 
+    /// Back to silence.
     pub fn clear(&mut self) {
         for stretch in self.stretches.iter_mut() {
             *stretch = SILENT_STRETCH;
@@ -217,6 +223,7 @@ impl Levels {
     }
 }
 
+/// Fewer and wider bands.
 #[inline(always)]
 pub fn grouped(bands: &Row) -> [f32; GROUPS] {
     const SIZE: usize = BANDS / GROUPS;

@@ -74,6 +74,7 @@ impl Pops {
         }
     }
 
+    /// In samples, on top of the earlier passes'.
     pub fn latency(&self) -> usize {
         LAG * self.hop
     }
@@ -188,6 +189,7 @@ impl Pops {
         }
     }
 
+    /// For a new stream.
     pub fn clear(&mut self) {
         self.input.clear();
         self.earlier_damage.clear();

@@ -37,6 +37,7 @@ static LAYERS: LazyLock<[Dense; 3]> = LazyLock::new(|| {
     )
 });
 
+/// Reads the weights now, so that the streaming thread need not.
 pub fn load() {
     LazyLock::force(&LAYERS);
 }
@@ -47,6 +48,7 @@ pub struct Verdict {
     pub damage_shares: Row,
 }
 
+/// Runs the network on one frame.
 pub fn judge(features: &[f32; FEATURES]) -> Verdict {
     let [first, second, last] = &*LAYERS;
     let mut hidden = [0.0; FIRST_WIDTH];
@@ -73,6 +75,7 @@ pub struct Gate {
 }
 
 impl Gate {
+    /// Whether a frame with these log-odds is repaired, on a record that is this worn.
     pub fn accepts(&mut self, logit: f32, wear: Wear) -> bool {
         self.surest = math::max(self.surest, math::sigmoid(2.0 * (logit - SURE_LOGIT)));
         let evidence = self.recent_pops + wear.recent_clicks;

@@ -23,6 +23,7 @@ pub struct Tracer {
 }
 
 impl Tracer {
+    /// Takes the next channel's number.
     pub fn new() -> Self {
         Self {
             channel: CHANNELS.replace(CHANNELS.get() + 1),
