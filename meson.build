@@ -1,4 +1,4 @@
-project('stagehand', version: '0.1.0', license: 'MIT', meson_version: '>= 1.0')
+project('stagehand', version: '0.1.0', license: 'MIT AND LicenseRef-Stagehand-weights', meson_version: '>= 1.0')
 
 # pkg-config is asked directly, because nothing here needs meson to find a compiler.
 pkg_config = find_program('pkg-config')
@@ -28,6 +28,7 @@ manifest = meson.current_source_dir() / 'Cargo.toml'
 library_suffix = host_machine.system() == 'darwin' ? '.dylib' : '.so'
 data_dir = get_option('datadir')
 
+install_data('LICENSE', 'LICENSE-WEIGHTS', install_dir: data_dir / 'licenses/stagehand')
 install_subdir('presets', install_dir: data_dir / 'gstreamer-1.0')
 
 packages = ['-p', 'gst-plugin-stagehand', '-p', 'stagehand-core']

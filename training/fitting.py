@@ -59,14 +59,3 @@ def fit(model: nn.Module, next_loss: Callable[[], Tensor], steps: int, checkpoin
             checkpoint.with_suffix(".partial").replace(checkpoint)
             total = 0.0
     model.eval()
-
-
-def snapshot(model: nn.Module) -> list[Tensor]:
-    return [parameter.detach().clone() for parameter in model.parameters()]
-
-
-@torch.no_grad()
-def average_with(earlier: list[Tensor], model: nn.Module) -> None:
-    """Each run has blind spots of its own among so few sources, and the mean of two has fewer than either."""
-    for parameter, before in zip(model.parameters(), earlier, strict=True):
-        parameter.lerp_(before, 0.5)

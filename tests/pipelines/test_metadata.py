@@ -154,7 +154,8 @@ def test_a_phones_video_whose_sound_starts_late_is_taken(tmp_path, frames):
     inputs = ["-f", "lavfi", "-t", 2, "-i", FLASHES, "-f", "lavfi", "-i", "sine=r=48000:d=3", "-c:v", "mpeg4"]
     ffmpeg(*inputs, "-af", f"atrim=end_sample={frames * 1024},asetpts=PTS+2032", tmp_path / "in.mp4")
     lengths = [len(samples(path)) for path in (tmp_path / "in.mp4", copied(tmp_path / "in.mp4")[0])]
-    assert lengths[1] == pytest.approx(lengths[0], abs=1_024)
+    # The new encoder's priming stands before the sound, where FFmpeg plays it.
+    assert lengths[0] <= lengths[1] <= lengths[0] + 1_024
 
 
 def test_amr_in_3gp_becomes_aac(tmp_path):

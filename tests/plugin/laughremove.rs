@@ -41,22 +41,14 @@ fn laughter_goes_and_the_rest_keeps_its_bits() {
         "laughremove method=duck",
         "laughremove low-latency=true",
     ] {
-        // At some rates the opening note passes for hum, and the room tone that follows it would
-        // count as laughter.
-        let alone = format!("{case} room-tone=false");
+        let without_room_tone = format!("{case} room-tone=false");
         for rate in [6_000, 8_000, 16_000, 44_100, 192_000, 384_000] {
-            assert_within(
-                cut(
-                    &alone,
-                    Shape {
-                        rate,
-                        ..Shape::MONO
-                    },
-                    1.0,
-                ),
-                25.0..,
-                (case, rate),
-            );
+            let shape = Shape {
+                rate,
+                ..Shape::MONO
+            };
+            assert_within(cut(case, shape, 1.0), 20.0.., (case, rate));
+            assert_within(cut(&without_room_tone, shape, 1.0), 25.0.., (case, rate));
         }
         for (shape, gain) in [
             (Shape::STEREO, 0.1),

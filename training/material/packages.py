@@ -39,6 +39,7 @@ LIKE_AN_AUDIENCE = re.compile("laugh|giggle|applau|clap|cheer|crowd|party|hyena"
 SCORES = ["openttd-openmsx", "simutrans-data"]
 DRUMS = "hydrogen-drumkits"
 SOUNDFONT = "fluid-soundfont-gm"
+PACKAGES = [*MUSIC, *DIALOGUE, *EFFECTS, *SCORES, DRUMS, SOUNDFONT]
 SMALLEST_TRACK_BYTES = 600_000
 DIALOGUE_RATE = 22_050
 

@@ -11,6 +11,8 @@ mod bytes;
 mod container;
 mod copy;
 mod findings;
+#[cfg(feature = "fuzzing")]
+pub mod fuzzing;
 mod job;
 mod library;
 mod native;

@@ -421,9 +421,11 @@ impl Planner<'_> {
             None => {
                 let note =
                     |what| format!("left out {what}: only a copy in the same format keeps that");
-                self.plan
-                    .notes
-                    .extend(native::unseen(self.source).into_iter().map(note));
+                self.plan.notes.extend(
+                    native::unseen(&self.source.file, self.source.format())
+                        .into_iter()
+                        .map(note),
+                );
             }
         }
         Ok(self.plan)

@@ -73,11 +73,11 @@ pub fn file_header(source: &Source, container: &Container, loudness: Option<Loud
                 .options
                 .push(("movflags", "+use_metadata_tags".into()));
         }
-        // An edit list counts in this unit, and a gapless album needs it to the sample.
+        // An edit list counts in this unit. In milliseconds it would cut into the last frame.
         if let Some(audio) = source
             .streams
             .iter()
-            .find(|stream| stream.kind() == Kind::Audio && !source.has_video())
+            .find(|stream| stream.kind() == Kind::Audio)
         {
             header.options.push((
                 "movie_timescale",

@@ -41,6 +41,8 @@ pub struct TrackDecoder {
     /// The last frame waits, because MP4 tells only by its packet's duration how much of it is
     /// audio.
     held: Option<Frame>,
+    /// When the first packet is due, in seconds.
+    start: Option<f64>,
     /// What iTunes says of the track's length.
     frames_left: Option<u64>,
     /// The packets that could not be decoded since the last that could.
@@ -77,6 +79,7 @@ impl TrackDecoder {
             is_mp4,
             window,
             held: None,
+            start: None,
             frames_left: itunes_length.filter(|&length| length > 0 && is_counted),
             failed_seconds: 0.0,
         })
@@ -90,6 +93,9 @@ impl TrackDecoder {
             .time_base
             .seconds(packet.map_or(0, Packet::duration));
         self.bytes += bytes.len() as u64;
+        if let (None, Some(time)) = (self.start, packet.and_then(Packet::pts)) {
+            self.start = Some(self.stream.time_base.seconds(time));
+        }
         let mut decoded = Vec::new();
         if self.decoder.decode(packet, &mut decoded).is_err() && decoded.is_empty() {
             match packet.and_then(after_tags) {
@@ -144,10 +150,13 @@ impl TrackDecoder {
         }
         let mut last = self.held.take()?;
         let is_timed = self.is_mp4 && last.packet_frames > 0 && !self.stream.codec().is_lossless();
+        // FFmpeg takes a late start off the last packet's duration.
+        let rate = f64::from(last.decoded.sound.rate);
+        let late_frames = (self.start.unwrap_or(0.0).max(0.0) * rate).round() as usize;
         // Only the last frame is cut, so a tag that is wrong costs no more than the padding could
         // be.
         let lengths = [
-            is_timed.then_some(last.packet_frames),
+            is_timed.then_some(last.packet_frames.saturating_add(late_frames)),
             self.frames_left.map(|left| left as usize),
         ];
         if let Some(frames) = lengths.into_iter().flatten().min() {

@@ -113,14 +113,14 @@ impl Carrier {
 
 /// What the source holds that FFmpeg does not see, and that a file of another format therefore
 /// lacks.
-pub fn unseen(source: &Source) -> Vec<String> {
-    match source.format() {
-        Format::Matroska => matroska::unseen(&source.file),
-        Format::Flac => flac::unseen(&source.file),
-        Format::Ogg => ogg::unseen(&source.file),
-        Format::Mp4 => mp4::unseen(&source.file),
-        Format::MpegAudio | Format::Adts => bare::unseen(&source.file),
-        Format::Wav | Format::Wave64 | Format::Aiff | Format::Caf => chunked::unseen(&source.file),
+pub fn unseen(source: &File, format: Format) -> Vec<String> {
+    match format {
+        Format::Matroska => matroska::unseen(source),
+        Format::Flac => flac::unseen(source),
+        Format::Ogg => ogg::unseen(source),
+        Format::Mp4 => mp4::unseen(source),
+        Format::MpegAudio | Format::Adts => bare::unseen(source),
+        Format::Wav | Format::Wave64 | Format::Aiff | Format::Caf => chunked::unseen(source),
         _ => Vec::new(),
     }
 }
