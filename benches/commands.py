@@ -1,4 +1,4 @@
-"""Runs `stagehand process` and `stagehand tv` beside FFmpeg. Usage: commands.py SHOW
+"""Runs `stagehand process`, `scan` and `tv` beside FFmpeg. Usage: commands.py SHOW [files|library|tv...]
 
 SHOW is any file with a laugh track; its audio repeats under generated video. Times are the least of several rounds.
 """
@@ -79,6 +79,23 @@ def compare_files(folder: Path, show: Path) -> None:
     source.unlink()
 
 
+def compare_library(folder: Path, show: Path) -> None:
+    """FFmpeg only decodes the audio, or writes it as the sidecar's AC-3."""
+    print("\n| stereo AAC episodes | times real time | FFmpeg, with no filter | MB |\n|---|---|---|---|")
+    output = folder / "episode.No laughs.mka"
+    for seconds in (1200, 12_000):
+        source = make(folder / "episode.mkv", show, seconds, "aac")
+        audio: Words = [*FFMPEG, "-i", source, "-vn"]
+        scan = race([STAGEHAND, "scan", "laughremove", source], [*audio, "-f", "null", "-"])
+        sidecar = race(
+            [STAGEHAND, "process", "--sidecar", "laughremove", source], [*audio, "-c:a", "ac3", output], output
+        )
+        for name, (ours, theirs) in {"scan": scan, "sidecar": sidecar}.items():
+            speeds = " | ".join(f"{seconds / cost.wall:.0f}" for cost in (ours, theirs))
+            print(f"| {name}, {seconds // 60} minutes | {speeds} | {ours.megabytes:.0f} |")
+        source.unlink()
+
+
 def compare_channels(folder: Path, show: Path) -> None:
     print("\n| 5 Mbit/s channel | CPU | FFmpeg, with no filter | ratio | MB | delay, s |\n|---|---|---|---|---|---|")
     for codec in ("aac", "ac3", "mp2"):
@@ -136,13 +153,20 @@ def relay_many(source: Path) -> None:
     print(f"first output after {first_output:.2f} s; {share:.1%} of a core each")
 
 
+def compare_tv(folder: Path, show: Path) -> None:
+    compare_channels(folder, show)
+    relay_many(folder / "ac3.ts")
+
+
 def main() -> None:
-    if len(sys.argv) != 2 or not STAGEHAND.exists():
+    parts = {"files": compare_files, "library": compare_library, "tv": compare_tv}
+    chosen = sys.argv[2:] or list(parts)
+    if len(sys.argv) < 2 or not STAGEHAND.exists() or not set(chosen) <= set(parts):
         raise SystemExit(f"{__doc__}Run `cargo build --release` first.")
-    with tempfile.TemporaryDirectory() as name:
-        compare_files(Path(name), Path(sys.argv[1]))
-        compare_channels(Path(name), Path(sys.argv[1]))
-        relay_many(Path(name, "ac3.ts"))
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["XDG_STATE_HOME"] = folder
+        for name in chosen:
+            parts[name](Path(folder), Path(sys.argv[1]))
 
 
 if __name__ == "__main__":

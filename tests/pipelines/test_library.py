@@ -1,14 +1,30 @@
 """A whole library: sidecars, scans, previews, and batches that are run again."""
 
 import json
+import re
 import shutil
 import subprocess
 
 import numpy as np
 import pytest
 
-from media import BUILT, FLASHES, RATE, command, ffmpeg, film, lags, level, probe, samples, streams, succeed, tones
-from media import wait_until, write_samples
+from media import (
+    BUILT,
+    FLASHES,
+    RATE,
+    command,
+    ffmpeg,
+    film,
+    lags,
+    level,
+    probe,
+    samples,
+    streams,
+    succeed,
+    tones,
+    wait_until,
+    write_samples,
+)
 
 MPV = ["mpv", "--no-config", "--no-terminal", "--vo=null", "--ao=pcm"]
 
@@ -85,9 +101,16 @@ def test_mpv_skips_the_pauses(tmp_path, episode, has_list):
         source.with_suffix(".edl").write_text("3.0\t5.0\t0\n")
     script = f"--script={BUILT.parents[1] / 'pipelines/mpv/stagehand.lua'}"
     options = f"--script-opts=stagehand-on=skip,stagehand-command={BUILT / 'stagehand'}"
-    words = ["mpv", "--no-config", "--vo=null", "--ao=null", "--speed=2", "--msg-level=cplayer=debug", script, options]
+    words = ["mpv", "--no-config", "--vo=null", "--ao=null", "--msg-level=cplayer=debug", script, options]
     log = subprocess.run([*words, source], capture_output=True, text=True, timeout=90).stdout
-    assert "absolute+exact" in log or "absolute" in log and "Run command: seek" in log
+    targets = [float(target) for target in re.findall(r'Run command: seek.*target="([\d.]+)"', log)]
+    if has_list:
+        assert targets == [5]
+    else:
+        # The scan may end after the first pause has gone by.
+        (report,) = json.loads(command("scan", "--json", "laughremove", source).stdout)
+        ends = [end - 0.3 for _, end in report["pauses"]["times"]]
+        assert targets and targets == pytest.approx(ends[-len(targets) :], abs=0.002)
 
 
 def test_a_preview_is_that_part_of_the_whole(tmp_path):

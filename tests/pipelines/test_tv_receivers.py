@@ -85,7 +85,9 @@ def test_the_original_track_stays_and_players_switch_between_the_two(tmp_path):
     output, _ = relayed(source, "--keep-original", *HALVE)
     assert all(on_pid(output, pid) == on_pid(source, pid) for pid in (VIDEO_PID, AUDIO_PID))
     result = saved(tmp_path, output)
-    assert [(track["codec_name"], track["tags"]["language"]) for track in streams(result, "audio")] == [("ac3", "fra")] * 2
+    assert [(track["codec_name"], track["tags"]["language"]) for track in streams(result, "audio")] == [
+        ("ac3", "fra")
+    ] * 2
     for number in (1, 2):
         player = ["mpv", "--no-config", "--no-terminal", "--vo=null", "--ao=pcm", f"--aid={number}"]
         subprocess.run([*player, f"--ao-pcm-file={tmp_path}/{number}.wav", result], check=True, timeout=60)
@@ -111,6 +113,21 @@ def test_frames_tell_a_receiver_what_they_did_in_tv_and_in_files(tmp_path, codec
     results = [source, saved(tmp_path, relayed(source.read_bytes())[0]), tmp_path / "copy.mkv"]
     old, *new = (ffmpeg("-i", path, "-c:a", "copy", "-f", muxer, "-") for path in results)
     assert all(frames != old and frames[header] == old[header] for frames in new)
+
+
+@pytest.mark.parametrize("codec", ["ac3", "eac3"])
+def test_a_change_of_dialnorm_in_mid_track_is_followed(tmp_path, codec):
+    def dialnorms(frames):
+        # In stereo at 192 kbit/s, a frame has 768 bytes, and the field starts at one of these bits.
+        start = {"ac3": 54, "eac3": 45}[codec]
+        return [int.from_bytes(frames[at : at + 8]) >> (59 - start) & 31 for at in range(0, len(frames), 768)]
+
+    tone = ["-f", "lavfi", "-i", "sine=r=48000:d=2", "-ac", 2, "-b:a", "192k", "-copyright", 1, "-f", codec]
+    source = tmp_path / f"in.{codec}"
+    source.write_bytes(b"".join(ffmpeg(*tone, "-dialnorm", level, "-") for level in (-24, -18)))
+    assert command("process", *HALVE, source, source.with_stem("out")).returncode == 0
+    found = dialnorms(source.with_stem("out").read_bytes())
+    assert found[:60] == [24] * 60 and found[-60:] == [18] * 60
 
 
 @pytest.mark.parametrize(("before", "after"), [(4, 0), (0, 16)])

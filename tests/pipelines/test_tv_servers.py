@@ -108,9 +108,10 @@ def test_a_broken_download_goes_on_where_it_broke(segments, takes_ranges):
     def answer(_, headers, count):
         if count == 1:
             return 200, {"Content-Length": len(whole)}, whole[:50_001]
+        if not takes_ranges:
+            return whole
         start = int(re.search(r"\d+", headers["Range"])[0])
-        ranged = 206, {"Content-Range": f"bytes {start}-{len(whole) - 1}/{len(whole)}"}, whole[start:]
-        return ranged if takes_ranges else whole
+        return 206, {"Content-Range": f"bytes {start}-{len(whole) - 1}/{len(whole)}"}, whole[start:]
 
     with answering(answer) as url:
         assert_relays(f"{url}/recording", segments)

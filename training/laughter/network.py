@@ -96,7 +96,9 @@ class LaughterNetwork(nn.Module):
         slopes, side_offset, context = spread.split([SLOPES, 1, CONTEXT], dim=1)
         logits = logits[:, None] + (slopes * band_cues[:, :SLOPES]).sum(dim=1, keepdim=True)
         inputs = torch.cat([x.transpose(0, 1) for x in (band_cues, logits / 4, context)]).flatten(1)
-        parts = zip((self.normal, self.low_latency), inputs.tensor_split([normal_frames * LAYOUT.bands], 1), strict=True)
+        parts = zip(
+            (self.normal, self.low_latency), inputs.tensor_split([normal_frames * LAYOUT.bands], 1), strict=True
+        )
         hidden = [pointwise(self.band_second, pointwise(head.band_first, part).relu_()) for head, part in parts]
         corrections = pointwise(self.band_last, torch.cat(hidden, dim=1).relu_())
         corrections = corrections.view(2, -1, LAYOUT.bands).transpose(0, 1)

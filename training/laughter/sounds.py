@@ -94,7 +94,9 @@ def ringing(rng: Random) -> Array:
     times = np.arange(int(RATE * rng.uniform(0.3, 2.4))) / RATE
     steps = (times * log_uniform(rng, 2, 30)).astype(int)
     tune = rng.integers(-7, 8, rng.choice([1, 1, 2, 2, 4, 8])) / 12
-    glide = (rng.random() < 0.2) * rng.uniform(0, 0.7) * np.sin(2 * np.pi * (rng.uniform(0.2, 4) * times + rng.random()))
+    glide = (
+        (rng.random() < 0.2) * rng.uniform(0, 0.7) * np.sin(2 * np.pi * (rng.uniform(0.2, 4) * times + rng.random()))
+    )
     hertz = log_uniform(rng, 200, 3500) * 2 ** (tune[steps % len(tune)] + glide)
     darkness = rng.uniform(0.3, 3)
     x = np.zeros(len(times))

@@ -49,7 +49,9 @@ class Band:
 
     def music(self, length: int) -> Array:
         rng, backings = self.rng, self.backings
-        pool = one_of(rng, (backings.music, 5), (backings.records, 3.5), (backings.instruments, 2.2), (backings.songs, 0.7))
+        pool = one_of(
+            rng, (backings.music, 5), (backings.records, 3.5), (backings.instruments, 2.2), (backings.songs, 0.7)
+        )
         x = placed(pool.filling(rng, length)[:, -2:], rng, 0 if rng.random() < 0.88 else -25, rng.uniform(-8, 3))
         for _ in range(rng.choice([0, 0, 1, 1, 2])):
             pool = one_of(rng, (backings.sampled_instruments, 5), (backings.instruments, 3), (backings.music, 1))

@@ -1,7 +1,7 @@
 //! Lets a demuxer read from memory.
 
 use std::ffi::{c_int, c_void};
-use std::io::{Cursor, Read, Seek, SeekFrom};
+use std::io::{BufRead, Cursor, Seek, SeekFrom};
 use std::ptr::NonNull;
 
 use ffmpeg::ffi;
@@ -58,16 +58,18 @@ impl Drop for MemoryReader {
 }
 
 unsafe extern "C" fn read(bytes: *mut c_void, buffer: *mut u8, room: c_int) -> c_int {
-    // SAFETY: FFmpeg passes the reader's own bytes, and a buffer with that much room, which is
-    // zeroed before use.
-    let result = unsafe {
-        buffer.write_bytes(0, room as usize);
-        (*bytes.cast::<Bytes>()).read(std::slice::from_raw_parts_mut(buffer, room as usize))
-    };
-    match result {
-        Ok(count @ 1..) => count as c_int,
-        _ => Error::Eof.into(),
+    // SAFETY: FFmpeg passes the reader's own bytes.
+    let bytes = unsafe { &mut *bytes.cast::<Bytes>() };
+    let rest = bytes.fill_buf().unwrap_or_default();
+    let count = rest.len().min(room as usize);
+    if count == 0 {
+        // The buffer stays as it is: FFmpeg may seek back into it.
+        return Error::Eof.into();
     }
+    // SAFETY: the buffer is FFmpeg's own, and has room for that many.
+    unsafe { buffer.copy_from_nonoverlapping(rest.as_ptr(), count) };
+    bytes.consume(count);
+    count as c_int
 }
 
 unsafe extern "C" fn seek(bytes: *mut c_void, offset: i64, whence: c_int) -> i64 {

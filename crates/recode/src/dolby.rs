@@ -286,7 +286,8 @@ impl Information {
         !has_information || fixed(self) == fixed(other)
     }
 
-    /// For FFmpeg's encoders, writing this many channels.
+    /// For FFmpeg's encoders, writing this many channels. They read `dialnorm` for each frame even
+    /// without `per_frame_metadata`, with which E-AC-3's refuses its own defaults.
     pub fn encoder_options(&self, channels: usize) -> Options {
         const FFMPEG_KARAOKE: u32 = 8;
         const CENTER_GAINS: [&str; 3] = ["0.7071", "0.5946", "0.5"];
@@ -304,7 +305,6 @@ impl Information {
             service => Some(service),
         };
         let options = [
-            ("per_frame_metadata", Some("1".into())),
             ("dialnorm", Some(self.dialnorm.to_string())),
             ("audio_service_type", number(service)),
             ("center_mixlev", gain(self.center_mix, &CENTER_GAINS)),

@@ -97,11 +97,12 @@ impl TrackDecoder {
             self.start = Some(self.stream.time_base.seconds(time));
         }
         let mut decoded = Vec::new();
-        if self.decoder.decode(packet, &mut decoded).is_err() && decoded.is_empty() {
-            match packet.and_then(after_tags) {
-                Some(rest) => drop(self.decoder.decode(Some(&rest), &mut decoded)),
-                None => self.failed_seconds += seconds.max(0.01),
-            }
+        let has_failed = self.decoder.decode(packet, &mut decoded).is_err();
+        // A decoder refuses some tags, and passes over others with the frame that follows them.
+        if let Some(rest) = packet.filter(|_| decoded.is_empty()).and_then(after_tags) {
+            let _ = self.decoder.decode(Some(&rest), &mut decoded);
+        } else if has_failed && decoded.is_empty() {
+            self.failed_seconds += seconds.max(0.01);
         } else {
             self.metadata.observe(self.stream.codec(), bytes);
         }

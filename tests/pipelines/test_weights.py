@@ -1,0 +1,18 @@
+"""Every model that is built in can be traced."""
+
+import hashlib
+
+import pytest
+import tomllib
+
+from media import PIPELINES
+
+MODELS = PIPELINES.parent / "crates/core/models"
+LINEAGE = tomllib.loads((MODELS / "lineage.toml").read_text())
+
+
+@pytest.mark.parametrize("path", sorted(MODELS.glob("*.bin")), ids=lambda path: path.name)
+def test_the_lineage_is_that_of_these_very_weights(path):
+    model = LINEAGE[path.stem]
+    assert model["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest(), "add the new run to lineage.toml"
+    assert model["runs"] and all({"recipe", "start"} <= set(run) for run in model["runs"])
