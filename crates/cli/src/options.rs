@@ -108,7 +108,7 @@ pub struct TvOptions {
     /// For an http, https or HLS input
     #[arg(long, value_name = "TEXT")]
     user_agent: Option<String>,
-    /// More lines for each request, such as 'Referer: https://tv.example/'
+    /// More lines for each request, such as a Referer, each as 'NAME: VALUE'
     #[arg(long, value_name = "TEXT")]
     headers: Option<String>,
     /// A proxy for each request

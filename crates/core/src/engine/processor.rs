@@ -19,6 +19,9 @@ pub trait Processor<T>: Send {
 
     /// Forgets all audio, as if new.
     fn reset(&mut self);
+
+    /// Forgets what it has concluded from the audio so far, but goes on with the audio in hand.
+    fn forget_context(&mut self) {}
 }
 
 pub struct Block<'a> {

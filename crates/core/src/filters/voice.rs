@@ -106,4 +106,8 @@ impl<T: VoiceTarget> Processor<T> for VoiceExtractor {
         self.masker.reset();
         self.network.reset();
     }
+
+    fn forget_context(&mut self) {
+        self.network.forget_context();
+    }
 }

@@ -257,7 +257,7 @@ impl Detector {
     fn consider(&mut self, shown: Flaw) {
         let (suspect, seconds) = self.suspect;
         let seconds = self.interval_seconds
-            + if self.distance(suspect, shown) < SAME_PEAK_SECONDS {
+            + if self.are_alike(suspect, shown) {
                 seconds
             } else {
                 0.0
@@ -270,6 +270,11 @@ impl Detector {
         if is_believed && distance > NEGLIGIBLE_SECONDS {
             self.flaw = shown;
         }
+    }
+
+    /// Whether the two differ by no more than a drift of the lag.
+    pub fn are_alike(&self, one: Flaw, other: Flaw) -> bool {
+        self.distance(one, other) < SAME_PEAK_SECONDS
     }
 
     /// In seconds of lag. Flaws of different kinds are infinitely far apart.

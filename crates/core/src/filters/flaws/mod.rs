@@ -136,6 +136,10 @@ impl<T: Mending, P: Processor<T>> Processor<T> for Mended<P> {
             Flaw::Dead { .. } if !settings.revives_dead_channel() => Flaw::None,
             flaw => flaw,
         };
+        if !self.detector.are_alike(*self.flaws.back(0), flaw) {
+            // A network that has heard a voice at the sides goes on taking it for an instrument.
+            self.inner.forget_context();
+        }
         *self.flaws.advance() = flaw;
         self.mending
             .route(block.input, mending_routes(flaw), &mut self.input);

@@ -358,6 +358,11 @@ impl VoiceNetwork {
         self.lstm.reset();
         self.frames_ahead = 0;
     }
+
+    /// Clears the long memory alone, so that the frames in hand still get their masks.
+    pub fn forget_context(&mut self) {
+        self.lstm.reset();
+    }
 }
 
 /// Adds `rows` to their `history`, and convolves three neighbouring positions of its oldest and its
