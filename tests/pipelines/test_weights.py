@@ -1,9 +1,9 @@
 """Every model that is built in can be traced."""
 
 import hashlib
+import tomllib
 
 import pytest
-import tomllib
 
 from media import PIPELINES
 

@@ -17,7 +17,8 @@ EVENTS = ("esc", "fowl", "birds-gulls", "remvze-ambulance", "remvze-fireworks", 
 
 def staged(x: Array, rng: Random) -> Array:
     """On the set: perhaps to one side or in a room, and starting anywhere in a frame."""
-    x = np.pad(x[:LONGEST], ((rng.integers(600), max(0, SHORTEST - len(x))), (0, 0))).astype(np.float32)
+    lead = int(rng.integers(600))
+    x = np.pad(x[:LONGEST], ((lead, max(0, SHORTEST - len(x))), (0, 0))).astype(np.float32)
     if rng.random() < 0.15:
         x = panned(x, rng.uniform(-0.8, 0.8))
     if rng.random() < 0.35:
