@@ -50,7 +50,7 @@ class Stage:
         self.sources, self.rng, self.frames = sources, rng, frames
         s = sources
         self.music = ((s.music, 6), (s.backings, 1.2), (s.sampled_instruments, 2), (s.instruments, 0.8), (s.chords, 1))
-        self.talk = ((s.speech, 6), (s.quiet_shows, 1.5), (s.shouts_and_whispers, 1))
+        self.talk = ((s.speech, 6), (s.quiet_shows, 1.5), (s.shouts_and_whispers, 0.6))
         self.effects = ((s.recorded_effects, 5), (s.everyday_events, 2), (s.synthetic_effects, 3.5))
 
     def add_line(self, tracks: Tracks, at: int, lowest_db: float = -4) -> int:
@@ -103,9 +103,14 @@ class Stage:
     def standing_out(self, crowd: Array) -> Array:
         """One person in the audience, who is heard over the rest for as long as they laugh."""
         rng = self.rng
-        x = coloured(unpacked(self.sources.actors_laughing.filling(rng, len(crowd))), rng, power_gain(rng, -12, 2))
+        x = unpacked(self.sources.actors_laughing.filling(rng, len(crowd)))
+        if rng.random() < 0.5:
+            x = shifted(x, log_uniform(rng, 0.67, 1))
+        x = coloured(x, rng, power_gain(rng, -10, 4))
         x *= ndimage.uniform_filter1d(loudness(crowd), 31).clip(0)[:, None, None]
-        x[: rng.integers(len(x) // 2 + 1)] = 0
+        # A whoop often leads the laugh.
+        if rng.random() < 0.5:
+            x[: rng.integers(len(x) // 2 + 1)] = 0
         return x
 
     def bed(self, pool: Pool, low_db: float, high_db: float, disguise_chance: float = 0) -> Array:
@@ -126,7 +131,7 @@ class Stage:
             x = self.reaction(s.applause, level)
             add(tracks.applause, x, at)
             return len(x)
-        crowds = ((s.crowds, 5), (s.built_crowds, 2.5), (s.real_laughter, 3))
+        crowds = ((s.crowds, 6), (s.built_crowds, 3), (s.real_laughter, 2.5))
         x = self.reaction(one_of(rng, *crowds), level)
         for _ in range(rng.choice([0, 0, 1, 2])):
             x += self.standing_out(x)
