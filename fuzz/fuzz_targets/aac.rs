@@ -13,5 +13,10 @@ libfuzzer_sys::fuzz_target!(|frame: &[u8]| {
     for _ in 0..4 {
         metadata.observe(Codec::AAC, frame);
     }
-    assert!(metadata.completed(Codec::AAC, frame).len() >= frame.len());
+    // Zeros after the last element are padding, and may go.
+    let unpadded = frame
+        .iter()
+        .rposition(|&byte| byte != 0)
+        .map_or(0, |last| last + 1);
+    assert!(metadata.completed(Codec::AAC, frame).len() >= unpadded);
 });

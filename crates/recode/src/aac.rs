@@ -301,6 +301,18 @@ mod tests {
     }
 
     #[test]
+    fn the_level_goes_before_the_end_of_a_padded_block() {
+        let level = ReferenceLevel {
+            last_seen: Some(92),
+            believed: Some(92),
+        };
+        let block = noise_block(&mut fastrand::Rng::with_seed(3));
+        let padded = [block.as_slice(), &[0; 30]].concat();
+        assert_eq!(level.added_to(&padded), level.added_to(&block));
+        assert!(level.added_to(&padded).len() > block.len());
+    }
+
+    #[test]
     fn no_level_is_found_in_frames_that_have_none() {
         let mut random = fastrand::Rng::with_seed(2);
         let mut found = ReferenceLevel::default();
