@@ -49,7 +49,7 @@ class Stage:
     def __init__(self, sources: Sources, rng: Random, frames: int) -> None:
         self.sources, self.rng, self.frames = sources, rng, frames
         s = sources
-        self.music = ((s.music, 6), (s.backings, 1.2), (s.sampled_instruments, 2), (s.instruments, 0.8), (s.chords, 1))
+        self.music = ((s.music, 6), (s.backings, 1.2), (s.sampled_instruments, 2), (s.instruments, 0.8), (s.chords, 3))
         self.talk = ((s.speech, 6), (s.quiet_shows, 1.5), (s.shouts_and_whispers, 0.6))
         self.effects = ((s.recorded_effects, 5), (s.everyday_events, 2), (s.synthetic_effects, 3.5))
 
@@ -127,8 +127,8 @@ class Stage:
     def add_reaction(self, tracks: Tracks, at: int, level: float) -> int:
         """Returns its length."""
         s, rng = self.sources, self.rng
-        if rng.random() < 0.1:
-            x = self.reaction(s.applause, level)
+        if rng.random() < 0.16:
+            x = self.reaction(one_of(rng, (s.applause, 1), (s.built_applause, 1.5)), level)
             add(tracks.applause, x, at)
             return len(x)
         crowds = ((s.crowds, 6), (s.built_crowds, 3), (s.real_laughter, 2.5))
@@ -208,6 +208,8 @@ class Stage:
         chain[1] *= rng.random() < 0.6
         if rng.random() < 0.1:
             chain *= LAYOUT.low_pass(rng, 3300)
+        elif rng.random() < 0.1:  # a low sample rate
+            chain *= LAYOUT.hertz < rng.choice([3000, 4000, 5500])
         return Scene(tracks.kept * chain, audience * chain, shares.clip(0, 1), labels, certainty)
 
 

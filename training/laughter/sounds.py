@@ -1,4 +1,4 @@
-"""The short sounds of a comedy's action, recorded and synthetic; and the single claps that are not among them."""
+"""The short sounds of a comedy's action, recorded and synthetic; and the claps that are not among them."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -131,3 +131,19 @@ def clappers(rng: Random) -> Iterator[Array]:
             x[at : at + len(times)] += signal.lfilter(*hands, burst) * gain(rng.normal(0, 2))
         placed = panned(np.trim_zeros(x, "b")[:, None].astype(np.float32), rng.uniform(-1, 1))
         yield reverberant(placed, RATE, rng, rng.uniform(0.5, 1.5), rng.uniform(-5, 6))
+
+
+def applause(rng: Random) -> Iterator[Array]:
+    """From a small, near audience whose claps stand out, to a hall."""
+    times = np.arange(RATE // 10) / RATE
+    for _ in range(120):
+        x = np.zeros((4 * RATE, 2), np.float32)
+        brightness = gain(rng.uniform(-25, 3))
+        spread_db = rng.uniform(3, 12)
+        for _ in range(int(log_uniform(rng, 6, 45))):
+            hands = signal.iirpeak(log_uniform(rng, 700, 2800), rng.uniform(1.5, 4), fs=RATE)
+            burst = rng.standard_normal(len(times)) * np.exp(-times / rng.uniform(0.0015, 0.005))
+            clap = panned((signal.lfilter(*hands, burst) + brightness * burst)[:, None], rng.uniform(-1, 1))
+            for at in rng.integers(len(x) - len(clap), size=16):
+                x[at : at + len(clap)] += clap * gain(min(spread_db, rng.normal(0, spread_db)))
+        yield reverberant(x, RATE, rng, rng.uniform(0.3, 1.5), rng.uniform(-10, 6))[: len(x)]

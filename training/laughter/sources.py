@@ -129,6 +129,7 @@ class Sources:
     quiet_shows: Pool
     boos: Pool
     applause: Pool
+    built_applause: Pool
     crowds: Pool
     built_crowds: Pool
     clappers: Pool
@@ -157,6 +158,7 @@ def gather(bank: Bank) -> Sources:
         quiet_shows=pool("quiet-shows", at_speeds),
         boos=pool("boos", at_speeds),
         applause=pool("applause", audiences),
+        built_applause=bank.cached("built-applause", lambda rng: map(packed, sounds.applause(rng))),
         crowds=pool("crowd", audiences),
         built_crowds=pool("solo-laughs", built_crowds),
         singing=pool("singing", voices),
