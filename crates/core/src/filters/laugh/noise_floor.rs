@@ -21,6 +21,9 @@ const BLOCK_FRAMES: usize = 20;
 /// Until some background has been heard, it is guessed to lie this far (30 dB) below the loudest
 /// audio.
 const GUESSED_DEPTH: f32 = 7.0;
+/// While it is guessed, background counts this much (10 dB) lower: a note that opens a stream
+/// sounds like one, and would come back as noise.
+const OPENING_CAUTION: f32 = 2.3;
 /// A band whose floor averages fewer frames than this follows its neighbours, down to this far
 /// below them.
 const TRUSTED_FRAMES: f32 = 3.0;
@@ -76,6 +79,11 @@ impl NoiseFloor {
             self.ceilings.advance().fill(f32::MAX);
         }
         self.guessing_frames = self.guessing_frames.saturating_sub(1);
+        let caution = if self.guessing_frames > 0 {
+            OPENING_CAUTION
+        } else {
+            0.0
+        };
 
         for (band, &level) in levels.iter().enumerate() {
             let bound = self
@@ -94,6 +102,7 @@ impl NoiseFloor {
             }
             let certainty = certainties.map_or(0.0, |certainties| certainties[band]);
             if certainty > 0.0 {
+                let level = level - caution;
                 *weight = math::min(*weight + certainty, AVERAGED_FRAMES);
                 let averaged = *floor
                     + math::max(level - *floor, -DEEPEST_DIP) * certainty / math::max(*weight, 1.0);
@@ -149,7 +158,7 @@ mod tests {
     fn a_band_with_no_background_follows_its_neighbours_as_far_as_the_audio_allows() {
         let mut floor = NoiseFloor::new([100; 5].into_iter());
         // The second band is a notch, and the fourth is never heard without talk.
-        for _ in 0..30 {
+        for _ in 0..120 {
             floor.push(
                 &[-10.0, -16.0, -10.0, -9.0, -10.0],
                 Some(&[1.0, 0.0, 1.0, 0.0, 1.0]),
