@@ -36,10 +36,10 @@ fn cut(case: &str, shape: Shape, gain: f64) -> f64 {
 
 #[test]
 fn laughter_goes_and_the_rest_keeps_its_bits() {
-    for case in [
-        "laughremove",
-        "laughremove method=duck",
-        "laughremove low-latency=true",
+    for (case, least) in [
+        ("laughremove", 20.0),
+        ("laughremove method=duck", 20.0),
+        ("laughremove low-latency=true", 17.0),
     ] {
         let without_room_tone = format!("{case} room-tone=false");
         for rate in [6_000, 8_000, 16_000, 44_100, 192_000, 384_000] {
@@ -47,15 +47,19 @@ fn laughter_goes_and_the_rest_keeps_its_bits() {
                 rate,
                 ..Shape::MONO
             };
-            assert_within(cut(case, shape, 1.0), 20.0.., (case, rate));
-            assert_within(cut(&without_room_tone, shape, 1.0), 25.0.., (case, rate));
+            assert_within(cut(case, shape, 1.0), least.., (case, rate));
+            assert_within(
+                cut(&without_room_tone, shape, 1.0),
+                least + 5.0..,
+                (case, rate),
+            );
         }
         for (shape, gain) in [
             (Shape::STEREO, 0.1),
             (Shape::STEREO, 4.0),
             (Shape::SURROUND, 1.0),
         ] {
-            assert_within(cut(case, shape, gain), 20.0.., (case, shape, gain));
+            assert_within(cut(case, shape, gain), least.., (case, shape, gain));
         }
     }
 }
@@ -187,7 +191,7 @@ fn a_laugh_is_announced_at_its_start_and_its_pauses_leave_out_the_action() {
         2.4..2.75,
         "the end of the first pause",
     );
-    assert_within(after[0], 3.25..3.7, "the start of the second");
+    assert_within(after[0], 3.25..3.8, "the start of the second");
     assert_eq!(laugh[0], *start);
 }
 

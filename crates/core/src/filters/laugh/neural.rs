@@ -16,7 +16,7 @@ use crate::signal::masking::{CENTER, Group, SpectralMasker};
 /// The most that a duck's gain rises in a hop.
 const DUCK_ATTACK: f32 = 0.5;
 /// Players skip pauses, so even this chance of talk or an effect ends one.
-const POSSIBLE_ACTION: f32 = 0.3;
+const POSSIBLE_ACTION: f32 = 0.2;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Removal {

@@ -208,9 +208,11 @@ impl LaughterNetwork {
 
     /// For each bin of the decided frame: `gain` times the audience's share of the amplitude.
     pub fn audience_shares(&self, gain: f32, shares: &mut MidSide<Vec<f32>>) {
+        // A sigmoid never reaches zero, and would leave a trace of every laugh.
+        const TRACE: f32 = 0.015;
+        let share = |kept: f32| gain * ((1.0 - kept) / (1.0 - TRACE)).min(1.0);
         for (masks, shares) in self.masks().both().into_iter().zip(shares.both_mut()) {
-            self.bands
-                .spread(&masks.map(|kept| gain * (1.0 - kept)), shares);
+            self.bands.spread(&masks.map(share), shares);
         }
     }
 
