@@ -77,7 +77,7 @@ class Stage:
         rng = self.rng
         if rng.random() < 0.3:
             self.add_line(tracks, start + int(rng.integers(length // 2 + 1)), lowest_db=-7)
-        for _ in range(rng.choice([0, 0, 0, 0, 1, 1, 2])):
+        for _ in range(rng.choice([0, 0, 0, 1, 1, 1, 2])):
             self.add_effect(tracks, start + int(rng.integers(length)), level * power_gain(rng, -5, 10))
 
     def reaction(self, pool: Pool, level: float) -> Array:
@@ -138,6 +138,9 @@ class Stage:
         add(tracks.laughter, x, at)
         if rng.random() < 0.2:
             add(tracks.laughter, self.reaction(one_of(rng, *crowds), level / 2), at + int(rng.integers(15)))
+        if rng.random() < 0.15:
+            whoop = coloured(unpacked(widened(s.whoops.pick(rng))), rng, level * power_gain(rng, -10, 4))
+            add(tracks.laughter, whoop, at + int(rng.integers(len(x) // 2 + 1) * rng.random()))
         if rng.random() < 0.1:
             claps = coloured(unpacked(widened(s.clappers.pick(rng))), rng, level * power_gain(rng, -12, 2))
             add(tracks.laughter, claps[: len(x) * 2 // 3], at + int(rng.integers(len(x) // 3 + 1)))

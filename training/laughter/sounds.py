@@ -1,4 +1,4 @@
-"""The short sounds of a comedy's action, recorded and synthetic; and the claps that are not among them."""
+"""The short sounds of a comedy's action, recorded and synthetic; and the claps and whoops that are not among them."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -115,6 +115,29 @@ def ringing(rng: Random) -> Array:
 def synthetic_effects(rng: Random) -> Iterator[Array]:
     for make in [struck, crash, clatter, ringing, ringing] * 400:
         yield staged(make(rng)[:, None], rng)
+
+
+def whoop(rng: Random) -> Array:
+    """A high vowel that swoops up and sinks, and may break into the pulses of a laugh."""
+    times = np.arange(int(RATE * log_uniform(rng, 0.3, 1.4))) / RATE
+    progress = times / times[-1]
+    arch = np.sin(np.pi * progress ** rng.uniform(0.3, 0.9))
+    tremor = np.interp(progress, np.linspace(0, 1, 25), rng.normal(0, rng.uniform(0.005, 0.04), 25))
+    hertz = log_uniform(rng, 380, 1200) * 2 ** (rng.uniform(0.15, 0.8) * (arch - 1) + tremor)
+    phase = 2 * np.pi * np.cumsum(hertz) / RATE
+    darkness = rng.uniform(1, 2.6)
+    throat = sum(np.sin(k * phase) / k**darkness for k in range(1, int(7000 / hertz.max())))
+    throat += rng.standard_normal(len(times)) * gain(rng.uniform(-35, -15))
+    formants = (rng.uniform(400, 1000), rng.uniform(900, 1900), rng.uniform(2500, 3400))
+    x = sum(signal.lfilter(*signal.iirpeak(formant, rng.uniform(3, 7), fs=RATE), throat) for formant in formants)
+    pulses = rng.choice([0, rng.uniform(0.3, 1)]) * np.sin(np.pi * rng.uniform(4, 7) * times) ** 2
+    return x * np.sqrt(arch.clip(0)) * (1 - pulses)
+
+
+def whoops(rng: Random) -> Iterator[Array]:
+    for _ in range(500):
+        placed = panned(whoop(rng)[:, None].astype(np.float32), rng.uniform(-0.8, 0.8))
+        yield reverberant(placed, RATE, rng, rng.uniform(0.4, 1.4), rng.uniform(-8, 6))
 
 
 def clappers(rng: Random) -> Iterator[Array]:

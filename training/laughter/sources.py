@@ -133,6 +133,7 @@ class Sources:
     crowds: Pool
     built_crowds: Pool
     clappers: Pool
+    whoops: Pool
     shouts_and_whispers: Pool
     recorded_effects: Pool
     everyday_events: Pool
@@ -163,6 +164,7 @@ def gather(bank: Bank) -> Sources:
         built_crowds=pool("solo-laughs", built_crowds),
         singing=pool("singing", voices),
         clappers=bank.cached("clappers", lambda rng: map(packed, sounds.clappers(rng))),
+        whoops=bank.cached("whoops", lambda rng: map(packed, sounds.whoops(rng))),
         shouts_and_whispers=pool("speech", shouts_and_whispers),
         recorded_effects=pool("effects", sounds.recorded_effects),
         everyday_events=pool("other", sounds.everyday_events),

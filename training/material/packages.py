@@ -24,6 +24,8 @@ MUSIC = [
     "starfighter-data",
     "supertux-data",
     "supertuxkart-data",
+    "ufoai-music",
+    "warzone2100-music",
     "wesnoth-1.16-music",
     "xmoto-data",
 ]
@@ -34,8 +36,20 @@ EFFECTS = {
     "wesnoth-1.16-data": r"/sounds/",
     "freedroidrpg-data": r"/sound/effects/((item_sounds|bullets)/)?[^/]*$",
     "scratch": r"/Media/Sounds/(Animal|Effects|Electronic|Percussion)/",
+    "ufoai-sound": r"/sound/(weapons|ambience|footsteps|misc|geoscape|impact|ui|doors)/",
+    "lomiri-sounds": r"/sounds/",
+    "flare-game": r"/soundfx/(?!enemies/|npcs/)",
+    "warmux-data": r"/sound/default/(weapons|misc)/",
+    "supertuxkart-data": r"/data/sfx/",
+    "supertux-data": r"/sounds/",
+    "colobot-common-sounds": r"/colobot/sounds/",
 }
-LIKE_AN_AUDIENCE = re.compile("laugh|giggle|applau|clap|cheer|crowd|party|hyena", re.IGNORECASE)
+# Screams and grunts are among them: a network that learns to keep those keeps an audience's whoops too.
+LIKE_AN_AUDIENCE = re.compile(
+    r"laugh|giggle|applau|clap|cheer|crowd|party|hyena|scream|wail|groan|^ugg|^wee|male_"
+    r"|^(human|dwarf|elf|orc|goblin|ogre|troll|merm|naga|lich|ghoul|zombie|yeti)",
+    re.IGNORECASE,
+)
 SCORES = ["openttd-openmsx", "simutrans-data"]
 DRUMS = "hydrogen-drumkits"
 SOUNDFONT = "fluid-soundfont-gm"
