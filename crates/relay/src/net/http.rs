@@ -15,7 +15,8 @@ const MOST_COOKIES: usize = 200;
 const BROKEN: av::Error = av::Error::Other {
     errno: rustix::io::Errno::IO.raw_os_error(),
 };
-/// What FFmpeg makes of an answer that ignores the range that was asked for.
+/// What FFmpeg 5 makes of an answer that ignores the range that was asked for. In 9, that is
+/// `BROKEN` too.
 const WRONG_RANGE: av::Error = av::Error::Other {
     errno: rustix::io::Errno::PERM.raw_os_error(),
 };
@@ -103,7 +104,7 @@ impl Client {
         let prefix = if cipher.is_some() { "crypto+" } else { "" };
 
         let mut connected = self.connect(prefix, &resource.url, &options);
-        if offset > 0 && cipher.is_none() && matches!(connected, Err(WRONG_RANGE)) {
+        if offset > 0 && cipher.is_none() && matches!(connected, Err(WRONG_RANGE | BROKEN)) {
             bytes_to_skip = offset;
             connected = self.connect(prefix, &resource.url, &Options::new());
         }
