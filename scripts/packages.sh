@@ -1,15 +1,19 @@
 # shellcheck shell=bash
 # Sourced by the other scripts, from the project's folder. The names are Debian's and Ubuntu's.
 
-BUILD_PACKAGES=(
-    build-essential pkg-config libgstreamer1.0-dev libgstreamer-plugins-base1.0-dev
-    libavformat-dev libavcodec-dev libavutil-dev libswresample-dev libclang-dev
+LIBRARY_PACKAGES=(
+    libgstreamer1.0-dev libgstreamer-plugins-base1.0-dev libavformat-dev libavcodec-dev libavutil-dev libswresample-dev
 )
-# shellcheck disable=SC2034
+BUILD_PACKAGES=("${LIBRARY_PACKAGES[@]}" build-essential pkg-config libclang-dev)
 RUN_PACKAGES=(
     "${BUILD_PACKAGES[@]}" gstreamer1.0-tools gstreamer1.0-plugins-base gstreamer1.0-plugins-good
     gstreamer1.0-plugins-bad gstreamer1.0-plugins-ugly gstreamer1.0-libav
     python3-gst-1.0 python3-numpy python3-scipy espeak-ng
+)
+# shellcheck disable=SC2034
+TEST_PACKAGES=(
+    "${RUN_PACKAGES[@]}" ffmpeg gstreamer1.0-plugins-base-apps mkvtoolnix mpv openssl pipewire-bin qemu-user
+    python3-pytest python3-pytest-xdist
 )
 
 fail() {

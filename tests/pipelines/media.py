@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 PROJECT = Path(__file__).resolve().parents[2]
 PIPELINES = PROJECT / "pipelines"
@@ -20,6 +21,17 @@ def ffmpeg(*arguments):
     return subprocess.run(
         ["ffmpeg", "-v", "error", "-nostdin", *map(str, arguments)], stdout=subprocess.PIPE, check=True
     ).stdout
+
+
+def need_in_ffmpeg(kind, name):
+    """Skips the test if this build lacks that encoder, filter or protocol."""
+    if name not in ffmpeg(f"-{kind}s").decode().split():
+        pytest.skip(f"this FFmpeg has no {name} {kind}")
+
+
+def need_element(name):
+    if subprocess.run(["gst-inspect-1.0", "--exists", name]).returncode:
+        pytest.skip(f"this GStreamer has no {name}")
 
 
 def command(name, *arguments, **options):

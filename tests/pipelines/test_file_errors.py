@@ -25,7 +25,7 @@ def test_bad_requests_get_one_line_and_change_nothing(tmp_path):
     (tmp_path / "empty.wav").touch()
     (tmp_path / "noise.wav").write_bytes(np.random.default_rng(1).bytes(20_000))
     (tmp_path / "notes.txt").write_text("Just some words, and no sound at all.\n" * 20)
-    film(tmp_path / "silent.mp4", "-an")
+    film(tmp_path / "silent.mp4", "-an", "-c:v", "mjpeg", "-bf", 0)
     for reason, arguments in [
         ("does not exist", ["declick", tmp_path / "missing.wav", out]),
         ("is not a file", ["declick", tmp_path, out]),

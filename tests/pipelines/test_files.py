@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from media import ffmpeg, film, lags, level, notes, probe, samples, streams, succeed, tones
+from media import ffmpeg, film, lags, level, need_in_ffmpeg, notes, probe, samples, streams, succeed, tones
 
 UNTOUCHED = ("centercut", "bypass=true")
 
@@ -151,6 +151,7 @@ def test_video_is_copied_in_sync(tmp_path, before, codec, after):
 
 @pytest.mark.parametrize(("before", "after"), [(".avi", ".avi"), (".avi", ".mkv"), (".mkv", ".mkv")])
 def test_xvid_keeps_every_picture(tmp_path, before, after):
+    need_in_ffmpeg("encoder", "libxvid")
     source = film(tmp_path / "a.avi", "-c:v", "libxvid", "-c:a", "libmp3lame")
     if before == ".mkv":
         subprocess.run(["mkvmerge", "-q", "-o", source.with_suffix(before), source], check=True)

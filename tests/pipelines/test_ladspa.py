@@ -9,7 +9,19 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from media import BUILT, PIPELINES, RATE, ffmpeg, level, samples, succeed, tones, wait_until, write_samples
+from media import (
+    BUILT,
+    PIPELINES,
+    RATE,
+    ffmpeg,
+    level,
+    need_in_ffmpeg,
+    samples,
+    succeed,
+    tones,
+    wait_until,
+    write_samples,
+)
 
 LIBRARY = BUILT / "libstagehand_ladspa.so"
 
@@ -42,6 +54,7 @@ def in_channels(x, channels):
     ],
 )
 def test_ffmpeg_gives_the_elements_samples(tmp_path, scenes, label, properties, controls):
+    need_in_ffmpeg("filter", "ladspa")
     element, form = label.split("_")
     x = in_channels(sum(scenes[element])[: 5 * RATE + 77], {"mono": 1, "stereo": 2, "51": 6, "71": 8}[form])
     source = write_samples(tmp_path / "in.wav", x, rate=44_100)
@@ -53,6 +66,7 @@ def test_ffmpeg_gives_the_elements_samples(tmp_path, scenes, label, properties, 
 
 
 def test_ffmpeg_pans_mono_into_six_channels(tmp_path):
+    need_in_ffmpeg("filter", "ladspa")
     graph = f"ladspa=file='{LIBRARY}':plugin=surroundpan_51:controls=c0=110"
     y = np.frombuffer(ffmpeg("-f", "lavfi", "-i", "sine=d=1", "-af", graph, "-f", "f64le", "-")).reshape(-1, 6)
     assert [level(channel) > -30 for channel in y.T] == [False, False, False, False, True, False]
@@ -68,7 +82,9 @@ def mpv_words(source, recording, *options):
 def test_mpv_keeps_the_channels_and_the_time_across_a_seek(tmp_path, environment, scenes, channels, layout):
     x, source, recording = in_channels(sum(scenes["laughremove"]), channels), tmp_path / "in.mka", tmp_path / "out.raw"
     relabel = f"channelmap=channel_layout={layout}"
-    ffmpeg("-i", write_samples(tmp_path / "in.wav", x[: 9 * RATE]), "-af", relabel, "-c:a", "wavpack", source)
+    # Matroska's timestamps are milliseconds, so only packets of whole ones seek to the sample.
+    codec = ["-c:a", "wavpack", "-frame_size", RATE // 4]
+    ffmpeg("-i", write_samples(tmp_path / "in.wav", x[: 9 * RATE]), "-af", relabel, *codec, source)
     words = mpv_words(source, recording, "--pause", f"--input-ipc-server={tmp_path / 'ipc'}", "--end=8.00002")
 
     with subprocess.Popen(words, env=environment) as player, socket.socket(socket.AF_UNIX) as connection:

@@ -1,11 +1,25 @@
 """The recipes and the demo's material, judged by what they do to generated scenes."""
 
 import subprocess
+import sys
 
 import numpy as np
 import pytest
 
-from media import PIPELINES, RATE, command, ffmpeg, film, lags, level, samples, streams, succeed, write_samples
+from media import (
+    PIPELINES,
+    RATE,
+    command,
+    ffmpeg,
+    film,
+    lags,
+    level,
+    need_element,
+    samples,
+    streams,
+    succeed,
+    write_samples,
+)
 
 
 def run(folder, x, name, *arguments):
@@ -88,7 +102,9 @@ def test_a_loud_master_does_not_clip_anew(tmp_path, scenes, codec):
 def test_the_flying_example_passes_each_speaker_on_every_turn(tmp_path):
     times = np.arange(9 * RATE)[:, None] / RATE
     one, other = (write_samples(tmp_path / f"{hz}.wav", 0.3 * np.sin(2 * np.pi * hz * times)) for hz in (500, 1500))
-    done = subprocess.run([PIPELINES / "fly-around.py", one, other, tmp_path / "out.wav"], capture_output=True)
+    done = subprocess.run(
+        [sys.executable, PIPELINES / "fly-around.py", one, other, tmp_path / "out.wav"], capture_output=True
+    )
     assert (done.returncode, done.stderr) == (0, b"")
     y = samples(tmp_path / "out.wav")
     # At 90 degrees a second, they are at the surrounds after 1.2 s, and again a turn later.
@@ -113,7 +129,7 @@ def test_restore_record_labels_each_click(tmp_path, scenes):
 def test_the_python_example_prints_each_laugh(tmp_path, scenes):
     show = write_samples(tmp_path / "show.wav", sum(scenes["laughremove"]))
     done = subprocess.run(
-        [PIPELINES / "print-messages.py", show, "fakesink"], capture_output=True, text=True, check=True
+        [sys.executable, PIPELINES / "print-messages.py", show, "fakesink"], capture_output=True, text=True, check=True
     )
     assert done.stdout.count("laugh at") == 3
 
@@ -151,6 +167,7 @@ def test_the_laughremove_recipe_plays_any_name(tmp_path, scenes):
 
 
 def test_the_tv_recipe_stays_in_sync(tmp_path):
+    need_element("avdec_aac")
     source = film(tmp_path / "in.ts", "-c:a", "aac")
     # GStreamer's AAC encoder does not stamp away its frame of delay.
     assert lags(launch("tv-chain", source, tmp_path / "out.ts")) == pytest.approx(lags(source), abs=0.025)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from media import BUILT, PIPELINES, command, ffmpeg, wait_until
+from media import BUILT, PIPELINES, command, ffmpeg, need_in_ffmpeg, wait_until
 from servers import serving
 from transport import HALVE, PACKET, assert_halved, assert_in_sync, broadcast, other_packets, relayed, saved
 
@@ -94,6 +94,7 @@ def test_a_file_is_not_sent_faster_than_it_plays(stream, tmp_path):
 
 
 def test_srt_goes_out_and_comes_in(stream, tmp_path):
+    need_in_ffmpeg("protocol", "srt")
     port, recording = free_port(), tmp_path / "out.ts"
     listener = f"srt://127.0.0.1:{port}?mode=listener&latency=400"
     with running(PIPELINES / "tv", "declick", "bypass=true", listener, recording):

@@ -7,7 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from media import command, ffmpeg, film_inputs, streams
+from media import command, ffmpeg, film_inputs, need_in_ffmpeg, streams
 from transport import (
     AUDIO_PID,
     HALVE,
@@ -108,6 +108,7 @@ DOWNMIX = ["-dmix_mode", "loro", "-loro_cmixlev", 1, "-loro_surmixlev", 0.5, "-l
     ],
 )
 def test_frames_tell_a_receiver_what_they_did_in_tv_and_in_files(tmp_path, codec, muxer, layout, options, header):
+    need_in_ffmpeg("encoder", codec)
     source = saved(tmp_path, broadcast(codec, *options, layout=layout, seconds=1))
     assert command("process", *HALVE, source, tmp_path / "copy.mkv").returncode == 0
     results = [source, saved(tmp_path, relayed(source.read_bytes())[0]), tmp_path / "copy.mkv"]
