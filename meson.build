@@ -69,6 +69,7 @@ if get_option('command')
   endforeach
   install_data('pipelines/stagehand-tv@.service', install_dir: 'lib/systemd/system')
 
+  runner = find_program(meson.is_cross_build() ? 'exe_wrapper' : 'env')
   foreach name, printed : {
     'stagehand.1': [['manual'], get_option('mandir') / 'man1'],
     'stagehand.bash': [['completions', 'bash'], data_dir / 'bash-completion/completions'],
@@ -77,7 +78,7 @@ if get_option('command')
   }
     custom_target(
       output: name,
-      command: [find_program('env'), built[-1].full_path(), printed[0]],
+      command: [runner, built[-1].full_path(), printed[0]],
       depends: built,
       capture: true,
       install: true,
