@@ -357,6 +357,7 @@ fn main() {
     );
     compare("laughremove", "afftdn", &show);
     compare("laughremove", "nnnoiseless", &show);
+    compare("laughremove low-latency=true", "nnnoiseless", &show);
     compare("centercut", "dialoguenhance", &song);
     compare("vocalcancel", "dialoguenhance", &song);
     compare("centercut method=dialogue", "dialoguenhance", &song);
