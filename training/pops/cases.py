@@ -30,6 +30,7 @@ class Cases(NamedTuple):
     # Each band's share of the surroundings' power, without the emphasis.
     shares: Tensor
     is_damaged: Tensor
+    is_old: Tensor
 
 
 def frame_size(rate: int) -> int:
@@ -60,7 +61,8 @@ def trace(tracer: Path, record: Record, rng: Random) -> list[Array]:
     powers = [(a * b.conj()).real @ means / usual for a, b in ((heard, heard), (clean, clean), (heard, clean))]
     emphasis = np.abs(1 - EMPHASIS * np.exp(2j * np.pi * hertz / record.rate)) ** 2
     plain = usual * ((1 / emphasis) @ members)
-    parts = [*powers, plain / plain.sum(axis=1, keepdims=True), np.full(len(found), record.is_damaged)]
+    kinds = (np.full(len(found), flag) for flag in (record.is_damaged, record.is_old))
+    parts = [*powers, plain / plain.sum(axis=1, keepdims=True), *kinds]
     return [features.astype(np.float16), *(part.astype(np.float32) for part in parts)]
 
 

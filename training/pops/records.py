@@ -12,6 +12,7 @@ from clicks.damage import RATE, click
 from crackle.cases import roughened
 from crackle.surface import playback, surface
 
+from .mistracking import mistracking
 from .transfers import Transfer
 
 LEVEL = 0.08
@@ -22,11 +23,13 @@ class Record(NamedTuple):
     heard: Array
     rate: int
     is_damaged: bool
+    # Damaged, and with little but noise in its treble.
+    is_old: bool
 
 
 def aged(music: Array, rng: Random) -> Array:
-    """As a horn or an early cutter left it: little bass, resonances, and a top between 2.5 and 9 kHz."""
-    band = [log_uniform(rng, 40, 300), log_uniform(rng, 2500, 9000)]
+    """As a horn or an early cutter left it: little bass, resonances, and a top between 2.5 and 11 kHz."""
+    band = [log_uniform(rng, 40, 300), log_uniform(rng, 2500, 11_000)]
     x = signal.sosfilt(signal.butter(int(rng.integers(2, 9)), band, "band", fs=RATE, output="sos"), music, axis=0)
     for _ in range(rng.integers(3)):
         resonance = signal.iirpeak(log_uniform(rng, 400, 3500), rng.uniform(1, 5), fs=RATE)
@@ -95,7 +98,7 @@ def through_mp3(x: Array, rng: Random) -> Array:
     return np.pad(coded, ((0, 3000), (0, 0)))[delay : delay + len(x)]
 
 
-def transferred(clean: Array, damage: Array, rng: Random) -> Record:
+def transferred(clean: Array, damage: Array, is_old: bool, rng: Random) -> Record:
     """Through a filter or a codec, and at some rate."""
     heard = clean + damage
     if rng.random() < 0.2:
@@ -107,22 +110,27 @@ def transferred(clean: Array, damage: Array, rng: Random) -> Record:
     if rate in (96_000, 32_000, 22_050):
         clean, heard = (at_speed(x, RATE / rate) for x in (clean, heard))
     level = gain(rng.uniform(-12, 6))
-    return Record(clean * level, heard * level, rate, bool(damage.any()))
+    return Record(clean * level, heard * level, rate, bool(damage.any()), is_old)
 
 
 def record(music: Array, other_music: Array, transfers: list[Transfer], rng: Random) -> Record:
-    kind = rng.choice(["clean", "bright", "old", "real"], p=[0.27, 0.33, 0.32, 0.08])
+    kind = rng.choice(["clean", "bright", "old", "real"], p=[0.32, 0.31, 0.31, 0.06])
     if kind == "real":
         real = excerpt(transfers[rng.integers(len(transfers))], len(music), log_uniform(rng, 0.7, 1.3), rng)
-        return transferred(real.rest, real.clicks, rng)
-    music = roughened(music, rng) if rng.random() < 0.12 else music.copy()
+        return transferred(real.rest, real.clicks, True, rng)
+    music = roughened(music, rng) if rng.random() < 0.16 else music.copy()
     # What has been heard so far may be a lead-in groove, or another track.
     if rng.random() < 0.3:
         change = rng.integers(min(len(music), len(other_music)) * 2 // 3)
         music[:change] = other_music[:change] * rng.choice([0, 1])
         fade = np.minimum(1, np.abs(np.arange(len(music)) - change) / 400)
         music *= fade[:, None]
+    is_old = kind == "old" or (kind == "clean" and rng.random() < 0.25)
+    music = aged(music, rng) if is_old else music
+    damage, hiss = wear(len(music), is_old, transfers, rng)
     if kind == "clean":
-        return transferred(music, 0 * music, rng)
-    damage, hiss = wear(len(music), kind == "old", transfers, rng)
-    return transferred((aged(music, rng) if kind == "old" else music) + hiss, damage, rng)
+        # An old recording from tape hisses too, and must keep its bits.
+        return transferred(music + hiss * (is_old or rng.random() < 0.15), 0 * music, False, rng)
+    if rng.random() < (0.55 if is_old else 0.12):
+        damage = damage * gain(rng.uniform(-12, 0)) + mistracking(music, rng)
+    return transferred(music + hiss, damage, is_old, rng)
