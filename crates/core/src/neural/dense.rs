@@ -10,6 +10,10 @@ const FULL_SCALE: f32 = 14_000.0;
 const MAX_INPUTS: usize = 1152;
 /// Rows are summed this many at a time.
 const ROW_BLOCK: usize = 64;
+const HALF_BLOCK: usize = ROW_BLOCK / 2;
+/// x86 multiplies neighbouring values and adds them in one instruction, so a tile's two columns
+/// alternate. NEON would have to shuffle for that, and instead adds a whole column's products.
+const COLUMNS_ALTERNATE: bool = !cfg!(target_arch = "aarch64");
 
 /// The weights of two neighbouring columns in a block of rows.
 ///
@@ -39,16 +43,15 @@ impl Dense {
         let mut tiles = vec![Tile([128; ROW_BLOCK]); rows.div_ceil(ROW_BLOCK) * pairs];
         for (row, bytes) in weights.chunks(columns).enumerate() {
             let tiles = &mut tiles[row / ROW_BLOCK * pairs..];
-            let place = 2 * row % ROW_BLOCK;
-            let shift = if row % ROW_BLOCK < ROW_BLOCK / 2 {
-                8
-            } else {
-                0
-            };
-            for (tile, pair) in tiles.iter_mut().zip(bytes.chunks(2)) {
-                for (value, &byte) in tile.0[place..].iter_mut().zip(pair) {
-                    *value = value.wrapping_add(i16::from(byte as i8) << shift);
-                }
+            let shift = if row % ROW_BLOCK < HALF_BLOCK { 8 } else { 0 };
+            for (column, &byte) in bytes.iter().enumerate() {
+                let place = if COLUMNS_ALTERNATE {
+                    row % HALF_BLOCK * 2 + column % 2
+                } else {
+                    row % HALF_BLOCK + column % 2 * HALF_BLOCK
+                };
+                let value = &mut tiles[column / 2].0[place];
+                *value = value.wrapping_add(i16::from(byte as i8) << shift);
             }
         }
         Self {
@@ -137,15 +140,11 @@ fn sum_block<'a, S: Simd>(
     bias: i32,
     output: &mut [f32],
 ) {
-    let [mut high, mut whole] = [[i32x16::splat(simd, 0); 2]; 2];
-    for (tile, inputs) in terms {
-        let inputs: i16x32<S> = i32x16::splat(simd, inputs).bitcast();
-        for half in 0..2 {
-            let weights = i16x32::from_slice(simd, &tile.0[32 * half..][..32]);
-            high[half] += (weights >> 8).pairwise_dot_product(inputs);
-            whole[half] += weights.pairwise_dot_product(inputs);
-        }
-    }
+    let [high, whole] = if COLUMNS_ALTERNATE {
+        sum_pairs(simd, terms)
+    } else {
+        sum_columns(simd, terms)
+    };
     // `whole` has wrapped around, which this undoes.
     let sums = [
         high[0],
@@ -163,10 +162,71 @@ fn sum_block<'a, S: Simd>(
     }
 }
 
+/// The products with the high bytes, and those with the whole values.
+type Sums<S> = [[i32x16<S>; 2]; 2];
+
+#[inline(always)]
+fn sum_pairs<'a, S: Simd>(simd: S, terms: impl Iterator<Item = (&'a Tile, i32)>) -> Sums<S> {
+    let [mut high, mut whole] = [[i32x16::splat(simd, 0); 2]; 2];
+    for (tile, inputs) in terms {
+        let inputs: i16x32<S> = i32x16::splat(simd, inputs).bitcast();
+        for half in 0..2 {
+            let weights = i16x32::from_slice(simd, &tile.0[32 * half..][..32]);
+            high[half] += (weights >> 8).pairwise_dot_product(inputs);
+            whole[half] += weights.pairwise_dot_product(inputs);
+        }
+    }
+    [high, whole]
+}
+
+#[inline(always)]
+fn sum_columns<'a, S: Simd>(simd: S, terms: impl Iterator<Item = (&'a Tile, i32)>) -> Sums<S> {
+    let [mut high, mut whole] = [[i32x16::splat(simd, 0); 2]; 2];
+    for (tile, inputs) in terms {
+        let inputs: [i16; 2] = bytemuck::cast(inputs);
+        for (column, input) in tile.0.as_chunks::<HALF_BLOCK>().0.iter().zip(inputs) {
+            let weights = i16x32::from_slice(simd, column);
+            for (sums, weights) in [(&mut high, weights >> 8), (&mut whole, weights)] {
+                let (first, second) = weights.widen();
+                sums[0] += first * i32::from(input);
+                sums[1] += second * i32::from(input);
+            }
+        }
+    }
+    [high, whole]
+}
+
 /// In place.
 #[multiversion::multiversion(targets = "simd")]
 pub fn relu(values: &mut [f32]) {
     for value in values.iter_mut() {
         *value = math::max(*value, 0.0);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, noise};
+
+    #[test]
+    fn every_row_gets_its_plain_sum() {
+        for (rows, columns) in [(3, 1), (70, 33), (200, MAX_INPUTS)] {
+            let mut random = fastrand::Rng::with_seed(1);
+            let weights: Vec<u8> = (0..rows * columns).map(|_| random.u8(..)).collect();
+            let mut input = noise(2, columns);
+            relu(&mut input[1..]);
+            let biases = noise(3, rows);
+            let mut output = vec![0.0; rows];
+            Dense::new(biases.clone(), vec![1e-3; rows], &weights).apply(&[&input], &mut output);
+
+            let mut expected = biases;
+            for (sum, row) in expected.iter_mut().zip(weights.chunks(columns)) {
+                for (&byte, x) in row.iter().zip(&input) {
+                    *sum += 1e-3 * f32::from(byte as i8) * x;
+                }
+            }
+            assert_close(&output, &expected, 1e-3);
+        }
     }
 }
