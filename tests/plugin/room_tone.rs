@@ -182,11 +182,9 @@ fn fades_to_silence_do_not_lower_it() {
             *x *= fade(i);
         }
     }
-    assert_within(
-        level(during(&run("laughremove", &x), 8)),
-        -52.5..-47.5,
-        "after four fades",
-    );
+    for case in METHODS {
+        assert_within(level(during(&run(case, &x), 8)), -52.5..-47.5, case);
+    }
 }
 
 #[test]

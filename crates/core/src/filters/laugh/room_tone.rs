@@ -25,8 +25,10 @@ const BACKGROUND_SHARES: Range<f32> = 0.5..0.8;
 /// A frame this far (25 dB) below the floor is a dropout or an edit, and says nothing about the
 /// room.
 const DROPOUT_DEPTH: f32 = 300.0;
-/// Nor do the fades on its sides, of this many frames.
-const FADE_FRAMES: usize = 7;
+/// Nor do the fades on its sides, of this many frames before it and after it. With less look-ahead
+/// than that, a frame waits before it is learnt from.
+const FADE_OUT_FRAMES: usize = 9;
+const FADE_IN_FRAMES: usize = 7;
 /// After two seconds of that, the room has gone. Other frames make up for it at a quarter of the
 /// rate.
 const LONGEST_DROPOUT: f32 = 94.0;
@@ -43,21 +45,33 @@ struct Band {
     correlation_weight: f32,
 }
 
+/// What one frame says of the room, in each band.
+#[derive(Clone)]
+struct Observation {
+    /// For each channel.
+    levels: Vec<Vec<f32>>,
+    /// How surely it is background alone.
+    certainties: Vec<f32>,
+    is_laugh: bool,
+}
+
 /// For one channel, or a pair.
 pub struct RoomTone {
     pub group: Group,
     bands: Vec<Band>,
     floors: Vec<NoiseFloor>,
     dropout_frames: f32,
-    /// Of the frames from the newest back to a fade before the decided one.
+    /// The frames from the decided one back to the one that is learnt from.
+    waiting: History<Observation>,
+    frames_until_first: usize,
+    /// Of that frame, and of a fade on each side.
     powers: History<f32>,
     /// Counts the random numbers that have been drawn.
     noise_position: u32,
     noise: [Vec<Complex>; 2],
-    /// A value for each bin, and two for each band.
+    /// A value for each bin, and one for each band.
     bin_values: Vec<f32>,
-    levels: Vec<f32>,
-    certainties: Vec<f32>,
+    shortfalls: Vec<f32>,
 }
 
 impl RoomTone {
@@ -82,16 +96,22 @@ impl RoomTone {
             start = end;
         }
         let floor = |_| NoiseFloor::new(bands.iter().map(|band| band.bins.len()));
+        let observation = Observation {
+            levels: vec![vec![0.0; bands.len()]; group.channels().len()],
+            certainties: vec![0.0; bands.len()],
+            is_laugh: false,
+        };
         let mut room = Self {
             group,
             floors: group.channels().iter().map(floor).collect(),
             dropout_frames: 0.0,
-            powers: History::new(resolution.look_ahead + 1 + FADE_FRAMES, f32::MAX),
+            waiting: History::new(FADE_OUT_FRAMES - resolution.look_ahead + 1, observation),
+            frames_until_first: 0,
+            powers: History::new(FADE_OUT_FRAMES + 1 + FADE_IN_FRAMES, f32::MAX),
             noise_position: 0,
             noise: std::array::from_fn(|_| vec![Complex::ZERO; hop + 1]),
             bin_values: vec![0.0; hop + 1],
-            levels: vec![0.0; bands.len()],
-            certainties: vec![0.0; bands.len()],
+            shortfalls: vec![0.0; bands.len()],
             bands,
         };
         room.reset();
@@ -107,6 +127,11 @@ impl RoomTone {
             .iter()
             .map(|&channel| power_of(masker.newest(channel)))
             .sum();
+        self.observe(masker, background);
+        if self.frames_until_first > 0 {
+            self.frames_until_first -= 1;
+            return;
+        }
         if self.is_near_dropout() {
             self.dropout_frames += 1.0;
             if self.dropout_frames >= LONGEST_DROPOUT {
@@ -119,26 +144,35 @@ impl RoomTone {
         }
         self.dropout_frames = math::max(self.dropout_frames - DROPOUT_RECOVERY, 0.0);
 
-        for (certainty, band) in self.certainties.iter_mut().zip(&self.bands) {
+        let oldest = self.waiting.oldest();
+        let certainties = (!oldest.is_laugh).then_some(&oldest.certainties[..]);
+        for (floor, levels) in self.floors.iter_mut().zip(&oldest.levels) {
+            floor.push(levels, certainties);
+        }
+        if let Group::Pair(pair) = self.group {
+            track_correlations(
+                pair.map(|channel| masker.decided(channel)),
+                &self.waiting.back(0).certainties,
+                &mut self.bands,
+            );
+        }
+    }
+
+    fn observe(&mut self, masker: &SpectralMasker, background: Option<&[f32; GROUPS]>) {
+        let observation = self.waiting.advance();
+        observation.is_laugh = background.is_none();
+        for (certainty, band) in observation.certainties.iter_mut().zip(&self.bands) {
             let share = background.map_or(0.0, |shares| shares[band.group]);
             *certainty = ((share - BACKGROUND_SHARES.start)
                 / (BACKGROUND_SHARES.end - BACKGROUND_SHARES.start))
                 .clamp(0.0, 1.0);
         }
-        for (&channel, floor) in self.group.channels().iter().zip(&mut self.floors) {
+        for (&channel, levels) in self.group.channels().iter().zip(&mut observation.levels) {
             noise_levels(
                 masker.decided(channel),
                 &self.bands,
                 &mut self.bin_values,
-                &mut self.levels,
-            );
-            floor.push(&self.levels, background.map(|_| &self.certainties[..]));
-        }
-        if let Group::Pair(pair) = self.group {
-            track_correlations(
-                pair.map(|channel| masker.decided(channel)),
-                &self.certainties,
-                &mut self.bands,
+                levels,
             );
         }
     }
@@ -175,13 +209,13 @@ impl RoomTone {
                 floor,
                 &self.bands,
                 &mut self.bin_values,
-                &mut self.levels,
+                &mut self.shortfalls,
             );
             subtract_noise(
                 &mut masker.extracted[side],
                 &self.noise[side],
                 &self.bands,
-                &self.levels,
+                &self.shortfalls,
             );
         }
     }
@@ -198,8 +232,9 @@ impl RoomTone {
             band.correlation = 0.0;
             band.correlation_weight = 0.0;
         }
-        // Far apart for different channels, so that their noises are unrelated.
         self.dropout_frames = 0.0;
+        self.frames_until_first = self.waiting.iter().count() - 1;
+        // Far apart for different channels, so that their noises are unrelated.
         self.noise_position = (self.group.channels()[0] as u32) << 29;
     }
 }
