@@ -28,6 +28,9 @@ const RISES: [f32; GROUPS] = [1.8, 0.9, 0.8, f32::MAX];
 const LARGE_RISE: f32 = 1.5;
 /// So is a frame with a sample this far above its others.
 const SHARP_CREST: f32 = 2.8;
+/// On a crackly record both may be this much less: a mistracked note's bursts raise their own
+/// surroundings.
+const CRACKLY_LENIENCY: f32 = 0.3;
 /// Powers count from this share of the stretch's mean, and from about the noise of 16 bits.
 const RELATIVE_FLOOR: f32 = 1e-6;
 const ABSOLUTE_FLOOR: f32 = 1e-12;
@@ -197,14 +200,15 @@ impl Levels {
     }
 
     /// Whether a frame of the decided stretch is worth examining.
-    pub fn stands_out(&self, frame: usize, surroundings: &Row) -> bool {
+    pub fn stands_out(&self, frame: usize, surroundings: &Row, is_crackly: bool) -> bool {
+        let leniency = if is_crackly { CRACKLY_LENIENCY } else { 0.0 };
         let frame = frame as isize;
         let usual = grouped(surroundings);
         let rises_by = |lead: isize, extra: f32| {
             let groups = &self.frame(frame + lead).groups;
-            (0..GROUPS).any(|group| groups[group] - usual[group] - extra > RISES[group])
+            (0..GROUPS).any(|group| groups[group] - usual[group] - extra > RISES[group] - leniency)
         };
-        let is_sharp = |lead: isize| self.frame(frame + lead).crest > SHARP_CREST;
+        let is_sharp = |lead: isize| self.frame(frame + lead).crest > SHARP_CREST - leniency;
         let is_loud = rises_by(0, 0.0) || (-3..=1).any(|lead| rises_by(lead, LARGE_RISE));
         (is_loud || is_sharp(-1) || is_sharp(0)) && self.is_audible_around(frame as usize)
     }

@@ -135,15 +135,15 @@ impl Pops {
 
     /// Each band's share of a pop, if the frame holds one.
     fn examine(&mut self, frame: usize, surroundings: &Row, wear: Wear) -> Option<Row> {
-        if !self.levels.stands_out(frame, surroundings) {
+        if !self.levels.stands_out(frame, surroundings, wear.searches) {
             return None;
         }
         let features = features::describe(&self.levels, frame, surroundings, wear);
         #[cfg(feature = "training")]
         self.trace(frame, &features, surroundings);
-        let verdict = network::judge(&features);
+        let verdict = network::judge(&features, self.levels.record.repaired);
         self.gate
-            .accepts(verdict.logit, wear)
+            .accepts(&verdict, wear)
             .then_some(verdict.damage_shares)
     }
 

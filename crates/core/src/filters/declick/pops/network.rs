@@ -8,8 +8,8 @@ use crate::filters::declick::crackle::Wear;
 use crate::neural::{Dense, WeightFile, relu};
 use crate::signal::math;
 
-const FIRST_WIDTH: usize = 96;
-const SECOND_WIDTH: usize = 64;
+const FIRST_WIDTH: usize = 128;
+const SECOND_WIDTH: usize = 96;
 
 /// The log-odds that a frame needs on a record that has had no clicks, and on one that has had
 /// many.
@@ -22,6 +22,17 @@ const SURE_LOGIT: f32 = 5.0;
 const FEW: f32 = 2.0;
 const MANY: f32 = 8.0;
 const MEMORY_SECONDS: f32 = 3.0;
+/// It also falls between these log-odds of a worn record, which a crackling surface reaches at once.
+const MAYBE_WORN: f32 = 6.0;
+const SURELY_WORN: f32 = 11.0;
+
+/// The network gives the shares with the least error. But in dense crackle, a trace of a click is
+/// heard more than a dip in the treble, so from this band up their log-odds are raised.
+const FIRST_TREBLE_BAND: usize = 5;
+const DENSE_CRACKLE_LOGITS: f32 = 0.7;
+/// Crackle turns dense between these shares of the frames that the earlier passes repair.
+const SPARSE: f32 = 0.05;
+const DENSE: f32 = 0.1;
 
 static LAYERS: LazyLock<[Dense; 3]> = LazyLock::new(|| {
     WeightFile::read(
@@ -31,7 +42,7 @@ static LAYERS: LazyLock<[Dense; 3]> = LazyLock::new(|| {
             [
                 file.dense(FIRST_WIDTH, FEATURES),
                 file.dense(SECOND_WIDTH, FIRST_WIDTH),
-                file.dense(1 + BANDS, SECOND_WIDTH),
+                file.dense(2 + BANDS, SECOND_WIDTH),
             ]
         },
     )
@@ -43,13 +54,15 @@ pub fn load() {
 }
 
 pub struct Verdict {
+    /// The log-odds of a pop, and those of a worn record.
     pub logit: f32,
+    pub wear_logit: f32,
     /// Of each band's amplitude.
     pub damage_shares: Row,
 }
 
-/// Runs the network on one frame.
-pub fn judge(features: &[f32; FEATURES]) -> Verdict {
+/// Runs the network on one frame, of a record on which the earlier passes repair this share.
+pub fn judge(features: &[f32; FEATURES], repaired: f32) -> Verdict {
     let [first, second, last] = &*LAYERS;
     let mut hidden = [0.0; FIRST_WIDTH];
     first.apply(&[features], &mut hidden);
@@ -57,11 +70,16 @@ pub fn judge(features: &[f32; FEATURES]) -> Verdict {
     let mut deeper = [0.0; SECOND_WIDTH];
     second.apply(&[&hidden], &mut deeper);
     relu(&mut deeper);
-    let mut outputs = [0.0; 1 + BANDS];
+    let mut outputs = [0.0; 2 + BANDS];
     last.apply(&[&deeper], &mut outputs);
-    let [logit, shares @ ..] = outputs;
+    let [logit, wear_logit, mut shares @ ..] = outputs;
+    let density = ((repaired - SPARSE) / (DENSE - SPARSE)).clamp(0.0, 1.0);
+    for share in &mut shares[FIRST_TREBLE_BAND..] {
+        *share += density * DENSE_CRACKLE_LOGITS;
+    }
     Verdict {
         logit,
+        wear_logit,
         damage_shares: shares.map(math::sigmoid),
     }
 }
@@ -75,11 +93,14 @@ pub struct Gate {
 }
 
 impl Gate {
-    /// Whether a frame with these log-odds is repaired, on a record that is this worn.
-    pub fn accepts(&mut self, logit: f32, wear: Wear) -> bool {
+    /// Whether a frame is repaired, on a record that is this worn.
+    pub fn accepts(&mut self, verdict: &Verdict, wear: Wear) -> bool {
+        let logit = verdict.logit;
         self.surest = math::max(self.surest, math::sigmoid(2.0 * (logit - SURE_LOGIT)));
         let evidence = self.recent_pops + wear.recent_clicks;
-        let worn = ((evidence - FEW) / (MANY - FEW)).clamp(0.0, 1.0);
+        let counted = (evidence - FEW) / (MANY - FEW);
+        let heard = (verdict.wear_logit - MAYBE_WORN) / (SURELY_WORN - MAYBE_WORN);
+        let worn = math::max(counted, heard).clamp(0.0, 1.0);
         logit > math::approach(CLEAN_LOGIT, WORN_LOGIT, worn) - wear.boldness * BOLDNESS_LOGITS
     }
 
@@ -94,7 +115,7 @@ impl Gate {
 fn inference_matches_the_trainer() {
     let [features, expected] =
         crate::testing::read_fixture(include_bytes!("../../../../fixtures/pops.bin"));
-    let verdict = judge(&features.try_into().unwrap());
-    crate::testing::assert_close(&[verdict.logit], &expected[..1], 0.1);
-    crate::testing::assert_close(&verdict.damage_shares, &expected[1..], 0.02);
+    let verdict = judge(&features.try_into().unwrap(), 0.0);
+    crate::testing::assert_close(&[verdict.logit, verdict.wear_logit], &expected[..2], 0.1);
+    crate::testing::assert_close(&verdict.damage_shares, &expected[2..], 0.02);
 }
