@@ -30,7 +30,7 @@ DRAWS = {
 }
 # Between the error and its decibels.
 COMPRESSION = 0.25
-HARM_WEIGHT = 2.2
+HARM_WEIGHT = 3
 # In an old record's treble, a dip of 3 ms is heard less than a trace of a click. This much of its error is forgiven.
 FORGIVEN_DIPS = 0.75 * (torch.tensor(TOPS_HZ) > 4000)
 # A frame holds a pop if the ideal gains would lower its audibility by this much.
