@@ -11,6 +11,7 @@ import crackle.recipe
 import laughter.recipe
 import material.build
 import pops.recipe
+import spikes.recipe
 import voice.recipe
 from job import PROJECT, Job
 
@@ -22,6 +23,7 @@ RECIPES = {
     "clicks": clicks.recipe.train,
     "crackle": crackle.recipe.train,
     "pops": pops.recipe.train,
+    "spikes": spikes.recipe.train,
     "center": center.recipe.train,
 }
 CORE = PROJECT / "crates/core"

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,13 +11,25 @@ import torch
 from scipy import fft, signal
 from torch import Tensor
 
-from audio import Array, Random
+from audio import Array, Random, held_out, recordings
+from crackle.cases import build_tracer, pieces
+from job import PROJECT, Job
 
 from .network import BANDS, EMPHASIS, FEATURES, TOPS_HZ
 from .records import Record, record
-from .transfers import Transfer
+from .transfers import split
 
 MOST_CASES_IN_A_RECORD = 700
+# How often each piece of music is used, on another record each time.
+RECORDS = 2
+DRAWS = {
+    "music": (330, 1),
+    "sampled-instruments": (200, 1),
+    "instruments": (32, 2),
+    "singing": (40, 1),
+    "stems": (50, 1),
+    "speech": (60, 1),
+}
 
 
 class Cases(NamedTuple):
@@ -33,18 +46,28 @@ class Cases(NamedTuple):
     is_old: Tensor
 
 
+def phases_at(rate: int) -> int:
+    """As in the filter: the polyphase components of a channel."""
+    return -(-rate // 56_000)
+
+
 def frame_size(rate: int) -> int:
     """As in the filter."""
-    phases = -(-rate // 56_000)
+    phases = phases_at(rate)
     return phases * (64 if rate / phases < 36_000 else 128)
+
+
+def traced(tracer: Path, name: str, record: Record, width: int) -> Array:
+    """A row for each case of the named pass: its channel, its first sample, and `width` more values."""
+    environment = {**os.environ, "STAGEHAND_TRACED_PASS": name}
+    audio = record.heard.astype("<f4").tobytes()
+    output = subprocess.check_output([tracer, str(record.rate)], input=audio, env=environment)
+    return np.frombuffer(output, "<f4").reshape(-1, 2 + width)
 
 
 def trace(tracer: Path, record: Record, rng: Random) -> list[Array]:
     size = frame_size(record.rate)
-    environment = {**os.environ, "STAGEHAND_TRACED_POPS": "1"}
-    audio = record.heard.astype("<f4").tobytes()
-    output = subprocess.check_output([tracer, str(record.rate)], input=audio, env=environment)
-    found = np.frombuffer(output, "<f4").reshape(-1, 2 + FEATURES + BANDS + size)
+    found = traced(tracer, "pops", record, FEATURES + BANDS + size)
     found = found[(found[:, 1] >= 0) & (found[:, 1] + size <= len(record.clean))]
     found = found[rng.permutation(len(found))[:MOST_CASES_IN_A_RECORD]]
     places, features, surroundings, samples = np.split(found, np.cumsum([2, FEATURES, BANDS]), axis=1)
@@ -66,9 +89,18 @@ def trace(tracer: Path, record: Record, rng: Random) -> list[Array]:
     return [features.astype(np.float16), *(part.astype(np.float32) for part in parts)]
 
 
-def collect(tracer: Path, music: list[Array], transfers: list[Transfer], rng: Random) -> Cases:
-    found = []
-    for piece in music:
-        other = music[rng.integers(len(music))]
-        found.append(trace(tracer, record(piece.astype(float), other.astype(float), transfers, rng), rng))
-    return Cases(*(torch.from_numpy(np.concatenate(part)) for part in zip(*found, strict=True)))
+def gather(job: Job, find: Callable[[Path, Record, Random], list[Array]], validation: bool) -> tuple[Tensor, ...]:
+    """What `find` makes of many records, joined. It is kept on disk."""
+    path = job.work / ("validation.pt" if validation else "training.pt")
+    if not path.exists():
+        rng = job.random(int(validation))
+        real = [path for kind in ("vinyl-transfers", "vinyl-noise") for path in recordings(job.roots, kind)]
+        transfers = [split(path) for path in [p for p in real if held_out(p) == validation] or real]
+        music = list(pieces(job.roots, validation, rng, DRAWS))
+        tracer = build_tracer(PROJECT, job.work)
+        found = []
+        for piece in music * (1 if validation else RECORDS):
+            other = music[rng.integers(len(music))]
+            found.append(find(tracer, record(piece.astype(float), other.astype(float), transfers, rng), rng))
+        torch.save(tuple(torch.from_numpy(np.concatenate(part)) for part in zip(*found, strict=True)), path)
+    return torch.load(path)

@@ -8,26 +8,13 @@ from torch import Tensor
 from torch.nn import functional
 
 import weights
-from audio import held_out, recordings
-from crackle.cases import build_tracer, pieces
 from fitting import fit
-from job import PROJECT, Job
+from job import Job
 
-from .cases import Cases, collect
+from .cases import Cases, gather, trace
 from .network import TOPS_HZ, PopNetwork
-from .transfers import split
 
 STEPS, BATCH = 20_000, 1024
-# How often each piece of music is used, on another record each time.
-RECORDS = 3
-DRAWS = {
-    "music": (330, 1),
-    "sampled-instruments": (200, 1),
-    "instruments": (32, 2),
-    "singing": (40, 1),
-    "stems": (50, 1),
-    "speech": (60, 1),
-}
 # Between the error and its decibels.
 COMPRESSION = 0.25
 HARM_WEIGHT = 3
@@ -99,18 +86,8 @@ def export(model: PopNetwork, cases: Cases, job: Job) -> None:
     weights.write_arrays(job.fixture("pops"), features.numpy(), outputs.numpy())
 
 
-def gather(job: Job, validation: bool) -> Cases:
-    path = job.work / ("validation.pt" if validation else "training.pt")
-    if not path.exists():
-        rng = job.random(int(validation))
-        real = [path for kind in ("vinyl-transfers", "vinyl-noise") for path in recordings(job.roots, kind)]
-        transfers = [split(path) for path in [p for p in real if held_out(p) == validation] or real]
-        music = list(pieces(job.roots, validation, rng, DRAWS)) * (1 if validation else RECORDS)
-        torch.save(tuple(collect(build_tracer(PROJECT, job.work), music, transfers, rng)), path)
-    return Cases(*torch.load(path))
-
-
 def train(job: Job) -> None:
     model = PopNetwork()
-    fit(model, partial(loss, model, gather(job, validation=False)), job.steps(STEPS), job.work / "pops.pt", rate=4e-3)
-    export(model, gather(job, validation=True), job)
+    cases = Cases(*gather(job, trace, validation=False))
+    fit(model, partial(loss, model, cases), job.steps(STEPS), job.work / "pops.pt", rate=4e-3)
+    export(model, Cases(*gather(job, trace, validation=True)), job)
