@@ -151,6 +151,40 @@ fn long_pops_and_bursts_go_from_a_worn_record() {
 }
 
 #[test]
+fn the_rattle_of_a_mistracking_stylus_is_softened() {
+    for rate in [44_100, 96_000] {
+        let clean = old_record(rate);
+        let mut x = clean.clone();
+        crackle(&mut x);
+        let mut random = fastrand::Rng::with_seed(2);
+        let mut at = rate;
+        while at < 3 * rate / 2 {
+            scratch(&mut x, at, rate / 1_500, 0.004 + 0.02 * random.f64());
+            at += random.usize(rate / 800..rate / 200);
+        }
+        // Of the last two passes, the first length allows neither, and the second only the fourth.
+        let [without, with] = [990_000, 1_000_000].map(|nanoseconds| {
+            let case = format!("declick max-length={nanoseconds}");
+            let y = Rig::new(
+                &case,
+                Shape {
+                    rate,
+                    ..Shape::MONO
+                },
+            )
+            .run(&x);
+            let errors: Vec<f64> = (rate..at).map(|i| y[i] - clean[i]).collect();
+            let bends: Vec<f64> = errors
+                .windows(3)
+                .map(|x| x[0] - 2.0 * x[1] + x[2])
+                .collect();
+            level(&bends)
+        });
+        assert_within(without - with, 0.7.., rate);
+    }
+}
+
+#[test]
 fn an_empty_top_band_hides_no_clicks_and_stays_empty() {
     let treble =
         |x: &[f64], share: f64| level(&difference(&low_passed(x, 1.0), &low_passed(x, share)));
@@ -295,6 +329,29 @@ fn a_cut_to_digital_silence_is_no_click_even_on_a_crackly_record() {
         "before the cut",
     );
     assert!(y[66_100..71_100] == gap);
+}
+
+#[test]
+fn a_drum_machine_keeps_its_kick_on_a_crackly_record() {
+    // A tone that falls from 4 kHz to 60 Hz within milliseconds.
+    let kick: Vec<f64> = (0..12_000)
+        .map(|i| f64::from(i) / 48_000.0)
+        .map(|t| {
+            let cycles = 60.0 * t + 12.0 * (1.0 - (-t / 0.003).exp());
+            0.4 * (std::f64::consts::TAU * cycles).sin() * (-t / 0.04).exp()
+        })
+        .collect();
+    let clean = add(&kick.repeat(16), &noise(2, 16 * kick.len(), 1e-3));
+    let mut x = clean.clone();
+    crackle(&mut x);
+    let y = Rig::new("declick", Shape::MONO).run(&x);
+    for attack in (8..16).map(|beat| beat * kick.len()..beat * kick.len() + 400) {
+        assert_within(
+            sdr(&clean[attack.clone()], &y[attack.clone()]),
+            12.0..,
+            attack,
+        );
+    }
 }
 
 #[test]

@@ -1,7 +1,7 @@
-//! For training/crackle and training/pops: runs declick over stereo floats on stdin, at the rate in
+//! For the trainers of declick's later passes: runs it over stereo floats on stdin, at the rate in
 //! the first argument.
 //!
-//! The filter's `training` modules write the cases.
+//! The filter's tracers write the cases.
 
 use std::error::Error;
 use std::io::Read;

@@ -17,6 +17,12 @@ const USUAL_LENGTH: f32 = 100.0;
 const LOGITS_PER_SAMPLE: f32 = 0.025;
 /// An attack dies away, so a sudden end is worth this much.
 const SUDDEN_END_LOGITS: f32 = 8.0;
+/// A drum machine's beat looks like a pop of this length or more, but then its tone rings: the
+/// slope has many times the power that it had before.
+const SHORTEST_BEAT: usize = 64;
+const RINGING_SAMPLES: usize = 128;
+const RINGING_RISE: f32 = 10.0;
+const RINGING_LOGITS: f32 = 10.0;
 
 pub struct Extent {
     /// In samples from `LEAD` before the candidate.
@@ -28,6 +34,14 @@ pub struct Extent {
 impl Extent {
     /// Weighs the network's guess against what the signal shows.
     pub fn of(x: &[f32], prediction: &Prediction, analysis: &Analysis) -> Self {
+        let mut extent = Self::by_length(x, prediction, analysis);
+        if extent.length >= SHORTEST_BEAT && rings_after(x, extent.length) {
+            extent.logit -= RINGING_LOGITS;
+        }
+        extent
+    }
+
+    fn by_length(x: &[f32], prediction: &Prediction, analysis: &Analysis) -> Self {
         let guess = prediction.length();
         let logit = prediction.logit();
         if guess > SHORT as f32
@@ -66,4 +80,13 @@ fn sudden_end(x: &[f32]) -> Option<usize> {
     let power = |errors: &[f32]| math::dot(errors, errors) / errors.len() as f32;
     (end > SHORT && power(&errors[end - 32..end]) > 100.0 && power(&errors[end..]) < 2.0)
         .then_some(end)
+}
+
+fn rings_after(x: &[f32], length: usize) -> bool {
+    let slope_power = |from: usize| -> f32 {
+        let pairs = x[from..][..RINGING_SAMPLES].array_windows();
+        pairs.map(|[first, second]| (second - first).powi(2)).sum()
+    };
+    let start = ANCHOR - LEAD;
+    slope_power(start + length) > RINGING_RISE * slope_power(start - RINGING_SAMPLES)
 }

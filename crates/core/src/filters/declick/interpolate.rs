@@ -1,6 +1,7 @@
 //! The default method: a cheap scan names candidates, a network judges them, and a predictor
 //! repairs them.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::candidates::{self, BLOCK, Candidate, REACH};
@@ -13,6 +14,7 @@ use super::polyphase::{FUTURE, PAST, Phase};
 use super::pops::Pops;
 use super::repair::{ClickModel, MAX_ROWS, Solver};
 use super::settings::Declick;
+use super::spikes::Spikes;
 use super::threshold::Threshold;
 use crate::engine::Format;
 use crate::engine::{Block, FixedHop, Processor};
@@ -27,9 +29,13 @@ const LOWEST_CRACKLE_RATE: u32 = 16_000;
 const LOWEST_POPS_RATE: u32 = 20_000;
 /// Its frames last about this long, so it is not for a user who wants only shorter repairs.
 const SHORTEST_POP: Duration = Duration::from_millis(3);
-/// Its hop, in samples of a component, is half as many below this rate.
+/// The same for the fourth pass.
+const SHORTEST_SPIKE: Duration = Duration::from_millis(1);
+/// The third pass's hop, in samples of a component, is half as many below this rate.
 const POPS_HOP: usize = 64;
 const LOWEST_FULL_HOP_RATE: f32 = 36_000.0;
+/// The fourth pass would hold too much below these rates, and its filters cost too much above them.
+const SPIKES_RATES: RangeInclusive<u32> = 22_000..=4 * MAX_PHASE_RATE;
 /// The output lags the scan by this much, since a repair starts before its candidate.
 const LAG: usize = 32;
 /// In each block of each channel. This bounds the work, whatever the input.
@@ -37,7 +43,7 @@ const MAX_CANDIDATES: usize = 6;
 /// The network was taught to err on the long side, by up to this factor.
 const OVERESTIMATE: f32 = 1.4;
 
-/// The three passes, for each channel.
+/// The four passes, for each channel.
 pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
     network::load();
     let phases = format.rate.div_ceil(MAX_PHASE_RATE) as usize;
@@ -49,6 +55,7 @@ pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
             .map(|_| Phase::new(format.rate >= LOWEST_DITHERED_RATE))
             .collect(),
         third_passes: Vec::new(),
+        fourth_passes: Vec::new(),
         second_passes: (0..channels * phases)
             .filter(|_| format.rate >= LOWEST_CRACKLE_RATE)
             .map(|component| Crackle::new(component / phases / 2 % 2 == 1))
@@ -72,6 +79,11 @@ pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
             .map(|_| Pops::new(format.rate, hop, phases, inner.latency()))
             .collect();
     }
+    if SPIKES_RATES.contains(&format.rate) {
+        inner.fourth_passes = (0..channels)
+            .map(|_| Spikes::new(format.rate, phases, inner.latency()))
+            .collect();
+    }
     FixedHop::new(inner, BLOCK * phases, channels)
 }
 
@@ -84,6 +96,7 @@ struct Interpolate {
     second_passes: Vec<Crackle>,
     /// One for each channel, or none.
     third_passes: Vec<Pops>,
+    fourth_passes: Vec<Spikes>,
     /// For each channel, where in the block its last candidate or repair ends.
     resume: Vec<usize>,
     /// What each phase makes of the current candidate.
@@ -297,8 +310,17 @@ impl Processor<Declick> for Interpolate {
         }
         for (channel, third_pass) in self.third_passes.iter_mut().enumerate() {
             let wear = self.thresholds[channel].wear(settings.sensitivity);
-            let wear = (settings.max_length >= SHORTEST_POP).then_some(wear);
-            third_pass.process(&block.input[channel], &mut block.extract[channel], wear);
+            let input = &block.input[channel];
+            let damage = &mut block.extract[channel];
+            let takes_pops = settings.max_length >= SHORTEST_POP;
+            third_pass.process(input, damage, takes_pops.then_some(wear));
+            if let Some(fourth_pass) = self.fourth_passes.get_mut(channel) {
+                let mut condition = third_pass.condition(wear);
+                if settings.max_length < SHORTEST_SPIKE {
+                    condition.worn = 0.0;
+                }
+                fourth_pass.process(input, damage, condition);
+            }
         }
         self.events.report(
             self.frame_at(PAST + BLOCK - LAG - crackle::REFINED[0]),
@@ -309,6 +331,7 @@ impl Processor<Declick> for Interpolate {
     fn latency(&self) -> usize {
         (FUTURE + LAG + self.second_pass_lag()) * self.phases
             + self.third_passes.first().map_or(0, Pops::latency)
+            + self.fourth_passes.first().map_or(0, Spikes::latency)
     }
 
     fn reset(&mut self) {
@@ -319,6 +342,9 @@ impl Processor<Declick> for Interpolate {
             pass.clear();
         }
         for pass in &mut self.third_passes {
+            pass.clear();
+        }
+        for pass in &mut self.fourth_passes {
             pass.clear();
         }
         self.resume.fill(0);

@@ -1,9 +1,9 @@
 //! declick: finds and repairs clicks. The extract is the damage.
 //!
-//! `interpolate` runs the default method's three passes. In the first, `candidates` names suspects,
+//! `interpolate` runs the default method's four passes. In the first, `candidates` names suspects,
 //! `network` judges them against a `threshold`, and `repair` takes them out. `crackle` then takes
-//! the faint and dense ones, and `pops` turns down what no predictor could repair. `patch` is the
-//! classic method, and shares only the `events`.
+//! the faint and dense ones, `pops` turns down what no predictor could repair, and `spikes` what
+//! rides on loud notes. `patch` is the classic method, and shares only the `events`.
 
 mod candidates;
 mod crackle;
@@ -19,8 +19,12 @@ mod polyphase;
 mod pops;
 mod repair;
 mod settings;
+mod spikes;
 mod threshold;
+#[cfg(feature = "training")]
+mod tracer;
 mod upsample;
+mod writer;
 
 use crate::channel_layout::ChannelLayout;
 use crate::engine::Format;

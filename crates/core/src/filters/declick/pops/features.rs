@@ -4,35 +4,13 @@ use multiversion::multiversion;
 
 use super::levels::{AROUND, BANDS, GROUPS, Levels, Row, STRETCH, grouped};
 use crate::filters::declick::crackle::Wear;
+use crate::filters::declick::writer::{Writer, squashed};
 use crate::signal::math;
 
 /// On each side, so many frames are described in every band, and up to so many in groups.
 const NEAR: isize = 3;
 const FAR: isize = 13;
 pub const FEATURES: usize = 472;
-
-/// Keeps a rise of any size in the range that 8-bit layers resolve.
-#[inline(always)]
-fn squashed(rise: f32) -> f32 {
-    0.7 * rise / (1.0 + 0.15 * rise.abs())
-}
-
-struct Writer<'a>(&'a mut [f32]);
-
-impl Writer<'_> {
-    #[inline(always)]
-    fn write<const N: usize>(&mut self, values: [f32; N]) {
-        self.0
-            .split_off_mut(..N)
-            .expect("room for every feature")
-            .copy_from_slice(&values);
-    }
-
-    #[inline(always)]
-    fn rises<const N: usize>(&mut self, levels: &[f32; N], usual: &[f32; N]) {
-        self.write::<N>(std::array::from_fn(|i| squashed(levels[i] - usual[i])));
-    }
-}
 
 /// `frame` counts within the stretch that is being decided.
 #[multiversion(targets = "simd")]

@@ -11,14 +11,16 @@ mod features;
 mod images;
 mod levels;
 mod network;
-#[cfg(feature = "training")]
-mod training;
 
 use super::crackle::Wear;
+use super::spikes::Condition;
+#[cfg(feature = "training")]
+use super::tracer::Tracer;
 use crate::signal::stft::{Complex, OverlapAdd, Stft, Window};
 use crate::signal::{DelayLine, math};
 use images::EMPHASIS;
 use images::Images;
+pub use levels::Record;
 use levels::{AROUND, BANDS, BandEdges, Levels, Row, STRETCH};
 use network::Gate;
 
@@ -47,7 +49,7 @@ pub struct Pops {
     emphasised_damage: OverlapAdd,
     last_damage: f32,
     #[cfg(feature = "training")]
-    tracer: training::Tracer,
+    tracer: Tracer,
 }
 
 impl Pops {
@@ -70,7 +72,7 @@ impl Pops {
             last_damage: 0.0,
             stft,
             #[cfg(feature = "training")]
-            tracer: training::Tracer::new(),
+            tracer: Tracer::new("pops"),
         }
     }
 
@@ -92,7 +94,7 @@ impl Pops {
             self.listen(input, damage);
             #[cfg(feature = "training")]
             {
-                self.tracer.stretches += 1;
+                self.tracer.blocks += 1;
             }
             self.gate.pass(self.levels.stretch_seconds());
             let surroundings = self.levels.surroundings();
@@ -105,6 +107,15 @@ impl Pops {
                 self.de_emphasise(damage);
             }
             math::add_scaled(damage, &self.earlier_damage.values()[..length], 1.0);
+        }
+    }
+
+    /// What this pass has heard of the record, for the next one.
+    pub fn condition(&self, wear: Wear) -> Condition<'_> {
+        Condition {
+            wear,
+            record: &self.levels.record,
+            worn: self.gate.counted_wear(wear),
         }
     }
 
@@ -145,6 +156,16 @@ impl Pops {
         self.gate
             .accepts(&verdict, wear)
             .then_some(verdict.damage_shares)
+    }
+
+    /// After its place, a case has the features, the surroundings and the samples.
+    #[cfg(feature = "training")]
+    fn trace(&self, frame: usize, features: &[f32], surroundings: &Row) {
+        let earlier_latency = self.input.values().len() - STRETCH * self.hop;
+        let newest = (self.tracer.blocks - 1) * STRETCH + frame;
+        let start = (newest * self.hop) as isize - (self.latency() + earlier_latency) as isize;
+        let samples = &self.audio.values()[frame * self.hop..][..2 * self.hop];
+        self.tracer.write(start, &[features, surroundings, samples]);
     }
 
     fn repair(&mut self, frame: usize, damage_shares: Option<Row>) {

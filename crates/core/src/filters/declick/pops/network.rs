@@ -97,11 +97,15 @@ impl Gate {
     pub fn accepts(&mut self, verdict: &Verdict, wear: Wear) -> bool {
         let logit = verdict.logit;
         self.surest = math::max(self.surest, math::sigmoid(2.0 * (logit - SURE_LOGIT)));
-        let evidence = self.recent_pops + wear.recent_clicks;
-        let counted = (evidence - FEW) / (MANY - FEW);
         let heard = (verdict.wear_logit - MAYBE_WORN) / (SURELY_WORN - MAYBE_WORN);
-        let worn = math::max(counted, heard).clamp(0.0, 1.0);
+        let worn = heard.clamp(self.counted_wear(wear), 1.0);
         logit > math::approach(CLEAN_LOGIT, WORN_LOGIT, worn) - wear.boldness * BOLDNESS_LOGITS
+    }
+
+    /// From 0 to 1: how surely the recent pops and clicks show a worn record.
+    pub fn counted_wear(&self, wear: Wear) -> f32 {
+        let evidence = self.recent_pops + wear.recent_clicks;
+        ((evidence - FEW) / (MANY - FEW)).clamp(0.0, 1.0)
     }
 
     /// Starts the next stretch.
