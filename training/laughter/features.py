@@ -14,6 +14,9 @@ LOW_LATENCY_LOOK_AHEAD = 2
 GROUPS, FINE_GROUPS = 16, 32
 FEATURES = LAYOUT.bands + 2 * FINE_GROUPS + 4 * GROUPS
 CUES = 16
+# The frames to come that the convolutions see, as far as the look-ahead reaches. Each gives two more rows.
+LEADS = (2, 4)
+OUTLOOK = 2 * len(LEADS)
 SHORT_STEP = 0.2
 MINIMUM_RISE, MINIMUM_REACH = 0.01, 12
 
@@ -76,7 +79,7 @@ def describe_frames(bands: Description) -> Tensor:
 
 
 def cues(bands: Description, clips: Tensor, frames: Tensor, look_aheads: Tensor) -> Tensor:
-    """Chosen frames x cues x bands."""
+    """Chosen frames x (cues, then the outlook) x bands."""
 
     def at(x: Tensor, lead: int = 0) -> Tensor:
         rows = x[clips, (frames + lead).clamp_min(0)]
@@ -105,4 +108,5 @@ def cues(bands: Description, clips: Tensor, frames: Tensor, look_aheads: Tensor)
         (at(bands.width, -1) + at(bands.width, 1)) / 2,
         newest(bands.rise),
     ]
+    rows += [x[clips, frames + look_aheads.clamp_max(lead)] for lead in LEADS for x in (bands.contrast, bands.change)]
     return torch.stack(rows, dim=1)

@@ -9,7 +9,18 @@ from fitting import fast_math
 from masking.layers import StreamingLstm, delayed
 from weights import Layer
 
-from .features import CUES, FEATURES, GROUPS, LAYOUT, LOW_LATENCY_LOOK_AHEAD, cues, describe_bands, describe_frames
+from .features import (
+    CUES,
+    FEATURES,
+    GROUPS,
+    LAYOUT,
+    LOW_LATENCY_LOOK_AHEAD,
+    OUTLOOK,
+    cues,
+    describe_bands,
+    describe_frames,
+)
+from .patterns import CHANNELS, GROUP, Patterns, in_groups
 
 WIDTH, LATE_WIDTH, DETAIL_WIDTH = 192, 128, 256
 HEARD = WIDTH + LATE_WIDTH
@@ -18,6 +29,8 @@ KINDS = 3
 SLOPES, CONTEXT = 5, 7
 DECODED = LAYOUT.bands + (SLOPES + 1 + CONTEXT) * GROUPS
 FIRST_BAND_WIDTH, SECOND_BAND_WIDTH = 30, 18
+# Brings a logit into the range of the other inputs.
+LOGIT_SCALE = 4
 # Groups x bands: linear interpolation.
 SPREADING = (1 - (torch.linspace(0, GROUPS - 1, LAYOUT.bands) - torch.arange(GROUPS)[:, None]).abs()).clamp_min(0)
 
@@ -36,6 +49,7 @@ class Head(nn.Module):
         self.merge = nn.Linear(4 * WIDTH, WIDTH)
         self.detect = nn.Linear(HEARD, KINDS + GROUPS)
         self.band_first = nn.Linear(CUES + 1 + CONTEXT, FIRST_BAND_WIDTH)
+        self.pattern_first = nn.Linear((CUES + OUTLOOK + 1 + CONTEXT) * GROUP, CHANNELS)
 
     def merged(self, encoded: Tensor, early: Tensor, decided: int) -> Tensor:
         leads = (1, self.look_ahead - self.look_ahead // 2, self.look_ahead)
@@ -55,23 +69,30 @@ class LaughterNetwork(nn.Module):
         self.decode = nn.Linear(HEARD + DETAIL_WIDTH, DECODED)
         self.band_second = nn.Linear(FIRST_BAND_WIDTH, SECOND_BAND_WIDTH)
         self.band_last = nn.Linear(SECOND_BAND_WIDTH, 2)
+        self.steer = nn.Linear(HEARD + DETAIL_WIDTH, CHANNELS)
+        self.patterns = Patterns(1 + CONTEXT)
 
     def layers(self) -> tuple[list[Layer], list[Layer]]:
         """In the file's order; and those of them that stay floats."""
         layers: list[Layer] = [self.encode, self.early, self.late, self.detail, self.decode]
-        layers += [self.band_second, self.band_last]
+        floats: list[Layer] = [self.band_second, self.band_last, *self.patterns.blocks, self.patterns.expand]
+        layers += [self.steer, *floats]
         for head in (self.normal, self.low_latency):
-            layers += [head.merge, head.detect, head.band_first]
-        return layers, [self.band_second, self.band_last, self.normal.band_first, self.low_latency.band_first]
+            layers += [head.merge, head.detect, head.band_first, head.pattern_first]
+            floats += [head.band_first, head.pattern_first]
+        return layers, floats
 
     def forward(self, powers: Tensor, normal_clips: int, clips: Tensor, frames: Tensor) -> tuple[Tensor, Tensor]:
         """The share of mid and side that stays in the chosen frames, and logits for all but the look-ahead.
 
-        The first `normal_clips` go through the normal head, and the rest through the other. `clips` is sorted.
+        The first `normal_clips` go through the normal head, and the rest through the other. `clips` and `frames`
+        are stretches x frames: runs of neighbouring frames, those of the normal head first.
         The logits are of laughter, applause and action, and of the background's share of each group of bands.
         """
         decided = powers.shape[1] - LAYOUT.look_ahead
         heads = (self.normal, self.low_latency)
+        stretch = frames.shape[1]
+        clips, frames = clips.flatten(), frames.flatten()
         is_normal = clips < normal_clips
         look_aheads = torch.where(is_normal, self.normal.look_ahead, self.low_latency.look_ahead)
         bands = describe_bands(powers)
@@ -86,28 +107,36 @@ class LaughterNetwork(nn.Module):
             heard = torch.cat([merged, self.late.outputs(merged)], dim=-1)
             parts = zip(heads, heard.tensor_split([normal_clips]), strict=True)
             logits = torch.cat([head.detect(part) for head, part in parts])
-            return self.masks(heard[clips, frames], band_cues.to(precision), int(is_normal.sum())), logits.float()
+            masks = self.masks(heard[clips, frames], band_cues.to(precision), int(is_normal.sum()), stretch)
+            return masks, logits.float()
 
-    def masks(self, heard: Tensor, band_cues: Tensor, normal_frames: int) -> Tensor:
+    def masks(self, heard: Tensor, band_cues: Tensor, normal_frames: int, stretch: int) -> Tensor:
+        heads = (self.normal, self.low_latency)
         contrast, change = band_cues[:, 0], band_cues[:, 2]
         detail = self.detail(torch.cat([heard, contrast, change], dim=1)).relu()
-        logits, coarse = self.decode(torch.cat([heard, detail], dim=1)).tensor_split([LAYOUT.bands], dim=1)
+        whole = torch.cat([heard, detail], dim=1)
+        logits, coarse = self.decode(whole).tensor_split([LAYOUT.bands], dim=1)
         spread = coarse.reshape(len(heard), -1, GROUPS) @ SPREADING
         slopes, side_offset, context = spread.split([SLOPES, 1, CONTEXT], dim=1)
         logits = logits[:, None] + (slopes * band_cues[:, :SLOPES]).sum(dim=1, keepdim=True)
-        inputs = torch.cat([x.transpose(0, 1) for x in (band_cues, logits / 4, context)]).flatten(1)
-        parts = zip(
-            (self.normal, self.low_latency), inputs.tensor_split([normal_frames * LAYOUT.bands], 1), strict=True
-        )
+        rough = torch.cat([logits / LOGIT_SCALE, context], dim=1)
+
+        parts = zip(heads, in_groups(torch.cat([band_cues, rough], dim=1)).tensor_split([normal_frames]), strict=True)
+        grouped = torch.cat([head.pattern_first(part) for head, part in parts]) + self.steer(whole)[:, None]
+        finer = rough + self.patterns(grouped.unflatten(0, (-1, stretch)))
+
+        inputs = torch.cat([x.transpose(0, 1) for x in (band_cues[:, :CUES], finer)]).flatten(1)
+        parts = zip(heads, inputs.tensor_split([normal_frames * LAYOUT.bands], 1), strict=True)
         hidden = [pointwise(self.band_second, pointwise(head.band_first, part).relu_()) for head, part in parts]
         corrections = pointwise(self.band_last, torch.cat(hidden, dim=1).relu_())
         corrections = corrections.view(2, -1, LAYOUT.bands).transpose(0, 1)
+        logits = finer[:, :1] * LOGIT_SCALE
         return (torch.cat([logits, logits + side_offset], dim=1).float() + corrections).sigmoid()
 
     @torch.no_grad()
     def run(self, powers: Array, low_latency: bool = False) -> tuple[Array, Array]:
         """Masks and probabilities for every frame of one clip."""
         padded = np.pad(powers, ((0, LAYOUT.look_ahead), (0, 0), (0, 0)))
-        frames = torch.arange(len(powers))
+        frames = torch.arange(len(powers))[None]
         masks, detections = self(torch.from_numpy(padded)[None], int(not low_latency), 0 * frames, frames)
         return masks.numpy(), detections[0].sigmoid().numpy()

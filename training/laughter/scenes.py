@@ -13,10 +13,23 @@ from masking.bank import Pool, one_of, widened
 
 from .features import GROUPS, LAYOUT
 from .sources import Sources, unpacked
-from .variations import add, coloured, disguised, in_groups, loudness, own_room, power_gain, shifted, steady_noise
+from .variations import (
+    add,
+    coloured,
+    damped,
+    disguised,
+    in_groups,
+    loudness,
+    own_room,
+    power_gain,
+    shifted,
+    steady_noise,
+)
 
 # Against a line's usual power: from here on, talk or an effect counts as heard.
 AUDIBLE_ACTION = 3e-3
+# A knock is missed as much as a long ring. So each effect weighs as so many frames, but no frame more than this.
+EFFECT_FRAMES, MOST_EMPHASIS = 20, 4
 
 
 @dataclass
@@ -28,6 +41,8 @@ class Scene:
     # Frames x (laughter, applause, action). Then how much each of those counts, and how much the shares do.
     labels: Array
     certainty: Array
+    # For each frame: how much more it costs to lower what stays.
+    emphasis: Array
 
 
 class Tracks:
@@ -35,6 +50,7 @@ class Tracks:
         self.kept, self.laughter, self.applause = np.zeros((3, frames, 2, LAYOUT.bands), np.float32)
         # The part of `kept` that is background, in groups.
         self.background = np.zeros((frames, GROUPS), np.float32)
+        self.emphasis = np.zeros(frames, np.float32)
 
     def add_background(self, x: Array) -> None:
         self.kept += x
@@ -70,15 +86,32 @@ class Stage:
             x = unpacked(pool.excerpt(rng, LAYOUT.frames_in(rng.uniform(0.3, 1.5))))
         else:
             x = unpacked(widened(one_of(rng, *self.effects).pick(rng)))
-        add(tracks.kept, coloured(x, rng, level), at)
+        if rng.random() < 0.25:
+            x = damped(x, rng)
+        if rng.random() < 0.3:
+            x = shifted(x, log_uniform(rng, 0.6, 1.6))
+        x = coloured(x, rng, level)
+        add(tracks.kept, x, at)
+        powers = x.sum(axis=(1, 2))
+        add(tracks.emphasis, np.minimum(EFFECT_FRAMES * powers / (powers.sum() + 1e-12), MOST_EMPHASIS), at)
 
     def add_action_during(self, tracks: Tracks, start: int, length: int, level: float) -> None:
         """What goes on under a reaction of this level."""
         rng = self.rng
         if rng.random() < 0.3:
             self.add_line(tracks, start + int(rng.integers(length // 2 + 1)), lowest_db=-7)
-        for _ in range(rng.choice([0, 0, 0, 1, 1, 1, 2])):
-            self.add_effect(tracks, start + int(rng.integers(length)), level * power_gain(rng, -5, 10))
+        for _ in range(rng.choice([0, 0, 1, 1, 1, 2])):
+            self.add_effect(tracks, start + int(rng.integers(length)), level * power_gain(rng, -4, 9))
+
+    def hall(self, frames: int) -> Array:
+        """Its own rumble and murmur, which come and go with a canned laugh."""
+        rng = self.rng
+        is_recorded = rng.random() < 0.5
+        x = unpacked(self.sources.ambience.filling(rng, frames)) if is_recorded else steady_noise(rng, frames, 1)
+        hertz = LAYOUT.hertz.astype(np.float32)
+        x /= (1 + (hertz / log_uniform(rng, 250, 1500)) ** 4) * (1 + (log_uniform(rng, 30, 250) / hertz) ** 4)
+        x[:, 1] = x[::-1, 0] * power_gain(rng, -6, 0)
+        return x
 
     def reaction(self, pool: Pool, level: float) -> Array:
         rng = self.rng
@@ -92,11 +125,9 @@ class Stage:
             envelope *= np.minimum(1, np.arange(len(x), 0, -1) / (len(x) * rng.uniform(0.2, 0.8))) ** 3
         if rng.random() < 0.4:
             x = shifted(x, log_uniform(rng, 0.8, 1.25))
-        if rng.random() < 0.15:  # the hall's own rumble and murmur, which come and go with a canned laugh
-            hall = unpacked(self.sources.ambience.filling(rng, len(x)))
-            hall /= 1 + (LAYOUT.hertz.astype(np.float32) / log_uniform(rng, 250, 1500)) ** 4
-            hall[:, 1] = hall[::-1, 0] * power_gain(rng, -6, 0)
-            x += hall * (power_gain(rng, -22, -6) * x.sum() / (hall.sum() + 1e-9))
+        if rng.random() < 0.25:
+            hall = self.hall(len(x))
+            x += hall * (power_gain(rng, -20, -3) * x.sum() / (hall.sum() + 1e-9))
         level /= max(0.1, float(x.sum()) / len(x))
         return coloured(x * envelope[:, None, None], rng, level)
 
@@ -213,7 +244,7 @@ class Stage:
             chain *= LAYOUT.low_pass(rng, 3300)
         elif rng.random() < 0.1:  # a low sample rate
             chain *= LAYOUT.hertz < rng.choice([3000, 4000, 5500])
-        return Scene(tracks.kept * chain, audience * chain, shares.clip(0, 1), labels, certainty)
+        return Scene(tracks.kept * chain, audience * chain, shares.clip(0, 1), labels, certainty, tracks.emphasis)
 
 
 def labelled(tracks: Tracks, share_certainty: float) -> tuple[Array, Array]:

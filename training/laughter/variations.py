@@ -30,6 +30,15 @@ def shifted(x: Array, ratio: float) -> Array:
     return np.take(x, np.searchsorted(LAYOUT.hertz[:-1], LAYOUT.hertz * ratio), axis=2)
 
 
+def damped(x: Array, rng: Random) -> Array:
+    """Dying away within 40 to 400 ms of its loudest moment, and at unit level until then."""
+    frames = LAYOUT.frames_in(log_uniform(rng, 0.04, 0.4))
+    start = max(0, int(x.sum(axis=(1, 2)).argmax()) - 2)
+    x = x[start : start + 2 + frames]
+    x *= np.concatenate([np.ones(2), np.geomspace(1, 1e-3, frames)]).astype(np.float32)[: len(x), None, None]
+    return x * np.float32((len(x) - 1) / (x.sum() + 1e-9))
+
+
 def disguised(x: Array, rng: Random) -> Array:
     """At another pitch, and perhaps swelling or pulsing: a sound that the recordings do not have."""
     x = shifted(x, log_uniform(rng, 0.55, 1.8))
