@@ -53,7 +53,7 @@ VOCALS = Recipe(
 )
 DIALOGUE = Recipe(
     "dialogue",
-    Design(LAYOUT.look_ahead, lags=(), per_channel=True),
+    Design(LAYOUT.look_ahead, lags=(2,), per_channel=True),
     Film,
     Costs(leak_weight=1.1, negligible=0.01),
     validation.held_out_talk,
