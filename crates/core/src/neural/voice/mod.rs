@@ -2,8 +2,8 @@
 //! training/voice/network.py.
 //!
 //! Two convolutions find local patterns, an LSTM hears the whole spectrum, and each band then
-//! decides. All but the LSTM and its neighbours share their weights across frequency. For singing,
-//! residual blocks refine the decision.
+//! decides. All but the LSTM and its neighbours share their weights across frequency. Except at low
+//! latency, residual blocks refine the decision.
 
 mod features;
 
@@ -25,8 +25,9 @@ use features::{BANDS, FEATURES, Feature, Features, GROUP, POSITIONS};
 /// The bins above this follow the highest bands.
 pub const TOP_HZ: f64 = 12_000.0;
 const NORMAL_LOOK_AHEAD: usize = 5;
-/// For each refining block of the singing network, how many frames back it looks.
-const REFINER_LAGS: [usize; 2] = [1, 4];
+/// For each refining block, how many frames back it looks.
+const SINGING_LAGS: [usize; 2] = [1, 4];
+const DIALOGUE_LAGS: [usize; 1] = [2];
 const REFINER_WIDTH: usize = 48;
 const CHANNELS: usize = 24;
 const SUMMARY: usize = 6;
@@ -128,14 +129,14 @@ static SINGING: LazyLock<Weights> = LazyLock::new(|| {
     Weights::read(
         "vocals.bin",
         include_bytes!("../../../models/vocals.bin"),
-        &REFINER_LAGS,
+        &SINGING_LAGS,
     )
 });
 static DIALOGUE: LazyLock<Weights> = LazyLock::new(|| {
     Weights::read(
         "dialogue.bin",
         include_bytes!("../../../models/dialogue.bin"),
-        &[],
+        &DIALOGUE_LAGS,
     )
 });
 static LOW_LATENCY_DIALOGUE: LazyLock<Weights> = LazyLock::new(|| {
