@@ -21,7 +21,7 @@ BARE_LEAK_WEIGHT = 2.0
 MASKED_SHARE = 0.33
 # In frames: about the third of a second over which a listener follows an envelope.
 STRETCH = 16
-ENVELOPE_WEIGHT = 0.5
+ENVELOPE_WEIGHT = 0.8
 # The rest of a batch trains the low-latency head.
 NORMAL_SHARE = 0.6
 # How much an error counts, for laughter, applause and action.

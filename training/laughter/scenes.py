@@ -30,6 +30,7 @@ from .variations import (
 AUDIBLE_ACTION = 3e-3
 # A knock is missed as much as a long ring. So each effect weighs as so many frames, but no frame more than this.
 EFFECT_FRAMES, MOST_EMPHASIS = 20, 4
+BURIED_LINE_EMPHASIS = 0.3
 
 
 @dataclass
@@ -69,11 +70,11 @@ class Stage:
         self.talk = ((s.speech, 6), (s.quiet_shows, 1.5), (s.shouts_and_whispers, 0.6))
         self.effects = ((s.recorded_effects, 5), (s.everyday_events, 2), (s.synthetic_effects, 3.5))
 
-    def add_line(self, tracks: Tracks, at: int, lowest_db: float = -4) -> int:
+    def add_line(self, tracks: Tracks, at: int, level: float) -> int:
         """Returns where it ends."""
         s, rng = self.sources, self.rng
         pool = one_of(rng, *self.talk, (s.real_talk, 3.5), (s.actors_laughing, 0.1))
-        x = coloured(unpacked(pool.excerpt(rng, LAYOUT.frames_in(4))), rng, power_gain(rng, lowest_db, 4))
+        x = coloured(unpacked(pool.excerpt(rng, LAYOUT.frames_in(4))), rng, level)
         length = min(len(x), LAYOUT.frames_in(rng.uniform(0.5, 3.5)))
         x[[0, length - 1]] *= 0.15
         tracks.add_talk(x, at, length)
@@ -98,8 +99,10 @@ class Stage:
     def add_action_during(self, tracks: Tracks, start: int, length: int, level: float) -> None:
         """What goes on under a reaction of this level."""
         rng = self.rng
-        if rng.random() < 0.3:
-            self.add_line(tracks, start + int(rng.integers(length // 2 + 1)), lowest_db=-7)
+        if rng.random() < 0.5:
+            at = start + int(rng.integers(length // 3 + 1))
+            end = self.add_line(tracks, at, level * power_gain(rng, -6, 3))
+            add(tracks.emphasis, np.full(end - at, BURIED_LINE_EMPHASIS, np.float32), at)
         for _ in range(rng.choice([0, 0, 1, 1, 1, 2])):
             self.add_effect(tracks, start + int(rng.integers(length)), level * power_gain(rng, -4, 9))
 
@@ -185,7 +188,7 @@ class Stage:
         audience_level = power_gain(rng, -6, 4) if rng.random() < 0.7 else power_gain(rng, -16, -3)
         while at < self.frames:
             if talking:
-                at = self.add_line(tracks, at, lowest_db=-15 if rng.random() < 0.1 else -4)
+                at = self.add_line(tracks, at, power_gain(rng, -15 if rng.random() < 0.1 else -4, 4))
             at += LAYOUT.frames_in(rng.uniform(-0.5, 0.4))
             if rng.random() > 0.15:
                 length = self.add_reaction(tracks, at, audience_level * power_gain(rng, -3, 3))
@@ -208,7 +211,7 @@ class Stage:
             pool = one_of(rng, (s.speech, 1), (s.singing, 1.5))
             tracks.add_background(sum((self.bed(pool, -6, 0) for _ in range(rng.integers(2, 9))), np.zeros(1, "f4")))
         for _ in range(rng.choice([0, 0, 1, 2])):
-            self.add_line(tracks, int(rng.integers(-30, self.frames)))
+            self.add_line(tracks, int(rng.integers(-30, self.frames)), power_gain(rng, -4, 4))
         for _ in range(rng.choice([0, 0, 1, 3])):
             self.add_effect(tracks, int(rng.integers(self.frames)), power_gain(rng, -10, 6))
 
