@@ -167,6 +167,25 @@ fn a_phone_that_rings_during_a_laugh_stays() {
 }
 
 #[test]
+fn an_alarm_above_what_the_network_hears_stays() {
+    let [show, _] = laugh_with_a_ring();
+    for (case, hertz) in [
+        ("laughremove", 9_000.0),
+        ("laughremove low-latency=true", 15_000.0),
+    ] {
+        let mut alarm = vec![0.0; show.len()];
+        alarm[96_000..144_000].copy_from_slice(&at_level(&tone(hertz, 48_000, 48_000, 1.0), -28.0));
+        let y = Rig::new(case, Shape::MONO).run(&add(&show, &alarm));
+        assert_within(share_of(&alarm, &y), -1.0.., case);
+        assert_within(
+            share_of(&show[96_000..144_000], &y[96_000..144_000]),
+            ..-15.0,
+            case,
+        );
+    }
+}
+
+#[test]
 fn a_laugh_is_announced_at_its_start_and_its_pauses_leave_out_the_action() {
     let [show, ring] = laugh_with_a_ring();
     let mut rig = Rig::new("laughremove post-messages=true", Shape::MONO);

@@ -54,7 +54,7 @@ impl Pointwise {
         }
     }
 
-    /// `POSITIONS` is a multiple of 64.
+    /// `POSITIONS` is 32, or a multiple of 64.
     pub fn apply<const POSITIONS: usize>(
         &self,
         inputs: &[&[f32; POSITIONS]],
@@ -82,6 +82,9 @@ fn apply_block<const POSITIONS: usize>(
     // As many positions at a time as leave the sums in registers.
     let can_fuse = target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"));
     match (target_cfg_f!(target_feature = "avx512f"), can_fuse) {
+        (true, _) if POSITIONS == 32 => {
+            sum_tiles::<POSITIONS, 32, true>(block, inputs, outputs, floor)
+        }
         (true, _) => sum_tiles::<POSITIONS, 64, true>(block, inputs, outputs, floor),
         (false, true) => sum_tiles::<POSITIONS, 16, true>(block, inputs, outputs, floor),
         (false, false) => sum_tiles::<POSITIONS, 8, false>(block, inputs, outputs, floor),

@@ -107,6 +107,13 @@ impl OverlapAdd {
     }
 }
 
+/// The sum of the bins' powers.
+#[multiversion(targets = "simd")]
+pub fn power_of(spectrum: &[Complex]) -> f32 {
+    let parts: &[f32] = bytemuck::cast_slice(spectrum);
+    math::dot(parts, parts)
+}
+
 /// `spectrum` times a real gain for each bin.
 #[multiversion(targets = "simd")]
 pub fn apply_gains(out: &mut [Complex], spectrum: &[Complex], gains: &[f32]) {

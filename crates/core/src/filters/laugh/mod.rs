@@ -1,8 +1,8 @@
 //! laughremove: finds an audience's laughter, which is the extract.
 //!
 //! `neural` runs the laughter network and opens a `gate` on its word. `room_tone` fills what the
-//! mask has emptied, up to each channel's `noise_floor`. `envelope` is the classic method. Both
-//! report their `events`.
+//! mask has emptied, up to each channel's `noise_floor`, and `treble` spares what is too high for
+//! the network. `envelope` is the classic method. Both report their `events`.
 
 mod envelope;
 mod events;
@@ -11,6 +11,7 @@ mod neural;
 mod noise_floor;
 mod room_tone;
 mod settings;
+mod treble;
 
 use crate::channel_layout::ChannelLayout;
 use crate::engine::Format;

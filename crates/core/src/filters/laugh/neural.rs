@@ -5,6 +5,7 @@ use super::events::{Heard, LaughEvents};
 use super::gate::Gate;
 use super::room_tone::RoomTone;
 use super::settings::LaughRemove;
+use super::treble::spare_treble;
 use crate::channel_layout::ChannelLayout;
 use crate::engine::Format;
 use crate::engine::{Block, FixedHop, Processor};
@@ -52,6 +53,7 @@ pub fn processor(
         removal,
         layout,
         network,
+        masked_channels: groups.iter().flat_map(Group::channels).copied().collect(),
         rooms: groups
             .into_iter()
             .map(|group| RoomTone::new(group, format.rate, &resolution))
@@ -71,6 +73,7 @@ struct Neural {
     layout: ChannelLayout,
     masker: SpectralMasker,
     network: LaughterNetwork,
+    masked_channels: Vec<usize>,
     /// One for each group of channels.
     rooms: Vec<RoomTone>,
     /// Each starts with the hop that is coming out.
@@ -109,9 +112,11 @@ impl Neural {
         }
 
         match self.removal {
-            Removal::Separate => self
-                .network
-                .audience_shares(self.gate_gain, &mut self.masker.shares),
+            Removal::Separate => {
+                self.network
+                    .audience_shares(self.gate_gain, &mut self.masker.shares);
+                spare_treble(&mut self.masker, &self.masked_channels, self.network.bins());
+            }
             Removal::Duck => {
                 for shares in self.masker.shares.both_mut().into_iter() {
                     shares.fill(self.gate_gain);

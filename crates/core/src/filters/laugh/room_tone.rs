@@ -8,10 +8,10 @@ use std::ops::Range;
 use multiversion::multiversion;
 
 use super::noise_floor::NoiseFloor;
-use crate::neural::bands::Resolution;
-use crate::neural::laughter::GROUPS;
+use crate::neural::bands::{Latency, Resolution};
+use crate::neural::laughter::{self, GROUPS};
 use crate::signal::masking::{Group, SpectralMasker};
-use crate::signal::stft::Complex;
+use crate::signal::stft::{Complex, power_of};
 use crate::signal::{History, math};
 
 /// A band is this many bins wide, or this share of its frequency.
@@ -28,6 +28,10 @@ const DROPOUT_DEPTH: f32 = 300.0;
 /// Nor do the fades on its sides, of this many frames before it and after it. With less look-ahead
 /// than that, a frame waits before it is learnt from.
 const FADE_OUT_FRAMES: usize = 9;
+const _: () = assert!(
+    FADE_OUT_FRAMES >= laughter::resolution(Latency::Normal).look_ahead,
+    "the fade is counted from the newest frame, so it has to reach the decided one"
+);
 const FADE_IN_FRAMES: usize = 7;
 /// After two seconds of that, the room has gone. Other frames make up for it at a quarter of the
 /// rate.
@@ -237,12 +241,6 @@ impl RoomTone {
         // Far apart for different channels, so that their noises are unrelated.
         self.noise_position = (self.group.channels()[0] as u32) << 29;
     }
-}
-
-#[multiversion(targets = "simd")]
-fn power_of(spectrum: &[Complex]) -> f32 {
-    let parts: &[f32] = bytemuck::cast_slice(spectrum);
-    math::dot(parts, parts)
 }
 
 /// The mean logarithm, unlike the mean power, takes little notice of a note's partials.

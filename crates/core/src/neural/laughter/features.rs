@@ -17,6 +17,9 @@ pub type Row = [f32; BANDS];
 const FINE_GROUPS: usize = 32;
 pub const FEATURES: usize = BANDS + 2 * FINE_GROUPS + 4 * GROUPS;
 pub const CUES: usize = 16;
+/// The frames to come that the convolutions see, as far as the look-ahead reaches.
+const LEADS: [usize; 2] = [2, 4];
+pub const OUTLOOK: usize = 2 * LEADS.len();
 /// Among the cues: those that the layer for detail hears too.
 pub const CONTRAST_CUE: usize = 0;
 pub const CHANGE_CUE: usize = 2;
@@ -116,6 +119,12 @@ impl Features {
             mean(&before.width, &after.width),
             newest.rise,
         ];
+    }
+
+    /// The contrast and the change in later frames than that.
+    pub fn outlook(&self) -> [&Row; OUTLOOK] {
+        let [near, far] = LEADS.map(|lead| self.frames.back(self.look_ahead.saturating_sub(lead)));
+        [&near.contrast, &near.change, &far.contrast, &far.change]
     }
 
     /// Forgets the running means.

@@ -2,14 +2,17 @@
 //! training/laughter/network.py.
 //!
 //! An early LSTM runs at the newest frame, and a late one at the frame that is being decided. They
-//! give the detections and rough masks. A small network, which all bands share, refines the masks
-//! from each band's own cues. The few layers that depend on the look-ahead are a head, of which
-//! there is a normal and a low-latency one.
+//! give the detections and rough masks. `patterns` corrects those from neighbouring bands and
+//! frames, and a small network, which all bands share, refines them from each band's own cues. The
+//! few layers that depend on the look-ahead are a head, of which there is a normal and a
+//! low-latency one.
 
 mod features;
+mod patterns;
 
 pub use features::GROUPS;
 use features::{BANDS, Row};
+use std::array::from_fn;
 use std::sync::LazyLock;
 
 use multiversion::multiversion;
@@ -22,7 +25,8 @@ use super::weights::WeightFile;
 use crate::channel_layout::MidSide;
 use crate::signal::stft::Complex;
 use crate::signal::{History, math};
-use features::{CHANGE_CUE, CONTRAST_CUE, CUES, FEATURES, Features};
+use features::{CHANGE_CUE, CONTRAST_CUE, CUES, FEATURES, Features, OUTLOOK};
+use patterns::{PatternWeights, Patterns};
 
 /// The hop, the bands and the look-ahead of either head.
 pub const fn resolution(latency: Latency) -> Resolution {
@@ -49,6 +53,10 @@ const KINDS: usize = 3;
 const SLOPES: usize = 5;
 /// Coarse inputs of the band network.
 const CONTEXT: usize = 7;
+/// The rows that the convolutions correct: the logits, and the context.
+const ROUGH: usize = 1 + CONTEXT;
+/// Brings a logit into the range of the other inputs.
+const LOGIT_SCALE: f32 = 4.0;
 const COARSE_OUTPUTS: usize = SLOPES + 1 + CONTEXT;
 const DECODED: usize = BANDS + COARSE_OUTPUTS * GROUPS;
 const FIRST_BAND_WIDTH: usize = 30;
@@ -60,8 +68,10 @@ struct Weights {
     late: Dense,
     detail: Dense,
     decode: Dense,
+    steer: Dense,
     band_second: Pointwise,
     band_last: Pointwise,
+    patterns: PatternWeights,
     normal: Head,
     low_latency: Head,
 }
@@ -70,6 +80,7 @@ struct Head {
     merge: Dense,
     detect: Dense,
     band_first: Pointwise,
+    pattern_first: Pointwise,
 }
 
 static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
@@ -85,8 +96,15 @@ fn read_weights(file: &mut WeightFile<'_>) -> Weights {
         merge: file.dense(WIDTH, 4 * WIDTH),
         detect: file.dense(KINDS + GROUPS, HEARD),
         band_first: Pointwise::new(
-            file.float_layer(FIRST_BAND_WIDTH, CUES + 1 + CONTEXT),
+            file.float_layer(FIRST_BAND_WIDTH, CUES + ROUGH),
             Activation::Relu,
+        ),
+        pattern_first: Pointwise::new(
+            file.float_layer(
+                patterns::CHANNELS,
+                (CUES + OUTLOOK + ROUGH) * patterns::GROUP,
+            ),
+            Activation::Linear,
         ),
     };
     Weights {
@@ -95,11 +113,13 @@ fn read_weights(file: &mut WeightFile<'_>) -> Weights {
         late: file.dense(4 * LATE_WIDTH, HEARD),
         detail: file.dense(DETAIL_WIDTH, HEARD + 2 * BANDS),
         decode: file.dense(DECODED, HEARD + DETAIL_WIDTH),
+        steer: file.dense(patterns::CHANNELS, HEARD + DETAIL_WIDTH),
         band_second: Pointwise::new(
             file.float_layer(SECOND_BAND_WIDTH, FIRST_BAND_WIDTH),
             Activation::Relu,
         ),
         band_last: Pointwise::new(file.float_layer(2, SECOND_BAND_WIDTH), Activation::Linear),
+        patterns: PatternWeights::read(file, ROUGH),
         normal: head(file),
         low_latency: head(file),
     }
@@ -129,6 +149,9 @@ pub struct LaughterNetwork {
     early: Lstm,
     merged: [f32; WIDTH],
     late: Lstm,
+    patterns: Patterns,
+    /// Whether the last decided frame got masks.
+    was_masked: bool,
     frames_ahead: usize,
 }
 
@@ -155,6 +178,8 @@ impl LaughterNetwork {
             early: Lstm::new(&weights.early),
             merged: [0.0; WIDTH],
             late: Lstm::new(&weights.late),
+            patterns: Patterns::new(&weights.patterns),
+            was_masked: false,
             frames_ahead: 0,
         }
     }
@@ -186,6 +211,9 @@ impl LaughterNetwork {
             return None;
         }
 
+        if !std::mem::take(&mut self.was_masked) {
+            self.patterns.interrupt();
+        }
         let ages = [self.look_ahead - 1, self.look_ahead / 2, 0];
         let [near, middle, far] = ages.map(|age| &self.early_outputs.back(age)[..]);
         self.head.merge.apply(
@@ -206,8 +234,9 @@ impl LaughterNetwork {
         })
     }
 
-    /// For each bin of the decided frame: `gain` times the audience's share of the amplitude.
-    pub fn audience_shares(&self, gain: f32, shares: &mut MidSide<Vec<f32>>) {
+    /// For each bin of the decided frame: `gain` times the audience's share of the amplitude. It
+    /// is asked at most once a frame.
+    pub fn audience_shares(&mut self, gain: f32, shares: &mut MidSide<Vec<f32>>) {
         // A sigmoid never reaches zero, and would leave a trace of every laugh.
         const TRACE: f32 = 0.015;
         let share = |kept: f32| gain * ((1.0 - kept) / (1.0 - TRACE)).min(1.0);
@@ -216,7 +245,7 @@ impl LaughterNetwork {
         }
     }
 
-    fn masks(&self) -> MidSide<Row> {
+    fn masks(&mut self) -> MidSide<Row> {
         let weights = self.weights;
         let mut cues = [[0.0; BANDS]; CUES];
         self.features.cues(&mut cues);
@@ -227,19 +256,33 @@ impl LaughterNetwork {
             &mut detail,
         );
         relu(&mut detail);
+        let whole = [&self.merged, late, &detail];
         let mut decoded = [0.0; DECODED];
-        weights
-            .decode
-            .apply(&[&self.merged, late, &detail], &mut decoded);
-        refine(
-            &decoded,
-            &cues,
-            [
-                &self.head.band_first,
-                &weights.band_second,
-                &weights.band_last,
-            ],
-        )
+        weights.decode.apply(&whole, &mut decoded);
+        let mut steering = [0.0; patterns::CHANNELS];
+        weights.steer.apply(&whole, &mut steering);
+        let (mut rough, side_offset) = rough_masks(&decoded, &cues);
+
+        let outlook = self.features.outlook();
+        let mut rows = [&cues[0]; CUES + OUTLOOK + ROUGH];
+        for (row, values) in rows
+            .iter_mut()
+            .zip(cues.iter().chain(outlook).chain(&rough))
+        {
+            *row = values;
+        }
+        let corrections: [Row; ROUGH] =
+            self.patterns
+                .find(&self.head.pattern_first, &rows, &steering);
+        math::add_scaled(rough.as_flattened_mut(), corrections.as_flattened(), 1.0);
+        self.was_masked = true;
+
+        let layers = [
+            &self.head.band_first,
+            &weights.band_second,
+            &weights.band_last,
+        ];
+        refine(&rough, &side_offset, &cues, layers)
     }
 
     /// For a new stream.
@@ -250,6 +293,7 @@ impl LaughterNetwork {
         }
         self.early.reset();
         self.late.reset();
+        self.was_masked = false;
         self.frames_ahead = 0;
     }
 }
@@ -262,9 +306,9 @@ fn measure(mid: &[Complex], side: &[Complex], powers: &mut [[f32; 2]]) {
 }
 
 /// The decoder gives a logit for each band, and then coarsely: the slopes, the side's offset, and
-/// the context.
+/// the context. Returns the scaled logits with the context, and that offset.
 #[multiversion(targets = "simd")]
-fn refine(decoded: &[f32], cues: &[Row; CUES], layers: [&Pointwise; 3]) -> MidSide<Row> {
+fn rough_masks(decoded: &[f32], cues: &[Row; CUES]) -> ([Row; ROUGH], Row) {
     let mut spread = [[0.0; BANDS]; COARSE_OUTPUTS];
     let (logits, coarse) = decoded
         .split_first_chunk::<BANDS>()
@@ -273,8 +317,6 @@ fn refine(decoded: &[f32], cues: &[Row; CUES], layers: [&Pointwise; 3]) -> MidSi
         interpolate(groups, bands);
     }
     let slopes = &spread[..SLOPES];
-    let side_offset = &spread[SLOPES];
-    let context = &spread[SLOPES + 1..];
 
     let mut logits = *logits;
     for (slopes, cue) in slopes.iter().zip(cues) {
@@ -283,12 +325,20 @@ fn refine(decoded: &[f32], cues: &[Row; CUES], layers: [&Pointwise; 3]) -> MidSi
         }
     }
 
-    let scaled_logits = logits.map(|logit| logit / 4.0);
-    let mut inputs = [&scaled_logits; CUES + 1 + CONTEXT];
-    inputs[..CUES].copy_from_slice(&cues.each_ref());
-    for (input, row) in inputs[CUES + 1..].iter_mut().zip(context) {
-        *input = row;
-    }
+    let mut rough = [logits.map(|logit| logit / LOGIT_SCALE); ROUGH];
+    rough[1..].copy_from_slice(&spread[SLOPES + 1..]);
+    (rough, spread[SLOPES])
+}
+
+#[multiversion(targets = "simd")]
+fn refine(
+    rough: &[Row; ROUGH],
+    side_offset: &Row,
+    cues: &[Row; CUES],
+    layers: [&Pointwise; 3],
+) -> MidSide<Row> {
+    let inputs: [&Row; CUES + ROUGH] =
+        from_fn(|row| cues.get(row).unwrap_or_else(|| &rough[row - CUES]));
     let mut first = [[0.0; BANDS]; FIRST_BAND_WIDTH];
     let mut second = [[0.0; BANDS]; SECOND_BAND_WIDTH];
     let mut corrections = [[0.0; BANDS]; 2];
@@ -298,8 +348,9 @@ fn refine(decoded: &[f32], cues: &[Row; CUES], layers: [&Pointwise; 3]) -> MidSi
 
     let [mut mid, mut side] = corrections;
     for band in 0..BANDS {
-        mid[band] = math::sigmoid(logits[band] + mid[band]);
-        side[band] = math::sigmoid(logits[band] + side_offset[band] + side[band]);
+        let logit = rough[0][band] * LOGIT_SCALE;
+        mid[band] = math::sigmoid(logit + mid[band]);
+        side[band] = math::sigmoid(logit + side_offset[band] + side[band]);
     }
     MidSide { mid, side }
 }
