@@ -18,7 +18,13 @@ fn filters() -> impl Iterator<Item = &'static str> {
 #[test]
 fn buffer_sizes_do_not_change_the_samples() {
     for case in CASES {
-        let x = programme(Shape::usual(case), 2.0);
+        let shape = Shape::usual(case);
+        let mut x = programme(shape, 2.0);
+        // The programme has no voice that could pass for dialogue.
+        if case.contains("method=dialogue") {
+            let voice = singer(shape.rate, x.len() / shape.channels);
+            x = add(&x, &interleave(&vec![voice; shape.channels]));
+        }
         let expected = Rig::usual(case).run(&x);
         assert!(
             expected.len() != x.len() || sdr(&x, &expected) < 45.0,
