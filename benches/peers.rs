@@ -169,12 +169,15 @@ fn nnnoiseless_cost(stereo: &[f64]) -> f64 {
 fn compare(element: &str, peer: &str, stereo: &[f64]) {
     let feed = Feed::new(stereo, Shape::usual(element), USUAL_BUFFER);
     let mut best = [f64::MAX; 4];
-    for round in 0..ROUNDS {
+    // A round of the cheapest elements lasts a few milliseconds, which one hiccup can spoil.
+    let is_element = peer.starts_with("audio");
+    let rounds = if is_element { 20 * ROUNDS } else { ROUNDS };
+    for round in 0..rounds {
         let (theirs, their_host) = match peer {
             // The slow peers are steady, and need fewer rounds.
             "nnnoiseless" | "adeclick" if round > 2 => (f64::MAX, f64::MAX),
             "nnnoiseless" => (nnnoiseless_cost(stereo), 0.0),
-            _ if peer.starts_with("audio") => (feed.gross_cost(peer), feed.gross_cost("identity")),
+            _ if is_element => (feed.gross_cost(peer), feed.gross_cost("identity")),
             _ => (ffmpeg_cost(stereo, peer), ffmpeg_cost(stereo, "anull")),
         };
         let costs = [

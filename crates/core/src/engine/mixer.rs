@@ -77,6 +77,13 @@ impl<S: Sample<BYTES>, const BYTES: usize> TypedMixer<S, BYTES> {
 
 impl<S: Sample<BYTES>, const BYTES: usize> Mixer for TypedMixer<S, BYTES> {
     fn push(&mut self, bytes: Option<&[u8]>, frames: usize) {
+        if let (Some(bytes), [left, right]) = (bytes, &mut self.lines[..]) {
+            return sample::decode_pair::<S, BYTES>(
+                bytes,
+                left.advance(frames),
+                right.advance(frames),
+            );
+        }
         let channels = self.lines.len();
         for (channel, line) in self.lines.iter_mut().enumerate() {
             match bytes {
@@ -107,26 +114,26 @@ impl<S: Sample<BYTES>, const BYTES: usize> Mixer for TypedMixer<S, BYTES> {
         let frames = extract.frames();
         self.mixed.set_frames(frames);
         for (output, sum) in self.mixed.iter_mut().enumerate() {
-            let mut empty = true;
+            let mut so_far = SoFar::Nothing;
             for (source, line) in self.lines.iter().enumerate() {
                 let gains = [&fader.from, &fader.to].map(|mix| mix.input[output][source]);
                 let delayed = &line.latest(self.delay + frames)[..frames];
-                match gains {
-                    [0.0, 0.0] => continue,
-                    [1.0, 1.0] if empty => sum.copy_from_slice(delayed),
-                    _ => add_term::<S::Wide, S::Wide>(sum, delayed, empty, gains, progress),
+                match (gains, &so_far) {
+                    ([0.0, 0.0], _) => {}
+                    ([1.0, 1.0], SoFar::Nothing) => so_far = SoFar::Untouched(delayed),
+                    _ => add_term::<S::Wide, S::Wide>(sum, &mut so_far, delayed, gains, progress),
                 }
-                empty = false;
             }
             for source in 0..self.lines.len() {
                 let gains = [&fader.from, &fader.to].map(|mix| mix.extract[output][source]);
                 if gains != [0.0, 0.0] {
-                    add_term(sum, &extract[source], empty, gains, progress);
-                    empty = false;
+                    add_term(sum, &mut so_far, &extract[source], gains, progress);
                 }
             }
-            if empty {
-                sum.fill(S::Wide::default());
+            match so_far {
+                SoFar::Nothing => sum.fill(S::Wide::default()),
+                SoFar::Untouched(delayed) => sum.copy_from_slice(delayed),
+                SoFar::InSum => {}
             }
             if let Some(range) = S::RANGE {
                 self.saturated_samples += u64::from(count_outside(sum, range));
@@ -155,29 +162,62 @@ fn sanitize<W: Wide>(plane: &mut [f32], values: &[W]) {
     }
 }
 
-/// Adds `source`, times a gain on its way from `gains[0]` to `gains[1]`. An `empty` sum is
-/// overwritten.
+/// Where an output's terms so far are. A lone channel of the input is not copied until it must be.
+enum SoFar<'a, W> {
+    Nothing,
+    Untouched(&'a [W]),
+    InSum,
+}
+
+/// Adds `source`, times a gain on its way from `gains[0]` to `gains[1]`.
 #[multiversion(targets = "simd")]
 fn add_term<W: Wide + From<X>, X: Wide>(
     sum: &mut [W],
+    so_far: &mut SoFar<'_, W>,
     source: &[X],
-    empty: bool,
     gains: [f32; 2],
     progress: FadeProgress,
 ) {
     let slope = (gains[1] - gains[0]) / progress.step_frames as f32;
-    for (i, (sum, x)) in sum.iter_mut().zip(source).enumerate() {
-        let gain = if slope == 0.0 {
-            gains[0]
-        } else {
-            gains[0] + slope * (progress.frames_done as i32 + i as i32) as f32
-        };
-        let term = <W as From<X>>::from(x.without_denormals()) * <W as From<f32>>::from(gain);
-        // Subtracting the negated term keeps even a negative zero as it was.
-        *sum = if empty {
-            term
-        } else {
-            *sum - (W::default() - term)
-        };
+    if slope == 0.0 {
+        add_with_gains(sum, so_far, source, |_| gains[0]);
+    } else {
+        let done = progress.frames_done as i32;
+        add_with_gains(sum, so_far, source, |i| {
+            gains[0] + slope * (done + i as i32) as f32
+        });
+    }
+    *so_far = SoFar::InSum;
+}
+
+#[inline(always)]
+fn add_with_gains<W: Wide + From<X>, X: Wide>(
+    sum: &mut [W],
+    so_far: &SoFar<'_, W>,
+    source: &[X],
+    gain: impl Fn(usize) -> f32,
+) {
+    let term = |i: usize, x: &X| {
+        <W as From<X>>::from(x.without_denormals()) * <W as From<f32>>::from(gain(i))
+    };
+    // Subtracting the negated term keeps even a negative zero as it was.
+    let add = |earlier: W, term: W| earlier - (W::default() - term);
+    let places = sum.iter_mut().zip(source);
+    match *so_far {
+        SoFar::Nothing => {
+            for (i, (sum, x)) in places.enumerate() {
+                *sum = term(i, x);
+            }
+        }
+        SoFar::Untouched(delayed) => {
+            for (i, ((sum, x), &earlier)) in places.zip(delayed).enumerate() {
+                *sum = add(earlier, term(i, x));
+            }
+        }
+        SoFar::InSum => {
+            for (i, (sum, x)) in places.enumerate() {
+                *sum = add(*sum, term(i, x));
+            }
+        }
     }
 }

@@ -215,11 +215,7 @@ pub fn decode_channel<S: Sample<BYTES>, const BYTES: usize>(
     channel: usize,
     plane: &mut [S::Wide],
 ) {
-    match (channels, channel) {
-        (2, 0) => decode_of_pair::<S, BYTES, 0>(bytes, plane),
-        (2, _) => decode_of_pair::<S, BYTES, 1>(bytes, plane),
-        _ => for_channels!(channels, decode_strided(bytes, channel, plane)),
-    }
+    for_channels!(channels, decode_strided(bytes, channel, plane));
 }
 
 /// Interleaves the planes into `bytes`.
@@ -230,16 +226,17 @@ pub fn encode<S: Sample<BYTES>, const BYTES: usize>(planes: &Planes<S::Wide>, by
     }
 }
 
+/// Both channels of stereo, in one pass.
 #[multiversion(targets = "simd")]
-fn decode_of_pair<S: Sample<BYTES>, const BYTES: usize, const CHANNEL: usize>(
+pub fn decode_pair<S: Sample<BYTES>, const BYTES: usize>(
     bytes: &[u8],
-    plane: &mut [S::Wide],
+    left: &mut [S::Wide],
+    right: &mut [S::Wide],
 ) {
-    for (value, frame) in plane
-        .iter_mut()
-        .zip(bytes.as_chunks::<BYTES>().0.as_chunks::<2>().0)
-    {
-        *value = S::decode(frame[CHANNEL]);
+    let frames = bytes.as_chunks::<BYTES>().0.as_chunks::<2>().0;
+    for ((left, right), frame) in left.iter_mut().zip(right).zip(frames) {
+        *left = S::decode(frame[0]);
+        *right = S::decode(frame[1]);
     }
 }
 

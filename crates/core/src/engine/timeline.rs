@@ -56,6 +56,39 @@ impl<T> Chunk<T> {
     }
 }
 
+/// How late recent timestamps were, against the anchor and the frame count.
+#[derive(Default)]
+struct Latenesses {
+    recent: VecDeque<f64>,
+    usual: f64,
+    worst: f64,
+    /// Half of their range.
+    jitter: f64,
+}
+
+impl Latenesses {
+    fn push(&mut self, newest: f64) {
+        if self.recent.len() == HISTORY {
+            self.recent.pop_front();
+        }
+        let mut sum = newest;
+        let mut least = newest;
+        self.worst = newest;
+        for &lateness in &self.recent {
+            sum += lateness;
+            if lateness < least {
+                least = lateness;
+            }
+            if lateness > self.worst {
+                self.worst = lateness;
+            }
+        }
+        self.recent.push_back(newest);
+        self.usual = sum / self.recent.len() as f64;
+        self.jitter = (self.worst - least) / 2.0;
+    }
+}
+
 /// One unbroken run of audio. Chunks are pushed as they arrive, and popped in order, with silence
 /// for the holes.
 pub struct Timeline<T> {
@@ -68,8 +101,7 @@ pub struct Timeline<T> {
     /// Added to every time, to follow the sender's clock.
     correction: f64,
     mean_error: f64,
-    /// How late recent timestamps were, against the anchor and the frame count.
-    latenesses: VecDeque<f64>,
+    latenesses: Latenesses,
     /// A chunk that came late. Only the next timestamp tells whether it follows a hole.
     late: Option<Chunk<T>>,
     accepted: VecDeque<Chunk<T>>,
@@ -100,7 +132,7 @@ impl<T> Timeline<T> {
             frames: 0,
             correction: 0.0,
             mean_error: 0.0,
-            latenesses: VecDeque::with_capacity(HISTORY),
+            latenesses: Latenesses::default(),
             late: None,
             accepted: VecDeque::with_capacity(4),
         }
@@ -140,7 +172,7 @@ impl<T> Timeline<T> {
                 _ => self.accept_after_hole(late),
             }
         }
-        let is_first = self.latenesses.is_empty() && self.frames == 0;
+        let is_first = self.latenesses.recent.is_empty() && self.frames == 0;
         let Some(time) = chunk.time.filter(|_| !is_first) else {
             if chunk.discontinuous && !is_first {
                 return Err(chunk);
@@ -150,8 +182,8 @@ impl<T> Timeline<T> {
         };
 
         let lateness = self.lateness(time, self.frames);
-        let step = lateness - self.usual_lateness();
-        let tolerance = self.jitter() + 2.0 * ROUNDING;
+        let step = lateness - self.latenesses.usual;
+        let tolerance = self.latenesses.jitter + 2.0 * ROUNDING;
         let jumps = if self.reverse {
             let half_chunk = duration_of(chunk.frames, self.rate) as f64 / 2.0;
             chunk.discontinuous || step.abs() > half_chunk.min(LARGEST_JITTER)
@@ -192,46 +224,23 @@ impl<T> Timeline<T> {
         (i128::from(time) - i128::from(self.nominal_time_of(frame))) as f64
     }
 
-    fn usual_lateness(&self) -> f64 {
-        self.latenesses.iter().sum::<f64>() / self.latenesses.len().max(1) as f64
-    }
-
-    fn worst_lateness(&self) -> f64 {
-        self.latenesses
-            .iter()
-            .copied()
-            .reduce(f64::max)
-            .unwrap_or_default()
-    }
-
-    /// Half of the range of recent timestamps' errors.
-    fn jitter(&self) -> f64 {
-        let least = self
-            .latenesses
-            .iter()
-            .copied()
-            .reduce(f64::min)
-            .unwrap_or_default();
-        (self.worst_lateness() - least) / 2.0
-    }
-
     /// The lateness from which a chunk may follow a hole.
     fn hole_threshold(&self) -> f64 {
-        let doubt = UNKNOWN_JITTER / self.latenesses.len().max(1) as f64;
-        self.worst_lateness() + self.jitter() + doubt + self.holes.shortest as f64
+        let doubt = UNKNOWN_JITTER / self.latenesses.recent.len().max(1) as f64;
+        self.latenesses.worst + self.latenesses.jitter + doubt + self.holes.shortest as f64
     }
 
     /// A timestamp that is wildly wrong says nothing about the jitter or the drift.
     fn accept_outlier(&mut self, mut chunk: Chunk<T>) {
         chunk.time.take_if(|time| {
-            self.lateness(*time, self.frames) - self.usual_lateness() > LARGEST_JITTER
+            self.lateness(*time, self.frames) - self.latenesses.usual > LARGEST_JITTER
         });
         self.accept(chunk);
     }
 
     fn accept_after_hole(&mut self, chunk: Chunk<T>) {
         if let Some(time) = chunk.time {
-            let hole = self.lateness(time, self.frames) - self.usual_lateness();
+            let hole = self.lateness(time, self.frames) - self.latenesses.usual;
             self.accept(Chunk::silence(frames_of(hole as u64, self.rate)));
         }
         self.accept(chunk);
@@ -240,10 +249,7 @@ impl<T> Timeline<T> {
     fn accept(&mut self, chunk: Chunk<T>) {
         if let Some(time) = chunk.time {
             let lateness = self.lateness(time, self.frames);
-            if self.latenesses.len() == HISTORY {
-                self.latenesses.pop_front();
-            }
-            self.latenesses.push_back(lateness);
+            self.latenesses.push(lateness);
             self.follow_drift(lateness - self.correction, chunk.frames);
         }
         self.frames += chunk.frames;

@@ -1,31 +1,27 @@
-//! Two state-variable filters in a row, run sixteen samples at a time.
+//! Two state-variable filters in a row, run twelve samples at a time.
 //!
-//! Sample by sample, each output waits for the last. A block is a matrix times its inputs and the
-//! state.
+//! Sample by sample, each output waits for the last. But a block's outputs and the next states are
+//! one matrix times its inputs and the last states, and together they fill a vector.
 
-use fearless_simd::{Level, dispatch, f32x4, f32x16, prelude::*, u8x64, u32x16};
+use fearless_simd::{Level, dispatch, f32x4, f32x16, prelude::*};
 use fearless_simd_macros::simd;
 
+use super::math::LANES;
 use super::svf::Svf;
 
-const BLOCK: usize = 16;
 const STATES: usize = 4;
+const BLOCK: usize = LANES - STATES;
 /// Smaller states and weights count as zero, so that no product is denormal.
 const TINY: f32 = 1e-16;
-/// Shuffles of bytes that fill each quarter of a vector with one of its four lanes.
-const REPEATING_A_LANE: [u32; 4] = [
-    u32::from_ne_bytes([0, 1, 2, 3]),
-    u32::from_ne_bytes([4, 5, 6, 7]),
-    u32::from_ne_bytes([8, 9, 10, 11]),
-    u32::from_ne_bytes([12, 13, 14, 15]),
-];
+
+/// What each input of a block, and then each state, adds to its outputs and to the next states.
+#[derive(Default)]
+#[repr(align(64))]
+struct Responses([[f32; LANES]; LANES]);
 
 #[derive(Default)]
-#[repr(C, align(64))]
 pub struct Cascade {
-    /// What each input of a block, and then each state, adds to its outputs and to the next states.
-    to_outputs: [[f32; BLOCK]; BLOCK + STATES],
-    to_states: [[f32; STATES]; BLOCK + STATES],
+    responses: Responses,
     /// So far, of the current block.
     inputs: [f32; BLOCK],
     filled: usize,
@@ -44,26 +40,29 @@ impl Cascade {
             }
         };
         let mut cascade = Self::default();
-        for (term, (outputs, states)) in cascade
-            .to_outputs
-            .iter_mut()
-            .zip(&mut cascade.to_states)
-            .enumerate()
-        {
+        for (term, response) in cascade.responses.0.iter_mut().enumerate() {
             let unit = |index: usize| f64::from(index == term);
             let [mut first, mut second] = sections;
             first.state = [unit(BLOCK), unit(BLOCK + 1)];
             second.state = [unit(BLOCK + 2), unit(BLOCK + 3)];
-            *outputs = std::array::from_fn(|i| tidy(second.filter(first.filter(unit(i)))));
-            *states = [
-                first.state[0],
-                first.state[1],
-                second.state[0],
-                second.state[1],
-            ]
-            .map(tidy);
+            let (outputs, states) = response.split_at_mut(BLOCK);
+            for (frame, output) in outputs.iter_mut().enumerate() {
+                *output = tidy(second.filter(first.filter(unit(frame))));
+            }
+            let last_states = [first.state, second.state].map(|state| state.map(tidy));
+            states.copy_from_slice(last_states.as_flattened());
         }
         cascade
+    }
+
+    /// The filter that gives what this one takes out.
+    pub fn complement(mut self) -> Self {
+        for (term, response) in self.responses.0.iter_mut().enumerate() {
+            for (frame, output) in response[..BLOCK].iter_mut().enumerate() {
+                *output = f32::from(frame == term) - *output;
+            }
+        }
+        self
     }
 
     /// No output depends on a later input, so a part of a block gives the same values as the whole.
@@ -102,51 +101,35 @@ fn filter_blocks<S: Simd>(
     cascade: &Cascade,
     blocks: &mut [[f32; BLOCK]],
 ) -> [f32; STATES] {
-    let to_outputs = |term: usize| f32x16::load_array_ref(simd, &cascade.to_outputs[term]);
-    let to_states = |term: usize| f32x4::load_array_ref(simd, &cascade.to_states[term]);
-    // One vector takes four inputs to the four states.
-    let mut quarters = [[0.0; BLOCK]; BLOCK / STATES];
-    for (input, weights) in cascade.to_states[..BLOCK].iter().enumerate() {
-        quarters[input % STATES][input / STATES * STATES..][..STATES].copy_from_slice(weights);
-    }
-    let mut states = cascade.states;
+    let mut states = f32x4::load_array_ref(simd, &cascade.states);
     for block in blocks {
-        let mut even = f32x16::splat(simd, 0.0);
-        let mut odd = f32x16::splat(simd, 0.0);
-        let mut drive = f32x16::splat(simd, 0.0);
-        for input in (0..BLOCK).step_by(2) {
-            even = to_outputs(input).mul_add(block[input], even);
-            odd = to_outputs(input + 1).mul_add(block[input + 1], odd);
-        }
-        for (weights, bytes) in quarters.iter().zip(REPEATING_A_LANE) {
-            let bytes: u8x64<S> = u32x16::splat(simd, bytes).bitcast();
-            let repeated = f32x16::load_array_ref(simd, block).swizzle_dyn_within_blocks(bytes);
-            drive = f32x16::load_array_ref(simd, weights).mul_add(repeated, drive);
+        // Or else the optimiser copies the matrix to the stack, where it is not aligned.
+        let responses = std::hint::black_box(&cascade.responses);
+        let response = |term: usize| f32x16::load_array_ref(simd, &responses.0[term]);
+        let mut even = response(0) * block[0];
+        let mut odd = response(1) * block[1];
+        for input in (2..BLOCK).step_by(2) {
+            even = response(input).mul_add(block[input], even);
+            odd = response(input + 1).mul_add(block[input + 1], odd);
         }
         for state in (0..STATES).step_by(2) {
-            even = to_outputs(BLOCK + state).mul_add(states[state], even);
-            odd = to_outputs(BLOCK + state + 1).mul_add(states[state + 1], odd);
+            even = response(BLOCK + state).mul_add(states[state], even);
+            odd = response(BLOCK + state + 1).mul_add(states[state + 1], odd);
         }
-        (even + odd).store_array(block);
+        let (early, rest) = (even + odd).split();
+        let (late, next_states) = rest.split();
+        let (early_room, late_room) = block.split_at_mut(LANES / 2);
+        early.store_slice(early_room);
+        late.store_slice(late_room);
 
-        let (low, high) = drive.split();
-        let (low, high) = (low + high).split();
-        let first = to_states(BLOCK + 1)
-            .mul_add(states[1], to_states(BLOCK).mul_add(states[0], low + high));
-        let next =
-            first + to_states(BLOCK + 3).mul_add(states[3], to_states(BLOCK + 2) * states[2]);
-        states = next.to_array();
+        states = next_states;
+        let is_tiny = states.abs().simd_lt(TINY);
         // As a branch, this does not hold up the next block.
-        if next.abs().simd_lt(TINY).any_true() {
-            states = std::hint::black_box(
-                next.abs()
-                    .simd_lt(TINY)
-                    .select(f32x4::splat(simd, 0.0), next)
-                    .to_array(),
-            );
+        if is_tiny.any_true() {
+            states = std::hint::black_box(is_tiny.select(f32x4::splat(simd, 0.0), states));
         }
     }
-    states
+    states.to_array()
 }
 
 #[cfg(test)]

@@ -44,8 +44,9 @@ struct FadingFilter {
 }
 
 impl FadingFilter {
-    fn start_fade(&mut self, sections: [Svf; 2]) {
-        self.old = std::mem::replace(&mut self.new, Cascade::new(sections));
+    fn start_fade(&mut self, band_stop: [Svf; 2]) {
+        let voice_band = Cascade::new(band_stop).complement();
+        self.old = std::mem::replace(&mut self.new, voice_band);
     }
 
     /// `fade` gives the samples that it has lasted, and the share that each adds to the new filter.
@@ -152,9 +153,6 @@ impl Band {
             let extract = &mut block.extract[center][frames];
             extract.copy_from_slice(input);
             self.center_filter.filter(extract, fade);
-            for (kept, whole) in extract.iter_mut().zip(input) {
-                *kept = whole - *kept;
-            }
         }
     }
 }
@@ -218,21 +216,12 @@ fn extract_along(
     filter: &mut FadingFilter,
     fade: Option<[f32; 2]>,
 ) {
-    // `left` holds all that comes from the singer's direction, and `right` the part of it that
-    // stays.
-    for (i, (((whole, kept), left), right)) in left
-        .iter_mut()
-        .zip(&mut *right)
-        .zip(input[0])
-        .zip(input[1])
-        .enumerate()
-    {
-        *whole = direction(i)[0] * left + direction(i)[1] * right;
-        *kept = *whole;
+    for (i, ((along, left), right)) in left.iter_mut().zip(input[0]).zip(input[1]).enumerate() {
+        *along = direction(i)[0] * left + direction(i)[1] * right;
     }
-    filter.filter(right, fade);
+    filter.filter(left, fade);
     for (i, (left, right)) in left.iter_mut().zip(right).enumerate() {
-        let voice = *left - *right;
+        let voice = *left;
         *left = direction(i)[0] * voice;
         *right = direction(i)[1] * voice;
     }
