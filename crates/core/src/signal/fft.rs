@@ -5,11 +5,15 @@
 
 use std::sync::Arc;
 
+use bytemuck::{cast_mut, cast_ref};
+use fearless_simd::{Level, dispatch, f32x16, f64x8, prelude::*, u8x64};
+use fearless_simd_macros::simd;
 use multiversion::multiversion;
 use rustfft::{Fft, FftPlanner};
 
 use super::aligned;
 use super::aligned::Aligned;
+use super::math::LANES;
 
 pub type Complex = num_complex::Complex32;
 
@@ -103,34 +107,71 @@ fn untangle(
 ) {
     let middle = twiddles.len();
     out[middle] = bins[middle].conj() * (2.0 * scale);
-    let (below, above) = out.split_at_mut(middle + 1);
-    untangle_pairs(below, above, bins, twiddles, direction, scale);
+    let done = dispatch!(Level::new(), simd => untangle_vectors(simd, out, bins, twiddles, direction, scale));
+    for (i, twiddle) in twiddles.iter().enumerate().skip(done) {
+        let mirror = bins[2 * middle - i].conj();
+        let even = bins[i] + mirror;
+        let odd = Complex::new(twiddle.re, twiddle.im * direction) * (bins[i] - mirror);
+        out[i] = (even + odd) * scale;
+        out[2 * middle - i] = (even - odd).conj() * scale;
+    }
 }
 
-/// The halves are two arguments so that the compiler knows they do not overlap, and vectorises.
-#[multiversion(targets = "simd")]
-fn untangle_pairs(
-    below: &mut [Complex],
-    above: &mut [Complex],
+/// Does as many pairs as fill whole vectors, and returns their number. Left to itself, the compiler
+/// would part the real values from the imaginary ones, which takes longer than the arithmetic.
+#[simd]
+fn untangle_vectors<S: Simd>(
+    simd: S,
+    out: &mut [Complex],
     bins: &[Complex],
     twiddles: &[Complex],
     direction: f32,
     scale: f32,
-) {
-    let pairs = twiddles.len();
-    let below = &mut below[..pairs];
-    let above = &mut above[..pairs];
-    let bins_below = &bins[..pairs];
-    let bins_above = &bins[pairs + 1..][..pairs];
-    for i in 0..pairs {
-        let bin = bins_below[i];
-        let mirror = bins_above[pairs - 1 - i].conj();
-        let twiddle = Complex::new(twiddles[i].re, twiddles[i].im * direction);
-        let even = bin + mirror;
-        let odd = twiddle * (bin - mirror);
-        below[i] = (even + odd) * scale;
-        above[pairs - 1 - i] = (even - odd).conj() * scale;
+) -> usize {
+    const WIDTH: usize = LANES / 2;
+    let load = |values: &[Complex; WIDTH]| f32x16::load_array_ref(simd, cast_ref(values));
+    let constant = |re: f32, im: f32| load(&[Complex::new(re, im); WIDTH]);
+    let conjugating = constant(1.0, -1.0);
+    let turning = constant(-direction, direction);
+
+    let (below, above) = out.split_at_mut(twiddles.len());
+    let outputs = below.as_chunks_mut().0.iter_mut();
+    let outputs = outputs.zip(above.as_rchunks_mut().1.iter_mut().rev());
+    let inputs = bins.as_chunks().0.iter();
+    let inputs = inputs.zip(bins.as_rchunks().1.iter().rev());
+    for (((below, above), (bins, mirrors)), twiddles) in
+        outputs.zip(inputs).zip(twiddles.as_chunks().0)
+    {
+        let mirrors = reversed(load(mirrors)) * conjugating;
+        let even = (load(bins) + mirrors) * scale;
+        let difference = load(bins) - mirrors;
+        let turned = with_parts(difference, [1, 0]) * turning;
+        let cosines = with_parts(load(twiddles), [0, 0]);
+        let sines = with_parts(load(twiddles), [1, 1]);
+        let odd = difference.mul_add(cosines, turned * sines);
+        odd.mul_add(scale, even)
+            .store_array(cast_mut::<[Complex; WIDTH], _>(below));
+        reversed(odd.mul_add(-scale, even) * conjugating)
+            .store_array(cast_mut::<[Complex; WIDTH], _>(above));
     }
+    twiddles.len() / WIDTH * WIDTH
+}
+
+/// The complex numbers in the opposite order.
+#[inline(always)]
+fn reversed<S: Simd>(values: f32x16<S>) -> f32x16<S> {
+    values.bitcast::<f64x8<S>>().reverse().bitcast()
+}
+
+/// Makes each complex number of these two of its own parts, where 0 is the real one.
+#[inline(always)]
+fn with_parts<S: Simd>(values: f32x16<S>, parts: [u8; 2]) -> f32x16<S> {
+    let mut sources = [0; 4 * LANES];
+    for (byte, source) in (0_u8..).zip(&mut sources) {
+        let part = parts[usize::from(byte / 4 % 2)];
+        *source = byte % 16 / 8 * 8 + part * 4 + byte % 4;
+    }
+    values.swizzle_dyn_within_blocks(u8x64::load_array(values.simd, sources))
 }
 
 #[cfg(test)]

@@ -169,6 +169,12 @@ pub fn multiply(product: &mut [f32], a: &[f32], b: &[f32]) {
 /// `x` times a gain that moves in a straight line from `from` to `to`.
 #[multiversion(targets = "simd")]
 pub fn ramp(out: &mut [f32], x: &[f32], from: f32, to: f32) {
+    if from == to {
+        for (out, x) in out.iter_mut().zip(x) {
+            *out = x * to;
+        }
+        return;
+    }
     let step = (to - from) / out.len() as f32;
     for (i, (out, x)) in out.iter_mut().zip(x).enumerate() {
         *out = x * (from + step * (i as i32 + 1) as f32);

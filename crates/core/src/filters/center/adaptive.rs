@@ -4,52 +4,25 @@
 //! Whatever it has learnt, a bin in one channel has no centre, and a bin that is the same in both
 //! is all centre.
 
-use std::sync::LazyLock;
-
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use fearless_simd_macros::simd;
 use multiversion::multiversion;
 
 use super::balance::Balance;
-use super::features::{Cell, DIFFERENCE, FEATURES, Features, LEFT, RIGHT};
+use super::features::{Cell, DIFFERENCE, Features, LEFT, RIGHT};
+use super::network::{NETWORK, Network};
 use super::settings::CenterCut;
 use super::splitter::{Estimator, Splitter};
 use crate::engine::Format;
 use crate::engine::Processor;
 use crate::filters::flaws;
-use crate::neural::WeightFile;
 use crate::signal::math::LANES;
 use crate::signal::stft::{Complex, Window};
 
-const HIDDEN: usize = 16;
 /// Above this there is too little to hear to be worth the network, and fixed logits stand in for
 /// it.
 const HIGHEST_HZ: f32 = 16_000.0;
 const TREBLE_LOGITS: [f32; 2] = [0.0, 1.0];
-
-struct Weights {
-    hidden: [[f32; FEATURES]; HIDDEN],
-    hidden_biases: [f32; HIDDEN],
-    last: [[f32; HIDDEN]; 2],
-    last_biases: [f32; 2],
-}
-
-static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
-    WeightFile::read(
-        "center.bin",
-        include_bytes!("../../../models/center.bin"),
-        |file| {
-            let hidden = file.float_layer(HIDDEN, FEATURES);
-            let last = file.float_layer(2, HIDDEN);
-            Weights {
-                hidden: hidden.weights.as_chunks().0.as_chunks().0[0],
-                hidden_biases: hidden.biases.as_chunks().0[0],
-                last: last.weights.as_chunks().0.as_chunks().0[0],
-                last_biases: last.biases.as_chunks().0[0],
-            }
-        },
-    )
-});
 
 /// `size` is that of each transform.
 pub fn processor(format: Format, pair: [usize; 2], size: usize) -> Box<dyn Processor<CenterCut>> {
@@ -59,7 +32,7 @@ pub fn processor(format: Format, pair: [usize; 2], size: usize) -> Box<dyn Proce
 }
 
 struct Adaptive {
-    weights: &'static Weights,
+    network: &'static Network,
     /// The cells of bins that the network hears.
     network_cells: usize,
     balance: Balance,
@@ -75,14 +48,15 @@ struct Adaptive {
 impl Adaptive {
     fn new(rate: u32, size: usize) -> Self {
         let bins = size / 2 + 1;
+        let network_cells = (HIGHEST_HZ * size as f32 / rate as f32) as usize / LANES;
         Self {
-            weights: &WEIGHTS,
-            network_cells: (HIGHEST_HZ * size as f32 / rate as f32) as usize / LANES,
+            network: &NETWORK,
+            network_cells,
             balance: Balance::new(
                 rate as f32 / size as f32,
                 (size / Self::HOPS_PER_WINDOW) as f32 / rate as f32,
             ),
-            history: Features::new(bins),
+            history: Features::new(bins, network_cells),
             decided: std::array::from_fn(|_| vec![Complex::ZERO; bins]),
             gains: [1.0; 2],
             shares: std::array::from_fn(|_| vec![[0.0; LANES]; bins.div_ceil(LANES)]),
@@ -111,7 +85,7 @@ impl Estimator for Adaptive {
         }
         self.history.push(pair);
         let [left, right] = &mut self.shares;
-        dispatch!(Level::new(), simd => center_shares(simd, self.weights, &self.history, self.network_cells, left, right));
+        dispatch!(Level::new(), simd => center_shares(simd, self.network, &self.history, self.network_cells, left, right));
         combine(
             &self.decided,
             left.as_flattened(),
@@ -132,51 +106,32 @@ impl Estimator for Adaptive {
     }
 }
 
-#[inline(always)]
-fn infer<S: Simd>(simd: S, weights: &Weights, features: &[f32x16<S>; FEATURES]) -> [f32x16<S>; 2] {
-    // As many hidden units at a time as fill eight registers.
-    let together = 8 * S::f32s::LEN / LANES;
-    let mut logits = [
-        f32x16::splat(simd, weights.last_biases[0]),
-        f32x16::splat(simd, weights.last_biases[1]),
-    ];
-    for first in (0..HIDDEN).step_by(together) {
-        let mut sums = [f32x16::splat(simd, 0.0); 8];
-        for (index, feature) in features.iter().enumerate() {
-            for (sum, row) in sums[..together]
-                .iter_mut()
-                .zip(&weights.hidden[first..][..together])
-            {
-                *sum = feature.mul_add(row[index], *sum);
-            }
-        }
-        for (unit, sum) in (first..).zip(&sums[..together]) {
-            let active = (*sum + weights.hidden_biases[unit]).max(0.0);
-            logits = [
-                active.mul_add(weights.last[0][unit], logits[0]),
-                active.mul_add(weights.last[1][unit], logits[1]),
-            ];
-        }
-    }
-    logits
-}
-
 #[simd]
 fn center_shares<S: Simd>(
     simd: S,
-    weights: &Weights,
+    network: &Network,
     history: &Features,
     network_cells: usize,
     left_shares: &mut [Cell],
     right_shares: &mut [Cell],
 ) {
     let splat = |value: f32| f32x16::splat(simd, value);
-    for (cell, (left_share, right_share)) in left_shares.iter_mut().zip(right_shares).enumerate() {
+    // The logits wait in the place of the shares: in one loop, each cell would wait for its divisions.
+    let cells = left_shares.iter_mut().zip(&mut *right_shares);
+    for (cell, (louder_logit, nothing_logit)) in cells.enumerate() {
         let logits = if cell < network_cells {
-            infer(simd, weights, &history.describe(simd, cell))
+            network.logits(simd, &history.describe(simd, cell))
         } else {
             [splat(TREBLE_LOGITS[0]), splat(TREBLE_LOGITS[1])]
         };
+        logits[0].store_array(louder_logit);
+        logits[1].store_array(nothing_logit);
+    }
+    for (cell, (left_share, right_share)) in left_shares.iter_mut().zip(right_shares).enumerate() {
+        let logits = [
+            f32x16::load_array_ref(simd, left_share),
+            f32x16::load_array_ref(simd, right_share),
+        ];
         let left = history.power(simd, LEFT, cell);
         let right = history.power(simd, RIGHT, cell);
         let difference = history.power(simd, DIFFERENCE, cell);

@@ -1,6 +1,6 @@
 //! What the centre network sees of each bin. Twin of training/center/features.py.
 
-use fearless_simd::{Level, dispatch, f32x16, i32x16, prelude::*};
+use fearless_simd::{Level, dispatch, f32x16, i16x32, prelude::*, u32x16};
 use fearless_simd_macros::simd;
 use multiversion::multiversion;
 
@@ -8,6 +8,9 @@ use crate::signal::math::LANES;
 use crate::signal::stft::Complex;
 
 pub const FEATURES: usize = 20;
+/// The integer that stands for a feature of 1. A step is 0.02 dB.
+pub const UNIT: i16 = 1 << 10;
+const LARGEST_FEATURE: i16 = 2 * UNIT;
 /// Keeps every power, and every ratio of two, a normal number.
 const FLOOR: f32 = 1e-24;
 
@@ -33,14 +36,14 @@ pub struct Features {
 }
 
 impl Features {
-    /// For spectra of this many bins.
-    pub fn new(bins: usize) -> Self {
+    /// For spectra of this many bins, of which the first `described` cells will be.
+    pub fn new(bins: usize, described: usize) -> Self {
         let cells = bins.div_ceil(LANES) + 2;
         let powers: Powers = std::array::from_fn(|_| vec![[FLOOR; LANES]; cells]);
         Self {
             frames: std::array::from_fn(|_| powers.clone()),
             past: powers,
-            regions: vec![[0.0; 4]; cells],
+            regions: vec![[0.0; 4]; cells.min(described + 2)],
         }
     }
 
@@ -61,12 +64,12 @@ impl Features {
     }
 
     /// The four powers at five scales. The louder channel comes first, so that left and right are
-    /// treated alike.
+    /// treated alike. Each vector holds two features of each bin.
     #[inline(always)]
-    pub fn describe<S: Simd>(&self, simd: S, cell: usize) -> [f32x16<S>; FEATURES] {
+    pub fn describe<S: Simd>(&self, simd: S, cell: usize) -> [i16x32<S>; FEATURES / 2] {
         let left = self.power(simd, LEFT, cell);
         let right = self.power(simd, RIGHT, cell);
-        let mut features = [left; FEATURES];
+        let mut powers = [left; FEATURES];
         for kind in 0..4 {
             let load = |powers: &Powers| f32x16::load_array_ref(simd, &powers[kind][cell + 1]);
             let now = load(&self.frames[CURRENT]);
@@ -76,25 +79,27 @@ impl Features {
                 .map(|region| region[kind])
                 .sum::<f32>()
                 * (1.0 / (3 * LANES) as f32);
-            features[kind] = now;
-            features[4 + kind] = load(&self.frames[PREVIOUS]) + load(&self.frames[NEXT]);
-            features[8 + kind] = load(&self.past);
-            features[12 + kind] = f32x16::from_slice(simd, &near[..LANES])
+            powers[kind] = now;
+            powers[4 + kind] = load(&self.frames[PREVIOUS]) + load(&self.frames[NEXT]);
+            powers[8 + kind] = load(&self.past);
+            powers[12 + kind] = f32x16::from_slice(simd, &near[..LANES])
                 + now
                 + f32x16::from_slice(simd, &near[2..][..LANES]);
-            features[16 + kind] = f32x16::splat(simd, region * region);
+            powers[16 + kind] = f32x16::splat(simd, region * region);
         }
-        let (reference, swapped): (i32x16<S>, _) = ((left + right).bitcast(), right.simd_gt(left));
-        for [first, second, ..] in features.as_chunks_mut::<4>().0 {
+        let swapped = right.simd_gt(left);
+        for [first, second, ..] in powers.as_chunks_mut::<4>().0 {
             (*first, *second) = (
                 swapped.select(*second, *first),
                 swapped.select(*first, *second),
             );
         }
-        for feature in &mut features {
-            // A float's bits, read as an integer, rise with its logarithm.
-            let log: f32x16<S> = (feature.bitcast::<i32x16<S>>() - reference).to_float();
-            *feature = (log * (1.0 / (1 << 26) as f32)).max(-2.0).min(2.0);
+        let reference = logarithms([left + right; 2]);
+        let mut features = [reference; FEATURES / 2];
+        for (feature, &pair) in features.iter_mut().zip(powers.as_chunks().0) {
+            *feature = (logarithms(pair) - reference)
+                .max(-LARGEST_FEATURE)
+                .min(LARGEST_FEATURE);
         }
         features
     }
@@ -106,6 +111,14 @@ impl Features {
         }
         self.regions.fill([0.0; 4]);
     }
+}
+
+/// The upper half of a float's bits, read as an integer, rises with its logarithm.
+#[inline(always)]
+fn logarithms<S: Simd>([first, second]: [f32x16<S>; 2]) -> i16x32<S> {
+    let low = first.bitcast::<u32x16<S>>() >> 16;
+    let high = second.bitcast::<u32x16<S>>() & 0xffff_0000;
+    (low | high).bitcast()
 }
 
 #[multiversion(targets = "simd")]

@@ -106,11 +106,7 @@ impl<P> Mended<P> {
 
 /// The early channel waits for the late one.
 fn mending_routes(flaw: Flaw) -> [Route; 2] {
-    let mut routes = [0, 1].map(|source| Route {
-        source,
-        gain: 1.0,
-        delay: 0.0,
-    });
+    let mut routes = routes::STRAIGHT;
     match flaw {
         Flaw::None => {}
         Flaw::Dead { live } => routes = [routes[live]; 2],
@@ -141,11 +137,10 @@ impl<T: Mending, P: Processor<T>> Processor<T> for Mended<P> {
             self.inner.forget_context();
         }
         *self.flaws.advance() = flaw;
-        self.mending
-            .route(block.input, mending_routes(flaw), &mut self.input);
-
         let mended = Block {
-            input: &self.input,
+            input: self
+                .mending
+                .routed(block.input, mending_routes(flaw), &mut self.input),
             extract: &mut self.extract,
             end: block.end,
             events: block.events,

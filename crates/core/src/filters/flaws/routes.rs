@@ -16,6 +16,17 @@ pub struct Route {
     pub delay: f32,
 }
 
+const fn straight(source: usize) -> Route {
+    Route {
+        source,
+        gain: 1.0,
+        delay: 0.0,
+    }
+}
+
+/// The routes that change nothing.
+pub const STRAIGHT: [Route; 2] = [straight(0), straight(1)];
+
 /// Works in hops of one size.
 pub struct Router {
     lines: [DelayLine; 2],
@@ -33,11 +44,31 @@ impl Router {
         }
     }
 
-    /// Takes a hop of `input`, and fills a hop of `output`.
-    pub fn route(&mut self, input: &Planes, routes: [Route; 2], output: &mut Planes) {
+    /// Takes a hop of `input`, and gives it back if the routes leave it as it is. If not, they lead
+    /// to `room`.
+    pub fn routed<'a>(
+        &mut self,
+        input: &'a Planes,
+        routes: [Route; 2],
+        room: &'a mut Planes,
+    ) -> &'a Planes {
+        if routes != STRAIGHT || self.last_routes != Some(STRAIGHT) {
+            self.route(input, routes, room);
+            return room;
+        }
+        self.remember(input);
+        input
+    }
+
+    fn remember(&mut self, input: &Planes) {
         for (line, plane) in self.lines.iter_mut().zip(input.iter()) {
             line.push(plane);
         }
+    }
+
+    /// Takes a hop of `input`, and fills a hop of `output`.
+    pub fn route(&mut self, input: &Planes, routes: [Route; 2], output: &mut Planes) {
+        self.remember(input);
         let last_routes = self.last_routes.replace(routes).unwrap_or(routes);
         for ((plane, route), last_route) in output.iter_mut().zip(routes).zip(last_routes) {
             read(&self.lines, route, plane);

@@ -1,0 +1,111 @@
+//! The centre network, on a cell of bins at a time. Its first layer is in integers, of which x86
+//! multiplies twice as many at once.
+
+use std::array::from_fn;
+use std::sync::LazyLock;
+
+use fearless_simd::{f32x16, i16x32, i32x16, prelude::*};
+
+use super::features::{FEATURES, UNIT};
+use crate::neural::WeightFile;
+use crate::signal::math::{self, LANES};
+
+const HIDDEN: usize = 16;
+
+pub struct Network {
+    /// Each value holds the weights of two features, in the halves that hold those features.
+    hidden: [[i32; FEATURES / 2]; HIDDEN],
+    hidden_biases: [i32; HIDDEN],
+    last: [[f32; HIDDEN]; 2],
+    last_biases: [f32; 2],
+}
+
+pub static NETWORK: LazyLock<Network> = LazyLock::new(|| {
+    let bytes = include_bytes!("../../../models/center.bin");
+    WeightFile::read("center.bin", bytes, Network::read)
+});
+
+impl Network {
+    fn read(file: &mut WeightFile<'_>) -> Self {
+        let hidden = file.float_layer(HIDDEN, FEATURES);
+        let last = file.float_layer(2, HIDDEN);
+        // The features are small enough that a row of the largest weights cannot overflow.
+        let weight_scale = f32::from(i16::MAX) / math::peak(&hidden.weights);
+        let sum_scale = weight_scale * f32::from(UNIT);
+        let packed = |first: usize| {
+            let rounded = |index: usize| math::round(hidden.weights[index] * weight_scale);
+            (rounded(first) & 0xffff) | (rounded(first + 1) << 16)
+        };
+        Self {
+            hidden: from_fn(|unit| from_fn(|pair| packed(unit * FEATURES + 2 * pair))),
+            hidden_biases: from_fn(|unit| (hidden.biases[unit] * sum_scale) as i32),
+            last: from_fn(|row| from_fn(|unit| last.weights[row * HIDDEN + unit] / sum_scale)),
+            last_biases: from_fn(|row| last.biases[row]),
+        }
+    }
+
+    /// For the louder channel and for nothing, each against the quieter channel.
+    #[inline(always)]
+    pub fn logits<S: Simd>(&self, simd: S, features: &[i16x32<S>; FEATURES / 2]) -> [f32x16<S>; 2] {
+        // As many hidden units at a time as fill eight registers.
+        let together = 8 * S::f32s::LEN / LANES;
+        let mut logits = [
+            f32x16::splat(simd, self.last_biases[0]),
+            f32x16::splat(simd, self.last_biases[1]),
+        ];
+        for first in (0..HIDDEN).step_by(together) {
+            // Or else the optimiser copies them to the stack, where they are not aligned.
+            let features = std::hint::black_box(features);
+            let mut sums = [PairSums::new(simd); 8];
+            for (index, &pair) in features.iter().enumerate() {
+                let rows = &self.hidden[first..][..together];
+                for (sum, row) in sums.iter_mut().zip(rows) {
+                    sum.add(pair, i32x16::splat(simd, row[index]).bitcast());
+                }
+            }
+            for (unit, sum) in (first..).zip(&sums[..together]) {
+                let sum: f32x16<S> = (sum.total() + self.hidden_biases[unit]).to_float();
+                let active = sum.max(0.0);
+                logits = [
+                    active.mul_add(self.last[0][unit], logits[0]),
+                    active.mul_add(self.last[1][unit], logits[1]),
+                ];
+            }
+        }
+        logits
+    }
+}
+
+/// Sums of the products of pairs. x86 adds a pair's two products as it makes them. For NEON that is
+/// a step of its own, which is best left to the end.
+#[derive(Clone, Copy)]
+struct PairSums<S: Simd>([i32x16<S>; 2]);
+
+impl<S: Simd> PairSums<S> {
+    const ADDS_AT_ONCE: bool = !cfg!(target_arch = "aarch64");
+
+    #[inline(always)]
+    fn new(simd: S) -> Self {
+        Self([i32x16::splat(simd, 0); 2])
+    }
+
+    #[inline(always)]
+    fn add(&mut self, values: i16x32<S>, weights: i16x32<S>) {
+        if Self::ADDS_AT_ONCE {
+            self.0[0] += values.pairwise_dot_product(weights);
+        } else {
+            let (early, late) = values.widening_mul(weights);
+            self.0[0] += early;
+            self.0[1] += late;
+        }
+    }
+
+    #[inline(always)]
+    fn total(&self) -> i32x16<S> {
+        if Self::ADDS_AT_ONCE {
+            return self.0[0];
+        }
+        let (firsts, seconds) = self.0[0].deinterleave(self.0[1]);
+        firsts + seconds
+    }
+}
