@@ -54,6 +54,8 @@ SCORES = ["openttd-openmsx", "simutrans-data"]
 DRUMS = "hydrogen-drumkits"
 SOUNDFONT = "fluid-soundfont-gm"
 PACKAGES = [*MUSIC, *DIALOGUE, *EFFECTS, *SCORES, DRUMS, SOUNDFONT]
+# These have a singer, and so are no backing.
+SONGS = re.compile(r"/drascula-music/.*/track(1|2|30)\.ogg$")
 SMALLEST_TRACK_BYTES = 600_000
 DIALOGUE_RATE = 22_050
 
@@ -79,7 +81,7 @@ def is_readable(path: Path) -> bool:
 def link_music(cache: Path, out: Path) -> None:
     tracks = [track for package in MUSIC for track in unpacked(cache, package, "*.ogg")]
     for number, track in enumerate(t for t in tracks if t.stat().st_size > SMALLEST_TRACK_BYTES):
-        if is_readable(track):
+        if is_readable(track) and not SONGS.search(str(track)):
             (out / f"part-track-{number}.ogg").symlink_to(track.resolve())
 
 
