@@ -17,7 +17,7 @@ GROUP = 4
 POSITIONS = LAYOUT.bands // GROUP
 CHANNELS, SUMMARY, WIDTH, CONTEXT = 24, 6, 192, 8
 DECODER_CHANNELS, BAND_CONTEXT, BAND_WIDTH = 32, 8, 16
-REFINER_WIDTH = 48
+REVIEW_SUMMARY = 8
 
 
 class Design(NamedTuple):
@@ -25,10 +25,14 @@ class Design(NamedTuple):
 
     # In frames.
     look_ahead: int
-    # For each refining block, how many frames back it looks.
-    lags: tuple[int, ...]
     # Whether the masks are for left and right, and not for mid and side.
     per_channel: bool
+    # For each refining block before the LSTM, and each after it, how many frames back it looks.
+    early_lags: tuple[int, ...] = ()
+    lags: tuple[int, ...] = ()
+    refiner_width: int = 48
+    # Whether a second LSTM hears what the first of the later blocks gives.
+    reviews: bool = False
 
 
 def convolved(layer: nn.Linear, x: Tensor, taps: int, stride: int, lag: int) -> Tensor:
@@ -41,19 +45,41 @@ def convolved(layer: nn.Linear, x: Tensor, taps: int, stride: int, lag: int) -> 
     return y.permute(0, 2, 3, 1)[:, :-1].unflatten(0, (-1, lag)).transpose(1, 2).flatten(1, 2)[:, : x.shape[1]]
 
 
-class Refiner(nn.Module):
-    """A residual block, which starts as one that changes nothing."""
+def silent(layer: nn.Linear) -> nn.Linear:
+    """As a residual block's last layer, it makes a block that starts by changing nothing."""
+    nn.init.zeros_(layer.weight)
+    nn.init.zeros_(layer.bias)
+    return layer
 
-    def __init__(self, lag: int) -> None:
+
+class Refiner(nn.Module):
+    """A residual block that sees neighbouring positions in two frames."""
+
+    def __init__(self, channels: int, width: int, lag: int) -> None:
         super().__init__()
         self.lag = lag
-        self.widen = nn.Linear(2 * 3 * DECODER_CHANNELS, REFINER_WIDTH)
-        self.narrow = nn.Linear(REFINER_WIDTH, DECODER_CHANNELS)
-        nn.init.zeros_(self.narrow.weight)
-        nn.init.zeros_(self.narrow.bias)
+        self.widen = nn.Linear(2 * 3 * channels, width)
+        self.narrow = silent(nn.Linear(width, channels))
 
     def forward(self, x: Tensor) -> Tensor:
         return x + self.narrow(convolved(self.widen, x, 3, 1, self.lag).relu())
+
+
+class Reviewer(nn.Module):
+    """A residual block that hears the whole spectrum, and remembers it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.summarise = nn.Linear(DECODER_CHANNELS, REVIEW_SUMMARY)
+        self.encode = nn.Linear(POSITIONS * REVIEW_SUMMARY, WIDTH)
+        self.lstm = StreamingLstm(WIDTH, WIDTH)
+        self.decode = nn.Linear(2 * WIDTH, POSITIONS * CONTEXT)
+        self.merge = silent(nn.Linear(CONTEXT, DECODER_CHANNELS))
+
+    def forward(self, x: Tensor) -> Tensor:
+        encoded = self.encode(self.summarise(x).flatten(2)).relu()
+        context = self.decode(torch.cat([encoded, self.lstm.outputs(encoded)], dim=-1))
+        return x + self.merge(context.unflatten(2, (POSITIONS, CONTEXT)))
 
 
 class VoiceNetwork(nn.Module):
@@ -70,13 +96,29 @@ class VoiceNetwork(nn.Module):
         self.expand = nn.Linear(DECODER_CHANNELS, GROUP * BAND_CONTEXT)
         self.band_first = nn.Linear(BAND_CONTEXT + 2 * FEATURES, BAND_WIDTH)
         self.band_last = nn.Linear(BAND_WIDTH, 2)
-        self.refiners = nn.Sequential(*(Refiner(lag) for lag in design.lags))
+        width = design.refiner_width
+        self.early = nn.Sequential(*(Refiner(CHANNELS, width, lag) for lag in design.early_lags))
+        self.refiners = nn.ModuleList(Refiner(DECODER_CHANNELS, width, lag) for lag in design.lags)
+        self.reviewer = Reviewer() if design.reviews else None
 
     def layers(self) -> tuple[list[Layer], list[Layer]]:
         """Those that are stored as bytes, and those that stay floats."""
-        shared = [self.first, self.second, self.summarise, self.merge, self.expand, self.band_first, self.band_last]
-        refining = [layer for layer in self.refiners.modules() if isinstance(layer, nn.Linear)]
-        return [self.encode, self.lstm, self.decode], [*shared, *refining]
+        large: list[Layer] = [self.encode, self.lstm, self.decode]
+        shared: list[Layer] = [self.first, self.second, self.summarise, self.merge, self.expand]
+        shared += [self.band_first, self.band_last]
+        for blocks in (self.early, self.refiners):
+            shared += [layer for layer in blocks.modules() if isinstance(layer, nn.Linear)]
+        if reviewer := self.reviewer:
+            review: list[Layer] = [reviewer.encode, reviewer.lstm, reviewer.decode]
+            return [*large, *shared, *review], [*shared, reviewer.summarise, reviewer.merge]
+        return large, shared
+
+    def refined(self, x: Tensor) -> Tensor:
+        for number, block in enumerate(self.refiners):
+            x = block(x)
+            if self.reviewer and number == 0:
+                x = self.reviewer(x)
+        return x
 
     def forward(self, features: Tensor) -> Tensor:
         """Logits as batch x frames x two masks x bands, for all but the look-ahead."""
@@ -87,14 +129,14 @@ class VoiceNetwork(nn.Module):
 
         with fast_math(self.training):
             patterns = convolved(self.first, features, 2 * GROUP, GROUP, 1).relu()
-            local = patterns + convolved(self.second, patterns, 3, 1, 2).relu()
+            local = self.early(patterns + convolved(self.second, patterns, 3, 1, 2).relu())
             encoded = self.encode(self.summarise(local).flatten(2)).relu()
             heard = self.lstm.outputs(encoded)
             whole = torch.cat([ahead(encoded, 1), ahead(heard, 1), ahead(heard, 5)], dim=-1)
             context = self.decode(whole).unflatten(2, (POSITIONS, CONTEXT))
             merged = self.merge(torch.cat([*(ahead(local, lead) for lead in (1, 3, 5)), context], dim=-1)).relu()
             groups = features.view(*features.shape[:2], POSITIONS, -1)
-            return self.decide_bands(self.expand(self.refiners(merged)), ahead(groups, 0), ahead(groups, 1))
+            return self.decide_bands(self.expand(self.refined(merged)), ahead(groups, 0), ahead(groups, 1))
 
     def decide_bands(self, context: Tensor, now: Tensor, following: Tensor) -> Tensor:
         """A group's bands go through block-diagonal matrices together, since narrow products are slow."""

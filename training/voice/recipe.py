@@ -45,7 +45,7 @@ class Recipe(NamedTuple):
 
 VOCALS = Recipe(
     "vocals",
-    Design(LAYOUT.look_ahead, lags=(1, 4), per_channel=False),
+    Design(LAYOUT.look_ahead, per_channel=False, early_lags=(1, 4), lags=(1, 2), refiner_width=64, reviews=True),
     Studio,
     # A trace of the singer spoils karaoke more than a slightly thinner backing does.
     Costs(leak_weight=2.0, negligible=0.025),
@@ -53,9 +53,9 @@ VOCALS = Recipe(
 )
 DIALOGUE = Recipe(
     "dialogue",
-    Design(LAYOUT.look_ahead, lags=(2,), per_channel=True),
+    Design(LAYOUT.look_ahead, per_channel=True, lags=(2,)),
     Film,
     Costs(leak_weight=1.1, negligible=0.01),
     validation.held_out_talk,
 )
-LOW_LATENCY_DIALOGUE = DIALOGUE._replace(name="dialogue-low-latency", design=Design(0, lags=(), per_channel=True))
+LOW_LATENCY_DIALOGUE = DIALOGUE._replace(name="dialogue-low-latency", design=Design(0, per_channel=True))

@@ -33,9 +33,10 @@ def interrupted(x: Array, rng: Random) -> Array:
 
 
 def chorused(x: Array, rng: Random) -> Array:
-    """With a wavering copy on each side, as a chorus or a doubler makes."""
+    """With a wavering copy on each side, as a chorus or a doubler makes. Some leave little in the middle."""
     left, right = (wobbled(x[:, 0], rng) * np.float32(gain(rng.uniform(-9, 1)) / 2) for _ in range(2))
-    return x + np.stack([left + right, left - right], axis=1)
+    middle = np.float32(gain(rng.uniform(-20, 0)) if rng.random() < 0.35 else 1)
+    return middle * x + np.stack([left + right, left - right], axis=1)
 
 
 class Band:
@@ -56,7 +57,9 @@ class Band:
         for _ in range(rng.choice([0, 0, 1, 1, 2])):
             pool = one_of(rng, (backings.sampled_instruments, 5), (backings.instruments, 3), (backings.music, 1))
             position = rng.uniform(-1, 1) if rng.random() < 0.35 else 0
-            x += placed(pool.filling(rng, length), rng, rng.uniform(-12, 0), rng.uniform(-15, 3), position)
+            lead = pool.filling(rng, length)
+            lead = chorused(lead, rng) if rng.random() < 0.08 else lead
+            x += placed(lead, rng, rng.uniform(-12, 0), rng.uniform(-15, 3), position)
         return levelled(x, 0)
 
 
@@ -78,7 +81,7 @@ class Studio(Band):
     def singer(self, length: int) -> Array:
         rng = self.rng
         x = one_of(rng, *self.singers, (self.speech, 0.6)).filling(rng, length)[:, :2]
-        x = placed(chorused(x, rng) if rng.random() < 0.18 else x, rng, 0, rng.uniform(-2, 4))
+        x = placed(chorused(x, rng) if rng.random() < 0.2 else x, rng, 0, rng.uniform(-2, 4))
         if rng.random() < 0.2:
             harmony = one_of(rng, *self.singers).filling(rng, length)[:, :2]
             x += placed(harmony, rng, rng.uniform(-12, -1), 0, rng.uniform(-0.8, 0.8))

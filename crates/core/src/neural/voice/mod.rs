@@ -3,9 +3,11 @@
 //!
 //! Two convolutions find local patterns, an LSTM hears the whole spectrum, and each band then
 //! decides. All but the LSTM and its neighbours share their weights across frequency. Except at low
-//! latency, residual blocks refine the decision.
+//! latency, `refiner` blocks add to the steps between those, and for singing a `reviewer` does too.
 
 mod features;
+mod refiner;
+mod reviewer;
 
 use std::array::from_fn;
 use std::sync::LazyLock;
@@ -21,14 +23,12 @@ use crate::channel_layout::MidSide;
 use crate::signal::stft::Complex;
 use crate::signal::{History, math};
 use features::{BANDS, FEATURES, Feature, Features, GROUP, POSITIONS};
+use refiner::{PaddedRow, Refiner, RefinerWeights, convolve_over_time};
+use reviewer::{Reviewer, ReviewerWeights};
 
 /// The bins above this follow the highest bands.
 pub const TOP_HZ: f64 = 12_000.0;
 const NORMAL_LOOK_AHEAD: usize = 5;
-/// For each refining block, how many frames back it looks.
-const SINGING_LAGS: [usize; 2] = [1, 4];
-const DIALOGUE_LAGS: [usize; 1] = [2];
-const REFINER_WIDTH: usize = 48;
 const CHANNELS: usize = 24;
 const SUMMARY: usize = 6;
 const WIDTH: usize = 192;
@@ -39,8 +39,6 @@ const BAND_WIDTH: usize = 16;
 
 /// A value for each group.
 type Row = [f32; POSITIONS];
-/// A row with a zero beyond each end, for a convolution to read shifted.
-type PaddedRow = [f32; POSITIONS + 2];
 
 /// Which voices a network was taught to find.
 #[derive(Clone, Copy, PartialEq)]
@@ -69,11 +67,22 @@ impl Voice {
     }
 }
 
-struct RefinerWeights {
-    lag: usize,
-    widen: Pointwise,
-    narrow: Pointwise,
+/// The blocks that a network has beyond the common ones.
+struct Design {
+    /// For each refiner before the LSTM, and each after it, how many frames back it looks.
+    early_lags: &'static [usize],
+    lags: &'static [usize],
+    refiner_width: usize,
+    /// Whether a reviewer follows the first of the later refiners.
+    reviews: bool,
 }
+
+const PLAIN: Design = Design {
+    early_lags: &[],
+    lags: &[],
+    refiner_width: 48,
+    reviews: false,
+};
 
 struct Weights {
     encode: Dense,
@@ -86,20 +95,14 @@ struct Weights {
     expand: Pointwise,
     band_first: Pointwise,
     band_last: Pointwise,
-    refiners: Vec<RefinerWeights>,
+    early: Vec<RefinerWeights<CHANNELS>>,
+    refiners: Vec<RefinerWeights<DECODER_CHANNELS>>,
+    reviewer: Option<ReviewerWeights>,
 }
 
 impl Weights {
-    fn read(name: &'static str, bytes: &[u8], lags: &[usize]) -> Self {
+    fn read(name: &'static str, bytes: &[u8], design: &Design) -> Self {
         use Activation::{Linear, Relu};
-        let refiner = |file: &mut WeightFile<'_>, lag: usize| RefinerWeights {
-            lag,
-            widen: Pointwise::new(
-                file.float_layer(REFINER_WIDTH, 2 * 3 * DECODER_CHANNELS),
-                Relu,
-            ),
-            narrow: Pointwise::new(file.float_layer(DECODER_CHANNELS, REFINER_WIDTH), Linear),
-        };
         WeightFile::read(name, bytes, |file| Self {
             encode: file.dense(WIDTH, POSITIONS * SUMMARY),
             lstm: file.dense(4 * WIDTH, 2 * WIDTH),
@@ -120,7 +123,9 @@ impl Weights {
                 Relu,
             ),
             band_last: Pointwise::new(file.float_layer(2, BAND_WIDTH), Linear),
-            refiners: lags.iter().map(|&lag| refiner(file, lag)).collect(),
+            early: RefinerWeights::read_all(file, design.refiner_width, design.early_lags),
+            refiners: RefinerWeights::read_all(file, design.refiner_width, design.lags),
+            reviewer: design.reviews.then(|| ReviewerWeights::read(file)),
         })
     }
 }
@@ -129,21 +134,29 @@ static SINGING: LazyLock<Weights> = LazyLock::new(|| {
     Weights::read(
         "vocals.bin",
         include_bytes!("../../../models/vocals.bin"),
-        &SINGING_LAGS,
+        &Design {
+            early_lags: &[1, 4],
+            lags: &[1, 2],
+            refiner_width: 64,
+            reviews: true,
+        },
     )
 });
 static DIALOGUE: LazyLock<Weights> = LazyLock::new(|| {
     Weights::read(
         "dialogue.bin",
         include_bytes!("../../../models/dialogue.bin"),
-        &DIALOGUE_LAGS,
+        &Design {
+            lags: &[2],
+            ..PLAIN
+        },
     )
 });
 static LOW_LATENCY_DIALOGUE: LazyLock<Weights> = LazyLock::new(|| {
     Weights::read(
         "dialogue-low-latency.bin",
         include_bytes!("../../../models/dialogue-low-latency.bin"),
-        &[],
+        &PLAIN,
     )
 });
 
@@ -161,8 +174,9 @@ pub struct VoiceNetwork {
     local: History<[Row; CHANNELS]>,
     encoded: History<[f32; WIDTH]>,
     heard: History<[f32; WIDTH]>,
-    /// Each refining block's inputs.
-    unrefined: Vec<History<[PaddedRow; DECODER_CHANNELS]>>,
+    early: Vec<Refiner<CHANNELS>>,
+    refiners: Vec<Refiner<DECODER_CHANNELS>>,
+    reviewer: Option<Reviewer>,
     lstm: Lstm,
     frames_ahead: usize,
 }
@@ -186,11 +200,9 @@ impl VoiceNetwork {
             local: History::new(frames, [[0.0; _]; _]),
             encoded: History::new(frames, [0.0; _]),
             heard: History::new(frames, [0.0; _]),
-            unrefined: weights
-                .refiners
-                .iter()
-                .map(|block| History::new(block.lag + 1, [[0.0; _]; _]))
-                .collect(),
+            early: weights.early.iter().map(Refiner::new).collect(),
+            refiners: weights.refiners.iter().map(Refiner::new).collect(),
+            reviewer: weights.reviewer.as_ref().map(Reviewer::new),
             lstm: Lstm::new(&weights.lstm),
             frames_ahead: 0,
         }
@@ -216,12 +228,10 @@ impl VoiceNetwork {
         self.weights
             .summarise
             .apply(&self.local.back(0).each_ref(), &mut summary);
-        let by_position: [[f32; SUMMARY]; POSITIONS] =
-            from_fn(|position| from_fn(|row| summary[row][position]));
         let encoded = self.encoded.advance();
         self.weights
             .encode
-            .apply(&[by_position.as_flattened()], encoded);
+            .apply(&[transposed(&summary).as_flattened()], encoded);
         relu(encoded);
         self.heard
             .advance()
@@ -262,6 +272,9 @@ impl VoiceNetwork {
         let local = self.local.advance();
         convolve_over_time(&self.weights.second, &patterns, &mut self.patterns, local);
         math::add_scaled(local.as_flattened_mut(), patterns.as_flattened(), 1.0);
+        for block in &mut self.early {
+            block.refine(local);
+        }
     }
 
     /// For each bin of the decided frame, the voice's share of the amplitude in each mask. It is
@@ -285,7 +298,7 @@ impl VoiceNetwork {
         self.weights
             .decode
             .apply(&whole, by_position.as_flattened_mut());
-        let context: [Row; CONTEXT] = from_fn(|row| from_fn(|position| by_position[position][row]));
+        let context = transposed(&by_position);
 
         let local = [1, 3, 5].map(|lead| self.local.back(self.age_of(lead)).each_ref());
         let inputs: [&Row; 3 * CHANNELS + CONTEXT] = from_fn(|i| {
@@ -301,12 +314,12 @@ impl VoiceNetwork {
     }
 
     fn refine(&mut self, rows: &mut [Row; DECODER_CHANNELS]) {
-        for (block, history) in self.weights.refiners.iter().zip(&mut self.unrefined) {
-            let mut wide = [[0.0; POSITIONS]; REFINER_WIDTH];
-            let mut change = [[0.0; POSITIONS]; DECODER_CHANNELS];
-            convolve_over_time(&block.widen, rows, history, &mut wide);
-            block.narrow.apply(&wide.each_ref(), &mut change);
-            math::add_scaled(rows.as_flattened_mut(), change.as_flattened(), 1.0);
+        let mut reviewer = self.reviewer.as_mut();
+        for block in &mut self.refiners {
+            block.refine(rows);
+            if let Some(reviewer) = reviewer.take() {
+                reviewer.review(rows);
+            }
         }
     }
 
@@ -353,37 +366,26 @@ impl VoiceNetwork {
         self.features.reset();
         self.described.fill([[[0.0; _]; _]; _]);
         self.patterns.fill([[0.0; _]; _]);
-        for history in &mut self.unrefined {
-            history.fill([[0.0; _]; _]);
-        }
-        self.lstm.reset();
+        self.early.iter_mut().for_each(Refiner::reset);
+        self.refiners.iter_mut().for_each(Refiner::reset);
+        self.forget_context();
         self.frames_ahead = 0;
     }
 
     /// Clears the long memory alone, so that the frames in hand still get their masks.
     pub fn forget_context(&mut self) {
         self.lstm.reset();
+        if let Some(reviewer) = &mut self.reviewer {
+            reviewer.reset();
+        }
     }
 }
 
-/// Adds `rows` to their `history`, and convolves three neighbouring positions of its oldest and its
-/// newest frame.
-fn convolve_over_time<const ROWS: usize>(
-    layer: &Pointwise,
-    rows: &[Row; ROWS],
-    history: &mut History<[PaddedRow; ROWS]>,
-    outputs: &mut [Row],
-) {
-    for (padded, row) in history.advance().iter_mut().zip(rows) {
-        padded[1..=POSITIONS].copy_from_slice(row);
-    }
-    let frames = [history.oldest(), history.back(0)];
-    let shifted = |frame: usize, tap: usize, row: usize| {
-        frames[frame][row][tap..].first_chunk().expect("padding")
-    };
-    let inputs: [[[&Row; ROWS]; 3]; 2] =
-        from_fn(|frame| from_fn(|tap| from_fn(|row| shifted(frame, tap, row))));
-    layer.apply(inputs.as_flattened().as_flattened(), outputs);
+/// The layers that hear the whole spectrum go position by position, and the others row by row.
+fn transposed<const ROWS: usize, const COLUMNS: usize>(
+    matrix: &[[f32; COLUMNS]; ROWS],
+) -> [[f32; ROWS]; COLUMNS] {
+    from_fn(|column| from_fn(|row| matrix[row][column]))
 }
 
 /// The network's logits are for what is not voice.
