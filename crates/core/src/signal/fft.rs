@@ -107,18 +107,52 @@ fn untangle(
 ) {
     let middle = twiddles.len();
     out[middle] = bins[middle].conj() * (2.0 * scale);
-    let done = dispatch!(Level::new(), simd => untangle_vectors(simd, out, bins, twiddles, direction, scale));
-    for (i, twiddle) in twiddles.iter().enumerate().skip(done) {
-        let mirror = bins[2 * middle - i].conj();
-        let even = bins[i] + mirror;
-        let odd = Complex::new(twiddle.re, twiddle.im * direction) * (bins[i] - mirror);
-        out[i] = (even + odd) * scale;
-        out[2 * middle - i] = (even - odd).conj() * scale;
+    // NEON can load real and imaginary values apart, so there the plain loop is shorter.
+    let done = if cfg!(target_arch = "aarch64") {
+        0
+    } else {
+        dispatch!(Level::new(), simd => untangle_vectors(simd, out, bins, twiddles, direction, scale))
+    };
+    let rest = done..=2 * middle - done;
+    let (below, above) = out[rest.clone()].split_at_mut(middle + 1 - done);
+    untangle_pairs(
+        below,
+        above,
+        &bins[rest],
+        &twiddles[done..],
+        direction,
+        scale,
+    );
+}
+
+/// The halves are two arguments so that the compiler knows they do not overlap, and vectorises.
+#[inline(never)]
+fn untangle_pairs(
+    below: &mut [Complex],
+    above: &mut [Complex],
+    bins: &[Complex],
+    twiddles: &[Complex],
+    direction: f32,
+    scale: f32,
+) {
+    let pairs = twiddles.len();
+    let below = &mut below[..pairs];
+    let above = &mut above[..pairs];
+    let bins_below = &bins[..pairs];
+    let bins_above = &bins[pairs + 1..][..pairs];
+    for i in 0..pairs {
+        let bin = bins_below[i];
+        let mirror = bins_above[pairs - 1 - i].conj();
+        let twiddle = Complex::new(twiddles[i].re, twiddles[i].im * direction);
+        let even = bin + mirror;
+        let odd = twiddle * (bin - mirror);
+        below[i] = (even + odd) * scale;
+        above[pairs - 1 - i] = (even - odd).conj() * scale;
     }
 }
 
-/// Does as many pairs as fill whole vectors, and returns their number. Left to itself, the compiler
-/// would part the real values from the imaginary ones, which takes longer than the arithmetic.
+/// Does as many pairs as fill whole vectors, and returns their number. On x86 the plain loop spends
+/// longer on parting real values from imaginary ones than on the arithmetic.
 #[simd]
 fn untangle_vectors<S: Simd>(
     simd: S,

@@ -4,7 +4,7 @@
 use std::array::from_fn;
 use std::sync::LazyLock;
 
-use fearless_simd::{f32x16, i16x32, i32x16, prelude::*};
+use fearless_simd::{f32x16, i16x32, i32x4, i32x16, prelude::*};
 
 use super::features::{FEATURES, UNIT};
 use crate::neural::WeightFile;
@@ -13,8 +13,9 @@ use crate::signal::math::{self, LANES};
 const HIDDEN: usize = 16;
 
 pub struct Network {
-    /// Each value holds the weights of two features, in the halves that hold those features.
-    hidden: [[i32; FEATURES / 2]; HIDDEN],
+    /// Each value holds the weights of two features, in the halves that hold those features. It
+    /// is repeated to fill a NEON vector, which would otherwise be put together lane by lane.
+    hidden: [[[i32; 4]; FEATURES / 2]; HIDDEN],
     hidden_biases: [i32; HIDDEN],
     last: [[f32; HIDDEN]; 2],
     last_biases: [f32; 2],
@@ -37,7 +38,7 @@ impl Network {
             (rounded(first) & 0xffff) | (rounded(first + 1) << 16)
         };
         Self {
-            hidden: from_fn(|unit| from_fn(|pair| packed(unit * FEATURES + 2 * pair))),
+            hidden: from_fn(|unit| from_fn(|pair| [packed(unit * FEATURES + 2 * pair); 4])),
             hidden_biases: from_fn(|unit| (hidden.biases[unit] * sum_scale) as i32),
             last: from_fn(|row| from_fn(|unit| last.weights[row * HIDDEN + unit] / sum_scale)),
             last_biases: from_fn(|row| last.biases[row]),
@@ -56,15 +57,22 @@ impl Network {
         for first in (0..HIDDEN).step_by(together) {
             // Or else the optimiser copies them to the stack, where they are not aligned.
             let features = std::hint::black_box(features);
-            let mut sums = [PairSums::new(simd); 8];
+            let mut sums = [PairSums::new(simd, 0); 8];
+            for (sum, &bias) in sums
+                .iter_mut()
+                .zip(&self.hidden_biases[first..][..together])
+            {
+                *sum = PairSums::new(simd, bias);
+            }
             for (index, &pair) in features.iter().enumerate() {
                 let rows = &self.hidden[first..][..together];
                 for (sum, row) in sums.iter_mut().zip(rows) {
-                    sum.add(pair, i32x16::splat(simd, row[index]).bitcast());
+                    let weights = i32x4::load_array_ref(simd, &row[index]);
+                    sum.add(pair, i32x16::block_splat(weights).bitcast());
                 }
             }
             for (unit, sum) in (first..).zip(&sums[..together]) {
-                let sum: f32x16<S> = (sum.total() + self.hidden_biases[unit]).to_float();
+                let sum: f32x16<S> = sum.total().to_float();
                 let active = sum.max(0.0);
                 logits = [
                     active.mul_add(self.last[0][unit], logits[0]),
@@ -85,8 +93,10 @@ impl<S: Simd> PairSums<S> {
     const ADDS_AT_ONCE: bool = !cfg!(target_arch = "aarch64");
 
     #[inline(always)]
-    fn new(simd: S) -> Self {
-        Self([i32x16::splat(simd, 0); 2])
+    fn new(simd: S, start: i32) -> Self {
+        // Two lanes add up to each total, if they are added at the end.
+        let start = if Self::ADDS_AT_ONCE { start } else { start / 2 };
+        Self([i32x16::splat(simd, start); 2])
     }
 
     #[inline(always)]
