@@ -111,6 +111,20 @@ impl Fader {
         }
     }
 
+    /// For stereo: the extract's two gains, if the mix is at rest and only adds each channel's own
+    /// extract to it.
+    pub fn steady_pair_gains(&self) -> Option<[f32; 2]> {
+        let corner = |gains: &Gains| [gains[0][0], gains[0][1], gains[1][0], gains[1][1]];
+        match (
+            self.moving,
+            corner(&self.to.input),
+            corner(&self.to.extract),
+        ) {
+            (false, [1.0, 0.0, 0.0, 1.0], [left, 0.0, 0.0, right]) => Some([left, right]),
+            _ => None,
+        }
+    }
+
     /// Whether the gains have yet to reach their target.
     pub fn is_moving(&self) -> bool {
         self.moving

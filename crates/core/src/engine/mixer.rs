@@ -112,6 +112,14 @@ impl<S: Sample<BYTES>, const BYTES: usize> Mixer for TypedMixer<S, BYTES> {
         bytes: &mut [u8],
     ) {
         let frames = extract.frames();
+        if let ([left, right], 2) = (&self.lines[..], self.mixed.channels())
+            && let Some(gains) = fader.steady_pair_gains()
+        {
+            let delayed = [left, right].map(|line| &line.latest(self.delay + frames)[..frames]);
+            let saturated = mix_pair::<S, BYTES>(delayed, [&extract[0], &extract[1]], gains, bytes);
+            self.saturated_samples += u64::from(saturated);
+            return;
+        }
         self.mixed.set_frames(frames);
         for (output, sum) in self.mixed.iter_mut().enumerate() {
             let mut so_far = SoFar::Nothing;
@@ -147,12 +155,42 @@ impl<S: Sample<BYTES>, const BYTES: usize> Mixer for TypedMixer<S, BYTES> {
     }
 }
 
+/// The usual mix in one pass: each channel of stereo, plus a share of its own extract. Returns how
+/// many samples saturate.
+#[multiversion(targets = "simd")]
+fn mix_pair<S: Sample<BYTES>, const BYTES: usize>(
+    delayed: [&[S::Wide]; 2],
+    extract: [&[f32]; 2],
+    gains: [f32; 2],
+    bytes: &mut [u8],
+) -> u32 {
+    let frames = bytes.as_chunks_mut::<BYTES>().0.as_chunks_mut::<2>().0;
+    let left = delayed[0].iter().zip(extract[0]);
+    let right = delayed[1].iter().zip(extract[1]);
+    let mut saturated = 0;
+    for ((frame, left), right) in frames.iter_mut().zip(left).zip(right) {
+        let left = add(*left.0, term(*left.1, gains[0]));
+        let right = add(*right.0, term(*right.1, gains[1]));
+        if let Some(range) = S::RANGE {
+            saturated += u32::from(is_outside(left, range)) + u32::from(is_outside(right, range));
+        }
+        frame[0] = S::encode(left);
+        frame[1] = S::encode(right);
+    }
+    saturated
+}
+
 #[multiversion(targets("x86_64+avx2"))]
-fn count_outside<W: Wide>(values: &[W], [lowest, highest]: [W; 2]) -> u32 {
+fn count_outside<W: Wide>(values: &[W], range: [W; 2]) -> u32 {
     values
         .iter()
-        .map(|&value| u32::from((value < lowest) | (value > highest)))
+        .map(|&value| u32::from(is_outside(value, range)))
         .sum()
+}
+
+#[inline(always)]
+fn is_outside<W: Wide>(value: W, [lowest, highest]: [W; 2]) -> bool {
+    (value < lowest) | (value > highest)
 }
 
 #[multiversion(targets = "simd")]
@@ -197,27 +235,33 @@ fn add_with_gains<W: Wide + From<X>, X: Wide>(
     source: &[X],
     gain: impl Fn(usize) -> f32,
 ) {
-    let term = |i: usize, x: &X| {
-        <W as From<X>>::from(x.without_denormals()) * <W as From<f32>>::from(gain(i))
-    };
-    // Subtracting the negated term keeps even a negative zero as it was.
-    let add = |earlier: W, term: W| earlier - (W::default() - term);
     let places = sum.iter_mut().zip(source);
     match *so_far {
         SoFar::Nothing => {
             for (i, (sum, x)) in places.enumerate() {
-                *sum = term(i, x);
+                *sum = term(*x, gain(i));
             }
         }
         SoFar::Untouched(delayed) => {
             for (i, ((sum, x), &earlier)) in places.zip(delayed).enumerate() {
-                *sum = add(earlier, term(i, x));
+                *sum = add(earlier, term(*x, gain(i)));
             }
         }
         SoFar::InSum => {
             for (i, (sum, x)) in places.enumerate() {
-                *sum = add(*sum, term(i, x));
+                *sum = add(*sum, term(*x, gain(i)));
             }
         }
     }
+}
+
+#[inline(always)]
+fn term<W: Wide + From<X>, X: Wide>(sample: X, gain: f32) -> W {
+    <W as From<X>>::from(sample.without_denormals()) * <W as From<f32>>::from(gain)
+}
+
+/// Subtracting the negated term keeps even a negative zero as it was.
+#[inline(always)]
+fn add<W: Wide>(earlier: W, term: W) -> W {
+    earlier - (W::default() - term)
 }

@@ -3,7 +3,7 @@
 //! Sample by sample, each output waits for the last. But a block's outputs and the next states are
 //! one matrix times its inputs and the last states, and together they fill a vector.
 
-use fearless_simd::{Level, dispatch, f32x4, f32x16, prelude::*};
+use fearless_simd::{Level, dispatch, f32x4, f32x8, prelude::*};
 use fearless_simd_macros::simd;
 
 use super::math::LANES;
@@ -11,13 +11,26 @@ use super::svf::Svf;
 
 const STATES: usize = 4;
 const BLOCK: usize = LANES - STATES;
+const EARLY: usize = LANES / 2;
 /// Smaller states and weights count as zero, so that no product is denormal.
 const TINY: f32 = 1e-16;
 
 /// What each input of a block, and then each state, adds to its outputs and to the next states.
 #[derive(Default)]
 #[repr(align(64))]
-struct Responses([[f32; LANES]; LANES]);
+struct Responses {
+    /// To the first outputs.
+    early: [[f32; EARLY]; LANES],
+    /// To the states, and then to the other outputs. The first lanes are the quickest to get at.
+    late: [[f32; LANES - EARLY]; LANES],
+}
+
+impl Responses {
+    fn outputs(&mut self, term: usize) -> impl Iterator<Item = &mut f32> {
+        let late = &mut self.late[term][STATES..];
+        self.early[term].iter_mut().chain(late)
+    }
+}
 
 #[derive(Default)]
 pub struct Cascade {
@@ -40,25 +53,24 @@ impl Cascade {
             }
         };
         let mut cascade = Self::default();
-        for (term, response) in cascade.responses.0.iter_mut().enumerate() {
+        for term in 0..LANES {
             let unit = |index: usize| f64::from(index == term);
             let [mut first, mut second] = sections;
             first.state = [unit(BLOCK), unit(BLOCK + 1)];
             second.state = [unit(BLOCK + 2), unit(BLOCK + 3)];
-            let (outputs, states) = response.split_at_mut(BLOCK);
-            for (frame, output) in outputs.iter_mut().enumerate() {
+            for (frame, output) in cascade.responses.outputs(term).enumerate() {
                 *output = tidy(second.filter(first.filter(unit(frame))));
             }
             let last_states = [first.state, second.state].map(|state| state.map(tidy));
-            states.copy_from_slice(last_states.as_flattened());
+            cascade.responses.late[term][..STATES].copy_from_slice(last_states.as_flattened());
         }
         cascade
     }
 
     /// The filter that gives what this one takes out.
     pub fn complement(mut self) -> Self {
-        for (term, response) in self.responses.0.iter_mut().enumerate() {
-            for (frame, output) in response[..BLOCK].iter_mut().enumerate() {
+        for term in 0..LANES {
+            for (frame, output) in self.responses.outputs(term).enumerate() {
                 *output = f32::from(frame == term) - *output;
             }
         }
@@ -105,20 +117,27 @@ fn filter_blocks<S: Simd>(
     for block in blocks {
         // Or else the optimiser copies the matrix to the stack, where it is not aligned.
         let responses = std::hint::black_box(&cascade.responses);
-        let response = |term: usize| f32x16::load_array_ref(simd, &responses.0[term]);
-        let mut even = response(0) * block[0];
-        let mut odd = response(1) * block[1];
+        let to_early = |term: usize| f32x8::load_array_ref(simd, &responses.early[term]);
+        let to_late = |term: usize| f32x8::load_array_ref(simd, &responses.late[term]);
+        let mut early = to_early(0) * block[0];
+        let mut even = to_late(0) * block[0];
+        let mut odd = to_late(1) * block[1];
+        for (input, &sample) in block[..EARLY].iter().enumerate().skip(1) {
+            early = to_early(input).mul_add(sample, early);
+        }
         for input in (2..BLOCK).step_by(2) {
-            even = response(input).mul_add(block[input], even);
-            odd = response(input + 1).mul_add(block[input + 1], odd);
+            even = to_late(input).mul_add(block[input], even);
+            odd = to_late(input + 1).mul_add(block[input + 1], odd);
         }
         for state in (0..STATES).step_by(2) {
-            even = response(BLOCK + state).mul_add(states[state], even);
-            odd = response(BLOCK + state + 1).mul_add(states[state + 1], odd);
+            even = to_late(BLOCK + state).mul_add(states[state], even);
+            odd = to_late(BLOCK + state + 1).mul_add(states[state + 1], odd);
         }
-        let (early, rest) = (even + odd).split();
-        let (late, next_states) = rest.split();
-        let (early_room, late_room) = block.split_at_mut(LANES / 2);
+        for state in 0..STATES {
+            early = to_early(BLOCK + state).mul_add(states[state], early);
+        }
+        let (next_states, late) = (even + odd).split();
+        let (early_room, late_room) = block.split_at_mut(EARLY);
         early.store_slice(early_room);
         late.store_slice(late_room);
 
