@@ -5,7 +5,7 @@ use proptest::test_runner::{Config, RngSeed};
 use crate::channel_layout::{ChannelLayout, MidSide};
 use crate::signal::Planes;
 use crate::signal::masking::{Group, SpectralMasker};
-use crate::signal::stft::Complex;
+use crate::signal::stft::Spectrum;
 
 /// Uniform between -1 and 1.
 pub fn noise(seed: u64, len: usize) -> Vec<f32> {
@@ -36,7 +36,7 @@ pub fn read_fixture<const N: usize>(bytes: &[u8]) -> [Vec<f32>; N] {
 }
 
 /// The spectra that a mask network hears of interleaved stereo.
-pub fn mid_side_frames(audio: &[f32], hop: usize) -> Vec<MidSide<Vec<Complex>>> {
+pub fn mid_side_frames(audio: &[f32], hop: usize) -> Vec<MidSide<Spectrum>> {
     let mut masker = SpectralMasker::new(hop, 0, hop + 1, 2, &[Group::Pair([0, 1])]);
     let mut planes = Planes::new(2, hop);
     let frame = |samples: &[f32]| {

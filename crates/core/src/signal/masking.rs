@@ -4,10 +4,11 @@
 pub use crate::channel_layout::Group;
 use multiversion::multiversion;
 
+use super::aligned;
 use super::delay_line::DelayLine;
 use super::history::History;
 use super::planes::Planes;
-use super::stft::{Complex, OverlapAdd, Stft, Window, apply_gains};
+use super::stft::{Complex, OverlapAdd, Spectrum, Stft, Window, apply_gains};
 use crate::channel_layout::MidSide;
 
 /// The gains of a source in left and right. Their squares add up to 1.
@@ -17,7 +18,7 @@ pub const CENTER: Direction = [std::f32::consts::FRAC_1_SQRT_2; 2];
 struct Channel {
     input: DelayLine,
     /// From the decided frame on.
-    spectra: History<Vec<Complex>>,
+    spectra: History<Spectrum>,
     output: OverlapAdd,
 }
 
@@ -27,11 +28,11 @@ pub struct SpectralMasker {
     look_ahead: usize,
     /// Only those that are in a group.
     channels: Vec<Option<Channel>>,
-    downmix: MidSide<Vec<Complex>>,
+    downmix: MidSide<Spectrum>,
     /// For each bin of the decided frame, the share to extract.
     pub shares: MidSide<Vec<f32>>,
     /// Of the group that was last masked.
-    pub extracted: [Vec<Complex>; 2],
+    pub extracted: [Spectrum; 2],
 }
 
 impl SpectralMasker {
@@ -57,7 +58,7 @@ impl SpectralMasker {
         Self {
             look_ahead,
             channels: (0..channels).map(channel).collect(),
-            downmix: MidSide::from_fn(|| vec![Complex::ZERO; downmix_bins]),
+            downmix: MidSide::from_fn(|| aligned(downmix_bins)),
             shares: MidSide::from_fn(|| vec![0.0; stft.bins()]),
             extracted: [stft.new_spectrum(), stft.new_spectrum()],
             stft,
@@ -79,7 +80,7 @@ impl SpectralMasker {
         &mut self,
         input: &Planes,
         gains: impl Fn(usize) -> MidSide<f32>,
-    ) -> &MidSide<Vec<Complex>> {
+    ) -> &MidSide<Spectrum> {
         for spectrum in self.downmix.both_mut().into_iter() {
             spectrum.fill(Complex::ZERO);
         }

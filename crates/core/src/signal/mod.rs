@@ -13,7 +13,7 @@ pub mod planes;
 pub mod stft;
 pub mod svf;
 
-pub use aligned::aligned;
+pub use aligned::{Aligned, aligned};
 pub use delay_line::DelayLine;
 pub use history::History;
 pub use planes::Planes;

@@ -8,6 +8,10 @@ use super::delay_line::DelayLine;
 pub use super::fft::Complex;
 use super::fft::RealFft;
 use super::math;
+use super::{Aligned, aligned};
+
+/// The bins of one frame, from 0 Hz up.
+pub type Spectrum = Aligned<Complex>;
 
 /// The size nearest to `wanted` that transforms quickly: a multiple of 8 with no prime factor above
 /// 5.
@@ -69,8 +73,8 @@ impl Stft {
     }
 
     /// Zeros, of the right length.
-    pub fn new_spectrum(&self) -> Vec<Complex> {
-        vec![Complex::ZERO; self.bins()]
+    pub fn new_spectrum(&self) -> Spectrum {
+        aligned(self.bins())
     }
 
     /// Transforms the first `size` of `samples`.

@@ -17,7 +17,8 @@ use crate::engine::Format;
 use crate::engine::Processor;
 use crate::filters::flaws;
 use crate::signal::math::LANES;
-use crate::signal::stft::{Complex, Window};
+use crate::signal::stft::{Complex, Spectrum, Window};
+use crate::signal::{Aligned, aligned};
 
 /// Above this there is too little to hear to be worth the network, and fixed logits stand in for
 /// it.
@@ -39,10 +40,10 @@ struct Adaptive {
     history: Features,
     /// The balanced spectra of the frame that is being decided, and the gains that were taken out
     /// of them.
-    decided: [Vec<Complex>; 2],
+    decided: [Spectrum; 2],
     gains: [f32; 2],
     /// Of left and of right, in the centre.
-    shares: [Vec<Cell>; 2],
+    shares: [Aligned<Cell>; 2],
 }
 
 impl Adaptive {
@@ -57,9 +58,9 @@ impl Adaptive {
                 (size / Self::HOPS_PER_WINDOW) as f32 / rate as f32,
             ),
             history: Features::new(bins, network_cells),
-            decided: std::array::from_fn(|_| vec![Complex::ZERO; bins]),
+            decided: std::array::from_fn(|_| aligned(bins)),
             gains: [1.0; 2],
-            shares: std::array::from_fn(|_| vec![[0.0; LANES]; bins.div_ceil(LANES)]),
+            shares: std::array::from_fn(|_| aligned(bins.div_ceil(LANES))),
         }
     }
 }
@@ -72,7 +73,7 @@ impl Estimator for Adaptive {
     fn estimate(
         &mut self,
         settings: &CenterCut,
-        pair: &mut [Vec<Complex>; 2],
+        pair: &mut [Spectrum; 2],
         center: &mut [Complex],
     ) -> [f32; 2] {
         let gains = self.balance.follow(pair, settings.auto_balance);
@@ -167,7 +168,7 @@ fn odds<S: Simd>(logit: f32x16<S>) -> f32x16<S> {
 
 #[multiversion(targets = "simd")]
 fn combine(
-    pair: &[Vec<Complex>; 2],
+    pair: &[Spectrum; 2],
     left_shares: &[f32],
     right_shares: &[f32],
     center: &mut [Complex],

@@ -7,7 +7,7 @@
 use multiversion::multiversion;
 
 use crate::signal::math;
-use crate::signal::stft::Complex;
+use crate::signal::stft::{Complex, Spectrum};
 
 const BUCKET_DB: f32 = 0.25;
 /// Buckets on each side of even. A source more than 6 dB to one side was put there.
@@ -60,7 +60,7 @@ impl Balance {
 
     /// Returns the centre's gains in left and right. They are exactly 1 if the pair is even, or if
     /// not `enabled`.
-    pub fn follow(&mut self, pair: &[Vec<Complex>; 2], enabled: bool) -> [f32; 2] {
+    pub fn follow(&mut self, pair: &[Spectrum; 2], enabled: bool) -> [f32; 2] {
         if enabled {
             self.count(pair);
             self.target = self.nearest_peak().unwrap_or(self.target);
@@ -79,7 +79,7 @@ impl Balance {
         [-1.0, 1.0].map(|side| 10_f32.powf(side * self.imbalance / 40.0))
     }
 
-    fn count(&mut self, pair: &[Vec<Complex>; 2]) {
+    fn count(&mut self, pair: &[Spectrum; 2]) {
         let total = level_ratios(&pair[0], &pair[1], &mut self.weights, &mut self.ratios);
         if total < 1e-2 {
             return;

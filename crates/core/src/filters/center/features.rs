@@ -5,7 +5,8 @@ use fearless_simd_macros::simd;
 use multiversion::multiversion;
 
 use crate::signal::math::LANES;
-use crate::signal::stft::Complex;
+use crate::signal::stft::{Complex, Spectrum};
+use crate::signal::{Aligned, aligned};
 
 pub const FEATURES: usize = 20;
 /// The integer that stands for a feature of 1. A step is 0.02 dB.
@@ -18,7 +19,7 @@ const FLOOR: f32 = 1e-24;
 pub type Cell = [f32; LANES];
 
 /// Of left, right, their difference and their sum. Each has an empty cell at both ends.
-type Powers = [Vec<Cell>; 4];
+type Powers = [Aligned<Cell>; 4];
 pub const LEFT: usize = 0;
 pub const RIGHT: usize = 1;
 pub const DIFFERENCE: usize = 2;
@@ -39,16 +40,18 @@ impl Features {
     /// For spectra of this many bins, of which the first `described` cells will be.
     pub fn new(bins: usize, described: usize) -> Self {
         let cells = bins.div_ceil(LANES) + 2;
-        let powers: Powers = std::array::from_fn(|_| vec![[FLOOR; LANES]; cells]);
-        Self {
+        let powers: Powers = std::array::from_fn(|_| aligned(cells));
+        let mut features = Self {
             frames: std::array::from_fn(|_| powers.clone()),
             past: powers,
             regions: vec![[0.0; 4]; cells.min(described + 2)],
-        }
+        };
+        features.clear();
+        features
     }
 
     /// Takes the frame after the one to decide.
-    pub fn push(&mut self, pair: &[Vec<Complex>; 2]) {
+    pub fn push(&mut self, pair: &[Spectrum; 2]) {
         self.frames.rotate_left(1);
         let [left, right, difference, sum] = self.frames[NEXT]
             .each_mut()
@@ -149,7 +152,7 @@ fn update_averages<S: Simd>(simd: S, now: &Powers, past: &mut Powers, regions: &
     for kind in 0..4 {
         for ((now, past), region) in now[kind]
             .iter()
-            .zip(&mut past[kind])
+            .zip(past[kind].iter_mut())
             .zip(regions.iter_mut())
         {
             let now = f32x16::load_array_ref(simd, now);

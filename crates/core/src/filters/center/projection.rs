@@ -7,7 +7,7 @@ use super::settings::CenterCut;
 use super::splitter::{Estimator, Splitter};
 use crate::engine::Format;
 use crate::engine::{FixedHop, Processor};
-use crate::signal::stft::{Complex, Window};
+use crate::signal::stft::{Complex, Spectrum, Window};
 
 /// Splits the channels of `pair`, with windows of `size` frames.
 pub fn processor(
@@ -30,7 +30,7 @@ impl Estimator for Projection {
     fn estimate(
         &mut self,
         _settings: &CenterCut,
-        pair: &mut [Vec<Complex>; 2],
+        pair: &mut [Spectrum; 2],
         center: &mut [Complex],
     ) -> [f32; 2] {
         project(&pair[0], &pair[1], center);

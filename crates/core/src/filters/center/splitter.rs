@@ -3,7 +3,7 @@
 use super::settings::CenterCut;
 use crate::engine::Format;
 use crate::engine::{Block, Processor};
-use crate::signal::stft::{Complex, OverlapAdd, Stft, Window, band_limit, fast_fft_size};
+use crate::signal::stft::{Complex, OverlapAdd, Spectrum, Stft, Window, band_limit, fast_fft_size};
 use crate::signal::{DelayLine, math};
 
 /// A request of 0 gives about 90 ms.
@@ -27,7 +27,7 @@ pub trait Estimator: Send {
     fn estimate(
         &mut self,
         settings: &CenterCut,
-        pair: &mut [Vec<Complex>; 2],
+        pair: &mut [Spectrum; 2],
         center: &mut [Complex],
     ) -> [f32; 2];
 
@@ -41,8 +41,8 @@ pub struct Splitter<E> {
     pub bin_hz: f32,
     pub stft: Stft,
     pub lines: [DelayLine; 2],
-    pub spectra: [Vec<Complex>; 2],
-    pub center: Vec<Complex>,
+    pub spectra: [Spectrum; 2],
+    pub center: Spectrum,
     pub sum: OverlapAdd,
     pub center_hop: Vec<f32>,
     pub gains: [f32; 2],

@@ -7,7 +7,7 @@ use multiversion::multiversion;
 
 use super::candidates::BLOCK;
 use crate::signal::math;
-use crate::signal::stft::{Complex, Stft, Window};
+use crate::signal::stft::{Complex, Spectrum, Stft, Window};
 
 const SIZE: usize = 256;
 const BANDS: usize = 32;
@@ -27,7 +27,7 @@ const RISE_STEP: f32 = 0.04;
 
 pub struct Dither {
     stft: Stft,
-    spectrum: Vec<Complex>,
+    spectrum: Spectrum,
     /// Clicks count in these, so a band that only clicks reach is not taken for empty.
     mean_powers: [f32; BANDS],
     quiet_logs: [f32; BANDS],

@@ -4,13 +4,15 @@
 //! Good stereo has a peak at no lag, made by whatever is in the middle. A flaw moves that peak or
 //! turns it over.
 
+use std::array::from_fn;
 use std::f32::consts::TAU;
 
 use multiversion::multiversion;
 
 use crate::signal::fft::RealFft;
-use crate::signal::stft::{Complex, Stft, Window, fast_fft_size};
-use crate::signal::{DelayLine, Planes, math};
+use crate::signal::math::LANES;
+use crate::signal::stft::{Complex, Spectrum, Stft, Window, fast_fft_size};
+use crate::signal::{DelayLine, Planes, aligned, math};
 
 const LONGEST_LAG_SECONDS: f64 = 0.0155;
 const FRAME_SECONDS: f64 = 0.085;
@@ -65,7 +67,7 @@ pub struct Detector {
     rate: u32,
     stft: Stft,
     lines: [DelayLine; 2],
-    spectra: [Vec<Complex>; 2],
+    spectra: [Spectrum; 2],
     /// In hops: from one frame to the next, and since the last.
     interval: usize,
     waited: usize,
@@ -73,7 +75,7 @@ pub struct Detector {
     /// The bins that count, and a running sum of their phase differences, with the sum of its
     /// weights.
     bins: usize,
-    phases: Vec<Complex>,
+    phases: Spectrum,
     weight: f32,
     mean_powers: [f32; 2],
     inverse: RealFft,
@@ -93,14 +95,14 @@ impl Detector {
         let highest_bin = (HIGHEST_HZ * size as f32 / rate as f32) as usize;
         Self {
             rate,
-            lines: std::array::from_fn(|_| DelayLine::new(size.max(hop))),
+            lines: from_fn(|_| DelayLine::new(size.max(hop))),
             spectra: [stft.new_spectrum(), stft.new_spectrum()],
             stft,
             interval,
             waited: 0,
             interval_seconds: (interval * hop) as f32 / rate as f32,
-            bins: highest_bin.min(size / 2).min(LAGS / 2),
-            phases: vec![Complex::ZERO; LAGS / 2 + 1],
+            bins: highest_bin.min(size / 2).min(LAGS / 2) / LANES * LANES,
+            phases: aligned(LAGS / 2 + 1),
             weight: 0.0,
             mean_powers: [0.0; 2],
             inverse: RealFft::new(LAGS),
@@ -228,19 +230,9 @@ impl Detector {
         let longest_step = self.stft.size() as f32 / LAGS as f32;
         let mut height = 0.0;
         for _ in 0..2 {
-            let turn = Complex::cis(radians_per_bin * lag);
-            let mut rotation = Complex::from(sign);
-            let mut slope = 0.0;
-            let mut curvature = 0.0;
-            height = 0.0;
-            for (bin, phase) in self.phases[..self.bins].iter().enumerate() {
-                let aligned = phase * rotation;
-                let radians = radians_per_bin * bin as f32;
-                height += aligned.re;
-                slope += radians * aligned.im;
-                curvature += radians * radians * aligned.re;
-                rotation *= turn;
-            }
+            let [value, slope, curvature] =
+                correlation_at(&self.phases[..self.bins], radians_per_bin, lag).map(|x| sign * x);
+            height = value;
             if curvature > 0.0 {
                 lag -= (slope / curvature).clamp(-longest_step, longest_step);
             }
@@ -327,4 +319,30 @@ fn add_phases(sums: &mut [Complex], left: &[Complex], right: &[Complex], floor: 
         let cross = right * left.conj();
         *sum = *sum * kept + cross * (1.0 / (cross.norm_sqr().sqrt() + floor)) + TRACE;
     }
+}
+
+/// The correlation at any lag, and the negatives of its first two derivatives.
+#[multiversion(targets = "simd")]
+fn correlation_at(phases: &[Complex], radians_per_bin: f32, lag: f32) -> [f32; 3] {
+    // Each lane turns by itself, so that no bin waits for the one before it.
+    let mut radians: [f32; LANES] = from_fn(|bin| radians_per_bin * bin as f32);
+    let mut cosines = radians.map(|radians| (radians * lag).cos());
+    let mut sines = radians.map(|radians| (radians * lag).sin());
+    let stride = radians_per_bin * LANES as f32;
+    let turn = Complex::cis(stride * lag);
+    let mut sums = [[0.0; LANES]; 3];
+    for phases in phases.as_chunks::<LANES>().0 {
+        for lane in 0..LANES {
+            let rotation = Complex::new(cosines[lane], sines[lane]);
+            let aligned = phases[lane] * rotation;
+            sums[0][lane] += aligned.re;
+            sums[1][lane] += radians[lane] * aligned.im;
+            sums[2][lane] += radians[lane] * radians[lane] * aligned.re;
+            let next = rotation * turn;
+            cosines[lane] = next.re;
+            sines[lane] = next.im;
+            radians[lane] += stride;
+        }
+    }
+    sums.map(|lanes| lanes.iter().sum())
 }

@@ -10,8 +10,9 @@ use multiversion::multiversion;
 use super::noise_floor::NoiseFloor;
 use crate::neural::bands::{Latency, Resolution};
 use crate::neural::laughter::{self, GROUPS};
+use crate::signal::aligned;
 use crate::signal::masking::{Group, SpectralMasker};
-use crate::signal::stft::{Complex, power_of};
+use crate::signal::stft::{Complex, Spectrum, power_of};
 use crate::signal::{History, math};
 
 /// A band is this many bins wide, or this share of its frequency.
@@ -72,7 +73,7 @@ pub struct RoomTone {
     powers: History<f32>,
     /// Counts the random numbers that have been drawn.
     noise_position: u32,
-    noise: [Vec<Complex>; 2],
+    noise: [Spectrum; 2],
     /// A value for each bin, and one for each band.
     bin_values: Vec<f32>,
     shortfalls: Vec<f32>,
@@ -113,7 +114,7 @@ impl RoomTone {
             frames_until_first: 0,
             powers: History::new(FADE_OUT_FRAMES + 1 + FADE_IN_FRAMES, f32::MAX),
             noise_position: 0,
-            noise: std::array::from_fn(|_| vec![Complex::ZERO; hop + 1]),
+            noise: std::array::from_fn(|_| aligned(hop + 1)),
             bin_values: vec![0.0; hop + 1],
             shortfalls: vec![0.0; bands.len()],
             bands,

@@ -23,7 +23,7 @@ use super::lstm::Lstm;
 use super::pointwise::{Activation, Pointwise};
 use super::weights::WeightFile;
 use crate::channel_layout::MidSide;
-use crate::signal::stft::Complex;
+use crate::signal::stft::{Complex, Spectrum};
 use crate::signal::{History, math};
 use features::{CHANGE_CUE, CONTRAST_CUE, CUES, FEATURES, Features, OUTLOOK};
 use patterns::{PatternWeights, Patterns};
@@ -191,7 +191,7 @@ impl LaughterNetwork {
 
     /// Takes the newest frame. Once it has heard enough, it decides the one that lies the
     /// look-ahead back.
-    pub fn push(&mut self, spectra: &MidSide<Vec<Complex>>) -> Option<Detections> {
+    pub fn push(&mut self, spectra: &MidSide<Spectrum>) -> Option<Detections> {
         let mut powers = [[0.0; 2]; BANDS];
         measure(&spectra.mid, &spectra.side, &mut self.bin_powers);
         self.bands.gather(&self.bin_powers, &mut powers);

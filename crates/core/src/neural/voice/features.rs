@@ -5,8 +5,9 @@ use multiversion::multiversion;
 
 use crate::channel_layout::MidSide;
 use crate::neural::bands::{self, Bands, Resolution};
+use crate::signal::aligned;
 use crate::signal::math;
-use crate::signal::stft::Complex;
+use crate::signal::stft::{Complex, Spectrum};
 
 pub const BANDS: usize = 256;
 /// Most layers work on groups of this many bands.
@@ -29,8 +30,8 @@ type Sums = [f32; 5];
 pub struct Features {
     pub bands: Bands,
     /// Of mid in the last frame: each bin's phase, and how far that had advanced, as unit vectors.
-    phases: Vec<Complex>,
-    advances: Vec<Complex>,
+    phases: Spectrum,
+    advances: Spectrum,
     bin_sums: Vec<Sums>,
     /// Up to `MEMORY_FRAMES`.
     frames_heard: usize,
@@ -45,8 +46,8 @@ impl Features {
     pub fn new(resolution: &Resolution, rate: u32) -> Self {
         let bands = Bands::new(resolution, rate);
         Self {
-            phases: vec![Complex::ZERO; bands.bins()],
-            advances: vec![Complex::ZERO; bands.bins()],
+            phases: aligned(bands.bins()),
+            advances: aligned(bands.bins()),
             bin_sums: vec![[0.0; 5]; bands.bins()],
             bands,
             frames_heard: 0,
@@ -57,7 +58,7 @@ impl Features {
     }
 
     /// Describes the newest frame.
-    pub fn push(&mut self, spectra: &MidSide<Vec<Complex>>, features: &mut [Feature; FEATURES]) {
+    pub fn push(&mut self, spectra: &MidSide<Spectrum>, features: &mut [Feature; FEATURES]) {
         let mut sums = [[0.0; 5]; BANDS];
         measure(
             &spectra.mid,

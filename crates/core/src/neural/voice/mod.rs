@@ -20,7 +20,7 @@ use super::lstm::Lstm;
 use super::pointwise::{Activation, Pointwise};
 use super::weights::WeightFile;
 use crate::channel_layout::MidSide;
-use crate::signal::stft::Complex;
+use crate::signal::stft::Spectrum;
 use crate::signal::{History, math};
 use features::{BANDS, FEATURES, Feature, Features, GROUP, POSITIONS};
 use refiner::{PaddedRow, Refiner, RefinerWeights, convolve_over_time};
@@ -220,7 +220,7 @@ impl VoiceNetwork {
 
     /// Takes the newest frame. Returns whether it has heard enough to decide the one that lies the
     /// look-ahead back.
-    pub fn push(&mut self, spectra: &MidSide<Vec<Complex>>) -> bool {
+    pub fn push(&mut self, spectra: &MidSide<Spectrum>) -> bool {
         self.features.push(spectra, self.described.advance());
         self.convolve();
 

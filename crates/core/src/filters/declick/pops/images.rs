@@ -2,7 +2,7 @@
 //! disagree on comes out as images of the repair, above the audible band, where the record itself
 //! may hold nothing.
 
-use crate::signal::stft::{Complex, Stft};
+use crate::signal::stft::{Complex, Spectrum, Stft};
 
 /// Flattens the spectrum, so that the bass does not leak into the treble of so short a frame.
 pub const EMPHASIS: f32 = 0.9;
@@ -13,7 +13,7 @@ pub struct Images {
     /// Half of a component's rate.
     first_bin: usize,
     emphasised: Vec<f32>,
-    pub spectrum: Vec<Complex>,
+    pub spectrum: Spectrum,
 }
 
 impl Images {

@@ -16,7 +16,7 @@ use super::crackle::Wear;
 use super::spikes::Condition;
 #[cfg(feature = "training")]
 use super::tracer::Tracer;
-use crate::signal::stft::{Complex, OverlapAdd, Stft, Window};
+use crate::signal::stft::{OverlapAdd, Spectrum, Stft, Window};
 use crate::signal::{DelayLine, math};
 use images::EMPHASIS;
 use images::Images;
@@ -35,7 +35,7 @@ pub struct Pops {
     hop: usize,
     stft: Stft,
     edges: BandEdges,
-    spectrum: Vec<Complex>,
+    spectrum: Spectrum,
     /// The channel's input, which waits for the earlier passes' damage.
     input: DelayLine,
     /// What they have taken out, and the emphasised audio that they have left.
@@ -182,14 +182,14 @@ impl Pops {
             .analyse(&self.audio.values()[frame * self.hop..], &mut self.spectrum);
         if let Some(images) = &mut images {
             images.find(&mut self.stft, earlier_damage, &self.spectrum);
-            for (bin, image) in self.spectrum.iter_mut().zip(&images.spectrum) {
+            for (bin, image) in self.spectrum.iter_mut().zip(images.spectrum.iter()) {
                 *bin += image;
             }
         }
         self.edges
             .scale(&mut self.spectrum, &damage_shares.unwrap_or_default());
         if let Some(images) = images {
-            for (bin, image) in self.spectrum.iter_mut().zip(&images.spectrum) {
+            for (bin, image) in self.spectrum.iter_mut().zip(images.spectrum.iter()) {
                 *bin -= image;
             }
         }
