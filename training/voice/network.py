@@ -18,6 +18,8 @@ POSITIONS = LAYOUT.bands // GROUP
 CHANNELS, SUMMARY, WIDTH, CONTEXT = 24, 6, 192, 8
 DECODER_CHANNELS, BAND_CONTEXT, BAND_WIDTH = 32, 8, 16
 REVIEW_SUMMARY = 8
+# Scales the logits in use, but not in training. The twin says why.
+SHARPNESS = 1.3
 
 
 class Design(NamedTuple):
@@ -160,4 +162,5 @@ class VoiceNetwork(nn.Module):
         """Masks for one clip. The first frame ends one hop into it."""
         left, right = functional.pad(torch.from_numpy(stereo), (0, 0, LAYOUT.hop, 0)).unbind(1)
         real, imaginary = spectra(torch.stack([left + right, left - right], dim=1)[None]).unbind(-1)
-        return self(describe(real, imaginary, torch.float32))[0].sigmoid().numpy()
+        logits = self(describe(real, imaginary, torch.float32))[0]
+        return (SHARPNESS * logits).sigmoid().numpy()

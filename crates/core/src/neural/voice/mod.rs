@@ -36,6 +36,9 @@ const CONTEXT: usize = 8;
 const DECODER_CHANNELS: usize = 32;
 const BAND_CONTEXT: usize = 8;
 const BAND_WIDTH: usize = 16;
+/// A network hedges where it is unsure. Scaled logits leave less of each sound in the other, at the
+/// same SDR on the validation split; beyond this, the SDR falls.
+const SHARPNESS: f32 = 1.3;
 
 /// A value for each group.
 type Row = [f32; POSITIONS];
@@ -393,7 +396,7 @@ fn transposed<const ROWS: usize, const COLUMNS: usize>(
 fn voice_share(logits: &Row, direct: &Row) -> Row {
     let mut shares = [0.0; POSITIONS];
     for ((share, logit), direct) in shares.iter_mut().zip(logits).zip(direct) {
-        *share = math::sigmoid(-logit - direct);
+        *share = math::sigmoid(-SHARPNESS * (logit + direct));
     }
     shares
 }
