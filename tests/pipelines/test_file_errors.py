@@ -35,7 +35,7 @@ def test_bad_requests_get_one_line_and_change_nothing(tmp_path):
         ("has no audio", ["declick", tmp_path / "silent.mp4", out]),
         ("10 channels", ["declick", write_samples(tmp_path / "wide.wav", np.zeros((9000, 10))), out]),
         ("already exists", ["declick", good, good]),
-        ("cannot write", ["declick", good, tmp_path / "nowhere/out.wav"]),
+        ("its folder does not exist", ["declick", good, tmp_path / "nowhere/out.wav"]),
         ("cannot tell a format", ["declick", good, tmp_path / "out.xyz"]),
         ("cannot hold h264 video", ["declick", film(tmp_path / "film.mkv"), tmp_path / "out.webm"]),
         ("unknown element", ["filesink", good, out]),

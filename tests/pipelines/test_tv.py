@@ -202,6 +202,8 @@ def test_bad_ends_are_named_and_nothing_is_overwritten(tmp_path):
         ([tmp_path / "missing.ts", "-"], "does not exist"),
         ([text, "-"], "not an MPEG transport stream"),
         ([source, text], "already exists"),
+        ([source, tmp_path / "nowhere/new.ts"], "its folder does not exist"),
+        ([source, tmp_path / "nowhere/index.m3u8"], "its folder does not exist"),
     ]:
         done = command("tv", "laughremove", *ends)
         assert done.returncode == 1 and done.stderr.startswith("tv: ") and reason in done.stderr

@@ -34,8 +34,12 @@ impl NewFile {
             .permissions(Permissions::from_mode(0o666));
         loop {
             let partial = builder.tempfile_in(folder_of(path));
-            let partial = partial
-                .map_err(|error| anyhow!("cannot write {}: {}", path.display(), error.kind()))?;
+            let partial = partial.map_err(|error| match error.kind() {
+                ErrorKind::NotFound => {
+                    anyhow!("cannot write {}: its folder does not exist", path.display())
+                }
+                kind => anyhow!("cannot write {}: {kind}", path.display()),
+            })?;
             // Where there are no locks, nothing is swept either. Another run may have swept it just
             // before.
             if partial.as_file().lock().is_err() || partial.path().exists() {

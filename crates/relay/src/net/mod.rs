@@ -10,6 +10,7 @@ pub mod output;
 mod retry;
 mod sender;
 
+use std::io::{self, ErrorKind};
 use std::ops::Range;
 
 /// What one read of an input has given.
@@ -20,4 +21,12 @@ pub enum Reading {
     /// What follows, if anything does, will not join what came before.
     Break,
     End,
+}
+
+/// Why a new file cannot be made, in the user's terms.
+fn obstacle(error: &io::Error) -> String {
+    match error.kind() {
+        ErrorKind::NotFound => "its folder does not exist".into(),
+        kind => kind.to_string(),
+    }
 }

@@ -11,6 +11,7 @@ use recode::host::Host;
 
 use super::address::{Address, Endpoint, Transport};
 use super::hls::output::HlsOutput;
+use super::obstacle;
 use super::sender::Sender;
 use crate::ts::packet::Timed;
 
@@ -76,7 +77,7 @@ impl Output {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => {
                 bail!("{name} already exists")
             }
-            Err(error) => bail!("cannot write {name}: {}", error.kind()),
+            Err(error) => bail!("cannot write {name}: {}", obstacle(&error)),
         }
     }
 

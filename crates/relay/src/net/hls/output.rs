@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 
+use crate::net::obstacle;
 use crate::ts::clock::StreamClock;
 use crate::ts::packet::Packet;
 use crate::ts::stream_types::{Content, VideoCodec};
@@ -90,7 +91,7 @@ impl HlsOutput {
         };
 
         let entries = std::fs::read_dir(output.folder())
-            .map_err(|error| anyhow!("{}: {}", output.failure(), error.kind()))?;
+            .map_err(|error| anyhow!("{}: {}", output.failure(), obstacle(&error)))?;
         let is_segment = |name: &str| {
             name.strip_prefix(&output.prefix)
                 .and_then(|rest| rest.strip_suffix(".ts"))
