@@ -97,6 +97,8 @@ class Studio(Band):
                 rest = levelled(rest + self.music(length) * gain(rng.uniform(-20, -3)), 0)
         else:
             voice, rest = self.singer(length), self.music(length)
+        if rng.random() < 0.08:  # a cappella
+            return voice, rest * np.float32(gain(rng.uniform(-80, -10)))
         voice *= gain(rng.normal(-2, 3.5)) * (rng.random() > 0.1)
         return interrupted(voice, rng) if rng.random() < 0.3 else voice, rest
 
