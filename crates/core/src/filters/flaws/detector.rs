@@ -304,7 +304,6 @@ impl Detector {
 }
 
 #[multiversion(targets = "simd")]
-#[multiversion(targets = "simd")]
 fn mean_power(samples: &[f32]) -> f32 {
     math::dot(samples, samples) / samples.len() as f32
 }

@@ -132,11 +132,15 @@ impl<T: Mending, P: Processor<T>> Processor<T> for Mended<P> {
             Flaw::Dead { .. } if !settings.revives_dead_channel() => Flaw::None,
             flaw => flaw,
         };
-        if !self.detector.are_alike(*self.flaws.back(0), flaw) {
+        let (newest, oldest) = (*self.flaws.back(0), *self.flaws.oldest());
+        *self.flaws.advance() = flaw;
+        let change_enters = !self.detector.are_alike(newest, flaw);
+        let change_leaves = !self.detector.are_alike(oldest, *self.flaws.oldest());
+        if change_enters || change_leaves {
             // A network that has heard a voice at the sides goes on taking it for an instrument.
+            // It still hears the hops from before the change until they have left it.
             self.inner.forget_context();
         }
-        *self.flaws.advance() = flaw;
         let mended = Block {
             input: self
                 .mending
