@@ -125,6 +125,15 @@ impl Fader {
         }
     }
 
+    /// For mono: its gain in each output, if the mix is at rest, takes no extract and amplifies
+    /// nothing.
+    pub fn steady_mono_gains<const OUTPUTS: usize>(&self) -> Option<[f32; OUTPUTS]> {
+        let has_extract = self.to.extract.iter().any(|gains| gains[0] != 0.0);
+        let gains = std::array::from_fn(|output| self.to.input[output][0]);
+        let amplifies = gains.iter().any(|gain| gain.abs() > 1.0);
+        (!self.moving && !has_extract && !amplifies).then_some(gains)
+    }
+
     /// Whether the gains have yet to reach their target.
     pub fn is_moving(&self) -> bool {
         self.moving

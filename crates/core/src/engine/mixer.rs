@@ -6,6 +6,7 @@ use std::marker::PhantomData;
 
 use multiversion::multiversion;
 
+use super::float_pan::pan;
 use super::mix::Fader;
 use super::sample::{self, S24, S24In32, Sample, SampleFormat, Wide};
 use crate::signal::{DelayLine, Planes};
@@ -73,6 +74,24 @@ impl<S: Sample<BYTES>, const BYTES: usize> TypedMixer<S, BYTES> {
             format: PhantomData,
         })
     }
+
+    /// Returns how many samples saturate, or nothing if this is not one of the usual mixes.
+    fn mix_in_one_pass(&self, extract: &Planes, fader: &Fader, bytes: &mut [u8]) -> Option<u32> {
+        let frames = extract.frames();
+        let delayed = |channel: usize| &self.lines[channel].latest(self.delay + frames)[..frames];
+        match (self.lines.len(), self.mixed.channels()) {
+            (2, 2) => {
+                let gains = fader.steady_pair_gains()?;
+                let extract = [&extract[0], &extract[1]];
+                let delayed = [delayed(0), delayed(1)];
+                return Some(mix_pair::<S, BYTES>(delayed, extract, gains, bytes));
+            }
+            (1, 5) => pan::<5>(S::as_f32(delayed(0))?, fader.steady_mono_gains()?, bytes),
+            (1, 6) => pan::<6>(S::as_f32(delayed(0))?, fader.steady_mono_gains()?, bytes),
+            _ => return None,
+        }
+        Some(0)
+    }
 }
 
 impl<S: Sample<BYTES>, const BYTES: usize> Mixer for TypedMixer<S, BYTES> {
@@ -112,11 +131,7 @@ impl<S: Sample<BYTES>, const BYTES: usize> Mixer for TypedMixer<S, BYTES> {
         bytes: &mut [u8],
     ) {
         let frames = extract.frames();
-        if let ([left, right], 2) = (&self.lines[..], self.mixed.channels())
-            && let Some(gains) = fader.steady_pair_gains()
-        {
-            let delayed = [left, right].map(|line| &line.latest(self.delay + frames)[..frames]);
-            let saturated = mix_pair::<S, BYTES>(delayed, [&extract[0], &extract[1]], gains, bytes);
+        if let Some(saturated) = self.mix_in_one_pass(extract, fader, bytes) {
             self.saturated_samples += u64::from(saturated);
             return;
         }
@@ -164,13 +179,30 @@ fn mix_pair<S: Sample<BYTES>, const BYTES: usize>(
     gains: [f32; 2],
     bytes: &mut [u8],
 ) -> u32 {
+    if gains == [-1.0; 2] {
+        // Taking all of the extract out is the most common, and needs no product.
+        let subtract = |input: S::Wide, extract: f32, _| input - extract.without_denormals().into();
+        combine_pair::<S, BYTES>(delayed, extract, subtract, bytes)
+    } else {
+        let add_share = |input, extract, side: usize| add(input, term(extract, gains[side]));
+        combine_pair::<S, BYTES>(delayed, extract, add_share, bytes)
+    }
+}
+
+#[inline(always)]
+fn combine_pair<S: Sample<BYTES>, const BYTES: usize>(
+    delayed: [&[S::Wide]; 2],
+    extract: [&[f32]; 2],
+    combine: impl Fn(S::Wide, f32, usize) -> S::Wide,
+    bytes: &mut [u8],
+) -> u32 {
     let frames = bytes.as_chunks_mut::<BYTES>().0.as_chunks_mut::<2>().0;
     let left = delayed[0].iter().zip(extract[0]);
     let right = delayed[1].iter().zip(extract[1]);
     let mut saturated = 0;
     for ((frame, left), right) in frames.iter_mut().zip(left).zip(right) {
-        let left = add(*left.0, term(*left.1, gains[0]));
-        let right = add(*right.0, term(*right.1, gains[1]));
+        let left = combine(*left.0, *left.1, 0);
+        let right = combine(*right.0, *right.1, 1);
         if let Some(range) = S::RANGE {
             saturated += u32::from(is_outside(left, range)) + u32::from(is_outside(right, range));
         }

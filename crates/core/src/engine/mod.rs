@@ -5,6 +5,7 @@
 
 mod end_fades;
 mod fixed_hop;
+mod float_pan;
 pub(crate) mod mix;
 mod mixer;
 pub(crate) mod processor;

@@ -31,6 +31,9 @@ impl SampleFormat {
     }
 }
 
+/// A smaller sample counts as zero under a gain, as its product might be denormal.
+pub const SMALLEST_FACTOR: f32 = 1e-25;
+
 /// A float that holds a format's samples exactly, with full scale at 1.
 pub trait Wide:
     Copy
@@ -64,7 +67,11 @@ macro_rules! wide {
 
             #[inline(always)]
             fn without_denormals(self) -> Self {
-                if self.abs() > 1e-25 { self } else { 0.0 }
+                if self.abs() > SMALLEST_FACTOR.into() {
+                    self
+                } else {
+                    0.0
+                }
             }
         }
     };
@@ -79,10 +86,15 @@ pub trait Sample<const BYTES: usize>: 'static {
     const RANGE: Option<[Self::Wide; 2]> = None;
     fn decode(bytes: [u8; BYTES]) -> Self::Wide;
     fn encode(value: Self::Wide) -> [u8; BYTES];
+
+    /// The same values, if the format is `f32`.
+    fn as_f32(_values: &[Self::Wide]) -> Option<&[f32]> {
+        None
+    }
 }
 
 macro_rules! float_sample {
-    ($float:ty, $bytes:literal) => {
+    ($float:ty, $bytes:literal $(, $method:item)?) => {
         impl Sample<$bytes> for $float {
             type Wide = Self;
 
@@ -97,10 +109,18 @@ macro_rules! float_sample {
                 // A gain can carry a huge sample to infinity, which counts as silence here too.
                 Self::decode(value.to_ne_bytes()).to_ne_bytes()
             }
+
+            $($method)?
         }
     };
 }
-float_sample!(f32, 4);
+float_sample!(
+    f32,
+    4,
+    fn as_f32(values: &[f32]) -> Option<&[f32]> {
+        Some(values)
+    }
+);
 float_sample!(f64, 8);
 
 impl Sample<2> for i16 {
