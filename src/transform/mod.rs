@@ -11,6 +11,7 @@ mod messages;
 mod metas;
 mod planar;
 mod properties;
+mod reuse;
 mod run;
 mod settings;
 mod stream;

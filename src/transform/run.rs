@@ -6,11 +6,12 @@ use std::collections::VecDeque;
 use gst::ClockTime;
 use gst::prelude::*;
 use gst_base::prelude::*;
-use stagehand_core::{Chunk, Controller, Engine, Holes, Input, Timeline, duration_of};
+use stagehand_core::{Chunk, Controller, Engine, Holes, Input, Settings, Timeline, duration_of};
 
 use super::context::Context;
 use super::metas;
 use super::planar::Planar;
+use super::reuse;
 use super::settings::lock;
 
 /// More events than this, with no audio to bring them out, go on early.
@@ -97,7 +98,7 @@ impl Run {
         // The engine has to keep step with the timeline, so it gets all the audio even after a push
         // has failed.
         while let Some(chunk) = self.timeline.pop() {
-            result = result.and(self.process_chunk(context, engine, &chunk));
+            result = result.and(self.process_chunk(context, engine, chunk));
         }
         result
     }
@@ -106,7 +107,7 @@ impl Run {
         &mut self,
         context: &Context<'_>,
         engine: &mut Engine,
-        chunk: &Chunk<gst::Buffer>,
+        chunk: Chunk<gst::Buffer>,
     ) -> FlowResult {
         let rate = engine.format().rate;
         let start = engine.frames_in();
@@ -132,7 +133,7 @@ impl Run {
             });
         }
 
-        let Some(buffer) = &chunk.audio else {
+        let Some(buffer) = chunk.audio else {
             return self.render(
                 context,
                 engine,
@@ -150,6 +151,10 @@ impl Run {
                 Input::Silence(chunk.frames as usize),
                 usize::MAX,
             );
+        }
+        let needs_no_cut = chunk.frames > 0 && self.marks.is_empty();
+        if needs_no_cut && engine.can_process_in_place() && reuse::is_possible(&buffer) {
+            return self.render_in_place(context, engine, buffer);
         }
         let map = buffer
             .map_readable()
@@ -253,6 +258,49 @@ impl Run {
         engine: &mut Engine,
         input: Input<'_>,
     ) -> FlowResult {
+        let bytes = engine.output_frames(input) * engine.output_frame_bytes();
+        if bytes == 0 {
+            self.with_settings(context, |settings, controller| {
+                engine.process(input, &mut [], settings, controller)
+            });
+            return Ok(());
+        }
+        let mut buffer = gst::Buffer::with_size(bytes).map_err(|_| gst::FlowError::Error)?;
+        let mut map = buffer
+            .make_mut()
+            .map_writable()
+            .map_err(|_| gst::FlowError::Error)?;
+        self.with_settings(context, |settings, controller| {
+            engine.process(input, &mut map, settings, controller)
+        });
+        drop(map);
+        self.deliver(context, engine, buffer)
+    }
+
+    fn render_in_place(
+        &mut self,
+        context: &Context<'_>,
+        engine: &mut Engine,
+        mut buffer: gst::Buffer,
+    ) -> FlowResult {
+        let reused = buffer.make_mut();
+        reuse::clear_labels(reused);
+        let mut map = reused
+            .map_writable()
+            .map_err(|_| context.unreadable_buffer())?;
+        self.with_settings(context, |settings, controller| {
+            engine.process_in_place(&mut map, settings, controller)
+        });
+        drop(map);
+        self.deliver(context, engine, buffer)
+    }
+
+    /// Gives `work` the element's settings, and a controller if any of them is automated.
+    fn with_settings(
+        &self,
+        context: &Context<'_>,
+        work: impl FnOnce(Settings, Option<Controller<'_>>),
+    ) {
         let stream_time = |frame| self.segment.to_stream_time(self.time_of(frame));
         let mut controlled = |frame_in, frame_out| {
             context.settings.controlled(
@@ -265,20 +313,16 @@ impl Run {
             .element
             .has_active_control_bindings()
             .then_some(&mut controlled as Controller<'_>);
-        let settings = context.settings.active();
+        work(context.settings.active(), controller);
+    }
 
-        let bytes = engine.output_frames(input) * engine.output_frame_bytes();
-        if bytes == 0 {
-            engine.process(input, &mut [], settings, controller);
-            return Ok(());
-        }
-        let mut buffer = gst::Buffer::with_size(bytes).map_err(|_| gst::FlowError::Error)?;
-        let mut map = buffer
-            .make_mut()
-            .map_writable()
-            .map_err(|_| gst::FlowError::Error)?;
-        engine.process(input, &mut map, settings, controller);
-        drop(map);
+    /// Reports what the engine has found, and sends on its latest output.
+    fn deliver(
+        &mut self,
+        context: &Context<'_>,
+        engine: &mut Engine,
+        buffer: gst::Buffer,
+    ) -> FlowResult {
         self.report_events(context, engine);
         context
             .reporter

@@ -12,6 +12,7 @@ mod ladspa;
 mod laughremove;
 mod negotiation;
 mod processors;
+mod reuse;
 mod rig;
 mod room_tone;
 mod samples;

@@ -39,6 +39,13 @@ pub enum Input<'a> {
     Drain(usize),
 }
 
+/// Where the frames of the input are read from.
+enum Source<'a> {
+    Bytes(&'a [u8]),
+    Output,
+    Silence,
+}
+
 /// With latency, automation has different values for the audio that is coming in and for that going
 /// out.
 #[derive(Clone, Copy)]
@@ -217,13 +224,47 @@ impl Engine {
     pub fn process(
         &mut self,
         input: Input<'_>,
-        mut output: &mut [u8],
+        output: &mut [u8],
         settings: Settings,
-        mut controller: Option<Controller<'_>>,
+        controller: Option<Controller<'_>>,
     ) {
         if matches!(input, Input::Drain(_)) {
             self.end.get_or_insert(self.frames_in);
         }
+        let source = match input {
+            Input::Audio(bytes) => Source::Bytes(bytes),
+            Input::Silence(_) | Input::Drain(_) => Source::Silence,
+        };
+        let frames = self.input_frames(input);
+        self.process_blocks(source, frames, output, settings, controller);
+    }
+
+    /// Whether audio now brings out as many bytes as it has.
+    pub fn can_process_in_place(&self) -> bool {
+        self.priming_left() == 0 && self.input_frame_bytes() == self.output_frame_bytes()
+    }
+
+    /// Like [`Self::process`], with the output written over the input. Panics unless
+    /// [`Self::can_process_in_place`].
+    pub fn process_in_place(
+        &mut self,
+        audio: &mut [u8],
+        settings: Settings,
+        controller: Option<Controller<'_>>,
+    ) {
+        assert!(self.can_process_in_place());
+        let frames = audio.len() / self.input_frame_bytes();
+        self.process_blocks(Source::Output, frames, audio, settings, controller);
+    }
+
+    fn process_blocks(
+        &mut self,
+        source: Source<'_>,
+        frames: usize,
+        mut output: &mut [u8],
+        settings: Settings,
+        mut controller: Option<Controller<'_>>,
+    ) {
         if controller.is_none() {
             self.apply(SettingsPair {
                 incoming: settings,
@@ -231,7 +272,6 @@ impl Engine {
             });
         }
 
-        let frames = self.input_frames(input);
         let mut done = 0;
         while done < frames {
             let progress = self.fade_progress();
@@ -249,9 +289,10 @@ impl Engine {
             let count = longest_block.min(MAX_BLOCK).min(frames - done);
 
             let width = self.input_frame_bytes();
-            let bytes = match input {
-                Input::Audio(bytes) => Some(&bytes[done * width..][..count * width]),
-                Input::Silence(_) | Input::Drain(_) => None,
+            let bytes = match source {
+                Source::Bytes(bytes) => Some(&bytes[done * width..][..count * width]),
+                Source::Output => Some(&output[..count * width]),
+                Source::Silence => None,
             };
             self.extract_block(bytes, count);
             if priming == 0 {
