@@ -113,6 +113,7 @@ impl Lane {
         self.matched_bytes = mark.bytes;
         self.allowed_bytes = mark.bytes.max(next_bytes.saturating_sub(own_room));
 
+        self.forget_met_deadlines();
         let last_whole = self
             .deadlines
             .back()
@@ -141,8 +142,8 @@ impl Lane {
 
     /// A packet that cannot wait for a place.
     pub fn urgent(&mut self, now: Moment) -> Option<Packet> {
+        self.forget_met_deadlines();
         let sent = self.packetizer.sent_bytes();
-        self.deadlines.retain(|deadline| deadline.bytes > sent);
         let is_urgent = match now.pace {
             None => sent + PAYLOAD as u64 <= self.matched_bytes || !self.deadlines.is_empty(),
             Some(pace) => {
@@ -156,6 +157,11 @@ impl Lane {
             }
         };
         if is_urgent { self.extra(now) } else { None }
+    }
+
+    fn forget_met_deadlines(&mut self) {
+        let sent = self.packetizer.sent_bytes();
+        self.deadlines.retain(|deadline| deadline.bytes > sent);
     }
 
     fn extra(&mut self, now: Moment) -> Option<Packet> {
@@ -176,5 +182,31 @@ impl Lane {
     fn fill_buffer(&mut self, now: Moment) {
         self.buffer_level = (self.level_at(now) + SIZE as f64).min(TRANSPORT_BUFFER);
         self.buffer_place = now.place;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn audio_that_always_fits_its_old_places_leaves_no_deadlines_behind() {
+        const PID: u16 = 0x101;
+        let mut lane = Lane::new(Packetizer::new(PID));
+        let old = Packet::new(PID, true, &[], &[0; PAYLOAD]);
+        let whole = Mark {
+            bytes: PAYLOAD as u64,
+            whole_bytes: PAYLOAD as u64,
+        };
+        for place in 0..100 {
+            lane.queue(NewPes {
+                bytes: vec![1; PAYLOAD],
+                marks: vec![whole],
+                due: None,
+            });
+            assert!(lane.replace(&old, Moment { place, pace: None }).is_some());
+            assert!(!lane.is_behind());
+            assert!(lane.deadlines.len() <= 1, "after {place} packets");
+        }
     }
 }
