@@ -74,9 +74,12 @@ class Player:
             time.sleep(0.01)
         return reached
 
+    def wait_for(self, state):
+        assert self.playbin.get_state(WAIT)[:2] == (Gst.StateChangeReturn.SUCCESS, state)
+
     def pause(self):
         self.playbin.set_state(Gst.State.PAUSED)
-        assert self.playbin.get_state(WAIT)[:2] == (Gst.StateChangeReturn.SUCCESS, Gst.State.PAUSED)
+        self.wait_for(Gst.State.PAUSED)
 
     def seek(self, start, stop=SECONDS, rate=1.0, flags=EXACT):
         kind = Gst.SeekType.SET
@@ -158,6 +161,9 @@ def test_a_segment_loops_without_losing_its_tail(player):
     for flags in (EXACT, Gst.SeekFlags.ACCURATE, Gst.SeekFlags.ACCURATE):
         player.seek(1, 1.6, flags=flags | Gst.SeekFlags.SEGMENT)
         player.play_until(Gst.MessageType.SEGMENT_DONE)
+        # The demuxer can be done before the sinks have prerolled. A seek without a flush may then wait for room in the
+        # queues while it holds the state lock, which playing needs. That deadlocks with no filter too.
+        player.wait_for(Gst.State.PLAYING)
     player.seek(3, flags=Gst.SeekFlags.ACCURATE)
     player.play_until()
     assert player.seconds() == pytest.approx(3 * 0.6 + 1, abs=0.001)
