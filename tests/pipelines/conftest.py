@@ -1,6 +1,27 @@
+import faulthandler
+import os
+
 import pytest
 
 import generated
+
+HUNG_AFTER_SECONDS = 86_400 if os.environ.get("STAGEHAND_ENDURE") else 300
+UNCAPTURED_STDERR = pytest.StashKey[int]()
+
+
+def pytest_configure(config):
+    config.stash[UNCAPTURED_STDERR] = os.dup(2)
+
+
+@pytest.hookimpl(hookwrapper=True)
+def end_a_hang(item):
+    """Prints the stacks and ends the worker. pytest-timeout needs the GIL, which a deadlocked GStreamer may hold."""
+    faulthandler.dump_traceback_later(HUNG_AFTER_SECONDS, exit=True, file=item.config.stash[UNCAPTURED_STDERR])
+    yield
+    faulthandler.cancel_dump_traceback_later()
+
+
+pytest_runtest_setup = pytest_runtest_call = pytest_runtest_teardown = end_a_hang
 
 
 @pytest.fixture(scope="session")
