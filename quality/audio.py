@@ -16,7 +16,16 @@ Figures = dict[str, float]
 
 def load(path: Path, rate: int, channels: int, seconds: float = 3600) -> Audio:
     command = ["ffmpeg", "-v", "error", "-nostdin", "-i", f"file:{path}", "-t", str(seconds)]
-    command += ["-ar", str(rate), "-ac", str(channels), "-f", "f32le", "-"]
+    command += [
+        "-ar",
+        str(rate),
+        "-ac",
+        str(channels),
+        *(["-channel_layout", "3.0"] if channels == 3 else []),
+        "-f",
+        "f32le",
+        "-",
+    ]
     done = subprocess.run(command, capture_output=True)
     if done.returncode or not done.stdout:
         raise SystemExit(f"cannot read audio from {path}")
@@ -79,7 +88,8 @@ class Processor:
     # On stdout, in its last run.
     printed: str = ""
 
-    def __call__(self, x: Audio, rate: int) -> Audio:
+    def __call__(self, x: Audio, rate: int, channels: int | None = None) -> Audio:
+        channels = channels or x.shape[1]
         with tempfile.TemporaryDirectory() as folder:
             source, result = f"{folder}/in.wav", f"{folder}/out.wav"
             wavfile.write(source, rate, x.astype(np.float32))
@@ -88,10 +98,10 @@ class Processor:
             if done.returncode:
                 raise SystemExit(f"failed: {' '.join(done.stderr.split())[-300:]}")
             self.printed = done.stdout
-            y = load(Path(result), rate, x.shape[1])
+            y = load(Path(result), rate, channels)
         if self.align:
             y = aligned(x, y, rate)
-        if y.shape != x.shape:
+        if y.shape != (len(x), channels):
             raise SystemExit(f"frames x channels went in as {x.shape} and came out as {y.shape}")
         if not np.isfinite(y).all():
             raise SystemExit("the output holds NaN or infinity")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import action
 import clicks
+import flaws
 import laughs
 import stereo
 import transfers
@@ -18,6 +19,7 @@ JOBS = {
     "words": (action.score_words, "laughremove"),
     "pauses": (action.score_pauses, "laughremove post-messages=true"),
     "centercut": (stereo.score_centercut, "centercut"),
+    "flaws": (flaws.score, "centercut mode=split"),
     "dialogue": (stereo.score_dialogue, "centercut method=dialogue mode=mix sides-gain=0.25"),
     "vocalcancel": (stereo.score_vocalcancel, "vocalcancel"),
     "declick": (clicks.score, "declick"),

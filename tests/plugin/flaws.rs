@@ -246,3 +246,73 @@ fn low_latency_dialogue_holds_at_most_90_ms_at_every_rate() {
         );
     }
 }
+
+#[test]
+fn a_speaker_in_each_channel_loses_no_word_at_a_turn() {
+    let rate = 16_000;
+    let voice = singer(rate, 3 * rate);
+    let speech_at_turns = |leak: f64| {
+        let faint = scaled(&voice, leak);
+        let x = interleave(&[
+            [&voice[..], &faint, &voice].concat(),
+            [&faint[..], &voice, &faint].concat(),
+        ]);
+        let y = Rig::new(
+            "centercut method=dialogue mode=mix sides-gain=0",
+            Shape {
+                rate,
+                ..Shape::STEREO
+            },
+        )
+        .run(&x);
+        [1, 2].map(|turn| level(&channel(&y, turn % 2, 2)[3 * turn * rate..][..rate / 5]))
+    };
+    // A channel that leaks this much is never taken for dead.
+    for (found, reachable) in speech_at_turns(0.0).into_iter().zip(speech_at_turns(0.05)) {
+        assert_within(found, reachable - 3.0.., "the first words");
+    }
+}
+
+/// A split adds up to its input unless a flaw is believed. This returns the error, in dB.
+fn error_of_split(x: &[f64], rate: usize) -> f64 {
+    let split = Rig::new(
+        "centercut mode=split",
+        Shape {
+            rate,
+            ..Shape::STEREO
+        },
+    )
+    .run(x);
+    let [left, right, centre] = [0, 1, 2].map(|index| channel(&split, index, 3));
+    -sdr(x, &interleave(&[add(&left, &centre), add(&right, &centre)]))
+}
+
+#[test]
+fn a_loud_double_is_no_flaw_even_between_the_singers_lines() {
+    let rate = 16_000;
+    let mut voice = singer(rate, 6 * rate);
+    voice[2 * rate..].fill(0.0);
+    let white = noise(1, 6 * rate + 1, 0.1);
+    let guitar = at_level(&difference(&white[1..], &white[..6 * rate]), -22.0);
+    let x = interleave(&[add(&voice, &guitar), add(&voice, &delayed(&guitar, 80.0))]);
+    assert_within(error_of_split(&x, rate), ..-80.0, "a double");
+}
+
+#[test]
+fn spaced_microphones_in_a_room_are_no_flaw() {
+    let rate = 16_000;
+    let source = noise(1, SECONDS * rate, 0.1);
+    let microphone = |paths: [(f64, f64); 4]| {
+        let arrivals = paths.map(|(frames, gain)| scaled(&delayed(&source, frames), gain));
+        arrivals
+            .iter()
+            .fold(vec![0.0; source.len()], |sum, arrival| add(&sum, arrival))
+    };
+    let left = microphone([(0.0, 1.0), (41.0, 0.5), (97.0, 0.4), (160.0, 0.3)]);
+    let right = microphone([(12.0, 1.0), (66.0, 0.5), (83.0, 0.4), (191.0, 0.3)]);
+    assert_within(
+        error_of_split(&interleave(&[left, right]), rate),
+        ..-80.0,
+        "a room",
+    );
+}

@@ -1,89 +1,106 @@
-//! Finds a stereo pair's flaw by generalised cross-correlation with the phase transform (Knapp and
-//! Carter, 1976).
+//! Decides whether a stereo pair has a flaw.
 //!
-//! Good stereo has a peak at no lag, made by whatever is in the middle. A flaw moves that peak or
-//! turns it over.
+//! Good stereo can look flawed: spaced microphones and a delayed double both move the correlation's
+//! peak. So a flaw has to last, to explain the phase at every frequency, and to leave nothing in
+//! the middle.
 
 use std::array::from_fn;
-use std::f32::consts::TAU;
 
 use multiversion::multiversion;
 
-use crate::signal::fft::RealFft;
-use crate::signal::math::LANES;
-use crate::signal::stft::{Complex, Spectrum, Stft, Window, fast_fft_size};
-use crate::signal::{DelayLine, Planes, aligned, math};
+use super::correlation::{Correlation, Evidence, Peak};
+use super::dead_channel::DeadChannel;
+use crate::signal::stft::{Spectrum, Stft, Window, fast_fft_size};
+use crate::signal::{DelayLine, Planes, math};
 
 const LONGEST_LAG_SECONDS: f64 = 0.0155;
 const FRAME_SECONDS: f64 = 0.085;
-/// Between two frames. Most of the audio is never looked at, which keeps this cheap.
+/// Frames are this far apart. Most of the audio is never looked at, which keeps this cheap.
 const INTERVAL_SECONDS: f64 = 0.2;
-const HIGHEST_HZ: f32 = 6_000.0;
-/// The correlation has this many points over the length of a frame: four to a period of the highest
-/// frequency.
-const LAGS: usize = 2_048;
-const MEMORY_SECONDS: f32 = 0.7;
 /// A flaw has to show for this long before it is believed.
 const PATIENCE_SECONDS: f32 = 0.9;
-/// Bins with less than this share of a frame's power count for less, so that a lone tone proves
-/// nothing.
-const FAINT_SHARE: f32 = 1e-6;
 const SILENT_POWER: f32 = 1e-12;
 
-/// A correlation of 1 means that every bin agrees.
+/// A lower peak of the correlation is no sign of a flaw, nor of good stereo.
 const CONVINCING: f32 = 0.2;
 /// Beside a flaw's peak, the correlation at no lag is below this share of it. An echo leaves more.
 const MOST_LEFT_IN_PLACE: f32 = 0.3;
-/// Within this many seconds, the two are one peak. Moving it has to gain this much, or half of that
+/// Within this many seconds, two peaks are one. Moving it has to gain this much, or half of that
 /// once moved.
 const SAME_PEAK_SECONDS: f32 = 0.000_12;
 const WORTH_MOVING: f32 = 0.04;
 /// A smaller error leaves the voice band cancelled by 30 dB.
 const NEGLIGIBLE_SECONDS: f32 = 2e-6;
-/// A dead channel has this share of the other's power, and is alive again at four times that.
-const DEAD_SHARE: f32 = 1e-3;
+
+/// More lasting phase across a peak's line than this share of that along it comes from a room.
+/// Twice as much ends a flaw that is believed.
+const MOST_QUADRATURE: f32 = 0.07;
+/// A tape's azimuth error is shorter than this. It is the commonest flaw, and a source with such a
+/// lag is nearly in the middle anyway, so unless the detector is strict, three times as much passes.
+const AZIMUTH_SECONDS: f32 = 0.000_25;
+/// A room puts a sixth of the bins that are near a line on it. More is a source in the middle.
+const SHARP_SHARE: f32 = 0.24;
+const EVIDENCE_MEMORY_SECONDS: f32 = 3.0;
+/// A frame with these shares of centred bins and amplitude has a source in the middle.
+const CENTRE_BINS: f32 = 0.012;
+const CENTRE_AMPLITUDE: f32 = 0.04;
+/// A peak is a double in the mix if two frames have it this high beside a source in the middle.
+const DOUBLE_HEIGHT: f32 = 0.15;
+const DOUBLE_FRAMES: f32 = 1.5;
+/// This outlasts a solo between two verses.
+const DOUBLE_MEMORY_SECONDS: f32 = 60.0;
+/// The side lobes of a centre's own peak end here.
+const SHORTEST_DOUBLE_SECONDS: f32 = 0.000_5;
 
 /// What is wrong with a pair.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Flaw {
+    #[default]
     None,
     Dead {
         live: usize,
     },
     Misaligned {
-        /// In frames. It is negative if the left channel is the late one.
+        /// The delay of the right channel in frames, which is negative if the left one is late.
         right_lag: f32,
         is_inverted: bool,
     },
 }
 
-/// In frames: no [`Flaw`] has a longer lag.
+/// Returns the longest lag that a [`Flaw`] can have, in frames.
 pub fn longest_lag(rate: u32) -> usize {
     (LONGEST_LAG_SECONDS * f64::from(rate)) as usize
 }
 
+/// The misalignment that the correlation points to, with the evidence so far.
+#[derive(Default)]
+struct Suspect {
+    flaw: Flaw,
+    seconds: f32,
+    in_phase: f32,
+    quadrature: f32,
+    on_line: f32,
+    near_line: f32,
+}
+
 /// Follows one pair.
 pub struct Detector {
+    /// Whether a false alarm costs more than a missed flaw, as when a split has to fold down.
+    pub is_strict: bool,
     rate: u32,
     stft: Stft,
     lines: [DelayLine; 2],
     spectra: [Spectrum; 2],
-    /// In hops: from one frame to the next, and since the last.
+    /// The hops from one frame to the next, and those since the last.
     interval: usize,
     waited: usize,
     interval_seconds: f32,
-    /// The bins that count, and a running sum of their phase differences, with the sum of its
-    /// weights.
-    bins: usize,
-    phases: Spectrum,
-    weight: f32,
-    mean_powers: [f32; 2],
-    inverse: RealFft,
-    flat_window: Vec<f32>,
-    correlation: Vec<f32>,
-    flaw: Flaw,
-    /// Another flaw that is showing, and for how many seconds it has.
-    suspect: (Flaw, f32),
+    correlation: Correlation,
+    dead_channel: DeadChannel,
+    misalignment: Flaw,
+    suspect: Suspect,
+    /// A peak that has sounded beside a centre, with a fading count of the frames in which it did.
+    double: (Flaw, f32),
 }
 
 impl Detector {
@@ -92,29 +109,30 @@ impl Detector {
         let size = fast_fft_size(FRAME_SECONDS * f64::from(rate));
         let stft = Stft::new(size, size / 4, Window::RaisedCosine);
         let interval = ((INTERVAL_SECONDS * f64::from(rate)) as usize / hop).max(1);
-        let highest_bin = (HIGHEST_HZ * size as f32 / rate as f32) as usize;
+        let interval_seconds = (interval * hop) as f32 / rate as f32;
         Self {
+            is_strict: false,
             rate,
             lines: from_fn(|_| DelayLine::new(size.max(hop))),
             spectra: [stft.new_spectrum(), stft.new_spectrum()],
             stft,
             interval,
             waited: 0,
-            interval_seconds: (interval * hop) as f32 / rate as f32,
-            bins: highest_bin.min(size / 2).min(LAGS / 2) / LANES * LANES,
-            phases: aligned(LAGS / 2 + 1),
-            weight: 0.0,
-            mean_powers: [0.0; 2],
-            inverse: RealFft::new(LAGS),
-            flat_window: vec![1.0; LAGS],
-            correlation: vec![0.0; LAGS],
-            flaw: Flaw::None,
-            suspect: (Flaw::None, 0.0),
+            interval_seconds,
+            correlation: Correlation::new(rate, size, interval_seconds),
+            dead_channel: DeadChannel::default(),
+            misalignment: Flaw::None,
+            suspect: Suspect::default(),
+            double: (Flaw::None, 0.0),
         }
     }
 
     /// Takes a hop, and returns the flaw that is believed.
     pub fn push(&mut self, pair: &Planes) -> Flaw {
+        if self.dead_channel.live_channel(0.0).is_some() {
+            self.dead_channel
+                .check_for_life(from_fn(|channel| mean_power(&pair[channel])));
+        }
         self.waited += 1;
         let is_in_frame = (self.interval - self.waited) * pair.frames() < self.stft.size();
         if is_in_frame {
@@ -124,144 +142,145 @@ impl Detector {
         }
         if self.waited == self.interval {
             self.waited = 0;
-            if let Some(shown) = self.examine() {
-                self.consider(shown);
-            }
+            self.examine_frame();
         }
-        self.flaw
+        match self.dead_channel.live_channel(PATIENCE_SECONDS) {
+            Some(live) => Flaw::Dead { live },
+            None => self.misalignment,
+        }
     }
 
-    /// What the newest frame and those before it show, if they show anything.
-    fn examine(&mut self) -> Option<Flaw> {
+    fn examine_frame(&mut self) {
         let samples = self
             .lines
             .each_ref()
             .map(|line| line.latest(self.stft.size()));
         let powers = samples.map(mean_power);
         if powers[0] + powers[1] < SILENT_POWER {
-            return None;
+            return;
         }
-        let kept = (-self.interval_seconds / MEMORY_SECONDS).exp();
-        for (mean, power) in self.mean_powers.iter_mut().zip(powers) {
-            *mean = math::approach(power, *mean, kept).max(SILENT_POWER);
+        self.dead_channel.observe(powers, self.interval_seconds);
+        if self.dead_channel.live_channel(0.0).is_some() {
+            return;
         }
-
-        let louder = usize::from(powers[1] > powers[0]);
-        if powers[1 - louder] < DEAD_SHARE * powers[louder] {
-            return Some(Flaw::Dead { live: louder });
-        }
-        if let Flaw::Dead { live } = self.flaw {
-            // In a pause, the live channel has no more than the dead one's hiss.
-            let is_back = powers[1 - live] > 4.0 * DEAD_SHARE * self.mean_powers[live];
-            return is_back.then_some(Flaw::None);
-        }
-
         for (samples, spectrum) in samples.into_iter().zip(&mut self.spectra) {
             self.stft.analyse(samples, spectrum);
         }
-        let floor = FAINT_SHARE * (powers[0] * powers[1]).sqrt();
-        let [left, right] = &self.spectra;
-        add_phases(
-            &mut self.phases[1..self.bins],
-            &left[1..],
-            &right[1..],
-            floor + 1e-18,
-            kept,
-        );
-        self.weight = self.weight * kept + 1.0;
-        self.misalignment()
-    }
+        self.correlation.push(&self.spectra, powers);
+        self.double.1 = (self.double.1 * self.decay(DOUBLE_MEMORY_SECONDS)).max(f32::EPSILON);
 
-    fn misalignment(&mut self) -> Option<Flaw> {
-        self.correlation.fill(0.0);
-        self.inverse
-            .add_inverse(&self.phases, &self.flat_window, &mut self.correlation);
-        let scale = 1.0 / (2.0 * self.weight * self.bins as f32);
-        let in_place = self.correlation[0] * scale;
-
-        let frames_per_step = self.stft.size() as f32 / LAGS as f32;
-        let reach = (longest_lag(self.rate) as f32 / frames_per_step) as usize;
-        let later = &self.correlation[..=reach];
-        let earlier = &self.correlation[LAGS - reach..];
-        let height = math::peak(later).max(math::peak(earlier));
-        if height * scale < CONVINCING {
-            return None;
-        }
-        let is_peak = |value: &f32| value.abs() == height;
-        let (step, value) = match later.iter().position(is_peak) {
-            Some(step) => (step as f32, later[step]),
-            None => earlier
-                .iter()
-                .position(is_peak)
-                .map(|step| (step as f32 - reach as f32, earlier[step]))?,
-        };
-
-        let is_inverted = value < 0.0;
-        let (right_lag, height) = self.refined(step * frames_per_step, value.signum());
-        let seconds = right_lag.abs() / self.rate as f32;
-        let worth_moving = if self.flaw == Flaw::None {
-            WORTH_MOVING
-        } else {
-            WORTH_MOVING / 2.0
-        };
-        let is_flawed = if seconds < SAME_PEAK_SECONDS && !is_inverted {
-            height - in_place > worth_moving
-        } else {
-            in_place < MOST_LEFT_IN_PLACE * height
-        };
-        let right_lag = if seconds < NEGLIGIBLE_SECONDS {
-            0.0
-        } else {
-            right_lag
-        };
-        Some(if is_flawed {
-            Flaw::Misaligned {
-                right_lag,
-                is_inverted,
-            }
-        } else {
-            Flaw::None
-        })
-    }
-
-    /// The lag and the height of the peak near `lag`, by two steps of Newton's method.
-    fn refined(&self, mut lag: f32, sign: f32) -> (f32, f32) {
-        let radians_per_bin = TAU / self.stft.size() as f32;
-        let longest_step = self.stft.size() as f32 / LAGS as f32;
-        let mut height = 0.0;
-        for _ in 0..2 {
-            let [value, slope, curvature] =
-                correlation_at(&self.phases[..self.bins], radians_per_bin, lag).map(|x| sign * x);
-            height = value;
-            if curvature > 0.0 {
-                lag -= (slope / curvature).clamp(-longest_step, longest_step);
-            }
-        }
         let longest = longest_lag(self.rate) as f32;
-        (
-            lag.clamp(-longest, longest),
-            height / (self.weight * self.bins as f32),
-        )
+        let Some(peak) = self.correlation.highest_peak(0.0, longest, CONVINCING) else {
+            return;
+        };
+        if self.looks_flawed(peak) {
+            return self.weigh(peak);
+        }
+        self.misalignment = Flaw::None;
+        self.suspect = Suspect::default();
+        let shortest = SHORTEST_DOUBLE_SECONDS * self.rate as f32;
+        if let Some(peak) = self
+            .correlation
+            .highest_peak(shortest, longest, DOUBLE_HEIGHT)
+        {
+            let evidence = self.correlation.evidence(&self.spectra, peak);
+            self.notice_centre(peak, &evidence);
+        }
     }
 
-    /// A return to good stereo and a drift of the lag are followed at once. Anything else has to
-    /// last.
-    fn consider(&mut self, shown: Flaw) {
-        let (suspect, seconds) = self.suspect;
-        let seconds = self.interval_seconds
-            + if self.are_alike(suspect, shown) {
-                seconds
-            } else {
-                0.0
-            };
-        self.suspect = (shown, seconds);
-
-        let distance = self.distance(self.flaw, shown);
-        let is_believed =
-            shown == Flaw::None || distance < SAME_PEAK_SECONDS || seconds >= PATIENCE_SECONDS;
-        if is_believed && distance > NEGLIGIBLE_SECONDS {
-            self.flaw = shown;
+    fn looks_flawed(&self, peak: Peak) -> bool {
+        let in_place = self.correlation.at_no_lag();
+        if peak.is_inverted || peak.right_lag.abs() >= SAME_PEAK_SECONDS * self.rate as f32 {
+            return in_place < MOST_LEFT_IN_PLACE * peak.height;
         }
+        let is_moved = self.misalignment != Flaw::None;
+        peak.height - in_place
+            > if is_moved {
+                WORTH_MOVING / 2.0
+            } else {
+                WORTH_MOVING
+            }
+    }
+
+    /// Returns whether the newest frame has a source in the middle, which no flaw allows.
+    fn notice_centre(&mut self, peak: Peak, evidence: &Evidence) -> bool {
+        let has_centre =
+            evidence.centred_bins > CENTRE_BINS && evidence.centred_amplitude > CENTRE_AMPLITUDE;
+        if has_centre && evidence.support > DOUBLE_HEIGHT {
+            let flaw = self.flaw_of(peak);
+            let (known, frames) = self.double;
+            self.double = (
+                flaw,
+                1.0 + if self.are_alike(known, flaw) {
+                    frames
+                } else {
+                    0.0
+                },
+            );
+        }
+        has_centre
+    }
+
+    /// A drift of the lag and any sign of good stereo are followed at once. A new flaw has to last.
+    fn weigh(&mut self, peak: Peak) {
+        let flaw = self.flaw_of(peak);
+        let evidence = self.correlation.evidence(&self.spectra, peak);
+        let has_centre = self.notice_centre(peak, &evidence);
+        let is_double = self.are_alike(self.double.0, flaw) && self.double.1 > DOUBLE_FRAMES;
+        if !self.are_alike(self.suspect.flaw, flaw) || has_centre || is_double {
+            self.suspect = Suspect::default();
+        }
+        let decay = self.decay(EVIDENCE_MEMORY_SECONDS);
+        let suspect = Suspect {
+            flaw,
+            seconds: self.suspect.seconds + self.interval_seconds,
+            in_phase: self.suspect.in_phase * decay + evidence.lasting_in_phase,
+            quadrature: self.suspect.quadrature * decay + evidence.lasting_quadrature,
+            on_line: self.suspect.on_line * decay + evidence.on_line,
+            near_line: self.suspect.near_line * decay + evidence.near_line,
+        };
+
+        let is_believed = self.are_alike(self.misalignment, flaw);
+        let has_lasted = suspect.seconds >= PATIENCE_SECONDS;
+        let is_room = has_lasted && self.sounds_like_room(&suspect, peak, is_believed);
+        if has_centre || is_double || is_room {
+            self.misalignment = Flaw::None;
+        } else if (is_believed || has_lasted)
+            && self.distance(self.misalignment, flaw) > NEGLIGIBLE_SECONDS
+        {
+            self.misalignment = flaw;
+        }
+        self.suspect = suspect;
+    }
+
+    fn sounds_like_room(&self, suspect: &Suspect, peak: Peak, is_believed: bool) -> bool {
+        let is_short = peak.right_lag.abs() < AZIMUTH_SECONDS * self.rate as f32;
+        // No placing of microphones turns the peak over and leaves it in place.
+        if is_short && peak.is_inverted {
+            return false;
+        }
+        if !self.is_strict && suspect.on_line > SHARP_SHARE * suspect.near_line {
+            return false;
+        }
+        // At a long lag the two windows hold different audio, which bends the phase too.
+        let allowed = if is_short && !self.is_strict {
+            3.0 * MOST_QUADRATURE
+        } else {
+            MOST_QUADRATURE + 3.0 * (peak.right_lag / self.stft.size() as f32).powi(2)
+        };
+        suspect.quadrature > if is_believed { 2.0 } else { 1.0 } * allowed * suspect.in_phase
+    }
+
+    fn flaw_of(&self, peak: Peak) -> Flaw {
+        let is_late = peak.right_lag.abs() >= NEGLIGIBLE_SECONDS * self.rate as f32;
+        Flaw::Misaligned {
+            right_lag: if is_late { peak.right_lag } else { 0.0 },
+            is_inverted: peak.is_inverted,
+        }
+    }
+
+    fn decay(&self, memory_seconds: f32) -> f32 {
+        (-self.interval_seconds / memory_seconds).exp()
     }
 
     /// Whether the two differ by no more than a drift of the lag.
@@ -269,7 +288,7 @@ impl Detector {
         self.distance(one, other) < SAME_PEAK_SECONDS
     }
 
-    /// In seconds of lag. Flaws of different kinds are infinitely far apart.
+    /// Returns the difference in seconds of lag. Flaws of different kinds are infinitely far apart.
     fn distance(&self, one: Flaw, other: Flaw) -> f32 {
         match (one, other) {
             (
@@ -295,53 +314,15 @@ impl Detector {
             line.clear();
         }
         self.waited = 0;
-        self.phases.fill(Complex::ZERO);
-        self.weight = 0.0;
-        self.mean_powers = [0.0; 2];
-        self.flaw = Flaw::None;
-        self.suspect = (Flaw::None, 0.0);
+        self.correlation.reset();
+        self.dead_channel = DeadChannel::default();
+        self.misalignment = Flaw::None;
+        self.suspect = Suspect::default();
+        self.double = (Flaw::None, 0.0);
     }
 }
 
 #[multiversion(targets = "simd")]
 fn mean_power(samples: &[f32]) -> f32 {
     math::dot(samples, samples) / samples.len() as f32
-}
-
-/// Adds each bin's phase of right against left, as a vector that is shorter than 1 if its power is
-/// below `floor`.
-#[multiversion(targets = "simd")]
-fn add_phases(sums: &mut [Complex], left: &[Complex], right: &[Complex], floor: f32, kept: f32) {
-    // Keeps a sum that only decays from becoming denormal.
-    const TRACE: Complex = Complex::new(1e-20, 1e-20);
-    for ((sum, left), right) in sums.iter_mut().zip(left).zip(right) {
-        let cross = right * left.conj();
-        *sum = *sum * kept + cross * (1.0 / (cross.norm_sqr().sqrt() + floor)) + TRACE;
-    }
-}
-
-/// The correlation at any lag, and the negatives of its first two derivatives.
-#[multiversion(targets = "simd")]
-fn correlation_at(phases: &[Complex], radians_per_bin: f32, lag: f32) -> [f32; 3] {
-    // Each lane turns by itself, so that no bin waits for the one before it.
-    let mut radians: [f32; LANES] = from_fn(|bin| radians_per_bin * bin as f32);
-    let mut cosines = radians.map(|radians| (radians * lag).cos());
-    let mut sines = radians.map(|radians| (radians * lag).sin());
-    let stride = radians_per_bin * LANES as f32;
-    let turn = Complex::cis(stride * lag);
-    let mut sums = [[0.0; LANES]; 3];
-    for phases in phases.as_chunks::<LANES>().0 {
-        for lane in 0..LANES {
-            let rotation = Complex::new(cosines[lane], sines[lane]);
-            let aligned = phases[lane] * rotation;
-            sums[0][lane] += aligned.re;
-            sums[1][lane] += radians[lane] * aligned.im;
-            sums[2][lane] += radians[lane] * radians[lane] * aligned.re;
-            let next = rotation * turn;
-            cosines[lane] = next.re;
-            sines[lane] = next.im;
-            radians[lane] += stride;
-        }
-    }
-    sums.map(|lanes| lanes.iter().sum())
 }

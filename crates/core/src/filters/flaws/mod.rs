@@ -4,6 +4,8 @@
 //! back into the extract, so that what is taken out matches the input. Both steps go through
 //! `routes`.
 
+mod correlation;
+mod dead_channel;
 mod detector;
 mod routes;
 
@@ -128,6 +130,7 @@ fn mending_routes(flaw: Flaw) -> [Route; 2] {
 
 impl<T: Mending, P: Processor<T>> Processor<T> for Mended<P> {
     fn process(&mut self, settings: &T, block: Block<'_>) {
+        self.detector.is_strict = settings.extract_use() == ExtractUse::Shared;
         let flaw = match self.detector.push(block.input) {
             Flaw::Dead { .. } if !settings.revives_dead_channel() => Flaw::None,
             flaw => flaw,
