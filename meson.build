@@ -6,6 +6,9 @@ libraries = ['gstreamer-1.0 >= 1.20', 'gstreamer-base-1.0 >= 1.20', 'gstreamer-a
 if get_option('command')
   # FFmpeg 5.1.
   libraries += ['libavformat >= 59.27', 'libavcodec >= 59.37', 'libavutil >= 57.28', 'libswresample >= 4.7']
+  if host_machine.system() == 'linux'
+    libraries += 'openssl'
+  endif
 endif
 foreach library : libraries
   if run_command(pkg_config, '--exists', library, check: false).returncode() != 0
@@ -17,6 +20,11 @@ endforeach
 plugin_dir = get_option('plugin-dir')
 if plugin_dir == ''
   plugin_dir = run_command(pkg_config, '--variable=pluginsdir', 'gstreamer-1.0', check: true).stdout().strip()
+endif
+ladspa_dir = get_option('ladspa-dir')
+if ladspa_dir == ''
+  # FFmpeg and mpv search /usr/local, but PipeWire does not.
+  ladspa_dir = get_option('prefix') == '/usr/local' and host_machine.system() == 'linux' ? '/usr/lib/ladspa' : 'lib/ladspa'
 endif
 target_dir = get_option('cargo-target-dir')
 if target_dir == ''
@@ -37,7 +45,7 @@ install_dirs = [plugin_dir]
 if get_option('ladspa')
   packages += ['-p', 'stagehand-ladspa']
   outputs += 'stagehand.so'
-  install_dirs += get_option('ladspa-dir')
+  install_dirs += ladspa_dir
   install_data(
     'pipelines/mpv/stagehand.lua',
     'pipelines/pipewire/clear-dialogue.conf',

@@ -82,7 +82,8 @@ local function graph_for(layout)
         for number, place in ipairs(places) do
             widen = widen .. ("|c%d=c%d"):format(place, number - 1)
         end
-        table.insert(steps, 1, widen)
+        -- Given eight channels, pan would mix them by their names.
+        table.insert(steps, 1, #places == 8 and "channelmap=map=0|1|2|3|4|5|6|7:channel_layout=7.1" or widen)
         table.insert(steps, ("channelmap=map=%s:channel_layout=%s"):format(table.concat(places, "|"), layout))
     elseif form == "51" or form == "71" then
         -- LADSPA's channels have no names, and mpv turns off a filter that leaves them so.
@@ -92,6 +93,48 @@ local function graph_for(layout)
 end
 
 local applied = { graph = nil, layout = nil }
+
+-- The user's audio-spdif, while it is set aside.
+local passthrough = nil
+
+-- No filter can run on audio that goes to the receiver undecoded, so passthrough is off while one is on.
+local function follow_passthrough()
+    local is_any_on = false
+    for _, filter in ipairs(FILTERS) do
+        is_any_on = is_any_on or filter.is_on
+    end
+    local codecs = mp.get_property("audio-spdif", "")
+    if is_any_on and codecs ~= "" and has_library() then
+        passthrough, codecs = codecs, ""
+    elseif passthrough and not is_any_on then
+        passthrough, codecs = nil, passthrough
+    else
+        return
+    end
+    mp.set_property("audio-spdif", codecs)
+    -- The option is read when a decoder starts.
+    local track = mp.get_property_number("current-tracks/audio/id")
+    if track and mp.get_property("audio-params/format") then
+        mp.set_property("aid", "no")
+        mp.set_property_number("aid", track)
+    end
+end
+
+-- After quit-watch-later, mpv brings our filter back by itself, and the keys have to know what is on.
+local function adopt_resumed_filters()
+    local graph = nil
+    for _, other in ipairs(mp.get_property_native("af")) do
+        if other.label == LABEL then
+            graph = other.params.graph
+        end
+    end
+    if graph ~= applied.graph then
+        for _, filter in ipairs(FILTERS) do
+            filter.is_on = (graph or ""):find("plugin=" .. filter.element .. "_", 1, true) ~= nil
+        end
+        applied = { graph = graph, layout = nil }
+    end
+end
 
 -- Returns false if the filters cannot run.
 local function apply(layout)
@@ -106,11 +149,11 @@ local function apply(layout)
         or mp.get_property_number("duration") >= SHORTEST_SECONDS
         or not mp.get_property_bool("seekable")
     local graph = is_long_enough and graph_for(layout) or nil
-    if graph == applied.graph then
-        return true
-    end
     if graph and not has_library() then
         return false
+    end
+    if graph == applied.graph then
+        return true
     end
 
     local filters = {}
@@ -127,12 +170,14 @@ local function apply(layout)
 end
 
 local function apply_or_give_up(layout)
+    follow_passthrough()
     if apply(layout) then
         return true
     end
     for _, filter in ipairs(FILTERS) do
         filter.is_on = false
     end
+    apply(layout)
     mp.msg.warn(MISSING)
     mp.osd_message(MISSING, 4)
     return false
@@ -166,7 +211,7 @@ end
 -- A container often gives only the number of channels.
 local function layout_of(track)
     local named = track["demux-channels"]
-    if FORMS[named] or PLACES[named] then
+    if named and not named:match("^unknown") then
         return named
     end
     local has_sides = ({ ac3 = true, eac3 = true, dts = true, truehd = true, flac = true })[track.codec]
@@ -178,8 +223,13 @@ for _, filter in ipairs(FILTERS) do
     filter.is_on = options.on:find(filter.name, 1, true) ~= nil
     mp.add_key_binding(filter.key, filter.name, function()
         filter.is_on = not filter.is_on
+        local position = applied.graph and mp.get_property_bool("seekable") and mp.get_property("time-pos")
         if apply_or_give_up(mp.get_property("audio-params/channels")) then
             mp.osd_message(filter.title .. (filter.is_on and ": on" or ": off"))
+        end
+        -- The old filters are gone, and with them the quarter of a second that they had taken in.
+        if position then
+            mp.commandv("no-osd", "seek", position, "absolute+exact")
         end
     end)
 end
@@ -189,6 +239,7 @@ end)
 
 -- The channels are known only once some audio is on its way, so a file starts with what its container says.
 mp.add_hook("on_preloaded", 50, function()
+    adopt_resumed_filters()
     local track = chosen_track()
     if track then
         apply_or_give_up(layout_of(track))

@@ -1,5 +1,6 @@
 """The LADSPA library in the real FFmpeg, mpv and PipeWire."""
 
+import contextlib
 import json
 import os
 import socket
@@ -78,6 +79,25 @@ def mpv_words(source, recording, *options):
     return ["timeout", "60", "mpv", *quiet, *output, "--audio-channels=auto", *options, source]
 
 
+@contextlib.contextmanager
+def controlled(words, folder, environment):
+    """Gives the running player, and a function that sends it a command."""
+    words = [*words, f"--input-ipc-server={folder / 'ipc'}"]
+    with subprocess.Popen(words, env=environment) as player, socket.socket(socket.AF_UNIX) as connection:
+        wait_until(lambda: connection.connect_ex(str(folder / "ipc")) == 0)
+        replies = connection.makefile()
+
+        def ask(*words):
+            connection.sendall(json.dumps({"command": words}).encode() + b"\n")
+            return next((reply for reply in map(json.loads, replies) if "error" in reply), {}).get("data")
+
+        try:
+            wait_until(lambda: ask("get_property", "audio-params") and ask("get_property", "seeking") is False)
+            yield player, ask
+        finally:
+            player.terminate()
+
+
 @pytest.mark.parametrize(("channels", "layout"), [(2, "stereo"), (4, "quad"), (6, "5.1(side)"), (8, "7.1")])
 def test_mpv_keeps_the_channels_and_the_time_across_a_seek(tmp_path, environment, scenes, channels, layout):
     x, source, recording = in_channels(sum(scenes["laughremove"]), channels), tmp_path / "in.mka", tmp_path / "out.raw"
@@ -85,17 +105,9 @@ def test_mpv_keeps_the_channels_and_the_time_across_a_seek(tmp_path, environment
     # Matroska's timestamps are milliseconds, so only packets of whole ones seek to the sample.
     codec = ["-c:a", "wavpack", "-frame_size", RATE // 4]
     ffmpeg("-i", write_samples(tmp_path / "in.wav", x[: 9 * RATE]), "-af", relabel, *codec, source)
-    words = mpv_words(source, recording, "--pause", f"--input-ipc-server={tmp_path / 'ipc'}", "--end=8.00002")
+    words = mpv_words(source, recording, "--pause", "--end=8.00002")
 
-    with subprocess.Popen(words, env=environment) as player, socket.socket(socket.AF_UNIX) as connection:
-        wait_until(lambda: connection.connect_ex(str(tmp_path / "ipc")) == 0)
-        replies = connection.makefile()
-
-        def ask(*words):
-            connection.sendall(json.dumps({"command": words}).encode() + b"\n")
-            return next(reply for reply in map(json.loads, replies) if "error" in reply).get("data")
-
-        wait_until(lambda: ask("get_property", "audio-params/channels") and ask("get_property", "seeking") is False)
+    with controlled(words, tmp_path, environment) as (player, ask):
         ask("keypress", "Alt+l")
         wait_until(lambda: ask("get_property", "af"))
         ask("seek", 1, "absolute+exact")
@@ -135,6 +147,51 @@ def test_mpv_plays_unfiltered_what_it_cannot_filter(tmp_path, environment, secon
     done = subprocess.run(mpv_words(source, tmp_path / "out.raw", *options), env=environment, capture_output=True)
     assert np.array_equal(np.fromfile(tmp_path / "out.raw", "<f4").reshape(-1, 2), samples(source))
     assert (b"was not found" in done.stdout + done.stderr) == (library == "missing")
+
+
+@pytest.mark.parametrize("layout", ["7.1(wide)", "7.1(wide-side)", "6.1(back)", "4.0", "octagonal"])
+def test_mpv_keeps_every_channel_of_a_rare_layout(tmp_path, environment, layout):
+    source = tmp_path / "in.wav"
+    ffmpeg("-f", "lavfi", "-i", f"aevalsrc='0.1*sin(2*PI*(300+100*ch)*t)':d=1:c={layout}", source)
+    subprocess.run(mpv_words(source, tmp_path / "out.raw", "--script-opts=stagehand-on=declick"), env=environment)
+    x = samples(source)
+    assert level(np.fromfile(tmp_path / "out.raw", "<f4").reshape(x.shape) - x) < -80
+
+
+def test_mpv_decodes_while_a_filter_is_on_and_then_passes_through_again(tmp_path, environment):
+    source = tones(tmp_path / "in.mka", "-c:a", "ac3", seconds=50)
+    words = mpv_words(source, tmp_path / "out.raw", "--audio-spdif=ac3", "--ao=null")
+    words.remove("--audio-format=float")
+    with controlled(words, tmp_path, environment) as (_, ask):
+        for is_passed_through in (True, False, True):
+            expected = (is_passed_through, not is_passed_through)
+            wait_until(
+                lambda expected=expected: (
+                    (form := ask("get_property", "audio-out-params/format"))
+                    and (form.startswith("spdif"), bool(ask("get_property", "af"))) == expected
+                )
+            )
+            ask("keypress", "Alt+k")
+
+
+def test_mpv_knows_which_filters_watch_later_has_brought_back(tmp_path, environment):
+    options = ["--pause", f"--watch-later-directory={tmp_path / 'later'}", "--config=yes", f"--config-dir={tmp_path}"]
+    words = mpv_words(tones(tmp_path / "in.wav", seconds=5), tmp_path / "out.raw", *options)
+    with controlled(words, tmp_path, environment) as (player, ask):
+        ask("keypress", "Alt+k")
+        wait_until(lambda: ask("get_property", "af"))
+        ask("quit-watch-later")
+        player.wait()
+    with controlled(words, tmp_path, environment) as (_, ask):
+        ask("keypress", "Alt+c")
+        wait_until(lambda: "declick" in str(ask("get_property", "af")))
+        assert "vocalcancel" in str(ask("get_property", "af"))
+
+
+def test_sox_runs_a_plugin_with_its_defaults(tmp_path, environment):
+    words = ["sox", tones(tmp_path / "in.wav"), tmp_path / "out.wav", "ladspa", "stagehand.so", "declick_stereo"]
+    subprocess.run(words, env=environment, check=True)
+    assert level(samples(tmp_path / "out.wav")) == pytest.approx(level(samples(tmp_path / "in.wav")), abs=1)
 
 
 def test_mpv_joins_gapless_tracks_without_a_click(tmp_path, environment):

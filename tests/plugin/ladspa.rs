@@ -155,3 +155,17 @@ fn a_control_that_sizes_a_buffer_waits_for_activation() {
     instance.activate();
     assert!(instance.latency() < usual / 4);
 }
+
+#[test]
+fn the_latency_is_right_from_activation_on_and_any_positive_toggle_is_on() {
+    let plugin = named("centercut_stereo");
+    let mut instance = Instance::new(plugin, 48_000);
+    for (name, value) in [("method", 2.0), ("low-latency", 0.25)] {
+        instance.set_control(plugin.filter.index_of(name).unwrap(), value);
+    }
+    instance.activate();
+    let at_activation = instance.latency();
+    run(plugin, &mut instance, &[0.1; 2_000], |_| {});
+    assert_eq!(instance.latency(), at_activation);
+    assert_within(at_activation as f64 / 48_000.0, 0.07..=0.09, "seconds");
+}

@@ -133,11 +133,22 @@ extern "C" fn connect_port(handle: &mut Handle, port: c_ulong, location: *mut f3
 }
 
 /// # Safety
-/// Each connected control is valid, as it is for the next.
+/// Each connected control is valid, as it is for the next two.
 unsafe extern "C" fn activate(handle: &mut Handle) {
     // SAFETY: the caller's promise.
     unsafe { read_controls(handle) };
     handle.has_failed = catch_unwind(AssertUnwindSafe(|| handle.instance.activate())).is_err();
+    // PipeWire reads the latency now, and never again.
+    // SAFETY: the caller's promise.
+    unsafe { report_latency(handle) };
+}
+
+unsafe fn report_latency(handle: &mut Handle) {
+    let port = handle.ports[handle.plugin.input.count() + handle.plugin.output.count()];
+    if !port.is_null() {
+        // SAFETY: the caller's promise.
+        unsafe { port.write(handle.instance.latency() as f32) };
+    }
 }
 
 unsafe fn read_controls(handle: &mut Handle) {
@@ -156,7 +167,6 @@ unsafe extern "C" fn run(handle: &mut Handle, frames: c_ulong) {
     let input_count = handle.plugin.input.count();
     let output_count = handle.plugin.output.count();
     let audio_ports = &handle.ports[..input_count + output_count];
-    let latency = handle.ports[input_count + output_count];
     let mut audio: [&[Cell<f32>]; 2 * MOST_CHANNELS] = Default::default();
     // Some hosts run no frames, with no buffers, to learn the latency.
     if audio_ports.iter().all(|port| !port.is_null()) {
@@ -181,8 +191,6 @@ unsafe extern "C" fn run(handle: &mut Handle, frames: c_ulong) {
             output.set(input.get());
         }
     }
-    if !latency.is_null() {
-        // SAFETY: the caller's promise.
-        unsafe { latency.write(handle.instance.latency() as f32) };
-    }
+    // SAFETY: the caller's promise.
+    unsafe { report_latency(handle) };
 }

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use stagehand_core::{Engine, Format, Input, Mutability, SampleFormat, Settings};
+use stagehand_core::{Engine, Format, Input, Mutability, SampleFormat, Settings, Values};
 
 use crate::plugin::Plugin;
 
@@ -52,8 +52,13 @@ impl Instance {
     pub fn set_control(&mut self, index: usize, value: f32) {
         // A host works a default out in floats, and misses it slightly.
         const TOLERANCE: f64 = 1e-4;
-        let value = f64::from(value);
-        let default = self.plugin.filter.settings[index].values.default_value();
+        let values = self.plugin.filter.settings[index].values;
+        let value = match values {
+            // ladspa.h has a toggle on at any value above zero.
+            Values::Switch { .. } => f64::from(value > 0.0),
+            _ => f64::from(value),
+        };
+        let default = values.default_value();
         self.controls.set(
             index,
             if (value - default).abs() <= TOLERANCE * default {
@@ -82,20 +87,24 @@ impl Instance {
         for engine in &mut self.engines {
             engine.reset();
         }
+        self.method = self.chosen_method();
     }
 
-    /// In frames, as of the last run.
+    fn chosen_method(&self) -> usize {
+        self.plugin
+            .filter
+            .method
+            .map_or(0, |index| self.controls.get(index) as usize)
+    }
+
+    /// Returns the latency in frames, as of the last activation or run.
     pub fn latency(&self) -> usize {
         self.engines[self.method].latency()
     }
 
     /// Filters one block. The inputs and the outputs may be the same memory.
     pub fn run(&mut self, Buffers { inputs, outputs }: Buffers<'_>) {
-        let method = self
-            .plugin
-            .filter
-            .method
-            .map_or(0, |index| self.controls.get(index) as usize);
+        let method = self.chosen_method();
         if method != self.method {
             self.method = method;
             self.engines[method].reset();

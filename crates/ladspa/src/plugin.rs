@@ -88,7 +88,11 @@ impl Plugin {
         });
         audio(self.input, "in", Role::AudioInput)
             .chain(audio(self.output, "out", Role::AudioOutput))
-            .chain([plain("latency".into(), Role::Latency)])
+            .chain([Port {
+                name: "latency".into(),
+                role: Role::Latency,
+                hint: RangeHint::DEFAULT_ZERO,
+            }])
             .chain(controls)
             .collect()
     }

@@ -24,6 +24,13 @@ pub struct RangeHint {
 }
 
 impl RangeHint {
+    /// SoX wants a default for every control port, even an output.
+    pub const DEFAULT_ZERO: Self = Self {
+        flags: DEFAULT_NUMBERS[0].1,
+        lower: 0.0,
+        upper: 0.0,
+    };
+
     /// The nearest that LADSPA's few defaults come to a setting's values.
     pub fn of(values: Values) -> Self {
         let default = values.default_value();
