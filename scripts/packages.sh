@@ -3,6 +3,7 @@
 
 LIBRARY_PACKAGES=(
     libgstreamer1.0-dev libgstreamer-plugins-base1.0-dev libavformat-dev libavcodec-dev libavutil-dev libswresample-dev
+    libssl-dev
 )
 BUILD_PACKAGES=("${LIBRARY_PACKAGES[@]}" build-essential pkg-config libclang-dev)
 RUN_PACKAGES=(
@@ -13,7 +14,7 @@ RUN_PACKAGES=(
 # shellcheck disable=SC2034
 TEST_PACKAGES=(
     "${RUN_PACKAGES[@]}" ffmpeg gstreamer1.0-plugins-base-apps mkvtoolnix mpv openssl pipewire-bin qemu-user
-    python3-pytest python3-pytest-xdist
+    sox python3-pytest python3-pytest-xdist
 )
 
 fail() {

@@ -7,7 +7,7 @@ use recode::aac;
 use recode::metadata::Metadata;
 
 libfuzzer_sys::fuzz_target!(|frame: &[u8]| {
-    black_box((aac::stated_channels(frame), aac::is_dual_mono(frame)));
+    black_box((aac::stated_channels(frame), aac::is_dual_mono(frame, false)));
     let mut metadata = Metadata::default();
     // A reference level is believed only when it comes again.
     for _ in 0..4 {

@@ -7,18 +7,18 @@ import threading
 
 
 @contextlib.contextmanager
-def serving(handler, tls=None):
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+def serving(handler, tls=None, address="127.0.0.1"):
+    with http.server.ThreadingHTTPServer((address, 0), handler) as server:
         if tls:
             server.socket = tls.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, daemon=True).start()
         try:
-            yield f"https://localhost:{server.server_port}" if tls else f"http://127.0.0.1:{server.server_port}"
+            yield f"https://localhost:{server.server_port}" if tls else f"http://{address}:{server.server_port}"
         finally:
             server.shutdown()
 
 
-def answering(answer, tls=None):
+def answering(answer, tls=None, address="127.0.0.1"):
     """`answer(path, headers, count)` gives a body, a status, or a status with headers and a body."""
     counts = collections.Counter()
 
@@ -43,7 +43,7 @@ def answering(answer, tls=None):
         def log_message(self, *_):
             pass
 
-    return serving(Handler, tls)
+    return serving(Handler, tls, address)
 
 
 def serving_folder(folder):

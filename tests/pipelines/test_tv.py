@@ -197,7 +197,7 @@ def test_bad_ends_are_named_and_nothing_is_overwritten(tmp_path):
     source, text = saved(tmp_path, broadcast("mp2")), tmp_path / "notes.txt"
     text.write_text("Just some words.\n" * 100)
     for ends, reason in [
-        (["udp://127.0.0.1", "-"], "'udp://127.0.0.1' is not udp://HOST:PORT or srt://HOST:PORT"),
+        (["udp://127.0.0.1", "-"], "the udp address is not of the form udp://HOST:PORT"),
         (["udp://127.0.0.1:port", "-"], "is not udp://HOST:PORT"),
         ([tmp_path / "missing.ts", "-"], "does not exist"),
         ([text, "-"], "not an MPEG transport stream"),

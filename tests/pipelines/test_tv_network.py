@@ -2,6 +2,7 @@
 
 import contextlib
 import http.server
+import re
 import shlex
 import socket
 import subprocess
@@ -156,3 +157,17 @@ def test_a_first_version_conf_file_serves_hls_and_never_overwrites(tmp_path):
     ffmpeg("-live_start_index", 0, "-t", 7, "-i", playlist, "-c", "copy", tmp_path / "watched.mkv")
     assert_in_sync(tmp_path / "watched.mkv", 6)
     assert "already exist" in command("tv", *arguments).stderr
+
+
+def test_packets_that_a_stalled_reader_loses_are_counted(stream):
+    port, null = free_port(), (b"\x47\x1f\xff\x10" + bytes(184)) * 40
+    words = ["timeout", "90", BUILT / "stagehand", "tv", "--quiet", *HALVE, f"udp://127.0.0.1:{port}", "-"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as relay:
+        await_listener(port)
+        with socket.socket(type=socket.SOCK_DGRAM) as sender:
+            for datagram in [stream[:DATAGRAM]] + 4_000 * [null]:
+                sender.sendto(datagram, ("127.0.0.1", port))
+                time.sleep(0.0005)
+        relay.terminate()
+        said = relay.communicate()[1].decode()
+    assert "dropping packets" in said and re.search(r"dropped [\d,]+ packets in all", said)

@@ -164,3 +164,38 @@ def test_hls_holds_the_chosen_programme_and_marks_a_change_of_tracks(tmp_path):
     for segment in tmp_path.glob("out-*.ts"):
         assert {pid_of(packet) for packet in packets(segment.read_bytes())} <= {0, 0x1001, 0x102, 0x103}
     assert_halved(min(tmp_path.glob("out-*.ts")))
+
+
+def with_descriptor(data, descriptor):
+    """Adds it to the last track of each PMT."""
+
+    def rewritten(packet):
+        section = packet[5 : 5 + 3 + packet[7] - 4]
+        at = 12 + section[11]
+        while at + 5 + section[at + 4] < len(section):
+            at += 5 + section[at + 4]
+        section = bytearray(section + descriptor)
+        section[2] += len(descriptor)
+        section[at + 4] += len(descriptor)
+        crc = 0xFFFFFFFF
+        for bit in np.unpackbits(np.array(section, np.uint8)).tolist():
+            crc = (crc << 1 ^ 0x04C11DB7 * (crc >> 31 ^ bit)) & 0xFFFFFFFF
+        return (packet[:5] + section + crc.to_bytes(4)).ljust(PACKET, b"\xff")
+
+    return b"".join(rewritten(packet) if pid_of(packet) == 0x1000 else packet for packet in packets(data))
+
+
+@pytest.mark.parametrize(
+    ("words", "channels", "component_types"),
+    [
+        (HALVE, [2], [0x42]),
+        (["centercut", "mode=center"], [1], [0x40]),
+        (["--keep-original", "centercut", "mode=split"], [2, 3], [0x42, 0x44]),
+    ],
+)
+def test_descriptors_follow_a_change_of_channels(tmp_path, words, channels, component_types):
+    output, _ = relayed(with_descriptor(broadcast("ac3", seconds=1), b"\x6a\x02\x80\x42"), *words)
+    assert [stream["channels"] for stream in streams(saved(tmp_path, output), "audio")] == channels
+    tables = on_pid(output, 0x1000)
+    assert all([part[0] for part in table.split(b"\x6a\x02\x80")[1:]] == component_types for table in tables)
+    assert [table[3] & 15 for table in tables] == [number % 16 for number in range(len(tables))]

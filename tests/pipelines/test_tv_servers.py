@@ -1,15 +1,14 @@
 """`stagehand tv` against web servers that misbehave as real ones do."""
 
-import os
+import gzip
 import re
-import ssl
-import subprocess
+import zlib
 
 import pytest
 
-from media import PIPELINES, ffmpeg, film_inputs, streams
+from media import ffmpeg, film_inputs, need_in_ffmpeg, streams
 from servers import answering, serving_folder
-from transport import HALVE, VIDEO_PID, assert_halved, assert_in_sync, broadcast, on_pid, other_packets, saved
+from transport import VIDEO_PID, assert_halved, assert_in_sync, fetch, on_pid, other_packets, saved
 
 
 @pytest.fixture(scope="module")
@@ -26,12 +25,6 @@ def playlist(names, first=0, has_ended=True):
 
 def numbered(numbers, has_ended=False):
     return playlist([f"{number}.ts" for number in numbers], numbers[0], has_ended)
-
-
-def fetch(url, *options, **environment):
-    words = [PIPELINES / "tv", *options, *HALVE, url, "-"]
-    done = subprocess.run(words, capture_output=True, timeout=120, env=os.environ | environment)
-    return done.returncode, done.stdout, done.stderr.decode()
 
 
 def assert_relays(url, parts):
@@ -151,18 +144,48 @@ def test_a_playlist_past_the_limit_is_refused():
     assert status == 1 and "more than 16 MB" in said
 
 
-def test_an_unknown_certificate_is_a_warning_or_an_error_and_a_known_one_neither(tmp_path):
-    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
-    names = ["-subj", "/CN=localhost", "-addext", "subjectAltName=DNS:localhost"]
-    request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", *names, "-keyout", key, "-out", certificate]
-    subprocess.run(request, check=True, capture_output=True)
-    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    tls.load_cert_chain(certificate, key)
-    pages = {"/a.m3u8": numbered([0], True), "/0.ts": broadcast("mp2", seconds=1)}
-    asked = []
-    with answering(lambda path, *_: asked.append(path) or pages[path], tls) as url:
-        status, output, said = fetch(f"{url}/a.m3u8", "--strict-tls")
-        assert (status, output, asked) == (1, b"", []) and "certificate" in said
-        status, output, said = fetch(f"{url}/a.m3u8", "--quiet")
-        assert status == 0 and output and len(said.splitlines()) == 1 and "cannot verify the certificate" in said
-        assert fetch(f"{url}/a.m3u8", "--strict-tls", "--quiet", SSL_CERT_FILE=str(certificate)) == (0, output, "")
+@pytest.mark.parametrize("name", ["a.m3u8", "whole.ts"])
+@pytest.mark.parametrize(("encoding", "compress"), [("gzip", gzip.compress), ("deflate", zlib.compress)])
+def test_compressed_responses_arrive_whole_even_if_they_break_off(segments, name, encoding, compress):
+    pages = {f"/{number}.ts": part for number, part in enumerate(segments)}
+    pages |= {"/a.m3u8": numbered(range(6), True).encode(), "/whole.ts": b"".join(segments)}
+
+    def answer(path, _, count):
+        body = compress(pages[path])
+        is_cut = count == 1 and path in ("/2.ts", "/whole.ts")
+        return 200, {"Content-Encoding": encoding, "Content-Length": len(body)}, body[: -500 if is_cut else None]
+
+    with answering(answer) as url:
+        assert_relays(f"{url}/{name}", segments)
+
+
+@pytest.mark.parametrize(
+    ("page", "reason"),
+    [
+        (406, "406"),
+        (451, "451"),
+        ((302, {"Location": "/a"}, ""), "circle"),
+        ((302, {"Location": "file:///etc/hostname"}, ""), "other than HTTP"),
+        ('#EXTM3U\n#EXTINF:-1 tvg-id="a",One\nudp://@239.0.0.1:1\n#EXTINF:0,Two\n/2.ts\n', "list of channels"),
+        ("#EXTM3U\n#EXTINF:10,One\n/one.m3u8\n", "list of channels"),
+    ],
+)
+def test_a_refusal_or_a_channel_list_ends_the_run(page, reason):
+    with answering(lambda *_: page) as url:
+        status, output, said = fetch(f"{url}/a")
+    assert (status, output) == (1, b"") and reason in said
+
+
+def test_a_picture_that_mpeg_ts_cannot_carry_is_refused_or_another_variant_is_taken(tmp_path, segments):
+    need_in_ffmpeg("encoder", "libvpx-vp9")
+    vp9 = ["-c:v", "libvpx-vp9", "-deadline", "realtime", "-c:a", "aac", "-hls_segment_type", "fmp4"]
+    ffmpeg(*film_inputs(), "-t", 1, *vp9, tmp_path / "vp9.m3u8")
+    (tmp_path / "0.ts").write_bytes(segments[0])
+    (tmp_path / "avc.m3u8").write_text(numbered([0], True))
+    variants = [(9, "vp09.00.10.08", "vp9"), (1, "avc1.64001f", "avc")]
+    lines = (f'#EXT-X-STREAM-INF:BANDWIDTH={rate},CODECS="{codec}"\n{name}.m3u8\n' for rate, codec, name in variants)
+    (tmp_path / "both.m3u8").write_text("#EXTM3U\n" + "".join(lines))
+    with serving_folder(tmp_path) as url:
+        status, _, said = fetch(f"{url}/vp9.m3u8")
+        assert status == 1 and "cannot carry its vp9 video" in said
+        assert_relays(f"{url}/both.m3u8", segments[:1])

@@ -1,5 +1,6 @@
 """Makes and takes apart MPEG transport streams."""
 
+import os
 import subprocess
 
 import numpy as np
@@ -42,6 +43,14 @@ def relayed(data, *words):
     done = subprocess.run([PIPELINES / "tv", *(words or HALVE), "-", "-"], input=data, capture_output=True, timeout=120)
     assert done.returncode == 0, done.stderr
     return done.stdout, done.stderr.decode()
+
+
+def fetch(url, *options, **environment):
+    """The status, the output, and what was said. No proxy of the developer's is used."""
+    own = {name: value for name, value in os.environ.items() if not name.lower().endswith("_proxy")}
+    words = [PIPELINES / "tv", *options, *HALVE, url, "-"]
+    done = subprocess.run(words, capture_output=True, timeout=120, env=own | environment)
+    return done.returncode, done.stdout, done.stderr.decode()
 
 
 def saved(folder, data):

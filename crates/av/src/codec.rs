@@ -51,7 +51,14 @@ impl Codec {
         self.has(CodecProperties::TEXT_SUB)
     }
 
-    /// For PCM, or 0.
+    /// Whether players can read it from MPEG-TS. FFmpeg would write any codec as private data.
+    pub fn fits_transport_stream(self) -> bool {
+        const NAMES: &str = "mpeg1video mpeg2video mpeg4 h264 hevc vvc vc1 dirac cavs mp2 mp3 aac aac_latm ac3 \
+                             eac3 dts truehd opus s302m dvb_subtitle dvb_teletext";
+        NAMES.split(' ').any(|name| name == self.name())
+    }
+
+    /// Returns the sample size of PCM, or 0 for another codec.
     pub fn bits_per_sample(self) -> u32 {
         // SAFETY: this looks up a table.
         unsafe { ffi::av_get_exact_bits_per_sample(self.0) as u32 }

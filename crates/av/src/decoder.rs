@@ -8,6 +8,7 @@ use ffmpeg::{decoder, frame};
 use crate::codec::{Codec, Profile};
 use crate::converter::Converter;
 use crate::error::{AGAIN, Error, Result};
+use crate::raw::{Options, dictionary};
 use crate::sound::Sound;
 use crate::stream::StreamInfo;
 
@@ -43,6 +44,7 @@ impl Decoder {
         name: Option<&str>,
         stream: Option<&StreamInfo>,
         trusts_checksums: bool,
+        options: &Options,
     ) -> Result<Self> {
         let mut context = Context::new();
         if let Some(stream) = stream {
@@ -61,7 +63,7 @@ impl Decoder {
         if trusts_checksums {
             decoder.check(decoder::Check::CRC | decoder::Check::EXPLODE);
         }
-        let decoder = decoder.open_as(found)?;
+        let decoder = decoder.open_as_with(found, dictionary(options))?;
         Ok(Self {
             decoder,
             frame: frame::Audio::empty(),

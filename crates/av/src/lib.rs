@@ -42,7 +42,7 @@ pub use muxer::{Header, Muxer, StreamMuxer};
 pub use protocol::Connection;
 pub use raw::Options;
 pub use sound::{Depth, Sound};
-pub use stream::{Chapter, Kind, Program, SideData, StreamInfo, disposition};
+pub use stream::{Arrangement, Chapter, Kind, Program, SideData, StreamInfo, disposition};
 pub use subtitles::SubtitleConverter;
 pub use tags::Tags;
 pub use time_base::TimeBase;

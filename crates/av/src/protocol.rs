@@ -1,6 +1,6 @@
 //! Bytes over FFmpeg's network protocols.
 
-use std::ffi::{CStr, c_int, c_void};
+use std::ffi::{c_int, c_void};
 use std::ptr::{NonNull, null_mut};
 
 use ffmpeg::ffi;
@@ -11,7 +11,7 @@ use crate::raw::{Options, c_string, dictionary};
 /// Says when to stop waiting. FFmpeg asks about ten times a second.
 pub type GiveUp = Box<dyn Fn() -> bool + Send + Sync>;
 
-/// To one URL, in one direction.
+/// A UDP or SRT socket that carries bytes in one direction.
 pub struct Connection {
     context: NonNull<ffi::AVIOContext>,
     /// Boxed again for an address that stays put.
@@ -22,7 +22,7 @@ pub struct Connection {
 unsafe impl Send for Connection {}
 
 impl Connection {
-    /// For HTTP, this sends the request and reads the head of the answer.
+    /// An SRT socket waits here for its peer.
     pub fn for_reading(url: &str, options: &Options, give_up: GiveUp) -> Result<Self> {
         Self::open(url, ffi::AVIO_FLAG_READ, options, give_up)
     }
@@ -60,22 +60,17 @@ impl Connection {
         })
     }
 
-    /// Returns what has arrived: from UDP, one datagram. After `Error::Exit`, it may be called
-    /// again.
+    /// Waits for a datagram, and returns its length.
     pub fn read(&mut self, buffer: &mut [u8]) -> Result<usize> {
         // SAFETY: the context is open, and the buffer has that much room.
-        unsafe {
-            let read = check(ffi::avio_read_partial(
+        let bytes = unsafe {
+            ffi::avio_read_partial(
                 self.context.as_ptr(),
                 buffer.as_mut_ptr(),
                 buffer.len() as i32,
-            ));
-            if read == Err(Error::Exit) {
-                self.context.as_mut().eof_reached = 0;
-                self.context.as_mut().error = 0;
-            }
-            read.map(|bytes| bytes as usize)
-        }
+            )
+        };
+        Ok(check(bytes)? as usize)
     }
 
     /// Sends the bytes at once: over UDP, as one datagram.
@@ -85,45 +80,6 @@ impl Connection {
             ffi::avio_write(self.context.as_ptr(), bytes.as_ptr(), bytes.len() as i32);
             ffi::avio_flush(self.context.as_ptr());
             check(std::mem::take(&mut self.context.as_mut().error)).map(drop)
-        }
-    }
-
-    /// How long an HTTP server has said that the whole content is, which it does not for a live
-    /// stream.
-    pub fn length(&mut self) -> Option<u64> {
-        // SAFETY: the context is open.
-        let size = unsafe { ffi::avio_size(self.context.as_ptr()) };
-        u64::try_from(size).ok().filter(|&size| size > 0)
-    }
-
-    /// The URL after any redirections.
-    pub fn location(&mut self) -> Option<String> {
-        self.option(c"location")
-    }
-
-    /// A line for each cookie that it was given or that the server has set, as in a Set-Cookie
-    /// header.
-    pub fn cookies(&mut self) -> Option<String> {
-        self.option(c"cookies")
-    }
-
-    fn option(&mut self, name: &CStr) -> Option<String> {
-        let mut value = null_mut();
-        // SAFETY: the context is open, and the string that FFmpeg allocates is freed.
-        unsafe {
-            let context = self.context.as_ptr().cast();
-            check(ffi::av_opt_get(
-                context,
-                name.as_ptr(),
-                ffi::AV_OPT_SEARCH_CHILDREN,
-                &raw mut value,
-            ))
-            .ok()?;
-            let text = CStr::from_ptr(NonNull::new(value)?.as_ptr().cast())
-                .to_string_lossy()
-                .into_owned();
-            ffi::av_free(value.cast());
-            Some(text)
         }
     }
 }

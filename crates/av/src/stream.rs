@@ -40,6 +40,38 @@ pub enum Kind {
     Data,
 }
 
+impl Kind {
+    /// Whether its packets follow each other without gaps, and so tell how long the file is.
+    pub fn is_audio_or_video(self) -> bool {
+        matches!(self, Self::Audio | Self::Video)
+    }
+
+    /// Returns its name in lower case, for messages.
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+}
+
+/// What the channels of an audio track stand for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Arrangement {
+    Speakers,
+    Ambisonic,
+    /// They are unrelated signals, such as the microphones of a session.
+    Discrete,
+}
+
+impl Arrangement {
+    /// Returns a word for messages, unless the channels are speakers.
+    pub fn name(self) -> Option<&'static str> {
+        match self {
+            Self::Speakers => None,
+            Self::Ambisonic => Some("ambisonic"),
+            Self::Discrete => Some("discrete"),
+        }
+    }
+}
+
 /// Its times are in its own time base.
 #[derive(Clone)]
 pub struct Chapter {
@@ -88,6 +120,8 @@ impl SideData {
 pub struct StreamInfo {
     pub(crate) parameters: Parameters,
     pub time_base: TimeBase,
+    /// The time of its first packet, if that is known.
+    pub start_seconds: Option<f64>,
     /// In a transport stream, the PID.
     pub id: i32,
     pub disposition: i32,
@@ -124,6 +158,8 @@ impl StreamInfo {
             Ok(Self {
                 parameters,
                 time_base: TimeBase(stream.time_base),
+                start_seconds: (stream.start_time != ffi::AV_NOPTS_VALUE)
+                    .then(|| TimeBase(stream.time_base).seconds(stream.start_time)),
                 id: stream.id,
                 disposition: stream.disposition,
                 tags: Tags::read(stream.metadata),
@@ -168,6 +204,32 @@ impl StreamInfo {
             AVMediaType::SUBTITLE => Kind::Subtitle,
             AVMediaType::ATTACHMENT => Kind::Attachment,
             _ => Kind::Data,
+        }
+    }
+
+    /// Returns the number of channels that the header states.
+    pub fn channels(&self) -> usize {
+        self.parameters().ch_layout.nb_channels as usize
+    }
+
+    /// Returns Opus's channel mapping family (RFC 7845 and RFC 8486).
+    pub fn opus_mapping_family(&self) -> Option<u8> {
+        const PLACE_IN_HEADER: usize = 18;
+        self.extradata()
+            .get(PLACE_IN_HEADER)
+            .copied()
+            .filter(|_| self.codec() == Codec::OPUS)
+    }
+
+    /// Tells speakers from channels that only a renderer or an editor can use.
+    pub fn arrangement(&self) -> Arrangement {
+        match self.opus_mapping_family() {
+            _ if self.parameters().ch_layout.order == ffi::AVChannelOrder::AMBISONIC => {
+                Arrangement::Ambisonic
+            }
+            Some(2 | 3) => Arrangement::Ambisonic,
+            Some(255) if self.channels() > 1 => Arrangement::Discrete,
+            _ => Arrangement::Speakers,
         }
     }
 

@@ -8,6 +8,7 @@ use clap::error::ErrorKind;
 use clap::{Args, CommandFactory, Parser, ValueHint};
 
 use crate::options::{FileOptions, ScanOptions, TvOptions, number_in};
+use crate::secrets::masked;
 use crate::terminal::program_name;
 
 const CHAIN_HELP: &str = "A chain is ELEMENT [PROPERTY=VALUE...], with ! before each further element. \
@@ -136,7 +137,7 @@ fn guide_level(text: &str) -> Result<f64, String> {
 /// Threadfin and xTeVe put these options of FFmpeg's before whatever they run.
 fn respelt(word: OsString) -> OsString {
     match word.to_str() {
-        Some(name @ ("-user_agent" | "-headers" | "-http_proxy")) => {
+        Some(name @ ("-user_agent" | "-headers" | "-http_proxy" | "-referer")) => {
             format!("-{}", name.replace('_', "-")).into()
         }
         _ => word,
@@ -162,7 +163,7 @@ pub fn parse() -> Result<Command> {
             let _ = error.print();
             std::process::exit(error.use_stderr().into());
         }
-        let text = error.to_string();
+        let text = masked(&error.to_string());
         let reason = text
             .split("\nUsage:")
             .next()

@@ -11,6 +11,7 @@ mod options;
 mod play;
 mod process;
 mod scan;
+mod secrets;
 mod signals;
 mod terminal;
 mod tv;

@@ -1,7 +1,4 @@
 //! The options of the commands that work on files and on live TV.
-//!
-//! An option may be shortened. The hidden aliases keep the short forms that a later option would
-//! have made ambiguous.
 
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
@@ -9,7 +6,8 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Args, ValueHint};
+use clap::builder::BoolishValueParser;
+use clap::{ArgAction, Args, ValueHint};
 use recode::tracks::{TrackChoice, TrackName};
 
 /// In seconds: a year.
@@ -58,7 +56,7 @@ pub struct FileOptions {
     #[arg(long, conflicts_with_all = ["output_dir", "keep_original", "labels", "start", "duration"])]
     pub sidecar: bool,
     /// Adds each filtered track as the default one, beside the untouched track
-    #[arg(long, aliases = ["k", "ke"])]
+    #[arg(long)]
     keep_original: bool,
     /// An FFmpeg audio codec or encoder, such as flac or libopus [default: the input's]
     #[arg(long, value_name = "NAME")]
@@ -103,19 +101,25 @@ pub struct TvOptions {
     #[arg(long)]
     keep_original: bool,
     /// Prints a line of statistics this often, and at the end. SIGUSR1 prints one at any time
-    #[arg(long, aliases = ["s", "st"], value_name = "SECONDS", value_parser = |text: &str| number_in(text, 0.1..=1e9))]
+    #[arg(long, value_name = "SECONDS", value_parser = |text: &str| number_in(text, 0.1..=1e9))]
     stats: Option<f64>,
-    /// For an http, https or HLS input
+    /// The User-Agent header, for an http, https or HLS input
     #[arg(long, value_name = "TEXT")]
     user_agent: Option<String>,
-    /// More lines for each request, such as a Referer, each as 'NAME: VALUE'
+    /// The Referer header
+    #[arg(long, value_name = "URL")]
+    referer: Option<String>,
+    /// Another header, as 'NAME: VALUE'; may be repeated. One that could be a secret goes only to
+    /// the input's own server
     #[arg(long, value_name = "TEXT")]
-    headers: Option<String>,
+    headers: Vec<String>,
     /// A proxy for each request
     #[arg(long, value_name = "URL")]
     http_proxy: Option<String>,
-    /// Stops if an https server's certificate cannot be verified, instead of warning
-    #[arg(long)]
+    /// Verifies each https server's certificate. With --strict-tls=false, anyone on the way can
+    /// read your password
+    #[arg(long, value_name = "BOOL", action = ArgAction::Set, num_args = 0..=1, require_equals = true)]
+    #[arg(default_value_t = true, default_missing_value = "true", value_parser = BoolishValueParser::new())]
     strict_tls: bool,
     #[command(flatten)]
     pub common: CommonOptions,
@@ -155,11 +159,13 @@ impl TvOptions {
             tracks: TrackChoice(self.common.tracks.clone()),
             keeps_original: self.keep_original,
         };
+        let named = [("User-Agent", &self.user_agent), ("Referer", &self.referer)]
+            .into_iter()
+            .filter_map(|(name, value)| Some(format!("{name}: {}", value.as_ref()?)));
         let http = relay::HttpOptions {
-            user_agent: self.user_agent.clone(),
-            headers: self.headers.clone(),
+            headers: self.headers.iter().cloned().chain(named).collect(),
             proxy: self.http_proxy.clone(),
-            is_strict: self.strict_tls,
+            accepts_any_certificate: !self.strict_tls,
         };
         relay::Options {
             selection,

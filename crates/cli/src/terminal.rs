@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use indicatif::{MultiProgress, ProgressBar, ProgressStyle};
 use recode::host::Host;
 
+use crate::secrets::masked;
 use crate::signals;
 
 /// Without a terminal, progress is a line this often.
@@ -31,7 +32,7 @@ pub fn say(text: impl Display) {
     let line = format!(
         "{}: {}\n",
         program_name(),
-        text.to_string().replace(['\n', '\r'], " ")
+        masked(&text.to_string()).replace(['\n', '\r'], " ")
     );
     // With stderr gone there is nobody to tell, and the work can go on.
     let _ = PROGRESS_BARS.suspend(|| std::io::stderr().write_all(line.as_bytes()));

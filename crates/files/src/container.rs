@@ -9,8 +9,6 @@ use av::{Codec, Format, Header, Kind, Muxer, MuxerType, Options, StreamInfo};
 /// Their muxers would take video, but nobody who names one wants it.
 const AUDIO_ONLY: [&str; 6] = ["m4a", "m4b", "mka", "oga", "ogg", "wma"];
 /// These muxers take any codec as private data, which no player then reads.
-const IN_TRANSPORT_STREAMS: &str = "mpeg1video mpeg2video mpeg4 h264 hevc vvc vc1 dirac cavs mp2 mp3 aac aac_latm ac3 \
-                                    eac3 dts truehd opus s302m dvb_subtitle dvb_teletext";
 const IN_BLU_RAY_STREAMS: &str = "pcm_bluray hdmv_pgs_subtitle";
 const IN_PROGRAM_STREAMS: &str =
     "mpeg1video mpeg2video mpeg4 h264 hevc mp2 mp3 ac3 dts pcm_dvd pcm_s16be dvd_subtitle";
@@ -134,7 +132,7 @@ impl Container {
                 [Codec::SMPTE_KLV, Codec::TIMED_ID3].contains(&stream.codec())
             }
             Format::TransportStream => {
-                is_in(IN_TRANSPORT_STREAMS) || is_blu_ray && is_in(IN_BLU_RAY_STREAMS)
+                stream.codec().fits_transport_stream() || is_blu_ray && is_in(IN_BLU_RAY_STREAMS)
             }
             Format::ProgramStream => is_in(IN_PROGRAM_STREAMS),
             Format::Ogg => is_in(IN_OGG),

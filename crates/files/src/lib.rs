@@ -8,6 +8,7 @@
 #![forbid(unsafe_code)]
 
 mod bytes;
+mod clocks;
 mod container;
 mod copy;
 mod findings;

@@ -9,6 +9,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use av::{Demuxer, Format, Kind, Packet, Probing, StreamInfo};
 use recode::wording::clock;
 
+use crate::clocks::Clocks;
 use crate::options::Options;
 use crate::syntax;
 
@@ -32,8 +33,9 @@ pub struct Source {
     pub bytes: u64,
     pub demuxer: Demuxer,
     pub streams: Vec<StreamInfo>,
+    pub clocks: Clocks,
     pub probing: Probing,
-    /// For a preview, the part that is read, in the file's own seconds.
+    /// For a preview, the part that is read, in seconds from where a player starts.
     pub excerpt: Option<Range<f64>>,
 }
 
@@ -54,6 +56,7 @@ impl Source {
             path: path.into(),
             file,
             bytes,
+            clocks: Clocks::of(&demuxer, &streams),
             demuxer,
             streams,
             probing,
@@ -100,13 +103,14 @@ impl Source {
             .any(|stream| stream.kind() == Kind::Video)
     }
 
-    /// Where a player starts, in the file's own seconds.
-    pub fn start_seconds(&self) -> f64 {
-        self.excerpt
-            .as_ref()
-            .map_or(self.demuxer.start_seconds().max(0.0), |excerpt| {
-                excerpt.start
-            })
+    /// Returns the time on this clock at which the file or its excerpt starts, in seconds.
+    pub fn start_on(&self, clock: usize) -> f64 {
+        self.clocks.start(clock) + self.excerpt.as_ref().map_or(0.0, |excerpt| excerpt.start)
+    }
+
+    /// Returns that time on a stream's own clock.
+    pub fn start_of(&self, stream: usize) -> f64 {
+        self.start_on(self.clocks.of_stream(stream))
     }
 
     /// Pictures are copied, so an excerpt has to start at a key frame.
@@ -114,18 +118,24 @@ impl Source {
         // A decoder needs the frames before the first that is heard, and audio may be stored before
         // its pictures.
         const RUN_UP: f64 = 2.0;
-        let first = self.start_seconds();
-        let asked = first + start;
-        let start = if start > 0.0 {
-            self.key_frame_before(asked)?.unwrap_or(asked)
+        let key_frame = if start > 0.0 {
+            self.key_frame_before(start)?
         } else {
-            asked
+            None
         };
-        self.excerpt = Some(start..asked + duration);
-        if start - RUN_UP > first && self.demuxer.seek(start - RUN_UP).is_err() {
+        let excerpt = key_frame.unwrap_or(start)..start + duration;
+        if let Some(time) = self.seek_target(excerpt.start - RUN_UP)
+            && self.demuxer.seek(time).is_err()
+        {
             self.demuxer = Demuxer::open(&self.path, self.probing)?;
         }
+        self.excerpt = Some(excerpt);
         Ok(())
+    }
+
+    /// Returns nothing where the file has to be read from its start, as it does with several clocks.
+    fn seek_target(&self, seconds: f64) -> Option<f64> {
+        (seconds > 0.0 && self.clocks.count() == 1).then(|| self.clocks.start(0) + seconds)
     }
 
     fn key_frame_before(&self, seconds: f64) -> Result<Option<f64>> {
@@ -138,9 +148,9 @@ impl Source {
         };
         let time_base = self.streams[video].time_base;
         let mut demuxer = Demuxer::open(&self.path, self.probing)?;
-        if seconds - LONGEST_GROUP > self.start_seconds() {
+        if let Some(time) = self.seek_target(seconds - LONGEST_GROUP) {
             // If it cannot seek, it is read from the start.
-            let _ = demuxer.seek(seconds - LONGEST_GROUP);
+            let _ = demuxer.seek(time);
         }
         let mut found = None;
         while let Ok(Some(packet)) = demuxer.read() {
@@ -151,7 +161,7 @@ impl Source {
             else {
                 continue;
             };
-            let time = time_base.seconds(time);
+            let time = time_base.seconds(time) - self.start_of(video);
             if time > seconds {
                 return Ok(found);
             }
@@ -221,6 +231,6 @@ pub fn is_undescribed(stream: &StreamInfo) -> bool {
 
 /// A track, for a message.
 pub fn describe(index: usize, stream: &StreamInfo) -> String {
-    let kind = format!("{:?}", stream.kind()).to_lowercase();
+    let kind = stream.kind().name();
     format!("track {} ({kind}, {})", index + 1, stream.codec().name())
 }

@@ -11,6 +11,7 @@ const LOAS_SYNC_WORD: u32 = 0x2b7;
 /// Kinds of element in a raw data block.
 const SINGLE_CHANNEL_ELEMENT: u32 = 0;
 const DATA_STREAM_ELEMENT: u32 = 4;
+const PROGRAM_CONFIG_ELEMENT: u32 = 5;
 const FILL_ELEMENT: u32 = 6;
 const END_ELEMENT: u32 = 7;
 /// A kind of fill element.
@@ -104,13 +105,78 @@ pub fn stated_channels(frame: &[u8]) -> Option<u32> {
         .filter(|_| sync_word == LOAS_SYNC_WORD && has_plain_config)
 }
 
-/// Whether an ADTS frame that decodes to two channels has a programme in each.
-pub fn is_dual_mono(frame: &[u8]) -> bool {
-    let first_element = || {
-        let has_crc = !Fields::from_bit(frame, 15)?.flag()?;
-        Fields::new(frame.get(ADTS_HEADER_BYTES + 2 * usize::from(has_crc)..)?).take(3)
+/// Whether a frame that decodes to two channels has a programme in each. It may have either
+/// wrapping, or none.
+pub fn is_dual_mono(frame: &[u8], is_he_aac: bool) -> bool {
+    let starts_with_single_channel = || {
+        let mut fields = raw_data_block(frame)?;
+        loop {
+            match fields.take(3)? {
+                SINGLE_CHANNEL_ELEMENT => return Some(true),
+                PROGRAM_CONFIG_ELEMENT => {
+                    let _tag_profile_and_rate = fields.take(10)?;
+                    return Some(fields.take(4)? + fields.take(4)? + fields.take(4)? == 2);
+                }
+                kind => skip_side_element(&mut fields, kind)?,
+            }
+        }
     };
-    matches!(stated_channels(frame), Some(0 | 2)) && first_element() == Some(SINGLE_CHANNEL_ELEMENT)
+    // One channel of HE-AAC decodes to two as well.
+    let may_be_mono = is_he_aac && !matches!(stated_channels(frame), Some(0 | 2));
+    !may_be_mono && starts_with_single_channel() == Some(true)
+}
+
+/// Passes over the header of ADTS, or of LOAS with plain AAC.
+fn raw_data_block(frame: &[u8]) -> Option<Fields<'_>> {
+    const LOW_COMPLEXITY: u32 = 2;
+    let mut fields = Fields::new(frame);
+    if fields.take(12)? == ADTS_SYNC_WORD {
+        let has_crc = fields.take(4)? & 1 == 0;
+        return Some(Fields::new(
+            frame.get(ADTS_HEADER_BYTES + 2 * usize::from(has_crc)..)?,
+        ));
+    }
+    let mut fields = Fields::new(frame);
+    if fields.take(11)? != LOAS_SYNC_WORD || fields.take(13)? as usize + 3 != frame.len() {
+        return Some(Fields::new(frame));
+    }
+    let repeats_config = fields.flag()?;
+    if !repeats_config {
+        let is_first_version = !fields.flag()?;
+        let _framing_and_counts = fields.take(14)?;
+        let is_plain = fields.take(5)? == LOW_COMPLEXITY;
+        let _rate = fields.take(4)?;
+        let lists_channels = fields.take(4)? == 0;
+        let _flags_and_buffer = fields.take(14)?;
+        let has_other_data = fields.flag()?;
+        let _checksum = fields.optional(8)?;
+        if !is_first_version || !is_plain || lists_channels || has_other_data {
+            return None;
+        }
+    }
+    while fields.take(8)? == 255 {}
+    Some(fields)
+}
+
+/// Passes over a fill or data element, whose kind has been read. Any other kind gives nothing.
+fn skip_side_element(fields: &mut Fields<'_>, kind: u32) -> Option<()> {
+    let bytes = match kind {
+        FILL_ELEMENT => match fields.take(4)? {
+            15 => 14 + fields.take(8)?,
+            bytes => bytes,
+        },
+        DATA_STREAM_ELEMENT => {
+            let _tag = fields.take(4)?;
+            let is_aligned = fields.flag()?;
+            let bytes = fields.take(8)?;
+            if is_aligned {
+                fields.align();
+            }
+            bytes
+        }
+        _ => return None,
+    };
+    fields.skip(8 * bytes)
 }
 
 /// The programme reference level, which is to AAC what dialnorm is to AC-3.
@@ -213,23 +279,8 @@ fn level_at(frame: &[u8], start: u64, end: u64) -> Option<u32> {
     }
 
     while fields.position()? < end {
-        let bytes = match fields.take(3)? {
-            FILL_ELEMENT => match fields.take(4)? {
-                15 => 14 + fields.take(8)?,
-                bytes => bytes,
-            },
-            DATA_STREAM_ELEMENT => {
-                let _tag = fields.take(4)?;
-                let is_aligned = fields.flag()?;
-                let bytes = fields.take(8)?;
-                if is_aligned {
-                    fields.align();
-                }
-                bytes
-            }
-            _ => return None,
-        };
-        fields.skip(8 * bytes)?;
+        let kind = fields.take(3)?;
+        skip_side_element(&mut fields, kind)?;
     }
     (fields.position()? == end).then_some(level)
 }

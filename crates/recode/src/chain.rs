@@ -2,7 +2,8 @@
 
 use std::ffi::{OsStr, OsString};
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use av::{Depth, Sound};
 use stagehand_core::{ChannelLayout, FilterType, Setting, Settings, Values, filters};
 
 const POST_MESSAGES: &str = "post-messages";
@@ -48,6 +49,13 @@ pub fn filter_named(name: &str) -> Result<&'static FilterType> {
 impl Chain {
     /// A word may hold several, as when a whole chain is quoted.
     pub fn parse(words: &[OsString]) -> Result<Self> {
+        // Its pieces would be quoted in the errors below, and may be parts of a password.
+        ensure!(
+            !words
+                .iter()
+                .any(|word| word.to_string_lossy().contains("://")),
+            "an address stands among the filters: the input and the output come last (see --help)"
+        );
         let text = words
             .iter()
             .map(|word| word.to_string_lossy())
@@ -67,6 +75,22 @@ impl Chain {
             .map(|link| link.settings.filter().name)
             .collect::<Vec<_>>()
             .join(", ")
+    }
+
+    /// Returns the speakers that leave the filters when these go in, as FFmpeg's masks.
+    pub fn output_speakers(&self, mask: u64) -> u64 {
+        let input = Sound {
+            rate: 48_000,
+            channels: 0,
+            mask: 0,
+            depth: Depth::F32,
+        }
+        .with_mask(mask);
+        let filtered = |sound: Sound, link: &Link| {
+            let layout = sound.core_format().layout;
+            sound.with_core_layout(link.for_input(layout).settings.preferred_output(layout))
+        };
+        self.links.iter().fold(input, filtered).mask
     }
 
     /// Whether it leaves all audio as it is.

@@ -43,7 +43,8 @@ pub struct Header {
 pub struct Information {
     /// The level of the dialogue in dB, which a receiver sets its volume by.
     pub dialnorm: i64,
-    is_dual_mono: bool,
+    /// Only dual mono has a second programme, with a dialogue level of its own.
+    pub second_dialnorm: Option<i64>,
     service: u32,
     center_mix: Option<u32>,
     surround_mix: Option<u32>,
@@ -124,14 +125,19 @@ fn has_surrounds(mode: u32) -> bool {
     mode >= 4
 }
 
+fn read_dialnorm(fields: &mut Fields<'_>) -> Option<i64> {
+    // 0 is reserved, and means no attenuation.
+    Some(match fields.take(5)? {
+        0 => -31,
+        code => -i64::from(code),
+    })
+}
+
 impl Information {
     /// Of the first frame in these bytes.
     pub fn parse(frame: &[u8]) -> Option<Self> {
         let header = Header::parse(frame)?;
-        let mut found = Self {
-            is_dual_mono: header.is_dual_mono,
-            ..Self::default()
-        };
+        let mut found = Self::default();
         if header.is_enhanced {
             found.read_enhanced(&mut Fields::from_bit(frame, 16)?)?;
         } else {
@@ -141,11 +147,7 @@ impl Information {
     }
 
     fn read_levels(&mut self, fields: &mut Fields<'_>) -> Option<()> {
-        // 0 is reserved, and means no attenuation.
-        self.dialnorm = match fields.take(5)? {
-            0 => -31,
-            code => -i64::from(code),
-        };
+        self.dialnorm = read_dialnorm(fields)?;
         self.has_heavy_compression = fields.optional(8)?.is_some();
         Some(())
     }
@@ -162,6 +164,7 @@ impl Information {
         let _language = fields.optional(8)?;
         let _production = fields.optional(7)?;
         if mode == DUAL_MONO {
+            self.second_dialnorm = Some(read_dialnorm(fields)?);
             return Some(());
         }
         self.copyright = Some(fields.take(1)?);
@@ -194,6 +197,9 @@ impl Information {
         let has_lfe = fields.flag()?;
         let _version = fields.take(5)?;
         self.read_levels(fields)?;
+        if mode == DUAL_MONO {
+            self.second_dialnorm = Some(read_dialnorm(fields)?);
+        }
         if mode == DUAL_MONO || stream_type == DEPENDENT {
             return Some(());
         }
@@ -329,10 +335,6 @@ impl Information {
     /// What FFmpeg's encoders cannot write.
     pub fn losses(&self) -> Vec<&'static str> {
         let losses = [
-            (
-                self.is_dual_mono,
-                "its dual mono mark, so both channels now play at once",
-            ),
             (
                 self.has_heavy_compression,
                 "its Dolby gains for heavy compression (compr, for RF or night mode)",

@@ -1,7 +1,7 @@
 //! Keeps the filters' output from clipping. Taking a voice out of a loud master can leave higher
 //! peaks than it had.
 //!
-//! Audio that is nowhere near a peak that would clip keeps its bits.
+//! Audio that is nowhere near a peak that would clip stays bit-exact.
 
 use std::collections::VecDeque;
 
@@ -20,6 +20,11 @@ pub struct Limiter {
     release_step: f64,
     /// The lowest and the highest sample that may leave.
     range: [f64; 2],
+    /// The number and the peak of each coming frame that was over full scale before the filters.
+    overs: VecDeque<(u64, f64)>,
+    /// The frames that have been given to [`Self::allow_overs`], and those that have left.
+    frames_announced: u64,
+    frames_taken: u64,
     /// Interleaved, with a gain for each frame.
     held: Vec<f64>,
     gains: VecDeque<f64>,
@@ -27,30 +32,41 @@ pub struct Limiter {
 }
 
 impl Limiter {
-    /// `highest` is the largest sample that the format holds.
-    pub fn new(rate: u32, channels: usize, highest: f64) -> Self {
+    /// It lets every peak through until it is given a ceiling.
+    pub fn new(rate: u32, channels: usize) -> Self {
         Self {
             lowest_gain: 1.0,
             channels,
             attack_frames: (ATTACK_SECONDS * f64::from(rate)).ceil() as usize,
             release_step: (RELEASE_SECONDS * f64::from(rate)).recip().min(1.0),
-            range: [-1.0, highest],
+            range: [f64::NEG_INFINITY, f64::INFINITY],
+            overs: VecDeque::new(),
+            frames_announced: 0,
+            frames_taken: 0,
             held: Vec::new(),
             gains: VecDeque::new(),
             gain: 1.0,
         }
     }
 
-    /// In frames.
+    /// Returns its look-ahead, in frames.
     pub fn latency(&self) -> usize {
         self.attack_frames
     }
 
-    /// A lossy decoder's floats may be over full scale already. That is not the filters' doing, and
-    /// stays.
-    pub fn allow(&mut self, input_peak: f64) {
-        if input_peak > 1.0 && input_peak > self.range[1] {
-            self.range = [-input_peak, input_peak];
+    /// `highest` is the largest sample that the output can hold.
+    pub fn set_ceiling(&mut self, highest: f64) {
+        self.range = [-1.0, highest];
+    }
+
+    /// Takes the peak of each frame that goes into the filters. A lossy decoder's floats may be
+    /// over full scale already, and such a frame may leave as high as it came.
+    pub fn allow_overs(&mut self, peaks: impl Iterator<Item = f64>) {
+        for peak in peaks {
+            if peak > 1.0 && peak.is_finite() {
+                self.overs.push_back((self.frames_announced, peak));
+            }
+            self.frames_announced += 1;
         }
     }
 
@@ -80,9 +96,14 @@ impl Limiter {
     /// For the next frame. A peak also lowers the gains that lead up to it.
     fn add_gain(&mut self) {
         let frame = &self.held[self.gains.len() * self.channels..][..self.channels];
+        let number = self.frames_taken + self.gains.len() as u64;
+        let over = self
+            .overs
+            .binary_search_by_key(&number, |&(number, _)| number);
+        let [lowest, highest] = over.map_or(self.range, |at| [-self.overs[at].1, self.overs[at].1]);
         let excess = frame
             .iter()
-            .map(|x| f64::max(x / self.range[0], x / self.range[1]))
+            .map(|x| f64::max(x / lowest, x / highest))
             .fold(0.0, f64::max);
         self.gain += (1.0 - self.gain) * self.release_step;
         if self.gain > RECOVERED {
@@ -106,6 +127,12 @@ impl Limiter {
     }
 
     fn take(&mut self, frames: usize) -> Vec<f64> {
+        self.frames_taken += frames as u64;
+        while self
+            .overs
+            .pop_front_if(|(number, _)| *number < self.frames_taken)
+            .is_some()
+        {}
         let rest = self.held.split_off(frames * self.channels);
         let mut samples = std::mem::replace(&mut self.held, rest);
         for (frame, gain) in samples
@@ -127,13 +154,28 @@ mod tests {
     use super::*;
 
     fn limited(samples: &[f64], piece: usize) -> Vec<f64> {
-        let mut limiter = Limiter::new(8_000, 1, 1.0);
+        let mut limiter = Limiter::new(8_000, 1);
+        limiter.set_ceiling(1.0);
         let mut output: Vec<f64> = samples
             .chunks(piece)
             .flat_map(|part| limiter.push(part.iter().copied()))
             .collect();
         output.extend(limiter.drain());
         output
+    }
+
+    #[test]
+    fn an_over_in_the_input_raises_the_ceiling_of_its_own_frame_only() {
+        let mut input = vec![0.5; 1_000];
+        input[100] = 1.5;
+        let mut filtered = input.clone();
+        filtered[500] = 1.2;
+        let mut limiter = Limiter::new(8_000, 1);
+        limiter.set_ceiling(1.0);
+        limiter.allow_overs(input.into_iter());
+        let output = limiter.push(filtered.into_iter());
+        assert_eq!(output[100], 1.5);
+        assert!((0.99..1.0).contains(&output[500]));
     }
 
     #[test]

@@ -27,6 +27,25 @@ impl Metadata {
         }
     }
 
+    /// Whether the headers of Dolby or MP2 say that each channel is a programme of its own.
+    pub fn is_dual_mono(&self) -> bool {
+        self.dolby
+            .is_some_and(|dolby| dolby.second_dialnorm.is_some())
+            || self.mp2.is_some_and(|header| header.is_dual_channel)
+    }
+
+    /// Returns the metadata of one channel of dual mono, as a track of its own.
+    pub fn of_channel(mut self, channel: usize) -> Self {
+        if let Some(dolby) = &mut self.dolby {
+            let second = dolby.second_dialnorm.take();
+            dolby.dialnorm = second.filter(|_| channel == 1).unwrap_or(dolby.dialnorm);
+        }
+        if let Some(header) = &mut self.mp2 {
+            header.is_dual_channel = false;
+        }
+        self
+    }
+
     /// Whether an encoder that was opened for these can go on to write the others.
     pub fn shares_encoder_with(&self, other: &Self) -> bool {
         let has_same_dolby = self
@@ -70,13 +89,11 @@ impl Metadata {
     pub fn losses(&self, encoder: &str) -> Vec<&'static str> {
         let codec = av::codec_of_encoder(encoder);
         let mut losses = self.dolby.map(|dolby| dolby.losses()).unwrap_or_default();
-        if let Some(header) = self.mp2 {
-            if header.is_dual_channel && codec != Some(Codec::MP2) {
-                losses.push("its dual channel mark, so both channels now play at once");
-            }
-            if header.has_crc && codec == Some(Codec::MP2) && encoder != TWOLAME {
-                losses.push("its CRC, since this FFmpeg has no TwoLAME");
-            }
+        if self.mp2.is_some_and(|header| header.has_crc)
+            && codec == Some(Codec::MP2)
+            && encoder != TWOLAME
+        {
+            losses.push("its CRC, since this FFmpeg has no TwoLAME");
         }
         if self.reference_level.is_known() && codec != Some(Codec::AAC) {
             losses.push("its AAC reference level");

@@ -176,19 +176,29 @@ impl Policy {
         Self::of(av::codec_of_encoder(encoder).unwrap_or(Codec::NONE))
     }
 
-    /// For a track of a file.
+    /// Opens a decoder for a track of a file.
     pub fn file_decoder(stream: &StreamInfo) -> av::Result<Decoder> {
+        let codec = stream.codec();
+        // Dolby's compression is each listener's choice, so a copy must not have it baked in.
+        let options = vec![("drc_scale", "0".into())];
         Decoder::open(
-            stream.codec(),
+            codec,
             None,
             Some(stream),
-            Self::of(stream.codec()).trusts_checksums,
+            Self::of(codec).trusts_checksums,
+            &options,
         )
     }
 
-    /// For frames that describe themselves.
+    /// Opens a decoder for frames that describe themselves.
     pub fn live_decoder(&self) -> av::Result<Decoder> {
-        Decoder::open(self.codec, self.live_decoder, None, self.trusts_checksums)
+        Decoder::open(
+            self.codec,
+            self.live_decoder,
+            None,
+            self.trusts_checksums,
+            &Vec::new(),
+        )
     }
 
     /// The name of the best encoder, if FFmpeg has any.

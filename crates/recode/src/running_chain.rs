@@ -7,7 +7,7 @@ use stagehand_core::{Engine, EventKind, Input, MAX_INPUT_CHANNELS, SampleFormat,
 use crate::chain::{Chain, Link};
 use crate::key_shift::KeyShift;
 use crate::limiter::Limiter;
-use av::{Depth, Sound};
+use av::{Depth, Encoder, Sound};
 
 const FULL_SCALE_16: f64 = (1 << 15) as f64;
 const FULL_SCALE_32: f64 = (1_u32 << 31) as f64;
@@ -50,6 +50,9 @@ pub struct RunningChain {
     stages: Vec<Stage>,
     key_shift: Option<KeyShift>,
     limiter: Limiter,
+    /// Whether samples that came in over full scale may stay so.
+    keeps_overs: bool,
+    input_channels: usize,
     pub output: Sound,
     /// Why a filter cannot do its job on this audio.
     pub warnings: Vec<&'static str>,
@@ -85,27 +88,33 @@ impl RunningChain {
             warnings.extend(link.settings.warning(format));
             sound = sound.with_core_layout(layout);
         }
-        let highest = match sound.depth {
-            Depth::U8 | Depth::S16 => 1.0 - FULL_SCALE_16.recip(),
-            Depth::S32 => 1.0 - FULL_SCALE_32.recip(),
-            Depth::F32 | Depth::F64 => 1.0,
-        };
-        let limiter = Limiter::new(sound.rate, sound.channels, highest);
+        let limiter = Limiter::new(sound.rate, sound.channels);
         let key_shift = (chain.semitones != 0.0)
             .then(|| KeyShift::new(sound.rate, sound.channels, chain.semitones));
         Ok(Self {
             stages,
             key_shift,
             limiter,
+            keeps_overs: false,
+            input_channels: input.channels,
             output: sound,
             warnings,
             findings: Vec::new(),
         })
     }
 
-    /// For an output that stores floats as they are, and so cannot clip.
-    pub fn allow_any_peak(&mut self) {
-        self.limiter.allow(f64::INFINITY);
+    /// Limits the peaks to what this encoder can hold. Call it before the first audio.
+    pub fn limit_for(&mut self, encoder: &Encoder) {
+        let stays_float = self.output.depth.min(encoder.sound().depth) >= Depth::F32;
+        if stays_float && encoder.codec().is_lossless() {
+            return;
+        }
+        self.keeps_overs = stays_float;
+        self.limiter.set_ceiling(match self.output.depth {
+            Depth::U8 | Depth::S16 => 1.0 - FULL_SCALE_16.recip(),
+            Depth::S32 => 1.0 - FULL_SCALE_32.recip(),
+            Depth::F32 | Depth::F64 => 1.0,
+        });
     }
 
     /// By how many dB a peak has been lowered at most, if any has.
@@ -121,6 +130,9 @@ impl RunningChain {
 
     /// Gives what is ready, as [`Self::output`].
     pub fn push(&mut self, input: Input<'_>) -> Vec<u8> {
+        if self.keeps_overs {
+            self.announce_peaks(input);
+        }
         let Input::Audio(bytes) = input else {
             return self.run_from(0, input);
         };
@@ -134,14 +146,22 @@ impl RunningChain {
                 let samples = each(bytes, i32::from_ne_bytes).map(|x| f64::from(x) / FULL_SCALE_32);
                 self.run_from(0, Input::Audio(&joined(samples.map(f64::to_ne_bytes))))
             }
-            Depth::F32 => {
-                self.limiter
-                    .allow(peak(each(bytes, f32::from_ne_bytes).map(f64::from)));
-                self.run_from(0, input)
+            Depth::F32 | Depth::F64 => self.run_from(0, input),
+        }
+    }
+
+    fn announce_peaks(&mut self, input: Input<'_>) {
+        let depth = self.output.depth;
+        match input {
+            Input::Audio(bytes) => {
+                let frames = bytes.chunks_exact(self.input_channels * depth.bytes());
+                self.limiter.allow_overs(frames.map(|frame| match depth {
+                    Depth::F32 => peak(each(frame, f32::from_ne_bytes).map(f64::from)),
+                    _ => peak(each(frame, f64::from_ne_bytes)),
+                }));
             }
-            Depth::F64 => {
-                self.limiter.allow(peak(each(bytes, f64::from_ne_bytes)));
-                self.run_from(0, input)
+            Input::Silence(frames) | Input::Drain(frames) => {
+                self.limiter.allow_overs(std::iter::repeat_n(0.0, frames))
             }
         }
     }
@@ -218,15 +238,8 @@ fn joined<const BYTES: usize>(samples: impl Iterator<Item = [u8; BYTES]>) -> Vec
     samples.collect::<Vec<_>>().into_flattened()
 }
 
-/// Of the finite samples.
 fn peak(samples: impl Iterator<Item = f64>) -> f64 {
-    samples.map(f64::abs).fold(0.0, |peak, size| {
-        if size > peak && size.is_finite() {
-            size
-        } else {
-            peak
-        }
-    })
+    samples.map(f64::abs).fold(0.0, f64::max)
 }
 
 fn encoded(samples: &[f64], depth: Depth) -> Vec<u8> {

@@ -32,6 +32,7 @@ use recode::host::Host;
 use net::Reading;
 pub use net::http::HttpOptions;
 use net::input::Input;
+use net::losses::Losses;
 use net::output::{Delivery, Output};
 use queue::Queue;
 pub use selection::Selection;
@@ -68,8 +69,9 @@ pub fn run(
     options: Options,
     host: &'static dyn Host,
 ) -> Result<Ending> {
-    let input = Input::open(input, &options.http, host)?;
-    let output = Output::open(output, host)?;
+    let losses = Losses::new(host);
+    let input = Input::open(input, &options.http, losses.clone(), host)?;
+    let output = Output::open(output, losses.clone(), host)?;
     let wanted_program = options.selection.programs.first().copied();
     let mut relay = Relay {
         one_program: output
@@ -81,14 +83,16 @@ pub fn run(
         output,
         synchroniser: Synchroniser::default(),
         queue: Queue::new(chain, options.selection, host),
+        losses,
         host,
     };
 
     let relayed = relay.run(options.statistics_interval);
     let finished = relay.output.finish();
     if options.statistics_interval.is_some() {
-        host.report(&relay.queue.statistics.line());
+        host.report(&relay.queue.statistics.line(relay.losses.packets()));
     }
+    relay.losses.report();
     if host.is_interrupted() {
         return Ok(Ending::Interrupted);
     }
@@ -110,6 +114,7 @@ struct Relay {
     pacer: Option<Pacer>,
     queue: Queue,
     output: Output,
+    losses: Losses,
     host: &'static dyn Host,
 }
 
@@ -127,10 +132,9 @@ impl Relay {
             };
             let is_end = matches!(reading, Ok(Reading::End) | Err(_));
             let is_break = is_end || matches!(reading, Ok(Reading::Break));
-            let bytes = if let Ok(Reading::Bytes(range)) = &reading {
-                &buffer[range.clone()]
-            } else {
-                &[]
+            let bytes = match reading {
+                Ok(Reading::Bytes(count)) => &buffer[..count],
+                _ => &[],
             };
             self.take_in(bytes, is_break, &mut arrived);
 
@@ -141,18 +145,16 @@ impl Relay {
                 self.queue.flush(&mut leaving);
             }
             self.tell_of_input(is_end);
-            match self.output.write(&leaving)? {
-                Delivery::Taken { dropped_packets } => {
-                    self.queue.statistics.dropped_packets += dropped_packets
-                }
-                Delivery::ReaderGone => return Ok(Ending::ReaderGone),
+            if let Delivery::ReaderGone = self.output.write(&leaving)? {
+                return Ok(Ending::ReaderGone);
             }
             leaving.clear();
 
             let is_line_due =
                 statistics_interval.is_some_and(|interval| last_line.elapsed() >= interval);
             if self.host.take_request_for_statistics() || is_line_due {
-                self.host.report(&self.queue.statistics.line());
+                self.host
+                    .report(&self.queue.statistics.line(self.losses.packets()));
                 last_line = Instant::now();
             }
             if is_end {

@@ -162,18 +162,18 @@ impl Queue {
                 track.retire(&mut self.statistics);
             }
         }
-        self.maps.twins.clear();
+        self.maps.new_pids.clear();
         for (&pid, route) in &self.routes.filtered {
             self.tracks.entry(pid).or_insert_with(|| PesTrack::new(pid));
             self.multiplexer.route(pid, route.new_pid, route.clock_pid);
-            self.maps.twins.insert(pid, route.new_pid);
+            self.maps.new_pids.insert(pid, route.new_pid);
         }
     }
 
     fn enqueue(&mut self, mut slot: Slot) {
         let packet = &slot.timed.packet;
         let pid = packet.pid();
-        if self.selection.keeps_original && self.tables.is_map_pid(pid) {
+        if self.tables.is_map_pid(pid) && self.needs_new_map(pid) {
             return self.enqueue_map(slot);
         }
         if let Some(track) = self
@@ -192,8 +192,20 @@ impl Queue {
         self.slots.push_back(slot);
     }
 
+    /// Any other map leaves byte for byte.
+    fn needs_new_map(&self, pid: u16) -> bool {
+        let mut programs = self
+            .tables
+            .associations()
+            .filter(|listed| listed.map_pid == pid)
+            .filter_map(|listed| self.tables.programs.get(&listed.number));
+        self.selection.keeps_original
+            || self.maps.has_rewritten(pid)
+            || programs.any(|program| self.maps.outdates(program, &self.chain))
+    }
+
     fn enqueue_map(&mut self, old: Slot) {
-        let packets = self.maps.rewrite(&old.timed.packet);
+        let packets = self.maps.rewrite(&old.timed.packet, &self.chain);
         if self.maps.has_overflowed {
             self.statistics
                 .warn_once("a programme's map has no room to list the added tracks");

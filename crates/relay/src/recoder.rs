@@ -83,7 +83,11 @@ impl Recoder {
             return self.push_failure(frame, statistics);
         };
         self.failures = 0;
-        if framing == Framing::Adts && decoded.sound.channels == 2 && aac::is_dual_mono(frame) {
+        let profile = self.decoder.as_ref().map(|(_, decoder)| decoder.profile());
+        if framing.is_aac()
+            && decoded.sound.channels == 2
+            && profile.is_some_and(|profile| aac::is_dual_mono(frame, profile.is_he_aac()))
+        {
             return self.keep("it is dual mono AAC", statistics);
         }
         if framing.is_aac() {

@@ -93,12 +93,13 @@ impl Format {
 impl Run {
     /// Opens the filters and the encoder.
     pub fn new(format: Format, chain: &Chain, start_time: u64) -> Result<Self> {
-        let filters = RunningChain::new(chain, format.sound)?;
+        let mut filters = RunningChain::new(chain, format.sound)?;
         // If the codec cannot hold the filters' channels, they are mixed into its own.
         let opened = [filters.output, format.sound]
             .into_iter()
             .find_map(|sound| format.open_encoder(sound, filters.output));
         let (encoder_name, encoder) = opened.context("FFmpeg cannot encode its format")?;
+        filters.limit_for(&encoder);
         let has_plain_config = encoder
             .extradata()
             .get(1)

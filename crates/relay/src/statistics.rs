@@ -17,7 +17,6 @@ pub struct Statistics {
     pub packets: u64,
     pub skipped_bytes: u64,
     pub undecodable_frames: u64,
-    pub dropped_packets: u64,
     /// The longest that a packet has been held since the last line, in seconds of the stream.
     pub delay: f64,
     host: &'static dyn Host,
@@ -35,7 +34,6 @@ impl Statistics {
             packets: 0,
             skipped_bytes: 0,
             undecodable_frames: 0,
-            dropped_packets: 0,
             delay: 0.0,
             host,
             continuity_errors: 0,
@@ -104,13 +102,13 @@ impl Statistics {
         }
     }
 
-    /// For `--stats` and SIGUSR1.
-    pub fn line(&mut self) -> String {
+    /// Returns the line that `--stats` and SIGUSR1 print.
+    pub fn line(&mut self, dropped_packets: u64) -> String {
         let errors = [
             counted(self.continuity_errors, "continuity error"),
             counted(self.undecodable_frames, "undecodable frame"),
             counted(self.skipped_bytes, "skipped byte"),
-            counted(self.dropped_packets, "dropped packet"),
+            counted(dropped_packets, "dropped packet"),
         ];
         let findings = self
             .findings

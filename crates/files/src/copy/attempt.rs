@@ -1,7 +1,7 @@
 //! What a header has to say may be known only at the end. The file is then done again, with what
 //! has been learnt.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use av::Probing;
 
@@ -42,6 +42,8 @@ pub enum Lesson {
     LateTrack,
     /// A track goes on with more channels, or at a higher rate.
     WiderAudio { stream: usize, format: AudioFormat },
+    /// A track has two programmes, which need a track each.
+    DualMono { stream: usize },
     /// The filters have made a track's ReplayGain wrong.
     Loudness { stream: usize, loudness: Loudness },
     /// An encoder has to be asked for this many times the bit rate.
@@ -53,6 +55,7 @@ pub enum Lesson {
 pub struct Hints {
     has_late_tracks: bool,
     pub widest_audio: HashMap<usize, AudioFormat>,
+    pub dual_mono: HashSet<usize>,
     pub loudness: HashMap<usize, Loudness>,
     pub rate_corrections: HashMap<usize, f64>,
 }
@@ -84,6 +87,7 @@ pub fn until_done<T>(mut attempt: impl FnMut(&Hints) -> Attempt<T>) -> anyhow::R
                 Lesson::WiderAudio { stream, format } => {
                     hints.widest_audio.extend([(stream, format)])
                 }
+                Lesson::DualMono { stream } => hints.dual_mono.extend([stream]),
                 Lesson::Loudness { stream, loudness } => {
                     hints.loudness.extend([(stream, loudness)])
                 }

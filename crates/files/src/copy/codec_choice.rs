@@ -1,7 +1,7 @@
 //! Which codec a filtered track gets, and at what settings: its own, wherever that is possible.
 
 use anyhow::{Context, Result, ensure};
-use av::{Codec, Depth, Encoder, EncoderSettings, Format, Sound, StreamInfo};
+use av::{Arrangement, Codec, Depth, Encoder, EncoderSettings, Format, Sound, StreamInfo};
 use recode::encoders;
 use recode::policy::{self, LOSSLESS_ENCODERS, Policy};
 
@@ -46,6 +46,9 @@ impl Request<'_> {
     pub fn choose(&self) -> Result<Choice> {
         let extension = &self.container.extension;
         let mut choice = match &self.options.codec {
+            _ if self.stream.arrangement() != Arrangement::Speakers => {
+                self.choose_without_speakers()?
+            }
             Some(name) => {
                 let encoder = Codec::named(name).and_then(best_encoder).unwrap_or(name);
                 ensure!(
@@ -111,6 +114,35 @@ impl Request<'_> {
             own().or_else(lossless)
         };
         preferred.or_else(|| nearest(self.codec())).or_else(usual)
+    }
+
+    /// Opus keeps its mapping family, and PCM need not name its channels. Any other codec would
+    /// call them speakers.
+    fn choose_without_speakers(&self) -> Result<Choice> {
+        let unlabelled: Open = |settings, input| {
+            let [sound, input] = [settings.sound, input].map(|sound| Sound { mask: 0, ..sound });
+            Encoder::open(
+                &EncoderSettings {
+                    sound,
+                    ..settings.clone()
+                },
+                input,
+            )
+            .ok()
+        };
+        let is_wanted = |encoder: &&str| {
+            let codec = av::codec_of_encoder(encoder).map(Codec::name);
+            self.options
+                .codec
+                .as_deref()
+                .is_none_or(|name| name == *encoder || Some(name) == codec)
+        };
+        let arrangement = self.stream.arrangement().name().unwrap_or_default();
+        ["libopus", "pcm_s16le"]
+            .into_iter()
+            .filter(is_wanted)
+            .find_map(|encoder| self.attempt(encoder, unlabelled))
+            .with_context(|| format!("that format would take the {arrangement} channels for speakers: choose Opus or .wav"))
     }
 
     /// Dolby Digital is quick to encode, and every TV and media centre plays it.
@@ -249,7 +281,14 @@ impl Request<'_> {
                 options.push(("aac_pce", "1".into()))
             }
             // Unconstrained, it would exceed a rate that was itself measured.
-            Codec::OPUS => options.push(("vbr", "constrained".into())),
+            Codec::OPUS => {
+                options.push(("vbr", "constrained".into()));
+                let family = self
+                    .stream
+                    .opus_mapping_family()
+                    .filter(|_| self.stream.arrangement() != Arrangement::Speakers);
+                options.extend(family.map(|family| ("mapping_family", family.to_string())));
+            }
             Codec::ADPCM_MS | Codec::ADPCM_IMA_WAV if is_own && block_bytes.is_power_of_two() => {
                 options.push(("block_size", block_bytes.to_string()))
             }

@@ -20,6 +20,7 @@ mod track_filter;
 mod verify;
 mod writer;
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use anyhow::{Context, Result};
@@ -65,7 +66,8 @@ fn open(task: Task<'_>, input: &Path, hints: &Hints) -> Attempt<Source> {
 fn findings_of(routes: Vec<Route>) -> Vec<Findings> {
     routes
         .into_iter()
-        .filter_map(|route| Some(route.filter?.findings))
+        .flat_map(|route| route.filters)
+        .map(|filter| filter.findings)
         .collect()
 }
 
@@ -75,20 +77,15 @@ pub fn scan(task: Task<'_>, input: &Path) -> Result<Pass> {
         let mut source = open(task, input, hints)?;
         let (tracks, notes) = choice_of_tracks::filterable_tracks(task, &source, hints)?;
         let mut routes: Vec<_> = source.streams.iter().map(|_| Route::default()).collect();
-        for (index, track) in tracks {
-            routes[index].filter = Some(TrackFilter::new(
-                &source,
-                index,
-                track.survey.format,
-                task.chain,
-                false,
-            )?);
+        for track in tracks {
+            let filter =
+                TrackFilter::new(&source, track.index, track.survey.format, task.chain, false)?;
+            routes[track.index].filters.push(filter);
         }
-        let shift = source.start_seconds();
         let mut reader = Reader {
             source: &mut source,
             routes: &mut routes,
-            shift,
+            keeps_times: false,
             host: task.host,
         };
         let read = reader.read_all(&mut |_| Ok(task.host.stop_if_interrupted()?))?;
@@ -118,18 +115,18 @@ pub fn write(
             mut notes,
         } = Plan::new(task, &source, container, hints)?;
         let writer = Writer::create(container, output, &header)?;
-        let shift = timestamps::shift_seconds(&source, container);
+        let keeps_times = timestamps::keeps_times(&source, container);
         let reader = Reader {
             source: &mut source,
             routes: &mut routes,
-            shift,
+            keeps_times,
             host: task.host,
         };
         let (read, extents) = reader.copy_to(writer)?;
         notes.extend(read.notes);
         notes.extend(review(task, &source, &routes, &extents, hints)?);
 
-        let first_filter = routes.iter().find_map(|route| route.filter.as_ref());
+        let first_filter = routes.iter().find_map(|route| route.filters.first());
         changes.aac_length = first_filter
             .filter(|filter| codec_of(filter) == Some(Codec::AAC))
             .map(|filter| filter.frames);
@@ -153,6 +150,9 @@ pub fn write(
         });
         synced.unwrap_or_else(|panic| std::panic::resume_unwind(panic))?;
         notes.extend(compared?);
+        // The two programmes of dual mono have the same notes.
+        let mut seen = HashSet::new();
+        notes.retain(|note| seen.insert(note.clone()));
         Ok(Pass {
             notes,
             seconds: read.seconds,
@@ -176,7 +176,7 @@ fn review(
     let mut lessons = Vec::new();
     let mut notes = Vec::new();
     for (index, route) in routes.iter().enumerate() {
-        let Some(filter) = &route.filter else {
+        let Some(filter) = route.filters.first() else {
             continue;
         };
         lessons.extend(filter.new_loudness().map(|loudness| Lesson::Loudness {
@@ -191,8 +191,13 @@ fn review(
         if !should_keep_rate || codec_of(filter) != Some(codec) {
             continue;
         }
-        let [old, new] = [filter.decoder.bytes, written[filter.output].bytes]
-            .map(|bytes| 0.008 * bytes as f64 / filter.seconds());
+        let new_bytes = route
+            .filters
+            .iter()
+            .map(|filter| written[filter.output].bytes)
+            .sum();
+        let [old, new] =
+            [filter.decoder.bytes, new_bytes].map(|bytes| 0.008 * bytes as f64 / filter.seconds());
         if codec == Codec::VORBIS
             && CORRECTED_SHARES.contains(&(new / old))
             && !hints.rate_corrections.contains_key(&index)

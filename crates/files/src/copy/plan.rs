@@ -1,5 +1,7 @@
 //! What becomes of each track of the input, and so the output's header.
 
+use std::collections::VecDeque;
+
 use anyhow::{Context, Result, ensure};
 use av::{Codec, Format, Header, Kind, Program, StreamInfo, SubtitleConverter, disposition};
 
@@ -7,8 +9,7 @@ use super::attempt::Hints;
 use super::choice_of_tracks::{Filterable, filterable_tracks};
 use super::codec_choice::{Choice, Request};
 use super::reader::Route;
-use super::survey::TrackSurvey;
-use super::track_filter::{Destination, TrackFilter};
+use super::track_filter::{Destination, DualMono, TrackFilter};
 use super::verify::{Expected, ExpectedTrack};
 use super::{tags, timestamps};
 use crate::container::Container;
@@ -46,24 +47,44 @@ impl Plan {
         hints: &Hints,
     ) -> Result<Self> {
         let (tracks, notes) = filterable_tracks(task, source, hints)?;
-        let mut choices = std::collections::BTreeMap::new();
-        for (index, Filterable { survey, sound }) in tracks {
+        let mut choices = VecDeque::new();
+        for track in tracks {
             let request = Request {
                 options: task.options,
                 is_renamed: !container.is_that_of(&source.path),
                 container,
-                stream: &source.streams[index],
-                survey: &survey,
-                sound,
-                rate_correction: hints.rate_corrections.get(&index).copied().unwrap_or(1.0),
+                stream: &source.streams[track.index],
+                survey: &track.survey,
+                sound: track.sound,
+                rate_correction: hints
+                    .rate_corrections
+                    .get(&track.index)
+                    .copied()
+                    .unwrap_or(1.0),
             };
-            choices.insert(index, (request.choose()?, survey));
+            choices.push_back((request.choose()?, track));
         }
+        let refusal = || {
+            format!(
+                "cannot filter {}: {}",
+                source.path.display(),
+                notes.join("; ")
+            )
+        };
+        ensure!(!choices.is_empty() || !container.is_sidecar, refusal());
         // Some muxers take nothing without audio, so every other track is tried beside this.
-        let (first_index, (first_choice, _)) =
-            choices.first_key_value().context("no track is filtered")?;
-        let first_audio = first_choice.stream.clone();
-        let loudness = hints.loudness.get(first_index).copied();
+        let first_audio = match choices.front() {
+            Some((choice, _)) => Some(&choice.stream),
+            None => source
+                .streams
+                .iter()
+                .find(|stream| stream.kind() == Kind::Audio && container.holds(stream, &[])),
+        };
+        let first_audio = first_audio.with_context(refusal)?.clone();
+        let loudness = choices
+            .front()
+            .and_then(|(_, track)| hints.loudness.get(&track.index))
+            .copied();
 
         let header = tags::file_header(source, container, loudness);
         let expected = Expected {
@@ -92,11 +113,19 @@ impl Plan {
             plan,
         };
         for index in 0..source.streams.len() {
-            let route = match choices.remove(&index) {
-                Some((choice, survey)) => planner.add_filtered(index, &survey, choice)?,
-                None if container.is_sidecar => Route::default(),
-                None => planner.add_copy(index, &first_audio)?,
-            };
+            let mut route = Route::default();
+            let mut is_chosen = false;
+            while let Some((choice, track)) =
+                choices.pop_front_if(|(_, track)| track.index == index)
+            {
+                route.filters.extend(planner.add_filtered(&track, choice)?);
+                is_chosen = true;
+            }
+            if !is_chosen && !container.is_sidecar {
+                route = planner.add_copy(index, &first_audio)?;
+            } else if task.options.keeps_original && !route.filters.is_empty() {
+                route.copy = planner.copied(index, Treatment::Copied).copy;
+            }
             planner.plan.routes.push(route);
         }
         planner.finish()
@@ -214,14 +243,23 @@ impl Planner<'_> {
                 && native::has_ape_loudness(&self.source.file)
     }
 
-    fn add_filtered(
-        &mut self,
-        index: usize,
-        survey: &TrackSurvey,
-        choice: Choice,
-    ) -> Result<Route> {
+    /// Returns nothing if the output has no room for another track.
+    fn add_filtered(&mut self, track: &Filterable, choice: Choice) -> Result<Option<TrackFilter>> {
+        let &Filterable {
+            index,
+            channel,
+            ref survey,
+            ..
+        } = track;
         if !self.has_room_for_audio() {
-            return Ok(self.cannot_hold(index));
+            ensure!(
+                channel != Some(1),
+                "{} is dual mono, and .{} cannot keep its two programmes apart: choose .mkv or .mka",
+                self.source.path.display(),
+                self.container.extension
+            );
+            self.cannot_hold(index);
+            return Ok(None);
         }
         let original = &self.source.streams[index];
         let container = self.container;
@@ -233,6 +271,13 @@ impl Planner<'_> {
             notes,
         } = choice;
         self.plan.notes.extend(notes);
+        if let Some(channel) = channel {
+            tags::label_programme(&mut stream, channel, container);
+            self.plan.notes.push(format!(
+                "wrote each programme of the dual mono {} as a track of its own",
+                describe(index, original)
+            ));
+        }
         let loudness = self.hints.loudness.get(&index).copied();
         revision::revise_all(&mut stream.tags, loudness);
         if loudness.is_some() {
@@ -245,6 +290,7 @@ impl Planner<'_> {
         if original.codec() == Codec::AAC_LATM
             && container.format() == Format::TransportStream
             && !keeps_original
+            && channel != Some(1)
         {
             self.plan
                 .header
@@ -271,23 +317,22 @@ impl Planner<'_> {
             );
         }
         if keeps_original || container.is_sidecar {
-            tags::title_filtered(&mut stream.tags, self.task.chain, container);
+            tags::add_to_title(
+                &mut stream.tags,
+                &tags::title_of(self.task.chain),
+                container,
+            );
         }
 
         let output = self.add(
             index,
             stream,
-            if keeps_original {
+            if keeps_original || channel == Some(1) {
                 Treatment::Added
             } else {
                 Treatment::Replaced
             },
         );
-        let route = if keeps_original {
-            self.copied(index, Treatment::Copied)
-        } else {
-            Route::default()
-        };
         let mut filter = TrackFilter::new(
             self.source,
             index,
@@ -295,7 +340,14 @@ impl Planner<'_> {
             self.task.chain,
             container.is_sidecar,
         )?;
+        let can_mark_dual_mono =
+            is_same && encoder.codec() == Codec::MP2 && encoder.sound().channels == 2;
         let destination = Destination {
+            dual_mono: match channel {
+                Some(channel) => DualMono::Channel(channel),
+                None if can_mark_dual_mono => DualMono::Kept,
+                None => DualMono::Unexpected,
+            },
             output,
             follows_channels: is_same && container.lets_channels_change(encoder.codec()),
             keeps_bit_rate: self.task.options.bit_rate.is_some(),
@@ -305,10 +357,7 @@ impl Planner<'_> {
             replaces_priming,
         };
         filter.send_to(destination, container);
-        Ok(Route {
-            filter: Some(filter),
-            ..route
-        })
+        Ok(Some(filter))
     }
 
     fn add_copy(&mut self, index: usize, audio: &StreamInfo) -> Result<Route> {

@@ -32,7 +32,8 @@ pub struct Route {
     /// The output's stream.
     pub copy: Option<usize>,
     pub subtitles: Option<SubtitleConverter>,
-    pub filter: Option<TrackFilter>,
+    /// Dual mono has a filter for each programme.
+    pub filters: Vec<TrackFilter>,
     /// Whether the copy of an excerpt has begun.
     pub has_begun: bool,
 }
@@ -41,8 +42,8 @@ pub struct Reader<'a> {
     pub source: &'a mut Source,
     /// For each of its streams.
     pub routes: &'a mut [Route],
-    /// The seconds that are taken off every time.
-    pub shift: f64,
+    /// Whether the output has the source's timestamps. If not, each programme starts at zero.
+    pub keeps_times: bool,
     pub host: &'a dyn Host,
 }
 
@@ -97,15 +98,17 @@ impl Reader<'_> {
         let source = &mut *self.source;
         let mut read = Read::default();
         let mut show_progress = self.host.start_progress(&source.path, source.bytes);
-        let mut retimer = Retimer::new(source, self.shift);
+        let mut retimer = Retimer::new(source, self.keeps_times);
         let window = source
             .excerpt
             .as_ref()
             .map(|excerpt| 0.0..excerpt.end - excerpt.start);
-        let mut reached = Extent::default();
+        // Each programme has a clock of its own, so the longest one gives the length.
+        let mut extents = vec![Extent::default(); source.clocks.count()];
+        let mut reached = 0.0_f64;
         let mut damaged_packets = 0_u64;
         let mut late_streams = Vec::new();
-        while let Some(mut packet) = source.read(reached.seconds())? {
+        while let Some(mut packet) = source.read(reached)? {
             self.host.stop_if_interrupted()?;
             show_progress(packet.position().max(0) as u64);
             let index = packet.stream();
@@ -114,13 +117,12 @@ impl Reader<'_> {
             else {
                 if !late_streams.contains(&index) {
                     late_streams.push(index);
-                    read.notes
-                        .push(late_stream(source, index, reached.seconds())?);
+                    read.notes.push(late_stream(source, index, reached)?);
                 }
                 continue;
             };
             retimer.retime(&mut packet, stream);
-            let is_sound_or_picture = matches!(stream.kind(), Kind::Audio | Kind::Video);
+            let is_sound_or_picture = stream.kind().is_audio_or_video();
             let seconds = packet
                 .dts()
                 .or(packet.pts())
@@ -133,7 +135,7 @@ impl Reader<'_> {
             {
                 break;
             }
-            if let Some(filter) = &mut route.filter {
+            for filter in &mut route.filters {
                 filter.push(Some(&packet), send)?;
             }
             if window
@@ -143,7 +145,9 @@ impl Reader<'_> {
                 continue;
             }
             if is_sound_or_picture {
-                reached.add(&packet, stream.time_base);
+                let extent = &mut extents[source.clocks.of_stream(index)];
+                extent.add(&packet, stream.time_base);
+                reached = reached.max(extent.seconds());
             }
             let Some(output) = route.copy else { continue };
             damaged_packets +=
@@ -168,7 +172,7 @@ impl Reader<'_> {
             }
         }
 
-        read.seconds = reached.seconds();
+        read.seconds = reached;
         self.finish_filters(&mut read, send)?;
         if damaged_packets > 0 {
             read.notes.push(format!(
@@ -181,11 +185,7 @@ impl Reader<'_> {
 
     fn finish_filters(&mut self, read: &mut Read, send: Sink<'_>) -> Attempt<()> {
         let mut has_lost_packets = false;
-        for filter in self
-            .routes
-            .iter_mut()
-            .filter_map(|route| route.filter.as_mut())
-        {
+        for filter in self.routes.iter_mut().flat_map(|route| &mut route.filters) {
             filter.finish(send)?;
             read.seconds = read.seconds.max(filter.seconds());
             has_lost_packets |= filter.faults.missing > NEGLIGIBLE;
@@ -193,10 +193,14 @@ impl Reader<'_> {
         self.source.check_whole(read.seconds, has_lost_packets)?;
 
         // Findings count from where a player starts.
-        let origin = self.source.start_seconds() - self.shift;
-        for (index, route) in self.routes.iter_mut().enumerate() {
-            let Some(filter) = &mut route.filter else {
-                continue;
+        let routes = self.routes.iter_mut().enumerate();
+        for (index, filter) in routes
+            .flat_map(|(index, route)| route.filters.iter_mut().map(move |filter| (index, filter)))
+        {
+            let origin = if self.keeps_times {
+                self.source.start_of(index)
+            } else {
+                0.0
             };
             read.notes.extend(notes_on(self.source, index, filter)?);
             for span in filter
@@ -309,10 +313,6 @@ fn notes_on(source: &Source, index: usize, filter: &TrackFilter) -> Result<Vec<S
             format!(
                 "lowered the highest peaks by up to {limiting:.1} dB, so that {track} does not clip"
             ),
-        ),
-        (
-            filter.decoder.is_dual_mono_aac,
-            format!("{track} loses its dual mono mark, so both channels now play at once"),
         ),
     ];
     let notes = notes

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use anyhow::Result;
-use av::{Codec, Decoder, Demuxer, Format, Packet, Profile, Sound, StreamInfo};
+use av::{Codec, Decoder, Demuxer, Format, Packet, Profile, Sound, StreamInfo, channels};
 use recode::host::Host;
 use recode::metadata::Metadata;
 use recode::policy::Policy;
@@ -21,6 +21,18 @@ pub struct AudioFormat {
     pub metadata: Metadata,
 }
 
+impl AudioFormat {
+    /// Returns the format of one programme of dual mono.
+    pub fn of_channel(self, channel: usize) -> Self {
+        Self {
+            sound: self.sound.with_mask(channels::MONO),
+            bit_rate: self.bit_rate / self.sound.channels as u32,
+            metadata: self.metadata.of_channel(channel),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
 pub struct TrackSurvey {
     pub format: AudioFormat,
     pub profile: Profile,

@@ -1,7 +1,7 @@
 //! Tags, chapters and covers, in the form that the output's format wants.
 
 use anyhow::Result;
-use av::{Codec, Format, Header, Kind, StreamInfo, Tags};
+use av::{Codec, Format, Header, Kind, StreamInfo, Tags, disposition};
 use base64::Engine;
 use recode::chain::Chain;
 
@@ -45,23 +45,28 @@ pub fn file_header(source: &Source, container: &Container, loudness: Option<Loud
     revision::revise_all(&mut header.tags, loudness);
     header.tags.retain(|key| !revision::is_about_brand(key));
 
-    let shift = timestamps::shift_seconds(source, container);
+    let shift = if timestamps::keeps_times(source, container) {
+        0.0
+    } else {
+        source.start_on(0)
+    };
+    let end = source.excerpt.as_ref().map_or(f64::INFINITY, |excerpt| {
+        source.clocks.start(0) + excerpt.end
+    });
     header.chapters = source.demuxer.chapters();
-    if let Some(excerpt) = &source.excerpt {
+    if source.excerpt.is_some() {
         header.chapters.retain(|chapter| {
-            chapter.time_base.seconds(chapter.end) > excerpt.start
-                && chapter.time_base.seconds(chapter.start) < excerpt.end
+            chapter.time_base.seconds(chapter.end) > shift
+                && chapter.time_base.seconds(chapter.start) < end
         });
     }
     for chapter in &mut header.chapters {
         let shift = chapter.time_base.ticks(shift);
-        let end = source
-            .excerpt
-            .as_ref()
-            .filter(|excerpt| excerpt.end.is_finite());
-        let end = end.map_or(chapter.end, |excerpt| {
-            chapter.time_base.ticks(excerpt.end).min(chapter.end)
-        });
+        let end = if end.is_finite() {
+            chapter.time_base.ticks(end).min(chapter.end)
+        } else {
+            chapter.end
+        };
         chapter.start = (chapter.start - shift).max(0);
         chapter.end = (end - shift).max(0);
     }
@@ -122,17 +127,35 @@ pub fn title_of(chain: &Chain) -> String {
         .join(", ")
 }
 
-/// Names a filtered track for a player's menu.
-pub fn title_filtered(tags: &mut Tags, chain: &Chain, container: &Container) {
-    let change = title_of(chain);
+/// Names a new track for a player's menu.
+pub fn add_to_title(tags: &mut Tags, change: &str, container: &Container) {
     let title = tags
         .text("title")
-        .map_or_else(|| change.clone(), |title| format!("{title} ({change})"));
+        .map_or_else(|| change.into(), |title| format!("{title} ({change})"));
     if container.format() == Format::Mp4 {
         // Players show this one.
         tags.set("handler_name", title.as_str());
     }
     tags.set("title", title);
+}
+
+/// Tells the two tracks that dual mono becomes apart. The first stays the default.
+pub fn label_programme(stream: &mut StreamInfo, channel: usize, container: &Container) {
+    // FFmpeg joins the languages of a broadcast's channels with commas.
+    let language = stream
+        .tags
+        .text("language")
+        .and_then(|all| all.split(',').nth(channel))
+        .map(String::from);
+    if let Some(language) = language {
+        stream.tags.set("language", language);
+    }
+    if channel == 1 {
+        stream.disposition &= !disposition::DEFAULT;
+        if matches!(container.format(), Format::Matroska | Format::Mp4) {
+            add_to_title(&mut stream.tags, "Second programme", container);
+        }
+    }
 }
 
 fn picture_type(cover: &StreamInfo) -> &'static str {

@@ -1,7 +1,7 @@
 //! Moves the input's timestamps to where the output needs them: from zero, and without a
 //! broadcast's jumps.
 
-use av::{Format, Kind, Packet, StreamInfo};
+use av::{Format, Packet, StreamInfo};
 
 use crate::container::Container;
 use crate::source::Source;
@@ -17,50 +17,53 @@ pub fn keeps_times(source: &Source, container: &Container) -> bool {
     is_whole_copy && container.is_multiplex() && container.format() != Format::ProgramStream
 }
 
-/// How far all timestamps move in the output.
-pub fn shift_seconds(source: &Source, container: &Container) -> f64 {
-    if keeps_times(source, container) {
-        0.0
-    } else {
-        source.start_seconds()
-    }
-}
-
-/// All in seconds.
+/// Adds an offset to each packet's times. All its fields are in seconds.
 pub struct Retimer {
     follows_jumps: bool,
-    /// Of the newest clock.
-    offset: f64,
-    /// How far any track of sound or pictures has come.
-    reached: f64,
+    programmes: Vec<ProgrammeClock>,
     tracks: Vec<TrackClock>,
 }
 
-#[derive(Clone)]
+struct ProgrammeClock {
+    /// The offset since the last jump.
+    offset: f64,
+    /// How far any of its audio and video has come.
+    reached: f64,
+}
+
 struct TrackClock {
+    programme: usize,
     offset: f64,
     /// Where its last packet ended.
     end: Option<f64>,
 }
 
 impl Retimer {
-    /// `shift` is taken off every time.
-    pub fn new(source: &Source, shift: f64) -> Self {
-        // The programmes of a multiplex each have a clock of their own.
-        let follows_jumps =
-            source.format().has_broadcast_times() && source.demuxer.programs().len() <= 1;
-        let tracks = vec![
-            TrackClock {
-                offset: -shift,
-                end: None
-            };
-            source.streams.len()
-        ];
-        Self {
-            follows_jumps,
-            offset: -shift,
+    /// Unless it `keeps_times`, each programme is moved to start at zero.
+    pub fn new(source: &Source, keeps_times: bool) -> Self {
+        let offset = |clock| {
+            if keeps_times {
+                0.0
+            } else {
+                -source.start_on(clock)
+            }
+        };
+        let programme = |clock| ProgrammeClock {
+            offset: offset(clock),
             reached: f64::NEG_INFINITY,
-            tracks,
+        };
+        let track = |index| {
+            let programme = source.clocks.of_stream(index);
+            TrackClock {
+                programme,
+                offset: offset(programme),
+                end: None,
+            }
+        };
+        Self {
+            follows_jumps: source.format().has_broadcast_times(),
+            programmes: (0..source.clocks.count()).map(programme).collect(),
+            tracks: (0..source.streams.len()).map(track).collect(),
         }
     }
 
@@ -71,10 +74,11 @@ impl Retimer {
             let time = stream.time_base.seconds(time);
             let offset = self.offset_for(index, time);
             self.tracks[index].offset = offset;
-            if matches!(stream.kind(), Kind::Audio | Kind::Video) {
+            if stream.kind().is_audio_or_video() {
                 let end = time + offset + stream.time_base.seconds(packet.duration());
                 self.tracks[index].end = Some(end);
-                self.reached = self.reached.max(end);
+                let clock = &mut self.programmes[self.tracks[index].programme];
+                clock.reached = clock.reached.max(end);
             }
         }
         let ticks = stream.time_base.ticks(self.tracks[index].offset);
@@ -86,23 +90,25 @@ impl Retimer {
     /// keeps them in sync.
     fn offset_for(&mut self, index: usize, time: f64) -> f64 {
         let TrackClock {
+            programme,
             offset,
-            end: Some(end),
-        } = self.tracks[index]
-        else {
-            return self.offset;
+            end,
+        } = self.tracks[index];
+        let clock = &mut self.programmes[programme];
+        let Some(end) = end else {
+            return clock.offset;
         };
         // A track that has dropped out comes back where the others are by then.
-        let has_dropped_out = self.reached - end > FURTHEST_AHEAD / 2.0;
-        let latest = if has_dropped_out { self.reached } else { end };
+        let has_dropped_out = clock.reached - end > FURTHEST_AHEAD / 2.0;
+        let latest = if has_dropped_out { clock.reached } else { end };
         let fits =
             |offset: f64| (end - FURTHEST_BACK..latest + FURTHEST_AHEAD).contains(&(time + offset));
         if fits(offset) && !has_dropped_out {
             return offset;
         }
-        if !fits(self.offset) {
-            self.offset = latest - time;
+        if !fits(clock.offset) {
+            clock.offset = latest - time;
         }
-        self.offset
+        clock.offset
     }
 }

@@ -21,15 +21,34 @@ pub struct Frame {
     pub decoded: Decoded,
     pub format: AudioFormat,
     pub follows_damage: bool,
+    /// Whether its two channels are two programmes, such as two languages.
+    pub is_dual_mono: bool,
     /// How long its packet says that it is.
     packet_frames: usize,
+}
+
+impl Frame {
+    /// Leaves one programme of dual mono, as mono.
+    pub fn keep_channel(&mut self, channel: usize) {
+        let samples = self
+            .decoded
+            .samples
+            .chunks_exact(self.decoded.sound.depth.bytes());
+        self.decoded.samples = samples
+            .skip(channel)
+            .step_by(2)
+            .flatten()
+            .copied()
+            .collect();
+        self.format = self.format.of_channel(channel);
+        self.decoded.sound = self.format.sound;
+    }
 }
 
 pub struct TrackDecoder {
     pub undecodable_seconds: f64,
     /// Of a last frame that could not be decoded.
     pub ragged_end_seconds: f64,
-    pub is_dual_mono_aac: bool,
     /// Of all its packets.
     pub bytes: u64,
     stream: StreamInfo,
@@ -71,7 +90,6 @@ impl TrackDecoder {
         Ok(Self {
             undecodable_seconds: 0.0,
             ragged_end_seconds: 0.0,
-            is_dual_mono_aac: false,
             bytes: 0,
             decoder: Policy::file_decoder(&stream)?,
             stream,
@@ -115,9 +133,11 @@ impl TrackDecoder {
                 self.undecodable_seconds += failed_seconds;
             }
             let sound = decoded.sound;
-            self.is_dual_mono_aac |= self.stream.codec() == Codec::AAC
-                && sound.channels == 2
-                && aac::is_dual_mono(bytes);
+            let is_dual_mono = sound.channels == 2
+                && match self.stream.codec().unwrapped() {
+                    Codec::AAC => aac::is_dual_mono(bytes, self.decoder.profile().is_he_aac()),
+                    _ => self.metadata.is_dual_mono(),
+                };
             let format = AudioFormat {
                 sound,
                 bit_rate: self.decoder.bit_rate(),
@@ -128,6 +148,7 @@ impl TrackDecoder {
                 decoded,
                 format,
                 follows_damage,
+                is_dual_mono,
                 packet_frames,
             }) {
                 self.frames_left = self

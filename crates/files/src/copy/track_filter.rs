@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use av::{
-    Codec, Converter, Depth, Encoder, EncoderSettings, Format, Packet, Sound, TimeBase, disposition,
+    Codec, Converter, Encoder, EncoderSettings, Format, Packet, Sound, TimeBase, disposition,
 };
 use recode::chain::Chain;
 use recode::encoders;
@@ -44,6 +44,18 @@ pub struct Destination {
     pub follows_channels: bool,
     pub keeps_bit_rate: bool,
     pub measures_loudness: bool,
+    pub dual_mono: DualMono,
+}
+
+/// What is done with a frame whose two channels are two programmes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum DualMono {
+    /// The output can mark it as such.
+    Kept,
+    /// The output would play both at once, so the copy has to start again with two tracks.
+    Unexpected,
+    /// This channel is the track's programme.
+    Channel(usize),
 }
 
 /// What went wrong with the track, in seconds.
@@ -71,6 +83,7 @@ pub struct TrackFilter {
     /// The output's stream, and what its encoder was opened with. A scan has none.
     pub output: usize,
     pub settings: Option<EncoderSettings>,
+    pub dual_mono: DualMono,
     index: usize,
     time_base: TimeBase,
     chain: Chain,
@@ -133,6 +146,7 @@ impl TrackFilter {
             frames: 0,
             output: 0,
             settings: None,
+            dual_mono: DualMono::Kept,
             index,
             time_base: stream.time_base,
             chain: chain.clone(),
@@ -161,15 +175,12 @@ impl TrackFilter {
             replaces_priming,
             ..
         } = destination;
-        let is_float = |sound: Sound| sound.depth >= Depth::F32;
-        if encoder.codec().is_lossless() && is_float(encoder.sound()) && is_float(self.format.sound)
-        {
-            self.filters.allow_any_peak();
-        }
+        self.filters.limit_for(&encoder);
         if destination.measures_loudness {
             self.meters = Meter::new(self.format.sound).zip(Meter::new(self.filters.output));
         }
         self.output = output;
+        self.dual_mono = destination.dual_mono;
         self.losses = self.format.metadata.losses(&settings.encoder);
         self.settings = Some(settings);
         self.follows_channels = destination.follows_channels;
@@ -188,7 +199,14 @@ impl TrackFilter {
 
     /// Takes the track's next packet, or nothing at its end.
     pub fn push(&mut self, packet: Option<&Packet>, send: Sink<'_>) -> Attempt<()> {
-        for frame in self.decoder.push(packet) {
+        for mut frame in self.decoder.push(packet) {
+            match self.dual_mono {
+                DualMono::Unexpected if frame.is_dual_mono => {
+                    return Err(Lesson::DualMono { stream: self.index }.into());
+                }
+                DualMono::Channel(channel) if frame.is_dual_mono => frame.keep_channel(channel),
+                _ => {}
+            }
             self.accept(frame, send)?;
         }
         Ok(())
@@ -402,7 +420,7 @@ impl TrackFilter {
         let Some(settings) = &self.settings else {
             return Ok(());
         };
-        let filters = RunningChain::new(&self.chain, format.sound)?;
+        let mut filters = RunningChain::new(&self.chain, format.sound)?;
         let settings = EncoderSettings {
             sound: filters.output,
             bit_rate: if self.keeps_bit_rate {
@@ -418,6 +436,8 @@ impl TrackFilter {
         let Some(encoder) = encoders::open_exact(&settings, filters.output) else {
             return Ok(());
         };
+
+        filters.limit_for(&encoder);
 
         self.end_run(send)?;
         let end = self

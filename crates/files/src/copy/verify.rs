@@ -179,7 +179,7 @@ fn compare_extents(
         );
     }
 
-    if matches!(track.stream.kind(), Kind::Audio | Kind::Video) {
+    if track.stream.kind().is_audio_or_video() {
         let seconds = if track.is_encoded {
             written.filtered_seconds
         } else {

@@ -57,12 +57,8 @@ impl Address {
             "srt" => Transport::Srt,
             _ => return Self::parse_http(scheme, rest).map(Some),
         };
-        let refusal = || {
-            format!(
-                "'{}' is not udp://HOST:PORT or srt://HOST:PORT",
-                word.display()
-            )
-        };
+        // The rest of the address may hold a passphrase, so the message leaves it out.
+        let refusal = || format!("the {scheme} address is not of the form {scheme}://HOST:PORT");
         let (source, url) = parse_socket(rest).with_context(refusal)?;
         let host = url
             .host_str()

@@ -11,14 +11,13 @@ use anyhow::{Context, Result, anyhow, bail};
 use recode::host::Host;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::Reading;
 use super::address::{Address, Endpoint};
 use super::datagrams::DatagramInput;
 use super::http::HttpOptions;
-use super::http_input::HttpInput;
+use super::http::input::HttpInput;
+use super::losses::Losses;
+use super::{POLL_INTERVAL, Reading};
 
-/// How often a silent pipe lets the relay look up.
-const GLANCE: Duration = Duration::from_millis(250);
 /// After this much silence, what is held goes out. A pipe may deliver whole segments, seconds
 /// apart.
 const DATAGRAM_SILENCE: Duration = Duration::from_secs(2);
@@ -41,7 +40,12 @@ enum Source {
 
 impl Input {
     /// From the user's word: `-`, a file or a URL.
-    pub fn open(word: &OsStr, http: &HttpOptions, host: &'static dyn Host) -> Result<Self> {
+    pub fn open(
+        word: &OsStr,
+        http: &HttpOptions,
+        losses: Losses,
+        host: &'static dyn Host,
+    ) -> Result<Self> {
         let address = Address::parse(word)?;
         let name = address.as_ref().map_or_else(
             || word.display().to_string(),
@@ -56,15 +60,15 @@ impl Input {
                     .into(),
             ),
             None => Source::File(open_file(Path::new(word))?),
-            Some(Endpoint::Socket(socket)) => {
-                Source::Datagrams(Box::new(DatagramInput::open(socket, name.clone(), host)?))
-            }
-            Some(Endpoint::Http(url)) => Source::Http(Box::new(HttpInput::new(
-                url,
+            Some(Endpoint::Socket(socket)) => Source::Datagrams(Box::new(DatagramInput::open(
+                socket,
                 name.clone(),
-                http.clone(),
+                losses,
                 host,
-            ))),
+            )?)),
+            Some(Endpoint::Http(url)) => {
+                Source::Http(Box::new(HttpInput::new(url, name.clone(), http, host)?))
+            }
         };
         Ok(Self {
             name,
@@ -122,17 +126,17 @@ fn open_file(path: &Path) -> Result<File> {
 }
 
 fn read_file(file: &mut File, buffer: &mut [u8]) -> std::io::Result<Reading> {
-    let glance = Timespec {
+    let timeout = Timespec {
         tv_sec: 0,
-        tv_nsec: GLANCE.subsec_nanos().into(),
+        tv_nsec: POLL_INTERVAL.subsec_nanos().into(),
     };
     // A signal ends the wait too.
-    if poll(&mut [PollFd::new(file, PollFlags::IN)], Some(&glance)).unwrap_or(0) == 0 {
+    if poll(&mut [PollFd::new(file, PollFlags::IN)], Some(&timeout)).unwrap_or(0) == 0 {
         return Ok(Reading::NothingYet);
     }
     match file.read(buffer) {
         Ok(0) => Ok(Reading::End),
-        Ok(bytes) => Ok(Reading::Bytes(0..bytes)),
+        Ok(bytes) => Ok(Reading::Bytes(bytes)),
         Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {
             Ok(Reading::NothingYet)
         }

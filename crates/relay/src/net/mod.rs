@@ -4,19 +4,22 @@ mod address;
 mod datagrams;
 mod hls;
 pub mod http;
-mod http_input;
 pub mod input;
+pub mod losses;
 pub mod output;
 mod retry;
 mod sender;
 
 use std::io::{self, ErrorKind};
-use std::ops::Range;
+use std::time::Duration;
+
+/// A silent input returns this often, so that the relay can look for signals.
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 /// What one read of an input has given.
 pub enum Reading {
-    /// A part of the buffer.
-    Bytes(Range<usize>),
+    /// This many bytes are at the start of the buffer.
+    Bytes(usize),
     NothingYet,
     /// What follows, if anything does, will not join what came before.
     Break,

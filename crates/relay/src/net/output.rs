@@ -11,15 +11,14 @@ use recode::host::Host;
 
 use super::address::{Address, Endpoint, Transport};
 use super::hls::output::HlsOutput;
+use super::losses::Losses;
 use super::obstacle;
 use super::sender::Sender;
 use crate::ts::packet::Timed;
 
 /// What became of some packets.
 pub enum Delivery {
-    Taken {
-        dropped_packets: u64,
-    },
+    Taken,
     /// The usual end of a pipe into a TV server: the viewer has left.
     ReaderGone,
 }
@@ -36,7 +35,7 @@ pub enum Output {
 
 impl Output {
     /// From the user's word: `-`, a new file, a new playlist or a URL.
-    pub fn open(word: &OsStr, host: &'static dyn Host) -> Result<Self> {
+    pub fn open(word: &OsStr, losses: Losses, host: &'static dyn Host) -> Result<Self> {
         let path = Path::new(word);
         let (file, name) = match Address::parse(word)? {
             _ if word == "-" => (
@@ -50,7 +49,7 @@ impl Output {
                 name,
                 endpoint: Endpoint::Socket(socket),
             }) if socket.transport != Transport::Rtp => {
-                return Sender::open(socket, name, host).map(Self::Network);
+                return Sender::open(socket, name, losses, host).map(Self::Network);
             }
             Some(Address { name, .. }) => {
                 bail!("cannot send to {name}: an output is -, a file, a .m3u8 playlist, udp or srt")
@@ -91,9 +90,8 @@ impl Output {
         matches!(self, Self::Hls(_))
     }
 
-    /// Tells whether the reader is still there, and what had to be dropped.
+    /// Tells whether the reader is still there.
     pub fn write(&mut self, packets: &[Timed]) -> Result<Delivery> {
-        let mut dropped_packets = 0;
         match self {
             Self::File { file, name, bytes } => {
                 bytes.clear();
@@ -113,10 +111,12 @@ impl Output {
                 }
             }
             Self::Network(sender) => {
-                dropped_packets = packets.iter().map(|timed| sender.push(timed)).sum()
+                for timed in packets {
+                    sender.push(timed);
+                }
             }
         }
-        Ok(Delivery::Taken { dropped_packets })
+        Ok(Delivery::Taken)
     }
 
     /// Sends what still waits.

@@ -8,31 +8,22 @@ use recode::host::Host;
 const SHORTEST_WAIT: Duration = Duration::from_millis(250);
 const LONGEST_WAIT: Duration = Duration::from_secs(4);
 
+/// The longest wait for a connection, or for the next bytes of a download.
+pub const TIMEOUT: Duration = Duration::from_secs(12);
+
+/// Why a read has failed, in words for the user.
 #[derive(Debug, PartialEq)]
 pub enum Failure {
     /// Asking again is not likely to help.
     Refusal(String),
-    Mishap(String),
-}
-
-impl From<av::Error> for Failure {
-    fn from(error: av::Error) -> Self {
-        use av::Error::{
-            Exit, HttpBadRequest, HttpForbidden, HttpNotFound, HttpUnauthorized, ProtocolNotFound,
-        };
-        match error {
-            HttpBadRequest | HttpForbidden | HttpNotFound | HttpUnauthorized | ProtocolNotFound => {
-                Self::Refusal(error.to_string())
-            }
-            Exit => Self::Mishap("nothing is arriving".into()),
-            _ => Self::Mishap(error.to_string()),
-        }
-    }
+    /// It has arrived, but it is something that cannot be relayed.
+    Unsupported(String),
+    Transient(String),
 }
 
 impl fmt::Display for Failure {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (Self::Refusal(reason) | Self::Mishap(reason)) = self;
+        let (Self::Refusal(reason) | Self::Unsupported(reason) | Self::Transient(reason)) = self;
         formatter.write_str(reason)
     }
 }
@@ -88,7 +79,7 @@ impl Outage {
     /// A refusal before the first bytes is the user's mistake, and ends the relay.
     pub fn begin(&mut self, failure: &Failure) -> anyhow::Result<()> {
         self.host.stop_if_interrupted()?;
-        if matches!(failure, Failure::Refusal(_)) && !self.has_delivered {
+        if !matches!(failure, Failure::Transient(_)) && !self.has_delivered {
             return Err(self.error(failure));
         }
         if !std::mem::replace(&mut self.is_out, true) {
@@ -109,42 +100,4 @@ impl Outage {
 /// Between two looks at something that is not yet due.
 pub fn doze() {
     std::thread::sleep(Duration::from_millis(50));
-}
-
-/// When FFmpeg should stop waiting.
-#[derive(Clone)]
-pub struct Deadline {
-    time: std::sync::Arc<std::sync::Mutex<Instant>>,
-    host: &'static dyn Host,
-}
-
-impl Deadline {
-    /// For a connection, or for the next bytes of a download.
-    pub const PATIENCE: Duration = Duration::from_secs(12);
-
-    /// A wait also ends when the host is interrupted.
-    pub fn new(host: &'static dyn Host) -> Self {
-        Self {
-            time: std::sync::Arc::new(Instant::now().into()),
-            host,
-        }
-    }
-
-    /// FFmpeg's calls give up that long from now.
-    pub fn set_in(&self, wait: Duration) {
-        if let Ok(mut time) = self.time.lock() {
-            *time = Instant::now() + wait;
-        }
-    }
-
-    fn is_over(&self) -> bool {
-        self.host.is_interrupted() || self.time.lock().is_ok_and(|time| Instant::now() > *time)
-    }
-
-    /// The connection's reads obey this deadline.
-    pub fn connect(&self, url: &str, options: &av::Options) -> av::Result<av::Connection> {
-        self.set_in(Self::PATIENCE);
-        let deadline = self.clone();
-        av::Connection::for_reading(url, options, Box::new(move || deadline.is_over()))
-    }
 }

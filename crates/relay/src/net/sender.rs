@@ -11,6 +11,7 @@ use av::Connection;
 use recode::host::Host;
 
 use super::address::{DATAGRAM_BYTES, Socket, Transport};
+use super::losses::Losses;
 use crate::ts::packet::{SIZE, Timed};
 
 /// About two seconds of a full multiplex.
@@ -31,15 +32,24 @@ pub struct Sender {
     last_arrival: Instant,
     sender: SyncSender<Datagram>,
     is_finishing: Arc<AtomicBool>,
+    has_peer: Arc<AtomicBool>,
+    losses: Losses,
     thread: JoinHandle<()>,
 }
 
 impl Sender {
     /// Starts the thread that paces the datagrams.
-    pub fn open(socket: Socket, name: String, host: &'static dyn Host) -> Result<Self> {
+    pub fn open(
+        socket: Socket,
+        name: String,
+        losses: Losses,
+        host: &'static dyn Host,
+    ) -> Result<Self> {
         let (sender, receiver) = sync_channel(QUEUED_DATAGRAMS);
         let is_finishing = Arc::<AtomicBool>::default();
+        let has_peer = Arc::<AtomicBool>::default();
         let mut link = Link {
+            has_peer: Arc::clone(&has_peer),
             socket,
             name,
             host,
@@ -59,32 +69,33 @@ impl Sender {
             last_arrival: Instant::now(),
             sender,
             is_finishing,
+            has_peer,
+            losses,
             thread,
         })
     }
 
-    /// Returns how many packets had to be dropped.
-    pub fn push(&mut self, timed: &Timed) -> u64 {
+    /// Adds the packet to the next datagram.
+    pub fn push(&mut self, timed: &Timed) {
         self.filling.extend_from_slice(&timed.packet.0);
         self.last_arrival = timed.arrival;
         if self.filling.len() == DATAGRAM_BYTES {
-            self.hand_over()
-        } else {
-            0
+            self.hand_over();
         }
     }
 
-    /// While nobody is connected, a live stream has to go on without them.
-    fn hand_over(&mut self) -> u64 {
+    fn hand_over(&mut self) {
         let bytes = std::mem::replace(&mut self.filling, Vec::with_capacity(DATAGRAM_BYTES));
-        let packets = (bytes.len() / SIZE) as u64;
-        self.sender
-            .try_send(Datagram {
-                bytes,
-                arrival: self.last_arrival,
-                hold: self.last_arrival.elapsed(),
-            })
-            .map_or(packets, |()| 0)
+        let packets = bytes.len() / SIZE;
+        let queued = self.sender.try_send(Datagram {
+            bytes,
+            arrival: self.last_arrival,
+            hold: self.last_arrival.elapsed(),
+        });
+        // While nobody is connected, a live stream goes on without them and nothing is lost.
+        if queued.is_err() && self.has_peer.load(Ordering::Relaxed) {
+            self.losses.add(packets);
+        }
     }
 
     /// Waits until the last datagram has left.
@@ -105,6 +116,7 @@ struct Link {
     name: String,
     host: &'static dyn Host,
     is_finishing: Arc<AtomicBool>,
+    has_peer: Arc<AtomicBool>,
     connection: Option<Connection>,
     has_complained: bool,
 }
@@ -133,6 +145,7 @@ impl Link {
         let mut connected_at = None;
         loop {
             if self.connection.is_none() {
+                self.has_peer.store(false, Ordering::Relaxed);
                 if !self.reconnect() {
                     return;
                 }
@@ -144,6 +157,7 @@ impl Link {
             if connected_at.is_some_and(|time| datagram.arrival + STALE < time) {
                 continue;
             }
+            self.has_peer.store(true, Ordering::Relaxed);
             if !self.host.is_interrupted() {
                 std::thread::sleep(delay.wait_for(&datagram));
             }

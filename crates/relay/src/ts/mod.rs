@@ -1,6 +1,7 @@
 //! The transport stream (ISO/IEC 13818-1): its packets, tables and clocks, and when new packets may
 //! leave.
 
+mod audio_descriptors;
 pub mod clock;
 pub mod frames;
 pub mod lane;

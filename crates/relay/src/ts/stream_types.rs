@@ -26,10 +26,10 @@ const ST_HDMV_DTS_HD_MASTER: u8 = 0x86;
 const DID_REGISTRATION: u8 = 0x05;
 const DID_LANGUAGE: u8 = 0x0a;
 pub const DID_STREAM_IDENTIFIER: u8 = 0x52;
-const DID_AC3: u8 = 0x6a;
-const DID_ENHANCED_AC3: u8 = 0x7a;
+pub const DID_AC3: u8 = 0x6a;
+pub const DID_ENHANCED_AC3: u8 = 0x7a;
 const DID_DTS: u8 = 0x7b;
-const DID_AAC: u8 = 0x7c;
+pub const DID_AAC: u8 = 0x7c;
 const DID_EXTENSION: u8 = 0x7f;
 const EXTENSION_AC4: u8 = 0x15;
 

@@ -27,6 +27,8 @@ pub struct Stream {
 pub struct Program {
     pub clock_pid: u16,
     pub streams: Vec<Stream>,
+    /// The offset of the first stream's entry in the section's body.
+    pub streams_start: usize,
 }
 
 /// An entry of the association table.
@@ -158,6 +160,7 @@ impl Program {
     pub fn parse(body: &[u8]) -> Option<Self> {
         let (&[clock_high, clock_low, high, low], rest) = body.split_first_chunk()?;
         let (program_descriptors, mut rest) = rest.split_at_checked(twelve_bits(high, low))?;
+        let streams_start = body.len() - rest.len();
         let mut streams = Vec::new();
         while let Some((&[stream_type, pid_high, pid_low, high, low], after)) =
             rest.split_first_chunk()
@@ -174,6 +177,7 @@ impl Program {
         Some(Self {
             clock_pid: thirteen_bits(clock_high, clock_low),
             streams,
+            streams_start,
         })
     }
 

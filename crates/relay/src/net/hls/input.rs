@@ -10,7 +10,7 @@ use recode::host::Host;
 use recode::wording::counted;
 use url::Url;
 
-use super::playlist::{Feed, LARGEST_PLAYLIST, MediaPlaylist, MediaSegment, Playlist};
+use super::playlist::{self, Feed, LARGEST_PLAYLIST, MediaPlaylist, MediaSegment, Playlist};
 use super::position::{Position, Sequel, Step};
 use super::remux::Remux;
 use crate::net::Reading;
@@ -109,7 +109,7 @@ impl HlsInput {
     ) -> Result<Reading> {
         if !self.ready.is_empty() {
             outage.has_delivered = true;
-            return Ok(Reading::Bytes(0..self.ready.read(buffer)?));
+            return Ok(Reading::Bytes(self.ready.read(buffer)?));
         }
         let Some(index) = self.remux.hungry_feed() else {
             anyhow::ensure!(
@@ -129,7 +129,7 @@ impl HlsInput {
                 }
                 Ok(bytes) => {
                     passage.passed_bytes += bytes as u64;
-                    return Ok(Reading::Bytes(0..bytes));
+                    return Ok(Reading::Bytes(bytes));
                 }
                 Err(failure) => {
                     passage.download = None;
@@ -151,7 +151,7 @@ impl HlsInput {
                 let mut bytes = Vec::new();
                 self.remux
                     .end_feed(index, &mut bytes)
-                    .map_err(|error| outage.error(&remux_failure(error)))?;
+                    .map_err(|error| outage.error(&error.into()))?;
                 self.ready.extend(bytes);
             }
         }
@@ -260,12 +260,15 @@ impl HlsInput {
         }
         let mut content = self.followers[index].initialization_for(segment, client)?;
         let (mut download, head) = open_with_head(segment, client)?;
+        if playlist::starts_here(&head) {
+            return Err(playlist::channel_list());
+        }
         let fingerprint = fingerprint(&head);
         content.extend(&head);
         let mut bytes = Vec::new();
 
         if self.followers.len() == 1 && sync::holds_packets(&head) {
-            self.remux.finish(&mut bytes).map_err(remux_failure)?;
+            self.remux.finish(&mut bytes)?;
             self.ready.extend(bytes.iter().chain(&content));
             self.passage = Some(Passage {
                 download: Some(download),
@@ -287,15 +290,16 @@ impl HlsInput {
         } else {
             self.ready.drain(..).chain(bytes).collect()
         };
-        remuxed.map_err(remux_failure)?;
+        remuxed?;
         follower.position.fetched(fingerprint);
 
         if !std::mem::replace(&mut self.has_remuxed, true) {
             self.host.note("the HLS segments are not one transport stream, so they are remuxed: the packets are not the source's");
         }
         for codec in &self.remux.left_out[self.told_tracks.min(self.remux.left_out.len())..] {
-            self.host
-                .warn(&format!("left out the {codec} track of the HLS segments"));
+            self.host.warn(&format!(
+                "left out the {codec} track of the HLS segments: it cannot be put into MPEG-TS"
+            ));
         }
         self.told_tracks = self.remux.left_out.len();
         Ok(())
@@ -303,6 +307,9 @@ impl HlsInput {
 
     fn segment_failed(&mut self, index: usize, failure: &Failure, outage: &Outage) -> Result<()> {
         self.host.stop_if_interrupted()?;
+        if matches!(failure, Failure::Unsupported(_)) && !outage.has_delivered {
+            return Err(outage.error(failure));
+        }
         if !self.followers[index].position.fetch_failed(Instant::now()) {
             return Ok(());
         }
@@ -358,11 +365,10 @@ fn open(segment: &MediaSegment, from: u64, client: &mut Client) -> Result<Downlo
     };
     let (secret, _) = client.fetch(&key.url.clone().into(), LARGEST_KEY)?;
     let cipher = Cipher {
-        key: secret.iter().map(|byte| format!("{byte:02x}")).collect(),
-        vector: key
-            .vector
-            .clone()
-            .unwrap_or_else(|| format!("{:032x}", segment.number)),
+        key: *secret
+            .first_chunk()
+            .ok_or(Failure::Refusal("its key is shorter than 16 bytes".into()))?,
+        vector: key.vector.unwrap_or(segment.number.into()).to_be_bytes(),
     };
     client.open(&segment.resource, Some(&cipher), from)
 }
@@ -381,10 +387,4 @@ fn fingerprint(head: &[u8]) -> u64 {
     let mut hasher = DefaultHasher::new();
     hasher.write(&head[..head.len().min(HEAD_BYTES)]);
     hasher.finish()
-}
-
-fn remux_failure(error: av::Error) -> Failure {
-    Failure::Refusal(format!(
-        "its segments are not MPEG-TS, and cannot be remuxed ({error})"
-    ))
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use m3u8_rs::{AlternativeMediaType, ByteRange, KeyMethod, MasterPlaylist};
+use m3u8_rs::{AlternativeMediaType, ByteRange, KeyMethod, MasterPlaylist, VariantStream};
 use url::Url;
 
 use crate::net::http::Resource;
@@ -54,8 +54,8 @@ pub struct MediaSegment {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Key {
     pub url: Url,
-    /// In hexadecimal. Without one, it is the segment's number.
-    pub vector: Option<String>,
+    /// Without an initialisation vector, the segment's number serves as one.
+    pub vector: Option<u128>,
 }
 
 /// Whether the bytes begin as a playlist does.
@@ -79,15 +79,46 @@ impl Playlist {
                 "it sends something else in place of its playlist".into(),
             ));
         }
-        match m3u8_rs::parse_playlist_res(mended(&String::from_utf8_lossy(bytes)).as_bytes())
-            .map_err(|_| damaged())?
-        {
+        let text = String::from_utf8_lossy(bytes);
+        if is_channel_list(&text) {
+            return Err(channel_list());
+        }
+        match m3u8_rs::parse_playlist_res(mended(&text).as_bytes()).map_err(|_| damaged())? {
             m3u8_rs::Playlist::MasterPlaylist(master) => {
                 sources_of(&master, base).map(Self::Master)
             }
             m3u8_rs::Playlist::MediaPlaylist(media) => media_of(&media, base).map(Self::Media),
         }
     }
+}
+
+/// The failure for an M3U file that lists channels, which looks much like an HLS playlist.
+pub fn channel_list() -> Failure {
+    Failure::Unsupported("it is a list of channels: give the address of one of them".into())
+}
+
+/// A list of channels has none of the tags of an HLS stream, and its entries have no duration.
+fn is_channel_list(text: &str) -> bool {
+    const STREAM_TAGS: [&str; 4] = [
+        "#EXT-X-TARGETDURATION",
+        "#EXT-X-MEDIA-SEQUENCE",
+        "#EXT-X-STREAM-INF",
+        "#EXT-X-ENDLIST",
+    ];
+    let has_duration = |line: &str| {
+        let seconds = line
+            .trim()
+            .strip_prefix("#EXTINF:")
+            .and_then(|rest| rest.trim().split([',', ' ']).next()?.parse().ok());
+        seconds.is_some_and(|seconds: f64| seconds > 0.0)
+    };
+    let has_entries = text
+        .lines()
+        .skip(1)
+        .any(|line| !line.trim().is_empty() && !line.starts_with('#'));
+    has_entries
+        && !STREAM_TAGS.iter().any(|tag| text.contains(tag))
+        && !text.lines().any(has_duration)
 }
 
 /// Players take much that the parser does not, or that it would skip without a word.
@@ -131,12 +162,19 @@ fn resolve(base: &Url, reference: &str) -> Result<Url, Failure> {
     }
 }
 
+/// Whether MPEG-TS can carry all codecs that the variant declares (RFC 6381).
+fn fits_transport_stream(variant: &VariantStream) -> bool {
+    const MP4_ONLY: [&str; 6] = ["av01", "vp08", "vp09", "vp9", "flac", "alac"];
+    let codecs = variant.codecs.as_deref().unwrap_or_default().to_lowercase();
+    !MP4_ONLY.iter().any(|codec| codecs.contains(codec))
+}
+
 fn sources_of(master: &MasterPlaylist, base: &Url) -> Result<Sources, Failure> {
     let best = master
         .variants
         .iter()
         .filter(|variant| !variant.is_i_frame)
-        .max_by_key(|variant| variant.bandwidth);
+        .max_by_key(|variant| (fits_transport_stream(variant), variant.bandwidth));
     let best = best.ok_or_else(damaged)?;
     let group = |kind: AlternativeMediaType, name: &Option<String>| -> Vec<_> {
         let renditions = master.alternatives.iter();
@@ -232,11 +270,12 @@ fn key_of(key: &m3u8_rs::Key, base: &Url) -> Result<Option<Key>, Failure> {
     match (&key.method, &key.uri) {
         (KeyMethod::None, _) => Ok(None),
         (KeyMethod::AES128, Some(uri)) => {
+            let parse = |text: &String| u128::from_str_radix(text.get(2..)?, 16).ok();
             let vector = key
                 .iv
                 .as_ref()
-                .and_then(|text| text.get(2..))
-                .map(|digits| format!("{digits:0>32}"));
+                .map(|text| parse(text).ok_or_else(damaged))
+                .transpose()?;
             Ok(Some(Key {
                 url: resolve(base, uri)?,
                 vector,

@@ -4,6 +4,8 @@ use std::collections::VecDeque;
 
 use av::{Demuxer, Format, Header, Kind, Packet, StreamInfo, StreamMuxer};
 
+use crate::net::retry::Failure;
+
 /// In ticks of 90 kHz. A feed whose time goes back by more has jumped, and waits for the others to
 /// jump too.
 const JUMP: i64 = 2 * 90_000;
@@ -27,7 +29,7 @@ pub struct Remux {
     /// For each of its streams, the last decoding time.
     last_times: Vec<Option<i64>>,
     clock: Option<i64>,
-    /// The codecs of the tracks that were neither sound nor picture.
+    /// The codecs of the tracks that are not carried.
     pub left_out: Vec<&'static str>,
 }
 
@@ -58,11 +60,24 @@ impl Remux {
         segment: Vec<u8>,
         language: Option<&str>,
         output: &mut Vec<u8>,
-    ) -> av::Result<()> {
+    ) -> Result<(), Failure> {
         let stated_start = stated_start(&segment);
         let mut demuxer = Demuxer::of_segment(segment)?;
         let all_streams = demuxer.streams()?;
-        let is_carried = |stream: &StreamInfo| matches!(stream.kind(), Kind::Video | Kind::Audio);
+        let is_carried = |stream: &StreamInfo| {
+            matches!(stream.kind(), Kind::Video | Kind::Audio)
+                && stream.codec().fits_transport_stream()
+        };
+        // A channel is no use without its picture, or without any of its sound.
+        for kind in [Kind::Video, Kind::Audio] {
+            let of_kind = || all_streams.iter().filter(|stream| stream.kind() == kind);
+            if let Some(stream) = of_kind().next().filter(|_| !of_kind().any(is_carried)) {
+                let (codec, kind) = (stream.codec().name(), kind.name());
+                return Err(Failure::Unsupported(format!(
+                    "MPEG-TS cannot carry its {codec} {kind}"
+                )));
+            }
+        }
         let offset = match demuxer.format() {
             Format::Mp4 | Format::TransportStream => 0,
             _ => stated_start.unwrap_or(self.feeds[index].end_time),
@@ -116,7 +131,7 @@ impl Remux {
             self.feeds[index].streams = streams;
         }
         self.feeds[index].packets = packets.into();
-        self.interleave(output)
+        Ok(self.interleave(output)?)
     }
 
     /// The other feeds no longer wait for this one.
@@ -202,6 +217,14 @@ impl Remux {
         packet.set_dts(Some(time));
         packet.set_pts(packet.pts().max(Some(time)));
         muxer.write(&packet, output)
+    }
+}
+
+impl From<av::Error> for Failure {
+    fn from(error: av::Error) -> Self {
+        Self::Refusal(format!(
+            "its segments are not MPEG-TS, and cannot be remuxed ({error})"
+        ))
     }
 }
 

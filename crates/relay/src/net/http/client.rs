@@ -1,38 +1,37 @@
-//! Downloads, with cookies and certificates, that can go on from where they broke.
+//! Downloads that follow redirects, and can resume where they broke off.
 
+use std::io::{self, Read};
 use std::ops::Range;
+use std::sync::mpsc::{RecvTimeoutError, Sender, channel};
+use std::time::Duration;
 
-use av::{Connection, Options};
-use cookie_store::CookieStore;
+use anyhow::{Context, Result};
+use flate2::read::{MultiGzDecoder, ZlibDecoder};
 use recode::host::Host;
+use ureq::http::header::{CONTENT_ENCODING, CONTENT_RANGE, LOCATION, RANGE};
+use ureq::http::{HeaderName, Response, StatusCode};
+use ureq::tls::{RootCerts, TlsConfig, TlsProvider};
+use ureq::{Agent, Body, Proxy};
 use url::Url;
 
-use super::retry::{Deadline, Failure};
+use super::credentials::Credentials;
+use super::decryption::{Cipher, Decrypting};
+use crate::net::retry::{Failure, TIMEOUT};
 
-/// A server that sets ever more must not fill the memory.
-const MOST_COOKIES: usize = 200;
-/// What FFmpeg makes of a failed handshake, and of the end of an answer that stated no length.
-const BROKEN: av::Error = av::Error::Other {
-    errno: rustix::io::Errno::IO.raw_os_error(),
-};
-/// What FFmpeg 5 makes of an answer that ignores the range that was asked for. In 9, that is
-/// `BROKEN` too.
-const WRONG_RANGE: av::Error = av::Error::Other {
-    errno: rustix::io::Errno::PERM.raw_os_error(),
-};
+const MOST_REDIRECTS: usize = 10;
+const USER_AGENT: &str = concat!("Stagehand/", env!("CARGO_PKG_VERSION"));
 
-/// For an HTTP, HTTPS or HLS input.
+/// The user's settings for an HTTP, HTTPS or HLS input.
 #[derive(Clone, Default)]
 pub struct HttpOptions {
-    pub user_agent: Option<String>,
-    /// More lines for each request.
-    pub headers: Option<String>,
+    /// Each is one or more lines of `NAME: VALUE`.
+    pub headers: Vec<String>,
+    /// Without one, the environment's proxy is used.
     pub proxy: Option<String>,
-    /// Whether a certificate that cannot be verified is an error, rather than a warning.
-    pub is_strict: bool,
+    pub accepts_any_certificate: bool,
 }
 
-/// Something to download.
+/// An address, or a byte range of it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Resource {
     pub url: Url,
@@ -45,91 +44,77 @@ impl From<Url> for Resource {
     }
 }
 
-/// For AES-128, in hexadecimal.
-#[derive(Clone)]
-pub struct Cipher {
-    pub key: String,
-    pub vector: String,
-}
-
+/// Makes all requests of one input, and keeps its cookies and connections.
 pub struct Client {
-    options: HttpOptions,
-    host: &'static dyn Host,
-    deadline: Deadline,
-    cookies: CookieStore,
-    verifies: bool,
+    agent: Agent,
+    credentials: Credentials,
+    /// Dropping this ends the thread that watches for an interrupt.
+    _watcher: Sender<()>,
 }
 
+/// The body of a response, decompressed and decrypted.
 pub struct Download {
-    connection: Connection,
-    deadline: Deadline,
-    /// After any redirections.
+    body: Box<dyn Read>,
+    /// The address after any redirects.
     pub location: Url,
-    /// Of all that is at the address, if the server has said.
+    /// The size of the whole resource, if the server has stated it.
     pub length: Option<u64>,
-    bytes_to_skip: u64,
-    bytes_left: Option<u64>,
 }
 
 impl Client {
-    /// With no cookies yet.
-    pub fn new(options: HttpOptions, host: &'static dyn Host) -> Self {
-        Self {
-            options,
-            host,
-            deadline: Deadline::new(host),
-            cookies: CookieStore::default(),
-            verifies: true,
-        }
+    /// `entry` is the address that the user gave, to whose origin the secrets belong.
+    pub fn new(entry: Url, options: &HttpOptions, host: &'static dyn Host) -> Result<Self> {
+        let proxy = match options.proxy.as_deref().filter(|proxy| !proxy.is_empty()) {
+            Some(proxy) => Some(
+                Proxy::new(proxy)
+                    .ok()
+                    .context("the proxy is not a URL such as http://HOST:PORT")?,
+            ),
+            None => Proxy::try_from_env(),
+        };
+        let tls = TlsConfig::builder()
+            .provider(TlsProvider::NativeTls)
+            .root_certs(RootCerts::PlatformVerifier)
+            .disable_verification(options.accepts_any_certificate);
+        let agent = Agent::config_builder()
+            .tls_config(tls.build())
+            .proxy(proxy)
+            .user_agent(USER_AGENT)
+            .http_status_as_error(false)
+            // Each hop of a redirect needs its own choice of headers.
+            .max_redirects(0)
+            .timeout_resolve(Some(TIMEOUT))
+            .timeout_connect(Some(TIMEOUT))
+            .timeout_per_read(Some(TIMEOUT))
+            .timeout_per_write(Some(TIMEOUT))
+            .build()
+            .new_agent();
+        Ok(Self {
+            credentials: Credentials::new(entry, &options.headers)?,
+            _watcher: shut_down_on_interrupt(agent.clone(), host),
+            agent,
+        })
     }
 
-    /// The download gives what follows the first `from` bytes.
+    /// Starts a download that leaves out the first `from` bytes.
     pub fn open(
         &mut self,
         resource: &Resource,
         cipher: Option<&Cipher>,
         from: u64,
     ) -> Result<Download, Failure> {
-        let start = resource.range.as_ref().map_or(0, |range| range.start);
-        let end = resource.range.as_ref().map(|range| range.end);
-        let mut options = Options::new();
-        // A cipher cannot start in the middle.
-        let mut bytes_to_skip = if cipher.is_some() { from } else { 0 };
-        let offset = start.saturating_add(from - bytes_to_skip);
-        options.push(("offset", offset.to_string()));
-        options.extend(end.map(|end| ("end_offset", end.to_string())));
-        if let Some(cipher) = cipher {
-            options.extend([("key", cipher.key.clone()), ("iv", cipher.vector.clone())]);
-        }
-        let prefix = if cipher.is_some() { "crypto+" } else { "" };
-
-        let mut connected = self.connect(prefix, &resource.url, &options);
-        if offset > 0 && cipher.is_none() && matches!(connected, Err(WRONG_RANGE | BROKEN)) {
-            bytes_to_skip = offset;
-            connected = self.connect(prefix, &resource.url, &Options::new());
-        }
-        let (mut connection, location) =
-            connected.map_err(|error| self.explain(error, &resource.url))?;
-        let length = if cipher.is_some() {
-            None
-        } else {
-            connection.length()
+        let whole = resource.range.clone().unwrap_or(0..u64::MAX);
+        let Some(cipher) = cipher else {
+            return self.open_range(&resource.url, whole.start.saturating_add(from)..whole.end);
         };
-        let bytes_left = end
-            .or(length)
-            .filter(|_| cipher.is_none())
-            .map(|end| end.saturating_sub(offset));
-        Ok(Download {
-            connection,
-            deadline: self.deadline.clone(),
-            location,
-            length,
-            bytes_to_skip,
-            bytes_left,
-        })
+        // CBC cannot start in the middle.
+        let mut download = self.open_range(&resource.url, whole)?;
+        download.body = Box::new(Decrypting::new(download.body, cipher));
+        download.skip(from)?;
+        Ok(download)
     }
 
-    /// All of something small.
+    /// Downloads something small whole, and also returns where it was found.
     pub fn fetch(
         &mut self,
         resource: &Resource,
@@ -141,128 +126,192 @@ impl Client {
         Ok((content, download.location))
     }
 
-    fn connect(
+    fn open_range(&mut self, url: &Url, range: Range<u64>) -> Result<Download, Failure> {
+        let wanted = match range {
+            Range {
+                start: 0,
+                end: u64::MAX,
+            } => None,
+            Range {
+                start,
+                end: u64::MAX,
+            } => Some(format!("bytes={start}-")),
+            Range { start, end } => Some(format!("bytes={start}-{}", end.saturating_sub(1))),
+        };
+        let (mut response, mut location) = self.follow_redirects(url, wanted.as_deref())?;
+        // The ranges of a compressed response count compressed bytes, which we do not know.
+        if wanted.is_some() && content_range(&response).is_some() && is_compressed(&response) {
+            (response, location) = self.follow_redirects(url, None)?;
+        }
+        let (start, length) =
+            content_range(&response).unwrap_or((0, response.body().content_length()));
+        let mut download = Download {
+            body: decompressed(response),
+            location,
+            length: length.filter(|&length| length > 0),
+        };
+        // A server may ignore the range, and send everything.
+        let unwanted = range.start.checked_sub(start);
+        download.skip(unwanted.ok_or(Failure::Transient("it sent the wrong range".into()))?)?;
+        download.body = Box::new(download.body.take(range.end.saturating_sub(range.start)));
+        Ok(download)
+    }
+
+    fn follow_redirects(
         &mut self,
-        prefix: &str,
         url: &Url,
-        own_options: &Options,
-    ) -> av::Result<(Connection, Url)> {
-        // FFmpeg applies only a path, and that as a plain prefix. The store has chosen already.
-        let given: Vec<_> = self
-            .cookies
-            .get_request_values(url)
-            .map(|(name, value)| format!("{name}={value}; path=/"))
-            .collect();
-        let attempt = |verifies| {
-            let mut options = [self.common_options(verifies), own_options.clone()].concat();
-            options.extend((!given.is_empty()).then(|| ("cookies", given.join("\n"))));
-            self.deadline.connect(&format!("{prefix}{url}"), &options)
-        };
-        let (mut connection, is_unverified) = match attempt(self.verifies) {
-            Err(BROKEN) if self.verifies && !self.options.is_strict => (attempt(false)?, true),
-            connected => (connected?, false),
-        };
-
-        let location = connection
-            .location()
-            .and_then(|text| text.parse().ok())
-            .unwrap_or_else(|| url.clone());
-        if is_unverified && [url, &location].iter().any(|url| url.scheme() == "https") {
-            self.verifies = false;
-            let server = location.host_str().unwrap_or_default();
-            self.host.warn(&format!("cannot verify the certificate of {server}; going on without (--strict-tls would stop)"));
-        }
-        let all_cookies = connection.cookies().unwrap_or_default();
-        for line in all_cookies
-            .lines()
-            .filter(|line| !given.iter().any(|given| given == line))
-        {
-            if self.cookies.iter_any().count() >= MOST_COOKIES {
-                self.cookies.clear();
-            }
-            // FFmpeg does not say which server of a redirection set it. One that is not valid for a
-            // server is ignored.
-            for url in [url, &location] {
-                let _ = self.cookies.parse(line, url);
-            }
-        }
-        Ok((connection, location))
-    }
-
-    fn common_options(&self, verifies: bool) -> Options {
-        let options = [
-            // A server must not be able to send us to a local file.
-            (
-                "protocol_whitelist",
-                Some("http,https,tcp,tls,httpproxy,crypto".into()),
-            ),
-            ("seekable", Some("0".into())),
-            ("tls_verify", Some(u8::from(verifies).to_string())),
-            (
-                "ca_file",
-                std::env::var("SSL_CERT_FILE")
-                    .ok()
-                    .filter(|path| !path.is_empty()),
-            ),
-            ("user_agent", self.options.user_agent.clone()),
-            ("headers", self.options.headers.clone()),
-            ("http_proxy", self.options.proxy.clone()),
-        ];
-        options
-            .into_iter()
-            .filter_map(|(name, value)| Some((name, value?)))
-            .collect()
-    }
-
-    /// A bare handshake, which sends nothing of the user's, tells a bad certificate from a broken
-    /// connection.
-    fn explain(&self, error: av::Error, url: &Url) -> Failure {
-        if error == BROKEN && self.options.is_strict && url.scheme() == "https" {
-            let port = url.port_or_known_default().unwrap_or_default();
-            let server = format!("tls://{}:{port}", url.host_str().unwrap_or_default());
-            if self.options.proxy.is_some()
-                || self
-                    .deadline
-                    .connect(&server, &self.common_options(false))
-                    .is_ok()
+        range: Option<&str>,
+    ) -> Result<(Response<Body>, Url), Failure> {
+        let mut url = url.clone();
+        for _ in 0..=MOST_REDIRECTS {
+            let mut response = self.request(&url, range)?;
+            if response.status() == StatusCode::UNAUTHORIZED
+                && self.credentials.accept_challenge(&url, response.headers())
             {
-                return Failure::Refusal("its certificate cannot be verified".into());
+                response = self.request(&url, range)?;
+            }
+            if response.status().is_success() {
+                return Ok((response, url));
+            }
+            let target = header(&response, LOCATION)
+                .filter(|_| response.status().is_redirection())
+                .ok_or_else(|| failure_of_status(response.status()))?;
+            url = url
+                .join(target)
+                .ok()
+                .filter(|url| matches!(url.scheme(), "http" | "https"))
+                .ok_or(Failure::Refusal(
+                    "it redirects to something other than HTTP".into(),
+                ))?;
+        }
+        Err(Failure::Refusal("it redirects in a circle".into()))
+    }
+
+    fn request(&mut self, url: &Url, range: Option<&str>) -> Result<Response<Body>, Failure> {
+        // ureq would send a password that it finds in the address as Basic, unasked.
+        let mut bare = url.clone();
+        let _ = bare.set_username("").and(bare.set_password(None));
+        bare.set_fragment(None);
+        let headers = self.credentials.headers_for(url);
+        let call = || {
+            let mut request = self.agent.get(bare.as_str());
+            for (name, value) in &headers {
+                request = request.header(name, value);
+            }
+            if let Some(range) = range {
+                request = request.header(RANGE, range);
+            }
+            request.call()
+        };
+        // A handshake that was only cut off works the next time, and a bad certificate does not.
+        let response = match call() {
+            Err(ureq::Error::NativeTls(_)) => call(),
+            response => response,
+        }?;
+        self.credentials.accept_cookies(url, response.headers());
+        Ok(response)
+    }
+}
+
+/// Ends a blocked read as soon as the user stops the relay.
+fn shut_down_on_interrupt(agent: Agent, host: &'static dyn Host) -> Sender<()> {
+    let (sender, receiver) = channel();
+    std::thread::spawn(move || {
+        while receiver.recv_timeout(Duration::from_millis(100)) == Err(RecvTimeoutError::Timeout) {
+            if host.is_interrupted() {
+                return agent.shutdown();
             }
         }
-        error.into()
+    });
+    sender
+}
+
+fn header(response: &Response<Body>, name: HeaderName) -> Option<&str> {
+    str::from_utf8(response.headers().get(name)?.as_bytes()).ok()
+}
+
+/// Returns the first byte of a partial response, and the size of the whole if that is stated.
+fn content_range(response: &Response<Body>) -> Option<(u64, Option<u64>)> {
+    let text = header(response, CONTENT_RANGE)
+        .filter(|_| response.status() == StatusCode::PARTIAL_CONTENT)?;
+    let (start, rest) = text
+        .trim_start_matches(|first: char| !first.is_ascii_digit())
+        .split_once('-')?;
+    let length = rest
+        .split_once('/')
+        .and_then(|(_, length)| length.parse().ok());
+    Some((start.parse().ok()?, length))
+}
+
+fn content_encoding(response: &Response<Body>) -> String {
+    header(response, CONTENT_ENCODING)
+        .unwrap_or_default()
+        .to_ascii_lowercase()
+}
+
+fn is_compressed(response: &Response<Body>) -> bool {
+    !matches!(content_encoding(response).as_str(), "" | "identity")
+}
+
+/// ureq's own decompression drops the length, which tells a recording from a live stream.
+fn decompressed(response: Response<Body>) -> Box<dyn Read> {
+    let encoding = content_encoding(&response);
+    let body = response.into_body().into_reader();
+    match encoding.as_str() {
+        "gzip" | "x-gzip" => Box::new(MultiGzDecoder::new(body)),
+        "deflate" => Box::new(ZlibDecoder::new(body)),
+        _ => Box::new(body),
+    }
+}
+
+fn failure_of_status(status: StatusCode) -> Failure {
+    const BUSY: [StatusCode; 3] = [
+        StatusCode::REQUEST_TIMEOUT,
+        StatusCode::TOO_EARLY,
+        StatusCode::TOO_MANY_REQUESTS,
+    ];
+    let reason = format!("the server answers {status}");
+    if status.is_server_error() || BUSY.contains(&status) {
+        Failure::Transient(reason)
+    } else {
+        Failure::Refusal(reason)
+    }
+}
+
+impl From<ureq::Error> for Failure {
+    fn from(error: ureq::Error) -> Self {
+        use ureq::Error::{BadUri, ConnectProxyFailed, Http, Io, NativeTls, Protocol, Timeout};
+        match error {
+            NativeTls(error) => Self::Refusal(format!(
+                "TLS failed ({error}); if its certificate is your own, name that in SSL_CERT_FILE or give --strict-tls=false"
+            )),
+            // These two quote the address, which may hold a token.
+            BadUri(_) | Http(_) => Self::Refusal("its address is not valid".into()),
+            Protocol(_) | ConnectProxyFailed(_) => Self::Refusal(error.to_string()),
+            Timeout(_) => Self::Transient("nothing is arriving".into()),
+            Io(error) => Self::Transient(error.to_string()),
+            _ => Self::Transient(error.to_string()),
+        }
+    }
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        ureq::Error::from(error).into()
     }
 }
 
 impl Download {
-    /// 0 means the end.
+    /// Returns how many bytes it has put into the buffer, which is 0 at the end.
     pub fn read(&mut self, buffer: &mut [u8]) -> Result<usize, Failure> {
-        while self.bytes_to_skip > 0 {
-            let room = self.bytes_to_skip.min(buffer.len() as u64) as usize;
-            match self.read_raw(&mut buffer[..room])? {
-                0 => return Err(Failure::Mishap("it has become shorter".into())),
-                bytes => self.bytes_to_skip -= bytes as u64,
-            }
-        }
-        let room = self.bytes_left.unwrap_or(u64::MAX).min(buffer.len() as u64) as usize;
-        if room == 0 {
-            return Ok(0);
-        }
-        let bytes = self.read_raw(&mut buffer[..room])?;
-        if let Some(left) = &mut self.bytes_left {
-            if bytes == 0 {
-                return Err(Failure::Mishap("the download broke off".into()));
-            }
-            *left -= bytes as u64;
-        }
-        Ok(bytes)
+        Ok(self.body.read(buffer)?)
     }
 
-    fn read_raw(&mut self, buffer: &mut [u8]) -> Result<usize, Failure> {
-        self.deadline.set_in(Deadline::PATIENCE);
-        match self.connection.read(buffer) {
-            Err(av::Error::Eof | BROKEN) => Ok(0),
-            read => Ok(read?),
+    fn skip(&mut self, bytes: u64) -> Result<(), Failure> {
+        if io::copy(&mut (&mut self.body).take(bytes), &mut io::sink())? < bytes {
+            return Err(Failure::Transient("it has become shorter".into()));
         }
+        Ok(())
     }
 
     /// Appends to `content` until that `is_enough`. Returns whether the end came first.

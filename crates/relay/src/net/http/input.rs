@@ -6,11 +6,11 @@ use anyhow::Result;
 use recode::host::Host;
 use url::Url;
 
-use super::Reading;
-use super::hls::input::HlsInput;
-use super::hls::playlist::{self, LARGEST_PLAYLIST};
-use super::http::{Client, Download, HttpOptions};
-use super::retry::{BackOff, Deadline, Failure, Outage, doze};
+use super::{Client, Download, HttpOptions};
+use crate::net::Reading;
+use crate::net::hls::input::HlsInput;
+use crate::net::hls::playlist::{self, LARGEST_PLAYLIST};
+use crate::net::retry::{BackOff, Failure, Outage, TIMEOUT, doze};
 use crate::ts::{frames, sync};
 
 /// So much is looked at to tell what a server is sending.
@@ -43,17 +43,22 @@ struct Recording {
 
 impl HttpInput {
     /// Connects at the first read. `name` is for messages.
-    pub fn new(url: Url, name: String, options: HttpOptions, host: &'static dyn Host) -> Self {
-        Self {
+    pub fn new(
+        url: Url,
+        name: String,
+        options: &HttpOptions,
+        host: &'static dyn Host,
+    ) -> Result<Self> {
+        Ok(Self {
+            client: Client::new(url.clone(), options, host)?,
             url,
             host,
-            client: Client::new(options, host),
             outage: Outage::new(name, host),
             back_off: BackOff::default(),
             state: State::Closed,
             head: Vec::new(),
             recording: None,
-        }
+        })
     }
 
     /// How long nothing may come before the stream is taken to have broken off.
@@ -61,8 +66,8 @@ impl HttpInput {
         match &self.state {
             // A playlist may take one and a half target durations to grow, and half of one to be
             // reloaded.
-            State::Hls(hls) => Deadline::PATIENCE.max(3 * hls.target_duration()),
-            _ => Deadline::PATIENCE,
+            State::Hls(hls) => TIMEOUT.max(3 * hls.target_duration()),
+            _ => TIMEOUT,
         }
     }
 
@@ -81,7 +86,9 @@ impl HttpInput {
         match read {
             Ok(None) => Ok(Reading::NothingYet),
             Ok(Some(0)) if self.recording.is_some() => Ok(Reading::End),
-            Ok(Some(0)) => self.fail(&Failure::Mishap("the server closed the connection".into())),
+            Ok(Some(0)) => self.fail(&Failure::Transient(
+                "the server closed the connection".into(),
+            )),
             Ok(Some(bytes)) => {
                 self.outage.has_delivered = true;
                 self.outage.end();
@@ -89,7 +96,7 @@ impl HttpInput {
                 if let Some(recording) = &mut self.recording {
                     recording.position += bytes as u64;
                 }
-                Ok(Reading::Bytes(0..bytes))
+                Ok(Reading::Bytes(bytes))
             }
             Err(failure) => self.fail(&failure),
         }
