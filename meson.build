@@ -75,7 +75,13 @@ if get_option('command')
   foreach name : ['process', 'play', 'karaoke', 'boost-dialogue', 'stereo-to-3.0', 'restore-record', 'tv']
     install_symlink('stagehand-' + name, pointing_to: 'stagehand', install_dir: get_option('bindir'))
   endforeach
-  install_data('pipelines/stagehand-tv@.service', install_dir: 'lib/systemd/system')
+  install_data(
+    'pipelines/stagehand-tv@.service',
+    'pipelines/library/stagehand-library@.service',
+    'pipelines/library/stagehand-library@.timer',
+    install_dir: 'lib/systemd/system',
+  )
+  install_data('pipelines/library/stagehand-import', install_dir: get_option('bindir'), install_mode: 'rwxr-xr-x')
 
   runner = find_program(meson.is_cross_build() ? 'exe_wrapper' : 'env')
   foreach name, printed : {

@@ -82,7 +82,7 @@ def compare_files(folder: Path, show: Path) -> None:
 def compare_library(folder: Path, show: Path) -> None:
     """FFmpeg only decodes the audio, or writes it as the sidecar's AC-3."""
     print("\n| stereo AAC episodes | times real time | FFmpeg, with no filter | MB |\n|---|---|---|---|")
-    output = folder / "episode.No laughs.mka"
+    output = folder / "episode.No_laughs.mka"
     for seconds in (1200, 12_000):
         source = make(folder / "episode.mkv", show, seconds, "aac")
         audio: Words = [*FFMPEG, "-i", source, "-vn"]

@@ -246,25 +246,90 @@ mp.add_hook("on_preloaded", 50, function()
     end
 end)
 
+local function local_path()
+    local path = mp.get_property("path")
+    return path and not path:match("^%a[%w+.-]*://") and utils.join_path(mp.get_property("working-directory"), path) or nil
+end
+
+local function without_extension(path)
+    return (path:gsub("%.[^./]*$", ""))
+end
+
+local TRACK_TITLES = { ["No laughs"] = true, Karaoke = true, Declicked = true, Surround = true, Remixed = true }
+
+-- A sidecar is STEM.TITLE.mka or STEM.TITLE.LANGUAGE.mka. Its title may join several, with + or a comma.
+local function is_sidecar_of(stem, name)
+    local rest = name:sub(1, #stem + 1) == stem .. "." and name:sub(#stem + 2) or ""
+    local title = rest:match("^([^.]+)%.mka$") or rest:match("^([^.]+)%.%a%a%a?%.mka$")
+    for word in (title or "none"):gsub("_", " "):gmatch("%a[^+,]*") do
+        if not TRACK_TITLES[word] then
+            return false
+        end
+    end
+    return title:match("%a") ~= nil
+end
+
+-- mpv's own audio-file-auto=fuzzy would also load Episode 10's sidecar for Episode 1.
+mp.add_hook("on_load", 50, function()
+    local path = local_path()
+    if not path then
+        return
+    end
+    local folder, stem = utils.split_path(without_extension(path))
+    local names = utils.readdir(folder, "files") or {}
+    table.sort(names)
+    local files = mp.get_property_native("options/audio-files", {})
+    local count = #files
+    for _, name in ipairs(names) do
+        if is_sidecar_of(stem, name) then
+            table.insert(files, utils.join_path(folder, name))
+        end
+    end
+    if #files > count then
+        mp.set_property_native("file-local-options/audio-files", files)
+    end
+end)
+
 -- Skipping the pauses that laughs leave. They come from NAME.edl beside the file, or else from a scan.
 local BEAT_SECONDS = 0.3
 -- A seek may land a little short of its target, which must not start another.
 local SEEK_SLACK = 0.1
-local skipping = { is_on = options.on:find("skip", 1, true) ~= nil, cuts = nil, scan = nil }
+local skipping = { is_on = options.on:find("skip", 1, true) ~= nil, cuts = nil, scan = nil, has_muted = false }
 
+-- Kodi takes seconds, [HH:]MM:SS.sss, or # and a frame number.
+local function seconds_of(field)
+    local frame, rate = tonumber(field:match("^#(%d+)") or ""), mp.get_property_number("container-fps")
+    if frame then
+        return rate and frame / rate
+    end
+    local seconds = 0
+    for part in (field:gsub(",", ".") .. ":"):gmatch("(.-):") do
+        if not tonumber(part) then
+            return nil
+        end
+        seconds = 60 * seconds + tonumber(part)
+    end
+    return seconds
+end
+
+-- Action 0 is a cut, 1 mutes and 3 is a commercial break. Any other line marks a scene, or is a comment.
 local function read_cuts(path)
-    local file = io.open(path:gsub("%.[^./]*$", "") .. ".edl")
-    if not file then
+    local file = io.open(without_extension(path) .. ".edl", "rb")
+    local text = file and file:read("*a")
+    if file then
+        file:close()
+    end
+    if not text then
         return nil
     end
     local cuts = {}
-    for line in file:lines() do
-        local start, finish = line:match("^%s*(%d+%.?%d*)%s+(%d+%.?%d*)%s+0%s*$")
-        if start then
-            table.insert(cuts, { start = tonumber(start), finish = tonumber(finish) })
+    for line in text:gsub("^\239\187\191", ""):gmatch("[^\r\n]+") do
+        local start, finish, action = line:match("^%s*(%S+)%s+(%S+)%s+(%d+)")
+        start, finish, action = start and seconds_of(start), finish and seconds_of(finish), tonumber(action or "")
+        if start and finish and (action == 0 or action == 1 or action == 3) then
+            table.insert(cuts, { start = start, finish = finish, mutes = action == 1 })
         end
     end
-    file:close()
     return cuts
 end
 
@@ -288,11 +353,10 @@ local function scan_for_cuts(path)
 end
 
 local function find_cuts()
-    local path = mp.get_property("path")
+    local path = local_path()
     if not skipping.is_on or not path or skipping.cuts or skipping.scan then
         return
     end
-    path = utils.join_path(mp.get_property("working-directory"), path)
     skipping.cuts = read_cuts(path)
     if not skipping.cuts then
         scan_for_cuts(path)
@@ -305,18 +369,24 @@ mp.add_key_binding("Alt+p", "skip", function()
     mp.osd_message("Skipping pauses" .. (skipping.is_on and ": on" or ": off"))
 end)
 -- mpv ends a scan when its file ends.
-mp.add_hook("on_preloaded", 50, function()
+mp.register_event("start-file", function()
     skipping.cuts = nil
     skipping.scan = nil
-    find_cuts()
 end)
+-- The frame rate is known by then.
+mp.register_event("playback-restart", find_cuts)
 mp.observe_property("time-pos", "number", function(_, time)
-    if not (time and skipping.is_on and skipping.cuts) or mp.get_property_bool("seeking") then
-        return
-    end
-    for _, cut in ipairs(skipping.cuts) do
-        if time >= cut.start and time < cut.finish - SEEK_SLACK then
+    local should_mute = false
+    for _, cut in ipairs(time and skipping.is_on and skipping.cuts or {}) do
+        if cut.mutes then
+            should_mute = should_mute or time >= cut.start and time < cut.finish
+        elseif time >= cut.start and time < cut.finish - SEEK_SLACK and not mp.get_property_bool("seeking") then
             return mp.commandv("no-osd", "seek", tostring(cut.finish), "absolute+exact")
         end
+    end
+    -- The viewer's own mute is left alone.
+    if should_mute ~= skipping.has_muted and (skipping.has_muted or not mp.get_property_bool("mute")) then
+        skipping.has_muted = should_mute
+        mp.set_property_bool("mute", should_mute)
     end
 end)

@@ -4,6 +4,7 @@ import os
 import pytest
 
 import generated
+from media import FLASHES, ffmpeg, write_samples
 
 HUNG_AFTER_SECONDS = 86_400 if os.environ.get("STAGEHAND_ENDURE") else 300
 UNCAPTURED_STDERR = pytest.StashKey[int]()
@@ -33,3 +34,12 @@ def scenes():
 def own_records(tmp_path_factory, monkeypatch):
     """The command's records of finished work stay out of the home folder."""
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+
+
+@pytest.fixture(scope="session")
+def episode(tmp_path_factory, scenes):
+    folder = tmp_path_factory.mktemp("episode")
+    sound = write_samples(folder / "sound.wav", sum(scenes["laughremove"]))
+    inputs = ["-f", "lavfi", "-i", FLASHES, "-i", sound, "-t", 16]
+    ffmpeg(*inputs, "-c:v", "mpeg4", "-c:a", "ac3", "-metadata:s:a", "language=eng", folder / "episode.mkv")
+    return folder / "episode.mkv"

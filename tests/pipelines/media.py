@@ -130,3 +130,7 @@ def lags(path):
     """How late each beep is on its flash, in seconds. The detectors also fire at the end, which is left out."""
     flashes, beeps = events(path)
     return np.array([beep - flashes[np.argmin(np.abs(flashes - beep))] for beep in beeps[:-1]])
+
+
+def names_in(folder):
+    return sorted(str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file())

@@ -10,13 +10,14 @@ import pytest
 
 from media import (
     BUILT,
-    FLASHES,
+    PIPELINES,
     RATE,
     command,
     ffmpeg,
     film,
     lags,
     level,
+    names_in,
     probe,
     samples,
     streams,
@@ -27,19 +28,7 @@ from media import (
 )
 
 MPV = ["mpv", "--no-config", "--no-terminal", "--vo=null", "--ao=pcm"]
-
-
-@pytest.fixture(scope="module")
-def episode(tmp_path_factory, scenes):
-    folder = tmp_path_factory.mktemp("episode")
-    sound = write_samples(folder / "sound.wav", sum(scenes["laughremove"]))
-    inputs = ["-f", "lavfi", "-i", FLASHES, "-i", sound, "-t", 16]
-    ffmpeg(*inputs, "-c:v", "mpeg4", "-c:a", "ac3", "-metadata:s:a", "language=eng", folder / "episode.mkv")
-    return folder / "episode.mkv"
-
-
-def names_in(folder):
-    return sorted(str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file())
+SCRIPT = f"--script={PIPELINES / 'mpv/stagehand.lua'}"
 
 
 def test_sidecars_go_only_where_there_are_laughs_and_only_once(tmp_path, episode):
@@ -49,7 +38,7 @@ def test_sidecars_go_only_where_there_are_laughs_and_only_once(tmp_path, episode
     film(show / "S01E02.mp4")
     tones(show / "theme.mp3")
     first = succeed("process", "--sidecar", "laughremove", show)
-    sidecar = show / "S01E01 it's.No laughs.eng.mka"
+    sidecar = show / "S01E01 it's.No_laughs.eng.mka"
     assert names_in(show) == [sidecar.name, "S01E01 it's.mkv", "S01E02.mp4", "theme.mp3"]
     assert "1 file written" in first and (show / "S01E01 it's.mkv").read_bytes() == episode.read_bytes()
     assert [(track["tags"]["title"], track["tags"]["language"]) for track in probe(sidecar)["streams"]] == [
@@ -61,7 +50,9 @@ def test_sidecars_go_only_where_there_are_laughs_and_only_once(tmp_path, episode
     assert "1 file written, 1 already there, 0 failed, 1 with nothing to remove" in second and "S01E02" not in second
 
     played = tmp_path / "played.wav"
-    player = [*MPV, "--audio-file-auto=fuzzy", f"--ao-pcm-file={played}", show / "S01E01 it's.mkv"]
+    shutil.copy(tones(tmp_path / "tones.mka"), show / "S01E01 it's 2.No_laughs.mka")
+    shutil.copy(tmp_path / "tones.mka", show / "S01E01 it's.2.Karaoke.mka")
+    player = [*MPV, SCRIPT, f"--ao-pcm-file={played}", show / "S01E01 it's.mkv"]
     subprocess.run(player, check=True, timeout=60)
     laugh = slice(4 * RATE, 5 * RATE)
     assert level(samples(played)[laugh]) < level(samples(episode)[laugh]) - 10
@@ -98,19 +89,27 @@ def test_a_scan_reports_and_writes_nothing_but_an_edit_list(tmp_path, episode):
 def test_mpv_skips_the_pauses(tmp_path, episode, has_list):
     source = shutil.copy(episode, tmp_path / "a $(b).mkv")
     if has_list:
-        source.with_suffix(".edl").write_text("3.0\t5.0\t0\n")
-    script = f"--script={BUILT.parents[1] / 'pipelines/mpv/stagehand.lua'}"
+        source.with_suffix(".edl").write_text(
+            "\ufeff1.0\t2.5\t0\r\n3 2\r\n0:00:03.5 00:06 3\r\n#175 #250 0\r\n11 12 1\r\n"
+        )
     options = f"--script-opts=stagehand-on=skip,stagehand-command={BUILT / 'stagehand'}"
-    words = ["mpv", "--no-config", "--vo=null", "--ao=null", "--msg-level=cplayer=debug", script, options]
+    words = ["mpv", "--no-config", "--vo=null", "--ao=null", "--msg-level=cplayer=debug", SCRIPT, options]
     log = subprocess.run([*words, source], capture_output=True, text=True, timeout=90).stdout
     targets = [float(target) for target in re.findall(r'Run command: seek.*target="([\d.]+)"', log)]
     if has_list:
-        assert targets == [5]
+        assert targets == [2.5, 6, 10] and re.findall(r"Set property: mute=(\w+)", log) == ["true", "false"]
     else:
         # The scan may end after the first pause has gone by.
         (report,) = json.loads(command("scan", "--json", "laughremove", source).stdout)
         ends = [end - 0.3 for _, end in report["pauses"]["times"]]
         assert targets and targets == pytest.approx(ends[-len(targets) :], abs=0.002)
+
+
+def test_a_scan_of_a_part_gives_the_files_own_times(episode):
+    whole, part = (
+        json.loads(command("scan", "--json", *words, "laughremove", episode).stdout)[0] for words in ([], ["--start=8"])
+    )
+    assert part["laughs"]["times"][-1] == pytest.approx(whole["laughs"]["times"][-1], abs=0.3)
 
 
 def test_a_preview_is_that_part_of_the_whole(tmp_path):
@@ -152,9 +151,10 @@ def test_outputs_that_are_out_of_date_are_named_and_only_ours_are_redone(tmp_pat
     (out / "edited.wav").write_bytes(b"somebody's work")
 
     said = succeed("process", *words)
-    assert "grown.wav is out of date" in said and "0 files written, 2 already there, 0 failed, 1 out of date" in said
+    assert "grown.wav is out of date" in said and "0 files written, 1 already there, 0 failed, 1 out of date" in said
+    assert "edited.wav: it is in the way" in said and "1 with another file in the way" in said
     assert succeed("process", *words[:3], "sensitivity=0.9", album).count("with other settings") == 1
-    assert "1 file written, 2 already there" in succeed("process", "--redo", *words)
+    assert "1 file written, 1 already there" in succeed("process", "--redo", *words)
     assert samples(out / "grown.wav").shape == samples(album / "grown.wav").shape
     assert (out / "edited.wav").read_bytes() == b"somebody's work"
 

@@ -10,6 +10,7 @@ import pytest
 from media import FLASHES, command, ffmpeg, film, lags, probe, samples, streams, succeed, tones
 
 BYPASS = ["declick", "bypass=true"]
+HALVE = ["centercut", "mode=mix", "center-gain=0.5", "sides-gain=0.5"]
 
 
 def copied(source, *words):
@@ -66,10 +67,62 @@ def test_flac_keeps_its_blocks_and_every_comment(tmp_path):
     assert said == "" and np.array_equal(samples(result), samples(source))
 
 
-def test_m4a_keeps_every_item(tmp_path):
-    def atom(name, content):
-        return struct.pack(">I", 8 + len(content)) + name + content
+def atom(name, content):
+    return struct.pack(">I", 8 + len(content)) + name + content
 
+
+def test_mp4_keeps_its_track_names_its_fast_start_and_a_phones_keys(tmp_path):
+    options = ["-c:a", "alac", "-metadata:s:a", "title=Commentary", "-movflags", "+faststart"]
+    source = film(tmp_path / "in.mp4", *options, seconds=2)
+    result, said = copied(source)
+    data = result.read_bytes()
+    assert said == "" and atom(b"name", b"Commentary") in data and data.index(b"moov") < data.index(b"mdat")
+    assert ffmpeg("-i", result, "-an", "-f", "md5", "-") == ffmpeg("-i", source, "-an", "-f", "md5", "-")
+    succeed("process", *BYPASS, source, tmp_path / "out.mkv")
+    assert streams(tmp_path / "out.mkv", "audio")[0]["tags"]["title"] == "Commentary"
+
+    keys = atom(b"keys", struct.pack(">II", 0, 1) + atom(b"mdta", b"com.android.capture.fps"))
+    items = atom(b"ilst", atom(struct.pack(">I", 1), atom(b"data", struct.pack(">IIf", 23, 0, 120))))
+    meta = atom(b"meta", atom(b"hdlr", bytes(8) + b"mdta" + bytes(14)) + keys + items)
+    whole = bytearray(film(tmp_path / "plain.mov", "-c:a", "alac", seconds=1).read_bytes() + meta)
+    struct.pack_into(">I", whole, whole.rindex(b"moov") - 4, len(whole) - whole.rindex(b"moov") + 4)
+    (tmp_path / "in.mov").write_bytes(whole)
+    result, said = copied(tmp_path / "in.mov")
+    assert said == "" and meta in result.read_bytes() and result.read_bytes().count(b"capture.fps") == 1
+
+
+@pytest.mark.parametrize("version", [2, 3, 4])
+def test_mp3_keeps_repeated_frames_and_lyrics_while_its_gain_changes(tmp_path, version):
+    def frame(name, content):
+        return (
+            name[:3] + len(content).to_bytes(3) + content
+            if version == 2
+            else name + struct.pack(">IH", len(content), 0) + content
+        )
+
+    kept = b"".join(frame(b"TXXX", b"\0ARTISTS\0" + name) for name in (b"Ann", b"Bo")) + frame(b"TCMP", b"\x001")
+    body = kept + frame(b"TXXX", b"\1" + "replaygain_track_gain\0".encode("utf-16") + "+9.00 dB".encode("utf-16"))
+    lyrics = b"LYRICSBEGINLYR00005Hello000024LYRICS200" + b"TAG" + bytes(125)
+    audio = tones(tmp_path / "bare.mp3", "-id3v2_version", 0).read_bytes()
+    source = tmp_path / "in.mp3"
+    source.write_bytes(b"ID3" + bytes([version, 0, 0, 0, 0, len(body) >> 7, len(body) & 127]) + body + audio + lyrics)
+    result, _ = copied(source, *HALVE)
+    assert kept in result.read_bytes() and result.read_bytes().endswith(lyrics)
+    assert 0 < float(probe(result)["format"]["tags"]["replaygain_track_gain"].split()[0]) < 5
+    said = succeed("process", *BYPASS, source, tmp_path / "out.flac")
+    assert "Lyrics3" in said and "repeated" in said
+
+
+def test_flac_keeps_an_id3v1_tag_and_is_refused_past_the_limit(tmp_path):
+    whole, source = tones(tmp_path / "plain.flac").read_bytes(), tmp_path / "in.flac"
+    source.write_bytes(whole + (tag := b"TAG" + b"Old title".ljust(125, b"\0")))
+    assert copied(source)[0].read_bytes().endswith(tag)
+    source.write_bytes(whole[:42] + 5 * (b"\2" + (15 << 20).to_bytes(3) + bytes(15 << 20)) + whole[42:])
+    for name in ("large.flac", "large.wav"):
+        assert "limit of 64 MB" in command("process", *BYPASS, source, tmp_path / name).stderr
+
+
+def test_m4a_keeps_every_item(tmp_path):
     values = (atom(b"data", struct.pack(">II", 1, 0) + name) for name in (b"Ann", b"Bo"))
     items = atom(b"\xa9ART", b"".join(values)) + atom(b"tmpo", atom(b"data", struct.pack(">IIH", 21, 0, 120)))
     whole = bytearray(tones(tmp_path / "plain.m4a").read_bytes() + items)
@@ -108,8 +161,13 @@ def test_ogg_keeps_its_chapters_and_makes_chapters_of_a_chain(tmp_path, extensio
     assert chapters_of(copied(chain)[0]) == [(0, "Morning"), (2, "Night")]
 
 
-@pytest.mark.parametrize("name", ["in.flac", "in.mp3", "in.ogg", "in.mka", "in.wv"])
-def test_replay_gain_is_measured_again_only_if_it_has_become_wrong(tmp_path, name):
+@pytest.mark.parametrize(
+    ("name", "extension"),
+    [(f"in.{extension}", extension) for extension in ("flac", "mp3", "ogg", "mka", "wv")]
+    + [("in.flac", extension) for extension in ("mp3", "ogg", "m4a", "mka", "wv")]
+    + [("in.wv", "flac")],
+)
+def test_replay_gain_is_measured_again_only_if_it_has_become_wrong(tmp_path, name, extension):
     def gains(path):
         tags = probe(path)["format"].get("tags", {}) | streams(path, "audio")[0].get("tags", {})
         return {key.lower(): value for key, value in tags.items() if key.lower().startswith("replaygain")}
@@ -119,7 +177,8 @@ def test_replay_gain_is_measured_again_only_if_it_has_become_wrong(tmp_path, nam
     succeed("process", *BYPASS, source, source.with_stem("same"))
     assert gains(source.with_stem("same")) == gains(source) and len(gains(source)) == 2
 
-    result, said = copied(source, "centercut", "mode=mix", "center-gain=0.5", "sides-gain=0.5")
+    result = tmp_path / f"out.{extension}"
+    said = succeed("process", *HALVE, source, result)
     meter = ["ffmpeg", "-nostdin", "-i", result, "-af", "ebur128", "-f", "null", "-"]
     lufs = float(re.findall(r"I: +(\S+) LUFS", subprocess.run(meter, capture_output=True, text=True).stderr)[-1])
     assert "ReplayGain" in said and list(gains(result)) == ["replaygain_track_gain"]

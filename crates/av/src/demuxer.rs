@@ -1,5 +1,6 @@
 //! Reads a container, from a file or from memory.
 
+use std::ffi::CStr;
 use std::path::Path;
 use std::ptr::{null, null_mut};
 
@@ -10,7 +11,7 @@ use crate::error::{AGAIN, Error, Result, check};
 use crate::format::Format;
 use crate::log;
 use crate::memory::MemoryReader;
-use crate::raw::{dictionary, file_url, slice};
+use crate::raw::{Options, c_string, dictionary, file_url, slice};
 use crate::stream::{Chapter, Program, StreamInfo};
 use crate::tags::Tags;
 use crate::time_base::TimeBase;
@@ -18,6 +19,8 @@ use crate::time_base::TimeBase;
 /// How much of a file is read to learn what tracks it has.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Probing {
+    /// Only the header is read, and packets come exactly as they are stored.
+    None,
     Start,
     /// In a transport or programme stream, a track may begin anywhere.
     Whole,
@@ -47,9 +50,13 @@ impl Demuxer {
                 ("fflags", "+nobuffer".into()),
             ]);
         }
-        let (input, has_complained) = log::watching(|| {
-            ffmpeg::format::input_with_dictionary(file_url(path), dictionary(&options))
-        });
+        if probing == Probing::None {
+            options.push(("fflags", "+noparse+nofillin".into()));
+        }
+        let url = c_string(file_url(path).into_encoded_bytes());
+        // SAFETY: without a context, FFmpeg makes one.
+        let (input, has_complained) =
+            log::watching(|| unsafe { open_input(null_mut(), &url, &options, probing) });
         let mut demuxer = Self {
             input: input?,
             has_complained,
@@ -57,10 +64,11 @@ impl Demuxer {
         };
         // These leave out the presentation times of reordered pictures: Matroska, in a track that
         // came from AVI.
-        let lacks_times = matches!(
-            demuxer.format(),
-            Format::Avi | Format::ProgramStream | Format::Matroska
-        );
+        let lacks_times = probing != Probing::None
+            && matches!(
+                demuxer.format(),
+                Format::Avi | Format::ProgramStream | Format::Matroska
+            );
         // SAFETY: the context is open.
         unsafe {
             let context = demuxer.input.as_mut_ptr();
@@ -79,26 +87,18 @@ impl Demuxer {
     pub fn of_segment(bytes: Vec<u8>) -> Result<Self> {
         let memory = MemoryReader::new(bytes)?;
         let formats = ("format_whitelist", "mov,mpegts,aac,mp3,ac3,eac3".into());
-        let mut options = dictionary(&vec![formats, ("protocol_whitelist", "none".into())]);
-        // SAFETY: a failed open frees the context, and `Input` closes an open one. Neither frees
-        // the reader.
-        unsafe {
-            let mut context = ffi::avformat_alloc_context();
+        let options = vec![formats, ("protocol_whitelist", "none".into())];
+        // SAFETY: the context is new, and closing it does not free the reader.
+        let input = unsafe {
+            let context = ffi::avformat_alloc_context();
             context.as_mut().ok_or(Error::Bug)?.pb = memory.context();
-            check(ffi::avformat_open_input(
-                &raw mut context,
-                c"".as_ptr(),
-                null(),
-                options.as_mut_ptr(),
-            ))?;
-            let demuxer = Self {
-                input: Input::wrap(context),
-                has_complained: false,
-                _memory: Some(memory),
-            };
-            check(ffi::avformat_find_stream_info(context, null_mut()))?;
-            Ok(demuxer)
-        }
+            open_input(context, c"", &options, Probing::Start)?
+        };
+        Ok(Self {
+            input,
+            has_complained: false,
+            _memory: Some(memory),
+        })
     }
 
     fn context(&self) -> &ffi::AVFormatContext {
@@ -233,5 +233,29 @@ impl Demuxer {
                 Err(error) => return Err(error),
             }
         }
+    }
+}
+
+/// # Safety
+/// The context is null, or new and not yet open. It is freed if this fails.
+unsafe fn open_input(
+    mut context: *mut ffi::AVFormatContext,
+    url: &CStr,
+    options: &Options,
+    probing: Probing,
+) -> Result<Input> {
+    // SAFETY: the caller's promise. `Input` closes the open context.
+    unsafe {
+        check(ffi::avformat_open_input(
+            &raw mut context,
+            url.as_ptr(),
+            null(),
+            dictionary(options).as_mut_ptr(),
+        ))?;
+        let input = Input::wrap(context);
+        if probing != Probing::None {
+            check(ffi::avformat_find_stream_info(context, null_mut()))?;
+        }
+        Ok(input)
     }
 }

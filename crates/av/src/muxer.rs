@@ -22,8 +22,6 @@ pub struct Header {
     pub chapters: Vec<Chapter>,
     pub programs: Vec<Program>,
     pub options: Options,
-    /// Bytes that go before the muxer's own.
-    pub preamble: Vec<u8>,
 }
 
 /// A file that is being written.
@@ -47,11 +45,6 @@ impl Muxer {
                 url.as_ptr(),
                 ffi::AVIO_FLAG_WRITE,
             ))?;
-            ffi::avio_write(
-                context.pb,
-                header.preamble.as_ptr(),
-                header.preamble.len() as i32,
-            );
         }
         write_header(&mut output, header)?;
         Ok(Self(output))

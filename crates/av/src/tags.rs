@@ -9,7 +9,7 @@ use crate::error::{Result, check};
 use crate::raw::c_string;
 
 /// Keys match in any case. Values are bytes, since old files are seldom in UTF-8.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Tags(Vec<(CString, CString)>);
 
 impl Tags {

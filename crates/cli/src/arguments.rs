@@ -5,9 +5,9 @@ use std::io::Write;
 
 use anyhow::{Result, bail};
 use clap::error::ErrorKind;
-use clap::{Args, CommandFactory, Parser, ValueHint};
+use clap::{CommandFactory, Parser};
 
-use crate::options::{FileOptions, ScanOptions, TvOptions, number_in};
+use crate::options::{FileOptions, ScanOptions, TvOptions, UndoOptions, number_in};
 use crate::secrets::masked;
 use crate::terminal::program_name;
 
@@ -24,15 +24,19 @@ pub enum Command {
     #[command(
         override_usage = "stagehand process [OPTIONS] CHAIN INPUT OUTPUT\n       \
                                 stagehand process [OPTIONS] --output-dir FOLDER CHAIN INPUT...\n       \
-                                stagehand process [OPTIONS] --sidecar CHAIN INPUT..."
+                                stagehand process [OPTIONS] --sidecar CHAIN INPUT...\n       \
+                                stagehand process [OPTIONS] --in-place CHAIN INPUT..."
     )]
     Process(FileOptions),
+    /// Takes out the tracks that --in-place or --keep-original has added, and restores the flags
+    Undo(UndoOptions),
     /// Reports the laughs or clicks in files and folders, and encodes nothing
     #[command(after_help = CHAIN_HELP, override_usage = "stagehand scan [OPTIONS] CHAIN INPUT...")]
     Scan(ScanOptions),
     /// Plays a file through the filters
+    #[cfg(feature = "play")]
     #[command(after_help = CHAIN_HELP, override_usage = "stagehand play [OPTIONS] CHAIN FILE")]
-    Play(PlayOptions),
+    Play(crate::play::PlayOptions),
     /// Makes a karaoke track, with a quiet guide vocal
     #[command(override_usage = "stagehand karaoke [OPTIONS] [PROPERTY=VALUE...] INPUT OUTPUT")]
     Karaoke {
@@ -92,19 +96,6 @@ pub enum Command {
     /// Prints the manual page, in roff
     #[command(hide = true)]
     Manual,
-}
-
-#[derive(Args)]
-pub struct PlayOptions {
-    /// The filters, and the file
-    #[arg(value_name = "WORD", required = true, num_args = 1.., value_hint = ValueHint::FilePath)]
-    pub words: Vec<OsString>,
-    /// A GStreamer element, such as pulsesink
-    #[arg(long, value_name = "ELEMENT")]
-    pub audio_sink: Option<String>,
-    /// A GStreamer element, such as waylandsink
-    #[arg(long, value_name = "ELEMENT")]
-    pub video_sink: Option<String>,
 }
 
 /// The last words are files, whatever they look like.

@@ -8,6 +8,7 @@
 mod arguments;
 mod list;
 mod options;
+#[cfg(feature = "play")]
 mod play;
 mod process;
 mod scan;
@@ -46,11 +47,13 @@ fn run(command: Command) -> Result<()> {
     av::init();
     match command {
         Command::Process(files) => process::with_preset("", &files, Labels::OnRequest),
+        Command::Undo(options) => process::undo(&options),
         Command::Scan(options) => scan::run(&options),
         Command::Karaoke { guide, key, files } => process::karaoke(guide, key as f32, &files),
         Command::BoostDialogue { boost, files } => process::boost_dialogue(boost, &files),
         Command::StereoToThree(files) => process::upmix(&files),
         Command::RestoreRecord(files) => process::with_preset("declick", &files, Labels::Always),
+        #[cfg(feature = "play")]
         Command::Play(options) => play::run(options),
         Command::Tv(options) => tv::run(&options),
         Command::List { element } => list::print(element.as_deref()),

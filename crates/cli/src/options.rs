@@ -25,10 +25,32 @@ pub struct CommonOptions {
 }
 
 #[derive(Args)]
-pub struct ReadingOptions {
+pub struct WalkOptions {
     /// How many files to work on at once [default: one for each core]
     #[arg(long, short, value_name = "N")]
     jobs: Option<NonZeroUsize>,
+    /// Passes over the files and folders that match, such as Extras or '*-trailer.*'; may be
+    /// repeated
+    #[arg(long, value_name = "GLOB", value_parser = files::exclusion)]
+    exclude: Vec<files::Glob>,
+}
+
+#[derive(Args)]
+pub struct UndoOptions {
+    /// Any number of files and folders
+    #[arg(value_name = "PATH", required = true, value_hint = ValueHint::AnyPath)]
+    pub paths: Vec<PathBuf>,
+    #[command(flatten)]
+    pub walk: WalkOptions,
+    /// Prints only warnings and errors
+    #[arg(long, short)]
+    pub quiet: bool,
+}
+
+#[derive(Args)]
+pub struct ReadingOptions {
+    #[command(flatten)]
+    walk: WalkOptions,
     /// Starts this far in, such as 90 or 1:30; a film starts at the key frame before
     #[arg(long, value_name = "TIME", value_parser = seconds)]
     start: Option<f64>,
@@ -36,7 +58,7 @@ pub struct ReadingOptions {
     #[arg(long, value_name = "TIME", value_parser = duration)]
     duration: Option<f64>,
     /// Replaces outputs that stagehand wrote; in a batch, those whose input or settings have
-    /// changed
+    /// changed, and any track that was added in place
     #[arg(long)]
     redo: bool,
     #[command(flatten)]
@@ -53,8 +75,15 @@ pub struct FileOptions {
     pub output_dir: Option<PathBuf>,
     /// Takes any number of files and folders, and writes only the filtered audio, as a .mka beside
     /// each file
-    #[arg(long, conflicts_with_all = ["output_dir", "keep_original", "labels", "start", "duration"])]
+    #[arg(long, group = "beside", conflicts_with_all = ["output_dir", "keep_original", "labels", "start", "duration"])]
     pub sidecar: bool,
+    /// Takes any number of Matroska and MP4 files and folders, and adds the filtered track to each
+    /// file itself, as the default one. `stagehand undo` takes it out
+    #[arg(long, group = "beside", conflicts_with_all = ["output_dir", "labels", "start", "duration"])]
+    pub in_place: bool,
+    /// Removes stagehand's own sidecars and .edl lists whose episode is gone or has changed
+    #[arg(long, requires = "beside")]
+    prune: bool,
     /// Adds each filtered track as the default one, beside the untouched track
     #[arg(long)]
     keep_original: bool,
@@ -83,6 +112,9 @@ pub struct ScanOptions {
     /// Writes NAME.edl beside each file, with which Kodi skips the pauses that laughs leave
     #[arg(long, conflicts_with_all = ["start", "duration"])]
     pub edl: bool,
+    /// Removes stagehand's own .edl lists and sidecars whose episode is gone or has changed
+    #[arg(long, requires = "edl")]
+    pub prune: bool,
     #[command(flatten)]
     pub reading: ReadingOptions,
 }
@@ -125,6 +157,17 @@ pub struct TvOptions {
     pub common: CommonOptions,
 }
 
+impl WalkOptions {
+    /// Returns the options that every command on a library has.
+    pub fn for_files(&self) -> files::Options {
+        files::Options {
+            jobs: self.jobs,
+            exclusions: self.exclude.clone(),
+            ..files::Options::default()
+        }
+    }
+}
+
 impl ReadingOptions {
     /// What a scan and a copy have in common.
     pub fn for_files(&self) -> files::Options {
@@ -133,8 +176,7 @@ impl ReadingOptions {
             start: self.start,
             duration: self.duration,
             redoes: self.redo,
-            jobs: self.jobs,
-            ..files::Options::default()
+            ..self.walk.for_files()
         }
     }
 }
@@ -143,7 +185,9 @@ impl FileOptions {
     /// In the terms of the `files` crate.
     pub fn for_files(&self) -> files::Options {
         files::Options {
-            keeps_original: self.keep_original,
+            // A track that is added in place always stands beside its original.
+            keeps_original: self.keep_original && !self.in_place,
+            prunes: self.prune,
             codec: self.codec.clone(),
             bit_rate: self.bitrate,
             ..self.reading.for_files()

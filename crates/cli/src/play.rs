@@ -1,16 +1,31 @@
 //! `stagehand play`: GStreamer's playbin, with the elements linked into this program.
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
+use clap::{Args, ValueHint};
 use gst::prelude::*;
 use stagehand_core::Values;
 
-use crate::arguments::{PlayOptions, split_off_last};
+use crate::arguments::split_off_last;
 use crate::terminal::{Terminal, say};
 use recode::chain::{Chain, Link};
 use recode::host::Host;
+
+#[derive(Args)]
+pub struct PlayOptions {
+    /// The filters, and the file
+    #[arg(value_name = "WORD", required = true, num_args = 1.., value_hint = ValueHint::FilePath)]
+    pub words: Vec<OsString>,
+    /// A GStreamer element, such as pulsesink
+    #[arg(long, value_name = "ELEMENT")]
+    pub audio_sink: Option<String>,
+    /// A GStreamer element, such as waylandsink
+    #[arg(long, value_name = "ELEMENT")]
+    pub video_sink: Option<String>,
+}
 
 /// Plays to the end, or until interrupted.
 pub fn run(options: PlayOptions) -> Result<()> {

@@ -9,7 +9,7 @@ use files::{Target, Task};
 use recode::chain::{self, Chain};
 
 use crate::arguments::split_off_last;
-use crate::options::FileOptions;
+use crate::options::{FileOptions, UndoOptions};
 use crate::terminal::Terminal;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -49,7 +49,7 @@ fn parse(preset: &str, options: &FileOptions) -> Result<(Chain, Vec<PathBuf>)> {
     chain_and_paths(
         preset,
         &options.words,
-        options.output_dir.is_some() || options.sidecar,
+        options.output_dir.is_some() || options.sidecar || options.in_place,
     )
 }
 
@@ -98,6 +98,15 @@ pub fn upmix(options: &FileOptions) -> Result<()> {
     run(&chain, &paths, options, Labels::OnRequest)
 }
 
+/// Takes the added tracks out again.
+pub fn undo(options: &UndoOptions) -> Result<()> {
+    let host = Terminal {
+        is_quiet: options.quiet,
+        ..Terminal::default()
+    };
+    files::undo(&options.paths, &options.walk.for_files(), &host)
+}
+
 fn run(chain: &Chain, paths: &[PathBuf], options: &FileOptions, labels: Labels) -> Result<()> {
     let finds_events = !chain.event_names().is_empty();
     let names = chain.names();
@@ -115,6 +124,9 @@ fn run(chain: &Chain, paths: &[PathBuf], options: &FileOptions, labels: Labels) 
         host: &host,
     };
     let is_always = labels == Labels::Always;
+    if options.in_place {
+        return files::process_all(task, paths, Target::InPlace);
+    }
     if options.sidecar {
         return files::process_all(task, paths, Target::Sidecars);
     }

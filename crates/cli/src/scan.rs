@@ -23,7 +23,10 @@ pub fn run(options: &ScanOptions) -> Result<()> {
     };
     let task = Task {
         chain: &chain,
-        options: &options.reading.for_files(),
+        options: &files::Options {
+            prunes: options.prune,
+            ..options.reading.for_files()
+        },
         host: &host,
     };
     let mut printed = Ok(());

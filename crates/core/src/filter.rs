@@ -69,6 +69,7 @@ impl Settings {
 pub(crate) trait Filter: Typed + Sized + 'static {
     const NAME: &'static str;
     const TITLE: &'static str;
+    const TRACK_TITLE: &'static str;
     const DESCRIPTION: &'static str;
     const EVENT_NAME: Option<&'static str> = None;
     /// The places of these two among its settings.
@@ -103,6 +104,8 @@ type MakeProcessor = fn(&Settings, Format, ChannelLayout) -> Option<Box<dyn Proc
 pub struct FilterType {
     pub name: &'static str,
     pub title: &'static str,
+    /// What a player's menu calls a track that it has filtered.
+    pub track_title: &'static str,
     pub description: &'static str,
     /// What one of its [`Event`](crate::Event)s is called, if it has any.
     pub event_name: Option<&'static str>,
@@ -123,6 +126,7 @@ impl FilterType {
         Self {
             name: F::NAME,
             title: F::TITLE,
+            track_title: F::TRACK_TITLE,
             description: F::DESCRIPTION,
             event_name: F::EVENT_NAME,
             settings: F::SETTINGS,

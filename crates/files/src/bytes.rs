@@ -5,7 +5,9 @@ use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
-/// Anything larger is not metadata.
+use anyhow::{Context, Result, ensure};
+
+/// A file with more metadata than this is refused.
 pub const LARGEST_METADATA: u64 = 64 << 20;
 const BLOCK: u64 = 1 << 20;
 
@@ -14,14 +16,14 @@ pub trait Bytes {
     fn length(&self) -> u64;
 
     /// Nothing if they are not all there, or are more than [`LARGEST_METADATA`].
-    fn get(&self, start: u64, count: u64) -> Option<Vec<u8>>;
+    fn read_at(&self, start: u64, count: u64) -> Option<Vec<u8>>;
 
     fn range(&self, range: &Range<u64>) -> Option<Vec<u8>> {
-        self.get(range.start, range.end.checked_sub(range.start)?)
+        self.read_at(range.start, range.end.checked_sub(range.start)?)
     }
 
     fn has_at(&self, start: u64, sign: &[u8]) -> bool {
-        self.get(start, sign.len() as u64)
+        self.read_at(start, sign.len() as u64)
             .is_some_and(|found| found == sign)
     }
 }
@@ -31,25 +33,41 @@ impl Bytes for File {
         self.metadata().map_or(0, |metadata| metadata.len())
     }
 
-    fn get(&self, start: u64, count: u64) -> Option<Vec<u8>> {
+    fn read_at(&self, start: u64, count: u64) -> Option<Vec<u8>> {
         let mut content = vec![0; Some(count).filter(|&count| count <= LARGEST_METADATA)? as usize];
         self.read_exact_at(&mut content, start).ok()?;
         Some(content)
     }
 }
 
-impl Bytes for Vec<u8> {
+impl Bytes for [u8] {
     fn length(&self) -> u64 {
         self.len() as u64
     }
 
-    fn get(&self, start: u64, count: u64) -> Option<Vec<u8>> {
-        let rest = self.as_slice().get(usize::try_from(start).ok()?..)?;
+    fn read_at(&self, start: u64, count: u64) -> Option<Vec<u8>> {
+        let rest = self.get(usize::try_from(start).ok()?..)?;
         Some(rest.get(..usize::try_from(count).ok()?)?.to_vec())
     }
 }
 
-/// Of up to eight bytes.
+/// Reads a piece of metadata, and says why if it cannot.
+pub fn read_metadata(file: &(impl Bytes + ?Sized), range: &Range<u64>) -> Result<Vec<u8>> {
+    check_metadata_size(range.end.saturating_sub(range.start))?;
+    file.range(range).context("its metadata is cut off")
+}
+
+/// Refuses metadata past the limit, which would otherwise be lost.
+pub fn check_metadata_size(bytes: u64) -> Result<()> {
+    ensure!(
+        bytes <= LARGEST_METADATA,
+        "its metadata is larger than the limit of {} MB",
+        LARGEST_METADATA >> 20
+    );
+    Ok(())
+}
+
+/// Reads a number of up to eight bytes.
 pub fn little_endian(bytes: &[u8]) -> u64 {
     bytes
         .iter()
@@ -57,7 +75,7 @@ pub fn little_endian(bytes: &[u8]) -> u64 {
         .fold(0, |number, &byte| number << 8 | u64::from(byte))
 }
 
-/// Of up to eight bytes.
+/// Reads a number of up to eight bytes.
 pub fn big_endian(bytes: &[u8]) -> u64 {
     bytes
         .iter()
@@ -92,4 +110,35 @@ pub fn splice(file: &File, range: Range<u64>, bytes: &[u8]) -> io::Result<()> {
         file.set_len(new_end + rest.end - rest.start)?;
     }
     file.write_all_at(bytes, range.start)
+}
+
+/// Writes one piece after another, without moving the position that the file is read from.
+pub struct Appender<'a> {
+    pub file: &'a File,
+    pub position: u64,
+}
+
+impl<'a> Appender<'a> {
+    pub fn new(file: &'a File, position: u64) -> Self {
+        Self { file, position }
+    }
+
+    /// Appends a range of another file.
+    pub fn copy(&mut self, source: &File, range: Range<u64>) -> io::Result<()> {
+        copy_range(source, range.clone(), self.file, self.position)?;
+        self.position += range.end - range.start;
+        Ok(())
+    }
+}
+
+impl io::Write for Appender<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = self.file.write_at(bytes, self.position)?;
+        self.position += written as u64;
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }

@@ -18,8 +18,18 @@ const IN_OGG: &str = "vorbis opus flac speex theora vp8";
 pub struct Container {
     pub muxer: MuxerType,
     pub extension: String,
-    /// Whether it gets only the filtered audio, for a player to find beside the original.
-    pub is_sidecar: bool,
+    pub purpose: Purpose,
+}
+
+/// What an output is for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    /// It has all that the input has.
+    Copy,
+    /// It has only the filtered audio, from time zero, for a player to find beside the input.
+    Sidecar,
+    /// It has only the filtered audio, at the input's times, to be spliced into the input.
+    Splice,
 }
 
 /// In lower case.
@@ -49,8 +59,13 @@ impl Container {
         Ok(Self {
             muxer,
             extension,
-            is_sidecar: false,
+            purpose: Purpose::Copy,
         })
+    }
+
+    /// Whether it gets nothing but the filtered tracks.
+    pub fn is_audio_only(&self) -> bool {
+        self.purpose != Purpose::Copy
     }
 
     /// The kind of file that the muxer writes.

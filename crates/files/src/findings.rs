@@ -20,9 +20,13 @@ pub struct Span {
     pub name: &'static str,
 }
 
-/// Of one track.
+/// The laughs, clicks and pauses of one track.
 #[derive(Default)]
 pub struct Findings {
+    /// The input's stream that they were found in.
+    pub stream: usize,
+    /// The number of that stream among the audio tracks, from 0.
+    pub audio_track: usize,
     pub events: Vec<Span>,
     /// In which nothing but the audience and the background is heard.
     pub pauses: Vec<Span>,
@@ -71,8 +75,15 @@ impl Totals {
         self.0.iter().map(|(&name, &total)| (name, total))
     }
 
-    pub(crate) fn is_zero(&self) -> bool {
-        self.iter().all(|(_, total)| total.count == 0)
+    /// Whether a file of this length has enough to be worth a second track. A doubtful moment in
+    /// a film is not an audience, but a single click is real.
+    pub(crate) fn is_worth_a_track(&self, seconds: f64) -> bool {
+        const LEAST_LAUGHTER_SECONDS: f64 = 2.0;
+        const LEAST_LAUGHTER_SHARE: f64 = 0.002;
+        self.iter().any(|(name, total)| match name {
+            "laugh" => total.seconds >= LEAST_LAUGHTER_SECONDS.max(LEAST_LAUGHTER_SHARE * seconds),
+            _ => total.count > 0,
+        })
     }
 
     /// Takes in another file's.

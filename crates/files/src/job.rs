@@ -5,12 +5,13 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use recode::wording::{clock, counted};
 
-use crate::container::Container;
-use crate::copy;
+use crate::container::{Container, Purpose};
+use crate::copy::{self, Pass};
 use crate::findings::{self, Totals};
 use crate::new_file::{self, NewFile};
 use crate::options::Task;
-use crate::records::{self, Stamp};
+use crate::records::{self, Finished, Stamp};
+use crate::skip::Skip;
 use crate::source::check_input;
 
 pub struct Job<'a> {
@@ -18,16 +19,18 @@ pub struct Job<'a> {
     pub input: PathBuf,
     pub output: PathBuf,
     pub labels: Option<PathBuf>,
-    pub is_sidecar: bool,
+    pub purpose: Purpose,
 }
 
+/// What became of one file.
 pub struct Outcome {
     /// What had to change, beyond what was asked.
-    notes: Vec<String>,
+    pub notes: Vec<String>,
     seconds: f64,
     pub removed: Totals,
-    /// A sidecar is not, if it would be no different.
-    pub is_written: bool,
+    /// What was done, such as "wrote NAME". It is nothing for a file with too little to remove.
+    pub deed: Option<String>,
+    labels: Option<PathBuf>,
     /// Why no record could be kept.
     pub record_failure: Option<std::io::Error>,
 }
@@ -56,13 +59,21 @@ impl Job<'_> {
     pub fn run(&self) -> Result<Outcome> {
         let task = self.task;
         let container = Container {
-            is_sidecar: self.is_sidecar,
+            purpose: self.purpose,
             ..Container::for_path(&self.output)?
         };
         check_input(&self.input)?;
         ensure!(
             self.labels.as_ref() != Some(&self.output),
             "the labels and the audio need different names"
+        );
+        // A transport stream can hold neither a title nor a mark, so only its record tells.
+        let is_repeat = task.options.keeps_original
+            && Finished::of(&self.input)
+                .is_some_and(|earlier| earlier.settings() == task.settings());
+        ensure!(
+            !is_repeat,
+            Skip::AlreadyFiltered(self.input.clone(), task.chain.track_title())
         );
         let create = |path: &Path| {
             NewFile::create(
@@ -83,14 +94,15 @@ impl Job<'_> {
         let pass = copy::write(task, &self.input, &container, &output)?;
         task.host.stop_if_interrupted()?;
         let removed = Totals::of_tracks(&pass.findings, task.chain);
-        let is_needless = self.is_sidecar && task.chain.only_removes_events() && removed.is_zero();
-        let mut outcome = Outcome {
-            notes: pass.notes,
-            seconds: pass.seconds,
+        let is_needless = self.purpose == Purpose::Sidecar
+            && task.chain.only_removes_events()
+            && !removed.is_worth_a_track(pass.seconds);
+        let mut outcome = Outcome::new(
+            &pass,
             removed,
-            is_written: !is_needless,
-            record_failure: None,
-        };
+            (!is_needless).then(|| format!("wrote {}", self.output.display())),
+        );
+        outcome.labels.clone_from(&self.labels);
         if is_needless {
             if new_file::exists(&self.output) && may_replace(task, &self.output)? {
                 std::fs::remove_file(&self.output)
@@ -124,15 +136,25 @@ impl Job<'_> {
 }
 
 impl Outcome {
+    pub fn new(pass: &Pass, removed: Totals, deed: Option<String>) -> Self {
+        Self {
+            notes: pass.notes.clone(),
+            seconds: pass.seconds,
+            removed,
+            deed,
+            labels: None,
+            record_failure: None,
+        }
+    }
+
     /// Tells the user, with `prefix` before each line.
-    pub fn report(&self, job: &Job<'_>, prefix: &str) {
-        let Task { chain, host, .. } = job.task;
-        if !self.is_written {
+    pub fn report(&self, Task { chain, host, .. }: Task<'_>, prefix: &str) {
+        let Some(deed) = &self.deed else {
             return host.note(&format!(
-                "{prefix}has no {}s, and gets no sidecar",
+                "{prefix}has too few {}s to need a second track",
                 chain.event_names().join("s or ")
             ));
-        }
+        };
         for note in &self.notes {
             host.warn(&format!("{prefix}{note}"));
         }
@@ -142,11 +164,10 @@ impl Outcome {
             .map(|removed| format!(", without {removed}"))
             .unwrap_or_default();
         host.note(&format!(
-            "{prefix}wrote {} ({}){without}",
-            job.output.display(),
+            "{prefix}{deed} ({}){without}",
             clock(self.seconds)
         ));
-        if let Some(path) = &job.labels {
+        if let Some(path) = &self.labels {
             let counts: Vec<_> = self
                 .removed
                 .iter()

@@ -2,8 +2,8 @@
 //!
 //! A [`Task`] is the filters and the options, and a `Job` is that for one file: it opens a
 //! `Source`, has `copy` write a `NewFile`, and keeps a record of it. `native` carries over the
-//! metadata that FFmpeg does not know, which `syntax` finds. `library` runs jobs and scans over
-//! whole folders.
+//! metadata that FFmpeg does not know, which `syntax` finds. `in_place` adds a track to the file
+//! itself. `library` runs any of these over whole folders.
 
 #![forbid(unsafe_code)]
 
@@ -14,13 +14,16 @@ mod copy;
 mod findings;
 #[cfg(feature = "fuzzing")]
 pub mod fuzzing;
+mod in_place;
 mod job;
 mod library;
+mod mark;
 mod native;
 mod new_file;
 mod options;
 mod records;
 mod revision;
+mod skip;
 mod source;
 mod syntax;
 
@@ -29,9 +32,12 @@ use std::path::Path;
 use anyhow::Result;
 
 pub use findings::{Span, Total, Totals};
+pub use globset::Glob;
 use job::Job;
 pub use library::batch::{Target, run as process_all};
 pub use library::scan::{Report, run as scan};
+pub use library::undo::run as undo;
+pub use library::walk::exclusion;
 pub use options::{Options, Task};
 pub use source::check_input;
 
@@ -43,8 +49,8 @@ pub fn process(task: Task<'_>, input: &Path, output: &Path, labels: Option<&Path
         input: input.into(),
         output: output.into(),
         labels: labels.map(Into::into),
-        is_sidecar: false,
+        purpose: container::Purpose::Copy,
     };
-    job.run()?.report(&job, "");
+    job.run()?.report(task, "");
     Ok(())
 }

@@ -8,6 +8,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, ensure};
 use tempfile::NamedTempFile;
 
+use crate::skip::Skip;
+
 const PARTIAL_PREFIX: &str = ".stagehand-";
 const PARTIAL_MARK: &str = ".partial.";
 
@@ -153,6 +155,6 @@ pub fn exists(path: &Path) -> bool {
 }
 
 fn refuse_existing(path: &Path) -> Result<()> {
-    ensure!(!exists(path), "{} already exists", path.display());
+    ensure!(!exists(path), Skip::Exists(path.into()));
     Ok(())
 }

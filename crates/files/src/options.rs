@@ -18,6 +18,10 @@ pub struct Options {
     pub duration: Option<f64>,
     /// Whether an output that we wrote may be replaced.
     pub redoes: bool,
+    /// Whether our sidecars and lists are removed when their episode is gone or has changed.
+    pub prunes: bool,
+    /// The files and folders that are passed over.
+    pub exclusions: Vec<globset::Glob>,
     /// How many files are worked on at once. Without it, one for each core.
     pub jobs: Option<std::num::NonZeroUsize>,
 }

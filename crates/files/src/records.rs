@@ -30,7 +30,7 @@ pub struct Stamp {
     hash: String,
 }
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 struct Record {
     version: u32,
     settings: String,
@@ -39,14 +39,10 @@ struct Record {
     output: Option<Stamp>,
 }
 
-/// How an output that exists stands to the work that would write it.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Standing {
-    Current,
-    OtherInput,
-    OtherSettings,
-    /// Somebody else wrote or changed it, or a version that kept no records.
-    Unknown,
+/// The record of an output that is still exactly as we wrote it.
+pub struct Finished {
+    place: PathBuf,
+    record: Record,
 }
 
 impl Stamp {
@@ -82,15 +78,24 @@ impl Stamp {
         })
     }
 
-    fn fits(&self, path: &Path) -> bool {
+    /// Whether the file has this content. If it had to be read to know that, the stamp is renewed.
+    fn fits(&mut self, path: &Path) -> bool {
         let Some(now) = Self::without_content(path)
             .ok()
             .filter(|now| now.bytes == self.bytes)
         else {
             return false;
         };
-        let is_untouched = now.modified == self.modified && now.inode == self.inode;
-        is_untouched || Self::of(path).is_ok_and(|stamp| stamp.hash == self.hash)
+        if (now.modified, now.inode) == (self.modified, self.inode) {
+            return true;
+        }
+        let renewed = (!self.hash.is_empty())
+            .then(|| Self::of(path).ok())
+            .flatten();
+        renewed
+            .filter(|renewed| renewed.hash == self.hash)
+            .map(|renewed| *self = renewed)
+            .is_some()
     }
 }
 
@@ -118,7 +123,7 @@ fn place_for(path: &Path, kind: &str) -> io::Result<PathBuf> {
         let start = length / SAMPLES * sample;
         hasher.write(
             &file
-                .get(start, SAMPLE_BYTES.min(length - start))
+                .read_at(start, SAMPLE_BYTES.min(length - start))
                 .unwrap_or_default(),
         );
     }
@@ -129,12 +134,6 @@ fn parse(bytes: &[u8]) -> Option<Record> {
     serde_json::from_slice(bytes)
         .ok()
         .filter(|record: &Record| record.version == VERSION)
-}
-
-fn load(path: &Path, kind: &str) -> Option<Record> {
-    // Opening a pipe would wait for its writer.
-    let place = place_for(Some(path).filter(|path| path.is_file())?, kind).ok()?;
-    parse(&std::fs::read(place).ok()?)
 }
 
 fn store(place: &Path, record: &Record) -> io::Result<()> {
@@ -169,30 +168,75 @@ pub fn remember_as_clean(input: &Path, stamp: &Stamp, settings: &str) -> io::Res
 
 /// Whether these settings have found nothing to do in this very content.
 pub fn is_known_to_be_clean(input: &Path, settings: &str) -> bool {
-    load(input, settings).is_some_and(|record| record.input.fits(input))
-}
-
-fn record_of(output: &Path) -> Option<Record> {
-    load(output, "").filter(|record| {
-        record
-            .output
-            .as_ref()
-            .is_some_and(|stamp| stamp.fits(output))
-    })
+    Finished::load(input, settings).is_some_and(|mut clean| clean.is_from(input))
 }
 
 /// Whether we wrote the file, just as it is.
 pub fn is_ours(path: &Path) -> bool {
-    record_of(path).is_some()
+    Finished::of(path).is_some()
 }
 
-/// Compares the output's record with the input and the settings of today.
-pub fn standing(output: &Path, input: &Path, settings: &str) -> Standing {
-    match record_of(output) {
-        None => Standing::Unknown,
-        Some(record) if !record.input.fits(input) => Standing::OtherInput,
-        Some(record) if record.settings != settings => Standing::OtherSettings,
-        Some(_) => Standing::Current,
+impl Finished {
+    /// Returns nothing if somebody else wrote or changed the file, or its record is gone.
+    pub fn of(output: &Path) -> Option<Self> {
+        let mut finished = Self::load(output, "")?;
+        finished
+            .check(|record| {
+                record
+                    .output
+                    .as_mut()
+                    .is_some_and(|stamp| stamp.fits(output))
+            })
+            .then_some(finished)
+    }
+
+    fn load(path: &Path, kind: &str) -> Option<Self> {
+        // Opening a pipe would wait for its writer.
+        let place = place_for(Some(path).filter(|path| path.is_file())?, kind).ok()?;
+        Some(Self {
+            record: parse(&std::fs::read(&place).ok()?)?,
+            place,
+        })
+    }
+
+    /// Stores any stamp that the check has renewed, so that a moved file is hashed only once.
+    fn check(&mut self, fits: impl FnOnce(&mut Record) -> bool) -> bool {
+        let old = self.record.clone();
+        let result = fits(&mut self.record);
+        if self.record != old {
+            let _ = store(&self.place, &self.record);
+        }
+        result
+    }
+
+    /// Returns the chain and the options that it was made with.
+    pub fn settings(&self) -> &str {
+        &self.record.settings
+    }
+
+    /// Whether it was made from this file's content, whatever that is called now.
+    pub fn is_from(&mut self, input: &Path) -> bool {
+        self.check(|record| record.input.fits(input))
+    }
+
+    /// Whether the file is known to differ from the input. Without a hash, only its size can tell.
+    pub fn is_surely_not_from(&mut self, input: &Path) -> bool {
+        let Ok(size) = File::open(input).map(|file| file.length()) else {
+            return false;
+        };
+        size != self.record.input.bytes
+            || !self.record.input.hash.is_empty() && !self.is_from(input)
+    }
+
+    /// Takes the input as it is now for the one that the output was made from.
+    pub fn follow_input(mut self, input: &Path) {
+        self.check(|record| Stamp::of(input).map(|stamp| record.input = stamp).is_ok());
+    }
+
+    /// Files the record under the output's new name.
+    pub fn follow_output(self, output: &Path) -> io::Result<()> {
+        store(&place_for(output, "")?, &self.record)?;
+        std::fs::remove_file(self.place)
     }
 }
 

@@ -14,7 +14,8 @@ const ABOUT_ENCODING: [&str; 7] = [
 ];
 const ABOUT_BRAND: [&str; 3] = ["major_brand", "minor_version", "compatible_brands"];
 /// And of those that describe the file's structure.
-const ABOUT_MUXING: [&str; 6] = [
+const ABOUT_MUXING: [&str; 7] = [
+    "stagehand_track",
     "handler_name",
     "vendor_id",
     "creation_time",

@@ -51,7 +51,10 @@ impl Source {
         let demuxer = demuxer
             .with_context(|| format!("{name} is not audio or video, or is damaged or cut off"))?;
         let bytes = file.metadata()?.len();
-        let streams = demuxer.streams()?;
+        let mut streams = demuxer.streams()?;
+        if demuxer.format() == Format::Mp4 {
+            syntax::mp4_track::read_names(&file, &mut streams);
+        }
         let mut source = Self {
             path: path.into(),
             file,
@@ -94,6 +97,13 @@ impl Source {
     pub fn may_have_late_tracks(&self) -> bool {
         self.probing == Probing::Start
             && (self.format().has_broadcast_times() || self.format() == Format::Flv)
+    }
+
+    /// Returns the indices of its audio streams.
+    pub fn audio_streams(&self) -> Vec<usize> {
+        (0..self.streams.len())
+            .filter(|&index| self.streams[index].kind() == Kind::Audio)
+            .collect()
     }
 
     /// A cover is no video.

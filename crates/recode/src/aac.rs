@@ -17,24 +17,21 @@ const END_ELEMENT: u32 = 7;
 /// A kind of fill element.
 const EXT_DYNAMIC_RANGE: u32 = 11;
 
-/// For FFmpeg's encoder, at about this many bits a second for each channel.
+/// Returns the options that select FFmpeg's fast coder.
+pub fn fast_coder_options() -> Options {
+    // With this coder, noise substitution and intensity stereo add more error than their bits save.
+    let options = [("aac_coder", "fast"), ("aac_pns", "0"), ("aac_is", "0")];
+    options.map(|(name, value)| (name, value.into())).into()
+}
+
+/// Returns the options for live encoding, at about this many bits a second for each channel.
 pub fn encoder_options(bit_rate: u32) -> Options {
-    let options = [
-        ("aac_coder", "fast"),
-        // With this coder, noise substitution and intensity stereo add more error than their bits
-        // take away.
-        ("aac_pns", "0"),
-        ("aac_is", "0"),
-        // `RateControl` does the steering. The encoder's own codes a quiet frame six times over, to
-        // use up its bits.
-        ("flags", "+bitexact+qscale"),
-    ];
-    let bandwidth = ("cutoff", (12_000 + bit_rate / 16).to_string());
+    let mut options = fast_coder_options();
+    // `RateControl` does the steering. The encoder's own codes a quiet frame six times over, to use
+    // up its bits.
+    options.push(("flags", "+bitexact+qscale".into()));
+    options.push(("cutoff", (12_000 + bit_rate / 16).to_string()));
     options
-        .map(|(name, value)| (name, value.into()))
-        .into_iter()
-        .chain([bandwidth])
-        .collect()
 }
 
 /// `config` is the encoder's AudioSpecificConfig, and `original` the start of the frame that this

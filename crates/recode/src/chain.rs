@@ -77,6 +77,15 @@ impl Chain {
             .join(", ")
     }
 
+    /// Returns what a player's menu calls the filtered track, such as "No laughs".
+    pub fn track_title(&self) -> String {
+        self.links
+            .iter()
+            .map(|link| link.settings.filter().track_title)
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+
     /// Returns the speakers that leave the filters when these go in, as FFmpeg's masks.
     pub fn output_speakers(&self, mask: u64) -> u64 {
         let input = Sound {

@@ -44,7 +44,7 @@ pub enum Lesson {
     WiderAudio { stream: usize, format: AudioFormat },
     /// A track has two programmes, which need a track each.
     DualMono { stream: usize },
-    /// The filters have made a track's ReplayGain wrong.
+    /// The filters have made a track's ReplayGain wrong, in a format whose tags cannot be changed later.
     Loudness { stream: usize, loudness: Loudness },
     /// An encoder has to be asked for this many times the bit rate.
     RateCorrection { stream: usize, factor: f64 },

@@ -1,13 +1,15 @@
 //! Which audio tracks are filtered, and which of those cannot be.
 
 use anyhow::{Context, Result, bail, ensure};
-use av::{Codec, Kind, Sound, StreamInfo};
+use av::{Codec, Sound, StreamInfo};
 use recode::running_chain::RunningChain;
 use stagehand_core::MAX_INPUT_CHANNELS;
 
 use super::attempt::Hints;
 use super::survey::{self, TrackSurvey};
+use crate::mark;
 use crate::options::Task;
+use crate::skip::Skip;
 use crate::source::{Source, describe};
 
 /// One programme of an input's track: all of it, or one channel of dual mono.
@@ -24,8 +26,9 @@ pub fn filterable_tracks(
     task: Task<'_>,
     source: &Source,
     hints: &Hints,
+    usage: Usage,
 ) -> Result<(Vec<Filterable>, Vec<String>)> {
-    let mut chosen = chosen_tracks(task, source)?;
+    let mut chosen = chosen_tracks(task, source, usage)?;
     let mut notes = Vec::new();
     chosen.retain(|&index| {
         let stream = &source.streams[index];
@@ -108,16 +111,58 @@ fn why_pointless(task: Task<'_>, stream: &StreamInfo) -> Option<String> {
     })
 }
 
-/// The stream indices of the audio that the user asked for.
-pub fn chosen_tracks(task: Task<'_>, source: &Source) -> Result<Vec<usize>> {
+/// What becomes of the filtered audio, which decides whether our own earlier tracks are chosen.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Usage {
+    /// It takes its track's place. A track that other filters made is filtered too.
+    Replace,
+    /// It is added beside its original, unless the file has such a track already.
+    Add,
+    /// It is only listened to, or replaces all of our tracks.
+    OriginalsOnly,
+}
+
+/// Returns the stream indices of the audio that the user asked for. Nothing is filtered twice.
+pub fn chosen_tracks(task: Task<'_>, source: &Source, usage: Usage) -> Result<Vec<usize>> {
     let name = source.path.display();
-    let audio: Vec<_> = (0..source.streams.len())
-        .filter(|&index| source.streams[index].kind() == Kind::Audio)
-        .collect();
-    ensure!(!audio.is_empty(), "{name} has no audio");
-    let language = |index: usize| source.streams[index].tags.text("language");
+    let audio = source.audio_streams();
+    ensure!(!audio.is_empty(), Skip::NoAudio(source.path.clone()));
+
+    let title = task.chain.track_title();
+    let tracks = mark::audio_tracks(&source.file);
+    let is_marked = |number: usize| {
+        tracks
+            .get(number - 1)
+            .is_some_and(|track| track.mark.is_some())
+    };
+    // The title outlives the mark when another program remuxes the file.
+    let has_title = |index: usize| {
+        let tags = &source.streams[index].tags;
+        let own = tags
+            .text("title")
+            .or(tags.text("handler_name"))
+            .unwrap_or_default();
+        audio.len() > 1 && (own == title || own.ends_with(&format!(" ({title})")))
+    };
     let numbered = || audio.iter().copied().zip(1..);
+    let has_same_mark = || {
+        tracks
+            .iter()
+            .flat_map(|track| &track.mark)
+            .any(|mark| mark.settings == task.settings())
+    };
+    let is_done =
+        usage == Usage::Add && (audio.iter().any(|&index| has_title(index)) || has_same_mark());
+    let is_filtered =
+        |index, number| has_title(index) || usage != Usage::Replace && is_marked(number);
+    ensure!(
+        !is_done && !numbered().all(|(index, number)| is_filtered(index, number)),
+        Skip::AlreadyFiltered(source.path.clone(), title.clone())
+    );
+
+    let language = |index: usize| source.streams[index].tags.text("language");
     let chosen: Vec<_> = numbered()
+        .filter(|&(index, number)| !is_filtered(index, number))
         .filter(|&(index, number)| task.options.tracks.includes(number, language(index)))
         .collect();
     if chosen.is_empty() {

@@ -2,11 +2,11 @@
 
 use anyhow::{Context, Result, ensure};
 use av::{Arrangement, Codec, Depth, Encoder, EncoderSettings, Format, Sound, StreamInfo};
-use recode::encoders;
 use recode::policy::{self, LOSSLESS_ENCODERS, Policy};
+use recode::{aac, encoders};
 
 use super::survey::{AudioFormat, TrackSurvey};
-use crate::container::Container;
+use crate::container::{Container, Purpose};
 use crate::options::Options;
 
 const COMMON_KILOBITS: [u32; 12] = [
@@ -88,8 +88,26 @@ impl Request<'_> {
                 .and_then(nearest)
                 .or_else(|| nearest(Codec::AAC))
         };
-        if self.container.is_sidecar {
-            return self.choose_for_sidecar();
+        match self.container.purpose {
+            Purpose::Sidecar => return self.choose_for_sidecar(),
+            Purpose::Splice => {
+                // A player that could play the file without transcoding still can.
+                let keeps_codec = !self.is_lossless() && self.codec() != Codec::DTS;
+                let own = self
+                    .own_encoder()
+                    .filter(|_| keeps_codec)
+                    .and_then(|encoder| self.attempt(encoder, encoders::open_exact));
+                // Few players take FLAC in MP4.
+                let alac = || {
+                    (self.container.format() == Format::Mp4 && self.is_lossless())
+                        .then(|| self.lossless(|codec| codec == Codec::ALAC))?
+                };
+                return own
+                    .or_else(alac)
+                    .or_else(|| self.choose_for_sidecar())
+                    .or_else(usual);
+            }
+            Purpose::Copy => {}
         }
         if self.is_renamed && NAMED_AFTER_CODEC.contains(&extension) {
             return usual();
@@ -294,6 +312,14 @@ impl Request<'_> {
             }
             _ => {}
         }
+        // Above this rate FFmpeg's fast coder is as good as its default, at a fraction of the time.
+        const FAST_AAC_BIT_RATE: u32 = 60_000;
+        if encoder == "aac"
+            && self.container.purpose == Purpose::Splice
+            && bit_rate / self.sound.channels as u32 >= FAST_AAC_BIT_RATE
+        {
+            options.extend(aac::fast_coder_options());
+        }
         let sound = Sound {
             depth,
             ..self.sound
@@ -330,7 +356,7 @@ impl Request<'_> {
 
         let mut changes = Vec::new();
         if new != self.codec() {
-            if self.options.codec.is_none() && !self.container.is_sidecar {
+            if self.options.codec.is_none() && !self.container.is_audio_only() {
                 changes.push(format!("wrote the {own} audio as {}", new.name()));
             }
         } else if profile.is_he_aac() {

@@ -13,7 +13,7 @@ mod loudness;
 mod plan;
 mod reader;
 mod survey;
-pub mod tags;
+mod tags;
 mod timestamps;
 mod track_decoder;
 mod track_filter;
@@ -24,20 +24,23 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use av::{Codec, Demuxer, Probing, Tags};
+use av::{Codec, Demuxer, Format, Probing, Tags};
 
 use crate::container::Container;
 use crate::findings::Findings;
+use crate::native::{Carrier, Changes};
 use crate::new_file::NewFile;
 use crate::options::Task;
+use crate::revision::Loudness;
 use crate::source::{Source, describe, is_undescribed};
 use crate::{native, revision};
 use attempt::{Attempt, Hints, Lesson, Stop};
-pub use choice_of_tracks::chosen_tracks;
+pub use choice_of_tracks::{Usage, chosen_tracks};
 use extent::Extent;
 use plan::Plan;
 use reader::{Reader, Route};
 use track_filter::TrackFilter;
+use verify::Expected;
 use writer::Writer;
 
 /// Vorbis takes a bit rate only as a guess at a quality. Between these shares of the old rate, it
@@ -51,6 +54,8 @@ pub struct Pass {
     /// What had to change, beyond what was asked.
     pub notes: Vec<String>,
     pub seconds: f64,
+    /// Where an excerpt starts in the whole file, in seconds. The findings count from there.
+    pub start: f64,
     /// For each filtered track.
     pub findings: Vec<Findings>,
 }
@@ -75,7 +80,8 @@ fn findings_of(routes: Vec<Route>) -> Vec<Findings> {
 pub fn scan(task: Task<'_>, input: &Path) -> Result<Pass> {
     attempt::until_done(|hints| {
         let mut source = open(task, input, hints)?;
-        let (tracks, notes) = choice_of_tracks::filterable_tracks(task, &source, hints)?;
+        let (tracks, notes) =
+            choice_of_tracks::filterable_tracks(task, &source, hints, Usage::OriginalsOnly)?;
         let mut routes: Vec<_> = source.streams.iter().map(|_| Route::default()).collect();
         for track in tracks {
             let filter =
@@ -92,6 +98,7 @@ pub fn scan(task: Task<'_>, input: &Path) -> Result<Pass> {
         Ok(Pass {
             notes,
             seconds: read.seconds,
+            start: source.excerpt.map_or(0.0, |excerpt| excerpt.start),
             findings: findings_of(routes),
         })
     })
@@ -109,7 +116,7 @@ pub fn write(
         let Plan {
             header,
             mut routes,
-            expected,
+            mut expected,
             carrier,
             mut changes,
             mut notes,
@@ -124,22 +131,51 @@ pub fn write(
         };
         let (read, extents) = reader.copy_to(writer)?;
         notes.extend(read.notes);
-        notes.extend(review(task, &source, &routes, &extents, hints)?);
+        notes.extend(review_bit_rates(task, &source, &routes, &extents, hints)?);
+        let measured = new_loudness(&routes, &mut changes, &mut expected);
+        let is_revised = measured.is_empty()
+            || carrier.is_some()
+            || native::revise_loudness(
+                container,
+                header.streams.len(),
+                changes.loudness,
+                output.file(),
+            )
+            .with_context(|| output.write_failure())?;
+        if !is_revised {
+            return Err(Stop::Restart(
+                measured
+                    .into_iter()
+                    .map(|(stream, loudness)| Lesson::Loudness { stream, loudness })
+                    .collect(),
+            ));
+        }
+        for origin in changes
+            .origins
+            .iter()
+            .filter(|origin| origin.loudness.is_some())
+        {
+            let track = describe(origin.index, &source.streams[origin.index]);
+            notes.push(format!(
+                "measured the ReplayGain of {track} again, and left out any album gain"
+            ));
+        }
 
         let first_filter = routes.iter().find_map(|route| route.filters.first());
         changes.aac_length = first_filter
             .filter(|filter| codec_of(filter) == Some(Codec::AAC))
             .map(|filter| filter.frames);
-        if let Some(carrier) = carrier {
-            notes.extend(
-                carrier
-                    .restore(&source, &changes, output.file())
-                    .with_context(|| output.write_failure())?,
-            );
-        }
-        if container.muxer.has_item_list() {
-            add_unwritten_tags(&expected.tags, output).with_context(|| output.write_failure())?;
-        }
+        notes.extend(
+            finish_metadata(
+                &source,
+                container,
+                carrier,
+                &changes,
+                &expected.tags,
+                output,
+            )
+            .with_context(|| output.write_failure())?,
+        );
 
         let (compared, synced) = std::thread::scope(|scope| {
             let syncing = scope.spawn(|| output.sync());
@@ -156,17 +192,71 @@ pub fn write(
         Ok(Pass {
             notes,
             seconds: read.seconds,
+            start: source.excerpt.map_or(0.0, |excerpt| excerpt.start),
             findings: findings_of(routes),
         })
     })
+}
+
+/// Puts each loudness that the filters have changed into the plan, and returns them by stream.
+fn new_loudness(
+    routes: &[Route],
+    changes: &mut Changes,
+    expected: &mut Expected,
+) -> Vec<(usize, Loudness)> {
+    let mut measured = Vec::new();
+    for (number, filter) in routes.iter().flat_map(|route| &route.filters).enumerate() {
+        let Some(loudness) = filter.new_loudness() else {
+            continue;
+        };
+        changes.origins[filter.output].loudness = Some(loudness);
+        for track in expected
+            .tracks
+            .iter_mut()
+            .filter(|track| track.output == Some(filter.output))
+        {
+            revision::revise_all(&mut track.stream.tags, Some(loudness));
+        }
+        // The file's own tags are about its first track.
+        if number == 0 {
+            changes.loudness = Some(loudness);
+            revision::revise_all(&mut expected.tags, Some(loudness));
+        }
+        measured.push((filter.findings.stream, loudness));
+    }
+    measured
+}
+
+/// Adds the metadata that the muxer could not write. Returns notes on what has changed.
+fn finish_metadata(
+    source: &Source,
+    container: &Container,
+    carrier: Option<Carrier>,
+    changes: &Changes,
+    tags: &Tags,
+    output: &NewFile,
+) -> Result<Vec<String>> {
+    let notes = carrier
+        .map(|carrier| carrier.restore(source, changes, output.file()))
+        .transpose()?;
+    if container.muxer.has_item_list() {
+        add_unwritten_tags(tags, output)?;
+    }
+    if container.format() == Format::Mp4 {
+        native::mp4::mark_added_tracks(changes, output.file())?;
+        if source.format() == Format::Mp4 && !container.is_audio_only() {
+            native::mp4::keep_fast_start(&source.file, output.file())?;
+        }
+    }
+    Ok(notes.unwrap_or_default())
 }
 
 fn codec_of(filter: &TrackFilter) -> Option<Codec> {
     av::codec_of_encoder(&filter.settings.as_ref()?.encoder)
 }
 
-/// Compares each new track's loudness and bit rate with the old one's.
-fn review(
+/// Compares each new track's bit rate with the old one's.
+fn review_bit_rates(
     task: Task<'_>,
     source: &Source,
     routes: &[Route],
@@ -179,11 +269,6 @@ fn review(
         let Some(filter) = route.filters.first() else {
             continue;
         };
-        lessons.extend(filter.new_loudness().map(|loudness| Lesson::Loudness {
-            stream: index,
-            loudness,
-        }));
-
         let stream = &source.streams[index];
         let codec = stream.codec().unwrapped();
         let should_keep_rate =
@@ -227,5 +312,5 @@ fn add_unwritten_tags(tags: &Tags, output: &NewFile) -> Result<()> {
         .iter()
         .filter(|(key, _)| revision::is_about_content(key) && written.get(key).is_none())
         .collect();
-    native::add_free_form_tags(output.file(), &lost)
+    native::mp4::add_free_form_tags(output.file(), &lost)
 }

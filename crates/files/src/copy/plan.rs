@@ -6,13 +6,14 @@ use anyhow::{Context, Result, ensure};
 use av::{Codec, Format, Header, Kind, Program, StreamInfo, SubtitleConverter, disposition};
 
 use super::attempt::Hints;
-use super::choice_of_tracks::{Filterable, filterable_tracks};
+use super::choice_of_tracks::{Filterable, Usage, filterable_tracks};
 use super::codec_choice::{Choice, Request};
 use super::reader::Route;
 use super::track_filter::{Destination, DualMono, TrackFilter};
 use super::verify::{Expected, ExpectedTrack};
 use super::{tags, timestamps};
-use crate::container::Container;
+use crate::container::{Container, Purpose};
+use crate::mark::{self, Flags, Mark};
 use crate::native::{self, Carrier, Changes, Origin, Treatment};
 use crate::options::Task;
 use crate::revision;
@@ -46,7 +47,21 @@ impl Plan {
         container: &Container,
         hints: &Hints,
     ) -> Result<Self> {
-        let (tracks, notes) = filterable_tracks(task, source, hints)?;
+        let keeps_original = task.options.keeps_original;
+        let replaces_ours = container.purpose == Purpose::Splice
+            && mark::audio_tracks(&source.file)
+                .iter()
+                .any(|track| track.mark.is_some());
+        let usage = match () {
+            () if replaces_ours => Usage::OriginalsOnly,
+            () if keeps_original || container.is_audio_only() => Usage::Add,
+            () => Usage::Replace,
+        };
+        let (tracks, notes) = filterable_tracks(task, source, hints, usage)?;
+        if !container.is_audio_only() && source.excerpt.is_none() {
+            native::check_limits(&source.file, source.format())
+                .with_context(|| format!("cannot copy {}", source.path.display()))?;
+        }
         let mut choices = VecDeque::new();
         for track in tracks {
             let request = Request {
@@ -71,7 +86,7 @@ impl Plan {
                 notes.join("; ")
             )
         };
-        ensure!(!choices.is_empty() || !container.is_sidecar, refusal());
+        ensure!(!choices.is_empty() || !container.is_audio_only(), refusal());
         // Some muxers take nothing without audio, so every other track is tried beside this.
         let first_audio = match choices.front() {
             Some((choice, _)) => Some(&choice.stream),
@@ -95,6 +110,7 @@ impl Plan {
         let carrier = Carrier::between(source, container);
         let changes = Changes {
             loudness,
+            mark: keeps_original.then(|| Mark::new(task.settings(), original_flags(source))),
             ..Changes::default()
         };
         let plan = Self {
@@ -121,14 +137,30 @@ impl Plan {
                 route.filters.extend(planner.add_filtered(&track, choice)?);
                 is_chosen = true;
             }
-            if !is_chosen && !container.is_sidecar {
+            if !is_chosen && !container.is_audio_only() {
                 route = planner.add_copy(index, &first_audio)?;
-            } else if task.options.keeps_original && !route.filters.is_empty() {
+            } else if keeps_original && !route.filters.is_empty() {
                 route.copy = planner.copied(index, Treatment::Copied).copy;
             }
             planner.plan.routes.push(route);
         }
         planner.finish()
+    }
+}
+
+/// Returns the flags that the source's own audio tracks had before we added any.
+fn original_flags(source: &Source) -> Vec<Flags> {
+    let tracks = mark::audio_tracks(&source.file);
+    if let Some(mark) = tracks.iter().find_map(|track| track.mark.as_ref()) {
+        return mark.originals.clone();
+    }
+    let flags = |index: usize| Flags {
+        default: source.streams[index].disposition & disposition::DEFAULT != 0,
+        group: 0,
+    };
+    match tracks.len() {
+        0 => source.audio_streams().into_iter().map(flags).collect(),
+        _ => tracks.iter().map(|track| track.flags).collect(),
     }
 }
 
@@ -160,7 +192,9 @@ impl Planner<'_> {
         if treatment == Treatment::Disguised {
             stream.disguise_as(Codec::SUBRIP);
         }
-        let treatment = if stream.kind() == Kind::Attachment {
+        let treatment = if stream.kind() == Kind::Attachment
+            || stream.kind() == Kind::Cover && self.container.format() == Format::Mp4
+        {
             Treatment::Attached
         } else {
             treatment
@@ -239,7 +273,7 @@ impl Planner<'_> {
             .chain(file_tags.iter())
             .map(|(key, _)| key);
         keys.any(|key| revision::is_about_loudness(&key))
-            || self.plan.carrier == Some(Carrier::Bare)
+            || matches!(self.plan.carrier, Some(Carrier::Bare | Carrier::Flac))
                 && native::has_ape_loudness(&self.source.file)
     }
 
@@ -280,12 +314,13 @@ impl Planner<'_> {
         }
         let loudness = self.hints.loudness.get(&index).copied();
         revision::revise_all(&mut stream.tags, loudness);
-        if loudness.is_some() {
+        let has_loudness_tags = self.has_loudness_tags(original);
+        if container.is_audio_only() {
+            stream.tags.retain(|key| !revision::is_about_loudness(key));
+        }
+        if has_loudness_tags {
+            // MP3's muxer would copy it into a header that cannot be corrected afterwards.
             stream.side_data.retain(|data| !data.is_replay_gain());
-            let track = describe(index, original);
-            self.plan.notes.push(format!(
-                "measured the ReplayGain of {track} again, and left out any album gain"
-            ));
         }
         if original.codec() == Codec::AAC_LATM
             && container.format() == Format::TransportStream
@@ -303,7 +338,7 @@ impl Planner<'_> {
             && encoder.sound().rate == survey.format.sound.rate;
         let shows_delay = !container.hides_delay_of(encoder.codec());
         let replaces_priming = container.format() == Format::Avi
-            || shows_delay && (container.is_sidecar || is_same && survey.starts_with_priming);
+            || shows_delay && (container.is_audio_only() || is_same && survey.starts_with_priming);
         if replaces_priming {
             stream.forget_codec_delay();
         }
@@ -316,12 +351,12 @@ impl Planner<'_> {
                 ".{extension} cannot hold the original track beside the filtered one: choose .mkv or .mka"
             );
         }
-        if keeps_original || container.is_sidecar {
-            tags::add_to_title(
-                &mut stream.tags,
-                &tags::title_of(self.task.chain),
-                container,
-            );
+        if keeps_original || container.is_audio_only() {
+            tags::add_to_title(&mut stream.tags, &self.task.chain.track_title(), container);
+        }
+
+        if let Some(mark) = &self.plan.changes.mark {
+            stream.tags.set(mark::MATROSKA_TAG, mark.to_json());
         }
 
         let output = self.add(
@@ -338,7 +373,7 @@ impl Planner<'_> {
             index,
             survey.format,
             self.task.chain,
-            container.is_sidecar,
+            container.is_audio_only(),
         )?;
         let can_mark_dual_mono =
             is_same && encoder.codec() == Codec::MP2 && encoder.sound().channels == 2;
@@ -351,7 +386,9 @@ impl Planner<'_> {
             output,
             follows_channels: is_same && container.lets_channels_change(encoder.codec()),
             keeps_bit_rate: self.task.options.bit_rate.is_some(),
-            measures_loudness: loudness.is_none() && self.has_loudness_tags(original),
+            measures_loudness: has_loudness_tags
+                && loudness.is_none()
+                && !container.is_audio_only(),
             encoder,
             settings,
             replaces_priming,
@@ -452,7 +489,7 @@ impl Planner<'_> {
     }
 
     fn finish(mut self) -> Result<Plan> {
-        if self.task.options.keeps_original || self.container.is_sidecar {
+        if self.task.options.keeps_original || self.container.is_audio_only() {
             self.make_filtered_track_default();
         }
         match self.container.format() {
@@ -463,10 +500,8 @@ impl Planner<'_> {
             _ => {}
         }
         match self.plan.carrier {
-            Some(carrier) => {
-                carrier.prepare(self.source, &self.plan.changes, &mut self.plan.header)?
-            }
-            None if self.container.is_sidecar || self.source.excerpt.is_some() => {}
+            Some(carrier) => carrier.prepare(self.source, &mut self.plan.header),
+            None if self.container.is_audio_only() || self.source.excerpt.is_some() => {}
             None => {
                 let note =
                     |what| format!("left out {what}: only a copy in the same format keeps that");

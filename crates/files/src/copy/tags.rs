@@ -3,26 +3,38 @@
 use anyhow::Result;
 use av::{Codec, Format, Header, Kind, StreamInfo, Tags, disposition};
 use base64::Engine;
-use recode::chain::Chain;
 
 use super::timestamps;
-use crate::container::Container;
+use crate::bytes::Bytes;
+use crate::container::{Container, Purpose};
+use crate::mark::SIDECAR_MARK;
+use crate::native::{self, Carrier};
 use crate::revision::{self, Loudness};
 use crate::source::Source;
 use crate::syntax::comments::chapter_fields;
+use crate::syntax::{atoms, mp4_track};
 
 pub const OGG_COVER: &str = "METADATA_BLOCK_PICTURE";
-/// Tells a sidecar from a file that should get one.
-pub const SIDECAR_MARK: &str = "STAGEHAND_SIDECAR";
 
 /// All but the streams.
 pub fn file_header(source: &Source, container: &Container, loudness: Option<Loudness>) -> Header {
-    if container.is_sidecar {
+    if container.is_audio_only() {
         let mut header = Header {
             options: container.options(),
             ..Header::default()
         };
-        header.tags.set(SIDECAR_MARK, "1");
+        if container.purpose == Purpose::Sidecar {
+            header.tags.set(SIDECAR_MARK, "1");
+        }
+        if container.format() == Format::Mp4 {
+            // The new track's edit list counts in the unit of the movie that it will join.
+            let movie = atoms::find(&source.file, &[b"moov", b"mvhd"])
+                .and_then(|place| source.file.range(&place.content));
+            let timescale = movie.and_then(|movie| mp4_track::field_after_dates(&movie));
+            header
+                .options
+                .extend(timescale.map(|timescale| ("movie_timescale", timescale.to_string())));
+        }
         return header;
     }
     let mut header = Header {
@@ -73,7 +85,12 @@ pub fn file_header(source: &Source, container: &Container, loudness: Option<Loud
 
     if container.format() == Format::Mp4 {
         // Phones store places and models under keys like com.apple.quicktime.make.
-        if source.has_video() && header.tags.iter().any(|(key, _)| key.starts_with("com.")) {
+        let are_carried = Carrier::between(source, container).is_some()
+            && native::mp4::has_phone_keys(&source.file);
+        if !are_carried
+            && source.has_video()
+            && header.tags.iter().any(|(key, _)| key.starts_with("com."))
+        {
             header
                 .options
                 .push(("movflags", "+use_metadata_tags".into()));
@@ -101,30 +118,6 @@ pub fn move_chapters_to_comments(header: &mut Header) {
             header.tags.set(&key, value);
         }
     }
-}
-
-/// What a player's menu calls the result of each element.
-pub const TITLES: [(&str, &str); 5] = [
-    ("laughremove", "No laughs"),
-    ("vocalcancel", "Karaoke"),
-    ("declick", "Declicked"),
-    ("surroundpan", "Surround"),
-    ("centercut", "Remixed"),
-];
-
-/// Of a filtered track, such as "No laughs".
-pub fn title_of(chain: &Chain) -> String {
-    let title = |element| {
-        TITLES
-            .into_iter()
-            .find_map(|(name, title)| (name == element).then_some(title))
-    };
-    chain
-        .links
-        .iter()
-        .filter_map(|link| title(link.settings.filter().name))
-        .collect::<Vec<_>>()
-        .join(", ")
 }
 
 /// Names a new track for a player's menu.

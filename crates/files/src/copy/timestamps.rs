@@ -3,7 +3,7 @@
 
 use av::{Format, Packet, StreamInfo};
 
-use crate::container::Container;
+use crate::container::{Container, Purpose};
 use crate::source::Source;
 
 /// In a broadcast, a step of these many seconds in all tracks is a new clock, not a gap.
@@ -12,8 +12,9 @@ const FURTHEST_AHEAD: f64 = 10.0;
 
 /// A whole copy in the same format has the same times. Any other starts at zero.
 pub fn keeps_times(source: &Source, container: &Container) -> bool {
-    let is_whole_copy =
-        source.format() == container.format() && source.excerpt.is_none() && !container.is_sidecar;
+    let is_whole_copy = source.format() == container.format()
+        && source.excerpt.is_none()
+        && container.purpose != Purpose::Sidecar;
     is_whole_copy && container.is_multiplex() && container.format() != Format::ProgramStream
 }
 

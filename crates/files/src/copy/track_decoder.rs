@@ -11,7 +11,8 @@ use recode::policy::Policy;
 
 use super::survey::AudioFormat;
 use crate::source::Source;
-use crate::syntax::end_tags;
+use crate::syntax::end_tags::ID3V1_BYTES;
+use crate::syntax::id3;
 
 /// A recording may start or end in mid-frame. More than these seconds is damage.
 const LONGEST_RAGGED_START: f64 = 1.0;
@@ -213,12 +214,11 @@ impl TrackDecoder {
 /// Where files were joined, their tags stand before a frame. Nothing if the packet starts with no
 /// tag.
 fn after_tags(packet: &Packet) -> Option<Packet> {
-    const ID3V1_BYTES: u64 = 128;
-    let bytes = packet.data()?.to_vec();
+    let bytes = packet.data()?;
     let mut start = 0;
     loop {
         let rest = bytes.get(start as usize..).unwrap_or_default();
-        start += match end_tags::id3_bytes_at(&bytes, start) {
+        start += match id3::tag_bytes_at(bytes, start, b"ID3") {
             Some(length) => length,
             None if rest.starts_with(b"TAG") => ID3V1_BYTES,
             None if [&b"APETAGEX"[..], b"LYRICS", b"ID3"]

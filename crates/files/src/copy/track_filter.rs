@@ -14,7 +14,7 @@ use super::loudness::Meter;
 use super::survey::AudioFormat;
 use super::track_decoder::{Frame, TrackDecoder};
 use super::writer::{Item, Run};
-use crate::container::Container;
+use crate::container::{Container, Purpose};
 use crate::findings::{Findings, Span};
 use crate::revision::Loudness;
 use crate::source::Source;
@@ -113,13 +113,13 @@ impl TrackFilter {
         index: usize,
         format: AudioFormat,
         chain: &Chain,
-        is_sidecar: bool,
+        is_audio_only: bool,
     ) -> Result<Self> {
         let stream = &source.streams[index];
         let filters = RunningChain::new(chain, format.sound)?;
         let window = match &source.excerpt {
             Some(excerpt) => Some(0.0..excerpt.end - excerpt.start),
-            None => is_sidecar.then_some(0.0..f64::INFINITY),
+            None => is_audio_only.then_some(0.0..f64::INFINITY),
         };
         let stated_length = (source.demuxer.stated_seconds().unwrap_or(0.0) * SECOND as f64) as u64;
         let holes = Holes {
@@ -138,6 +138,10 @@ impl TrackFilter {
             decoder: TrackDecoder::new(source, index, format.metadata, window)?,
             faults: Faults::default(),
             findings: Findings {
+                stream: index,
+                audio_track: source
+                    .audio_streams()
+                    .partition_point(|&earlier| earlier < index),
                 is_default: stream.disposition & disposition::DEFAULT != 0,
                 ..Findings::default()
             },
@@ -153,7 +157,7 @@ impl TrackFilter {
             follows_channels: false,
             keeps_bit_rate: false,
             keeps_sync: source.has_video(),
-            starts_at_zero: is_sidecar,
+            starts_at_zero: false,
             holes,
             format,
             converter: None,
@@ -185,8 +189,9 @@ impl TrackFilter {
         self.settings = Some(settings);
         self.follows_channels = destination.follows_channels;
         self.keeps_bit_rate = destination.keeps_bit_rate;
-        self.keeps_sync &= container.takes_video() || container.is_sidecar;
-        self.starts_at_zero |= container.format() == Format::Avi;
+        self.keeps_sync &= container.takes_video() || container.is_audio_only();
+        self.starts_at_zero =
+            container.purpose == Purpose::Sidecar || container.format() == Format::Avi;
         let metadata = self.format.metadata;
         self.next_run = Some(Run {
             input: self.filters.output,

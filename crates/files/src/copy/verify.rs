@@ -10,6 +10,7 @@ use super::extent::Extent;
 use crate::container::Container;
 use crate::new_file::NewFile;
 use crate::revision::is_about_content;
+use crate::syntax::mp4_track;
 
 /// What the output should hold.
 pub struct Expected {
@@ -107,7 +108,10 @@ fn read_back(file: &NewFile, host: &dyn Host) -> Result<(Demuxer, Vec<StreamInfo
         }
         extents[packet.stream()].add(&packet, streams[packet.stream()].time_base);
     }
-    let streams = demuxer.streams()?;
+    let mut streams = demuxer.streams()?;
+    if demuxer.format() == Format::Mp4 {
+        mp4_track::read_names(file.file(), &mut streams);
+    }
     extents.resize(streams.len(), Extent::default());
     Ok((demuxer, streams, extents))
 }

@@ -1,22 +1,25 @@
-//! `--output-dir` and `--sidecar`: writes what is not there yet, and names what is out of date.
+//! `--in-place`, `--sidecar` and `--output-dir`: does what is not done yet, and names what is out
+//! of date.
 
 use std::collections::{BTreeSet, HashSet};
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use recode::wording::counted;
 
+use super::listing::Listings;
+use super::tally::{Status, Tally};
 use super::walk::{self, Found, Role};
-use super::{sidecar, workers};
-use crate::container::Container;
-use crate::findings::Totals;
-use crate::job::{Job, is_same_file, may_replace};
+use super::{housekeeping, sidecar, workers};
+use crate::container::{Container, Purpose};
+use crate::in_place::{self, State};
+use crate::job::{Job, Outcome, is_same_file, may_replace};
 use crate::new_file::{self, NewFile, folder_of};
 use crate::options::Task;
-use crate::records::{self, Stamp, Standing};
+use crate::records::{self, Finished, Stamp};
+use crate::skip::Skip;
 
-/// In the record of a file that was only copied.
+/// These are the settings in the record of a file that was only copied.
 const COPIED: &str = "copy";
 
 /// Where a batch writes.
@@ -29,20 +32,23 @@ pub enum Target<'a> {
     },
     /// Only the filtered audio, beside each input.
     Sidecars,
+    /// The filtered audio, inside each input.
+    InPlace,
+}
+
+/// What a file needs.
+enum Verdict<'a> {
+    Settled(Status),
+    Write(Job<'a>),
+    AddTrack,
 }
 
 struct Batch<'a> {
     task: Task<'a>,
     target: Target<'a>,
-    jobs: Vec<Job<'a>>,
+    listings: Listings,
     outputs: HashSet<PathBuf>,
-    folders: BTreeSet<PathBuf>,
-    written: u32,
-    finished: u32,
-    out_of_date: u32,
-    clean: u32,
-    failed: u32,
-    removed: Totals,
+    tally: Tally,
 }
 
 /// `inputs` are files and folders. A file that fails does not stop the others, but makes the whole
@@ -50,161 +56,235 @@ struct Batch<'a> {
 pub fn run(task: Task<'_>, inputs: &[PathBuf], target: Target<'_>) -> Result<()> {
     let output_folder = match target {
         Target::Folder { copies, .. } => Some(copies),
-        Target::Sidecars => None,
+        Target::Sidecars | Target::InPlace => None,
     };
-    if let Some(folder) = output_folder {
-        make_folder(folder)?;
+    output_folder.map(make_folder).transpose()?;
+    let (found, mut errors) = walk::find_all(inputs, output_folder, task.options, task.host)?;
+    if output_folder.is_none() {
+        errors.extend(housekeeping::run(task, &found));
     }
     let mut batch = Batch {
         task,
         target,
-        jobs: Vec::new(),
+        listings: Listings::default(),
         outputs: HashSet::new(),
-        folders: BTreeSet::new(),
-        written: 0,
-        finished: 0,
-        out_of_date: 0,
-        clean: 0,
-        failed: 0,
-        removed: Totals::default(),
+        tally: Tally::default(),
     };
-    for found in walk::find_all(inputs, output_folder) {
+    for error in errors {
+        task.host.warn(&format!("{error:#}"));
+        batch.tally.count(Status::Failed);
+    }
+
+    let mut work = Vec::new();
+    let mut folders = BTreeSet::new();
+    for found in &found {
         task.host.stop_if_interrupted()?;
-        match found {
-            Ok(found) => batch
-                .consider(&found)
-                .unwrap_or_else(|error| batch.fail(&workers::naming(&found.path, &error))),
-            Err(error) => batch.fail(&format!("{error:#}")),
+        folders.insert(
+            folder_of(&output_folder.map_or(found.path.clone(), |copies| copies.join(&found.name)))
+                .to_owned(),
+        );
+        match batch.consider(found) {
+            Ok(Some(Verdict::Settled(status))) => batch.tally.count(status),
+            Ok(Some(Verdict::Write(job))) => work.push((found, Some(job))),
+            Ok(Some(Verdict::AddTrack)) => work.push((found, None)),
+            Ok(None) => {}
+            Err(error) => batch.take_error(found, &error),
         }
     }
-    for folder in &batch.folders {
+    folders.extend(
+        work.iter()
+            .filter_map(|(_, job)| Some(folder_of(job.as_ref()?.labels.as_ref()?).to_owned())),
+    );
+    for folder in &folders {
         new_file::sweep(folder);
     }
-    batch.run_jobs();
+    batch.work_through(&work);
     task.host.stop_if_interrupted()?;
-    batch.summarise()
+    // A library whose last episode has gone is no mistake of the user's.
+    if task.options.prunes && batch.tally.is_empty() {
+        return Ok(());
+    }
+    batch.tally.summarise(task)
 }
 
 fn make_folder(folder: &Path) -> Result<()> {
     std::fs::create_dir_all(folder).with_context(|| format!("cannot write {}", folder.display()))
 }
 
-impl Batch<'_> {
-    fn fail(&mut self, reason: &str) {
-        self.task.host.warn(reason);
-        self.failed += 1;
-    }
-
-    fn consider(&mut self, found: &Found) -> Result<()> {
-        let task = self.task;
-        let input = found.path.clone();
-        let job = match (found.role, self.target) {
-            (Role::Other, _) => {
-                task.host.warn(&format!(
-                    "passed over {}: it is hidden, or not known as audio or video",
-                    input.display()
+impl<'a> Batch<'a> {
+    /// Returns nothing for a file that is not counted.
+    fn consider(&mut self, found: &Found) -> Result<Option<Verdict<'a>>> {
+        let Task { host, .. } = self.task;
+        let name = found.path.display();
+        Ok(Some(match (found.role, self.target) {
+            (Role::Other, Target::Folder { .. }) => {
+                host.warn(&format!(
+                    "passed over {name}: it is hidden, or not known as audio or video"
                 ));
-                return Ok(());
+                return Ok(None);
             }
-            (Role::Companion, Target::Sidecars) => return Ok(()),
             (Role::Companion, Target::Folder { copies, .. }) => {
-                return self.copy(&input, &copies.join(&found.name));
+                return self.copy(found, copies).map(|()| None);
             }
-            (Role::Media, Target::Sidecars) => {
-                if sidecar::is_sidecar(&input) {
-                    return Ok(());
-                }
-                if !found.is_named && records::is_ours(&input) {
-                    task.host.note(&format!(
-                        "passed over {}: stagehand wrote it",
-                        input.display()
-                    ));
-                    return Ok(());
-                }
-                Job {
-                    task,
-                    output: sidecar::path_for(task, &input)?,
-                    input,
-                    labels: None,
-                    is_sidecar: true,
-                }
+            (Role::Sidecar, Target::Folder { copies, .. }) if !found.is_named => {
+                return self.copy(found, copies).map(|()| None);
             }
-            (Role::Media, Target::Folder { copies, labels }) => {
+            (Role::Media | Role::Sidecar, Target::Folder { copies, labels }) => {
                 let name = writable_name(&found.name);
                 let labels = labels.map(|folder| folder.join(name.with_extension("txt")));
-                Job {
-                    task,
-                    input,
-                    output: copies.join(name),
-                    labels,
-                    is_sidecar: false,
-                }
+                self.consider_job(found, copies.join(name), labels, Purpose::Copy)?
             }
-        };
+            (Role::Media, Target::Sidecars) => self.consider_sidecar(found)?,
+            (Role::Media, Target::InPlace) => self.consider_in_place(found)?,
+            _ => return Ok(None),
+        }))
+    }
 
-        ensure!(
-            self.outputs.insert(job.output.clone()),
-            "another input is also written to {}",
-            job.output.display()
-        );
-        ensure!(
-            !is_same_file(&job.input, &job.output),
-            "{} is in the output folder itself",
-            job.input.display()
-        );
-        self.folders.extend(
-            job.labels
-                .iter()
-                .chain([&job.output])
-                .map(|path| folder_of(path).into()),
-        );
-        // A file gets its name only when it is whole, so one that has it was finished.
-        if new_file::exists(&job.output) {
-            match self.is_due_again(&job.input, &job.output, &task.settings()) {
-                Some(true) => self.jobs.push(job),
-                Some(false) => self.out_of_date += 1,
-                None => self.finished += 1,
-            }
-        } else if job.is_sidecar && records::is_known_to_be_clean(&job.input, &task.settings()) {
-            self.clean += 1;
-        } else {
-            self.jobs.push(job);
+    /// Returns the status of an input that needs no track, as its records tell.
+    fn needs_no_track(&self, found: &Found) -> Option<Status> {
+        if !found.is_named && records::is_ours(&found.path) {
+            self.task.host.note(&format!(
+                "passed over {}: stagehand wrote it",
+                found.path.display()
+            ));
+            return Some(Status::PassedOver);
         }
+        records::is_known_to_be_clean(&found.path, &self.task.settings()).then_some(Status::Clean)
+    }
+
+    fn consider_in_place(&self, found: &Found) -> Result<Verdict<'a>> {
+        let Task { options, host, .. } = self.task;
+        let name = found.path.display();
+        Ok(match in_place::state_of(self.task, &found.path)? {
+            State::Untouched => self
+                .needs_no_track(found)
+                .map_or(Verdict::AddTrack, Verdict::Settled),
+            State::Current | State::OtherSettings if options.redoes => Verdict::AddTrack,
+            State::Current => Verdict::Settled(Status::Finished),
+            State::OtherSettings => {
+                host.warn(&format!("{name} is out of date: its track was made with other settings (--redo replaces it)"));
+                Verdict::Settled(Status::OutOfDate)
+            }
+            State::Unsupported => {
+                host.warn(&format!("left {name} alone: only Matroska and MP4 can take a track in place (--sidecar takes any format)"));
+                Verdict::Settled(if found.is_named {
+                    Status::Failed
+                } else {
+                    Status::PassedOver
+                })
+            }
+        })
+    }
+
+    fn consider_sidecar(&mut self, found: &Found) -> Result<Verdict<'a>> {
+        let task = self.task;
+        let existing = sidecar::existing(task, &found.path, &mut self.listings);
+        // Opening the episode to learn its language would make a rerun slow.
+        let is_current = |path: &Path| match Finished::of(path) {
+            Some(mut record) => record.settings() == task.settings() && record.is_from(&found.path),
+            None => task.options.tracks.0.is_empty() && sidecar::has_mark(path),
+        };
+        if !task.options.redoes
+            && let Some((path, _)) = existing.iter().find(|(path, _)| is_current(path))
+        {
+            self.claim(path)?;
+            return Ok(Verdict::Settled(Status::Finished));
+        }
+        if let Some(status) = existing
+            .is_empty()
+            .then(|| self.needs_no_track(found))
+            .flatten()
+        {
+            return Ok(Verdict::Settled(status));
+        }
+
+        let mut output = sidecar::path_for(task, &found.path)?;
+        if let Some((old, _)) = existing
+            .into_iter()
+            .find(|(_, name)| *name == output && !new_file::exists(&output))
+        {
+            if task.options.redoes && sidecar::has_mark(&old) {
+                housekeeping::rename(task, &old, &output, Finished::of(&old))?;
+            } else {
+                output = old;
+            }
+        }
+        self.consider_job(found, output, None, Purpose::Sidecar)
+    }
+
+    fn claim(&mut self, output: &Path) -> Result<()> {
+        ensure!(
+            self.outputs.insert(output.into()),
+            "another input is also written to {}",
+            output.display()
+        );
         Ok(())
     }
 
-    /// For an output that exists: nothing if it stands, or else whether it is written again.
-    fn is_due_again(&self, input: &Path, output: &Path, settings: &str) -> Option<bool> {
+    fn consider_job(
+        &mut self,
+        found: &Found,
+        output: PathBuf,
+        labels: Option<PathBuf>,
+        purpose: Purpose,
+    ) -> Result<Verdict<'a>> {
+        let input = found.path.clone();
+        self.claim(&output)?;
+        ensure!(
+            !is_same_file(&input, &output),
+            "{} is in the output folder itself",
+            input.display()
+        );
+        let status = self.status_of(&input, &output, &self.task.settings());
+        Ok(status.map_or(
+            Verdict::Write(Job {
+                task: self.task,
+                input,
+                output,
+                labels,
+                purpose,
+            }),
+            Verdict::Settled,
+        ))
+    }
+
+    /// Returns nothing if the output has to be written. A file gets its name only when it is whole.
+    fn status_of(&self, input: &Path, output: &Path, settings: &str) -> Option<Status> {
         let Task { options, host, .. } = self.task;
         let name = output.display();
-        let reason = match records::standing(output, input, settings) {
-            Standing::Unknown if options.redoes => {
-                host.warn(&format!(
-                    "kept {name}: --redo replaces only what stagehand is known to have written"
-                ));
-                return None;
+        if !new_file::exists(output) {
+            return None;
+        }
+        let Some(mut record) = Finished::of(output) else {
+            if sidecar::has_mark(output) && !options.redoes {
+                return Some(Status::Finished);
             }
-            Standing::Current | Standing::Unknown => return None,
-            Standing::OtherInput => format!(
+            host.warn(&format!(
+                "kept {name}: it is in the way, and stagehand is not known to have written it"
+            ));
+            return Some(Status::Foreign);
+        };
+        let reason = if !record.is_from(input) {
+            format!(
                 "from another file than {}, or before that changed",
                 input.display()
-            ),
-            Standing::OtherSettings => "with other settings".into(),
+            )
+        } else if ![settings, COPIED].contains(&record.settings()) {
+            "with other settings".into()
+        } else {
+            return Some(Status::Finished);
         };
         if !options.redoes {
             host.warn(&format!(
                 "{name} is out of date: it was made {reason} (--redo replaces it)"
             ));
         }
-        Some(options.redoes)
+        (!options.redoes).then_some(Status::OutOfDate)
     }
 
-    fn copy(&mut self, input: &Path, output: &Path) -> Result<()> {
-        self.folders.insert(folder_of(output).into());
-        if new_file::exists(output)
-            && (is_same_file(input, output)
-                || self.is_due_again(input, output, COPIED) != Some(true))
-        {
+    fn copy(&self, found: &Found, copies: &Path) -> Result<()> {
+        let (input, output) = (&found.path, &copies.join(&found.name));
+        if is_same_file(input, output) || self.status_of(input, output, COPIED).is_some() {
             return Ok(());
         }
         make_folder(folder_of(output))?;
@@ -218,68 +298,79 @@ impl Batch<'_> {
         Ok(())
     }
 
-    fn run_jobs(&mut self) {
-        let jobs = std::mem::take(&mut self.jobs);
+    fn take_error(&mut self, found: &Found, error: &anyhow::Error) {
         let host = self.task.host;
-        let work = |job: &Job<'_>| {
+        let reason = workers::naming(&found.path, error);
+        let status = match (error.downcast_ref(), self.target) {
+            _ if host.is_interrupted() => return,
+            (Some(Skip::Exists(_)), _) => Status::Finished,
+            (Some(Skip::NoAudio(_) | Skip::AlreadyFiltered(..)), Target::Folder { copies, .. }) => {
+                if let Err(error) = self.copy(found, copies) {
+                    return self.take_error(found, &error);
+                }
+                host.warn(&format!("{reason}, and is copied as it is"));
+                Status::PassedOver
+            }
+            (Some(_), _) => {
+                host.note(&reason);
+                Status::PassedOver
+            }
+            (None, target) => {
+                let left = if matches!(target, Target::InPlace) {
+                    "; it is left alone"
+                } else {
+                    ""
+                };
+                host.warn(&format!("{reason}{left}"));
+                Status::Failed
+            }
+        };
+        self.tally.count(status);
+    }
+
+    /// A file without a job gets its track in place.
+    fn work_through(&mut self, work: &[(&Found, Option<Job<'_>>)]) {
+        let task = self.task;
+        let run = |(found, job): &(&Found, Option<Job<'_>>)| {
+            let Some(job) = job else {
+                return in_place::add(task, &found.path);
+            };
             for path in job.labels.iter().chain([&job.output]) {
                 make_folder(folder_of(path))?;
             }
             job.run()
         };
         let mut record_failure = None;
-        workers::run(self.task, &jobs, work, |index, result: Result<_>| {
-            let job = &jobs[index];
-            match result {
-                Ok(outcome) => {
-                    outcome.report(
-                        job,
-                        &format!("[{}/{}] {}: ", index + 1, jobs.len(), job.input.display()),
-                    );
-                    self.written += u32::from(outcome.is_written);
-                    self.clean += u32::from(!outcome.is_written);
-                    self.removed.add(&outcome.removed);
-                    record_failure = record_failure.take().or(outcome.record_failure);
+        workers::run(
+            task.options,
+            task.host,
+            work,
+            run,
+            |index, result: Result<Outcome>| {
+                let (found, _) = work[index];
+                match result {
+                    Ok(outcome) => {
+                        outcome.report(
+                            task,
+                            &format!("[{}/{}] {}: ", index + 1, work.len(), found.path.display()),
+                        );
+                        if outcome.deed.is_some() {
+                            self.tally.removed.add(&outcome.removed);
+                        }
+                        self.tally.count(if outcome.deed.is_some() {
+                            Status::Written
+                        } else {
+                            Status::Clean
+                        });
+                        record_failure = record_failure.take().or(outcome.record_failure);
+                    }
+                    Err(error) => self.take_error(found, &error),
                 }
-                Err(_) if host.is_interrupted() => {}
-                Err(error) => self.fail(&workers::naming(&job.input, &error)),
-            }
-        });
+            },
+        );
         if let Some(error) = record_failure {
-            host.warn(&format!("cannot keep records in the state folder ({error}), so a later run cannot tell what is out of date"));
+            task.host.warn(&format!("cannot keep records in the state folder ({error}), so a later run cannot tell what is out of date"));
         }
-    }
-
-    fn summarise(self) -> Result<()> {
-        let Self {
-            task,
-            written,
-            finished,
-            out_of_date,
-            clean,
-            failed,
-            ..
-        } = self;
-        ensure!(
-            written + finished + out_of_date + clean + failed > 0,
-            "there are no audio or video files there"
-        );
-        let mut summary = format!(
-            "{} written, {finished} already there, {failed} failed",
-            counted(written, "file")
-        );
-        if out_of_date > 0 {
-            summary += &format!(", {out_of_date} out of date");
-        }
-        if clean > 0 {
-            summary += &format!(", {clean} with nothing to remove");
-        }
-        if let Some(removed) = self.removed.describe(task.chain).filter(|_| written > 0) {
-            summary += &format!("; removed {removed}");
-        }
-        ensure!(failed == 0, summary);
-        task.host.note(&summary);
-        Ok(())
     }
 }
 

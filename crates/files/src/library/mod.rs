@@ -1,7 +1,14 @@
 //! Many files at once: a season, an album or a whole library.
+//!
+//! `walk` finds the files, and `housekeeping` follows renamed episodes and prunes. A `batch` then
+//! decides what each file needs, and shares the work out among `workers`.
 
 pub mod batch;
+mod housekeeping;
+mod listing;
 pub mod scan;
 mod sidecar;
-mod walk;
+mod tally;
+pub mod undo;
+pub mod walk;
 mod workers;

@@ -6,14 +6,16 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use recode::wording::counted;
 
-use super::walk::{self, Role};
-use super::{sidecar, workers};
+use super::listing::Listings;
+use super::walk::{self, Found, Role};
+use super::{housekeeping, workers};
 use crate::copy;
 use crate::findings::{self, Span, Total, Totals};
 use crate::job::may_replace;
 use crate::new_file::{self, NewFile};
 use crate::options::Task;
-use crate::records::{self, Stamp};
+use crate::records::{self, Finished, Stamp};
+use crate::skip::Skip;
 
 /// Of one file.
 pub struct Report {
@@ -57,30 +59,27 @@ pub fn run(
         host.warn(&reason);
         failed += 1;
     };
-    let mut paths = Vec::new();
-    for found in walk::find_all(inputs, None) {
-        match found {
-            Ok(found) if found.role == Role::Other => {
-                host.warn(&format!(
-                    "passed over {}: it is hidden, or not known as audio or video",
-                    found.path.display()
-                ));
-            }
-            Ok(found)
-                if found.role == Role::Media
-                    && (found.is_named || !sidecar::is_sidecar(&found.path)) =>
-            {
-                paths.push(found.path)
-            }
-            Ok(_) => {}
-            Err(error) => fail(format!("{error:#}")),
-        }
+    let (found, mut errors) = walk::find_all(inputs, None, task.options, host)?;
+    if writes_edit_lists {
+        errors.extend(housekeeping::run(task, &found));
     }
+    for error in errors {
+        fail(format!("{error:#}"));
+    }
+    let is_scanned =
+        |found: &Found| found.role == Role::Media || found.role == Role::Sidecar && found.is_named;
+    let paths: Vec<_> = found
+        .into_iter()
+        .filter(is_scanned)
+        .map(|found| found.path)
+        .collect();
 
+    let mut listings = Listings::default();
     let mut waiting = BTreeMap::new();
     let mut next = 0;
     workers::run(
-        task,
+        task.options,
+        host,
         &paths,
         |path| scan_one(task, path),
         |index, result| {
@@ -88,15 +87,17 @@ pub fn run(
             while let Some(result) = waiting.remove(&next) {
                 let listed = result.and_then(|report| {
                     let listed = if writes_edit_lists {
-                        write_edit_list(task, &report)
+                        write_edit_list(task, &report, &mut listings)
                     } else {
                         Ok(())
                     };
                     take(report);
                     listed
                 });
-                if let Some(error) = listed.err().filter(|_| !host.is_interrupted()) {
-                    fail(workers::naming(&paths[next], &error));
+                match listed.err().filter(|_| !host.is_interrupted()) {
+                    Some(error) if error.is::<Skip>() => host.note(&error.to_string()),
+                    Some(error) => fail(workers::naming(&paths[next], &error)),
+                    None => {}
                 }
                 next += 1;
             }
@@ -104,7 +105,10 @@ pub fn run(
     );
     host.stop_if_interrupted()?;
     ensure!(failed == 0, "{} failed", counted(failed, "file"));
-    ensure!(!paths.is_empty(), "there are no audio or video files there");
+    ensure!(
+        !paths.is_empty() || task.options.prunes,
+        "there are no audio or video files there"
+    );
     Ok(())
 }
 
@@ -114,16 +118,26 @@ fn scan_one(task: Task<'_>, path: &Path) -> Result<Report> {
         task.host.warn(&format!("{}: {note}", path.display()));
     }
     let main = findings::main_track(&pass.findings);
+    let in_file = |spans: &Vec<Span>| {
+        spans
+            .iter()
+            .map(|span| Span {
+                start: span.start + pass.start,
+                end: span.end + pass.start,
+                ..*span
+            })
+            .collect()
+    };
     Ok(Report {
         path: path.into(),
         seconds: pass.seconds,
         totals: Totals::of_tracks(&pass.findings, task.chain),
-        events: main.map(|track| track.events.clone()).unwrap_or_default(),
-        pauses: main.map(|track| track.pauses.clone()).unwrap_or_default(),
+        events: main.map(|track| in_file(&track.events)).unwrap_or_default(),
+        pauses: main.map(|track| in_file(&track.pauses)).unwrap_or_default(),
     })
 }
 
-fn write_edit_list(task: Task<'_>, report: &Report) -> Result<()> {
+fn write_edit_list(task: Task<'_>, report: &Report, listings: &mut Listings) -> Result<()> {
     let path = report.path.with_extension("edl");
     let text = findings::edit_list(&report.pauses);
     if new_file::exists(&path) && !task.options.redoes {
@@ -135,12 +149,25 @@ fn write_edit_list(task: Task<'_>, report: &Report) -> Result<()> {
         }
         return Ok(());
     }
+    let mut namesakes =
+        housekeeping::episodes_named(&path, path.file_stem().unwrap_or_default(), listings);
+    namesakes.retain(|episode| episode.file_name() != report.path.file_name());
+    let owner = Finished::of(&path)
+        .and_then(|mut list| namesakes.into_iter().find(|episode| list.is_from(episode)));
+    if let Some(owner) = owner {
+        task.host.warn(&format!(
+            "kept {}, which is the list of {}",
+            path.display(),
+            owner.display()
+        ));
+        return Ok(());
+    }
     if text.is_empty() && !new_file::exists(&path) {
         return Ok(());
     }
     NewFile::with_content(&path, may_replace(task, &path)?, text.as_bytes())?.keep()?;
     // Without a record, it only cannot be replaced.
-    let _ = Stamp::without_content(&report.path)
+    let _ = Stamp::of(&report.path)
         .and_then(|stamp| records::remember(&path, &stamp, &task.settings()));
     task.host.note(&format!(
         "wrote {} ({})",

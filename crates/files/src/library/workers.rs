@@ -4,28 +4,24 @@ use std::path::Path;
 use std::sync::Mutex;
 use std::sync::mpsc::channel;
 
-use crate::options::Task;
+use recode::host::Host;
+
+use crate::options::Options;
 
 /// Does `work` for each item, and has `take` take each result as it comes, with the item's place.
 pub fn run<T: Sync, R: Send>(
-    task: Task<'_>,
+    options: &Options,
+    host: &dyn Host,
     items: &[T],
     work: impl Fn(&T) -> R + Sync,
     mut take: impl FnMut(usize, R),
 ) {
-    let workers = task
-        .options
+    let workers = options
         .jobs
         .or(std::thread::available_parallelism().ok())
         .map_or(1, usize::from);
     let queue = Mutex::new(items.iter().enumerate());
-    let next = || {
-        queue
-            .lock()
-            .ok()?
-            .next()
-            .filter(|_| !task.host.is_interrupted())
-    };
+    let next = || queue.lock().ok()?.next().filter(|_| !host.is_interrupted());
     let (sender, results) = channel();
     std::thread::scope(|scope| {
         for sender in std::iter::repeat_n(sender, workers.min(items.len())) {

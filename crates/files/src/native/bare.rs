@@ -1,78 +1,67 @@
-//! The tags round MP3 and other bare audio.
+//! The tags before and after MP3, FLAC and other bare audio.
 
+use std::collections::{BTreeSet, HashSet};
 use std::fs::File;
-use std::io::Cursor;
-use std::os::unix::fs::FileExt;
 
 use anyhow::{Context, Result};
-use id3::frame::ExtendedText;
-use id3::{Content, Tag, TagLike, Version};
 
-use crate::bytes::Bytes;
+use crate::bytes::{Bytes, read_metadata, splice};
 use crate::revision::{self, Loudness, Revision};
-use crate::syntax::end_tags::{self, ApeItem};
+use crate::syntax::end_tags::{self, ApeItem, Kind};
+use crate::syntax::id3::{self, Frame, Tag};
 
-/// The source's ID3v2 tags, with the new loudness in them.
-pub fn leading_tags(source: &File, loudness: Option<Loudness>) -> Result<Vec<u8>> {
-    let tags = source
-        .get(0, end_tags::leading_id3_bytes(source))
-        .context("its ID3 tag is damaged")?;
-    revised_id3(tags, loudness)
-}
-
-/// It is written anew only if its loudness has to change.
-pub fn revised_id3(bytes: Vec<u8>, loudness: Option<Loudness>) -> Result<Vec<u8>> {
-    let Some(first_bytes) = end_tags::id3_bytes_at(&bytes, 0).filter(|_| loudness.is_some()) else {
-        return Ok(bytes);
-    };
-    let old = Tag::read_from2(Cursor::new(&bytes))
-        .context("its ID3 tag is damaged, so its ReplayGain cannot be mended")?;
-    let mut new = Tag::new();
-    for frame in old.frames() {
-        let key = match frame.content() {
-            Content::ExtendedText(text) => &text.description,
-            Content::Comment(comment) => &comment.description,
-            _ if frame.id() == "RVA2" => continue,
-            _ => "",
-        };
-        match revision::revise(key, loudness) {
-            Revision::Set(value) => new.add_frame(ExtendedText {
-                description: key.into(),
-                value,
-            }),
-            Revision::Drop if revision::is_about_loudness(key) => None,
-            _ => new.add_frame(frame.clone()),
-        };
-    }
-    let mut written = Vec::new();
-    new.write_to(
-        &mut written,
-        if old.version() == Version::Id3v24 {
-            Version::Id3v24
-        } else {
-            Version::Id3v23
-        },
-    )?;
-    written.extend(bytes.iter().skip(first_bytes as usize));
-    Ok(written)
-}
-
-/// Appends the tags that stand at the source's end.
+/// Puts the source's tags in place of the output's. The two may be one file.
 pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Result<()> {
-    let place = end_tags::ape_tag(source);
-    let mut tags = source.range(&place).context("its APE tag is damaged")?;
-    if loudness.is_some() && !tags.is_empty() {
-        let edited = end_tags::edited_ape_tag(&tags, |items| {
-            items.retain_mut(|item| revise_item(item, loudness))
+    let leading = revised_id3(
+        read_metadata(source, &(0..id3::leading_bytes(source)))?,
+        loudness,
+    )?;
+    let mut trailing = Vec::new();
+    for (kind, place) in end_tags::find(source).into_iter().rev() {
+        let tag = read_metadata(source, &place)?;
+        trailing.extend(match (kind, loudness) {
+            (Kind::Ape, Some(_)) => end_tags::edited_ape_tag(&tag, |items| {
+                items.retain_mut(|item| revise_item(item, loudness))
+            })
+            .context("its APE tag is damaged, so its ReplayGain cannot be mended")?,
+            _ => tag,
         });
-        tags = edited.context("its APE tag is damaged, so its ReplayGain cannot be mended")?;
     }
-    tags.extend(
-        source
-            .range(&(place.end..source.length()))
-            .unwrap_or_default(),
-    );
-    Ok(output.write_all_at(&tags, output.length())?)
+    let audio_end = end_tags::find(output)
+        .last()
+        .map_or(output.length(), |(_, place)| place.start);
+    splice(output, audio_end..output.length(), &trailing)?;
+    Ok(splice(output, 0..id3::leading_bytes(output), &leading)?)
+}
+
+/// Returns the ID3v2 tags with the new loudness in them. Without one, they stay as they are.
+pub fn revised_id3(bytes: Vec<u8>, loudness: Option<Loudness>) -> Result<Vec<u8>> {
+    let mut revised = Vec::new();
+    let mut rest = &bytes[..];
+    while let Some(size) = id3::tag_bytes_at(rest, 0, b"ID3").filter(|_| loudness.is_some()) {
+        let mut tag = Tag::parse(rest)
+            .context("its ID3 tag is damaged, so its ReplayGain cannot be mended")?;
+        tag.frames.retain_mut(|frame| revise_frame(frame, loudness));
+        revised.extend(tag.to_bytes());
+        rest = rest.get(size as usize..).unwrap_or_default();
+    }
+    revised.extend(rest);
+    Ok(revised)
+}
+
+/// Returns whether the frame stays.
+fn revise_frame(frame: &mut Frame, loudness: Option<Loudness>) -> bool {
+    let Some(key) = frame
+        .description()
+        .filter(|key| revision::is_about_loudness(key))
+    else {
+        return frame.id != "RVA2";
+    };
+    let Revision::Set(value) = revision::revise(&key, loudness) else {
+        return false;
+    };
+    frame.set_text(&key, &value);
+    true
 }
 
 /// Returns whether it stays.
@@ -89,36 +78,56 @@ fn revise_item(item: &mut ApeItem, loudness: Option<Loudness>) -> bool {
 
 /// Whether an APE tag has ReplayGain. FFmpeg does not read those of an MP3 file.
 pub fn has_ape_loudness(source: &File) -> bool {
-    let tag = source.range(&end_tags::ape_tag(source)).unwrap_or_default();
     let mut is_found = false;
-    end_tags::edited_ape_tag(&tag, |items| {
-        is_found = items
-            .iter()
-            .any(|item| revision::is_about_loudness(&item.key))
-    });
+    for (_, place) in end_tags::find(source)
+        .iter()
+        .filter(|(kind, _)| *kind == Kind::Ape)
+    {
+        end_tags::edited_ape_tag(&source.range(place).unwrap_or_default(), |items| {
+            is_found |= items
+                .iter()
+                .any(|item| revision::is_about_loudness(&item.key))
+        });
+    }
     is_found
 }
 
-/// What FFmpeg does not read of the file's tags, in words for the user.
-pub fn unseen(source: &File) -> Vec<String> {
+/// Names what FFmpeg does not read of the file's tags.
+pub fn unseen(source: &File, reads_id3v1: bool) -> Vec<String> {
     let mut unseen = unseen_in_id3(
         &source
-            .get(0, end_tags::leading_id3_bytes(source))
+            .read_at(0, id3::leading_bytes(source))
             .unwrap_or_default(),
     );
-    unseen.extend((!end_tags::ape_tag(source).is_empty()).then(|| "the APE tag".into()));
+    let names = end_tags::find(source)
+        .into_iter()
+        .filter_map(|(kind, _)| match kind {
+            Kind::Id3v1 => (!reads_id3v1).then_some("the ID3v1 tag"),
+            Kind::Id3v2 => Some("the ID3 tag at the end"),
+            Kind::Lyrics3 => Some("the Lyrics3 tag"),
+            Kind::Ape => Some("the APE tag"),
+        });
+    unseen.extend(names.map(String::from));
     unseen
 }
 
-/// The frames that FFmpeg does not read, in words for the user.
+/// Names the frames that FFmpeg does not read. Of those that repeat, it reads the first.
 pub fn unseen_in_id3(bytes: &[u8]) -> Vec<String> {
-    const SEEN: [&str; 6] = ["APIC", "COMM", "USLT", "PRIV", "CHAP", "CTOC"];
-    let Ok(tag) = Tag::read_from2(Cursor::new(bytes)) else {
-        return Vec::new();
-    };
-    let mut names: Vec<_> = tag.frames().map(|frame| frame.id()).collect();
-    names.retain(|name| !name.starts_with('T') && !SEEN.contains(name));
-    names.sort_unstable();
-    names.dedup();
-    Vec::from_iter((!names.is_empty()).then(|| format!("the ID3 tag's {}", names.join(", "))))
+    const SEEN: [&str; 9] = [
+        "APIC", "PIC", "COMM", "COM", "USLT", "ULT", "PRIV", "CHAP", "CTOC",
+    ];
+    let frames = Tag::parse(bytes).map(|tag| tag.frames).unwrap_or_default();
+    let mut keys = HashSet::new();
+    let mut names = BTreeSet::new();
+    for frame in frames {
+        let is_text = frame.id.starts_with('T') || frame.id.starts_with("COM");
+        if is_text && !keys.insert((frame.id.clone(), frame.description())) {
+            names.insert(format!("repeated {}", frame.id));
+        } else if !is_text && !SEEN.contains(&frame.id.as_str()) {
+            names.insert(frame.id);
+        }
+    }
+    Vec::from_iter(
+        (!names.is_empty()).then(|| format!("the ID3 tag's {}", Vec::from_iter(names).join(", "))),
+    )
 }

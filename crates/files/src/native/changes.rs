@@ -1,5 +1,6 @@
 //! What became of the source's tracks, which their metadata has to follow.
 
+use crate::mark::Mark;
 use crate::revision::Loudness;
 
 #[derive(Default)]
@@ -10,6 +11,8 @@ pub struct Changes {
     pub loudness: Option<Loudness>,
     /// In frames, if the first filtered track is AAC.
     pub aac_length: Option<u64>,
+    /// What each track that is added beside its original is marked with.
+    pub mark: Option<Mark>,
 }
 
 #[derive(Clone, Copy)]

@@ -6,7 +6,7 @@ use std::fs::File;
 use anyhow::{Context, Result};
 
 use super::bare;
-use crate::bytes::{Bytes, LARGEST_METADATA};
+use crate::bytes::{Bytes, read_metadata};
 use crate::revision::Loudness;
 use crate::syntax::chunks::{Chunk, Layout};
 
@@ -21,21 +21,22 @@ fn describe(chunk: &Chunk) -> String {
     format!("the chunk {}", chunk.name.trim_ascii().escape_ascii())
 }
 
-/// Appends the source's chunks. Returns notes on any that are left out.
-pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Result<Vec<String>> {
+/// Returns the size of the source's metadata.
+pub fn metadata_bytes(source: &File) -> u64 {
+    let chunks = Layout::of(source)
+        .into_iter()
+        .flat_map(|layout| metadata_chunks(layout, source));
+    chunks.map(|chunk| chunk.content.end - chunk.start).sum()
+}
+
+/// Appends the source's chunks.
+pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Result<()> {
     let (old_layout, new_layout) = Layout::of(source)
         .zip(Layout::of(output))
         .context("its header is damaged")?;
     let mut chunks = Vec::new();
-    let mut notes = Vec::new();
     for chunk in metadata_chunks(old_layout, source) {
-        let Some(mut content) = source
-            .range(&chunk.content)
-            .filter(|_| chunks.len() as u64 <= LARGEST_METADATA)
-        else {
-            notes.push(format!("left out {}: it is too large", describe(&chunk)));
-            continue;
-        };
+        let mut content = read_metadata(source, &chunk.content)?;
         if chunk.is_id3() {
             content = bare::revised_id3(content, loudness)?;
         }
@@ -45,8 +46,7 @@ pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Resu
                 .unwrap_or_default(),
         );
     }
-    new_layout.append(output, &chunks)?;
-    Ok(notes)
+    Ok(new_layout.append(output, &chunks)?)
 }
 
 /// The chunks that FFmpeg does not read, in words for the user.

@@ -11,6 +11,7 @@ use crate::syntax::comments::{Comments, key_of};
 use crate::syntax::flac::{
     self, APPLICATION, Block, COMMENTS, CUE_SHEET, PADDING, SEEK_TABLE, STREAM_INFO,
 };
+use crate::syntax::id3;
 
 /// So that a tag editor need not write the whole file again.
 const PADDING_BYTES: usize = 8_192;
@@ -43,7 +44,7 @@ fn comments_in(blocks: &[Block]) -> Option<Comments> {
 
 /// Puts the source's metadata blocks in place of the muxer's.
 pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Result<()> {
-    let (old, _) = flac::blocks(source).context("its metadata is damaged")?;
+    let (old, _) = flac::blocks(source)?;
     let (mut blocks, frames_start) = flac::blocks(output).context("the muxer wrote no metadata")?;
     let muxers_comments = comments_in(&blocks).unwrap_or_default();
     let comments = match comments_in(&old) {
@@ -65,8 +66,7 @@ pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Resu
         content: vec![0; PADDING_BYTES],
     });
 
-    let mut bytes = bare::leading_tags(source, loudness)?;
-    bytes.extend(flac::SIGNATURE);
+    let mut bytes = flac::SIGNATURE.to_vec();
     for block in &blocks {
         bytes.extend(
             block
@@ -74,7 +74,8 @@ pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Resu
                 .context("its tags are too large")?,
         );
     }
-    Ok(splice(output, 0..frames_start, &bytes)?)
+    splice(output, id3::leading_bytes(output)..frames_start, &bytes)?;
+    bare::restore(source, loudness, output)
 }
 
 /// The blocks that FFmpeg does not read, in words for the user.
@@ -89,5 +90,8 @@ pub fn unseen(source: &File) -> Vec<String> {
     let present = kinds
         .into_iter()
         .filter(|(kind, _)| blocks.iter().any(|block| block.kind == *kind));
-    present.map(|(_, name)| name.into()).collect()
+    present
+        .map(|(_, name)| name.into())
+        .chain(bare::unseen(source, false))
+        .collect()
 }

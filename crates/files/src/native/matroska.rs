@@ -12,27 +12,20 @@ use anyhow::{Context, Result, ensure};
 use av::Header;
 
 use super::changes::{Changes, Origin, Treatment};
-use crate::bytes::{Bytes, LARGEST_METADATA, copy_range};
+use crate::bytes::{LARGEST_METADATA, copy_range};
+use crate::mark;
 use crate::revision::{self, Loudness, Revision};
 use crate::syntax::ebml::{
-    self, ATTACHMENTS, CHAPTERS, CUES, Element, INFO, SEEK_HEAD, Segment, TAGS, TRACKS,
+    self, ATTACHMENTS, CHAPTERS, CODEC_ID, CUES, Element, FLAG_DEFAULT, INFO, SEEK, SEEK_HEAD,
+    SEEK_ID, SEEK_POSITION, SIMPLE_TAG, Segment, TAG_NAME, TAG_STRING, TAG_TRACK_UID, TAGS,
+    TARGETS, TIMESTAMP_SCALE, TRACK_ENTRY, TRACK_UID, TRACKS,
 };
 
-const SEEK: u32 = 0x4dbb;
-const SEEK_ID: u32 = 0x53ab;
-const SEEK_POSITION: u32 = 0x53ac;
 /// TimestampScale, Duration, MuxingApp and WritingApp.
-const INFO_OF_MUXER: [u32; 4] = [0x2a_d7b1, 0x4489, 0x4d80, 0x5741];
+const INFO_OF_MUXER: [u32; 4] = [TIMESTAMP_SCALE, 0x4489, 0x4d80, 0x5741];
 
-const TRACK_ENTRY: u32 = 0xae;
-const TRACK_UID: u32 = 0x73c5;
-const TRACK_TYPE: u32 = 0x83;
 const NAME: u32 = 0x536e;
-const FLAG_DEFAULT: u32 = 0x88;
-const CODEC_ID: u32 = 0x86;
 const CODEC_PRIVATE: u32 = 0x63a2;
-/// Video, audio, subtitles and metadata. FFmpeg skips the other types.
-const TYPES_WITH_STREAMS: [u64; 4] = [1, 2, 0x11, 0x21];
 /// Language and LanguageBCP47; the flags Enabled, Forced, HearingImpaired, VisualImpaired,
 /// TextDescriptions, Original and Commentary; AttachmentLink and TrackTranslate.
 const ABOUT_CONTENT: [u32; 11] = [
@@ -41,12 +34,6 @@ const ABOUT_CONTENT: [u32; 11] = [
 /// Video, DefaultDuration, DefaultDecodedFieldDuration, CodecName, BlockAdditionMapping and
 /// TrackOperation.
 const ABOUT_FRAMES: [u32; 6] = [0xe0, 0x23_e383, 0x23_4e7a, 0x25_8688, 0x41e4, 0xe2];
-
-const TARGETS: u32 = 0x63c0;
-const TAG_TRACK_UID: u32 = 0x63c5;
-const SIMPLE_TAG: u32 = 0x67c8;
-const TAG_NAME: u32 = 0x45a3;
-const TAG_STRING: u32 = 0x4487;
 
 const EDITION_ENTRY: u32 = 0x45b9;
 const EDITION_FLAG_ORDERED: u32 = 0x45dd;
@@ -78,11 +65,13 @@ pub fn leave_room(source: &File, header: &mut Header) {
         .filter(|stream| stream.kind() == av::Kind::Attachment);
     let attached_bytes: u64 = attached.map(|stream| stream.extradata().len() as u64).sum();
     // An added track has a copy of its original's description and tags.
-    let room = 2 * bytes_of(&[TRACKS, TAGS]) + bytes_of(&[INFO, CHAPTERS]) + SPARE_BYTES;
+    let room = 2 * bytes_of(&[TRACKS, TAGS])
+        + bytes_of(&[INFO, CHAPTERS])
+        + SPARE_BYTES * header.streams.len() as u64;
     let room = room + bytes_of(&[ATTACHMENTS]).saturating_sub(attached_bytes);
     header
         .tags
-        .set("ROOM", vec![b' '; room.min(2 * LARGEST_METADATA) as usize]);
+        .set("ROOM", vec![b' '; room.min(3 * LARGEST_METADATA) as usize]);
 }
 
 /// `own`, with the source's children of these ids in place of its own.
@@ -92,7 +81,8 @@ fn merged(own: Vec<Element>, old: Vec<Element>, is_carried: impl Fn(u32) -> bool
         .collect()
 }
 
-fn carried_track(
+/// Returns the muxer's entry for a track, with what the source's entry says of its content.
+pub fn carried_track(
     own: &Element,
     old: &Element,
     treatment: Treatment,
@@ -111,8 +101,18 @@ fn carried_track(
     )
 }
 
-fn uid_of(track: &Element) -> u64 {
-    track.child(TRACK_UID).map_or(0, |uid| uid.value())
+/// Returns the UID by which tags name the track, or 0.
+pub fn uid_of(track: &Element) -> u64 {
+    track.number_of(TRACK_UID).unwrap_or(0)
+}
+
+/// Returns the size of the sections that are held in memory while they are carried over.
+pub fn metadata_bytes(source: &File) -> u64 {
+    let sections = Segment::find(source)
+        .into_iter()
+        .flat_map(|segment| segment.sections);
+    let held = sections.filter(|place| [INFO, TRACKS, TAGS, CHAPTERS].contains(&place.id));
+    held.map(|place| place.content.end - place.start).sum()
 }
 
 /// A track of the output, and the one that it comes from.
@@ -137,11 +137,7 @@ fn paired_tracks(own: &[Element], old: &[Element], changes: &Changes) -> Option<
         let old = old.get(origin.index)?;
         let mut new = carried_track(own, old, origin.treatment, !has_any_added);
         if origin.treatment == Treatment::Added {
-            let uid = Element::number(TRACK_UID, unused_uids.next()?);
-            new = Element::parent(
-                TRACK_ENTRY,
-                &merged(new.children(), vec![uid], |id| id == TRACK_UID),
-            );
+            new = new.with_child(Element::number(TRACK_UID, unused_uids.next()?));
         }
         pairs.push(Pair {
             new,
@@ -162,16 +158,7 @@ fn revised_tag(tag: &Element, loudness: Option<Loudness>) -> Option<Element> {
         match revision::revise(&name.unwrap_or_default(), loudness) {
             Revision::Keep => Some(child),
             Revision::Drop => None,
-            Revision::Set(value) => {
-                let value = Element {
-                    id: TAG_STRING,
-                    content: value.into(),
-                };
-                Some(Element::parent(
-                    SIMPLE_TAG,
-                    &merged(child.children(), vec![value], |id| id == TAG_STRING),
-                ))
-            }
+            Revision::Set(value) => Some(child.with_child(Element::string(TAG_STRING, &value))),
         }
     };
     let children: Vec<_> = tag.children().into_iter().filter_map(revised).collect();
@@ -188,11 +175,7 @@ fn carried_tags(old: Vec<Element>, pairs: &[Pair], changes: &Changes) -> Vec<Ele
             .child(TARGETS)
             .map(|targets| targets.children())
             .unwrap_or_default();
-        let uids: Vec<_> = targets
-            .iter()
-            .filter(|target| target.id == TAG_TRACK_UID)
-            .map(Element::value)
-            .collect();
+        let uids = mark::tracks_of_tag(&tag);
         let own_pairs = || pairs.iter().filter(|pair| uids.contains(&pair.old_uid));
         for pair in own_pairs().filter(|pair| pair.origin.treatment == Treatment::Added) {
             let uid = Element::number(TAG_TRACK_UID, uid_of(&pair.new));
@@ -223,26 +206,12 @@ fn carried_tags(old: Vec<Element>, pairs: &[Pair], changes: &Changes) -> Vec<Ele
 pub fn restore(source: &File, changes: &Changes, output: &File) -> Result<Vec<String>> {
     let old = Segment::find(source).context("its header is damaged")?;
     let own = Segment::find(output).context("the muxer wrote no header")?;
-    let tracks_of = |segment: &Segment, file: &File| -> Vec<_> {
-        let children = segment.children(file, TRACKS).unwrap_or_default();
-        children
-            .into_iter()
-            .filter(|child| child.id == TRACK_ENTRY)
-            .collect()
-    };
-    let has_stream = |track: &Element| {
-        let is_known = track
-            .child(TRACK_TYPE)
-            .is_some_and(|kind| TYPES_WITH_STREAMS.contains(&kind.value()));
-        is_known && track.child(CODEC_ID).is_some()
-    };
-    let (old_tracks, skipped): (Vec<_>, Vec<_>) =
-        tracks_of(&old, source).into_iter().partition(has_stream);
+    let (old_tracks, skipped) = old.tracks(source);
     let mut notes: Vec<_> = skipped
         .iter()
         .map(|_| "left out a track of a type that FFmpeg does not read".into())
         .collect();
-    let own_tracks = tracks_of(&own, output);
+    let (own_tracks, _) = own.tracks(output);
     let pairs = paired_tracks(&own_tracks, &old_tracks, changes);
     if pairs.is_none() {
         notes.push(
@@ -251,28 +220,21 @@ pub fn restore(source: &File, changes: &Changes, output: &File) -> Result<Vec<St
         );
     }
 
-    let own_info = own.children(output, INFO).unwrap_or_default();
-    let info = merged(
-        own_info,
-        old.children(source, INFO).unwrap_or_default(),
-        |id| !INFO_OF_MUXER.contains(&id),
-    );
+    let own_info = own.children(output, INFO);
+    let info = merged(own_info, old.children(source, INFO), |id| {
+        !INFO_OF_MUXER.contains(&id)
+    });
     let tracks = pairs.as_ref().map_or(own_tracks, |pairs| {
         pairs.iter().map(|pair| pair.new.clone()).collect()
     });
-    let mut old_tags = Vec::new();
-    for place in old.sections.iter().filter(|place| place.id == TAGS) {
-        old_tags.extend(
-            Element {
-                id: TAGS,
-                content: source
-                    .range(&place.content)
-                    .context("its tags are too large")?,
-            }
-            .children(),
-        );
+    let pairs = pairs.unwrap_or_default();
+    let mut tags = carried_tags(old.children(source, TAGS), &pairs, changes);
+    if let Some(mark) = &changes.mark {
+        let added = pairs
+            .iter()
+            .filter(|pair| pair.origin.treatment == Treatment::Added);
+        tags.extend(added.map(|pair| mark.to_matroska_tag(uid_of(&pair.new))));
     }
-    let tags = carried_tags(old_tags, &pairs.unwrap_or_default(), changes);
 
     let mut sections = Vec::new();
     for (id, children) in [(INFO, info), (TRACKS, tracks), (TAGS, tags)] {
@@ -304,17 +266,23 @@ fn write_header(
         };
         Element::parent(
             SEEK,
-            &[id, Element::number(SEEK_POSITION, position - own.start)],
+            &[
+                id,
+                Element::number(SEEK_POSITION, position - own.place.content.start),
+            ],
         )
     };
     let cues = own.section(CUES).map(|place| seek(CUES, place.start));
     // Its entries are all of one size.
     let entries = sections.len() + usize::from(cues.is_some());
-    let seek_head_bytes = Element::parent(SEEK_HEAD, &vec![seek(CUES, own.start); entries])
-        .to_bytes()
-        .len();
+    let seek_head_bytes = Element::parent(
+        SEEK_HEAD,
+        &vec![seek(CUES, own.place.content.start); entries],
+    )
+    .to_bytes()
+    .len();
 
-    let mut position = own.start + seek_head_bytes as u64;
+    let mut position = own.place.content.start + seek_head_bytes as u64;
     let mut seeks = Vec::from_iter(cues);
     for (id, section) in sections {
         seeks.push(seek(*id, position));
@@ -333,7 +301,10 @@ fn write_header(
         }
         position = end;
     }
-    output.write_all_at(&Element::parent(SEEK_HEAD, &seeks).to_bytes(), own.start)?;
+    output.write_all_at(
+        &Element::parent(SEEK_HEAD, &seeks).to_bytes(),
+        own.place.content.start,
+    )?;
 
     let mut padding = ebml::void_header(own.frames_start - position);
     padding.resize((own.frames_start - position) as usize, 0);
@@ -345,7 +316,7 @@ pub fn unseen(source: &File) -> Vec<String> {
     let Some(segment) = Segment::find(source) else {
         return Vec::new();
     };
-    let mut editions = segment.children(source, CHAPTERS).unwrap_or_default();
+    let mut editions = segment.children(source, CHAPTERS);
     editions.retain(|child| child.id == EDITION_ENTRY);
     let is_ordered = |edition: &Element| {
         edition
@@ -356,7 +327,7 @@ pub fn unseen(source: &File) -> Vec<String> {
 
     // FFmpeg keeps the last of the tags that share a name and a track.
     let mut keys = Vec::new();
-    for tag in segment.children(source, TAGS).unwrap_or_default() {
+    for tag in segment.children(source, TAGS) {
         let track = tag
             .child(TARGETS)
             .and_then(|targets| targets.child(TAG_TRACK_UID))

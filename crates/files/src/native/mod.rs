@@ -8,22 +8,24 @@ mod bare;
 mod changes;
 mod chunked;
 mod flac;
-mod matroska;
-mod mp4;
+pub mod matroska;
+pub mod mp4;
 mod ogg;
 
 pub use changes::{Changes, Origin, Treatment};
 use std::fs::File;
 
 use anyhow::Result;
-use av::{Format, Header, Kind, Tags};
+use av::{Format, Header, Kind, Tags, TimeBase};
 
 pub use bare::has_ape_loudness;
-pub use mp4::add_free_form_tags;
 
+use crate::bytes::{Bytes, check_metadata_size};
 use crate::container::Container;
+use crate::revision::Loudness;
 use crate::source::Source;
 use crate::syntax::chunks::Layout;
+use crate::syntax::{end_tags, flac as flac_syntax, id3};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Carrier {
@@ -47,7 +49,7 @@ impl Carrier {
             format
                 if format != container.format()
                     || source.excerpt.is_some()
-                    || container.is_sidecar =>
+                    || container.is_audio_only() =>
             {
                 None
             }
@@ -55,7 +57,7 @@ impl Carrier {
             Format::Wav | Format::Wave64 | Format::Aiff | Format::Caf => {
                 Layout::of(&source.file).map(|_| Self::Chunked)
             }
-            Format::Flac => crate::syntax::flac::blocks(&source.file).map(|_| Self::Flac),
+            Format::Flac => flac_syntax::blocks(&source.file).ok().map(|_| Self::Flac),
             // WebM allows only a part of Matroska.
             Format::Matroska
                 if container.muxer.takes_attachments() || container.is_that_of(&source.path) =>
@@ -74,7 +76,7 @@ impl Carrier {
     }
 
     /// Keeps the muxer from writing its own version of what is carried over, or has it leave room.
-    pub fn prepare(self, source: &Source, changes: &Changes, header: &mut Header) -> Result<()> {
+    pub fn prepare(self, source: &Source, header: &mut Header) {
         match self {
             Self::Bare | Self::Chunked => {
                 header.tags = Tags::default();
@@ -87,28 +89,77 @@ impl Carrier {
                     // Its muxer refuses that version, and writes no tag anyway.
                     header.options.retain(|(name, _)| *name != "id3v2_version");
                 }
-                if matches!(source.format(), Format::MpegAudio | Format::Adts) {
-                    header.preamble = bare::leading_tags(&source.file, changes.loudness)?;
-                }
             }
             Self::Matroska => matroska::leave_room(&source.file, header),
             Self::Flac | Self::Mp4 | Self::Ogg => {}
         }
-        Ok(())
     }
 
     /// For when the muxer has finished. Returns notes on what has changed.
     pub fn restore(self, source: &Source, changes: &Changes, output: &File) -> Result<Vec<String>> {
         match self {
             Self::Bare => bare::restore(&source.file, changes.loudness, output)?,
-            Self::Chunked => return chunked::restore(&source.file, changes.loudness, output),
+            Self::Chunked => chunked::restore(&source.file, changes.loudness, output)?,
             Self::Flac => flac::restore(&source.file, changes.loudness, output)?,
             Self::Matroska => return matroska::restore(&source.file, changes, output),
-            Self::Mp4 => mp4::restore(&source.file, changes, output)?,
-            Self::Ogg => return ogg::restore(source, changes.loudness, output),
+            Self::Mp4 => mp4::restore(source, changes, output)?,
+            Self::Ogg => {
+                return ogg::restore(
+                    &source.file,
+                    source.streams[0].time_base,
+                    changes.loudness,
+                    output,
+                );
+            }
         }
         Ok(Vec::new())
     }
+}
+
+/// Refuses a source whose metadata is past a limit, before any work is done.
+pub fn check_limits(source: &File, format: Format) -> Result<()> {
+    check_metadata_size(id3::leading_bytes(source))?;
+    check_metadata_size(
+        end_tags::find(source)
+            .iter()
+            .map(|(_, place)| place.end - place.start)
+            .sum(),
+    )?;
+    match format {
+        Format::Flac if source.has_at(id3::leading_bytes(source), flac_syntax::SIGNATURE) => {
+            flac_syntax::blocks(source).map(drop)
+        }
+        Format::Matroska => check_metadata_size(matroska::metadata_bytes(source)),
+        Format::Mp4 => check_metadata_size(mp4::metadata_bytes(source)),
+        Format::Ogg => ogg::check_length_of_chain(source),
+        Format::Wav | Format::Wave64 | Format::Aiff | Format::Caf => {
+            check_metadata_size(chunked::metadata_bytes(source))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Puts a new loudness into the tags that the muxer wrote. Returns false if this format's cannot be
+/// changed afterwards.
+pub fn revise_loudness(
+    container: &Container,
+    streams: usize,
+    loudness: Option<Loudness>,
+    output: &File,
+) -> Result<bool> {
+    match container.format() {
+        Format::Flac => flac::restore(output, loudness, output)?,
+        Format::MpegAudio | Format::Adts | Format::WavPack | Format::Tta => {
+            bare::restore(output, loudness, output)?
+        }
+        Format::Ogg if streams == 1 => {
+            _ = ogg::restore(output, TimeBase::NANOSECOND, loudness, output)?
+        }
+        // These muxers write no such tags. MP4 gets them as free-form items, later.
+        Format::Wav | Format::Wave64 | Format::Mp4 | Format::TransportStream => {}
+        _ => return Ok(false),
+    }
+    Ok(true)
 }
 
 /// What the source holds that FFmpeg does not see, and that a file of another format therefore
@@ -119,7 +170,7 @@ pub fn unseen(source: &File, format: Format) -> Vec<String> {
         Format::Flac => flac::unseen(source),
         Format::Ogg => ogg::unseen(source),
         Format::Mp4 => mp4::unseen(source),
-        Format::MpegAudio | Format::Adts => bare::unseen(source),
+        Format::MpegAudio | Format::Adts => bare::unseen(source, true),
         Format::Wav | Format::Wave64 | Format::Aiff | Format::Caf => chunked::unseen(source),
         _ => Vec::new(),
     }

@@ -1,13 +1,15 @@
-//! The user data of MP4: iTunes' list of items, and whatever else is beside it.
+//! The metadata of MP4: iTunes' list of items, a phone's keys, and the user data of each track.
 
 use std::fs::File;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
-use super::changes::Changes;
-use crate::bytes::{Bytes, splice};
+use super::changes::{Changes, Origin, Treatment};
+use crate::bytes::{Bytes, read_metadata, splice};
 use crate::revision::{self, Revision};
+use crate::source::Source;
 use crate::syntax::atoms::{self, Atom, Name, joined};
+use crate::syntax::mp4_track;
 
 const FREE_FORM: &Name = b"----";
 const ENCODER: &Name = b"\xa9too";
@@ -91,29 +93,129 @@ fn with_items(user_data: &mut Vec<Atom>, items: &[Atom]) {
 }
 
 /// The muxer leaves the index at the end of the file, so it can grow without moving any frame.
-fn replace_user_data(output: &File, user_data: &[Atom]) -> Result<()> {
-    let index = atoms::find(output, &[b"moov"]).context("the muxer wrote no index")?;
-    ensure!(
-        index.content.end == output.length(),
-        "the index is not at the end"
-    );
-    let old = atoms::find(output, &[b"moov", b"udta"]).map(|place| place.start..place.content.end);
-    let new = Atom::new(b"udta", &[&joined(user_data)]).to_bytes();
-    splice(
-        output,
-        old.unwrap_or(index.content.end..index.content.end),
-        &new,
-    )?;
-    let size = u32::try_from(output.length() - index.start)?;
+fn edit_index<T>(output: &File, change: impl FnOnce(&mut Atom) -> T) -> Result<T> {
+    let (mut index, place) = Atom::read_index(output)?;
+    let result = change(&mut index);
+    splice(output, place, &index.to_bytes())?;
+    Ok(result)
+}
+
+fn replace_user_data(output: &File, user_data: Vec<Atom>) -> Result<()> {
+    edit_index(output, |index| {
+        index.edit(&[b"udta"], |old| *old = user_data)
+    })
+}
+
+/// Returns the size of the largest piece of metadata.
+pub fn metadata_bytes(source: &File) -> u64 {
+    let outer = atoms::places(source, 0..source.length()).filter(|place| place.name == *b"uuid");
+    let inner = [b"udta", b"meta"].map(|name| atoms::find(source, &[b"moov", name]));
+    outer
+        .chain(inner.into_iter().flatten())
+        .map(|place| place.content.end - place.start)
+        .max()
+        .unwrap_or(0)
+}
+
+/// Whether the file has a table of keys where phones put it, which is carried over as it is.
+pub fn has_phone_keys(source: &File) -> bool {
+    atoms::find(source, &[b"moov", b"meta"]).is_some()
+}
+
+/// Pairs each of the output's tracks with its origin. Covers have none, and chapters come last.
+fn edit_tracks(index: &mut Atom, changes: &Changes, mut change: impl FnMut(&mut Atom, &Origin)) {
+    let mut origins = changes
+        .origins
+        .iter()
+        .filter(|origin| origin.treatment != Treatment::Attached);
+    index.edit_each(b"trak", |track| {
+        if let Some(origin) = origins.next() {
+            change(track, origin);
+        }
+    });
+}
+
+/// Carries over what stands beside the user data: a phone's keys, and each track's name and kind.
+fn restore_index(source: &Source, changes: &Changes, index: &mut Atom) -> Result<()> {
+    let (old_index, _) = Atom::read_index(&source.file)?;
+    index.edit(&[], |children| {
+        children.extend(
+            [b"meta", b"uuid"]
+                .into_iter()
+                .flat_map(|name| old_index.children(name)),
+        )
+    });
+    let old_tracks = old_index.children(b"trak");
+    edit_tracks(index, changes, |track, origin| {
+        let id = source.streams[origin.index].id as u32;
+        let Some(old) = old_tracks.iter().find(|old| mp4_track::id(old) == Some(id)) else {
+            return;
+        };
+        track.edit(&[], |children| children.extend(old.children(b"meta")));
+        let mut carried = Atom::parse_all(old.content_of(&[b"udta"]).unwrap_or_default());
+        // An added track has a name of its own, and the loudness of any new audio is unknown.
+        carried.retain(|atom| match origin.treatment {
+            Treatment::Added => atom.name == *b"kind",
+            Treatment::Replaced => atom.name != *b"ludt",
+            _ => true,
+        });
+        if !carried.is_empty() {
+            track.edit(&[b"udta"], |own| {
+                own.retain(|atom| carried.iter().all(|old| old.name != atom.name));
+                own.extend(carried);
+            });
+        }
+    });
+    Ok(())
+}
+
+/// Marks the added tracks, since the muxer drops a track's tags.
+pub fn mark_added_tracks(changes: &Changes, output: &File) -> Result<()> {
+    let Some(mark) = &changes.mark else {
+        return Ok(());
+    };
+    edit_index(output, |index| {
+        edit_tracks(index, changes, |track, origin| {
+            if origin.treatment == Treatment::Added {
+                mark.add_to_mp4_track(track);
+            }
+        })
+    })
+}
+
+/// Moves the index in front of the frames if the source has it there, so that the file can play
+/// while it downloads. No metadata can be changed after this.
+pub fn keep_fast_start(source: &File, output: &File) -> Result<()> {
+    let start_of = |file, name| atoms::find(file, &[name]).map(|place| place.start);
+    if start_of(source, b"moov") > start_of(source, b"mdat") {
+        return Ok(());
+    }
+    let frames_start = start_of(output, b"mdat").context("the muxer wrote no frames")?;
+    let (index, place) = Atom::read_index(output)?;
+    let is_large = output.length() + (place.end - place.start) > u32::MAX.into();
+    let moved_by = |distance: u64| {
+        let mut index = index.clone();
+        index.edit_each(b"trak", |track| {
+            let offsets: Vec<_> = mp4_track::chunk_offsets(track)
+                .iter()
+                .map(|offset| offset + distance)
+                .collect();
+            mp4_track::set_chunk_offsets(track, &offsets, is_large);
+        });
+        index.to_bytes()
+    };
+    splice(output, place, &[])?;
     Ok(splice(
         output,
-        index.start..index.start + 4,
-        &size.to_be_bytes(),
+        frames_start..frames_start,
+        &moved_by(moved_by(0).len() as u64),
     )?)
 }
 
-/// Puts the source's user data in place of the muxer's.
-pub fn restore(source: &File, changes: &Changes, output: &File) -> Result<()> {
+/// Puts the source's metadata in place of the muxer's.
+pub fn restore(source: &Source, changes: &Changes, output: &File) -> Result<()> {
+    edit_index(output, |index| restore_index(source, changes, index))??;
+    let source = &source.file;
     let old = user_data(source);
     let mut new = user_data(output);
     let has_keys = new.iter().any(|atom| atom.name == *b"meta") && items_in(&new).is_none();
@@ -134,13 +236,11 @@ pub fn restore(source: &File, changes: &Changes, output: &File) -> Result<()> {
     };
     let missing: Vec<_> = old.into_iter().filter(is_missing).collect();
     new.extend(missing);
-    replace_user_data(output, &new)?;
+    replace_user_data(output, new)?;
 
     // XMP, and cameras' own data.
     for place in atoms::places(source, 0..source.length()).filter(|place| place.name == *b"uuid") {
-        let bytes = source
-            .range(&(place.start..place.content.end))
-            .unwrap_or_default();
+        let bytes = read_metadata(source, &(place.start..place.content.end))?;
         splice(output, output.length()..output.length(), &bytes)?;
     }
     Ok(())
@@ -159,7 +259,7 @@ pub fn add_free_form_tags(output: &File, tags: &[(String, &[u8])]) -> Result<()>
     };
     items.extend(tags.iter().map(|(key, value)| free_form_item(key, value)));
     with_items(&mut user_data, &items);
-    replace_user_data(output, &user_data)
+    replace_user_data(output, user_data)
 }
 
 /// The atoms that FFmpeg does not read, in words for the user.

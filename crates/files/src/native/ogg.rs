@@ -3,13 +3,13 @@
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Seek, Write};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use av::TimeBase;
 use ogg::{PacketReader, PacketWriteEndInfo, PacketWriter};
 
 use super::flac::carried_comments;
-use crate::bytes::{Bytes, copy_range};
+use crate::bytes::{Appender, Bytes, copy_range};
 use crate::revision::Loudness;
-use crate::source::Source;
 use crate::syntax::comments::{Comments, chapter_fields};
 use crate::syntax::flac::{Block, COMMENTS};
 
@@ -74,7 +74,7 @@ fn songs(file: &File) -> Vec<Song> {
     while let Ok(Some(packet)) = reader.read_packet() {
         // Streams that start together are tracks, not songs.
         if packet.first_in_stream() && songs.last().is_none_or(|song| song.packets > 1) {
-            if songs.len() == MOST_SONGS {
+            if songs.len() > MOST_SONGS {
                 break;
             }
             songs.push(Song::default());
@@ -92,6 +92,15 @@ fn songs(file: &File) -> Vec<Song> {
         }
     }
     songs
+}
+
+/// Refuses a chain whose later songs would lose their titles.
+pub fn check_length_of_chain(source: &File) -> Result<()> {
+    ensure!(
+        songs(source).len() <= MOST_SONGS,
+        "it is a chain of more than the limit of {MOST_SONGS} songs"
+    );
+    Ok(())
 }
 
 impl Song {
@@ -114,8 +123,13 @@ impl Song {
 }
 
 /// Puts the source's comments in place of the muxer's. Returns notes on what has changed.
-pub fn restore(source: &Source, loudness: Option<Loudness>, output: &File) -> Result<Vec<String>> {
-    let songs = songs(&source.file);
+pub fn restore(
+    source: &File,
+    time_base: TimeBase,
+    loudness: Option<Loudness>,
+    output: &File,
+) -> Result<Vec<String>> {
+    let songs = songs(source);
     let Some(mut comments) = songs.first().and_then(|song| song.comments.clone()) else {
         return Ok(Vec::new());
     };
@@ -135,7 +149,7 @@ pub fn restore(source: &Source, loudness: Option<Loudness>, output: &File) -> Re
                     .fields
                     .push([key.as_bytes(), b"=", &value].concat());
             }
-            seconds += source.streams[0].time_base.seconds(song.samples() as i64);
+            seconds += time_base.seconds(song.samples() as i64);
         }
         notes.push("joined the chain's songs: each is a chapter with its artist and title, and loses its other tags".into());
     } else if songs.len() > 1 {
@@ -151,10 +165,7 @@ fn replace_comments(file: &File, edit: impl FnOnce(Comments) -> Comments) -> Res
     let old_length = file.length();
     let mut edit = Some(edit);
     let mut reader = packets_of(file)?;
-    let mut writer = PacketWriter::new(BufWriter::new(Appender {
-        file,
-        position: old_length,
-    }));
+    let mut writer = PacketWriter::new(BufWriter::new(Appender::new(file, old_length)));
     for number in 0.. {
         let packet = reader.read_packet_expected()?;
         let end = match (packet.last_in_stream(), packet.last_in_page()) {
@@ -180,24 +191,6 @@ fn replace_comments(file: &File, edit: impl FnOnce(Comments) -> Comments) -> Res
     let new_pages = old_length..file.length();
     copy_range(file, new_pages.clone(), file, 0)?;
     Ok(file.set_len(new_pages.end - new_pages.start)?)
-}
-
-/// Writes without moving the position that the file is being read from.
-struct Appender<'a> {
-    file: &'a File,
-    position: u64,
-}
-
-impl Write for Appender<'_> {
-    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        let written = std::os::unix::fs::FileExt::write_at(self.file, bytes, self.position)?;
-        self.position += written as u64;
-        Ok(written)
-    }
-
-    fn flush(&mut self) -> std::io::Result<()> {
-        Ok(())
-    }
 }
 
 /// What FFmpeg does not read of the comments, in words for the user.

@@ -29,8 +29,8 @@ const RF64_SIZES: u64 = 20;
 
 impl Layout {
     /// By the file's first bytes.
-    pub fn of(file: &impl Bytes) -> Option<Self> {
-        match &file.get(0, 4)?[..] {
+    pub fn of(file: &(impl Bytes + ?Sized)) -> Option<Self> {
+        match &file.read_at(0, 4)?[..] {
             b"RIFF" => Some(Self::Riff),
             b"RF64" | b"BW64" => Some(Self::Rf64),
             b"riff" => Some(Self::Wave64),
@@ -75,8 +75,8 @@ impl Layout {
 
     /// Of the content of the chunk that starts there. Nothing if its writer could not go back to
     /// put it in.
-    fn size_at(self, file: &impl Bytes, start: u64) -> Option<u64> {
-        let field = file.get(start + self.name_bytes(), self.size_bytes())?;
+    fn size_at(self, file: &(impl Bytes + ?Sized), start: u64) -> Option<u64> {
+        let field = file.read_at(start + self.name_bytes(), self.size_bytes())?;
         let size = if matches!(self, Self::Aiff | Self::Caf) {
             big_endian(&field)
         } else {
@@ -84,7 +84,7 @@ impl Layout {
         };
         match (self, size) {
             (Self::Rf64, 0xffff_ffff) => Some(little_endian(
-                &file.get(RF64_SIZES + 8 * u64::from(start > 0), 8)?,
+                &file.read_at(RF64_SIZES + 8 * u64::from(start > 0), 8)?,
             )),
             (
                 Self::Riff | Self::Aiff,
@@ -106,11 +106,11 @@ impl Layout {
     }
 
     /// In the file's order, up to any damage.
-    pub fn chunks(self, file: &impl Bytes) -> impl Iterator<Item = Chunk> {
+    pub fn chunks(self, file: &(impl Bytes + ?Sized)) -> impl Iterator<Item = Chunk> {
         let mut next = self.first_chunk();
         std::iter::from_fn(move || {
             let start = next;
-            let name: [u8; 4] = file.get(start, 4)?.try_into().ok()?;
+            let name: [u8; 4] = file.read_at(start, 4)?.try_into().ok()?;
             let is_name = self == Self::Wave64 || name.iter().all(|&byte| byte >= b' ');
             let content_start = start + self.header_bytes();
             let end = content_start.checked_add(self.size_at(file, start).filter(|_| is_name)?)?;
@@ -124,7 +124,7 @@ impl Layout {
     }
 
     /// What the file says of its length, or 0.
-    pub fn stated_length(self, file: &impl Bytes) -> u64 {
+    pub fn stated_length(self, file: &(impl Bytes + ?Sized)) -> u64 {
         match self {
             Self::Caf => self
                 .chunks(file)
@@ -137,8 +137,13 @@ impl Layout {
     }
 
     /// The chunk with other content, and its padding.
-    pub fn rewritten(self, file: &impl Bytes, chunk: &Chunk, content: &[u8]) -> Option<Vec<u8>> {
-        let name = file.get(chunk.start, self.name_bytes())?;
+    pub fn rewritten(
+        self,
+        file: &(impl Bytes + ?Sized),
+        chunk: &Chunk,
+        content: &[u8],
+    ) -> Option<Vec<u8>> {
+        let name = file.read_at(chunk.start, self.name_bytes())?;
         let mut bytes = [&name, &self.size_field(content.len() as u64), content].concat();
         bytes.resize(bytes.len().next_multiple_of(self.alignment() as usize), 0);
         Some(bytes)

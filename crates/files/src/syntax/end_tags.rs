@@ -1,12 +1,11 @@
-//! The tags before and after bare audio: ID3v2, and then APEv2 and ID3v1.
+//! The tags that follow bare audio: APEv2, Lyrics3, an appended ID3v2 and ID3v1, in any order.
 
 use std::ops::Range;
 
+use super::id3;
 use crate::bytes::{Bytes, little_endian};
 
-const ID3_HEADER: u64 = 10;
-const ID3_HAS_FOOTER: u8 = 0x10;
-const ID3V1_BYTES: u64 = 128;
+pub const ID3V1_BYTES: u64 = 128;
 const APE_SIGNATURE: &[u8] = b"APETAGEX";
 const APE_FOOTER: usize = 32;
 const APE_HAS_HEADER: u8 = 0x80;
@@ -16,52 +15,64 @@ const APE_SIZE: Range<usize> = 12..16;
 const APE_COUNT: Range<usize> = 16..20;
 const APE_FLAGS: usize = 23;
 
-/// Of one ID3v2 tag that starts there.
-pub fn id3_bytes_at(file: &impl Bytes, start: u64) -> Option<u64> {
-    let header = file
-        .get(start, ID3_HEADER)
-        .filter(|header| header.starts_with(b"ID3"))?;
-    let footer = if header[5] & ID3_HAS_FOOTER == 0 {
-        0
-    } else {
-        ID3_HEADER
+/// The kinds of tag that may end a file.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Id3v1,
+    Id3v2,
+    Lyrics3,
+    Ape,
+}
+
+/// Lists the tags at the file's end with their places, from the last one back.
+pub fn find(file: &(impl Bytes + ?Sized)) -> Vec<(Kind, Range<u64>)> {
+    const MOST_TAGS: usize = 16;
+    let mut end = file.length();
+    let next = || {
+        let (kind, bytes) = tag_before(file, end)?;
+        let place = end.checked_sub(bytes)?..end;
+        end = place.start;
+        Some((kind, place))
     };
-    Some(
-        ID3_HEADER
-            + footer
-            + header[6..]
-                .iter()
-                .fold(0, |size, &byte| size << 7 | u64::from(byte & 0x7f)),
-    )
+    std::iter::from_fn(next).take(MOST_TAGS).collect()
 }
 
-/// There may be several.
-pub fn leading_id3_bytes(file: &impl Bytes) -> u64 {
-    let mut end = 0;
-    while let Some(bytes) = id3_bytes_at(file, end) {
-        end += bytes;
-    }
-    end
-}
-
-/// Where the APEv2 tag is, if anywhere. ID3v1 may follow it.
-pub fn ape_tag(file: &impl Bytes) -> Range<u64> {
-    let id3v1 = file
-        .length()
-        .checked_sub(ID3V1_BYTES)
-        .filter(|&start| file.has_at(start, b"TAG"));
-    let end = id3v1.unwrap_or(file.length());
-    let start = || {
-        let footer = file.get(end.checked_sub(APE_FOOTER as u64)?, APE_FOOTER as u64)?;
+/// Returns the kind and the size of the tag that ends at `end`.
+fn tag_before(file: &(impl Bytes + ?Sized), end: u64) -> Option<(Kind, u64)> {
+    const ENHANCED_ID3V1_BYTES: u64 = 227;
+    const LONGEST_LYRICS3_V1: u64 = 5_120;
+    let last = |count: u64| file.read_at(end.checked_sub(count)?, count);
+    let starts_with = |count, sign: &[u8]| {
+        end.checked_sub(count)
+            .is_some_and(|start| file.has_at(start, sign))
+    };
+    if starts_with(APE_FOOTER as u64, APE_SIGNATURE) {
+        let footer = last(APE_FOOTER as u64)?;
         let header = if footer[APE_FLAGS] & APE_HAS_HEADER == 0 {
             0
         } else {
             APE_FOOTER as u64
         };
-        end.checked_sub(little_endian(&footer[APE_SIZE]) + header)
-            .filter(|_| footer.starts_with(APE_SIGNATURE))
-    };
-    start().unwrap_or(end)..end
+        Some((Kind::Ape, little_endian(&footer[APE_SIZE]) + header))
+    } else if starts_with(9, b"LYRICS200") {
+        let size: u64 = str::from_utf8(&last(15)?[..6]).ok()?.parse().ok()?;
+        starts_with(size + 15, b"LYRICSBEGIN").then_some((Kind::Lyrics3, size + 15))
+    } else if starts_with(9, b"LYRICSEND") {
+        let bytes = last(LONGEST_LYRICS3_V1.min(end))?;
+        let start = bytes.windows(11).rposition(|sign| sign == b"LYRICSBEGIN")?;
+        Some((Kind::Lyrics3, (bytes.len() - start) as u64))
+    } else if starts_with(ID3V1_BYTES, b"TAG") {
+        let is_enhanced = starts_with(ID3V1_BYTES + ENHANCED_ID3V1_BYTES, b"TAG+");
+        Some((
+            Kind::Id3v1,
+            ID3V1_BYTES + u64::from(is_enhanced) * ENHANCED_ID3V1_BYTES,
+        ))
+    } else {
+        Some((
+            Kind::Id3v2,
+            id3::tag_bytes_at(file, end.checked_sub(10)?, b"3DI")?,
+        ))
+    }
 }
 
 pub struct ApeItem {

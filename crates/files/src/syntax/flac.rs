@@ -1,7 +1,9 @@
 //! The metadata blocks of a FLAC file (RFC 9639).
 
-use super::end_tags::leading_id3_bytes;
-use crate::bytes::{Bytes, LARGEST_METADATA, big_endian};
+use anyhow::{Context, Result, ensure};
+
+use super::id3;
+use crate::bytes::{Bytes, big_endian, check_metadata_size, read_metadata};
 
 pub const SIGNATURE: &[u8] = b"fLaC";
 pub const STREAM_INFO: u8 = 0;
@@ -18,25 +20,30 @@ pub struct Block {
     pub content: Vec<u8>,
 }
 
-/// Also returns where the first frame starts.
-pub fn blocks(file: &impl Bytes) -> Option<(Vec<Block>, u64)> {
-    let start = leading_id3_bytes(file);
-    let mut position =
-        Some(start + SIGNATURE.len() as u64).filter(|_| file.has_at(start, SIGNATURE))?;
+/// Reads the metadata blocks, and also returns where the first frame starts.
+pub fn blocks(file: &(impl Bytes + ?Sized)) -> Result<(Vec<Block>, u64)> {
+    let start = id3::leading_bytes(file);
+    ensure!(
+        file.has_at(start, SIGNATURE),
+        "it does not start as FLAC does"
+    );
+    let mut position = start + SIGNATURE.len() as u64;
     let mut blocks = Vec::new();
-    while position < LARGEST_METADATA {
-        let header = file.get(position, HEADER)?;
-        let size = big_endian(&header[1..]);
+    loop {
+        let header = file
+            .read_at(position, HEADER)
+            .context("its metadata is cut off")?;
+        let content = position + HEADER..position + HEADER + big_endian(&header[1..]);
+        position = content.end;
+        check_metadata_size(position)?;
         blocks.push(Block {
             kind: header[0] & !IS_LAST,
-            content: file.get(position + HEADER, size)?,
+            content: read_metadata(file, &content)?,
         });
-        position += HEADER + size;
         if header[0] & IS_LAST != 0 {
-            return Some((blocks, position));
+            return Ok((blocks, position));
         }
     }
-    None
 }
 
 impl Block {

@@ -10,6 +10,8 @@ pub mod comments;
 pub mod ebml;
 pub mod end_tags;
 pub mod flac;
+pub mod id3;
+pub mod mp4_track;
 
 use av::Format;
 
@@ -17,7 +19,7 @@ use crate::bytes::Bytes;
 
 /// Whether the file is shorter than its own structure says. FFmpeg believes the file's size
 /// instead.
-pub fn is_cut_off(file: &impl Bytes, format: Format) -> bool {
+pub fn is_cut_off(file: &(impl Bytes + ?Sized), format: Format) -> bool {
     // Some writers count their header twice.
     const SLACK: u64 = 4_096;
     match format {

@@ -27,6 +27,7 @@ use splitter::window_size;
 impl Filter for CenterCut {
     const NAME: &'static str = "centercut";
     const TITLE: &'static str = "Centre cut";
+    const TRACK_TITLE: &'static str = "Remixed";
     const DESCRIPTION: &'static str =
         "Splits what is in the middle of a stereo image from the sides";
     const METHOD: Option<usize> = Some(Place::method as usize);

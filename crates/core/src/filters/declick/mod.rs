@@ -38,6 +38,7 @@ use upsample::Upsampled;
 impl Filter for Declick {
     const NAME: &'static str = "declick";
     const TITLE: &'static str = "Declicker";
+    const TRACK_TITLE: &'static str = "Declicked";
     const DESCRIPTION: &'static str = "Repairs the clicks and crackle of records";
     const METHOD: Option<usize> = Some(Place::method as usize);
     const BYPASS: Option<usize> = Some(Place::bypass as usize);

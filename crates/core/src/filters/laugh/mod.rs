@@ -25,6 +25,7 @@ use settings::Place;
 impl Filter for LaughRemove {
     const NAME: &'static str = "laughremove";
     const TITLE: &'static str = "Laugh track remover";
+    const TRACK_TITLE: &'static str = "No laughs";
     const DESCRIPTION: &'static str = "Takes an audience's laughter out of a show";
     const METHOD: Option<usize> = Some(Place::method as usize);
     const BYPASS: Option<usize> = Some(Place::bypass as usize);

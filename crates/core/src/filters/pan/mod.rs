@@ -16,6 +16,7 @@ pub use settings::{OUTPUT_LAYOUTS, SurroundPan};
 impl Filter for SurroundPan {
     const NAME: &'static str = "surroundpan";
     const TITLE: &'static str = "Surround panner";
+    const TRACK_TITLE: &'static str = "Surround";
     const DESCRIPTION: &'static str = "Places a mono source among five speakers";
 
     fn output_layouts(&self, _input: ChannelLayout) -> Option<Vec<ChannelLayout>> {

@@ -25,6 +25,7 @@ pub use settings::VocalCancel;
 impl Filter for VocalCancel {
     const NAME: &'static str = "vocalcancel";
     const TITLE: &'static str = "Vocal canceller";
+    const TRACK_TITLE: &'static str = "Karaoke";
     const DESCRIPTION: &'static str = "Removes the singer from a song";
     const METHOD: Option<usize> = Some(Place::method as usize);
     const BYPASS: Option<usize> = Some(Place::bypass as usize);
