@@ -1,4 +1,4 @@
-"""Runs `stagehand process`, `scan` and `tv` beside FFmpeg. Usage: commands.py SHOW [files|library|tv...]
+"""Runs `stagehand process`, `scan` and `tv` beside FFmpeg. Usage: commands.py SHOW [files|library|in-place|rerun|tv...]
 
 SHOW is any file with a laugh track; its audio repeats under generated video. Times are the least of several rounds.
 """
@@ -6,6 +6,7 @@ SHOW is any file with a laugh track; its audio repeats under generated video. Ti
 import os
 import re
 import selectors
+import shutil
 import socket
 import subprocess
 import sys
@@ -14,9 +15,11 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from without_avx512 import held_to_avx2
+
 STAGEHAND = Path(__file__).resolve().parent.parent / "target/release/stagehand"
 FFMPEG = ["ffmpeg", "-v", "error", "-nostdin", "-y"]
-ROUNDS, CHANNELS, LIVE_SECONDS = 2, 20, 20
+ROUNDS, CHANNELS, LIVE_SECONDS, FINISHED_FILES = 2, 20, 20, 5000
 BITS_PER_SECOND, DATAGRAM = 5_000_000, 7 * 188
 Words = list[str | Path]
 
@@ -45,12 +48,13 @@ def race(ours: Words, theirs: Words, output: Path | None = None) -> tuple[Cost, 
     return first, second
 
 
-def make(path: Path, show: Path, seconds: int, codec: str, *options: str) -> Path:
-    """From ten seconds of 720p at 4.3 Mbit/s, and twenty of audio."""
-    video, audio = path.with_name("video.mp4"), path.with_name(f"{codec}.mka")
+def make(path: Path, show: Path, seconds: int, codec: str, *options: str, video_rate: str = "4.3M") -> Path:
+    """From ten seconds of 720p, and twenty of audio."""
+    video, audio = path.with_name(f"{video_rate}.mp4"), path.with_name(f"{codec}.mka")
     if not video.exists():
         picture = ["-f", "lavfi", "-i", "testsrc2=s=1280x720:r=25:d=10", "-preset", "ultrafast", "-g", "50"]
-        subprocess.run([*FFMPEG, *picture, "-b:v", "4.3M", "-maxrate", "4.3M", "-bufsize", "2M", video], check=True)
+        rate = ["-b:v", video_rate, "-maxrate", video_rate, "-bufsize", "2M"]
+        subprocess.run([*FFMPEG, *picture, *rate, video], check=True)
     sound = ["-vn", "-t", "20", "-ac", "2", "-ar", "48000", "-c:a", codec, "-b:a", "192k"]
     subprocess.run([*FFMPEG, "-stream_loop", "-1", "-i", f"file:{show}", *sound, audio], check=True)
     inputs: Words = ["-stream_loop", "-1", "-i", video, "-stream_loop", "-1", "-i", audio]
@@ -94,6 +98,45 @@ def compare_library(folder: Path, show: Path) -> None:
             speeds = " | ".join(f"{seconds / cost.wall:.0f}" for cost in (ours, theirs))
             print(f"| {name}, {seconds // 60} minutes | {speeds} | {ours.megabytes:.0f} |")
         source.unlink()
+
+
+def compare_in_place(folder: Path, show: Path) -> None:
+    """FFmpeg writes a new file with the audio a second time, and neither checks nor flushes it."""
+    print("\n| in place, AVX2 only | GB | times real time | FFmpeg, with no filter | MB |\n|---|---|---|---|---|")
+    program = held_to_avx2(STAGEHAND, folder)
+    for extension, codec, seconds in (
+        ("mkv", "aac", 1200),
+        ("mkv", "ac3", 1200),
+        ("mp4", "aac", 1200),
+        ("mkv", "aac", 12_000),
+    ):
+        source = make(folder / f"episode.{extension}", show, seconds, codec, video_rate="6.5M")
+        gigabytes, output = source.stat().st_size / 1e9, folder / f"out.{extension}"
+        second_track = ["-map", "0", "-map", "0:a", "-c", "copy", "-c:a:1", codec, "-b:a:1", "192k"]
+        theirs = cost_of([*FFMPEG, "-i", source, *second_track, output], output)
+        os.sync()
+        ours = cost_of([program, "process", "--in-place", "laughremove", source], source)
+        speeds = " | ".join(f"{seconds / cost.wall:.0f}" for cost in (ours, theirs))
+        print(
+            f"| {codec} in {extension}, {seconds // 60} minutes | {gigabytes:.1f} | {speeds} | {ours.megabytes:.0f} |"
+        )
+
+
+def time_reruns(folder: Path, show: Path) -> None:
+    print(f"\n| {FINISHED_FILES} finished files | seconds, by folder | named singly |\n|---|---|---|")
+    for mode in ("--in-place", "--sidecar"):
+        library = folder / "library"
+        library.mkdir()
+        shutil.move(make(folder / "0.mkv", show, 4, "ac3", video_rate="20k"), library)
+        words: Words = [STAGEHAND, "process", mode, "laughremove"]
+        cost_of([*words, library])
+        for finished in list(library.iterdir()):
+            for number in range(1, FINISHED_FILES):
+                shutil.copy(finished, finished.with_name(f"{number}{finished.name[1:]}"))
+        choices = ([library], sorted(library.glob("*.mkv")))
+        times = (min(cost_of([*words, *inputs]).wall for _ in range(ROUNDS)) for inputs in choices)
+        print(f"| {mode} | {' | '.join(f'{wall:.2f}' for wall in times)} |")
+        shutil.rmtree(library)
 
 
 def compare_channels(folder: Path, show: Path) -> None:
@@ -159,7 +202,13 @@ def compare_tv(folder: Path, show: Path) -> None:
 
 
 def main() -> None:
-    parts = {"files": compare_files, "library": compare_library, "tv": compare_tv}
+    parts = {
+        "files": compare_files,
+        "library": compare_library,
+        "in-place": compare_in_place,
+        "rerun": time_reruns,
+        "tv": compare_tv,
+    }
     chosen = sys.argv[2:] or list(parts)
     if len(sys.argv) < 2 or not STAGEHAND.exists() or not set(chosen) <= set(parts):
         raise SystemExit(f"{__doc__}Run `cargo build --release` first.")

@@ -23,14 +23,18 @@ def built_benchmark() -> Path:
     return next(Path(artifact["executable"]) for artifact in artifacts if artifact["target"]["name"] == "peers")
 
 
+def held_to_avx2(program: Path, folder: Path) -> Path:
+    code, copy = program.read_bytes(), folder / program.name
+    if ASK_THE_PROCESSOR not in code:
+        raise SystemExit(f"{program} does not ask for the processor's registers in the expected way")
+    copy.write_bytes(code.replace(ASK_THE_PROCESSOR, ANSWER_AVX_ONLY))
+    copy.chmod(0o700)
+    return copy
+
+
 def main() -> None:
-    program = built_benchmark().read_bytes()
-    if program.count(ASK_THE_PROCESSOR) != 1:
-        raise SystemExit("the benchmark does not ask for the processor's registers in the one expected place")
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder) / "peers"
-        copy.write_bytes(program.replace(ASK_THE_PROCESSOR, ANSWER_AVX_ONLY))
-        copy.chmod(0o700)
+        copy = held_to_avx2(built_benchmark(), Path(folder))
         raise SystemExit(subprocess.run([copy, *sys.argv[1:]], check=False).returncode)
 
 

@@ -248,7 +248,7 @@ end)
 
 local function local_path()
     local path = mp.get_property("path")
-    return path and not path:match("^%a[%w+.-]*://") and utils.join_path(mp.get_property("working-directory"), path) or nil
+    return path and not path:match("^%a[%w+.-]*://") and path or nil
 end
 
 local function without_extension(path)

@@ -52,8 +52,8 @@ def test_sidecars_go_only_where_there_are_laughs_and_only_once(tmp_path, episode
     played = tmp_path / "played.wav"
     shutil.copy(tones(tmp_path / "tones.mka"), show / "S01E01 it's 2.No_laughs.mka")
     shutil.copy(tmp_path / "tones.mka", show / "S01E01 it's.2.Karaoke.mka")
-    player = [*MPV, SCRIPT, f"--ao-pcm-file={played}", show / "S01E01 it's.mkv"]
-    subprocess.run(player, check=True, timeout=60)
+    player = [*MPV, SCRIPT, f"--ao-pcm-file={played}", "S01E01 it's.mkv"]
+    subprocess.run(player, cwd=show, check=True, timeout=60)
     laugh = slice(4 * RATE, 5 * RATE)
     assert level(samples(played)[laugh]) < level(samples(episode)[laugh]) - 10
 

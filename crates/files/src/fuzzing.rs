@@ -6,9 +6,9 @@ use std::io::Write;
 
 use av::Format;
 
-use crate::native;
 use crate::syntax::comments::Comments;
-use crate::syntax::{self, end_tags};
+use crate::syntax::{self, end_tags, id3};
+use crate::{mark, native};
 
 /// Reads the bytes as the metadata of every container, whatever they start with.
 pub fn tags(data: &[u8]) {
@@ -25,7 +25,10 @@ pub fn tags(data: &[u8]) {
     for format in formats {
         black_box(syntax::is_cut_off(&file, format));
         black_box(native::unseen(&file, format));
+        black_box(native::check_limits(&file, format).is_ok());
     }
+    black_box(mark::audio_tracks(&file));
+    black_box(id3::Tag::parse(data).map(|tag| tag.to_bytes()));
     black_box(end_tags::edited_ape_tag(data, |items| items.reverse()));
     if let Some(comments) = Comments::parse(data) {
         assert!(data.starts_with(&comments.to_bytes()), "comments changed");

@@ -1,7 +1,9 @@
 """An Unmanic plugin that adds Stagehand's filtered track to each file. Every worker needs the `stagehand` command."""
 
 import configparser
+import logging
 import shutil
+import subprocess
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -46,6 +48,21 @@ def on_worker_process(data: dict[str, Any]) -> None:
     copy.parent.mkdir(parents=True, exist_ok=True)
     shutil.copyfile(data["file_in"], copy)
     data["exec_command"] = ["stagehand", "process", "--in-place", *chain_of(data).split(), "--", str(copy)]
+
+
+def on_postprocessor_file_movement(data: dict[str, Any]) -> None:
+    """When a worker has lost its result, Unmanic 0.4.1 would put the error page in the original's place."""
+    original = data["source_data"]["abspath"]
+    if Path(original).suffix.lower() not in EXTENSIONS:
+        return
+    # Unmanic goes on with its copy after an exception, so that is off until the result has been read.
+    usual = {name: data[name] for name in ("run_default_file_copy", "remove_source_file")}
+    data.update(dict.fromkeys(usual, False))
+    reading = ["stagehand", "scan", "--quiet", "laughremove", "bypass=true", "--", data["file_in"]]
+    if subprocess.run(reading, stdout=subprocess.DEVNULL, check=False).returncode == 0:
+        data.update(usual)
+    else:
+        logging.getLogger("Unmanic.Plugin.stagehand").error("Kept %s: the worker's result cannot be read", original)
 
 
 def on_postprocessor_task_results(data: dict[str, Any]) -> None:
