@@ -17,21 +17,22 @@ const END_ELEMENT: u32 = 7;
 /// A kind of fill element.
 const EXT_DYNAMIC_RANGE: u32 = 11;
 
-/// Returns the options that select FFmpeg's fast coder.
-pub fn fast_coder_options() -> Options {
-    // With this coder, noise substitution and intensity stereo add more error than their bits save.
-    let options = [("aac_coder", "fast"), ("aac_pns", "0"), ("aac_is", "0")];
-    options.map(|(name, value)| (name, value.into())).into()
-}
+/// With `encoder_options`, frames are smaller than the encoder is asked for, by about this much.
+pub const SHORTFALL: f64 = 1.2;
 
-/// Returns the options for live encoding, at about this many bits a second for each channel.
+/// Returns options for FFmpeg's fast coder, at up to this many bits a second for each channel.
 pub fn encoder_options(bit_rate: u32) -> Options {
-    let mut options = fast_coder_options();
-    // `RateControl` does the steering. The encoder's own codes a quiet frame six times over, to use
-    // up its bits.
-    options.push(("flags", "+bitexact+qscale".into()));
-    options.push(("cutoff", (12_000 + bit_rate / 16).to_string()));
-    options
+    let bandwidth = (12_000 + bit_rate / 16).to_string();
+    let options = [
+        ("aac_coder", "fast"),
+        // With this coder, noise substitution and intensity stereo add more error than they save.
+        ("aac_pns", "0"),
+        ("aac_is", "0"),
+        // The encoder's own rate control codes a quiet frame six times over, to use up its bits.
+        ("flags", "+bitexact+qscale"),
+        ("cutoff", &bandwidth),
+    ];
+    options.map(|(name, value)| (name, value.into())).into()
 }
 
 /// `config` is the encoder's AudioSpecificConfig, and `original` the start of the frame that this
@@ -294,8 +295,6 @@ pub struct RateControl {
 impl RateControl {
     const AVERAGED_FRAMES: f64 = 100.0;
     const REPAID_OVER_FRAMES: f64 = 12.0;
-    /// The encoder's frames are smaller than it is asked for, by about this much.
-    const SHORTFALL: f64 = 1.2;
 
     /// Takes the size of each old frame.
     pub fn allow(&mut self, bytes: usize) {
@@ -312,7 +311,7 @@ impl RateControl {
 
     /// For the next frame.
     pub fn bytes_to_ask_for(&self) -> f64 {
-        Self::SHORTFALL * (self.mean_bytes - self.debt / Self::REPAID_OVER_FRAMES)
+        SHORTFALL * (self.mean_bytes - self.debt / Self::REPAID_OVER_FRAMES)
     }
 }
 

@@ -314,11 +314,15 @@ impl Request<'_> {
         }
         // Above this rate FFmpeg's fast coder is as good as its default, at a fraction of the time.
         const FAST_AAC_BIT_RATE: u32 = 60_000;
+        let channel_rate = bit_rate / self.sound.channels as u32;
         if encoder == "aac"
             && self.container.purpose == Purpose::Splice
-            && bit_rate / self.sound.channels as u32 >= FAST_AAC_BIT_RATE
+            && self.options.bit_rate.is_none()
+            && channel_rate >= FAST_AAC_BIT_RATE
         {
-            options.extend(aac::fast_coder_options());
+            options.extend(aac::encoder_options(channel_rate));
+            let asked = (aac::SHORTFALL * f64::from(bit_rate)) as u32;
+            options.push(("b", asked.to_string()));
         }
         let sound = Sound {
             depth,

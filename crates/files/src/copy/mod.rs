@@ -26,7 +26,7 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use av::{Codec, Demuxer, Format, Probing, Tags};
 
-use crate::container::Container;
+use crate::container::{Container, Purpose};
 use crate::findings::Findings;
 use crate::native::{Carrier, Changes};
 use crate::new_file::NewFile;
@@ -131,7 +131,11 @@ pub fn write(
         };
         let (read, extents) = reader.copy_to(writer)?;
         notes.extend(read.notes);
-        notes.extend(review_bit_rates(task, &source, &routes, &extents, hints)?);
+        let lower_rates = review_bit_rates(task, &source, &routes, &extents, hints)?;
+        // A spliced track's rate is meant to vary, and its original stays.
+        if container.purpose != Purpose::Splice {
+            notes.extend(lower_rates);
+        }
         let measured = new_loudness(&routes, &mut changes, &mut expected);
         let is_revised = measured.is_empty()
             || carrier.is_some()
