@@ -26,7 +26,7 @@ class Job:
         return np.random.default_rng([self.seed, purpose])
 
     def model(self, name: str) -> Path:
-        return self.output / f"models/{name}.bin"
+        return self.output / f"models/{name}.safetensors"
 
     def fixture(self, name: str) -> Path:
         return self.output / f"fixtures/{name}.bin"

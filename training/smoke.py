@@ -5,11 +5,11 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import safetensors.numpy
 import soundfile
 import torch
 
 import generated
-import weights
 from audio import Array, Random, held_out
 from job import Job
 from train import CORE, RECIPES
@@ -56,8 +56,12 @@ def write_recordings(folder: Path) -> None:
 def check(name: str, job: Job) -> None:
     """The plugin reads weights of the shipped shapes, and a fixture shows whether they give numbers."""
     new = job.model(name).read_bytes()
-    shipped = (CORE / f"models/{name}.bin").read_bytes()
-    if len(new) != len(shipped) or not new.startswith(weights.MAGIC):
+    shipped = (CORE / "models" / job.model(name).name).read_bytes()
+    new_shapes, shipped_shapes = (
+        {key: (tensor.dtype, tensor.shape) for key, tensor in safetensors.numpy.load(data).items()}
+        for data in (new, shipped)
+    )
+    if new_shapes != shipped_shapes:
         raise SystemExit(f"{name}: the trainer's layers are not those of the shipped weights")
     if new == shipped:
         raise SystemExit(f"{name}: training has changed nothing")

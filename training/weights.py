@@ -1,23 +1,25 @@
-"""The weight files that crates/core/src/neural/weights.rs reads, and the fixtures that its tests compare against.
+"""Writes and reads the safetensors files of crates/core/models, and the fixtures that the tests compare against.
 
-Numbers are little-endian. A file starts with `MAGIC`, the format and the number of layers (u32), and each layer's
-bits, outputs and inputs (u32). Each layer then has a bias for each output (f32), and its weights by output: either
-floats (f32), or a scale for each output (f32) and then bytes (i8).
+crates/core/src/neural/weights.rs gives the tensors' names.
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
+import safetensors.torch
 import torch
 from torch import Tensor, nn
 
 from audio import Array
 
-MAGIC, FORMAT = b"STGHWGHT", 1
 Layer: TypeAlias = nn.Linear | nn.LSTM
+
+
+def named_layers(model: nn.Module) -> dict[str, Layer]:
+    return {name: module for name, module in model.named_modules() if isinstance(module, Layer)}
 
 
 def parameters(layer: Layer, kind: str) -> list[Tensor]:
@@ -35,52 +37,33 @@ def assign(layer: Layer, matrix: Tensor) -> None:
         part.copy_(values)
 
 
-def in_order(layers: Sequence[Layer], in_floats: Sequence[Layer]) -> list[Layer]:
-    """Floats that `layers` gives no place go last."""
-    return [*layers, *(layer for layer in in_floats if layer not in layers)]
-
-
-def header(layers: Sequence[Layer], in_floats: Sequence[Layer]) -> bytes:
-    shapes = [(32 if layer in in_floats else 8, *joined(layer).shape) for layer in in_order(layers, in_floats)]
-    return MAGIC + np.array([FORMAT, len(shapes), *np.ravel(shapes)], "<u4").tobytes()
-
-
 @torch.no_grad()
-def export(path: Path, layers: Sequence[Layer], in_floats: Sequence[Layer] = ()) -> None:
-    """The layers are left holding the rounded weights, so that fixtures show what was written."""
-    chunks = [header(layers, in_floats)]
-    for layer in in_order(layers, in_floats):
+def export(path: Path, model: nn.Module, quantised: Iterable[nn.Module] = ()) -> None:
+    """The `quantised` layers get 8-bit weights. They are left holding those, so that fixtures show what was written."""
+    tensors, quantised = {}, list(quantised)
+    for name, layer in named_layers(model).items():
         matrix = joined(layer)
-        chunks.append(floats(torch.stack(parameters(layer, "bias")).sum(0).numpy()))
-        if layer in in_floats:
-            chunks.append(floats(matrix.numpy()))
-            continue
-        scales = matrix.abs().amax(dim=1, keepdim=True).clamp_min(1e-12) / 127
-        whole = torch.round(matrix / scales)
-        assign(layer, whole * scales)
-        chunks += [floats(scales.numpy()), whole.to(torch.int8).numpy().tobytes()]
-    write(path, b"".join(chunks))
+        if layer in quantised:
+            scales = matrix.abs().amax(dim=1).clamp_min(1e-12) / 127
+            matrix = torch.round(matrix / scales[:, None]).to(torch.int8)
+            assign(layer, matrix * scales[:, None])
+            tensors[f"{name}.scale"] = scales
+        tensors |= {f"{name}.weight": matrix, f"{name}.bias": torch.stack(parameters(layer, "bias")).sum(0)}
+    write(path, safetensors.torch.save(tensors))
 
 
 @torch.no_grad()
-def restore(path: Path, layers: Sequence[Layer], in_floats: Sequence[Layer] = ()) -> None:
-    """Fills the layers from a file that `export` wrote."""
-    with path.open("rb") as file:
-
-        def take(kind: str, rows: int, columns: int = 1) -> Tensor:
-            values = np.frombuffer(file.read(np.dtype(kind).itemsize * rows * columns), kind)
-            return torch.from_numpy(values.astype(np.float32)).view(rows, columns)
-
-        expected = header(layers, in_floats)
-        if file.read(len(expected)) != expected:
-            raise SystemExit(f"{path} does not fit this network")
-        for layer in in_order(layers, in_floats):
-            rows, columns = joined(layer).shape
-            biases, total = parameters(layer, "bias"), take("<f4", rows)[:, 0]
-            for bias in biases:
-                bias.copy_(total / len(biases))
-            is_float = layer in in_floats
-            assign(layer, take("<f4", rows, columns) if is_float else take("<f4", rows) * take("i1", rows, columns))
+def restore(path: Path, model: nn.Module) -> None:
+    """Fills the model from a file that `export` wrote."""
+    tensors = safetensors.torch.load_file(path)
+    for name, layer in named_layers(model).items():
+        matrix = tensors.get(f"{name}.weight")
+        if matrix is None or matrix.shape != joined(layer).shape:
+            raise SystemExit(f"{path} has no layer that fits {name}")
+        assign(layer, matrix * tensors.get(f"{name}.scale", torch.ones(1))[:, None])
+        biases = parameters(layer, "bias")
+        for bias in biases:
+            bias.copy_(tensors[f"{name}.bias"] / len(biases))
 
 
 def floats(values: Array) -> bytes:

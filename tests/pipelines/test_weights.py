@@ -11,7 +11,7 @@ MODELS = PIPELINES.parent / "crates/core/models"
 LINEAGE = tomllib.loads((MODELS / "lineage.toml").read_text())
 
 
-@pytest.mark.parametrize("path", sorted(MODELS.glob("*.bin")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(set(MODELS.iterdir()) - {MODELS / "lineage.toml"}), ids=lambda path: path.name)
 def test_the_lineage_is_that_of_these_very_weights(path):
     model = LINEAGE[path.stem]
     assert model["sha256"] == hashlib.sha256(path.read_bytes()).hexdigest(), "add the new run to lineage.toml"

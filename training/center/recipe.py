@@ -3,12 +3,13 @@
 import numpy as np
 import torch
 from scipy import signal
-from torch import Tensor, nn
+from torch import Tensor
 
 import weights
 from audio import Array, Random, gain, held_out, load, log_uniform, recordings, rms
 from fitting import fit
 from job import Job, probe
+from perceptron import Perceptron
 
 from .features import FEATURES, RATE, describe, spectra
 
@@ -18,19 +19,18 @@ SCENES, BINS_PER_SCENE, BATCH = 900, 2000, 2048
 STEPS = 8000
 
 
-class CenterNetwork(nn.Module):
+class CenterNetwork(Perceptron):
     """Weighs three guesses at the centre: the louder channel, the quieter one, and nothing.
 
     Whatever it has learnt, a bin in one channel has no centre, and a bin that is the same in both is all centre.
     """
 
     def __init__(self) -> None:
-        super().__init__()
-        self.hidden, self.last = nn.Linear(FEATURES, 16), nn.Linear(16, 2)
+        super().__init__(FEATURES, 16, 2)
 
     def forward(self, features: Tensor, pair: Tensor) -> Tensor:
         louder, quieter = pair.unbind(-1)
-        odds = self.last(self.hidden(features).relu()).clamp(-6, 6).exp()
+        odds = self.outputs(features).clamp(-6, 6).exp()
         size = (louder.abs() ** 2 + quieter.abs() ** 2 + 1e-24).sqrt()
         for_louder, for_nothing = odds[..., 0] * quieter.abs() / size, odds[..., 1] * (louder - quieter).abs() / size
         return (for_louder * louder + quieter) / (1 + for_louder + for_nothing)
@@ -78,7 +78,7 @@ def error(model: CenterNetwork, bins: list[Tensor], picked: Tensor | slice) -> T
 
 @torch.no_grad()
 def export(model: CenterNetwork, job: Job) -> None:
-    weights.export(job.model("center"), [], [model.hidden, model.last])
+    weights.export(job.model("center"), model)
     audio = probe(RATE)[: RATE // 4]
     features, pair = (torch.from_numpy(x).movedim(0, -1) for x in describe(*spectra(audio)))
     center = torch.view_as_real(model(features, pair)[-2])

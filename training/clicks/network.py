@@ -1,6 +1,5 @@
 """From evidence to a verdict and a model of the click. Twin of crates/core/src/filters/declick/network.rs."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +7,12 @@ import torch
 from torch import Tensor, nn
 
 from fitting import fast_math
+from perceptron import Perceptron
 
 from .cases import MOST_ROWS
 from .features import LEAD, SHORT
 
 FEATURES = 444
-WIDTHS = (FEATURES, 256, 160, 128)
 # Where the click's variance is given, in samples from the suspect. It is interpolated between them.
 KNOTS = [
     -20,
@@ -58,12 +57,9 @@ class Verdict:
     knots: Tensor
 
 
-class ClickNetwork(nn.Module):
+class ClickNetwork(Perceptron):
     def __init__(self) -> None:
-        super().__init__()
-        self.hidden = [nn.Linear(a, b) for a, b in itertools.pairwise(WIDTHS)]
-        self.last = nn.Linear(WIDTHS[-1], SCALARS + len(KNOTS))
-        self.layers = nn.ModuleList([*self.hidden, self.last])
+        super().__init__(FEATURES, 256, 160, 128, SCALARS + len(KNOTS))
         rows = np.arange(MOST_ROWS) - LEAD
         self.between_knots = torch.tensor(
             np.stack([np.interp(rows, KNOTS, unit) for unit in np.eye(len(KNOTS))])
@@ -72,9 +68,8 @@ class ClickNetwork(nn.Module):
     def forward(self, features: Tensor) -> Verdict:
         x = nn.functional.dropout(features, 0.04, self.training)
         with fast_math(self.training):
-            for layer in self.hidden:
-                x = layer(x).relu()
-        out = self.last(x.float())
+            x = self.hidden(x)
+        out = self.layers[-1](x.float())
         first, second = out[:, 2].tanh(), out[:, 3].tanh()
         poles = torch.stack([first * (1 + second), second], dim=1)
         return Verdict(out[:, 0], out[:, 1] + 4, poles, out[:, 4:SCALARS], out[:, SCALARS:])

@@ -31,7 +31,7 @@ def validate(model: ClickNetwork, cases: Cases, job: Job) -> None:
 
 @torch.no_grad()
 def export(model: ClickNetwork, job: Job) -> None:
-    weights.export(job.model("clicks"), [*model.hidden, model.last])
+    weights.export(job.model("clicks"), model, model.layers)
     x = probe(RATE)[RATE // 4 :][:SPAN].T.copy()
     x[0, ANCHOR : ANCHOR + 30] += 0.4 * np.cos(np.arange(30) * 0.7) * np.geomspace(1, 0.05, 30)
     evidence = examine(x[:1], x[1:])

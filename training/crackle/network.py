@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
+from perceptron import Perceptron
+
 SCALARS = 3
 
 
@@ -26,23 +28,17 @@ TICKS = Scale("ticks", rows=24, width=64, decimation=1)
 THUMPS = Scale("thumps", rows=48, width=128, decimation=4)
 
 
-class Estimator(nn.Module):
+class Estimator(Perceptron):
     def __init__(self, scale: Scale) -> None:
-        super().__init__()
-        self.first = nn.Linear(scale.features, scale.width)
-        self.second = nn.Linear(scale.width, scale.width)
-        self.last = nn.Linear(scale.width, SCALARS + 2 * scale.rows)
+        super().__init__(scale.features, scale.width, scale.width, SCALARS + 2 * scale.rows)
         self.lags = (torch.arange(scale.rows)[:, None] - torch.arange(scale.rows)).abs()
         with torch.no_grad():
-            self.last.weight.mul_(0.1)
-            self.last.bias[1] = -1
-
-    def layers(self) -> list[nn.Linear]:
-        return [self.first, self.second, self.last]
+            self.layers[-1].weight.mul_(0.1)
+            self.layers[-1].bias[1] = -1
 
     def forward(self, features: Tensor, precision: Tensor, pull: Tensor) -> tuple[Tensor, Tensor]:
         """The log-odds of a click, and the click if there is one."""
-        outputs = self.last(self.second(self.first(features).relu()).relu()).double()
+        outputs = self.outputs(features).double()
         logit, first_pole, second_pole = outputs[:, 0], outputs[:, 1].tanh(), outputs[:, 2].tanh()
         log_deviations, means = outputs[:, SCALARS:].chunk(2, dim=1)
         inverses = (2 - 6 * (log_deviations / 3).tanh()).exp()

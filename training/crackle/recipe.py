@@ -40,7 +40,7 @@ def loss(model: Estimator, cases: Cases) -> Tensor:
 
 @torch.no_grad()
 def export(model: Estimator, scale: Scale, cases: Cases, job: Job) -> None:
-    weights.export(job.model(scale.name), model.layers())
+    weights.export(job.model(scale.name), model, model.layers)
     some = Cases(*(part[:: len(cases.truth) // 8000 + 1] for part in cases))
     before, after, logit = errors(model, some)
     print(f"{scale.name}: validation leaves {10 * (after.sum() / before.sum()).log10():.2f} dB")

@@ -72,15 +72,10 @@ class LaughterNetwork(nn.Module):
         self.steer = nn.Linear(HEARD + DETAIL_WIDTH, CHANNELS)
         self.patterns = Patterns(1 + CONTEXT)
 
-    def layers(self) -> tuple[list[Layer], list[Layer]]:
-        """In the file's order; and those of them that stay floats."""
-        layers: list[Layer] = [self.encode, self.early, self.late, self.detail, self.decode]
-        floats: list[Layer] = [self.band_second, self.band_last, *self.patterns.blocks, self.patterns.expand]
-        layers += [self.steer, *floats]
-        for head in (self.normal, self.low_latency):
-            layers += [head.merge, head.detect, head.band_first, head.pattern_first]
-            floats += [head.band_first, head.pattern_first]
-        return layers, floats
+    def large_layers(self) -> list[Layer]:
+        """These are stored as bytes, and the rest as floats."""
+        of_heads = (layer for head in (self.normal, self.low_latency) for layer in (head.merge, head.detect))
+        return [self.encode, self.early, self.late, self.detail, self.decode, self.steer, *of_heads]
 
     def forward(self, powers: Tensor, normal_clips: int, clips: Tensor, frames: Tensor) -> tuple[Tensor, Tensor]:
         """The share of mid and side that stays in the chosen frames, and logits for all but the look-ahead.

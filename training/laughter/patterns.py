@@ -25,8 +25,7 @@ class Patterns(nn.Module):
 
     def __init__(self, outputs: int) -> None:
         super().__init__()
-        self.blocks = [nn.Linear(TAPS * CHANNELS, CHANNELS) for _ in REACHES]
-        self.registered_blocks = nn.ModuleList(self.blocks)
+        self.blocks = nn.ModuleList(nn.Linear(TAPS * CHANNELS, CHANNELS) for _ in REACHES)
         self.expand = nn.Linear(CHANNELS, outputs * GROUP)
         nn.init.zeros_(self.expand.weight)
         nn.init.zeros_(self.expand.bias)

@@ -20,7 +20,7 @@ FIRST_STEPS, STEPS = 8000, 24_000
 
 
 def export(model: LaughterNetwork, job: Job) -> None:
-    weights.export(job.model("laughter"), *model.layers())
+    weights.export(job.model("laughter"), model, model.large_layers())
     powers = LAYOUT.powers(probe(RATE))
     weights.write_arrays(job.fixture("laughter"), probe(RATE), *model.run(powers), *model.run(powers, low_latency=True))
 
@@ -36,7 +36,7 @@ def train(job: Job) -> None:
         return objective.loss(model, objective.stacked([stage.scene() for _ in range(BATCH)]))
 
     if job.start:
-        weights.restore(job.start / "laughter.bin", *model.layers())
+        weights.restore(job.start / "laughter.safetensors", model)
     else:
         fit(model, loss, job.steps(FIRST_STEPS), job.work / "first.pt")
     labelling.label(model, bank, sources)

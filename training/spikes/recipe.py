@@ -46,7 +46,7 @@ def loss(model: SpikeNetwork, cases: Cases) -> Tensor:
 
 @torch.no_grad()
 def export(model: SpikeNetwork, cases: Cases, job: Job) -> None:
-    weights.export(job.model("spikes"), model.layers())
+    weights.export(job.model("spikes"), model, model.layers)
     change = changes(model, cases)
     for name, chosen in (("old", cases.is_old > 0), ("bright", cases.is_old == 0)):
         print(f"{name} records: mends {(-change[chosen]).relu().mean():.3f}, harms {change[chosen].relu().mean():.3f}")

@@ -103,17 +103,10 @@ class VoiceNetwork(nn.Module):
         self.refiners = nn.ModuleList(Refiner(DECODER_CHANNELS, width, lag) for lag in design.lags)
         self.reviewer = Reviewer() if design.reviews else None
 
-    def layers(self) -> tuple[list[Layer], list[Layer]]:
-        """Those that are stored as bytes, and those that stay floats."""
-        large: list[Layer] = [self.encode, self.lstm, self.decode]
-        shared: list[Layer] = [self.first, self.second, self.summarise, self.merge, self.expand]
-        shared += [self.band_first, self.band_last]
-        for blocks in (self.early, self.refiners):
-            shared += [layer for layer in blocks.modules() if isinstance(layer, nn.Linear)]
-        if reviewer := self.reviewer:
-            review: list[Layer] = [reviewer.encode, reviewer.lstm, reviewer.decode]
-            return [*large, *shared, *review], [*shared, reviewer.summarise, reviewer.merge]
-        return large, shared
+    def large_layers(self) -> list[Layer]:
+        """These are stored as bytes, and the rest as floats."""
+        blocks = [self, self.reviewer] if self.reviewer else [self]
+        return [layer for block in blocks for layer in (block.encode, block.lstm, block.decode)]
 
     def refined(self, x: Tensor) -> Tensor:
         for number, block in enumerate(self.refiners):

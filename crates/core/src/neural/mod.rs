@@ -3,11 +3,15 @@
 
 pub mod bands;
 mod dense;
+mod lane_perceptron;
 pub mod laughter;
 mod lstm;
+mod perceptron;
 mod pointwise;
 pub mod voice;
 mod weights;
 
-pub use dense::{Dense, relu};
+pub use lane_perceptron::LanePerceptron;
+pub use perceptron::Perceptron;
 pub use weights::WeightFile;
+pub(crate) use weights::weight_file;

@@ -4,18 +4,20 @@
 //! Whatever it has learnt, a bin in one channel has no centre, and a bin that is the same in both
 //! is all centre.
 
+use std::sync::LazyLock;
+
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use fearless_simd_macros::simd;
 use multiversion::multiversion;
 
 use super::balance::Balance;
-use super::features::{Cell, DIFFERENCE, Features, LEFT, RIGHT};
-use super::network::{NETWORK, Network};
+use super::features::{Cell, DIFFERENCE, FEATURES, Features, LEFT, RIGHT, UNIT};
 use super::settings::CenterCut;
 use super::splitter::{Estimator, Splitter};
 use crate::engine::Format;
 use crate::engine::Processor;
 use crate::filters::flaws;
+use crate::neural::{LanePerceptron, weight_file};
 use crate::signal::math::LANES;
 use crate::signal::stft::{Complex, Spectrum, Window};
 use crate::signal::{Aligned, aligned};
@@ -25,7 +27,13 @@ use crate::signal::{Aligned, aligned};
 const HIGHEST_HZ: f32 = 16_000.0;
 const TREBLE_LOGITS: [f32; 2] = [0.0, 1.0];
 
-/// `size` is that of each transform.
+/// Its logits are for the louder channel and for nothing, each against the quieter channel.
+type Network = LanePerceptron<{ FEATURES / 2 }>;
+
+static NETWORK: LazyLock<Network> =
+    LazyLock::new(|| weight_file!("center").read(|module| Network::read(module, UNIT)));
+
+/// Makes the method for transforms of `size` samples.
 pub fn processor(format: Format, pair: [usize; 2], size: usize) -> Box<dyn Processor<CenterCut>> {
     let splitter = Splitter::new(Adaptive::new(format.rate, size), format, pair, size);
     let hop = splitter.hop();

@@ -1,14 +1,13 @@
 //! centercut: finds what the two channels of a pair have in common.
 //!
 //! The extract is that centre as it sits in each of the two. A `splitter` takes the pair's spectra
-//! and asks a method for each bin's centre: `projection` is a formula, and `adaptive` a tiny `network`
+//! and asks a method for each bin's centre: `projection` is a formula, and `adaptive` a tiny network
 //! on `features`, after `balance` has evened the channels. `dialogue` is the voice filter, which
 //! vocalcancel shares.
 
 mod adaptive;
 mod balance;
 mod features;
-mod network;
 mod projection;
 mod settings;
 mod splitter;

@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 
 use super::features::{Analysis, FEATURES, LEAD, SHORT};
-use crate::neural::{Dense, WeightFile, relu};
+use crate::neural::{Perceptron, weight_file};
 use crate::signal::math;
 
 /// Where the click's variance is given, in samples from the candidate. It is interpolated between
@@ -13,22 +13,16 @@ const KNOTS: [i16; 38] = [
     33, 38, 44, 50, 58, 66, 76, 88, 108, 140, 190, 280, 460,
 ];
 const SCALARS: usize = 8;
-const WIDEST: usize = 256;
-const WIDTHS: [usize; 5] = [FEATURES, WIDEST, 160, 128, SCALARS + KNOTS.len()];
+const WIDTHS: [usize; 5] = [FEATURES, 256, 160, 128, SCALARS + KNOTS.len()];
 
-static LAYERS: LazyLock<[Dense; 4]> = LazyLock::new(|| {
-    WeightFile::read(
-        "clicks.bin",
-        include_bytes!("../../../models/clicks.bin"),
-        |file| std::array::from_fn(|layer| file.dense(WIDTHS[layer + 1], WIDTHS[layer])),
-    )
-});
+static NETWORK: LazyLock<Perceptron> =
+    LazyLock::new(|| Perceptron::read(weight_file!("clicks"), &WIDTHS));
 
 /// Reads the weights and fills the tables now, so that the first click does not.
 pub fn load() {
     LazyLock::force(&super::candidates::HANN);
     LazyLock::force(&super::features::TAPER);
-    LazyLock::force(&LAYERS);
+    LazyLock::force(&NETWORK);
 }
 
 /// The network's outputs, in its order.
@@ -45,18 +39,8 @@ pub struct Prediction {
 impl Prediction {
     /// Runs the network on one candidate.
     pub fn on(analysis: &Analysis) -> Self {
-        let [first, second, third, last] = &*LAYERS;
-        let mut a = [0.0; WIDEST];
-        let mut b = [0.0; WIDEST];
         let mut outputs = [0.0; SCALARS + KNOTS.len()];
-        fn hidden<'a>(layer: &Dense, input: &[f32], room: &'a mut [f32]) -> &'a [f32] {
-            let output = &mut room[..layer.outputs()];
-            layer.apply(&[input], output);
-            relu(output);
-            output
-        }
-        let input = hidden(second, hidden(first, &analysis.features, &mut a), &mut b);
-        last.apply(&[hidden(third, input, &mut a)], &mut outputs);
+        NETWORK.apply(&analysis.features, &mut outputs);
         let [
             logit,
             log_length,

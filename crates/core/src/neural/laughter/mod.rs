@@ -21,7 +21,7 @@ use super::bands::{Bands, Latency, Resolution};
 use super::dense::{Dense, relu};
 use super::lstm::Lstm;
 use super::pointwise::{Activation, Pointwise};
-use super::weights::WeightFile;
+use super::weights::{Module, weight_file};
 use crate::channel_layout::MidSide;
 use crate::signal::stft::{Complex, Spectrum};
 use crate::signal::{History, math};
@@ -83,45 +83,42 @@ struct Head {
     pattern_first: Pointwise,
 }
 
-static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| {
-    WeightFile::read(
-        "laughter.bin",
-        include_bytes!("../../../models/laughter.bin"),
-        read_weights,
-    )
-});
+static WEIGHTS: LazyLock<Weights> = LazyLock::new(|| weight_file!("laughter").read(read_weights));
 
-fn read_weights(file: &mut WeightFile<'_>) -> Weights {
-    let head = |file: &mut WeightFile<'_>| Head {
-        merge: file.dense(WIDTH, 4 * WIDTH),
-        detect: file.dense(KINDS + GROUPS, HEARD),
-        band_first: Pointwise::new(
-            file.float_layer(FIRST_BAND_WIDTH, CUES + ROUGH),
+fn read_weights(module: &Module<'_>) -> Weights {
+    let head = |module: Module<'_>| Head {
+        merge: module.dense("merge", WIDTH, 4 * WIDTH),
+        detect: module.dense("detect", KINDS + GROUPS, HEARD),
+        band_first: module.pointwise(
+            "band_first",
+            FIRST_BAND_WIDTH,
+            CUES + ROUGH,
             Activation::Relu,
         ),
-        pattern_first: Pointwise::new(
-            file.float_layer(
-                patterns::CHANNELS,
-                (CUES + OUTLOOK + ROUGH) * patterns::GROUP,
-            ),
+        pattern_first: module.pointwise(
+            "pattern_first",
+            patterns::CHANNELS,
+            (CUES + OUTLOOK + ROUGH) * patterns::GROUP,
             Activation::Linear,
         ),
     };
     Weights {
-        encode: file.dense(WIDTH, 3 * FEATURES),
-        early: file.dense(4 * WIDTH, 2 * WIDTH),
-        late: file.dense(4 * LATE_WIDTH, HEARD),
-        detail: file.dense(DETAIL_WIDTH, HEARD + 2 * BANDS),
-        decode: file.dense(DECODED, HEARD + DETAIL_WIDTH),
-        steer: file.dense(patterns::CHANNELS, HEARD + DETAIL_WIDTH),
-        band_second: Pointwise::new(
-            file.float_layer(SECOND_BAND_WIDTH, FIRST_BAND_WIDTH),
+        encode: module.dense("encode", WIDTH, 3 * FEATURES),
+        early: module.dense("early", 4 * WIDTH, 2 * WIDTH),
+        late: module.dense("late", 4 * LATE_WIDTH, HEARD),
+        detail: module.dense("detail", DETAIL_WIDTH, HEARD + 2 * BANDS),
+        decode: module.dense("decode", DECODED, HEARD + DETAIL_WIDTH),
+        steer: module.dense("steer", patterns::CHANNELS, HEARD + DETAIL_WIDTH),
+        band_second: module.pointwise(
+            "band_second",
+            SECOND_BAND_WIDTH,
+            FIRST_BAND_WIDTH,
             Activation::Relu,
         ),
-        band_last: Pointwise::new(file.float_layer(2, SECOND_BAND_WIDTH), Activation::Linear),
-        patterns: PatternWeights::read(file, ROUGH),
-        normal: head(file),
-        low_latency: head(file),
+        band_last: module.pointwise("band_last", 2, SECOND_BAND_WIDTH, Activation::Linear),
+        patterns: PatternWeights::read(&module.child("patterns"), ROUGH),
+        normal: head(module.child("normal")),
+        low_latency: head(module.child("low_latency")),
     }
 }
 

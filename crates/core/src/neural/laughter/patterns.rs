@@ -8,7 +8,7 @@ use multiversion::multiversion;
 
 use super::features::{BANDS, Row};
 use crate::neural::pointwise::{Activation, Pointwise};
-use crate::neural::weights::WeightFile;
+use crate::neural::weights::Module;
 use crate::signal::{History, math};
 
 /// The layers work on groups of this many bands.
@@ -31,13 +31,14 @@ pub struct PatternWeights {
 }
 
 impl PatternWeights {
-    /// For this many rows of outputs.
-    pub fn read(file: &mut WeightFile<'_>, outputs: usize) -> Self {
-        let mut layer =
-            |outputs, inputs| Pointwise::new(file.float_layer(outputs, inputs), Activation::Linear);
+    /// Reads the layers that give this many rows of outputs.
+    pub fn read(module: &Module<'_>, outputs: usize) -> Self {
+        let layer = |name: &str, outputs, inputs| {
+            module.pointwise(name, outputs, inputs, Activation::Linear)
+        };
         Self {
-            blocks: from_fn(|_| layer(CHANNELS, TAPS * CHANNELS)),
-            expand: layer(outputs * GROUP, CHANNELS),
+            blocks: from_fn(|index| layer(&format!("blocks.{index}"), CHANNELS, TAPS * CHANNELS)),
+            expand: layer("expand", outputs * GROUP, CHANNELS),
         }
     }
 }

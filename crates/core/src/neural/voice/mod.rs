@@ -18,7 +18,7 @@ use super::bands::{Latency, Resolution};
 use super::dense::{Dense, relu};
 use super::lstm::Lstm;
 use super::pointwise::{Activation, Pointwise};
-use super::weights::WeightFile;
+use super::weights::{WeightFile, weight_file};
 use crate::channel_layout::MidSide;
 use crate::signal::stft::Spectrum;
 use crate::signal::{History, math};
@@ -104,39 +104,44 @@ struct Weights {
 }
 
 impl Weights {
-    fn read(name: &'static str, bytes: &[u8], design: &Design) -> Self {
+    fn read(file: WeightFile<'_>, design: &Design) -> Self {
         use Activation::{Linear, Relu};
-        WeightFile::read(name, bytes, |file| Self {
-            encode: file.dense(WIDTH, POSITIONS * SUMMARY),
-            lstm: file.dense(4 * WIDTH, 2 * WIDTH),
-            decode: file.dense(POSITIONS * CONTEXT, 3 * WIDTH),
-            first: Pointwise::new(file.float_layer(CHANNELS, 2 * 2 * GROUP * FEATURES), Relu),
-            second: Pointwise::new(file.float_layer(CHANNELS, 2 * 3 * CHANNELS), Relu),
-            summarise: Pointwise::new(file.float_layer(SUMMARY, CHANNELS), Linear),
-            merge: Pointwise::new(
-                file.float_layer(DECODER_CHANNELS, 3 * CHANNELS + CONTEXT),
+        file.read(|module| Self {
+            encode: module.dense("encode", WIDTH, POSITIONS * SUMMARY),
+            lstm: module.dense("lstm", 4 * WIDTH, 2 * WIDTH),
+            decode: module.dense("decode", POSITIONS * CONTEXT, 3 * WIDTH),
+            first: module.pointwise("first", CHANNELS, 2 * 2 * GROUP * FEATURES, Relu),
+            second: module.pointwise("second", CHANNELS, 2 * 3 * CHANNELS, Relu),
+            summarise: module.pointwise("summarise", SUMMARY, CHANNELS, Linear),
+            merge: module.pointwise("merge", DECODER_CHANNELS, 3 * CHANNELS + CONTEXT, Relu),
+            expand: module.pointwise("expand", GROUP * BAND_CONTEXT, DECODER_CHANNELS, Linear),
+            band_first: module.pointwise(
+                "band_first",
+                BAND_WIDTH,
+                BAND_CONTEXT + 2 * FEATURES,
                 Relu,
             ),
-            expand: Pointwise::new(
-                file.float_layer(GROUP * BAND_CONTEXT, DECODER_CHANNELS),
-                Linear,
+            band_last: module.pointwise("band_last", 2, BAND_WIDTH, Linear),
+            early: RefinerWeights::read_all(
+                &module.child("early"),
+                design.refiner_width,
+                design.early_lags,
             ),
-            band_first: Pointwise::new(
-                file.float_layer(BAND_WIDTH, BAND_CONTEXT + 2 * FEATURES),
-                Relu,
+            refiners: RefinerWeights::read_all(
+                &module.child("refiners"),
+                design.refiner_width,
+                design.lags,
             ),
-            band_last: Pointwise::new(file.float_layer(2, BAND_WIDTH), Linear),
-            early: RefinerWeights::read_all(file, design.refiner_width, design.early_lags),
-            refiners: RefinerWeights::read_all(file, design.refiner_width, design.lags),
-            reviewer: design.reviews.then(|| ReviewerWeights::read(file)),
+            reviewer: design
+                .reviews
+                .then(|| ReviewerWeights::read(&module.child("reviewer"))),
         })
     }
 }
 
 static SINGING: LazyLock<Weights> = LazyLock::new(|| {
     Weights::read(
-        "vocals.bin",
-        include_bytes!("../../../models/vocals.bin"),
+        weight_file!("vocals"),
         &Design {
             early_lags: &[1, 4],
             lags: &[1, 2],
@@ -147,21 +152,15 @@ static SINGING: LazyLock<Weights> = LazyLock::new(|| {
 });
 static DIALOGUE: LazyLock<Weights> = LazyLock::new(|| {
     Weights::read(
-        "dialogue.bin",
-        include_bytes!("../../../models/dialogue.bin"),
+        weight_file!("dialogue"),
         &Design {
             lags: &[2],
             ..PLAIN
         },
     )
 });
-static LOW_LATENCY_DIALOGUE: LazyLock<Weights> = LazyLock::new(|| {
-    Weights::read(
-        "dialogue-low-latency.bin",
-        include_bytes!("../../../models/dialogue-low-latency.bin"),
-        &PLAIN,
-    )
-});
+static LOW_LATENCY_DIALOGUE: LazyLock<Weights> =
+    LazyLock::new(|| Weights::read(weight_file!("dialogue-low-latency"), &PLAIN));
 
 /// One stream's state.
 pub struct VoiceNetwork {

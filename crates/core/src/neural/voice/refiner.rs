@@ -6,7 +6,7 @@ use std::array::from_fn;
 use super::Row;
 use super::features::POSITIONS;
 use crate::neural::pointwise::{Activation, Pointwise};
-use crate::neural::weights::WeightFile;
+use crate::neural::weights::Module;
 use crate::signal::{History, math};
 
 const WIDEST: usize = 64;
@@ -22,15 +22,18 @@ pub struct RefinerWeights<const ROWS: usize> {
 }
 
 impl<const ROWS: usize> RefinerWeights<ROWS> {
-    /// One block for each of the `lags`, which say how many frames back it looks.
-    pub fn read_all(file: &mut WeightFile<'_>, width: usize, lags: &[usize]) -> Vec<Self> {
-        let read = |&lag: &usize| Self {
-            lag,
-            width,
-            widen: Pointwise::new(file.float_layer(width, 2 * 3 * ROWS), Activation::Relu),
-            narrow: Pointwise::new(file.float_layer(ROWS, width), Activation::Linear),
+    /// Reads one block for each of the `lags`, which say how many frames back it looks.
+    pub fn read_all(module: &Module<'_>, width: usize, lags: &[usize]) -> Vec<Self> {
+        let read = |(index, &lag): (usize, _)| {
+            let module = module.child(&index.to_string());
+            Self {
+                lag,
+                width,
+                widen: module.pointwise("widen", width, 2 * 3 * ROWS, Activation::Relu),
+                narrow: module.pointwise("narrow", ROWS, width, Activation::Linear),
+            }
         };
-        lags.iter().map(read).collect()
+        lags.iter().enumerate().map(read).collect()
     }
 }
 

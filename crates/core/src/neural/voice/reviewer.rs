@@ -5,7 +5,7 @@ use super::{CONTEXT, DECODER_CHANNELS, Row, WIDTH, transposed};
 use crate::neural::dense::{Dense, relu};
 use crate::neural::lstm::Lstm;
 use crate::neural::pointwise::{Activation, Pointwise};
-use crate::neural::weights::WeightFile;
+use crate::neural::weights::Module;
 use crate::signal::math;
 
 const SUMMARY: usize = 8;
@@ -19,15 +19,14 @@ pub struct ReviewerWeights {
 }
 
 impl ReviewerWeights {
-    /// Takes the file's next five layers.
-    pub fn read(file: &mut WeightFile<'_>) -> Self {
+    pub fn read(module: &Module<'_>) -> Self {
         use Activation::Linear;
         Self {
-            encode: file.dense(WIDTH, POSITIONS * SUMMARY),
-            lstm: file.dense(4 * WIDTH, 2 * WIDTH),
-            decode: file.dense(POSITIONS * CONTEXT, 2 * WIDTH),
-            summarise: Pointwise::new(file.float_layer(SUMMARY, DECODER_CHANNELS), Linear),
-            merge: Pointwise::new(file.float_layer(DECODER_CHANNELS, CONTEXT), Linear),
+            encode: module.dense("encode", WIDTH, POSITIONS * SUMMARY),
+            lstm: module.dense("lstm", 4 * WIDTH, 2 * WIDTH),
+            decode: module.dense("decode", POSITIONS * CONTEXT, 2 * WIDTH),
+            summarise: module.pointwise("summarise", SUMMARY, DECODER_CHANNELS, Linear),
+            merge: module.pointwise("merge", DECODER_CHANNELS, CONTEXT, Linear),
         }
     }
 }

@@ -10,10 +10,9 @@ use super::features::{self, MARGIN, Peak};
 use super::short_solver::ShortSolver;
 use crate::filters::declick::features::TAPS;
 use crate::filters::declick::repair::ClickModel;
-use crate::neural::{Dense, WeightFile, relu};
+use crate::neural::{Perceptron, WeightFile};
 use crate::signal::math;
 
-const WIDEST: usize = 128;
 /// The odds, and two poles.
 const SCALARS: usize = 3;
 /// A peak that is less likely to be a click keeps its bits.
@@ -22,15 +21,13 @@ const LEAST_CHANCE: f32 = 0.2;
 const BOLDNESS_LOGITS: f32 = 2.0;
 
 /// For repairs of `ROWS` samples, with the level around them described in cells of `CELL`.
-pub struct Estimator<const ROWS: usize, const CELL: usize>([Dense; 3]);
+pub struct Estimator<const ROWS: usize, const CELL: usize>(Perceptron);
 
 impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
-    /// From a weights file whose hidden layers are `width` wide.
-    pub fn read(name: &'static str, bytes: &[u8], width: usize) -> Self {
+    /// Reads a network whose hidden layers are `width` wide.
+    pub fn read(file: WeightFile<'_>, width: usize) -> Self {
         let widths = [features::count(ROWS), width, width, SCALARS + 2 * ROWS];
-        Self(WeightFile::read(name, bytes, |file| {
-            std::array::from_fn(|i| file.dense(widths[i + 1], widths[i]))
-        }))
+        Self(Perceptron::read(file, &widths))
     }
 
     /// The click to subtract, if one is likely enough.
@@ -61,16 +58,8 @@ impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
         boldness: f32,
         solver: &mut ShortSolver,
     ) -> Option<[f32; ROWS]> {
-        let [first, second, last] = &self.0;
-        let [mut a, mut b] = [[0.0; WIDEST]; 2];
-        let hidden = &mut a[..first.outputs()];
-        let deeper = &mut b[..second.outputs()];
-        first.apply(&[features], hidden);
-        relu(hidden);
-        second.apply(&[hidden], deeper);
-        relu(deeper);
-        let outputs = &mut a[..SCALARS + 2 * ROWS];
-        last.apply(&[deeper], outputs);
+        let outputs = &mut [0.0; SCALARS + 2 * TAPS][..SCALARS + 2 * ROWS];
+        self.0.apply(features, outputs);
 
         let chance = math::sigmoid(outputs[0] + boldness * BOLDNESS_LOGITS);
         if chance < LEAST_CHANCE {

@@ -13,6 +13,7 @@ use super::peaks::{self, Density};
 use super::restraint::Restraint;
 use super::short_solver::ShortSolver;
 use crate::filters::declick::candidates::BLOCK;
+use crate::neural::weight_file;
 use crate::signal::fft::{Complex, RealFft};
 use crate::signal::math;
 
@@ -54,13 +55,8 @@ pub const REACH: [usize; 2] = [
 ];
 
 static UNSCALING: [f32; FRAME] = [1.0 / FRAME as f32; FRAME];
-static ESTIMATOR: LazyLock<Estimator<ROWS, CELL>> = LazyLock::new(|| {
-    Estimator::read(
-        "thumps.bin",
-        include_bytes!("../../../../models/thumps.bin"),
-        128,
-    )
-});
+static ESTIMATOR: LazyLock<Estimator<ROWS, CELL>> =
+    LazyLock::new(|| Estimator::read(weight_file!("thumps"), 128));
 
 struct Tables {
     low_pass: [f32; FILTER_TAPS],

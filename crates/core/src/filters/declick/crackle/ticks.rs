@@ -11,6 +11,7 @@ use super::peaks::{self, Density};
 use super::restraint::Restraint;
 use super::short_solver::ShortSolver;
 use crate::filters::declick::candidates::{BLOCK, HANN};
+use crate::neural::weight_file;
 use crate::signal::lpc::{
     autocorrelation, correlate, fold_in_pre_emphasis, levinson, time_reversed,
 };
@@ -31,13 +32,8 @@ const VIEW: usize = BLOCK + 2 * BORDER;
 /// In a block. This bounds the work, whatever the input.
 const MOST_PEAKS: usize = 8;
 
-static ESTIMATOR: LazyLock<Estimator<ROWS, CELL>> = LazyLock::new(|| {
-    Estimator::read(
-        "ticks.bin",
-        include_bytes!("../../../../models/ticks.bin"),
-        64,
-    )
-});
+static ESTIMATOR: LazyLock<Estimator<ROWS, CELL>> =
+    LazyLock::new(|| Estimator::read(weight_file!("ticks"), 64));
 /// For each tap, a cosine and a sine at each of the frequencies where the predictor's spectrum is
 /// described.
 static WAVES: LazyLock<[[[f32; COLOURS]; 2]; TAPS]> = LazyLock::new(|| {

@@ -5,11 +5,10 @@ use std::sync::LazyLock;
 use super::features::FEATURES;
 use super::levels::{BANDS, Row};
 use crate::filters::declick::crackle::Wear;
-use crate::neural::{Dense, WeightFile, relu};
+use crate::neural::{Perceptron, weight_file};
 use crate::signal::math;
 
-const FIRST_WIDTH: usize = 128;
-const SECOND_WIDTH: usize = 96;
+const WIDTHS: [usize; 4] = [FEATURES, 128, 96, 2 + BANDS];
 
 /// The log-odds that a frame needs on a record that has had no clicks, and on one that has had
 /// many.
@@ -34,23 +33,12 @@ const DENSE_CRACKLE_LOGITS: f32 = 0.7;
 const SPARSE: f32 = 0.05;
 const DENSE: f32 = 0.1;
 
-static LAYERS: LazyLock<[Dense; 3]> = LazyLock::new(|| {
-    WeightFile::read(
-        "pops.bin",
-        include_bytes!("../../../../models/pops.bin"),
-        |file| {
-            [
-                file.dense(FIRST_WIDTH, FEATURES),
-                file.dense(SECOND_WIDTH, FIRST_WIDTH),
-                file.dense(2 + BANDS, SECOND_WIDTH),
-            ]
-        },
-    )
-});
+static NETWORK: LazyLock<Perceptron> =
+    LazyLock::new(|| Perceptron::read(weight_file!("pops"), &WIDTHS));
 
 /// Reads the weights now, so that the streaming thread need not.
 pub fn load() {
-    LazyLock::force(&LAYERS);
+    LazyLock::force(&NETWORK);
 }
 
 pub struct Verdict {
@@ -63,15 +51,8 @@ pub struct Verdict {
 
 /// Runs the network on one frame, of a record on which the earlier passes repair this share.
 pub fn judge(features: &[f32; FEATURES], repaired: f32) -> Verdict {
-    let [first, second, last] = &*LAYERS;
-    let mut hidden = [0.0; FIRST_WIDTH];
-    first.apply(&[features], &mut hidden);
-    relu(&mut hidden);
-    let mut deeper = [0.0; SECOND_WIDTH];
-    second.apply(&[&hidden], &mut deeper);
-    relu(&mut deeper);
     let mut outputs = [0.0; 2 + BANDS];
-    last.apply(&[&deeper], &mut outputs);
+    NETWORK.apply(features, &mut outputs);
     let [logit, wear_logit, mut shares @ ..] = outputs;
     let density = ((repaired - SPARSE) / (DENSE - SPARSE)).clamp(0.0, 1.0);
     for share in &mut shares[FIRST_TREBLE_BAND..] {

@@ -1,53 +1,48 @@
-//! The centre network, on a cell of bins at a time. Its first layer is in integers, of which x86
-//! multiplies twice as many at once.
+//! A perceptron with one hidden layer and two outputs, which runs on another input in each SIMD
+//! lane. Its first layer is in integers, of which x86 multiplies twice as many at once.
 
 use std::array::from_fn;
-use std::sync::LazyLock;
 
 use fearless_simd::{f32x16, i16x32, i32x4, i32x16, prelude::*};
 
-use super::features::{FEATURES, UNIT};
-use crate::neural::WeightFile;
+use super::weights::Module;
 use crate::signal::math::{self, LANES};
 
 const HIDDEN: usize = 16;
 
-pub struct Network {
+/// It takes `PAIRS` pairs of features.
+pub struct LanePerceptron<const PAIRS: usize> {
     /// Each value holds the weights of two features, in the halves that hold those features. It
     /// is repeated to fill a NEON vector, which would otherwise be put together lane by lane.
-    hidden: [[[i32; 4]; FEATURES / 2]; HIDDEN],
+    hidden: [[[i32; 4]; PAIRS]; HIDDEN],
     hidden_biases: [i32; HIDDEN],
     last: [[f32; HIDDEN]; 2],
     last_biases: [f32; 2],
 }
 
-pub static NETWORK: LazyLock<Network> = LazyLock::new(|| {
-    let bytes = include_bytes!("../../../models/center.bin");
-    WeightFile::read("center.bin", bytes, Network::read)
-});
-
-impl Network {
-    fn read(file: &mut WeightFile<'_>) -> Self {
-        let hidden = file.float_layer(HIDDEN, FEATURES);
-        let last = file.float_layer(2, HIDDEN);
+impl<const PAIRS: usize> LanePerceptron<PAIRS> {
+    /// Reads a network whose features are in fixed point, where `one` stands for 1.
+    pub fn read(module: &Module<'_>, one: i16) -> Self {
+        let hidden = module.float_layer("layers.0", HIDDEN, 2 * PAIRS);
+        let last = module.float_layer("layers.1", 2, HIDDEN);
         // The features are small enough that a row of the largest weights cannot overflow.
         let weight_scale = f32::from(i16::MAX) / math::peak(&hidden.weights);
-        let sum_scale = weight_scale * f32::from(UNIT);
+        let sum_scale = weight_scale * f32::from(one);
         let packed = |first: usize| {
             let rounded = |index: usize| math::round(hidden.weights[index] * weight_scale);
             (rounded(first) & 0xffff) | (rounded(first + 1) << 16)
         };
         Self {
-            hidden: from_fn(|unit| from_fn(|pair| [packed(unit * FEATURES + 2 * pair); 4])),
+            hidden: from_fn(|unit| from_fn(|pair| [packed(2 * (unit * PAIRS + pair)); 4])),
             hidden_biases: from_fn(|unit| (hidden.biases[unit] * sum_scale) as i32),
             last: from_fn(|row| from_fn(|unit| last.weights[row * HIDDEN + unit] / sum_scale)),
             last_biases: from_fn(|row| last.biases[row]),
         }
     }
 
-    /// For the louder channel and for nothing, each against the quieter channel.
+    /// Returns both outputs for each lane.
     #[inline(always)]
-    pub fn logits<S: Simd>(&self, simd: S, features: &[i16x32<S>; FEATURES / 2]) -> [f32x16<S>; 2] {
+    pub fn logits<S: Simd>(&self, simd: S, features: &[i16x32<S>; PAIRS]) -> [f32x16<S>; 2] {
         // As many hidden units at a time as fill eight registers.
         let together = 8 * S::f32s::LEN / LANES;
         let mut logits = [
