@@ -5,7 +5,7 @@
 
 use multiversion::multiversion;
 
-use super::candidates::BLOCK;
+use super::clicks::candidates::BLOCK;
 use crate::signal::math;
 use crate::signal::stft::{Complex, Spectrum, Stft, Window};
 

@@ -1,7 +1,7 @@
 //! Extrapolates the audio beyond a stream's start and into digital silence, so that a click there
 //! has music around it.
 
-use super::features::{CONTEXT, TAPS, Whitener};
+use super::clicks::features::{CONTEXT, TAPS, Whitener};
 use crate::signal::lpc::time_reversed;
 use crate::signal::math;
 

@@ -4,18 +4,18 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::candidates::{self, BLOCK, Candidate, REACH};
+use super::clicks::candidates::{self, BLOCK, Candidate, REACH};
+use super::clicks::extent::{Extent, SPARE_ROWS};
+use super::clicks::features::{ANCHOR, Analysis, CONTEXT, LEAD, SHORT, Whitener, analyse};
+use super::clicks::network::{self, Prediction};
+use super::clicks::repair::{ClickModel, MAX_ROWS, Solver};
+use super::clicks::threshold::Threshold;
 use super::crackle::{self, Crackle, ShortSolver};
 use super::events::ClickEvents;
-use super::extent::{Extent, SPARE_ROWS};
-use super::features::{ANCHOR, Analysis, CONTEXT, LEAD, SHORT, Whitener, analyse};
-use super::network::{self, Prediction};
 use super::polyphase::{FUTURE, PAST, Phase};
 use super::pops::Pops;
-use super::repair::{ClickModel, MAX_ROWS, Solver};
 use super::settings::Declick;
 use super::spikes::Spikes;
-use super::threshold::Threshold;
 use crate::engine::Format;
 use crate::engine::{Block, FixedHop, Processor};
 use crate::signal::math;

@@ -5,26 +5,21 @@
 //! the faint and dense ones, `pops` turns down what no predictor could repair, and `spikes` what
 //! rides on loud notes. `patch` is the classic method, and shares only the `events`.
 
-mod candidates;
+mod clicks;
 mod crackle;
 mod dither;
 mod edges;
 mod events;
-mod extent;
-mod features;
+mod feature_writer;
 mod interpolate;
-mod network;
 mod patch;
 mod polyphase;
 mod pops;
-mod repair;
 mod settings;
 mod spikes;
-mod threshold;
 #[cfg(feature = "training")]
-mod tracer;
+mod trace;
 mod upsample;
-mod writer;
 
 use crate::channel_layout::ChannelLayout;
 use crate::engine::Format;

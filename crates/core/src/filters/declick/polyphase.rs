@@ -1,11 +1,11 @@
 //! One polyphase component of a channel. Up to 56 kHz that is the whole channel; above, every nth
 //! sample of it.
 
-use super::candidates::{AHEAD, BLOCK, Detector};
+use super::clicks::candidates::{AHEAD, BLOCK, Detector};
+use super::clicks::features::{ANCHOR, CONTEXT};
 use super::crackle;
 use super::dither::Dither;
 use super::edges::extrapolate;
-use super::features::{ANCHOR, CONTEXT};
 use crate::signal::DelayLine;
 
 /// A component holds this much before the scanned block, and this much after it.

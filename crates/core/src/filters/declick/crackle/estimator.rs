@@ -8,8 +8,8 @@ use multiversion::multiversion;
 
 use super::features::{self, MARGIN, Peak};
 use super::short_solver::ShortSolver;
-use crate::filters::declick::features::TAPS;
-use crate::filters::declick::repair::ClickModel;
+use crate::filters::declick::clicks::features::TAPS;
+use crate::filters::declick::clicks::repair::ClickModel;
 use crate::neural::{Perceptron, WeightFile};
 use crate::signal::math;
 

@@ -5,7 +5,7 @@ use fearless_simd_macros::simd;
 
 use super::lines::{Lines, Wear};
 use super::peaks::Density;
-use crate::filters::declick::features::TAPS;
+use crate::filters::declick::clicks::features::TAPS;
 use crate::signal::math;
 
 /// The views are described this far beyond the repair, on each side.

@@ -16,7 +16,7 @@ mod ticks;
 #[cfg(feature = "training")]
 mod training;
 
-use super::candidates::BLOCK;
+use super::clicks::candidates::BLOCK;
 use crate::signal::math;
 pub use lines::Wear;
 use lines::{Lines, MEMORY_BLOCKS};

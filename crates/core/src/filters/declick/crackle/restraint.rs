@@ -1,7 +1,7 @@
 //! Large clicks come alone, and the first pass takes most of them. Large repairs in a run are the
 //! pulses of a note.
 
-use crate::filters::declick::candidates::BLOCK;
+use crate::filters::declick::clicks::candidates::BLOCK;
 use crate::signal::math;
 
 const MEMORY_BLOCKS: f32 = 8.0;

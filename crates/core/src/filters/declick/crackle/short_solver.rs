@@ -6,8 +6,8 @@
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use fearless_simd_macros::simd;
 
-use crate::filters::declick::features::TAPS;
-use crate::filters::declick::repair::ClickModel;
+use crate::filters::declick::clicks::features::TAPS;
+use crate::filters::declick::clicks::repair::ClickModel;
 
 const MOST_VECTORS: usize = TAPS / 8;
 

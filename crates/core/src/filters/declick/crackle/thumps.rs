@@ -12,7 +12,7 @@ use super::lines::Lines;
 use super::peaks::{self, Density};
 use super::restraint::Restraint;
 use super::short_solver::ShortSolver;
-use crate::filters::declick::candidates::BLOCK;
+use crate::filters::declick::clicks::candidates::BLOCK;
 use crate::neural::weight_file;
 use crate::signal::fft::{Complex, RealFft};
 use crate::signal::math;

@@ -10,7 +10,7 @@ use super::lines::Lines;
 use super::peaks::{self, Density};
 use super::restraint::Restraint;
 use super::short_solver::ShortSolver;
-use crate::filters::declick::candidates::{BLOCK, HANN};
+use crate::filters::declick::clicks::candidates::{BLOCK, HANN};
 use crate::neural::weight_file;
 use crate::signal::lpc::{
     autocorrelation, correlate, fold_in_pre_emphasis, levinson, time_reversed,

@@ -4,7 +4,7 @@ use multiversion::multiversion;
 
 use super::levels::{AROUND, BANDS, GROUPS, Levels, Row, STRETCH, grouped};
 use crate::filters::declick::crackle::Wear;
-use crate::filters::declick::writer::{Writer, squashed};
+use crate::filters::declick::feature_writer::{Writer, squashed};
 use crate::signal::math;
 
 /// On each side, so many frames are described in every band, and up to so many in groups.

@@ -15,7 +15,7 @@ mod network;
 use super::crackle::Wear;
 use super::spikes::Condition;
 #[cfg(feature = "training")]
-use super::tracer::Tracer;
+use super::trace::Tracer;
 use crate::signal::stft::{OverlapAdd, Spectrum, Stft, Window};
 use crate::signal::{DelayLine, math};
 use images::EMPHASIS;

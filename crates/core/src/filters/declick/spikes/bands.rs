@@ -6,7 +6,7 @@ use std::f64::consts::PI;
 
 use multiversion::multiversion;
 
-use crate::filters::declick::candidates::BLOCK;
+use crate::filters::declick::clicks::candidates::BLOCK;
 use crate::signal::lpc::correlate;
 use crate::signal::{DelayLine, math};
 

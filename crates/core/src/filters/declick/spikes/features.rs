@@ -6,7 +6,7 @@ use multiversion::multiversion;
 
 use super::Condition;
 use super::bands::{AROUND, BANDS, BODY, Bands, REPAIRED, TREBLE};
-use crate::filters::declick::writer::{Writer, squashed};
+use crate::filters::declick::feature_writer::{Writer, squashed};
 use crate::signal::math;
 
 /// So many slots are described in every row, and the rest by the highest of each few.

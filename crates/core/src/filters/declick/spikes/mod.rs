@@ -11,11 +11,11 @@ mod bands;
 mod features;
 mod network;
 
-use super::candidates::BLOCK;
+use super::clicks::candidates::BLOCK;
 use super::crackle::Wear;
 use super::pops::Record;
 #[cfg(feature = "training")]
-use super::tracer::Tracer;
+use super::trace::Tracer;
 use crate::signal::{DelayLine, math};
 use bands::{AROUND, BANDS, Bands, FILTER_LAG, SLOT, SLOTS};
 

@@ -2,7 +2,7 @@
 //! to skip.
 
 use super::candidates::{BLOCK, Candidate};
-use super::crackle::Wear;
+use crate::filters::declick::crackle::Wear;
 use crate::signal::math;
 
 /// The log-odds that a candidate needs in clean music, and on a record that has just had many

@@ -112,7 +112,7 @@ mod tests {
     #[test]
     fn click_inference_matches_the_trainer() {
         let [audio, features, scalars, log_variances] =
-            read_fixture(include_bytes!("../../../fixtures/clicks.bin"));
+            read_fixture(include_bytes!("../../../../fixtures/clicks.bin"));
         let (x, other) = audio.split_at(audio.len() / 2);
         let analysis = analyse(x, other);
         assert_close(&analysis.features, &features, 2e-3);
