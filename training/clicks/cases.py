@@ -1,4 +1,4 @@
-"""Suspects from clean and from damaged music, with the truth about each."""
+"""The candidates that the filter examines in clean and in damaged music, with the truth about each."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,11 +7,13 @@ import numpy as np
 from scipy import signal
 
 from audio import Array, Random, at_speed, gain, held_out, load, log_uniform, panned, recordings, reverberant, rms
+from tracing import Traced, Tracer
 
 from .damage import LONGEST, RATE, click
-from .features import ANCHOR, CONTEXT, LEAD, SHORT, SPAN, TAPS, examine, predictor, suspects
+from .predictor import ANCHOR, CONTEXT, LEAD, SHORT, SPAN, TAPS, predictor
 
 PIECE = 2 * RATE
+FEATURES = 444
 PRE_ECHO = 10
 MOST_ROWS = LEAD + LONGEST + 20
 # Seconds to draw from each file, for each kind of recording.
@@ -99,23 +101,20 @@ def stands_alone(error: Array) -> Array:
     return (peak > 2.5 * elsewhere) & (after < 1.4 * before)
 
 
-def cases_in(music: Array, damage: Array, bounds: Array, channels: tuple[int, int], rng: Random) -> Cases | None:
-    noisy, (channel, neighbour) = music + damage, channels
-    at = np.array(suspects(noisy[:, channel]), int)
-    start = bounds[at, 0]
-    # A repair hides the rest of its click from the search.
-    repeated = (start > 0) & (np.diff(start, prepend=-1) == 0)
-    at = at[~repeated | (rng.random(len(at)) < 0.08)]
-    at = np.sort(rng.permutation(at)[: 70 if start.any() else 24])
-    if not len(at):
+def candidates_in(tracer: Tracer, stereo: Array) -> Traced:
+    """The parts are features, error levels, the peak's power, and SPAN samples before and after earlier repairs."""
+    return tracer.run("clicks", stereo, RATE, [FEATURES, 2 * SHORT, 1, SPAN, SPAN]).within(0, len(stereo) - SPAN)
+
+
+def cases_in(tracer: Tracer, music: Array, damage: Array, bounds: Array, rng: Random) -> Cases | None:
+    found = candidates_in(tracer, music + damage)
+    found = found.take(rng.permutation(len(found.start))[: 70 if damage.any() else 24])
+    if not len(found.start):
         return None
+    features, error_levels, peak_power, raw, x = found.parts
+    at = found.start + ANCHOR
     start, end = bounds[at].T
-    index = at[:, None] + np.arange(-ANCHOR, CONTEXT)
-    earlier = index < np.where(start > 0, start, at - LEAD)[:, None]
-    leftover = np.where(earlier, rng.choice([0, 0.1, 0.3, 1], (len(at), 1), p=[0.3, 0.4, 0.2, 0.1]), 1)
-    harm = damage[index, channel] * leftover
-    x = music[index, channel] + harm
-    evidence = examine(x, noisy[index, neighbour])
+    harm = damage[found.start[:, None] + np.arange(SPAN), found.channel[:, None]] - (raw - x)
 
     rows = np.clip(end - at + LEAD + rng.integers(2, 32, len(at)), LEAD + 4, MOST_ROWS)
     a, variance = predictor(x, np.maximum(SHORT, rows - LEAD))
@@ -123,36 +122,36 @@ def cases_in(music: Array, damage: Array, bounds: Array, channels: tuple[int, in
     error = signal.fftconvolve(x[:, first - TAPS + 1 : first + MOST_ROWS + TAPS - 1], a, "valid", axes=1)
     pull = signal.fftconvolve(error, a[:, ::-1], "valid", axes=1)
     truth = harm[:, first : first + MOST_ROWS]
-    # A click that is all in the other channel is not this suspect's cause.
+    # A click that is all in the other channel is not this candidate's cause.
     explained = np.square(signal.fftconvolve(harm[:, ANCHOR - TAPS : ANCHOR + 16], a, "valid", axes=1)).sum(axis=1)
     is_click = (start > 0) & (explained > 0.2 * np.square(error[:, LEAD : LEAD + 16]).sum(axis=1))
-    usable = is_click | ~stands_alone(evidence.error)
+    usable = is_click | ~stands_alone(signal.fftconvolve(x, a, "valid", axes=1)[:, 1:])
     inside = (np.arange(MOST_ROWS) < rows[:, None]) & is_click[:, None]
-    scale = 1 / np.sqrt(evidence.peak_power)[:, None]
+    scale = 1 / np.sqrt(peak_power)
     swing = np.abs(x[:, first + 8 : ANCHOR + 48] - x[:, first : ANCHOR + 40]).max(axis=1)
     return {
-        "features": evidence.features[usable].astype(np.float16),
+        "features": features[usable].astype(np.float16),
         "is_click": is_click[usable],
         "size": (swing[usable] / 0.08).astype(np.float32),
         "length": np.clip(end - at + LEAD, LEAD + 1, MOST_ROWS)[is_click],
         "rows": rows[is_click],
-        "cues": evidence.cues[is_click].astype(np.float16),
+        "error_levels": error_levels.reshape(-1, 2, SHORT)[is_click].astype(np.float16),
         "filter": (a / np.sqrt(variance)[:, None] / scale)[is_click],
         "pull": (pull / variance[:, None] / scale)[inside],
         "truth": (truth * scale)[inside].astype(np.float32),
     }
 
 
-def collect(roots: list[Path], path: Path, validation: bool, rng: Random) -> Cases:
+def collect(tracer: Tracer, roots: list[Path], path: Path, validation: bool, rng: Random) -> Cases:
     if not path.exists():
         found = []
         for music in pieces(roots, validation, rng):
-            # A stream with one channel is its own neighbour.
-            channel, mono = int(rng.integers(2)), rng.random() < 0.25
             damage, bounds = scratched(music, rng)
             music, damage = transferred([music, damage], rng)
-            for own, harm in ((channel, 0), (1 - channel, 1)):
-                found.append(cases_in(music, harm * damage, harm * bounds, (own, own if mono else 1 - own), rng))
+            # A stream with one channel is its own neighbour.
+            channels = [0, 0] if rng.random() < 0.25 else [0, 1]
+            for harm in (0, 1):
+                found.append(cases_in(tracer, music[:, channels], harm * damage[:, channels], harm * bounds, rng))
         batches = [cases for cases in found if cases]
         np.savez(path, allow_pickle=False, **{name: np.concatenate([b[name] for b in batches]) for name in batches[0]})
     return dict(np.load(path))

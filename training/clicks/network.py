@@ -1,4 +1,4 @@
-"""From evidence to a verdict and a model of the click. Twin of crates/core/src/filters/declick/network.rs."""
+"""From features to a click and its odds. Twin of crates/core/src/filters/declick/clicks/network.rs."""
 
 from dataclasses import dataclass
 
@@ -9,11 +9,10 @@ from torch import Tensor, nn
 from fitting import fast_math
 from perceptron import Perceptron
 
-from .cases import MOST_ROWS
-from .features import LEAD, SHORT
+from .cases import FEATURES, MOST_ROWS
+from .predictor import LEAD, SHORT
 
-FEATURES = 444
-# Where the click's variance is given, in samples from the suspect. It is interpolated between them.
+# Where the click's variance is given, in samples from the candidate. It is interpolated between them.
 KNOTS = [
     -20,
     -16,
@@ -53,7 +52,7 @@ class Verdict:
     log_length: Tensor
     # The click is a two-pole resonance, driven by noise whose variance changes from sample to sample.
     poles: Tensor
-    cue_slopes: Tensor
+    level_slopes: Tensor
     knots: Tensor
 
 
@@ -74,10 +73,12 @@ class ClickNetwork(Perceptron):
         poles = torch.stack([first * (1 + second), second], dim=1)
         return Verdict(out[:, 0], out[:, 1] + 4, poles, out[:, 4:SCALARS], out[:, SCALARS:])
 
-    def log_variance(self, verdict: Verdict, cues: Tensor) -> Tensor:
-        """Relative to the peak's power, for as many of the first verdicts as there are cues."""
-        slopes = verdict.cue_slopes[: len(cues), :, None]
+    def log_variance(self, verdict: Verdict, error_levels: Tensor) -> Tensor:
+        """Relative to the peak's power, for as many of the first verdicts as there are error_levels."""
+        slopes = verdict.level_slopes[: len(error_levels), :, None]
         early = (torch.arange(SHORT) < LEAD).float()
-        guided = (cues * (slopes[:, :2] + slopes[:, 2:] * early)).sum(dim=1)
-        level = verdict.knots[: len(cues)] @ self.between_knots + nn.functional.pad(guided, (0, MOST_ROWS - SHORT))
+        guided = (error_levels * (slopes[:, :2] + slopes[:, 2:] * early)).sum(dim=1)
+        level = verdict.knots[: len(error_levels)] @ self.between_knots + nn.functional.pad(
+            guided, (0, MOST_ROWS - SHORT)
+        )
         return 12 * torch.tanh(level / 4) - 4

@@ -9,8 +9,8 @@ from torch.nn import functional
 from audio import Array, Random
 
 from .cases import MOST_ROWS, Cases
-from .features import TAPS, autocorrelation
 from .network import ClickNetwork
+from .predictor import TAPS, autocorrelation
 
 REPAIRED, JUDGED = 96, 928
 
@@ -72,7 +72,7 @@ class Objective:
 
         inside = np.arange(MOST_ROWS) < cases["rows"][picked, None]
         samples = (self.offsets[picked, None] + np.arange(MOST_ROWS))[inside]
-        precision = (-self.model.log_variance(verdict, torch.from_numpy(cases["cues"][picked]).float())).exp()
+        precision = (-self.model.log_variance(verdict, torch.from_numpy(cases["error_levels"][picked]).float())).exp()
         music_band = autocorrelation(cases["filter"][picked], TAPS)
         self.ratios, repair = repair_error(
             music_band, cases["pull"][samples], cases["truth"][samples], inside, verdict.poles[:REPAIRED], precision

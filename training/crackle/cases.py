@@ -1,7 +1,5 @@
 """The peaks that an estimator meets on simulated records. The filter itself finds and describes them."""
 
-import os
-import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +12,7 @@ from torch import Tensor
 from audio import Array, Random, at_speed, held_out, load, log_uniform, recordings, rms
 from clicks.cases import mastered
 from clicks.damage import RATE
+from tracing import Tracer
 
 from .network import Scale
 from .surface import surface
@@ -29,8 +28,8 @@ DRAWS: Draws = {
     "stems": (40, 1),
 }
 MOST_CASES_IN_A_PIECE = 1000
-# In samples, as in the filter: its blocks, how far the first pass lags, and how far the decimation lags that.
-BLOCK, FIRST_PASS_LAG, DECIMATION_LAG, FILTER_TAPS = 512, 1184, 296, 32
+# As in the filter, in samples: how far the decimation lags, and its length.
+DECIMATION_LAG, FILTER_TAPS = 296, 32
 FROM_MIDDLE = np.arange(FILTER_TAPS) - (FILTER_TAPS - 1) / 2
 LOW_PASS = np.cos(np.pi * FROM_MIDDLE / FILTER_TAPS) ** 2 * np.sinc(0.225 * FROM_MIDDLE) * 0.225
 
@@ -82,36 +81,24 @@ def roughened(x: Array, rng: Random) -> Array:
     return 0.08 * x / rms(x)
 
 
-def build_tracer(project: Path, work: Path) -> Path:
-    """With the weights that are in the project now."""
-    options = ["--release", "-p", "stagehand-core", "--features", "training", "--example", "declick_cases"]
-    subprocess.run(["cargo", "build", "-q", *options, "--target-dir", work / "cargo"], cwd=project, check=True)
-    return work / "cargo/release/examples/declick_cases"
-
-
-def trace(tracer: Path, scale: Scale, music: Array, rng: Random) -> list[Array]:
+def trace(tracer: Tracer, scale: Scale, music: Array, rng: Random) -> list[Array]:
     music = roughened(music, rng) if rng.random() < 0.22 else music
     crackle, hiss = surface(len(music), rng)
-    environment = {**os.environ, "STAGEHAND_TRACED_ROWS": str(scale.rows)}
-    record = (music + hiss + crackle).astype("<f4").tobytes()
-    output = subprocess.check_output([tracer, str(RATE)], input=record, env=environment)
-    found = np.frombuffer(output, "<f4").reshape(-1, 4 + scale.features + 3 * scale.rows)
-    found = found[rng.permutation(len(found))[:MOST_CASES_IN_A_PIECE]]
-    (channel, blocks, from_end), size = found[:, :3].T.astype(int), found[:, 3:4]
-    features, precision, pull, removed = np.split(found[:, 4:], np.cumsum([scale.features, *2 * [scale.rows]]), axis=1)
-
-    end = blocks * BLOCK - FIRST_PASS_LAG
+    found = tracer.run(scale.name, music + hiss + crackle, RATE, [1, scale.features, *3 * [scale.rows]])
+    channel, start, (size, features, precision, pull, removed) = found.take(
+        rng.permutation(len(found.start))[:MOST_CASES_IN_A_PIECE]
+    )
     if scale.decimation > 1:
         crackle = np.stack([np.convolve(plane, LOW_PASS) for plane in crackle.T], axis=1)
-        end += scale.decimation - 1 - DECIMATION_LAG
-    places = end[:, None] + (np.arange(scale.rows) - from_end[:, None]) * scale.decimation
+        start = start + scale.decimation - 1 - DECIMATION_LAG
+    places = start[:, None] + np.arange(scale.rows) * scale.decimation
     truth = crackle[places.clip(0, len(crackle) - 1), channel[:, None]] - removed
     energies = np.square(truth).sum(axis=1, keepdims=True)
     # On a record with few clicks, harm to the music counts against what is left of those.
-    usual = (energies.sum() / max(len(found), 100) + 1e-3 * scale.rows * np.mean(crackle**2)) / size**2
+    usual = (energies.sum() / max(len(start), 100) + 1e-3 * scale.rows * np.mean(crackle**2)) / size**2
     return [features.astype(np.float16), precision, pull, (truth / size).astype(np.float32), usual.astype(np.float32)]
 
 
-def collect(tracer: Path, scale: Scale, music: list[Array], rng: Random) -> Cases:
+def collect(tracer: Tracer, scale: Scale, music: list[Array], rng: Random) -> Cases:
     found = [trace(tracer, scale, piece.astype(np.float32), rng) for piece in music]
     return Cases(*(torch.from_numpy(np.concatenate(part)) for part in zip(*found, strict=True)))

@@ -8,9 +8,10 @@ from torch.nn import functional
 
 import weights
 from fitting import fit
-from job import PROJECT, Job
+from job import Job
+from tracing import Tracer
 
-from .cases import Cases, build_tracer, collect, pieces
+from .cases import Cases, collect, pieces
 from .network import THUMPS, TICKS, Estimator, Scale
 
 STEPS = {TICKS: 9000, THUMPS: 14_000}
@@ -54,7 +55,7 @@ def train(job: Job) -> None:
     rng = job.random(0)
     music, held_out = (list(pieces(job.roots, validation, rng)) for validation in (False, True))
     for scale in (TICKS, THUMPS):
-        tracer, model = build_tracer(PROJECT, job.work), Estimator(scale)
+        tracer, model = Tracer(job.work), Estimator(scale)
         cases = collect(tracer, scale, music * RECORDS[scale], rng)
         fit(model, partial(loss, model, cases), job.steps(STEPS[scale]), job.work / f"{scale.name}.pt", rate=4e-3)
         export(model, scale, collect(tracer, scale, held_out, rng), job)

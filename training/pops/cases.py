@@ -1,9 +1,6 @@
 """The frames that the third pass examines. The filter itself finds and describes them."""
 
-import os
-import subprocess
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +9,9 @@ from scipy import fft, signal
 from torch import Tensor
 
 from audio import Array, Random, held_out, recordings
-from crackle.cases import build_tracer, pieces
-from job import PROJECT, Job
+from crackle.cases import pieces
+from job import Job
+from tracing import Tracer
 
 from .network import BANDS, EMPHASIS, FEATURES, TOPS_HZ
 from .records import Record, record
@@ -57,21 +55,12 @@ def frame_size(rate: int) -> int:
     return phases * (64 if rate / phases < 36_000 else 128)
 
 
-def traced(tracer: Path, name: str, record: Record, width: int) -> Array:
-    """A row for each case of the named pass: its channel, its first sample, and `width` more values."""
-    environment = {**os.environ, "STAGEHAND_TRACED_PASS": name}
-    audio = record.heard.astype("<f4").tobytes()
-    output = subprocess.check_output([tracer, str(record.rate)], input=audio, env=environment)
-    return np.frombuffer(output, "<f4").reshape(-1, 2 + width)
-
-
-def trace(tracer: Path, record: Record, rng: Random) -> list[Array]:
+def trace(tracer: Tracer, record: Record, rng: Random) -> list[Array]:
     size = frame_size(record.rate)
-    found = traced(tracer, "pops", record, FEATURES + BANDS + size)
-    found = found[(found[:, 1] >= 0) & (found[:, 1] + size <= len(record.clean))]
-    found = found[rng.permutation(len(found))[:MOST_CASES_IN_A_RECORD]]
-    places, features, surroundings, samples = np.split(found, np.cumsum([2, FEATURES, BANDS]), axis=1)
-    channel, start = places.T.astype(int)
+    found = tracer.run("pops", record.heard, record.rate, [FEATURES, BANDS, size]).within(0, len(record.clean) - size)
+    channel, start, (features, surroundings, samples) = found.take(
+        rng.permutation(len(found.start))[:MOST_CASES_IN_A_RECORD]
+    )
 
     bright = signal.lfilter([1, -EMPHASIS], 1, record.clean, axis=0)
     window = np.sin(np.pi * (np.arange(size) + 0.5) / size) / size
@@ -84,12 +73,12 @@ def trace(tracer: Path, record: Record, rng: Random) -> list[Array]:
     powers = [(a * b.conj()).real @ means / usual for a, b in ((heard, heard), (clean, clean), (heard, clean))]
     emphasis = np.abs(1 - EMPHASIS * np.exp(2j * np.pi * hertz / record.rate)) ** 2
     plain = usual * ((1 / emphasis) @ members)
-    kinds = (np.full(len(found), flag) for flag in (record.is_damaged, record.is_old))
+    kinds = (np.full(len(start), flag) for flag in (record.is_damaged, record.is_old))
     parts = [*powers, plain / plain.sum(axis=1, keepdims=True), *kinds]
     return [features.astype(np.float16), *(part.astype(np.float32) for part in parts)]
 
 
-def gather(job: Job, find: Callable[[Path, Record, Random], list[Array]], validation: bool) -> tuple[Tensor, ...]:
+def gather(job: Job, find: Callable[[Tracer, Record, Random], list[Array]], validation: bool) -> tuple[Tensor, ...]:
     """What `find` makes of many records, joined. It is kept on disk."""
     path = job.work / ("validation.pt" if validation else "training.pt")
     if not path.exists():
@@ -97,7 +86,7 @@ def gather(job: Job, find: Callable[[Path, Record, Random], list[Array]], valida
         real = [path for kind in ("vinyl-transfers", "vinyl-noise") for path in recordings(job.roots, kind)]
         transfers = [split(path) for path in [p for p in real if held_out(p) == validation] or real]
         music = list(pieces(job.roots, validation, rng, DRAWS))
-        tracer = build_tracer(PROJECT, job.work)
+        tracer = Tracer(job.work)
         found = []
         for piece in music * (1 if validation else RECORDS):
             other = music[rng.integers(len(music))]

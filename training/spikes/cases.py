@@ -1,14 +1,14 @@
 """The knots that the fourth pass examines. The filter itself finds and describes them."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor
 
 from audio import Array, Random
-from pops.cases import phases_at, traced
+from pops.cases import phases_at
 from pops.records import Record
+from tracing import Tracer
 
 from .network import BANDS, FEATURES, LOWER_EDGES_HZ
 
@@ -38,14 +38,14 @@ def band_filters(rate: int, length: int) -> Array:
     return np.diff([*low_passes, from_middle == 0], axis=0)
 
 
-def trace(tracer: Path, record: Record, rng: Random) -> list[Array]:
+def trace(tracer: Tracer, record: Record, rng: Random) -> list[Array]:
     slot = SLOT * phases_at(record.rate)
     lag = FILTER_SLOTS * slot // 2
-    found = traced(tracer, "spikes", record, FEATURES + BANDS + 1 + BANDS * 2 * slot)
-    found = found[(found[:, 1] >= lag) & (found[:, 1] + 2 * slot + lag <= len(record.clean))]
-    found = found[rng.permutation(len(found))[:MOST_CASES_IN_A_RECORD]]
-    places, features, surroundings, samples = np.split(found, np.cumsum([2, FEATURES, BANDS + 1]), axis=1)
-    channel, start = places.T.astype(int)
+    found = tracer.run("spikes", record.heard, record.rate, [FEATURES, BANDS + 1, BANDS * 2 * slot])
+    found = found.within(lag, len(record.clean) - 2 * slot - lag)
+    channel, start, (features, surroundings, samples) = found.take(
+        rng.permutation(len(found.start))[:MOST_CASES_IN_A_RECORD]
+    )
 
     nearby = record.clean[start[:, None] + np.arange(-lag, 2 * slot + lag - 1), channel[:, None]]
     windows = np.lib.stride_tricks.sliding_window_view(nearby, 2 * lag, axis=1)
@@ -55,5 +55,5 @@ def trace(tracer: Path, record: Record, rng: Random) -> list[Array]:
     ramps = (1 - np.abs(np.arange(1, 2 * slot + 1) / slot - 1)) / slot
     usual = np.exp(surroundings)
     powers = [(a * b) @ ramps / usual[:, :BANDS] for a, b in ((heard, heard), (clean, clean), (heard, clean))]
-    parts = [*powers, usual[:, :BANDS] / usual.sum(axis=1, keepdims=True), np.full(len(found), record.is_old)]
+    parts = [*powers, usual[:, :BANDS] / usual.sum(axis=1, keepdims=True), np.full(len(start), record.is_old)]
     return [features.astype(np.float16), *(part.astype(np.float32) for part in parts)]

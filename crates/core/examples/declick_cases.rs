@@ -1,7 +1,7 @@
-//! For the trainers of declick's later passes: runs it over stereo floats on stdin, at the rate in
+//! Runs declick for its trainers, over stereo floats on stdin, at the rate in
 //! the first argument.
 //!
-//! The filter's tracers write the cases.
+//! The filter's `trace` module writes the cases.
 
 use std::error::Error;
 use std::io::Read;

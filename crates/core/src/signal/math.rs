@@ -3,6 +3,7 @@
 //! The `inline(always)` ones take on the instruction set of the multiversioned function that calls
 //! them.
 
+use fearless_simd::{f32x16, prelude::*};
 use std::f32::consts::{LN_2, LOG2_E};
 
 use multiversion::multiversion;
@@ -124,7 +125,19 @@ pub fn fold_lanes(lanes: [f32; LANES], combine: impl Fn(f32, f32) -> f32) -> f32
     )
 }
 
-/// The sum of the products.
+/// Returns each vector's sum, in a lane of its own. That is far less work than a sum at a time.
+#[inline(always)]
+pub fn sums_of<S: Simd>(mut vectors: [f32x16<S>; LANES]) -> f32x16<S> {
+    for count in [8, 4, 2, 1] {
+        for index in 0..count {
+            let (even, odd) = vectors[2 * index].deinterleave(vectors[2 * index + 1]);
+            vectors[index] = even + odd;
+        }
+    }
+    vectors[0]
+}
+
+/// Returns the sum of the products.
 #[inline(always)]
 pub fn dot(a: &[f32], b: &[f32]) -> f32 {
     reduce(a, b, |a, b| a * b, |a, b| a + b)

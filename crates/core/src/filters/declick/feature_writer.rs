@@ -1,4 +1,4 @@
-//! Fills the inputs of the third and the fourth pass's networks.
+//! Fills a network's input, one group of features after another.
 
 /// Keeps a rise of any size in the range that 8-bit layers resolve.
 #[inline(always)]
@@ -7,19 +7,30 @@ pub fn squashed(rise: f32) -> f32 {
 }
 
 /// Holds the features that have still to be written.
-pub struct Writer<'a>(pub &'a mut [f32]);
+pub struct FeatureWriter<'a>(pub &'a mut [f32]);
 
-impl Writer<'_> {
-    /// The next features, as they are.
+impl FeatureWriter<'_> {
+    /// Returns the places of the next features.
     #[inline(always)]
-    pub fn write<const N: usize>(&mut self, values: [f32; N]) {
+    pub fn next(&mut self, count: usize) -> &mut [f32] {
         self.0
-            .split_off_mut(..N)
+            .split_off_mut(..count)
             .expect("room for every feature")
-            .copy_from_slice(&values);
     }
 
-    /// How far each level lies above its usual one.
+    #[inline(always)]
+    pub fn write<const N: usize>(&mut self, values: [f32; N]) {
+        self.next(N).copy_from_slice(&values);
+    }
+
+    #[inline(always)]
+    pub fn scaled(&mut self, values: &[f32], scale: f32) {
+        for (out, value) in self.next(values.len()).iter_mut().zip(values) {
+            *out = value * scale;
+        }
+    }
+
+    /// Writes how far each level lies above its usual one.
     #[inline(always)]
     pub fn rises<const N: usize>(&mut self, levels: &[f32; N], usual: &[f32; N]) {
         self.write::<N>(std::array::from_fn(|i| squashed(levels[i] - usual[i])));

@@ -1,25 +1,24 @@
 //! declick: finds and repairs clicks. The extract is the damage.
 //!
-//! `interpolate` runs the default method's four passes. In the first, `candidates` names suspects,
-//! `network` judges them against a `threshold`, and `repair` takes them out. `crackle` then takes
-//! the faint and dense ones, `pops` turns down what no predictor could repair, and `spikes` what
-//! rides on loud notes. `patch` is the classic method, and shares only the `events`.
+//! `interpolate` runs the default method's four passes. `clicks` repairs those that stand alone,
+//! and `crackle` the faint and dense ones; both use a `predictor` of the music and the `solver`.
+//! `pops` turns down what no predictor could repair, and `spikes` what rides on loud notes. All four
+//! share one estimate of `wear`. `patch` is the classic method, and shares only the `events`.
 
 mod clicks;
 mod crackle;
-mod dither;
-mod edges;
 mod events;
 mod feature_writer;
 mod interpolate;
 mod patch;
-mod polyphase;
 mod pops;
+mod predictor;
 mod settings;
+mod solver;
 mod spikes;
-#[cfg(feature = "training")]
 mod trace;
 mod upsample;
+mod wear;
 
 use crate::channel_layout::ChannelLayout;
 use crate::engine::Format;

@@ -1,36 +1,39 @@
-//! Writes what the third or the fourth pass examines to stdout, so that their trainers need no twin
-//! of the features.
+//! Writes what a network examines to stdout, so that no trainer needs a twin of the features.
 //!
-//! `STAGEHAND_TRACED_PASS` picks the pass: `pops` or `spikes`.
+//! It does nothing without the `training` feature. `STAGEHAND_TRACED` names the network, and
+//! training/tracing.py reads the cases.
 
 use std::cell::Cell;
 use std::io::Write;
+use std::sync::LazyLock;
+
+const IS_ON: bool = cfg!(feature = "training");
+
+static TRACED: LazyLock<String> =
+    LazyLock::new(|| std::env::var("STAGEHAND_TRACED").unwrap_or_default());
 
 thread_local! {
-    static CHANNELS: Cell<u32> = const { Cell::new(0) };
+    static PLACE: Cell<(usize, i64)> = const { Cell::new((0, 0)) };
 }
 
-pub struct Tracer {
-    /// Only in the pass that is traced.
-    channel: Option<u32>,
-    /// How many the pass has taken.
-    pub blocks: usize,
-}
-
-impl Tracer {
-    /// Takes the pass's next channel.
-    pub fn new(pass: &str) -> Self {
-        let is_traced = std::env::var("STAGEHAND_TRACED_PASS").is_ok_and(|traced| traced == pass);
-        Self {
-            channel: is_traced.then(|| CHANNELS.replace(CHANNELS.get() + 1)),
-            blocks: 0,
-        }
+/// Says which channel the next pass works on, and at which frame its newest input ends.
+#[inline(always)]
+pub fn locate(channel: usize, end: i64) {
+    if IS_ON {
+        PLACE.set((channel, end));
     }
+}
 
-    /// A case is floats: the channel, its first sample, and the parts.
-    pub fn write(&self, start: isize, parts: &[&[f32]]) {
-        let Some(channel) = self.channel else { return };
-        let case = [&[channel as f32, start as f32][..], &parts.concat()].concat();
+/// A case is floats: the channel, its first frame, which lies `age` before that end, and the parts.
+#[inline(always)]
+pub fn write(network: &str, age: usize, parts: &[&[f32]]) {
+    if IS_ON && *TRACED == network {
+        let (channel, end) = PLACE.get();
+        let case = [
+            &[channel as f32, (end - age as i64) as f32][..],
+            &parts.concat(),
+        ]
+        .concat();
         std::io::stdout()
             .write_all(bytemuck::cast_slice(&case))
             .expect("a reader");

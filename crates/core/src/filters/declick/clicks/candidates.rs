@@ -2,38 +2,23 @@
 
 use multiversion::multiversion;
 
-use crate::signal::lpc::{
-    autocorrelation, correlate, fold_in_pre_emphasis, levinson, time_reversed,
-};
+use crate::filters::declick::predictor::{BLOCK, BLOCK_TAPS, MARGIN, block_lags, whitener};
+use crate::signal::lpc::{correlate, time_reversed};
 use crate::signal::{DelayLine, math};
 
-/// Samples are scanned this many at a time.
-pub const BLOCK: usize = 512;
 const CHUNK: usize = 128;
-/// The error's level is consumed from this far before a block, and this far after it.
-pub const BEHIND: usize = 3 * CHUNK;
+/// The error's level is taken from this far before a block, and this far after it.
+const BEHIND: usize = 3 * CHUNK;
 pub const AHEAD: usize = 5 * CHUNK;
-/// A block's predictor is fitted to this much more on each side.
-const MARGIN: usize = 256;
-const WINDOW: usize = BLOCK + 2 * MARGIN;
-const TAPS: usize = 16;
 /// A candidate is placed within this many samples of the jump, and hides as many after it.
 pub const REACH: usize = 24;
 const JUMP: f32 = 6.0;
 /// A dull thump shows in the sum of this many errors.
 const SUMMED: usize = 8;
 
-pub static HANN: std::sync::LazyLock<[f32; WINDOW]> = std::sync::LazyLock::new(|| {
-    std::array::from_fn(|i| {
-        (std::f32::consts::PI * i as f32 / (WINDOW - 1) as f32)
-            .sin()
-            .powi(2)
-    })
-});
-
 #[derive(Clone)]
-struct Trace {
-    /// From the start of the scanned block on.
+struct Envelope {
+    /// The error's sizes, from the start of the scanned block on.
     sizes: DelayLine,
     /// Their mean in each chunk, from `BEHIND` the block on.
     levels: DelayLine,
@@ -43,40 +28,36 @@ struct Trace {
 #[derive(Clone)]
 pub struct Detector {
     errors: DelayLine,
-    traces: [Trace; 2],
+    envelopes: [Envelope; 2],
 }
 
 impl Detector {
     pub fn new() -> Self {
-        let trace = Trace {
+        let envelope = Envelope {
             sizes: DelayLine::new(BLOCK + AHEAD),
             levels: DelayLine::new((BEHIND + BLOCK + AHEAD) / CHUNK),
         };
         Self {
             errors: DelayLine::new(BLOCK + SUMMED - 1),
-            traces: [trace.clone(), trace],
+            envelopes: [envelope.clone(), envelope],
         }
     }
 
     /// Takes in the block of `x` that starts at `start`. The scanned block lies `AHEAD` before it.
     pub fn measure(&mut self, x: &[f32], start: usize) {
-        let lags = autocorrelation::<TAPS>(&x[start - MARGIN - 1..], &*HANN);
-        let mut fitted = [0.0; TAPS - 1];
-        let mut taps = [0.0; TAPS];
-        levinson(&lags[..TAPS - 1], &mut fitted);
-        fold_in_pre_emphasis(&fitted, &mut taps);
+        let taps = whitener(&block_lags(&x[start - MARGIN - 1..]), None);
         correlate(
             self.errors.advance(BLOCK),
-            &x[start + 1 - TAPS..],
+            &x[start + 1 - BLOCK_TAPS..],
             &time_reversed(taps),
         );
-        let [plain, summed] = &mut self.traces;
-        trace::<1>(
+        let [plain, summed] = &mut self.envelopes;
+        follow::<1>(
             self.errors.latest(BLOCK),
             plain.sizes.advance(BLOCK),
             plain.levels.advance(BLOCK / CHUNK),
         );
-        trace::<SUMMED>(
+        follow::<SUMMED>(
             self.errors.values(),
             summed.sizes.advance(BLOCK),
             summed.levels.advance(BLOCK / CHUNK),
@@ -86,26 +67,26 @@ impl Detector {
     /// Raises each of `excess` to the error's size over its threshold, in the scanned block and
     /// `REACH` past it.
     pub fn raise(&self, excess: &mut [f32; BLOCK + REACH]) {
-        for trace in self.traces.iter() {
-            raise(excess, trace.sizes.values(), trace.levels.values());
+        for envelope in self.envelopes.iter() {
+            raise(excess, envelope.sizes.values(), envelope.levels.values());
         }
     }
 
     /// Forgets the recent errors and levels.
     pub fn clear(&mut self) {
         self.errors.clear();
-        for trace in self
-            .traces
+        for envelope in self
+            .envelopes
             .iter_mut()
-            .flat_map(|trace| [&mut trace.sizes, &mut trace.levels])
+            .flat_map(|envelope| [&mut envelope.sizes, &mut envelope.levels])
         {
-            trace.clear();
+            envelope.clear();
         }
     }
 }
 
 #[multiversion(targets = "simd")]
-fn trace<const TERMS: usize>(errors: &[f32], sizes: &mut [f32], levels: &mut [f32]) {
+fn follow<const TERMS: usize>(errors: &[f32], sizes: &mut [f32], levels: &mut [f32]) {
     for (size, terms) in sizes.iter_mut().zip(errors.array_windows::<TERMS>()) {
         *size = terms.iter().sum::<f32>().abs();
     }
@@ -136,13 +117,13 @@ fn raise(excess: &mut [f32], sizes: &[f32], levels: &[f32]) {
 
 #[derive(Clone, Copy)]
 pub struct Candidate {
-    /// From the start of the block.
+    /// The sample, counted from the start of the block.
     pub at: usize,
     /// How far the error is over the threshold, as a ratio.
     pub excess: f32,
 }
 
-/// The candidates of a block, from `resume` on.
+/// Returns the candidates of a block, from `resume` on.
 pub fn find(excess: &[f32; BLOCK + REACH], mut resume: usize) -> impl Iterator<Item = Candidate> {
     std::iter::from_fn(move || {
         let jump = resume + math::first_above(excess.get(resume..BLOCK)?, 1.0)?;

@@ -2,7 +2,7 @@
 
 use super::features::{ANCHOR, Analysis, LEAD, SHORT, Whitener};
 use super::network::Prediction;
-use super::repair::MAX_ROWS;
+use crate::filters::declick::solver::MAX_ROWS;
 use crate::signal::lpc::correlate;
 use crate::signal::math;
 
@@ -25,7 +25,7 @@ const RINGING_RISE: f32 = 10.0;
 const RINGING_LOGITS: f32 = 10.0;
 
 pub struct Extent {
-    /// In samples from `LEAD` before the candidate.
+    /// The number of samples from `LEAD` before the candidate.
     pub length: usize,
     /// The network's log-odds, in the light of the length.
     pub logit: f32,
@@ -43,7 +43,7 @@ impl Extent {
 
     fn by_length(x: &[f32], prediction: &Prediction, analysis: &Analysis) -> Self {
         let guess = prediction.length();
-        let logit = prediction.logit();
+        let logit = prediction.logit;
         if guess > SHORT as f32
             && logit > -SUDDEN_END_LOGITS
             && let Some(length) = sudden_end(x)

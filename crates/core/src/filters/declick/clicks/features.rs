@@ -1,12 +1,12 @@
-//! Describes a candidate to the network. Twin of training/clicks/features.py.
+//! Describes a candidate to the network.
 
 use std::sync::LazyLock;
 
 use multiversion::multiversion;
 
-use crate::signal::lpc::{
-    autocorrelation, correlate, fold_in_pre_emphasis, levinson, time_reversed,
-};
+use crate::filters::declick::feature_writer::FeatureWriter;
+use crate::filters::declick::predictor::{TAPS, whitener};
+use crate::signal::lpc::{autocorrelation, correlate, time_reversed};
 use crate::signal::math;
 
 /// Samples heard on each side of a candidate.
@@ -15,7 +15,6 @@ pub const CONTEXT: usize = 1024;
 pub const LEAD: usize = 20;
 /// Most clicks end within this many samples.
 pub const SHORT: usize = 128;
-pub const TAPS: usize = 48;
 /// Where the candidate is, in the samples that the functions here take.
 pub const ANCHOR: usize = CONTEXT + TAPS;
 pub const FEATURES: usize = 444;
@@ -38,7 +37,7 @@ pub struct Whitener {
 }
 
 impl Whitener {
-    /// From before the candidate, and from `resume` samples after it.
+    /// Fits it to the audio before the candidate, and from `resume` samples after it.
     pub fn around(x: &[f32], resume: usize) -> Self {
         let later = &x[ANCHOR + resume - 1..];
         let [mut before, after] = [&x[ANCHOR - LEAD - SIDE - 1..], later].map(lags_of);
@@ -51,21 +50,19 @@ impl Whitener {
         Self::from_lags(&before, 1.0 + trust)
     }
 
-    /// From the start of `x`.
+    /// Fits it to the start of `x`.
     pub fn of(x: &[f32]) -> Self {
         Self::from_lags(&lags_of(x), 1.0)
     }
 
     fn from_lags(lags: &[f64; TAPS], windows: f64) -> Self {
         const TAPER_ENERGY: f64 = 0.6875 * (SIDE + 1) as f64;
-        let mut fitted = [0.0; TAPS - 1];
-        let mut taps = [0.0; TAPS];
-        let unit = (windows * TAPER_ENERGY / levinson(&lags[..TAPS - 1], &mut fitted)).sqrt();
-        fold_in_pre_emphasis(&fitted.map(|tap| tap * unit), &mut taps);
-        Self { taps }
+        Self {
+            taps: whitener(lags, Some(windows * TAPER_ENERGY)),
+        }
     }
 
-    /// The error at each sample of `x` from `start` on.
+    /// Writes the error at each sample of `x` from `start` on.
     pub fn forward(&self, out: &mut [f32], x: &[f32], start: usize) {
         correlate(out, &x[start + 1 - TAPS..], &time_reversed(self.taps));
     }
@@ -85,27 +82,16 @@ fn lags_of(x: &[f32]) -> [f64; TAPS] {
 pub struct Analysis {
     pub whitener: Whitener,
     pub features: [f32; FEATURES],
-    /// From `LEAD` before the candidate: the forward error's size, and the lesser of forward and
-    /// backward.
-    pub cues: [[f32; SHORT]; 2],
+    /// The forward error's level, and the lesser of forward and backward, from `LEAD` before the
+    /// candidate.
+    pub error_levels: [[f32; SHORT]; 2],
     /// The square of the largest error at the candidate, which the click's variance is relative to.
     pub peak_power: f32,
-    /// From `LEAD` before the candidate to where the backward error, which stops with the click,
-    /// was last large.
+    /// The length up to where the backward error, which stops with the click, was last large.
     pub visible_length: usize,
 }
 
-/// Hands out the features' places, in order.
-struct FeatureWriter<'a>(&'a mut [f32]);
-
 impl FeatureWriter<'_> {
-    #[inline(always)]
-    fn next(&mut self, count: usize) -> &mut [f32] {
-        self.0
-            .split_off_mut(..count)
-            .expect("room for every feature")
-    }
-
     /// The logarithm of the mean power in each cell of `x`.
     #[inline(always)]
     fn levels<const CELL: usize>(&mut self, x: &[f32], scale: f32, floor: f32, weight: f32) {
@@ -143,11 +129,8 @@ impl FeatureWriter<'_> {
     fn shapes(&mut self, slope: &[f32], forward: &[f32], sign: f32, peak: f32) {
         let swing = 1.5 * sign / (math::peak(part(slope, -12, 52)) + 1.0);
         let rise = sign / math::max(peak, math::peak(part(forward, -6, -4)));
-        for (shape, scale) in [(part(slope, -12, 52), swing), (part(forward, -6, 12), rise)] {
-            for (out, x) in self.next(shape.len()).iter_mut().zip(shape) {
-                *out = x * scale;
-            }
-        }
+        self.scaled(part(slope, -12, 52), swing);
+        self.scaled(part(forward, -6, 12), rise);
     }
 
     /// How strongly the event comes again, as the pulses of a note do.
@@ -179,14 +162,6 @@ impl FeatureWriter<'_> {
         for (out, cell) in self.next(cells.len()).iter_mut().zip(cells) {
             let value = (cell[0] + cell[1] + cell[2] + cell[3]) * scale;
             *out = 0.7 * math::ln(1.0 + value.abs()).copysign(value);
-        }
-    }
-
-    /// Powers that are relative to the prediction error's.
-    #[inline(always)]
-    fn predictability(&mut self, powers: [f32; 3]) {
-        for (out, power) in self.next(powers.len()).iter_mut().zip(powers) {
-            *out = 0.25 * math::ln(power) - 1.0;
         }
     }
 }
@@ -251,14 +226,14 @@ pub fn analyse(x: &[f32], other: &[f32]) -> Analysis {
     writer.thump(forward, sign / 8.0);
     writer.thump(wave, sign / (4.0 * usual_size));
     let noise_gain = math::dot(&whitener.taps, &whitener.taps) / (unit * unit);
-    writer.predictability([usual, usual_slope, noise_gain]);
+    writer.write([usual, usual_slope, noise_gain].map(|power| 0.25 * math::ln(power) - 1.0));
 
-    let mut cues = [[0.0; SHORT]; 2];
+    let mut error_levels = [[0.0; SHORT]; 2];
     let log_peak = math::ln(peak * peak);
     for (i, (ahead, behind)) in forward[CONTEXT - LEAD..].iter().zip(backward).enumerate() {
-        cues[0][i] = 0.25 * (math::ln(ahead * ahead + 1.0) - log_peak);
-        cues[1][i] = math::min(
-            cues[0][i],
+        error_levels[0][i] = 0.25 * (math::ln(ahead * ahead + 1.0) - log_peak);
+        error_levels[1][i] = math::min(
+            error_levels[0][i],
             0.25 * (math::ln(behind * behind + 1.0) - log_peak),
         );
     }
@@ -271,7 +246,7 @@ pub fn analyse(x: &[f32], other: &[f32]) -> Analysis {
     Analysis {
         whitener,
         features,
-        cues,
+        error_levels,
         peak_power: (peak / unit).powi(2),
         visible_length,
     }

@@ -2,7 +2,9 @@
 
 use std::sync::LazyLock;
 
-use super::features::{Analysis, FEATURES, LEAD, SHORT};
+use super::features::{FEATURES, LEAD, SHORT};
+use crate::filters::declick::predictor::HANN;
+use crate::filters::declick::solver::stable_poles;
 use crate::neural::{Perceptron, weight_file};
 use crate::signal::math;
 
@@ -20,27 +22,28 @@ static NETWORK: LazyLock<Perceptron> =
 
 /// Reads the weights and fills the tables now, so that the first click does not.
 pub fn load() {
-    LazyLock::force(&super::candidates::HANN);
+    LazyLock::force(&HANN);
     LazyLock::force(&super::features::TAPER);
     LazyLock::force(&NETWORK);
 }
 
 /// The network's outputs, in its order.
 pub struct Prediction {
-    logit: f32,
+    /// The log-odds that the candidate is a click.
+    pub logit: f32,
     log_length: f32,
-    pole_logits: [f32; 2],
-    /// How the variance follows each cue: everywhere, and further before the candidate.
-    cue_slopes: [f32; 2],
-    early_cue_slopes: [f32; 2],
+    pub poles: [f32; 2],
+    /// How the variance follows each level: everywhere, and further before the candidate.
+    level_slopes: [f32; 2],
+    early_level_slopes: [f32; 2],
     knots: [f32; KNOTS.len()],
 }
 
 impl Prediction {
     /// Runs the network on one candidate.
-    pub fn on(analysis: &Analysis) -> Self {
+    pub fn on(features: &[f32]) -> Self {
         let mut outputs = [0.0; SCALARS + KNOTS.len()];
-        NETWORK.apply(&analysis.features, &mut outputs);
+        NETWORK.apply(features, &mut outputs);
         let [
             logit,
             log_length,
@@ -52,36 +55,23 @@ impl Prediction {
             early_b,
             knots @ ..,
         ] = outputs;
-        let pole_logits = [first_pole, second_pole];
         Self {
             logit,
             log_length,
-            pole_logits,
-            cue_slopes: [a, b],
-            early_cue_slopes: [early_a, early_b],
+            poles: stable_poles([first_pole, second_pole]),
+            level_slopes: [a, b],
+            early_level_slopes: [early_a, early_b],
             knots,
         }
     }
 
-    /// The log-odds that the candidate is a click.
-    pub fn logit(&self) -> f32 {
-        self.logit
-    }
-
-    /// In samples from `LEAD` before the candidate. It errs on the long side.
+    /// Returns the length from `LEAD` before the candidate. It errs on the long side.
     pub fn length(&self) -> f32 {
         math::exp(self.log_length + 4.0)
     }
 
-    /// The click is a two-pole resonance, driven by noise whose variance changes from sample to
-    /// sample.
-    pub fn poles(&self) -> [f32; 2] {
-        let [first, second] = self.pole_logits.map(math::tanh);
-        [first * (1.0 + second), second]
-    }
-
-    /// Of that noise, relative to the peak's power, from `LEAD` before the candidate on.
-    pub fn log_variances(&self, analysis: &Analysis, out: &mut [f32]) {
+    /// Writes the driving noise's variances against the peak's power, from `LEAD` before the candidate.
+    pub fn log_variances(&self, error_levels: &[[f32; SHORT]], out: &mut [f32]) {
         let knots = &self.knots;
         let mut knot = 0;
         for (row, out) in out.iter_mut().enumerate() {
@@ -91,9 +81,11 @@ impl Prediction {
             *out = knots[knot] + share * (knots[knot + 1] - knots[knot]);
             if row < SHORT {
                 let early = f32::from(row < LEAD);
-                let slope = |cue: usize| self.cue_slopes[cue] + self.early_cue_slopes[cue] * early;
+                let slope = |level: usize| {
+                    self.level_slopes[level] + self.early_level_slopes[level] * early
+                };
                 *out += (0..2)
-                    .map(|cue| analysis.cues[cue][row] * slope(cue))
+                    .map(|level| error_levels[level][row] * slope(level))
                     .sum::<f32>();
             }
         }
@@ -103,32 +95,20 @@ impl Prediction {
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::super::features::analyse;
-    use super::*;
+#[test]
+fn inference_matches_the_trainer() {
     use crate::testing::{assert_close, read_fixture};
 
-    #[test]
-    fn click_inference_matches_the_trainer() {
-        let [audio, features, scalars, log_variances] =
-            read_fixture(include_bytes!("../../../../fixtures/clicks.bin"));
-        let (x, other) = audio.split_at(audio.len() / 2);
-        let analysis = analyse(x, other);
-        assert_close(&analysis.features, &features, 2e-3);
-        let prediction = Prediction::on(&analysis);
-        let mut actual = vec![0.0; log_variances.len()];
-        assert_close(
-            &[
-                prediction.logit(),
-                prediction.length().ln(),
-                prediction.poles()[0],
-                prediction.poles()[1],
-            ],
-            &scalars,
-            0.02,
-        );
-        prediction.log_variances(&analysis, &mut actual);
-        assert_close(&actual, &log_variances, 0.05);
-    }
+    let [features, error_levels, scalars, log_variances] =
+        read_fixture(include_bytes!("../../../../fixtures/clicks.bin"));
+    let prediction = Prediction::on(&features);
+    assert_close(
+        &[prediction.logit, prediction.length().ln()],
+        &scalars[..2],
+        0.02,
+    );
+    assert_close(&prediction.poles, &scalars[2..], 0.02);
+    let mut actual = vec![0.0; log_variances.len()];
+    prediction.log_variances(error_levels.as_chunks().0, &mut actual);
+    assert_close(&actual, &log_variances, 0.05);
 }

@@ -7,46 +7,55 @@
 use multiversion::multiversion;
 
 use super::features::{self, MARGIN, Peak};
-use super::short_solver::ShortSolver;
-use crate::filters::declick::clicks::features::TAPS;
-use crate::filters::declick::clicks::repair::ClickModel;
+use crate::filters::declick::predictor::TAPS;
+use crate::filters::declick::solver::{ClickModel, MusicRow, Solver, stable_poles};
+use crate::filters::declick::trace;
 use crate::neural::{Perceptron, WeightFile};
 use crate::signal::math;
 
 /// The odds, and two poles.
 const SCALARS: usize = 3;
-/// A peak that is less likely to be a click keeps its bits.
+/// A peak that is less likely to be a click is left untouched.
 const LEAST_CHANCE: f32 = 0.2;
 /// How far the ends of the sensitivity's range move the log-odds.
 const BOLDNESS_LOGITS: f32 = 2.0;
 
-/// For repairs of `ROWS` samples, with the level around them described in cells of `CELL`.
-pub struct Estimator<const ROWS: usize, const CELL: usize>(Perceptron);
+/// Makes repairs of `ROWS` samples, with the level around them described in cells of `CELL`.
+pub struct Estimator<const ROWS: usize, const CELL: usize> {
+    name: &'static str,
+    decimation: usize,
+    network: Perceptron,
+}
 
 impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
     /// Reads a network whose hidden layers are `width` wide.
-    pub fn read(file: WeightFile<'_>, width: usize) -> Self {
+    pub fn read(file: WeightFile<'static>, width: usize, decimation: usize) -> Self {
         let widths = [features::count(ROWS), width, width, SCALARS + 2 * ROWS];
-        Self(Perceptron::read(file, &widths))
+        Self {
+            name: file.name,
+            decimation,
+            network: Perceptron::read(file, &widths),
+        }
     }
 
-    /// The click to subtract, if one is likely enough.
-    pub fn estimate(&self, peak: &Peak<'_>, solver: &mut ShortSolver) -> Option<[f32; ROWS]> {
+    /// Returns the click to subtract, if one is likely enough.
+    pub fn estimate(&self, peak: &Peak<'_>, solver: &mut Solver) -> Option<[f32; ROWS]> {
         let features = &mut [0.0; features::count(TAPS)][..features::count(ROWS)];
-        let size = describe::<ROWS, CELL>(peak, features);
+        let size = features::describe::<ROWS, CELL>(peak, features);
         // In units of the click's size, which keeps the numbers near 1.
         let precision = peak.music.precision.map(|entry| entry * size * size);
         let pull: [f32; ROWS] =
             std::array::from_fn(|row| peak.sharp[MARGIN + row] * size / peak.sharp_scale);
-        #[cfg(feature = "training")]
-        super::training::trace(peak, features, size, &precision[..ROWS], &pull);
-        let click = self.solve(
-            features,
-            &precision,
-            pull,
-            peak.record.wear.boldness,
-            solver,
-        )?;
+        let removed = &peak.lines.removed.values()[peak.start..];
+        let parts = [
+            &[size],
+            &*features,
+            &precision[..ROWS],
+            &pull,
+            &removed[..ROWS],
+        ];
+        trace::write(self.name, removed.len() * self.decimation, &parts);
+        let click = self.solve(features, &precision, pull, peak.wear.boldness, solver)?;
         Some(click.map(|x| x * size))
     }
 
@@ -56,33 +65,35 @@ impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
         precision: &[f32; TAPS],
         mut pull: [f32; ROWS],
         boldness: f32,
-        solver: &mut ShortSolver,
+        solver: &mut Solver,
     ) -> Option<[f32; ROWS]> {
         let outputs = &mut [0.0; SCALARS + 2 * TAPS][..SCALARS + 2 * ROWS];
-        self.0.apply(features, outputs);
+        self.network.apply(features, outputs);
 
         let chance = math::sigmoid(outputs[0] + boldness * BOLDNESS_LOGITS);
         if chance < LEAST_CHANCE {
             return None;
         }
-        let [first_pole, second_pole] = [outputs[1], outputs[2]].map(math::tanh);
-        let poles = [first_pole * (1.0 + second_pole), second_pole];
-        let precisions = add_mean_pull(&outputs[SCALARS..], poles, &mut pull);
-        let click = solver.estimate(
-            precision,
-            &pull,
-            &ClickModel {
-                poles,
-                precisions: &precisions,
-            },
-        )?;
-        Some(click.map(|x| x * chance))
+        let poles = stable_poles([outputs[1], outputs[2]]);
+        let precisions = &add_mean_pull(&outputs[SCALARS..], poles, &mut pull);
+        set_music::<ROWS>(solver, precision);
+        let click = solver.estimate(&pull, &ClickModel { poles, precisions })?;
+        Some(std::array::from_fn(|row| click[row] as f32 * chance))
     }
 }
 
+/// The music is stationary, so all rows are alike.
 #[multiversion(targets = "simd")]
-fn describe<const ROWS: usize, const CELL: usize>(peak: &Peak<'_>, features: &mut [f32]) -> f32 {
-    features::describe::<ROWS, CELL>(peak, features)
+fn set_music<const ROWS: usize>(solver: &mut Solver, precision: &[f32; TAPS]) {
+    let mut music = MusicRow::ZERO;
+    for (lag, &value) in music.lags().iter_mut().zip(precision) {
+        *lag = value.into();
+    }
+    // The row was rounded to `f32`, which must not leave the matrix indefinite.
+    music.lags()[0] *= 1.0 + 1e-6;
+    for row in 0..ROWS {
+        solver.set_music(row, &music);
+    }
 }
 
 /// The noise that drives the click has a deviation and a mean for each row. Returns its precisions.
@@ -118,7 +129,7 @@ impl<const ROWS: usize, const CELL: usize> Estimator<ROWS, CELL> {
             &precision,
             pull.try_into().unwrap(),
             0.0,
-            &mut ShortSolver::new(),
+            &mut Solver::new(),
         );
         crate::testing::assert_close(&click.unwrap(), &expected, 0.01 * math::peak(&expected));
     }

@@ -3,9 +3,11 @@
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use fearless_simd_macros::simd;
 
-use super::lines::{Lines, Wear};
+use super::lines::Lines;
 use super::peaks::Density;
-use crate::filters::declick::clicks::features::TAPS;
+use crate::filters::declick::feature_writer::FeatureWriter;
+use crate::filters::declick::predictor::TAPS;
+use crate::filters::declick::wear::Wear;
 use crate::signal::math;
 
 /// The views are described this far beyond the repair, on each side.
@@ -18,12 +20,6 @@ const SCALARS: usize = 12;
 /// The number of features for repairs of this length.
 pub const fn count(rows: usize) -> usize {
     2 * (rows + 2 * MARGIN) + 2 * rows + 2 * CELLS + COLOURS + SCALARS
-}
-
-#[derive(Clone, Copy)]
-pub struct Record {
-    pub wear: Wear,
-    pub click_power: f32,
 }
 
 /// The music in one block, as a Gaussian process.
@@ -39,28 +35,24 @@ pub struct Peak<'a> {
     /// Where the repair would start in the lines, and how far into it the peak is.
     pub start: usize,
     pub lead: usize,
-    /// From `MARGIN` before the start, at unit spread: the audio times the precision matrix, and a
-    /// duller whitening.
+    /// The audio times the precision matrix, and a duller whitening. Both have unit spread, and
+    /// begin `MARGIN` before the start.
     pub sharp: &'a [f32],
     pub dull: &'a [f32],
     /// What the sharp view was multiplied by.
     pub sharp_scale: f32,
     pub music: &'a Music,
     pub density: Density,
-    pub record: Record,
+    pub wear: &'a Wear,
 }
 
 /// Returns the size that the network's click is relative to, with the sign that it was shown.
-#[inline(always)]
+#[multiversion::multiversion(targets = "simd")]
 pub fn describe<const ROWS: usize, const CELL: usize>(
     peak: &Peak<'_>,
-    mut features: &mut [f32],
+    features: &mut [f32],
 ) -> f32 {
-    let mut next = |count: usize| {
-        features
-            .split_off_mut(..count)
-            .expect("room for every feature")
-    };
+    let mut writer = FeatureWriter(features);
     let audio = peak.lines.audio.values();
     let removed = &peak.lines.removed.values()[peak.start..][..ROWS];
     let sharp = &peak.sharp[..ROWS + 2 * MARGIN];
@@ -89,13 +81,11 @@ pub fn describe<const ROWS: usize, const CELL: usize>(
         (removed, 4.0 * size),
     ];
     for (shape, height) in shapes {
-        for (out, x) in next(shape.len()).iter_mut().zip(shape) {
-            *out = x * (2.0 * sign / height);
-        }
+        writer.scaled(shape, 2.0 * sign / height);
     }
 
     // An attack goes on, and a click does not.
-    let levels = next(2 * CELLS);
+    let levels = writer.next(2 * CELLS);
     let inverse_power = 1.0 / (CELL as f32 * size * size);
     let around = &audio[peak.start + peak.lead - CELLS / 2 * CELL + CELL / 2 - 2..];
     dispatch!(Level::new(), simd => cell_powers::<_, CELL>(simd, around, levels));
@@ -103,7 +93,7 @@ pub fn describe<const ROWS: usize, const CELL: usize>(
         *level = 0.3 * math::ln(*level * inverse_power + 1e-5);
     }
 
-    next(COLOURS).copy_from_slice(&peak.music.colours);
+    writer.write(peak.music.colours);
     let ratios: [f32; SCALARS] = [
         sharp_peak / 6.0 + 0.1,
         dull_peak / 6.0 + 0.1,
@@ -113,12 +103,12 @@ pub fn describe<const ROWS: usize, const CELL: usize>(
         peak.density.rates[1] + 0.01,
         peak.density.rates[2] + 0.1,
         math::exp(2.0 * peak.density.loudness),
-        peak.record.wear.recent_attacks[0] / 4.0 + 0.1,
-        peak.record.wear.recent_attacks[1] + 0.1,
-        peak.record.wear.recent_clicks / 10.0 + 0.1,
-        peak.record.click_power.sqrt() / size + 1e-3,
+        peak.wear.attacks[0] / 4.0 + 0.1,
+        peak.wear.attacks[1] + 0.1,
+        peak.wear.clicks / 10.0 + 0.1,
+        peak.lines.click_power.sqrt() / size + 1e-3,
     ];
-    for (out, ratio) in next(SCALARS).iter_mut().zip(ratios) {
+    for (out, ratio) in writer.next(SCALARS).iter_mut().zip(ratios) {
         *out = 0.6 * math::ln(ratio);
     }
     sign * size
@@ -140,13 +130,6 @@ fn cell_powers<S: Simd, const CELL: usize>(simd: S, x: &[f32], powers: &mut [f32
                 *bends = bend.mul_add(bend, *bends);
             }
         }
-        // Adding neighbouring lanes four times over leaves each vector's sum in a lane of one.
-        for count in [8, 4, 2, 1] {
-            for index in 0..count {
-                let (even, odd) = sums[2 * index].deinterleave(sums[2 * index + 1]);
-                sums[index] = even + odd;
-            }
-        }
-        sums[0].store_array(powers);
+        math::sums_of(sums).store_array(powers);
     }
 }

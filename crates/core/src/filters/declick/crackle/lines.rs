@@ -1,26 +1,16 @@
-//! What the stages of the second pass share: the recent audio, and how worn the record is.
+//! The recent audio, which the stages of the second pass share.
 
 use crate::signal::{DelayLine, math};
 
 /// Statistics of the record average this many blocks.
 pub const MEMORY_BLOCKS: f32 = 200.0;
 
-/// What the first pass has made of the recent past, and the user's sensitivity.
-#[derive(Clone, Copy)]
-pub struct Wear {
-    pub recent_clicks: f32,
-    pub recent_attacks: [f32; 2],
-    /// Whether to refine the first pass's repairs, and whether to look for what it has left.
-    pub refines: bool,
-    pub searches: bool,
-    /// From -1 to 1.
-    pub boldness: f32,
-}
-
 /// Audio as far as it is repaired, and what has been taken out of it.
 pub struct Lines {
     pub audio: DelayLine,
     pub removed: DelayLine,
+    /// The mean power of what the first pass has taken out.
+    pub click_power: f32,
 }
 
 impl Lines {
@@ -29,6 +19,7 @@ impl Lines {
         Self {
             audio: DelayLine::new(len),
             removed: DelayLine::new(len),
+            click_power: 0.0,
         }
     }
 
@@ -41,5 +32,6 @@ impl Lines {
     pub fn clear(&mut self) {
         self.audio.clear();
         self.removed.clear();
+        self.click_power = 0.0;
     }
 }

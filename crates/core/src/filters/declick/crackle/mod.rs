@@ -10,35 +10,27 @@ mod features;
 mod lines;
 mod peaks;
 mod restraint;
-mod short_solver;
 mod thumps;
 mod ticks;
-#[cfg(feature = "training")]
-mod training;
 
-use super::clicks::candidates::BLOCK;
+use super::predictor::BLOCK;
+use super::solver::Solver;
+use super::wear::Wear;
 use crate::signal::math;
-pub use lines::Wear;
 use lines::{Lines, MEMORY_BLOCKS};
-pub use short_solver::ShortSolver;
 use thumps::Thumps;
 use ticks::Ticks;
 
-/// In samples.
 const HELD: usize = ticks::AHEAD + ticks::LEAD + thumps::LOOK_BACK;
 pub const LATENCY: usize = HELD - BLOCK;
 /// How far the refining of a repair may reach before it, and after its start.
 pub const REFINED: [usize; 2] = thumps::REACH;
 
-/// For one polyphase component.
+/// The pass's state for one polyphase component.
 pub struct Crackle {
     lines: Lines,
     ticks: Ticks,
     thumps: Thumps,
-    /// The mean power of what the first pass has taken out.
-    click_power: f32,
-    #[cfg(feature = "training")]
-    tracer: training::Tracer,
 }
 
 impl Crackle {
@@ -48,9 +40,6 @@ impl Crackle {
             lines: Lines::new(HELD),
             ticks: Ticks::new(),
             thumps: Thumps::new(is_staggered),
-            click_power: 0.0,
-            #[cfg(feature = "training")]
-            tracer: training::Tracer::new(),
         }
     }
 
@@ -60,33 +49,25 @@ impl Crackle {
         &mut self,
         raw: &[f32],
         repaired: &[f32],
-        wear: Wear,
-        solver: &mut ShortSolver,
+        wear: &Wear,
+        solver: &mut Solver,
     ) -> &[f32] {
         self.lines.audio.push(repaired);
         let power = subtract(self.lines.removed.advance(BLOCK), raw, repaired);
-        self.click_power = math::approach(self.click_power, power, 1.0 / MEMORY_BLOCKS);
-        #[cfg(feature = "training")]
-        self.tracer.start_block();
+        self.lines.click_power = math::approach(self.lines.click_power, power, 1.0 / MEMORY_BLOCKS);
 
-        let record = features::Record {
-            wear,
-            click_power: self.click_power,
-        };
-        if wear.searches {
-            self.ticks.repair(&mut self.lines, record, solver);
+        if wear.is_crackly() {
+            self.ticks.repair(&mut self.lines, wear, solver);
         }
         self.thumps
-            .repair(&mut self.lines, ticks::AHEAD + ticks::LEAD, record, solver);
+            .repair(&mut self.lines, ticks::AHEAD + ticks::LEAD, wear, solver);
         &self.lines.removed.values()[..BLOCK]
     }
 
-    /// For a new stream.
     pub fn clear(&mut self) {
         self.lines.clear();
         self.ticks = Ticks::new();
         self.thumps.clear();
-        self.click_power = 0.0;
     }
 }
 

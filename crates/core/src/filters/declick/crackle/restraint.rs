@@ -1,7 +1,7 @@
 //! Large clicks come alone, and the first pass takes most of them. Large repairs in a run are the
 //! pulses of a note.
 
-use crate::filters::declick::clicks::candidates::BLOCK;
+use crate::filters::declick::predictor::BLOCK;
 use crate::signal::math;
 
 const MEMORY_BLOCKS: f32 = 8.0;
@@ -23,7 +23,7 @@ impl Restraint {
         self.recent_energy = math::approach(self.recent_energy, 0.0, blocks as f32 / MEMORY_BLOCKS);
     }
 
-    /// How far to trust a repair of this energy, from 0 to 1.
+    /// Returns how far to trust a repair of this energy, from 0 to 1.
     pub fn weigh(&mut self, energy: f32, click_power: f32) -> f32 {
         let usual = HALVING_RUN * click_power * MEMORY_BLOCKS * BLOCK as f32;
         let run = math::min(self.recent_energy, RUN_LENGTH * energy) / (usual + 1e-20);

@@ -7,12 +7,13 @@ use std::sync::LazyLock;
 use multiversion::multiversion;
 
 use super::estimator::Estimator;
-use super::features::{COLOURS, MARGIN, Music, Peak, Record};
+use super::features::{COLOURS, MARGIN, Music, Peak};
 use super::lines::Lines;
 use super::peaks::{self, Density};
 use super::restraint::Restraint;
-use super::short_solver::ShortSolver;
-use crate::filters::declick::clicks::candidates::BLOCK;
+use crate::filters::declick::predictor::BLOCK;
+use crate::filters::declick::solver::Solver;
+use crate::filters::declick::wear::Wear;
 use crate::neural::weight_file;
 use crate::signal::fft::{Complex, RealFft};
 use crate::signal::math;
@@ -37,7 +38,7 @@ const SEARCHED: usize = CENTRE - (HOP + ROWS) / 2 + LEAD;
 const VIEWED: std::ops::Range<usize> = CENTRE - 3 * HOP / 4..CENTRE + 3 * HOP / 4;
 /// The window is flat this far on each side of the centre.
 const FLAT: usize = 120;
-/// In a hop. This bounds the work, whatever the input.
+/// At most this many are examined in a hop. This bounds the work, whatever the input.
 const MOST_PEAKS: usize = 4;
 /// A repair is refined if it is this large, against the error that the music leaves in one missing
 /// sample.
@@ -47,7 +48,7 @@ const NOTABLE_REPAIR: f32 = 6.0;
 const LARGE_REPAIR: f32 = 6.0;
 const ROUNDS: usize = 2;
 
-/// At the full rate: how far a repair may start before the end of what has been decimated.
+/// A repair may start this many full-rate samples before the end of what has been decimated.
 pub const LOOK_BACK: usize = (FRAME - SEARCHED + LEAD) * DECIMATION + FILTER_TAPS - DECIMATION;
 pub const REACH: [usize; 2] = [
     LEAD * DECIMATION + FILTER_TAPS,
@@ -56,7 +57,7 @@ pub const REACH: [usize; 2] = [
 
 static UNSCALING: [f32; FRAME] = [1.0 / FRAME as f32; FRAME];
 static ESTIMATOR: LazyLock<Estimator<ROWS, CELL>> =
-    LazyLock::new(|| Estimator::read(weight_file!("thumps"), 128));
+    LazyLock::new(|| Estimator::read(weight_file!("thumps"), 128, DECIMATION));
 
 struct Tables {
     low_pass: [f32; FILTER_TAPS],
@@ -125,8 +126,8 @@ impl Thumps {
         &mut self,
         lines: &mut Lines,
         unsettled: usize,
-        record: Record,
-        solver: &mut ShortSolver,
+        wear: &Wear,
+        solver: &mut Solver,
     ) {
         let end = lines.audio.values().len() - unsettled;
         let newest = end - BLOCK - (FILTER_TAPS - DECIMATION)..end;
@@ -140,17 +141,18 @@ impl Thumps {
             &lines.removed.values()[newest],
             &TABLES.low_pass,
         );
+        self.low.click_power = lines.click_power;
         self.is_hop_whole = !self.is_hop_whole;
         let has_repairs = || {
             self.low.removed.values()[SEARCHED..SEARCHED + HOP]
                 .iter()
                 .any(|&x| x != 0.0)
         };
-        if !(self.is_hop_whole && (record.wear.searches || record.wear.refines && has_repairs())) {
+        if !(self.is_hop_whole && (wear.is_crackly() || wear.has_clicks() && has_repairs())) {
             return;
         }
 
-        let mut views = self.whiten(record);
+        let mut views = self.whiten(wear);
         self.restraint.pass_blocks(HOP / LOW_BLOCK);
         self.density.start_block(views.sharp_scale);
         let mut heights = views.heights;
@@ -172,7 +174,7 @@ impl Thumps {
                     dull: &views.dull[start - MARGIN..],
                     sharp_scale: views.sharp_scale,
                     density: self.density,
-                    record,
+                    wear,
                 };
                 let Some(click) = ESTIMATOR.estimate(&peak, solver) else {
                     break;
@@ -184,7 +186,7 @@ impl Thumps {
                     let energy =
                         math::max(math::dot(&click, &click) - math::dot(earlier, earlier), 0.0);
                     self.restraint
-                        .weigh(DECIMATION as f32 * energy, record.click_power)
+                        .weigh(DECIMATION as f32 * energy, lines.click_power)
                 });
                 let click = click.map(|x| x * trust);
                 self.low.take_out(start, &click);
@@ -193,13 +195,13 @@ impl Thumps {
                 if !is_large || trust < 0.5 {
                     break;
                 }
-                views = self.whiten(record);
+                views = self.whiten(wear);
                 music = None;
             }
         }
     }
 
-    fn whiten(&mut self, record: Record) -> Views {
+    fn whiten(&mut self, wear: &Wear) -> Views {
         let [mut sharp, mut dull, mut heights] = [[0.0; FRAME]; 3];
         let mut inverse_powers = [0.0; BINS];
         let [mut spectrum, mut dull_spectrum] = [[Complex::ZERO; BINS]; 2];
@@ -215,11 +217,11 @@ impl Thumps {
         self.fft.add_inverse(&dull_spectrum, &UNSCALING, &mut dull);
 
         let viewed = [&mut sharp[VIEWED], &mut dull[VIEWED]];
-        let [sharp_scale, _] = peaks::measure(viewed, record.wear.boldness, &mut heights[VIEWED]);
+        let [sharp_scale, _] = peaks::measure(viewed, wear.boldness, &mut heights[VIEWED]);
         let per_removed = (math::sum(&inverse_powers) / BINS as f32).sqrt() / NOTABLE_REPAIR;
         raise(
             &mut heights,
-            f32::from(record.wear.searches),
+            f32::from(wear.is_crackly()),
             self.low.removed.values(),
             per_removed,
         );
@@ -247,7 +249,6 @@ impl Thumps {
         }
     }
 
-    /// For a new stream.
     pub fn clear(&mut self) {
         self.low.clear();
         self.density = Density::default();

@@ -5,16 +5,15 @@ use std::sync::LazyLock;
 use multiversion::multiversion;
 
 use super::estimator::Estimator;
-use super::features::{CELLS, COLOURS, MARGIN, Music, Peak, Record};
+use super::features::{CELLS, COLOURS, MARGIN, Music, Peak};
 use super::lines::Lines;
 use super::peaks::{self, Density};
 use super::restraint::Restraint;
-use super::short_solver::ShortSolver;
-use crate::filters::declick::clicks::candidates::{BLOCK, HANN};
+use crate::filters::declick::predictor::{self, BLOCK, BLOCK_TAPS as TAPS, HANN_ENERGY};
+use crate::filters::declick::solver::Solver;
+use crate::filters::declick::wear::Wear;
 use crate::neural::weight_file;
-use crate::signal::lpc::{
-    autocorrelation, correlate, fold_in_pre_emphasis, levinson, time_reversed,
-};
+use crate::signal::lpc::{correlate, time_reversed};
 use crate::signal::math;
 
 const ROWS: usize = 24;
@@ -25,15 +24,14 @@ const REACH: usize = 6;
 const CELL: usize = 32;
 /// This much is heard after the block.
 pub const AHEAD: usize = (CELLS / 2 + 1) * CELL;
-const TAPS: usize = 16;
 /// The views start this far before the block, and end as far after it.
 const BORDER: usize = 32;
 const VIEW: usize = BLOCK + 2 * BORDER;
-/// In a block. This bounds the work, whatever the input.
+/// At most this many are examined in a block. This bounds the work, whatever the input.
 const MOST_PEAKS: usize = 8;
 
 static ESTIMATOR: LazyLock<Estimator<ROWS, CELL>> =
-    LazyLock::new(|| Estimator::read(weight_file!("ticks"), 64));
+    LazyLock::new(|| Estimator::read(weight_file!("ticks"), 64, 1));
 /// For each tap, a cosine and a sine at each of the frequencies where the predictor's spectrum is
 /// described.
 static WAVES: LazyLock<[[[f32; COLOURS]; 2]; TAPS]> = LazyLock::new(|| {
@@ -62,11 +60,12 @@ impl Ticks {
         }
     }
 
-    /// In the block that ends `AHEAD` before the lines do.
-    pub fn repair(&mut self, lines: &mut Lines, record: Record, solver: &mut ShortSolver) {
+    /// Repairs the block that ends `AHEAD` before the lines do.
+    pub fn repair(&mut self, lines: &mut Lines, wear: &Wear, solver: &mut Solver) {
         let audio = lines.audio.values();
         let view_start = audio.len() - AHEAD - BLOCK - BORDER;
-        let taps = whitener(&audio[view_start + VIEW / 2 - HANN.len() / 2..]);
+        let lags = predictor::block_lags(&audio[view_start + BORDER - predictor::MARGIN..]);
+        let taps = predictor::whitener(&lags, Some(HANN_ENERGY));
         let mut errors = [0.0; VIEW + 2 * TAPS];
         let [mut sharp, mut dull, mut heights] = [[0.0; VIEW]; 3];
         correlate(
@@ -76,8 +75,7 @@ impl Ticks {
         );
         correlate(&mut sharp, &errors, &taps);
         smooth(&mut dull, &errors);
-        let [sharp_scale, _] =
-            peaks::measure([&mut sharp, &mut dull], record.wear.boldness, &mut heights);
+        let [sharp_scale, _] = peaks::measure([&mut sharp, &mut dull], wear.boldness, &mut heights);
 
         self.restraint.pass_blocks(1);
         self.density.start_block(sharp_scale);
@@ -102,29 +100,18 @@ impl Ticks {
                 sharp_scale,
                 music,
                 density: self.density,
-                record,
+                wear,
             };
             if let Some(click) = ESTIMATOR.estimate(&peak, solver) {
                 let trust = self
                     .restraint
-                    .weigh(math::dot(&click, &click), record.click_power);
+                    .weigh(math::dot(&click, &click), lines.click_power);
                 lines.take_out(start, &click.map(|x| x * trust));
             }
             resume = first + ROWS;
         }
         self.resume = resume.saturating_sub(BORDER + BLOCK);
     }
-}
-
-/// The prediction-error filter, scaled so that its output has unit variance.
-fn whitener(x: &[f32]) -> [f32; TAPS] {
-    let lags = autocorrelation::<TAPS>(x, &*HANN);
-    let mut fitted = [0.0; TAPS - 1];
-    let mut taps = [0.0; TAPS];
-    let window_energy = 0.375 * HANN.len() as f64;
-    let unit = (window_energy / levinson(&lags[..TAPS - 1], &mut fitted)).sqrt();
-    fold_in_pre_emphasis(&fitted.map(|tap| tap * unit), &mut taps);
-    taps
 }
 
 #[multiversion(targets = "simd")]

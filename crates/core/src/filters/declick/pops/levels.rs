@@ -5,10 +5,10 @@
 
 use multiversion::multiversion;
 
+use crate::filters::declick::wear::{BANDS, BandLevels, Surface};
 use crate::signal::stft::Complex;
 use crate::signal::{History, math};
 
-pub const BANDS: usize = 16;
 /// Each band's upper edge. The bins above the last edge follow the last band.
 const TOPS_HZ: [f32; BANDS] = [
     520.0, 1_200.0, 1_900.0, 2_600.0, 3_300.0, 4_300.0, 5_300.0, 6_700.0, 8_100.0, 9_800.0,
@@ -37,13 +37,11 @@ const ABSOLUTE_FLOOR: f32 = 1e-12;
 const MEMORY_SECONDS: f32 = 2.0;
 const HISS_RISE_PER_SECOND: f32 = 0.3;
 
-pub type Row = [f32; BANDS];
-
 /// Where each band ends, in bins.
 pub struct BandEdges {
     ends: [usize; BANDS],
     /// From a band's sum to its power in the width of a bin at 44.1 kHz.
-    scales: Row,
+    scales: [f32; BANDS],
 }
 
 impl BandEdges {
@@ -59,7 +57,7 @@ impl BandEdges {
     }
 
     /// Each band's power for one bin.
-    pub fn mean_powers(&self, spectrum: &[Complex], powers: &mut Row) {
+    pub fn mean_powers(&self, spectrum: &[Complex], powers: &mut [f32; BANDS]) {
         let mut start = 0;
         for ((power, &end), scale) in powers.iter_mut().zip(&self.ends).zip(self.scales) {
             *power = spectrum[start..end]
@@ -72,7 +70,7 @@ impl BandEdges {
     }
 
     /// Multiplies each bin by its band's gain.
-    pub fn scale(&self, spectrum: &mut [Complex], gains: &Row) {
+    pub fn scale(&self, spectrum: &mut [Complex], gains: &[f32; BANDS]) {
         let mut band = 0;
         for (index, bin) in spectrum.iter_mut().enumerate() {
             while band < BANDS - 1 && index >= self.ends[band] {
@@ -85,10 +83,10 @@ impl BandEdges {
 
 #[derive(Clone, Copy)]
 pub struct Frame {
-    pub bands: Row,
+    pub bands: BandLevels,
     pub groups: [f32; GROUPS],
-    /// In the frame's later hop: the sharpest sample against the rest, and the earlier passes'
-    /// damage against the audio.
+    /// The sharpest sample against the rest, and the earlier passes' damage against the audio. Both
+    /// are for the frame's later hop.
     pub crest: f32,
     pub repaired: f32,
     is_silent: bool,
@@ -97,7 +95,7 @@ pub struct Frame {
 #[derive(Clone, Copy)]
 pub struct Stretch {
     frames: [Frame; STRETCH],
-    pub means: Row,
+    pub means: BandLevels,
     pub highest_groups: [f32; GROUPS],
 }
 
@@ -115,64 +113,49 @@ const SILENT_STRETCH: Stretch = Stretch {
     highest_groups: [SILENT_LEVEL; _],
 };
 
-/// What kind of record is playing.
-#[derive(Clone, Copy, Default)]
-pub struct Record {
-    pub seconds_heard: f32,
-    /// The level that each band falls back to.
-    pub hiss: Row,
-    /// The mean of how far its lasting level lies above that: next to nothing, above the music's
-    /// top.
-    pub music: Row,
-    /// The mean of how much that level moves from stretch to stretch, and of how far single frames
-    /// rise above it.
-    pub unrest: Row,
-    pub spikiness: Row,
-    /// The share of the frames that the earlier passes have changed.
-    pub repaired: f32,
-}
-
 pub struct Levels {
-    stretch_seconds: f32,
+    pub stretch_seconds: f32,
     stretches: History<Stretch>,
-    pub record: Record,
 }
 
 impl Levels {
-    /// Starts from silence.
     pub fn new(stretch_seconds: f32) -> Self {
         Self {
             stretch_seconds,
             stretches: History::new(STRETCHES, SILENT_STRETCH),
-            record: Record::default(),
         }
     }
 
-    /// How long one stretch lasts.
-    pub fn stretch_seconds(&self) -> f32 {
-        self.stretch_seconds
+    /// `audio` is emphasised, and starts one sample before the input and the damage.
+    pub fn push(
+        &mut self,
+        powers: &[[f32; BANDS]; STRETCH],
+        audio: &[f32],
+        input: &[f32],
+        damage: &[f32],
+    ) {
+        measure(self.stretches.advance(), powers, audio, input, damage);
     }
 
-    /// `audio` is emphasised, and starts one sample before the input and the damage.
-    pub fn push(&mut self, powers: &[Row; STRETCH], audio: &[f32], input: &[f32], damage: &[f32]) {
-        measure(self.stretches.advance(), powers, audio, input, damage);
+    /// Adds the newest stretches to what is known of the record.
+    pub fn update(&self, surface: &mut Surface) {
         let newest = [0, 1, 2].map(|age| self.stretches.back(age));
         if newest
             .iter()
             .flat_map(|stretch| &stretch.frames)
             .all(|frame| !frame.is_silent)
         {
-            follow(&mut self.record, newest, self.stretch_seconds);
+            follow(surface, newest, self.stretch_seconds);
         }
     }
 
-    /// Counted from the stretch that is being decided.
+    /// Returns the stretch that lies `lead` after the one that is being decided.
     #[inline(always)]
     pub fn stretch(&self, lead: isize) -> &Stretch {
         self.stretches.back(AROUND.wrapping_add_signed(-lead))
     }
 
-    /// Counted from that stretch's first frame.
+    /// Returns the frame that lies `lead` after that stretch's first.
     #[inline(always)]
     pub fn frame(&self, lead: isize) -> &Frame {
         let stretch = self.stretch(lead.div_euclid(STRETCH as isize));
@@ -181,7 +164,7 @@ impl Levels {
 
     /// The level on the louder side, so that an attack does not stand out. On each side, clicks are
     /// passed over.
-    pub fn surroundings(&self) -> Row {
+    pub fn surroundings(&self) -> BandLevels {
         let lowest = |direction: isize| {
             let mut lowest = [f32::MAX; BANDS];
             for distance in 1..AROUND as isize {
@@ -199,8 +182,8 @@ impl Levels {
         std::array::from_fn(|band| math::max(before[band], after[band]))
     }
 
-    /// Whether a frame of the decided stretch is worth examining.
-    pub fn stands_out(&self, frame: usize, surroundings: &Row, is_crackly: bool) -> bool {
+    /// Returns true if a frame of the decided stretch is worth examining.
+    pub fn stands_out(&self, frame: usize, surroundings: &BandLevels, is_crackly: bool) -> bool {
         let leniency = if is_crackly { CRACKLY_LENIENCY } else { 0.0 };
         let frame = frame as isize;
         let usual = grouped(surroundings);
@@ -218,18 +201,16 @@ impl Levels {
         (-1..=3).all(|lead| !self.frame(frame as isize + lead).is_silent)
     }
 
-    /// Back to silence.
     pub fn clear(&mut self) {
         for stretch in self.stretches.iter_mut() {
             *stretch = SILENT_STRETCH;
         }
-        self.record = Record::default();
     }
 }
 
-/// Fewer and wider bands.
+/// Averages the bands into groups.
 #[inline(always)]
-pub fn grouped(bands: &Row) -> [f32; GROUPS] {
+pub fn grouped(bands: &BandLevels) -> [f32; GROUPS] {
     const SIZE: usize = BANDS / GROUPS;
     let (groups, _) = bands.as_chunks::<SIZE>();
     std::array::from_fn(|group| groups[group].iter().sum::<f32>() / SIZE as f32)
@@ -238,7 +219,7 @@ pub fn grouped(bands: &Row) -> [f32; GROUPS] {
 #[multiversion(targets = "simd")]
 fn measure(
     stretch: &mut Stretch,
-    powers: &[Row; STRETCH],
+    powers: &[[f32; BANDS]; STRETCH],
     audio: &[f32],
     input: &[f32],
     damage: &[f32],
@@ -271,10 +252,10 @@ fn measure(
 }
 
 #[multiversion(targets = "simd")]
-fn follow(record: &mut Record, [newest, middle, oldest]: [&Stretch; 3], seconds: f32) {
-    let is_first = record.seconds_heard == 0.0;
-    record.seconds_heard = math::min(record.seconds_heard + seconds, MEMORY_SECONDS);
-    let step = seconds / record.seconds_heard;
+fn follow(surface: &mut Surface, [newest, middle, oldest]: [&Stretch; 3], seconds: f32) {
+    let is_first = surface.seconds_heard == 0.0;
+    surface.seconds_heard = math::min(surface.seconds_heard + seconds, MEMORY_SECONDS);
+    let step = seconds / surface.seconds_heard;
     for band in 0..BANDS {
         let lasting = math::min(
             newest.means[band],
@@ -287,15 +268,16 @@ fn follow(record: &mut Record, [newest, middle, oldest]: [&Stretch; 3], seconds:
         let risen = if is_first {
             lasting
         } else {
-            record.hiss[band] + HISS_RISE_PER_SECOND * seconds
+            surface.hiss[band] + HISS_RISE_PER_SECOND * seconds
         };
-        record.hiss[band] = math::min(risen, lasting);
+        surface.hiss[band] = math::min(risen, lasting);
 
         let moved = (newest.means[band] - middle.means[band]).abs();
-        record.music[band] = math::approach(record.music[band], lasting - record.hiss[band], step);
-        record.unrest[band] = math::approach(record.unrest[band], moved, step);
-        record.spikiness[band] = math::approach(
-            record.spikiness[band],
+        surface.music[band] =
+            math::approach(surface.music[band], lasting - surface.hiss[band], step);
+        surface.unrest[band] = math::approach(surface.unrest[band], moved, step);
+        surface.spikiness[band] = math::approach(
+            surface.spikiness[band],
             math::max(highest - sides, 0.0),
             step,
         );
@@ -305,5 +287,5 @@ fn follow(record: &mut Record, [newest, middle, oldest]: [&Stretch; 3], seconds:
         .iter()
         .filter(|frame| frame.repaired > 1e-4)
         .count();
-    record.repaired = math::approach(record.repaired, repaired as f32 / STRETCH as f32, step);
+    surface.repaired = math::approach(surface.repaired, repaired as f32 / STRETCH as f32, step);
 }

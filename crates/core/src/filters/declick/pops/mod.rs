@@ -12,25 +12,23 @@ mod images;
 mod levels;
 mod network;
 
-use super::crackle::Wear;
-use super::spikes::Condition;
-#[cfg(feature = "training")]
-use super::trace::Tracer;
+use super::trace;
+use super::wear::{BANDS, BandLevels, Wear};
 use crate::signal::stft::{OverlapAdd, Spectrum, Stft, Window};
 use crate::signal::{DelayLine, math};
-use images::EMPHASIS;
-use images::Images;
-pub use levels::Record;
-use levels::{AROUND, BANDS, BandEdges, Levels, Row, STRETCH};
-use network::Gate;
+use images::{EMPHASIS, Images};
+use levels::{AROUND, BandEdges, Levels, STRETCH};
 
-/// In hops: from the end of the newest stretch back to the end of the output.
+/// The hop, in samples of a polyphase component, is half as long below this rate of a component.
+const HOP: usize = 64;
+const LOWEST_FULL_HOP_RATE: usize = 36_000;
+/// The output ends this many hops before the newest stretch does.
 const LAG: usize = AROUND * STRETCH + 1;
-/// The de-emphasis rings for ever. Below this it is cut off, so that untouched samples keep their
-/// bits.
+/// The de-emphasis rings for ever. Below this it is cut off, so that untouched samples stay
+/// bit-exact.
 const NEGLIGIBLE: f32 = 1e-7;
 
-/// For one channel.
+/// The pass's state for one channel.
 pub struct Pops {
     hop: usize,
     stft: Stft,
@@ -43,19 +41,18 @@ pub struct Pops {
     audio: DelayLine,
     last_sample: f32,
     levels: Levels,
-    gate: Gate,
-    /// For a channel of several polyphase components.
+    /// Only a channel of several polyphase components has any.
     images: Option<Images>,
     emphasised_damage: OverlapAdd,
     last_damage: f32,
-    #[cfg(feature = "training")]
-    tracer: Tracer,
 }
 
 impl Pops {
     /// `earlier_latency` is that of the earlier passes.
-    pub fn new(rate: u32, hop: usize, phases: usize, earlier_latency: usize) -> Self {
+    pub fn new(rate: u32, phases: usize, earlier_latency: usize) -> Self {
         network::load();
+        let is_low = (rate as usize) < LOWEST_FULL_HOP_RATE * phases;
+        let hop = phases * if is_low { HOP / 2 } else { HOP };
         let stft = Stft::new(2 * hop, hop, Window::Sine);
         Self {
             hop,
@@ -66,17 +63,13 @@ impl Pops {
             audio: DelayLine::new((LAG + STRETCH) * hop),
             last_sample: 0.0,
             levels: Levels::new((STRETCH * hop) as f32 / rate as f32),
-            gate: Gate::default(),
             images: (phases > 1).then(|| Images::new(&stft, phases)),
             emphasised_damage: OverlapAdd::new(&stft),
             last_damage: 0.0,
             stft,
-            #[cfg(feature = "training")]
-            tracer: Tracer::new("pops"),
         }
     }
 
-    /// In samples, on top of the earlier passes'.
     pub fn latency(&self) -> usize {
         LAG * self.hop
     }
@@ -84,38 +77,28 @@ impl Pops {
     /// Takes whole stretches of input and of the earlier passes' damage. Replaces that damage with
     /// all passes'.
     ///
-    /// With no `wear`, it only listens.
-    pub fn process(&mut self, input: &[f32], damage: &mut [f32], wear: Option<Wear>) {
+    /// Unless it `repairs`, it only measures the record's surface.
+    pub fn process(&mut self, input: &[f32], damage: &mut [f32], wear: &mut Wear, repairs: bool) {
         let length = STRETCH * self.hop;
-        for (input, damage) in input
+        let stretches = input
             .chunks_exact(length)
-            .zip(damage.chunks_exact_mut(length))
-        {
-            self.listen(input, damage);
-            #[cfg(feature = "training")]
-            {
-                self.tracer.blocks += 1;
-            }
-            self.gate.pass(self.levels.stretch_seconds());
+            .zip(damage.chunks_exact_mut(length));
+        for (index, (stretch, damage)) in stretches.enumerate() {
+            self.listen(stretch, damage);
+            self.levels.update(&mut wear.surface);
+            wear.end_stretch(self.levels.stretch_seconds);
             let surroundings = self.levels.surroundings();
+            let age =
+                input.len() - (index + 1) * length + self.input.values().len() + self.latency();
             for (frame, damage) in damage.chunks_exact_mut(self.hop).enumerate() {
-                if let Some(wear) = wear {
-                    let damage_shares = self.examine(frame, &surroundings, wear);
+                if repairs {
+                    let damage_shares = self.examine(frame, &surroundings, wear, age);
                     self.repair(frame, damage_shares);
                 }
                 self.emphasised_damage.pop(damage);
                 self.de_emphasise(damage);
             }
             math::add_scaled(damage, &self.earlier_damage.values()[..length], 1.0);
-        }
-    }
-
-    /// What this pass has heard of the record, for the next one.
-    pub fn condition(&self, wear: Wear) -> Condition<'_> {
-        Condition {
-            wear,
-            record: &self.levels.record,
-            worn: self.gate.counted_wear(wear),
         }
     }
 
@@ -144,31 +127,33 @@ impl Pops {
             .push(&powers, self.audio.latest(damage.len() + 1), input, damage);
     }
 
-    /// Each band's share of a pop, if the frame holds one.
-    fn examine(&mut self, frame: usize, surroundings: &Row, wear: Wear) -> Option<Row> {
-        if !self.levels.stands_out(frame, surroundings, wear.searches) {
+    /// Returns each band's share of a pop, if the frame holds one. Its stretch is `age` frames old.
+    fn examine(
+        &self,
+        frame: usize,
+        surroundings: &BandLevels,
+        wear: &mut Wear,
+        age: usize,
+    ) -> Option<[f32; BANDS]> {
+        if !self
+            .levels
+            .stands_out(frame, surroundings, wear.is_crackly())
+        {
             return None;
         }
         let features = features::describe(&self.levels, frame, surroundings, wear);
-        #[cfg(feature = "training")]
-        self.trace(frame, &features, surroundings);
-        let verdict = network::judge(&features, self.levels.record.repaired);
-        self.gate
-            .accepts(&verdict, wear)
-            .then_some(verdict.damage_shares)
-    }
-
-    /// After its place, a case has the features, the surroundings and the samples.
-    #[cfg(feature = "training")]
-    fn trace(&self, frame: usize, features: &[f32], surroundings: &Row) {
-        let earlier_latency = self.input.values().len() - STRETCH * self.hop;
-        let newest = (self.tracer.blocks - 1) * STRETCH + frame;
-        let start = (newest * self.hop) as isize - (self.latency() + earlier_latency) as isize;
         let samples = &self.audio.values()[frame * self.hop..][..2 * self.hop];
-        self.tracer.write(start, &[features, surroundings, samples]);
+        trace::write(
+            "pops",
+            age - frame * self.hop,
+            &[&features, surroundings, samples],
+        );
+        let verdict = network::judge(&features, wear.surface.repaired);
+        wear.count_frame(verdict.logit);
+        verdict.is_pop(wear).then_some(verdict.damage_shares)
     }
 
-    fn repair(&mut self, frame: usize, damage_shares: Option<Row>) {
+    fn repair(&mut self, frame: usize, damage_shares: Option<[f32; BANDS]>) {
         let earlier_damage = &self.earlier_damage.values()[frame * self.hop..][..2 * self.hop];
         let is_audible = self.levels.is_audible_around(frame);
         let mut images = self
@@ -210,20 +195,18 @@ impl Pops {
         }
     }
 
-    /// For a new stream.
     pub fn clear(&mut self) {
         self.input.clear();
         self.earlier_damage.clear();
         self.audio.clear();
         self.last_sample = 0.0;
         self.levels.clear();
-        self.gate = Gate::default();
         self.emphasised_damage.clear();
         self.last_damage = 0.0;
     }
 }
 
-/// Of the input less the damage.
+/// Pre-emphasises the input less the damage.
 #[multiversion::multiversion(targets = "simd")]
 fn emphasise(out: &mut [f32], input: &[f32], damage: &[f32], last_sample: &mut f32) {
     out[0] = input[0] - damage[0] - EMPHASIS * *last_sample;

@@ -3,8 +3,7 @@
 use std::sync::LazyLock;
 
 use super::features::FEATURES;
-use super::levels::{BANDS, Row};
-use crate::filters::declick::crackle::Wear;
+use crate::filters::declick::wear::{BANDS, Wear};
 use crate::neural::{Perceptron, weight_file};
 use crate::signal::math;
 
@@ -16,12 +15,8 @@ const CLEAN_LOGIT: f32 = 9.0;
 const WORN_LOGIT: f32 = -3.0;
 /// How far the ends of the sensitivity's range move both.
 const BOLDNESS_LOGITS: f32 = 3.0;
-const SURE_LOGIT: f32 = 5.0;
-/// The threshold falls between these numbers of sure pops and clicks within the memory.
-const FEW: f32 = 2.0;
-const MANY: f32 = 8.0;
-const MEMORY_SECONDS: f32 = 3.0;
-/// It also falls between these log-odds of a worn record, which a crackling surface reaches at once.
+/// Besides the count of pops and clicks, the network's own log-odds of a worn record lower the
+/// threshold, between these values. A crackling surface reaches them at once.
 const MAYBE_WORN: f32 = 6.0;
 const SURELY_WORN: f32 = 11.0;
 
@@ -45,8 +40,8 @@ pub struct Verdict {
     /// The log-odds of a pop, and those of a worn record.
     pub logit: f32,
     pub wear_logit: f32,
-    /// Of each band's amplitude.
-    pub damage_shares: Row,
+    /// The pop's share of each band's amplitude.
+    pub damage_shares: [f32; BANDS],
 }
 
 /// Runs the network on one frame, of a record on which the earlier passes repair this share.
@@ -65,34 +60,13 @@ pub fn judge(features: &[f32; FEATURES], repaired: f32) -> Verdict {
     }
 }
 
-/// Keeps clean music's bits: the network has to be very sure until the record has shown its wear.
-#[derive(Default)]
-pub struct Gate {
-    recent_pops: f32,
-    /// The surest frame of the current stretch. A pop spans several frames, and counts once.
-    surest: f32,
-}
-
-impl Gate {
-    /// Whether a frame is repaired, on a record that is this worn.
-    pub fn accepts(&mut self, verdict: &Verdict, wear: Wear) -> bool {
-        let logit = verdict.logit;
-        self.surest = math::max(self.surest, math::sigmoid(2.0 * (logit - SURE_LOGIT)));
-        let heard = (verdict.wear_logit - MAYBE_WORN) / (SURELY_WORN - MAYBE_WORN);
-        let worn = heard.clamp(self.counted_wear(wear), 1.0);
-        logit > math::approach(CLEAN_LOGIT, WORN_LOGIT, worn) - wear.boldness * BOLDNESS_LOGITS
-    }
-
-    /// From 0 to 1: how surely the recent pops and clicks show a worn record.
-    pub fn counted_wear(&self, wear: Wear) -> f32 {
-        let evidence = self.recent_pops + wear.recent_clicks;
-        ((evidence - FEW) / (MANY - FEW)).clamp(0.0, 1.0)
-    }
-
-    /// Starts the next stretch.
-    pub fn pass(&mut self, seconds: f32) {
-        let kept = self.recent_pops * (1.0 - seconds / MEMORY_SECONDS);
-        self.recent_pops = math::max(kept + std::mem::take(&mut self.surest), 1e-6);
+impl Verdict {
+    /// Clean music stays bit-exact, since the network has to be very sure until the record has
+    /// shown its wear.
+    pub fn is_pop(&self, wear: &Wear) -> bool {
+        let heard = (self.wear_logit - MAYBE_WORN) / (SURELY_WORN - MAYBE_WORN);
+        let worn = heard.clamp(wear.certainty(), 1.0);
+        self.logit > math::approach(CLEAN_LOGIT, WORN_LOGIT, worn) - wear.boldness * BOLDNESS_LOGITS
     }
 }
 

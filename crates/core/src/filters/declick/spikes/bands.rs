@@ -4,10 +4,12 @@
 use std::array::from_fn;
 use std::f64::consts::PI;
 
-use multiversion::multiversion;
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use fearless_simd_macros::simd;
 
-use crate::filters::declick::clicks::candidates::BLOCK;
+use crate::filters::declick::predictor::BLOCK;
 use crate::signal::lpc::correlate;
+use crate::signal::math::LANES;
 use crate::signal::{DelayLine, math};
 
 /// In samples of a polyphase component.
@@ -27,7 +29,7 @@ const LOWER_EDGES_HZ: [f64; BANDS] = [2_500.0, 5_000.0, 9_000.0];
 pub const BODY: usize = BANDS;
 pub const TREBLE: usize = BANDS + 1;
 pub const REPAIRED: usize = BANDS + 2;
-const ROWS: usize = BANDS + 3;
+pub const ROWS: usize = BANDS + 3;
 /// A row holds the block that is being decided, and one on each side.
 const BLOCKS: usize = 3;
 
@@ -103,7 +105,7 @@ impl Bands {
                 math::add_scaled(samples, &self.part, 1.0);
             }
         }
-        measure(self, input, damage);
+        dispatch!(Level::new(), simd => measure(simd, self, input, damage));
         self.blocks_heard = BLOCKS.min(self.blocks_heard + 1);
     }
 
@@ -163,8 +165,8 @@ fn raise(rises: &mut [f32; SLOTS], levels: &[f32]) {
     }
 }
 
-#[multiversion(targets = "simd")]
-fn measure(bands: &mut Bands, input: &[f32], damage: &[f32]) {
+#[simd]
+fn measure<S: Simd>(simd: S, bands: &mut Bands, input: &[f32], damage: &[f32]) {
     let slot = bands.slot;
     let block = bands.part.len();
     let lag = FILTER_LAG * slot;
@@ -174,12 +176,12 @@ fn measure(bands: &mut Bands, input: &[f32], damage: &[f32]) {
     body.copy_from_slice(&bands.audio[lag..][..block]);
     for (band, samples) in bands.samples.iter().enumerate() {
         math::add_scaled(body, samples.latest(block), -1.0);
-        powers[band] = slot_powers(samples.latest(block));
+        powers[band] = slot_powers(simd, samples.latest(block));
         let band_powers = powers[band];
         math::add_scaled(&mut powers[TREBLE], &band_powers, 1.0);
     }
-    powers[BODY] = slot_powers(body);
-    powers[REPAIRED] = slot_powers(&damage[lag..][..block]);
+    powers[BODY] = slot_powers(simd, body);
+    powers[REPAIRED] = slot_powers(simd, &damage[lag..][..block]);
 
     let floors: [f32; SLOTS] =
         from_fn(|at| RELATIVE_FLOOR * (powers[BODY][at] + powers[TREBLE][at]) + ABSOLUTE_FLOOR);
@@ -188,18 +190,30 @@ fn measure(bands: &mut Bands, input: &[f32], damage: &[f32]) {
             *level = math::ln(power + floor);
         }
     }
-    let input_powers = slot_powers(&input[lag..][..block]);
+    let input_powers = slot_powers(simd, &input[lag..][..block]);
     for (is_audible, power) in bands.is_audible.advance(SLOTS).iter_mut().zip(input_powers) {
         *is_audible = power > 0.0;
     }
 }
 
 #[inline(always)]
-fn slot_powers(block: &[f32]) -> [f32; SLOTS] {
+fn slot_powers<S: Simd>(simd: S, block: &[f32]) -> [f32; SLOTS] {
     let slot = block.len() / SLOTS;
     let mut powers = [0.0; SLOTS];
-    for (power, samples) in powers.iter_mut().zip(block.chunks_exact(slot)) {
-        *power = math::dot(samples, samples) / slot as f32;
+    for (powers, slots) in powers
+        .as_chunks_mut()
+        .0
+        .iter_mut()
+        .zip(block.chunks_exact(LANES * slot))
+    {
+        let mut sums = [f32x16::splat(simd, 0.0); LANES];
+        for (sum, samples) in sums.iter_mut().zip(slots.chunks_exact(slot)) {
+            for samples in samples.as_chunks().0 {
+                let x = f32x16::load_array_ref(simd, samples);
+                *sum = x.mul_add(x, *sum);
+            }
+        }
+        (math::sums_of(sums) / slot as f32).store_array(powers);
     }
     powers
 }

@@ -4,9 +4,9 @@ use std::array::from_fn;
 
 use multiversion::multiversion;
 
-use super::Condition;
-use super::bands::{AROUND, BANDS, BODY, Bands, REPAIRED, TREBLE};
-use crate::filters::declick::feature_writer::{Writer, squashed};
+use super::bands::{AROUND, BANDS, BODY, Bands, REPAIRED, ROWS, TREBLE};
+use crate::filters::declick::feature_writer::{FeatureWriter, squashed};
+use crate::filters::declick::wear::{BandLevels, Wear};
 use crate::signal::math;
 
 /// So many slots are described in every row, and the rest by the highest of each few.
@@ -18,10 +18,9 @@ pub const FEATURES: usize = 232;
 
 /// `knot` counts within the block that is being decided.
 #[multiversion(targets = "simd")]
-pub fn describe(bands: &Bands, knot: usize, condition: Condition<'_>) -> [f32; FEATURES] {
+pub fn describe(bands: &Bands, knot: usize, usual: &[f32; ROWS], wear: &Wear) -> [f32; FEATURES] {
     let mut features = [0.0; FEATURES];
-    let mut writer = Writer(&mut features);
-    let usual = bands.surroundings(knot);
+    let mut writer = FeatureWriter(&mut features);
     let near = |row: usize| -> &[f32; NEAR] {
         let levels = &bands.levels(row, knot)[AROUND - NEAR / 2..];
         levels.first_chunk().expect("within the surroundings")
@@ -39,21 +38,14 @@ pub fn describe(bands: &Bands, knot: usize, condition: Condition<'_>) -> [f32; F
     writer.write(pooled(bands.levels(REPAIRED, knot)).map(repaired));
     writer.write::<BANDS>(from_fn(|band| 0.3 * (usual[band] - usual[BODY]) + 1.0));
 
-    let Condition { wear, record, .. } = condition;
+    let surface = &wear.surface;
     let in_pairs =
-        |row: &[f32; 16]| -> [f32; 8] { from_fn(|i| 0.5 * (row[2 * i] + row[2 * i + 1])) };
-    writer.write(in_pairs(&record.music).map(squashed));
-    writer.write(in_pairs(&record.unrest).map(|unrest| squashed(4.0 * unrest)));
-    writer.write(in_pairs(&record.spikiness).map(|spikiness| squashed(2.0 * spikiness) - 1.0));
-    writer.write([
-        record.seconds_heard.sqrt(),
-        2.0 * record.repaired.sqrt(),
-        0.6 * math::ln(1.0 + wear.recent_clicks),
-        0.4 * math::ln(1.0 + wear.recent_attacks[0]),
-        0.6 * math::ln(1.0 + wear.recent_attacks[1]),
-        0.2 * (record.hiss[9] - record.hiss[2]),
-        0.2 * (record.hiss[6] - record.hiss[2]),
-    ]);
+        |row: &BandLevels| -> [f32; 8] { from_fn(|i| 0.5 * (row[2 * i] + row[2 * i + 1])) };
+    writer.write(in_pairs(&surface.music).map(squashed));
+    writer.write(in_pairs(&surface.unrest).map(|unrest| squashed(4.0 * unrest)));
+    writer.write(in_pairs(&surface.spikiness).map(|spikiness| squashed(2.0 * spikiness) - 1.0));
+    writer.write(wear.features());
+    writer.write([9, 6].map(|band| 0.2 * (surface.hiss[band] - surface.hiss[2])));
     debug_assert!(writer.0.is_empty());
     features
 }

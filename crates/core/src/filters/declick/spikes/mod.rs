@@ -11,45 +11,31 @@ mod bands;
 mod features;
 mod network;
 
-use super::clicks::candidates::BLOCK;
-use super::crackle::Wear;
-use super::pops::Record;
-#[cfg(feature = "training")]
-use super::trace::Tracer;
+use super::predictor::BLOCK;
+use super::trace;
+use super::wear::Wear;
 use crate::signal::{DelayLine, math};
 use bands::{AROUND, BANDS, Bands, FILTER_LAG, SLOT, SLOTS};
+use network::Shares;
 
-/// In slots: the filters' delay, the look-ahead, and the ramp up to a knot.
+/// The latency in slots is the filters' delay, the look-ahead, and the ramp up to a knot.
 const LAG: usize = FILTER_LAG + AROUND + 1;
 /// A knot is examined if it lies this far above its surroundings, in nepers of power.
 const LEAST_RISE: f32 = 0.9;
-/// In each block. This bounds the work, whatever the input.
+/// At most this many are examined in a block. This bounds the work, whatever the input.
 const MOST_KNOTS: usize = 8;
 
-type Shares = [f32; BANDS];
-
-/// What the earlier passes have learnt of the record.
-#[derive(Clone, Copy)]
-pub struct Condition<'a> {
-    pub wear: Wear,
-    pub record: &'a Record,
-    /// From 0 to 1: how surely it is worn.
-    pub worn: f32,
-}
-
-/// For one channel.
+/// The pass's state for one channel.
 pub struct Spikes {
-    /// In samples.
+    /// The number of samples in a slot.
     slot: usize,
     /// The channel's input, which waits for the earlier passes' damage.
     input: DelayLine,
     earlier_damage: DelayLine,
     bands: Bands,
-    /// At the knot where the next block starts.
+    /// The shares at the knot where the next block starts.
     last_shares: Shares,
     ramped: Vec<f32>,
-    #[cfg(feature = "training")]
-    tracer: Tracer,
 }
 
 impl Spikes {
@@ -65,27 +51,21 @@ impl Spikes {
             bands: Bands::new(rate, slot),
             last_shares: [0.0; BANDS],
             ramped: vec![0.0; slot],
-            #[cfg(feature = "training")]
-            tracer: Tracer::new("spikes"),
         }
     }
 
-    /// In samples, on top of the earlier passes'.
     pub fn latency(&self) -> usize {
         LAG * self.slot
     }
 
     /// Takes a block of input and of the earlier passes' damage. Replaces that damage with all
     /// passes'.
-    pub fn process(&mut self, input: &[f32], damage: &mut [f32], condition: Condition<'_>) {
+    pub fn process(&mut self, input: &[f32], damage: &mut [f32], wear: &Wear, repairs: bool) {
         self.input.push(input);
         self.earlier_damage.push(damage);
         damage.copy_from_slice(&self.earlier_damage.values()[..damage.len()]);
-        #[cfg(feature = "training")]
-        {
-            self.tracer.blocks += 1;
-        }
-        if condition.worn == 0.0 && self.last_shares == [0.0; BANDS] {
+        let strength = if repairs { wear.certainty() } else { 0.0 };
+        if strength == 0.0 && self.last_shares == [0.0; BANDS] {
             self.bands.rest();
             return;
         }
@@ -103,7 +83,7 @@ impl Spikes {
 
         for (knot, damage) in damage.chunks_exact_mut(self.slot).enumerate() {
             let shares = if rises[knot] > least_rise && self.bands.is_audible_around(knot) {
-                self.examine(knot, condition)
+                self.examine(knot, wear).map(|share| share * strength)
             } else {
                 [0.0; BANDS]
             };
@@ -111,11 +91,17 @@ impl Spikes {
         }
     }
 
-    fn examine(&self, knot: usize, condition: Condition<'_>) -> Shares {
-        let features = features::describe(&self.bands, knot, condition);
-        #[cfg(feature = "training")]
-        self.trace(knot, &features);
-        network::judge(&features, condition.wear.boldness).map(|share| share * condition.worn)
+    fn examine(&self, knot: usize, wear: &Wear) -> Shares {
+        let usual = self.bands.surroundings(knot);
+        let features = features::describe(&self.bands, knot, &usual, wear);
+        let age = self.input.values().len() + (LAG - 2 * FILTER_LAG) * self.slot - knot * self.slot;
+        let [low, middle, high] = [0, 1, 2].map(|band| self.bands.around(band, knot));
+        trace::write(
+            "spikes",
+            age,
+            &[&features, &usual[..=bands::BODY], low, middle, high],
+        );
+        network::judge(&features, wear.boldness)
     }
 
     /// Adds the damage in the slot before a knot.
@@ -129,20 +115,6 @@ impl Spikes {
         self.last_shares = shares;
     }
 
-    /// After its place, a case has the features, the bands' surroundings, and their samples.
-    #[cfg(feature = "training")]
-    fn trace(&self, knot: usize, features: &[f32]) {
-        let block = SLOTS * self.slot;
-        let lag = self.input.values().len() - block + (LAG - 2 * FILTER_LAG) * self.slot;
-        let start = ((self.tracer.blocks - 1) * block + knot * self.slot) as isize - lag as isize;
-        let surroundings = self.bands.surroundings(knot);
-        let [low, middle, high] = [0, 1, 2].map(|band| self.bands.around(band, knot));
-        let surroundings = &surroundings[..=bands::BODY];
-        self.tracer
-            .write(start, &[features, surroundings, low, middle, high]);
-    }
-
-    /// For a new stream.
     pub fn clear(&mut self) {
         self.input.clear();
         self.earlier_damage.clear();

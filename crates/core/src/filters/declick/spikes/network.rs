@@ -2,11 +2,13 @@
 
 use std::sync::LazyLock;
 
-use super::Shares;
 use super::bands::BANDS;
 use super::features::FEATURES;
 use crate::neural::{Perceptron, weight_file};
 use crate::signal::math;
+
+/// The damage's share of each band's amplitude.
+pub type Shares = [f32; BANDS];
 
 const WIDTHS: [usize; 4] = [FEATURES, 128, 64, BANDS];
 /// How far the ends of the sensitivity's range move the shares' log-odds.
@@ -22,7 +24,7 @@ pub fn load() {
     LazyLock::force(&NETWORK);
 }
 
-/// The damage's share of each band's amplitude. `boldness` runs from -1 to 1.
+/// Runs the network on one knot. `boldness` runs from -1 to 1.
 pub fn judge(features: &[f32; FEATURES], boldness: f32) -> Shares {
     let mut logits = [0.0; BANDS];
     NETWORK.apply(features, &mut logits);

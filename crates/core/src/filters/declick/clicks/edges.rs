@@ -1,13 +1,14 @@
 //! Extrapolates the audio beyond a stream's start and into digital silence, so that a click there
 //! has music around it.
 
-use super::clicks::features::{CONTEXT, TAPS, Whitener};
+use super::features::{CONTEXT, Whitener};
+use crate::filters::declick::predictor::TAPS;
 use crate::signal::lpc::time_reversed;
 use crate::signal::math;
 
 /// A click within this many samples of the edge would ring on in the prediction.
 const DISTRUSTED: usize = 64;
-/// In standard deviations of the error.
+/// An error of this many standard deviations is a click.
 const OUTLIER: f32 = 6.0;
 
 /// Fills `x` after its first `CONTEXT` samples. To look back in time, reverse it before and after.

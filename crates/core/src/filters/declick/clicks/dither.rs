@@ -5,7 +5,7 @@
 
 use multiversion::multiversion;
 
-use super::clicks::candidates::BLOCK;
+use crate::filters::declick::predictor::BLOCK;
 use crate::signal::math;
 use crate::signal::stft::{Complex, Spectrum, Stft, Window};
 

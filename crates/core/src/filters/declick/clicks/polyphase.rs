@@ -1,22 +1,24 @@
 //! One polyphase component of a channel. Up to 56 kHz that is the whole channel; above, every nth
 //! sample of it.
 
-use super::clicks::candidates::{AHEAD, BLOCK, Detector};
-use super::clicks::features::{ANCHOR, CONTEXT};
-use super::crackle;
+use super::candidates::{AHEAD, Detector};
 use super::dither::Dither;
 use super::edges::extrapolate;
+use super::features::{ANCHOR, CONTEXT};
+use crate::filters::declick::predictor::BLOCK;
 use crate::signal::DelayLine;
 
 /// A component holds this much before the scanned block, and this much after it.
 pub const PAST: usize = ANCHOR;
 pub const FUTURE: usize = 1152;
-const HELD: usize = PAST + BLOCK + FUTURE;
+pub const HELD: usize = PAST + BLOCK + FUTURE;
+/// The output lags the scan by this much, since a repair starts before its candidate.
+pub const LAG: usize = 32;
 /// This many zeros after music are an edge: the stream's end, which some hosts do not announce, or
 /// a track's.
 const EDGE_ZEROS: usize = 64;
 
-pub struct Phase {
+pub struct Component {
     dither: Option<Dither>,
     /// Both are dithered, so their difference is not.
     pub raw: DelayLine,
@@ -25,21 +27,23 @@ pub struct Phase {
     /// For each sample, whether it stands for the silence beyond an edge. It reaches back to the
     /// second pass's output.
     is_beyond_edge: DelayLine<bool>,
+    later_latency: usize,
     /// Audio that is extrapolated beyond an edge, after the real audio that it follows from.
     extrapolated: Vec<f32>,
-    /// Beyond an edge: where in `extrapolated` the next sample is.
+    /// Where in `extrapolated` the next sample is, while the input is beyond an edge.
     next_extrapolated: Option<usize>,
 }
 
-impl Phase {
+impl Component {
     /// A dithered component is analysed with faint noise in its empty top band.
-    pub fn new(is_dithered: bool) -> Self {
+    pub fn new(is_dithered: bool, later_latency: usize) -> Self {
         Self {
             dither: is_dithered.then(Dither::new),
             raw: DelayLine::new(HELD),
             repaired: DelayLine::new(HELD),
             detector: Detector::new(),
-            is_beyond_edge: DelayLine::new(HELD + crackle::LATENCY),
+            is_beyond_edge: DelayLine::new(HELD + later_latency),
+            later_latency,
             extrapolated: vec![0.0; CONTEXT + HELD],
             next_extrapolated: None,
         }
@@ -99,17 +103,26 @@ impl Phase {
                 *x = *y;
             }
         }
-        self.is_beyond_edge.values_mut()[crackle::LATENCY..][places.clone()].fill(true);
+        self.is_beyond_edge.values_mut()[self.later_latency..][places.clone()].fill(true);
         self.next_extrapolated =
             (places.end == HELD).then_some(self.extrapolated.len().min(next + places.len()));
     }
 
-    /// From a place in the lines on, or from `lag` samples before it.
-    pub fn is_beyond_edge(&self, place: usize, lag: usize) -> &[bool] {
-        &self.is_beyond_edge.values()[crackle::LATENCY + place - lag..]
+    pub fn is_beyond_edge(&self, place: usize) -> bool {
+        self.is_beyond_edge.values()[self.later_latency + place]
     }
 
-    /// For when the component holds the stream's first `CONTEXT` samples.
+    /// Returns the block that the first pass has finished, before and after its repairs.
+    pub fn output(&self) -> [&[f32]; 2] {
+        [&self.raw, &self.repaired].map(|line| &line.values()[PAST - LAG..][..BLOCK])
+    }
+
+    /// Returns which samples of the second pass's output stand for silence.
+    pub fn silence(&self) -> &[bool] {
+        &self.is_beyond_edge.values()[PAST - LAG..]
+    }
+
+    /// Fills the time before the stream, once the component holds its first `CONTEXT` samples.
     pub fn extrapolate_past(&mut self) {
         let mut mirror = [0.0; HELD];
         mirror.copy_from_slice(self.raw.values());
@@ -124,7 +137,6 @@ impl Phase {
         }
     }
 
-    /// For a new stream.
     pub fn clear(&mut self) {
         if let Some(dither) = &mut self.dither {
             dither.clear();
