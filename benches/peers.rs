@@ -18,8 +18,9 @@ use std::time::Instant;
 
 use cpu_time::ThreadTime;
 use gst::prelude::*;
-use rig::{DEFAULTS, Shape};
-use stagehand_ladspa::{Buffers, Instance, PLUGINS, Plugin};
+use rig::{Shape, defaults};
+use stagehand_core::Buffers;
+use stagehand_ladspa::{PLUGINS, Plugin};
 
 const SECONDS: usize = 30;
 const RATE: usize = 48_000;
@@ -257,11 +258,11 @@ fn profile_ladspa(plugin: &'static Plugin, stereo: &[f64]) {
     let outputs: Vec<_> = room.iter().map(Vec::as_slice).collect();
 
     let began = Instant::now();
-    let mut instance = Instance::new(plugin, RATE as u32);
+    let mut instance = plugin.instantiate(RATE as u32).expect("a form that fits");
     let creation = began.elapsed().as_secs_f64();
     let mut times = vec![f64::MAX; inputs[0].len() / FRAMES];
     for _ in 0..3 {
-        instance.activate();
+        instance.activate().expect("the default settings");
         for (block, time) in times.iter_mut().enumerate() {
             let inputs: Vec<_> = inputs
                 .iter()
@@ -348,7 +349,7 @@ fn main() {
 
     // First, while the weights have still to be read.
     let began = Instant::now();
-    drop(Instance::new(&PLUGINS[1], RATE as u32));
+    drop(PLUGINS[1].instantiate(RATE as u32));
     println!(
         "The first LADSPA {} takes {:.1} ms to make.\n",
         PLUGINS[1].label,
@@ -373,7 +374,7 @@ fn main() {
          | dense spikes | slowest 1024 | slowest 128 | MB |"
     );
     println!("{}|", "|---".repeat(12));
-    for (element, x) in DEFAULTS.iter().zip([&show, &song, &song, &song, &record]) {
+    for (element, x) in defaults().iter().zip([&show, &song, &song, &song, &record]) {
         profile(element, x);
     }
 

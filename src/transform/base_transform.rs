@@ -9,7 +9,7 @@ use gst_audio::AudioInfo;
 use gst_base::BaseTransform;
 use gst_base::prelude::*;
 
-use stagehand_core::{ChannelLayout, Engine, Format, SampleFormat};
+use stagehand_core::{ChannelLayout, Engine, EngineError, Format};
 
 use super::context::Context;
 use super::messages::Reporter;
@@ -63,8 +63,8 @@ impl Transform {
                 .post_messages
                 .store(value.get().unwrap_or_default(), Ordering::Relaxed);
         };
-        let number = properties::to_number(&self.class.filter.settings[index], value);
-        if number.is_some_and(|number| !self.settings.set(index, number)) {
+        let value = properties::from_glib(&self.class.filter.settings[index], value);
+        if value.is_some_and(|value| !self.settings.set(index, value)) {
             gst::warning!(
                 self.class.category,
                 obj = element,
@@ -78,10 +78,10 @@ impl Transform {
     pub fn property(&self, spec: &glib::ParamSpec) -> glib::Value {
         let filter = self.class.filter;
         match filter.index_of(spec.name()) {
-            Some(index) => properties::to_value(
+            Some(index) => properties::to_glib(
                 &filter.settings[index],
                 spec,
-                self.settings.requested().get(index),
+                self.settings.requested().value(index),
             ),
             None if spec.name() == properties::POST_MESSAGES => self
                 .reporter
@@ -199,7 +199,7 @@ impl Transform {
         let sample_format = caps::sample_format_of(&input_info).ok_or_else(refusal)?;
         let settings = self.settings.freeze();
 
-        let held_frames = self.with_stream(element, |stream, context| {
+        let started = self.with_stream(element, |stream, context| {
             let is_same = |engine: &Engine| {
                 (
                     engine.format(),
@@ -209,13 +209,21 @@ impl Transform {
             };
             if !stream.engine.as_ref().is_some_and(is_same) {
                 stream.drain(context, Ending::NewFormat);
-                stream.engine = Engine::new(settings, format, sample_format, output_layout);
+                stream.engine = None;
+                stream.engine = Some(Engine::new(settings, format, sample_format, output_layout)?);
             }
             stream.planar_input = Planar::of(&input_info);
             stream.set_planar_output(Planar::of(&output_info));
-            stream.engine.as_ref().map(Engine::latency)
+            Ok(())
         });
-        let latency = latency_of(held_frames.ok_or_else(refusal)?, format.rate);
+        if let Err(error) = started {
+            // The other errors only fail this negotiation.
+            if let EngineError::Filter(reason) = &error {
+                gst::element_error!(element, gst::LibraryError::Settings, ("{reason}"));
+            }
+            return Err(gst::loggable_error!(category, "{error}"));
+        }
+        let latency = latency_of(settings.latency(format), format.rate);
         gst::debug!(
             category,
             obj = element,
@@ -340,18 +348,8 @@ impl Transform {
     /// A guess is remembered, so that caps which prove it wrong post a latency message.
     fn latency(&self) -> ClockTime {
         *lock(&self.latency).get_or_insert_with(|| {
-            let settings = self.settings.active();
-            let output = settings
-                .output_layouts(USUAL_FORMAT.layout)
-                .and_then(|layouts| layouts.first().copied());
-            let engine = Engine::new(
-                settings,
-                USUAL_FORMAT,
-                SampleFormat::F32,
-                output.unwrap_or(USUAL_FORMAT.layout),
-            );
             latency_of(
-                engine.map_or(0, |engine| engine.latency()),
+                self.settings.active().latency(USUAL_FORMAT),
                 USUAL_FORMAT.rate,
             )
         })

@@ -2,7 +2,7 @@
 
 use gst::glib::{self, ParamFlags, ParamSpec};
 use gst::prelude::*;
-use stagehand_core::{FilterType, Mutability, Setting, Values};
+use stagehand_core::{FilterType, Mutability, Setting, Value, Values};
 
 use super::enum_type;
 
@@ -50,16 +50,16 @@ fn param_spec(type_name: &str, setting: &Setting) -> ParamSpec {
         Values::Switch { default } => described(glib::ParamSpecBoolean::builder(name), setting)
             .default_value(default)
             .build(),
-        Values::Number { min, max, default } => {
-            described(glib::ParamSpecDouble::builder(name), setting)
-                .minimum(min)
-                .maximum(max)
-                .default_value(default)
-                .build()
-        }
+        Values::Number {
+            min, max, default, ..
+        } => described(glib::ParamSpecDouble::builder(name), setting)
+            .minimum(min)
+            .maximum(max)
+            .default_value(default)
+            .build(),
         // GObject refuses what lies outside the range, so only an endless one lets an angle wrap.
         Values::Angle => described(glib::ParamSpecDouble::builder(name), setting).build(),
-        Values::Count { max, default } => described(glib::ParamSpecUInt::builder(name), setting)
+        Values::Frames { max, default } => described(glib::ParamSpecUInt::builder(name), setting)
             .maximum(max)
             .default_value(default)
             .build(),
@@ -70,6 +70,7 @@ fn param_spec(type_name: &str, setting: &Setting) -> ParamSpec {
                 .default_value(default)
                 .build()
         }
+        Values::Text => described(glib::ParamSpecString::builder(name), setting).build(),
         Values::Choice(choices) => {
             // Three elements share `output`, and so its type.
             let owner = if name == "output" {
@@ -96,13 +97,18 @@ fn flags(setting: &Setting) -> ParamFlags {
     ParamFlags::READWRITE | mutability
 }
 
-/// A property's value as the core holds it.
-pub fn to_number(setting: &Setting, value: &glib::Value) -> Option<f64> {
-    match setting.values {
+/// Converts a property's value for the core.
+pub fn from_glib(setting: &Setting, value: &glib::Value) -> Option<Value> {
+    let number = match setting.values {
+        Values::Text => {
+            return Some(Value::text(
+                value.get::<Option<&str>>().ok()?.unwrap_or_default(),
+            ));
+        }
         Values::Switch { .. } => value.get::<bool>().ok().map(f64::from),
         Values::Number { .. } => value.get().ok(),
         Values::Angle => value.get().ok().map(|value| angle_of(value, setting)),
-        Values::Count { .. } => value.get::<u32>().ok().map(f64::from),
+        Values::Frames { .. } => value.get::<u32>().ok().map(f64::from),
         Values::Nanoseconds { .. } => value
             .get::<u64>()
             .ok()
@@ -110,7 +116,8 @@ pub fn to_number(setting: &Setting, value: &glib::Value) -> Option<f64> {
         Values::Choice(_) => {
             glib::EnumValue::from_value(value).map(|(_, choice)| choice.value().into())
         }
-    }
+    };
+    number.map(Value::Number)
 }
 
 /// A control binding that is not absolute spreads 0 to 1 over the property's endless range, and
@@ -124,15 +131,36 @@ fn angle_of(value: f64, setting: &Setting) -> f64 {
     }
 }
 
-/// A setting's number, in its property's type.
-pub fn to_value(setting: &Setting, spec: &ParamSpec, number: f64) -> glib::Value {
+/// Converts a setting's value to its property's type. Empty text becomes null.
+pub fn to_glib(setting: &Setting, spec: &ParamSpec, value: Value) -> glib::Value {
+    let number = value.number();
     match setting.values {
+        Values::Text => Some(value.to_string())
+            .filter(|text| !text.is_empty())
+            .to_value(),
         Values::Switch { .. } => (number != 0.0).to_value(),
         Values::Number { .. } | Values::Angle => number.to_value(),
-        Values::Count { .. } => (number as u32).to_value(),
+        Values::Frames { .. } => (number as u32).to_value(),
         Values::Nanoseconds { .. } => (number as u64).to_value(),
         Values::Choice(_) => glib::EnumClass::with_type(spec.value_type())
             .and_then(|class| class.to_value(number as i32))
             .unwrap_or_else(|| spec.default_value().clone()),
+    }
+}
+
+#[test]
+fn text_is_a_string_property_that_is_null_when_empty() {
+    let setting = Setting {
+        name: "location",
+        label: "Location",
+        description: "A file",
+        values: Values::Text,
+        mutability: Mutability::Stopped,
+    };
+    let spec = param_spec("Test", &setting);
+    assert_eq!(spec.value_type(), String::static_type());
+    for text in [Some("a b.onnx"), None] {
+        let value = from_glib(&setting, &text.to_value()).unwrap();
+        assert_eq!(to_glib(&setting, &spec, value).get(), Ok(text));
     }
 }

@@ -6,7 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use gst::ClockTime;
 use gst::prelude::*;
 use gst_base::BaseTransform;
-use stagehand_core::{FilterType, Mutability, Settings, SettingsPair};
+use stagehand_core::{FilterType, Mutability, Settings, SettingsPair, Value};
 
 use super::properties;
 
@@ -36,7 +36,7 @@ impl SharedSettings {
     }
 
     /// Returns whether the change takes effect now.
-    pub fn set(&self, index: usize, value: f64) -> bool {
+    pub fn set(&self, index: usize, value: Value) -> bool {
         let mut state = lock(&self.0);
         state.requested.set(index, value);
         let must_wait =
@@ -93,9 +93,9 @@ impl SharedSettings {
                     .control_binding(setting.name)
                     .filter(|binding| !binding.is_disabled());
                 let value = binding.and_then(|binding| ControlBindingExt::value(&binding, time));
-                if let Some(number) = value.and_then(|value| properties::to_number(setting, &value))
+                if let Some(value) = value.and_then(|value| properties::from_glib(setting, &value))
                 {
-                    incoming.set(index, number);
+                    incoming.set(index, value);
                 }
             }
         }

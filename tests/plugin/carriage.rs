@@ -6,7 +6,7 @@ use gst::prelude::*;
 use gst_audio::{AudioInfo, AudioLevelMeta, AudioMeta};
 
 use crate::audio::*;
-use crate::rig::{CASES, DEFAULTS, FORMATS, Output, Rig, Shape};
+use crate::rig::{FORMATS, Output, Rig, Shape, cases, defaults};
 
 fn planar_caps(shape: Shape) -> gst::Caps {
     let mut caps = shape.caps();
@@ -45,7 +45,7 @@ fn samples_of_planes(output: &Output) -> Vec<f64> {
 
 #[test]
 fn planes_give_the_same_samples_and_come_out_only_on_request() {
-    for case in DEFAULTS {
+    for case in defaults() {
         for format in FORMATS {
             let shape = Shape {
                 format,
@@ -82,7 +82,7 @@ fn planes_give_the_same_samples_and_come_out_only_on_request() {
 #[test]
 fn reference_timestamps_leave_with_their_audio_and_levels_do_not() {
     const AHEAD: ClockTime = ClockTime::from_seconds(1_000);
-    for case in DEFAULTS
+    for case in defaults()
         .into_iter()
         .chain(["laughremove bypass=true", "vocalcancel method=band"])
     {
@@ -130,7 +130,7 @@ fn the_tracks_of_a_gapless_album_join_without_a_click() {
         add(&centre, &low_notes(340.0)),
     ]);
     // The envelope method takes a held note for a laugh, and so shows a laugh that spans a join.
-    for case in CASES
+    for case in cases()
         .into_iter()
         .chain(["laughremove method=envelope min-duration=100000000"])
     {
@@ -158,7 +158,7 @@ fn the_tracks_of_a_gapless_album_join_without_a_click() {
 fn every_installed_preset_loads_and_changes_something() {
     crate::rig::init();
     gst::Preset::set_app_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/presets")).unwrap();
-    for name in DEFAULTS {
+    for name in defaults() {
         let values = |element: &gst::Element| {
             let specs = element.list_properties();
             let own = specs

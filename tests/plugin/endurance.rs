@@ -4,7 +4,7 @@ use gst::ClockTime;
 use gst::prelude::*;
 
 use crate::audio::{assert_within, programme};
-use crate::rig::{DEFAULTS, Rig, Shape, init};
+use crate::rig::{Rig, Shape, defaults, init};
 
 pub fn is_long_run() -> bool {
     std::env::var_os("STAGEHAND_ENDURE").is_some()
@@ -51,7 +51,7 @@ fn resident_megabytes() -> f64 {
 fn a_long_stream_neither_grows_nor_drifts() {
     alone(&[], || {
         let loops = if is_long_run() { 24 * 3_600 / 4 } else { 45 };
-        for case in DEFAULTS {
+        for case in defaults() {
             let mut rig = Rig::new(
                 case,
                 Shape {
@@ -103,22 +103,17 @@ fn a_long_stream_neither_grows_nor_drifts() {
 
 #[test]
 fn a_hundred_instances_do_not_disturb_each_other() {
-    let inputs =
-        DEFAULTS.map(|case| programme(Shape::usual(case), if is_long_run() { 20.0 } else { 1.0 }));
-    let expected: Vec<_> = DEFAULTS
+    let inputs = defaults()
+        .map(|case| programme(Shape::usual(case), if is_long_run() { 20.0 } else { 1.0 }));
+    let expected: Vec<_> = defaults()
         .iter()
         .zip(&inputs)
         .map(|(case, x)| Rig::usual(case).run(x))
         .collect();
+    let cases = defaults();
     let all_made = std::sync::Barrier::new(100);
     std::thread::scope(|scope| {
-        for ((case, x), expected) in DEFAULTS
-            .iter()
-            .zip(&inputs)
-            .zip(&expected)
-            .cycle()
-            .take(100)
-        {
+        for ((case, x), expected) in cases.iter().zip(&inputs).zip(&expected).cycle().take(100) {
             scope.spawn(|| {
                 let mut rig = Rig::usual(case);
                 all_made.wait();

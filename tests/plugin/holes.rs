@@ -3,7 +3,7 @@
 use gst::{BufferFlags, ClockTime, event};
 
 use crate::audio::{assert_within, noise, programme};
-use crate::rig::{CASES, DEFAULTS, Rig, Shape};
+use crate::rig::{Rig, Shape, cases, defaults};
 use crate::timing::{assert_unbroken_from, hiss};
 
 #[derive(Clone, Copy, Debug)]
@@ -17,7 +17,7 @@ enum Sign {
 #[test]
 fn a_short_hole_is_silence_however_it_is_announced() {
     const BUFFER: usize = 480;
-    for case in CASES {
+    for case in cases() {
         let shape = Shape::usual(case);
         let whole = programme(shape, 1.0);
         for lost in [480, 960, 4_800] {
@@ -65,7 +65,7 @@ fn a_short_hole_is_silence_however_it_is_announced() {
 
 #[test]
 fn a_discont_flag_alone_drains_nothing() {
-    for case in CASES {
+    for case in cases() {
         let mut rig = Rig::usual(case);
         rig.push(&hiss(rig.shape, 48_000));
         rig.take();
@@ -76,7 +76,7 @@ fn a_discont_flag_alone_drains_nothing() {
 
 #[test]
 fn one_late_timestamp_is_no_hole() {
-    for case in CASES {
+    for case in cases() {
         let mut rig = Rig::usual(case);
         let x = hiss(rig.shape, 480);
         for index in 0..100 {
@@ -94,7 +94,7 @@ fn one_late_timestamp_is_no_hole() {
 
 #[test]
 fn jitter_is_ignored_and_drift_is_followed() {
-    for case in DEFAULTS {
+    for case in defaults() {
         let mut rig = Rig::new(
             case,
             Shape {

@@ -6,7 +6,7 @@ use std::fmt::Write;
 use gst::glib;
 use gst::prelude::*;
 
-use crate::rig::{DEFAULTS, make};
+use crate::rig::{defaults, make};
 
 fn values_of(spec: &glib::ParamSpec) -> String {
     if let Some(spec) = spec.downcast_ref::<glib::ParamSpecDouble>() {
@@ -96,7 +96,7 @@ fn describe_ladspa(plugin: &stagehand_ladspa::Plugin, text: &mut String) -> std:
 fn properties_and_caps_match_the_snapshot() {
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/interface.txt");
     let mut text = String::new();
-    for name in DEFAULTS.iter() {
+    for name in defaults().iter() {
         describe(name, &mut text).unwrap();
     }
     for plugin in stagehand_ladspa::PLUGINS.iter() {
@@ -114,7 +114,7 @@ fn properties_and_caps_match_the_snapshot() {
 
 #[test]
 fn the_manual_names_every_property() {
-    for name in DEFAULTS {
+    for name in defaults() {
         let element = make(name);
         let page =
             std::fs::read_to_string(format!("{}/docs/{name}.md", env!("CARGO_MANIFEST_DIR")))

@@ -2,7 +2,8 @@
 
 use std::cell::Cell;
 
-use stagehand_ladspa::{Buffers, Instance, PLUGINS, Plugin};
+use stagehand_core::{Buffers, PlanarInstance};
+use stagehand_ladspa::{PLUGINS, Plugin};
 
 use crate::audio::*;
 use crate::rig::{Rig, Shape};
@@ -23,9 +24,9 @@ fn named(label: &str) -> &'static Plugin {
 /// In place, in blocks of any size. `before_block` may move controls. Nothing may allocate.
 fn run(
     plugin: &Plugin,
-    instance: &mut Instance,
+    instance: &mut PlanarInstance,
     x: &[f64],
-    mut before_block: impl FnMut(&mut Instance),
+    mut before_block: impl FnMut(&mut PlanarInstance),
 ) -> Vec<f64> {
     let inputs = plugin.input.count();
     let outputs = plugin.output.count();
@@ -79,9 +80,9 @@ fn every_plugin_gives_its_elements_samples_after_its_latency() {
         rig.harness.set_caps(shape.caps(), output.caps());
         let expected = rig.run(&x);
 
-        let mut instance = Instance::new(plugin, rate as u32);
+        let mut instance = plugin.instantiate(rate as u32).unwrap();
         for _ in 0..2 {
-            instance.activate();
+            instance.activate().unwrap();
             let y = run(plugin, &mut instance, &x, |_| {});
             let (early, audio) = y.split_at(instance.latency() * output.channels);
             assert!(
@@ -99,7 +100,7 @@ fn any_control_may_take_any_value_at_any_rate() {
         .iter()
         .zip([44_100, 1, 192_000, 4_000, 1_000_000].into_iter().cycle())
     {
-        let mut instance = Instance::new(plugin, rate);
+        let mut instance = plugin.instantiate(rate).unwrap();
         let mut random = fastrand::Rng::with_seed(2);
         let y = run(
             plugin,
@@ -119,7 +120,11 @@ fn any_control_may_take_any_value_at_any_rate() {
                         f32::NAN,
                     ])
                     .unwrap();
-                instance.set_control(random.usize(..plugin.filter.settings.len()), value);
+                plugin.set_control(
+                    instance,
+                    random.usize(..plugin.filter.settings.len()),
+                    value,
+                );
             },
         );
         assert_within(peak(&y), ..100.0, &plugin.label);
@@ -131,9 +136,9 @@ fn centercut_keeps_its_channels_in_every_mode() {
     let plugin = named("centercut_stereo");
     let x = Shape::STEREO.rounded(&programme(Shape::STEREO, 2.0));
     let [sides, center, split] = [0.0, 1.0, 2.0].map(|mode| {
-        let mut instance = Instance::new(plugin, 48_000);
+        let mut instance = plugin.instantiate(48_000).unwrap();
         let y = run(plugin, &mut instance, &x, |instance| {
-            instance.set_control(0, mode)
+            plugin.set_control(instance, 0, mode)
         });
         y[2 * instance.latency()..].to_vec()
     });
@@ -145,27 +150,37 @@ fn centercut_keeps_its_channels_in_every_mode() {
 #[test]
 fn a_control_that_sizes_a_buffer_waits_for_activation() {
     let plugin = named("centercut_stereo");
-    let mut instance = Instance::new(plugin, 48_000);
+    let mut instance = plugin.instantiate(48_000).unwrap();
     let usual = instance.latency();
     let index = plugin.filter.index_of("window-size").unwrap();
     run(plugin, &mut instance, &[0.0; 2_000], |instance| {
-        instance.set_control(index, 512.0)
+        plugin.set_control(instance, index, 512.0)
     });
     assert_eq!(instance.latency(), usual);
-    instance.activate();
+    instance.activate().unwrap();
     assert!(instance.latency() < usual / 4);
 }
 
 #[test]
 fn the_latency_is_right_from_activation_on_and_any_positive_toggle_is_on() {
     let plugin = named("centercut_stereo");
-    let mut instance = Instance::new(plugin, 48_000);
+    let mut instance = plugin.instantiate(48_000).unwrap();
     for (name, value) in [("method", 2.0), ("low-latency", 0.25)] {
-        instance.set_control(plugin.filter.index_of(name).unwrap(), value);
+        plugin.set_control(&mut instance, plugin.filter.index_of(name).unwrap(), value);
     }
-    instance.activate();
+    instance.activate().unwrap();
     let at_activation = instance.latency();
     run(plugin, &mut instance, &[0.1; 2_000], |_| {});
     assert_eq!(instance.latency(), at_activation);
     assert_within(at_activation as f64 / 48_000.0, 0.07..=0.09, "seconds");
+}
+
+#[test]
+fn ids_and_labels_stay_as_hosts_have_saved_them() {
+    let released = "laughremove_mono laughremove_stereo laughremove_51 centercut_mono centercut_stereo centercut_51 \
+                    vocalcancel_mono vocalcancel_stereo vocalcancel_51 declick_mono declick_stereo declick_51 \
+                    surroundpan_51 laughremove_71 centercut_71 vocalcancel_71 declick_71";
+    for (label, id) in released.split(' ').zip(0x53_5400..) {
+        assert_eq!(named(label).id, id, "{label}");
+    }
 }

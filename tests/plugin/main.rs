@@ -13,6 +13,7 @@ mod laughremove;
 mod negotiation;
 mod processors;
 mod reuse;
+mod rewind;
 mod rig;
 mod room_tone;
 mod samples;

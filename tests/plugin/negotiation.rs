@@ -3,7 +3,7 @@
 use gst::prelude::*;
 
 use crate::audio::programme;
-use crate::rig::{CASES, Rig, Shape, init};
+use crate::rig::{Rig, Shape, cases, init};
 
 /// Mono to 7.1, with and without a centre, and without positions.
 const MASKS: [u64; 12] = [
@@ -52,7 +52,7 @@ fn play(pipeline: &gst::Bin) -> gst::Caps {
 
 #[test]
 fn a_decoder_is_never_asked_to_downmix() {
-    for case in CASES {
+    for case in cases() {
         let changes_channels = case.contains("mode=") || case.contains("surroundpan");
         let sinks = [
             "fakesink",
@@ -73,7 +73,7 @@ fn a_decoder_is_never_asked_to_downmix() {
 
 #[test]
 fn a_source_that_asks_first_can_send_any_layout() {
-    for case in CASES {
+    for case in cases() {
         for shape in layouts() {
             let source = "audiotestsrc num-buffers=1 ! capsfilter name=shape";
             let pipeline = pipeline(&format!("{source} ! {case} name=it ! fakesink"));
@@ -127,7 +127,7 @@ fn split_tells_upstream_what_downstream_needs() {
 
 #[test]
 fn the_source_pad_may_be_linked_at_the_first_buffer() {
-    for case in CASES {
+    for case in cases() {
         for channels in [1, 2] {
             let source = format!("audiotestsrc num-buffers=60 ! audio/x-raw,channels={channels}");
             let pipeline = pipeline(&format!("{source} ! {case} name=it  fakesink name=out"));
@@ -146,7 +146,7 @@ fn the_source_pad_may_be_linked_at_the_first_buffer() {
 
 #[test]
 fn at_an_unsupported_rate_audio_passes_with_one_warning() {
-    for case in CASES {
+    for case in cases() {
         for rate in [1, 3_999, 768_001] {
             let shape = Shape {
                 rate,

@@ -3,7 +3,7 @@
 use gst::prelude::*;
 
 use crate::audio::*;
-use crate::rig::{CASES, Rig, Shape};
+use crate::rig::{Rig, Shape, cases};
 
 const FRAMES: usize = 700;
 const BAND: &str = "vocalcancel method=band";
@@ -24,7 +24,7 @@ fn a_buffer_that_nobody_else_holds_is_reused() {
 
 #[test]
 fn shared_buffers_stay_as_they_were_and_give_the_same_samples() {
-    for case in CASES {
+    for case in cases() {
         let mut rig = Rig::usual(case);
         let shape = rig.shape;
         let x = programme(shape, 0.6);

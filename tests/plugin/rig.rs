@@ -1,6 +1,6 @@
 //! One element in a harness, with a record of all that leaves it.
 
-use std::sync::{Arc, Mutex, Once};
+use std::sync::{Arc, LazyLock, Mutex, Once};
 
 use gst::ClockTime;
 use gst::prelude::*;
@@ -8,33 +8,41 @@ use gst_audio::{
     AUDIO_FORMAT_F32, AUDIO_FORMAT_F64, AUDIO_FORMAT_S16, AUDIO_FORMAT_S32, AudioFormat,
 };
 use gst_audio::{AUDIO_FORMAT_S24, AUDIO_FORMAT_S2432};
+use stagehand_core::{Values, filters};
 
-pub const DEFAULTS: [&str; 5] = [
-    "laughremove",
-    "centercut",
-    "vocalcancel",
-    "surroundpan",
-    "declick",
-];
-/// Every element with every method, and every mode that changes caps.
-pub const CASES: [&str; 16] = [
-    "laughremove",
-    "laughremove low-latency=true",
-    "laughremove method=duck",
-    "laughremove method=envelope",
-    "centercut",
-    "centercut method=projection",
-    "centercut method=dialogue",
-    "centercut method=dialogue low-latency=true",
-    "centercut mode=center",
-    "centercut mode=split",
-    "vocalcancel",
-    "vocalcancel method=band",
-    "vocalcancel method=difference",
-    "surroundpan azimuth=50",
-    "declick",
-    "declick method=patch",
-];
+/// Returns every element, at its defaults.
+pub fn defaults() -> [&'static str; filters::ALL.len()] {
+    filters::ALL.map(|filter| filter.name)
+}
+
+/// Returns every element with every method, and every other setting that changes caps or latency.
+pub fn cases() -> Vec<&'static str> {
+    static METHODS: LazyLock<Vec<String>> = LazyLock::new(|| {
+        let mut cases = Vec::new();
+        for filter in filters::ALL {
+            let name = filter.name;
+            cases.push(name.replace("surroundpan", "surroundpan azimuth=50"));
+            if let Some(Values::Choice([_, others @ ..])) =
+                filter.method.map(|index| filter.settings[index].values)
+            {
+                cases.extend(
+                    others
+                        .iter()
+                        .map(|method| format!("{name} method={}", method.name)),
+                );
+            }
+        }
+        cases
+    });
+    let others = [
+        "laughremove low-latency=true",
+        "centercut method=dialogue low-latency=true",
+        "centercut mode=center",
+        "centercut mode=split",
+    ];
+    METHODS.iter().map(String::as_str).chain(others).collect()
+}
+
 pub const FORMATS: [AudioFormat; 6] = [
     AUDIO_FORMAT_S16,
     AUDIO_FORMAT_S24,
@@ -348,7 +356,7 @@ impl Rig {
         let whole = self
             .all_reports()
             .into_iter()
-            .filter(|(name, _)| DEFAULTS.contains(&name.as_str()));
+            .filter(|(name, _)| defaults().contains(&name.as_str()));
         whole.map(|(_, times)| times).collect()
     }
 

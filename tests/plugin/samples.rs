@@ -6,18 +6,18 @@ use gst_audio::{AUDIO_FORMAT_F32, AUDIO_FORMAT_F64, AUDIO_FORMAT_S16, AUDIO_FORM
 use gst_audio::{AUDIO_FORMAT_S24, AUDIO_FORMAT_S2432};
 
 use crate::audio::*;
-use crate::rig::{CASES, FORMATS, Rig, Shape};
+use crate::rig::{FORMATS, Rig, Shape, cases};
 
 /// The cases whose output has the input's channels.
 fn filters() -> impl Iterator<Item = &'static str> {
-    CASES
+    cases()
         .into_iter()
         .filter(|case| !case.contains("surroundpan") && !case.contains("mode="))
 }
 
 #[test]
 fn buffer_sizes_do_not_change_the_samples() {
-    for case in CASES {
+    for case in cases() {
         let shape = Shape::usual(case);
         let mut x = programme(shape, 2.0);
         // The programme has no voice that could pass for dialogue.
@@ -41,7 +41,7 @@ fn buffer_sizes_do_not_change_the_samples() {
 
 #[test]
 fn all_formats_agree_to_within_their_rounding() {
-    for case in CASES {
+    for case in cases() {
         let shape = Shape::usual(case);
         let x = Shape {
             format: AUDIO_FORMAT_S16,
@@ -151,7 +151,7 @@ fn every_layout_from_mono_to_eight_channels_is_taken() {
         (8, 0xc3f),
         (8, 0),
     ];
-    for case in CASES {
+    for case in cases() {
         for (channels, mask) in layouts {
             let mut rig = Rig::new(
                 case,
@@ -176,7 +176,7 @@ fn every_layout_from_mono_to_eight_channels_is_taken() {
 
 #[test]
 fn nan_and_infinity_count_as_silence() {
-    for case in CASES {
+    for case in cases() {
         for format in [AUDIO_FORMAT_F32, AUDIO_FORMAT_F64] {
             let shape = Shape {
                 format,
@@ -203,7 +203,7 @@ fn nan_and_infinity_count_as_silence() {
 
 #[test]
 fn huge_and_tiny_values_do_not_poison_later_audio() {
-    for case in CASES {
+    for case in cases() {
         let shape = Shape::usual(case);
         let x = programme(shape, 2.0);
         let with_prefix = |size: f64| {
@@ -281,7 +281,7 @@ fn properties_that_decide_latency_wait_for_a_stop() {
 
 #[test]
 fn streaming_allocates_nothing_but_buffers() {
-    for case in CASES {
+    for case in cases() {
         let mut rig = Rig::usual(case);
         let x = programme(rig.shape, 2.0);
         let buffers: Vec<_> = x

@@ -6,7 +6,7 @@ use gst::{BufferFlags, ClockTime, event, glib};
 
 use crate::audio::{noise, peak};
 use crate::endurance::is_long_run;
-use crate::rig::{CASES, FORMATS, Output, Rig, Shape};
+use crate::rig::{FORMATS, Output, Rig, Shape, cases};
 
 fn any_shape(random: &mut Rng) -> Shape {
     let layouts = [
@@ -197,7 +197,7 @@ fn play_sequence(case: &str, seed: u64) {
 
 #[test]
 fn no_sequence_panics_loses_a_frame_or_moves_a_marker() {
-    for (index, case) in CASES.into_iter().enumerate() {
+    for (index, case) in cases().into_iter().enumerate() {
         for seed in 0..if is_long_run() { 300 } else { 12 } {
             play_sequence(case, 1_000 * index as u64 + seed);
         }

@@ -4,7 +4,7 @@ use gst::prelude::*;
 use gst::{BufferFlags, ClockTime, event};
 
 use crate::audio::{noise, programme};
-use crate::rig::{CASES, Item, Output, Rig, Shape, frames_in};
+use crate::rig::{Item, Output, Rig, Shape, cases, frames_in};
 
 pub fn hiss(shape: Shape, frames: usize) -> Vec<f64> {
     noise(1, frames * shape.channels, 0.1)
@@ -37,7 +37,7 @@ pub fn assert_unbroken_from(output: &Output, start: ClockTime, case: &str) {
 
 #[test]
 fn every_frame_comes_out_at_its_own_time() {
-    for case in CASES {
+    for case in cases() {
         for frames in [1, 100, 1023, 1025, 9_000, 50_001] {
             let mut rig = Rig::new(
                 case,
@@ -57,7 +57,7 @@ fn every_frame_comes_out_at_its_own_time() {
 
 #[test]
 fn the_latency_query_gives_the_measured_hold() {
-    for case in CASES {
+    for case in cases() {
         for rate in [
             4_000, 6_999, 7_000, 8_000, 11_025, 44_100, 48_000, 96_000, 192_000, 768_000,
         ] {
@@ -156,7 +156,7 @@ fn held_audio_leaves_before_whatever_ends_a_run() {
                 .peer_query(&mut gst::query::Drain::new())
         }),
     ];
-    for case in CASES {
+    for case in cases() {
         for (name, trigger) in triggers {
             let mut rig = Rig::usual(case);
             rig.push(&hiss(rig.shape, 15_000));
@@ -186,7 +186,7 @@ fn held_audio_leaves_before_whatever_ends_a_run() {
 
 #[test]
 fn the_position_counts_drained_audio() {
-    for case in CASES {
+    for case in cases() {
         let mut rig = Rig::usual(case);
         rig.segment(|segment| segment.set_time(ClockTime::from_seconds(5)));
         rig.run(&hiss(rig.shape, 48_000));
@@ -202,7 +202,7 @@ fn the_position_counts_drained_audio() {
 #[test]
 fn a_failed_drain_is_an_error_and_the_end_still_goes_on() {
     use gst::FlowError::{Eos, Error, Flushing, NotLinked, NotNegotiated};
-    for case in CASES.into_iter().filter(|case| holds_audio(case)) {
+    for case in cases().into_iter().filter(|case| holds_audio(case)) {
         for (failure, errors) in [
             (NotNegotiated, 1),
             (Error, 1),
@@ -239,7 +239,7 @@ fn a_failed_drain_is_an_error_and_the_end_still_goes_on() {
 
 #[test]
 fn tags_and_markers_keep_their_place_and_break_no_run() {
-    for case in CASES {
+    for case in cases() {
         let shape = Shape::usual(case);
         let x = programme(shape, 1.0);
         let mut rig = Rig::usual(case);
@@ -284,7 +284,7 @@ fn a_flush_drops_a_waiting_marker_but_not_a_tag() {
 
 #[test]
 fn nothing_survives_a_flush_a_stop_or_a_change_of_caps() {
-    for case in CASES {
+    for case in cases() {
         let x = programme(Shape::usual(case), 1.0);
         let expected = Rig::usual(case).run(&x);
         for how in ["flush", "stop", "caps"] {
@@ -320,7 +320,7 @@ fn nothing_survives_a_flush_a_stop_or_a_change_of_caps() {
 
 #[test]
 fn in_reverse_each_buffer_comes_out_whole_and_runs_are_never_joined() {
-    for case in CASES {
+    for case in cases() {
         // Decoders flag no buffer, and demuxers the first of each run.
         for (milliseconds, per_run, flags) in [
             (20, 1, BufferFlags::empty()),
@@ -367,7 +367,7 @@ fn in_reverse_each_buffer_comes_out_whole_and_runs_are_never_joined() {
 
 #[test]
 fn times_in_a_bytes_segment_are_kept() {
-    for case in CASES {
+    for case in cases() {
         let mut rig = Rig::usual(case);
         rig.send(event::Segment::new(&gst::FormattedSegment::<
             gst::format::Bytes,
@@ -380,7 +380,7 @@ fn times_in_a_bytes_segment_are_kept() {
 
 #[test]
 fn raw_bytes_without_times_may_split_frames() {
-    for case in CASES {
+    for case in cases() {
         let mut rig = Rig::usual(case);
         let x = programme(rig.shape, 0.5);
         rig.send(event::Segment::new(&gst::FormattedSegment::<

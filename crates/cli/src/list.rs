@@ -45,6 +45,7 @@ fn describe_setting(setting: &Setting) -> Vec<String> {
     let (heading, choices) = match setting.values {
         Values::Switch { default } => (format!("  {name}={default}  (true or false)"), &[][..]),
         Values::Choice(choices) => (format!("  {name}={}", choices[0].name), choices),
+        Values::Text => (format!("  {name}=  (text)"), &[][..]),
         _ => (
             format!("  {name}={default}  ({} to {})", range.start(), range.end()),
             &[][..],

@@ -67,9 +67,9 @@ fn element_for(link: &Link) -> Result<gst::Element> {
     let filter = link.settings.filter();
     let element = make(filter.name)?;
     for (index, setting) in filter.settings.iter().enumerate() {
-        let value = link.settings.get(index);
+        let value = link.settings.value(index);
         let text = match setting.values {
-            Values::Switch { .. } => (value != 0.0).to_string(),
+            Values::Switch { .. } => (value.number() != 0.0).to_string(),
             _ => value.to_string(),
         };
         element.set_property_from_str(setting.name, &text);

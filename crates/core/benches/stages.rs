@@ -43,7 +43,7 @@ fn methods(criterion: &mut Criterion) {
         };
         for (method, number) in methods.iter().zip(0..) {
             let mut settings = Settings::defaults(filter);
-            settings.set(index, number.into());
+            settings.set(index, f64::from(number));
             measure(
                 criterion,
                 &format!("{}/{}", filter.name, method.name),

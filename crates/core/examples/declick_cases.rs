@@ -12,8 +12,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let rate = std::env::args().nth(1).ok_or("no rate")?.parse()?;
     let settings = Settings::defaults(&filters::DECLICK);
     let layout = ChannelLayout::STEREO;
-    let mut engine = Engine::new(settings, Format { rate, layout }, SampleFormat::F32, layout)
-        .ok_or("no engine")?;
+    let mut engine = Engine::new(settings, Format { rate, layout }, SampleFormat::F32, layout)?;
     let mut audio = Vec::new();
     std::io::stdin().read_to_end(&mut audio)?;
     for input in [Input::Audio(&audio), Input::Drain(engine.latency())] {

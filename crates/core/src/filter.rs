@@ -3,56 +3,54 @@
 use crate::channel_layout::ChannelLayout;
 use crate::engine::mix::Mix;
 use crate::engine::processor::{Block, Format, Processor};
-use crate::settings::{Setting, Typed};
-
-const MAX_SETTINGS: usize = 12;
+use crate::filters::MOST_SETTINGS;
+use crate::settings::{Setting, Typed, Value};
 
 /// A filter, and a value for each of its settings, in the order of [`FilterType::settings`].
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Settings {
     filter: &'static FilterType,
-    values: [f64; MAX_SETTINGS],
+    values: [Value; MOST_SETTINGS],
 }
 
 impl Settings {
-    /// Each setting at its default.
+    /// Gives each setting its default.
     pub fn defaults(filter: &'static FilterType) -> Self {
-        let default = |index| {
-            filter
-                .settings
-                .get(index)
-                .map_or(0.0, |setting: &Setting| setting.values.default_value())
-        };
-        Self {
-            filter,
-            values: std::array::from_fn(default),
+        let mut values = [Value::Number(0.0); _];
+        for (value, setting) in values.iter_mut().zip(filter.settings) {
+            *value = setting.values.nearest(f64::NAN);
         }
+        Self { filter, values }
     }
 
-    /// The filter that these are for.
     pub fn filter(&self) -> &'static FilterType {
         self.filter
     }
 
-    /// The value at this place in the filter's list of settings.
-    pub fn get(&self, index: usize) -> f64 {
+    /// Returns the value at this place in the filter's list of settings.
+    pub fn value(&self, index: usize) -> Value {
         self.values[index]
+    }
+
+    /// Returns that value as a number.
+    pub fn get(&self, index: usize) -> f64 {
+        self.values[index].number()
     }
 
     /// Takes the nearest allowed value, so that no host can hand a filter one that it was not
     /// written for.
-    pub fn set(&mut self, index: usize, value: f64) {
+    pub fn set(&mut self, index: usize, value: impl Into<Value>) {
         self.values[index] = self.filter.settings[index].values.nearest(value);
     }
 
-    /// False for a filter that has no bypass.
+    /// A filter that has no bypass is never bypassed.
     pub fn is_bypassed(&self) -> bool {
         self.filter
             .bypass
             .is_some_and(|index| self.get(index) != 0.0)
     }
 
-    /// With `bypass` on, if the filter has it.
+    /// Turns `bypass` on, if the filter has it.
     pub(crate) fn bypassed(mut self) -> Self {
         if let Some(index) = self.filter.bypass {
             self.set(index, 1.0);
@@ -87,8 +85,13 @@ pub(crate) trait Filter: Typed + Sized + 'static {
         false
     }
 
-    /// Without a processor the extract is silent, and there is no latency.
-    fn processor(&self, input: Format, output: ChannelLayout) -> Option<Box<dyn Processor<Self>>>;
+    /// Returns the frames by which the processor's extract lags its input.
+    fn latency(&self, _input: Format) -> usize {
+        0
+    }
+
+    /// Without a processor the extract is silent.
+    fn processor(&self, input: Format, output: ChannelLayout) -> Built<Self>;
 
     fn mix(&self, input: ChannelLayout, output: ChannelLayout) -> Mix;
 
@@ -97,9 +100,10 @@ pub(crate) trait Filter: Typed + Sized + 'static {
     }
 }
 
-type MakeProcessor = fn(&Settings, Format, ChannelLayout) -> Option<Box<dyn Processor<Settings>>>;
+/// A processor, if the settings need one, or a sentence on why it cannot be made.
+pub(crate) type Built<T> = Result<Option<Box<dyn Processor<T>>>, String>;
 
-/// One of the five filters, as a host sees it.
+/// A filter, as a host sees it.
 #[derive(Debug)]
 pub struct FilterType {
     pub name: &'static str,
@@ -116,7 +120,8 @@ pub struct FilterType {
     pub(crate) fades_at_ends: bool,
     needs_lfe: fn(&Settings) -> bool,
     output_layouts: fn(&Settings, ChannelLayout) -> Option<Vec<ChannelLayout>>,
-    processor: MakeProcessor,
+    latency: fn(&Settings, Format) -> usize,
+    processor: fn(&Settings, Format, ChannelLayout) -> Built<Settings>,
     mix: fn(&Settings, ChannelLayout, ChannelLayout) -> Mix,
     warning: fn(&Settings, ChannelLayout) -> Option<&'static str>,
 }
@@ -135,15 +140,17 @@ impl FilterType {
             fades_at_ends: F::FADES_AT_ENDS,
             needs_lfe: |settings| settings.typed::<F>().needs_lfe(),
             output_layouts: |settings, input| settings.typed::<F>().output_layouts(input),
+            latency: |settings, input| settings.typed::<F>().latency(input),
             processor: |settings, input, output| {
-                Some(Box::new(settings.typed::<F>().processor(input, output)?))
+                let processor = settings.typed::<F>().processor(input, output)?;
+                Ok(processor.map(|processor| Box::new(processor) as _))
             },
             mix: |settings, input, output| settings.typed::<F>().mix(input, output),
             warning: |settings, input| settings.typed::<F>().warning(input),
         }
     }
 
-    /// The place of a setting that a user has named.
+    /// Returns the place of a setting that a user has named.
     pub fn index_of(&self, setting: &str) -> Option<usize> {
         self.settings
             .iter()
@@ -158,12 +165,12 @@ impl PartialEq for FilterType {
 }
 
 impl Settings {
-    /// The possible outputs, best first, or `None` if the output always has the input's layout.
+    /// Returns the possible outputs, best first, or `None` if the output always has the input's layout.
     pub fn output_layouts(&self, input: ChannelLayout) -> Option<Vec<ChannelLayout>> {
         (self.filter().output_layouts)(self, input)
     }
 
-    /// For a host that takes any output: the best, with an LFE channel if anything is sent there.
+    /// Returns the best output, with an LFE channel if anything is sent there.
     pub fn preferred_output(&self, input: ChannelLayout) -> ChannelLayout {
         let needs_lfe = (self.filter().needs_lfe)(self);
         let layouts = self.output_layouts(input).unwrap_or_default();
@@ -173,7 +180,7 @@ impl Settings {
             .unwrap_or(input)
     }
 
-    /// Why the filter cannot do its job on this input. A host tells the user, once.
+    /// Says why the filter cannot do its job on this input. A host tells the user, once.
     pub fn warning(&self, input: Format) -> Option<&'static str> {
         if !input.has_supported_rate() {
             return Some("The sample rate is outside 4 to 768 kHz, so the audio passes unfiltered");
@@ -181,12 +188,21 @@ impl Settings {
         (self.filter().warning)(self, input.layout)
     }
 
-    pub(crate) fn processor(
-        &self,
-        input: Format,
-        output: ChannelLayout,
-    ) -> Option<Box<dyn Processor<Self>>> {
-        (self.filter().processor)(self, input, output)
+    /// Returns the frames by which an engine's output would lag this input. It builds nothing.
+    pub fn latency(&self, input: Format) -> usize {
+        if input.has_supported_rate() {
+            (self.filter().latency)(self, input)
+        } else {
+            0
+        }
+    }
+
+    pub(crate) fn processor(&self, input: Format, output: ChannelLayout) -> Built<Self> {
+        if input.has_supported_rate() {
+            (self.filter().processor)(self, input, output)
+        } else {
+            Ok(None)
+        }
     }
 
     pub(crate) fn mix(&self, input: ChannelLayout, output: ChannelLayout) -> Mix {
@@ -200,11 +216,15 @@ impl<F: Filter> Processor<Settings> for Box<dyn Processor<F>> {
         self.as_mut().process(&settings.typed(), block);
     }
 
-    fn latency(&self) -> usize {
-        self.as_ref().latency()
-    }
-
     fn reset(&mut self) {
         self.as_mut().reset();
+    }
+
+    fn rewind(&mut self) {
+        self.as_mut().rewind();
+    }
+
+    fn forget_context(&mut self) {
+        self.as_mut().forget_context();
     }
 }

@@ -1,10 +1,11 @@
-//! Stagehand's five filters, and the engine that runs them. Nothing here knows GStreamer, FFmpeg or
+//! Stagehand's filters, and the engine that runs them. Nothing here knows GStreamer, FFmpeg or
 //! LADSPA.
 //!
 //! A [`FilterType`] describes one filter and lists its settings, from which a host makes its
 //! properties, options or ports. [`Settings`] holds a value for each of them. An [`Engine`] takes
 //! settings and a [`Format`], and turns interleaved samples into filtered ones. A host that has
-//! timestamps asks a [`Timeline`] what they mean.
+//! timestamps asks a [`Timeline`] what they mean. One that has a buffer for each channel, and
+//! needs a frame out for every frame in, uses a [`PlanarInstance`].
 
 #![forbid(unsafe_code)]
 
@@ -13,6 +14,7 @@ mod engine;
 mod filter;
 pub mod filters;
 mod neural;
+mod planar;
 mod settings;
 mod signal;
 #[cfg(test)]
@@ -21,8 +23,9 @@ mod testing;
 pub use channel_layout::ChannelLayout;
 pub use engine::{Chunk, Holes, Timeline, duration_of, frames_of};
 pub use engine::{
-    Controller, Engine, Event, EventKind, Format, Input, MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS,
-    SampleFormat, SettingsPair,
+    Controller, Engine, EngineError, Event, EventKind, Format, Input, MAX_INPUT_CHANNELS,
+    MAX_OUTPUT_CHANNELS, SampleFormat, SettingsPair,
 };
 pub use filter::{FilterType, Settings};
-pub use settings::{Choice, Mutability, Setting, Values};
+pub use planar::{Buffers, PlanarInstance};
+pub use settings::{Choice, Mutability, Setting, Unit, Value, Values};

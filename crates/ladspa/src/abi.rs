@@ -9,7 +9,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::{null, null_mut};
 use std::sync::LazyLock;
 
-use crate::instance::{Buffers, Instance};
+use stagehand_core::{Buffers, PlanarInstance};
+
 use crate::plugin::{PLUGINS, Plugin, Role};
 use crate::range_hint::RangeHint;
 
@@ -104,7 +105,7 @@ fn describe(plugin: &'static Plugin) -> Descriptor {
 
 struct Handle {
     plugin: &'static Plugin,
-    instance: Instance,
+    instance: PlanarInstance,
     has_failed: bool,
     /// In the order of [`Plugin::ports`]. Null until the host connects one.
     ports: Vec<*mut f32>,
@@ -113,7 +114,7 @@ struct Handle {
 extern "C" fn instantiate(descriptor: &Descriptor, rate: c_ulong) -> Option<Box<Handle>> {
     let plugin = descriptor.implementation_data;
     let rate = u32::try_from(rate).ok().filter(|&rate| rate > 0)?;
-    let instance = catch_unwind(|| Instance::new(plugin, rate)).ok()?;
+    let instance = catch_unwind(|| plugin.instantiate(rate)).ok()?.ok()?;
     Some(Box::new(Handle {
         plugin,
         instance,
@@ -137,7 +138,8 @@ extern "C" fn connect_port(handle: &mut Handle, port: c_ulong, location: *mut f3
 unsafe extern "C" fn activate(handle: &mut Handle) {
     // SAFETY: the caller's promise.
     unsafe { read_controls(handle) };
-    handle.has_failed = catch_unwind(AssertUnwindSafe(|| handle.instance.activate())).is_err();
+    let activated = catch_unwind(AssertUnwindSafe(|| handle.instance.activate()));
+    handle.has_failed = !matches!(activated, Ok(Ok(())));
     // PipeWire reads the latency now, and never again.
     // SAFETY: the caller's promise.
     unsafe { report_latency(handle) };
@@ -152,11 +154,13 @@ unsafe fn report_latency(handle: &mut Handle) {
 }
 
 unsafe fn read_controls(handle: &mut Handle) {
-    let first = handle.ports.len() - handle.plugin.filter.settings.len();
-    for (index, port) in handle.ports[first..].iter().enumerate() {
+    let first = handle.ports.len() - handle.plugin.controls().count();
+    for (index, port) in handle.plugin.controls().zip(&handle.ports[first..]) {
         // SAFETY: the caller's promise.
         if let Some(&value) = unsafe { port.as_ref() } {
-            handle.instance.set_control(index, value);
+            handle
+                .plugin
+                .set_control(&mut handle.instance, index, value);
         }
     }
 }

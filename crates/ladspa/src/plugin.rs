@@ -3,7 +3,9 @@
 
 use std::sync::LazyLock;
 
-use stagehand_core::{ChannelLayout, FilterType, filters};
+use stagehand_core::{
+    ChannelLayout, EngineError, FilterType, Format, PlanarInstance, Settings, Values, filters,
+};
 
 use crate::range_hint::RangeHint;
 
@@ -11,38 +13,46 @@ const FIVE_ONE: ChannelLayout = ChannelLayout::positioned(0x3f);
 const SEVEN_ONE: ChannelLayout = ChannelLayout::positioned(0xc3f);
 /// "ST". Hosts find plugins by file and label, and nobody hands out these numbers any more.
 const FIRST_ID: u32 = 0x53_5400;
+/// The first this many filters were numbered together, with their 7.1 forms last.
+const NUMBERED_TOGETHER: usize = 5;
 
+/// Every form of every filter. A new filter's forms follow all the others, so no ID ever changes.
 pub static PLUGINS: LazyLock<Vec<Plugin>> = LazyLock::new(|| {
-    let forms = [
-        ("mono", ChannelLayout::MONO),
-        ("stereo", ChannelLayout::STEREO),
-        ("51", FIVE_ONE),
-    ];
-    let in_place = [
-        &filters::LAUGHREMOVE,
-        &filters::CENTERCUT,
-        &filters::VOCALCANCEL,
-        &filters::DECLICK,
-    ];
-    let shapes = in_place
-        .into_iter()
-        .flat_map(|filter| forms.map(|(suffix, layout)| (filter, suffix, layout, layout)))
-        .chain([(&filters::SURROUNDPAN, "51", ChannelLayout::MONO, FIVE_ONE)])
-        .chain(in_place.map(|filter| (filter, "71", SEVEN_ONE, SEVEN_ONE)));
-    let plugin =
-        |((filter, suffix, input, output), id): ((&'static FilterType, _, _, _), _)| Plugin {
+    let mut forms = Vec::new();
+    for (place, filter) in filters::ALL.into_iter().enumerate() {
+        let batch = place.max(NUMBERED_TOGETHER - 1);
+        if Settings::defaults(filter)
+            .output_layouts(ChannelLayout::MONO)
+            .is_some()
+        {
+            forms.push(((batch, 1), filter, "51", ChannelLayout::MONO, FIVE_ONE));
+            continue;
+        }
+        for (turn, suffix, layout) in [
+            (0, "mono", ChannelLayout::MONO),
+            (0, "stereo", ChannelLayout::STEREO),
+            (0, "51", FIVE_ONE),
+            (2, "71", SEVEN_ONE),
+        ] {
+            forms.push(((batch, turn), filter, suffix, layout, layout));
+        }
+    }
+    forms.sort_by_key(|&(order, ..)| order);
+    let numbered = forms.into_iter().zip(FIRST_ID..);
+    numbered
+        .map(|((_, filter, suffix, input, output), id)| Plugin {
             id,
             label: format!("{}_{suffix}", filter.name),
             name: format!(
                 "Stagehand: {} ({})",
                 filter.title,
-                str::replace(suffix, "1", ".1")
+                suffix.replace('1', ".1")
             ),
             filter,
             input,
             output,
-        };
-    shapes.zip(FIRST_ID..).map(plugin).collect()
+        })
+        .collect()
 });
 
 pub struct Plugin {
@@ -69,7 +79,40 @@ pub enum Role {
 }
 
 impl Plugin {
-    /// In the order that hosts save them by, which is a promise.
+    /// Makes an instance with the default settings.
+    pub fn instantiate(&self, rate: u32) -> Result<PlanarInstance, EngineError> {
+        PlanarInstance::new(
+            self.filter,
+            Format {
+                rate,
+                layout: self.input,
+            },
+            self.output,
+        )
+    }
+
+    /// Returns the places of the settings that have a port. LADSPA has none for text.
+    pub fn controls(&self) -> impl Iterator<Item = usize> {
+        let settings = self.filter.settings;
+        (0..settings.len()).filter(|&index| !matches!(settings[index].values, Values::Text))
+    }
+
+    /// Gives the setting at `index` its port's value, as the host last wrote it.
+    pub fn set_control(&self, instance: &mut PlanarInstance, index: usize, value: f32) {
+        // A host works a default out in floats, and misses it slightly.
+        const TOLERANCE: f64 = 1e-4;
+        let values = self.filter.settings[index].values;
+        let default = values.default_value();
+        let value = match values {
+            // ladspa.h has a toggle on at any value above zero.
+            Values::Switch { .. } => f64::from(value > 0.0),
+            _ if (f64::from(value) - default).abs() <= TOLERANCE * default => default,
+            _ => f64::from(value),
+        };
+        instance.set(index, value);
+    }
+
+    /// Lists the ports in the order that hosts save them by, which is a promise.
     pub fn ports(&self) -> Vec<Port> {
         let plain = |name: String, role| Port {
             name,
@@ -81,11 +124,14 @@ impl Plugin {
                 .iter()
                 .map(move |channel| plain(format!("{direction}{channel}"), role))
         };
-        let controls = self.filter.settings.iter().map(|setting| Port {
-            name: setting.name.into(),
-            role: Role::Control,
-            hint: RangeHint::of(setting.values),
-        });
+        let controls = self
+            .controls()
+            .map(|index| self.filter.settings[index])
+            .map(|setting| Port {
+                name: setting.name.into(),
+                role: Role::Control,
+                hint: RangeHint::of(setting.values),
+            });
         audio(self.input, "in", Role::AudioInput)
             .chain(audio(self.output, "out", Role::AudioOutput))
             .chain([Port {

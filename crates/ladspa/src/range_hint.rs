@@ -31,14 +31,16 @@ impl RangeHint {
         upper: 0.0,
     };
 
-    /// The nearest that LADSPA's few defaults come to a setting's values.
+    /// Returns the nearest that LADSPA's few defaults come to a setting's values.
     pub fn of(values: Values) -> Self {
         let default = values.default_value();
         let (min, max) = values.range().into_inner();
         let kind = match values {
             Values::Switch { .. } => TOGGLED,
-            Values::Choice(_) | Values::Count { .. } => BOUNDED | INTEGER,
-            Values::Number { .. } | Values::Angle | Values::Nanoseconds { .. } => BOUNDED,
+            Values::Choice(_) | Values::Frames { .. } => BOUNDED | INTEGER,
+            Values::Number { .. } | Values::Angle | Values::Nanoseconds { .. } | Values::Text => {
+                BOUNDED
+            }
         };
         let hint = |flags, lower: f64, upper: f64| Self {
             flags: kind | flags,

@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use av::{Depth, Sound};
-use stagehand_core::{ChannelLayout, FilterType, Setting, Settings, Values, filters};
+use stagehand_core::{ChannelLayout, FilterType, Setting, Settings, Value, Values, filters};
 
 const POST_MESSAGES: &str = "post-messages";
 
@@ -124,8 +124,8 @@ impl Chain {
             let defaults = Settings::defaults(filter);
             let mut text = filter.name.to_string();
             for (index, setting) in filter.settings.iter().enumerate() {
-                if link.settings.get(index) != defaults.get(index) {
-                    text += &format!(" {}={}", setting.name, link.settings.get(index));
+                if link.settings.value(index) != defaults.value(index) {
+                    text += &format!(" {}={}", setting.name, link.settings.value(index));
                 }
             }
             text
@@ -206,11 +206,12 @@ fn parse_switch(name: &str, text: &str) -> Result<bool> {
     }
 }
 
-fn parse_value(setting: &Setting, text: &str) -> Result<f64> {
+fn parse_value(setting: &Setting, text: &str) -> Result<Value> {
     let name = setting.name;
     let range = setting.values.range();
     let (number, kind) = match setting.values {
-        Values::Switch { .. } => return parse_switch(name, text).map(f64::from),
+        Values::Switch { .. } => return Ok(f64::from(parse_switch(name, text)?).into()),
+        Values::Text => return Ok(Value::text(text)),
         Values::Choice(choices) => {
             let names: Vec<_> = choices.iter().map(|choice| choice.name).collect();
             let hint = nearest(text, &names)
@@ -225,7 +226,7 @@ fn parse_value(setting: &Setting, text: &str) -> Result<f64> {
             return names
                 .iter()
                 .position(|name| *name == text)
-                .map(|index| index as f64)
+                .map(|index| Value::Number(index as f64))
                 .ok_or_else(refusal);
         }
         Values::Angle => {
@@ -234,16 +235,17 @@ fn parse_value(setting: &Setting, text: &str) -> Result<f64> {
                 .ok()
                 .filter(|degrees: &f64| degrees.is_finite());
             return degrees
+                .map(Value::Number)
                 .with_context(|| format!("{name} must be a number of degrees, not '{text}'"));
         }
         Values::Number { .. } => (text.parse().ok(), "a number"),
-        Values::Count { .. } | Values::Nanoseconds { .. } => (
+        Values::Frames { .. } | Values::Nanoseconds { .. } => (
             text.parse::<u64>().ok().map(|whole| whole as f64),
             "a whole number",
         ),
     };
     let allowed = number.filter(|number| range.contains(number));
-    allowed.with_context(|| {
+    allowed.map(Value::Number).with_context(|| {
         format!(
             "{name} must be {kind} from {} to {}, not '{text}'",
             range.start(),

@@ -1,8 +1,8 @@
 //! A chain of filters at work on one track. They work in floats, so that only the last step rounds
 //! or limits.
 
-use anyhow::{Context, Result};
-use stagehand_core::{Engine, EventKind, Input, MAX_INPUT_CHANNELS, SampleFormat, duration_of};
+use anyhow::Result;
+use stagehand_core::{Engine, EventKind, Input, SampleFormat, duration_of};
 
 use crate::chain::{Chain, Link};
 use crate::key_shift::KeyShift;
@@ -74,17 +74,8 @@ impl RunningChain {
             let format = sound.core_format();
             let link = link.for_input(format.layout);
             let layout = link.settings.preferred_output(format.layout);
-            let engine = Engine::new(link.settings, format, floats, layout);
-            let refusal = || {
-                format!(
-                    "the audio has {} channels, and the most is {MAX_INPUT_CHANNELS}",
-                    sound.channels
-                )
-            };
-            stages.push(Stage {
-                link,
-                engine: engine.with_context(refusal)?,
-            });
+            let engine = Engine::new(link.settings, format, floats, layout)?;
+            stages.push(Stage { link, engine });
             warnings.extend(link.settings.warning(format));
             sound = sound.with_core_layout(layout);
         }

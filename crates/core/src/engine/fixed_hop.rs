@@ -21,6 +21,11 @@ impl<P> FixedHop<P> {
             filled: 0,
         }
     }
+
+    fn clear(&mut self) {
+        self.extract.clear();
+        self.filled = 0;
+    }
 }
 
 impl<T, P: Processor<T>> Processor<T> for FixedHop<P> {
@@ -56,13 +61,17 @@ impl<T, P: Processor<T>> Processor<T> for FixedHop<P> {
         }
     }
 
-    fn latency(&self) -> usize {
-        self.input.frames() + self.inner.latency()
-    }
-
     fn reset(&mut self) {
         self.inner.reset();
-        self.extract.clear();
-        self.filled = 0;
+        self.clear();
+    }
+
+    fn rewind(&mut self) {
+        self.inner.rewind();
+        self.clear();
+    }
+
+    fn forget_context(&mut self) {
+        self.inner.forget_context();
     }
 }

@@ -57,6 +57,18 @@ pub struct SettingsPair {
 /// Gives the settings for a frame of the input and a frame of the output.
 pub type Controller<'a> = &'a mut dyn FnMut(u64, u64) -> SettingsPair;
 
+/// Why an engine cannot be made.
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum EngineError {
+    #[error("the audio has {0} channels, and the most is {MAX_INPUT_CHANNELS}")]
+    InputChannels(usize),
+    #[error("these settings do not turn {inputs} channels into {outputs}")]
+    OutputChannels { inputs: usize, outputs: usize },
+    /// The filter itself cannot start, for example without a file that a setting names.
+    #[error("{0}")]
+    Filter(String),
+}
+
 /// One filter, running on one stream in one format. It allocates only when it is made.
 pub struct Engine {
     /// Found since the host last emptied it.
@@ -83,32 +95,30 @@ pub struct Engine {
 }
 
 impl Engine {
-    /// Fails if these settings do not turn the input into as many channels as `output_layout` has.
+    /// Allocates all that the stream will need.
     pub fn new(
         settings: Settings,
         format: Format,
         sample_format: SampleFormat,
         output_layout: ChannelLayout,
-    ) -> Option<Self> {
+    ) -> Result<Self, EngineError> {
         let inputs = format.channels();
         let outputs = output_layout.count();
         let possible = settings
             .output_layouts(format.layout)
             .unwrap_or_else(|| vec![format.layout]);
-        if !(1..=MAX_INPUT_CHANNELS).contains(&inputs)
-            || possible.iter().all(|layout| layout.count() != outputs)
-        {
-            return None;
+        if !(1..=MAX_INPUT_CHANNELS).contains(&inputs) {
+            return Err(EngineError::InputChannels(inputs));
+        }
+        if possible.iter().all(|layout| layout.count() != outputs) {
+            return Err(EngineError::OutputChannels { inputs, outputs });
         }
 
-        let processor = format
-            .has_supported_rate()
-            .then(|| settings.processor(format, output_layout))
-            .flatten();
-        let latency = processor
-            .as_ref()
-            .map_or(0, |processor| processor.latency());
-        Some(Self {
+        let processor = settings
+            .processor(format, output_layout)
+            .map_err(EngineError::Filter)?;
+        let latency = settings.latency(format);
+        Ok(Self {
             events: Vec::with_capacity(256),
             format,
             sample_format,
@@ -375,7 +385,18 @@ impl Engine {
         self.restart_count();
     }
 
-    /// After a drain, for audio that may go on from the last without a gap.
+    /// Starts again at the first frame, but with what the filter has learnt of the recording: its
+    /// wear, its room tone, or a flaw in its stereo.
+    ///
+    /// A host that has the whole file plays some of it, with no drain, and then calls this.
+    pub fn rewind(&mut self) {
+        if let Some(processor) = &mut self.processor {
+            processor.rewind();
+        }
+        self.restart_count();
+    }
+
+    /// Follows a drain, for audio that may go on from the last without a gap.
     ///
     /// A processor without latency has had no padding and no fade, so it joins the two by keeping
     /// its state.

@@ -6,7 +6,8 @@ use crate::signal::Planes;
 /// Extracts one part of a signal: the laughter, the centre, the singer or the clicks.
 ///
 /// What is then done with that part is a [`Mix`](super::Mix). A processor writes exact zeros where
-/// it finds nothing, which is what lets untouched audio through bit for bit. `T` is the filter's
+/// it finds nothing, which is what lets untouched audio through bit for bit. The extract lags the input by
+/// the filter's latency. `T` is the filter's
 /// settings, which may change while it runs.
 ///
 /// It allocates only when it is made, and its output does not depend on how the stream is
@@ -14,11 +15,13 @@ use crate::signal::Planes;
 pub trait Processor<T>: Send {
     fn process(&mut self, settings: &T, block: Block<'_>);
 
-    /// The number of frames by which the extract lags the input.
-    fn latency(&self) -> usize;
-
     /// Forgets all audio, as if new.
     fn reset(&mut self);
+
+    /// Forgets the audio in hand, but keeps what it has learnt of the recording.
+    fn rewind(&mut self) {
+        self.reset();
+    }
 
     /// Forgets what it has concluded from the audio so far, but goes on with the audio in hand.
     fn forget_context(&mut self) {}

@@ -3,7 +3,7 @@
 use crate::channel_layout::ChannelLayout;
 use crate::engine::Mix;
 use crate::settings::choices;
-use crate::settings::{Mutability, Setting, Values};
+use crate::settings::{Mutability, Setting, Unit, Values};
 
 choices! {
     pub enum Output {
@@ -62,7 +62,6 @@ pub const fn low_latency(description: &'static str) -> Setting {
     }
 }
 
-/// From 0 to 1.
 pub const fn sensitivity(description: &'static str) -> Setting {
     Setting {
         name: "sensitivity",
@@ -72,25 +71,26 @@ pub const fn sensitivity(description: &'static str) -> Setting {
             min: 0.0,
             max: 1.0,
             default: 0.5,
+            unit: Unit::Share,
         },
         mutability: Mutability::Controllable,
     }
 }
 
-/// In hertz.
 pub const fn frequency(default: f64) -> Values {
     Values::Number {
         min: 0.0,
         max: 96_000.0,
         default,
+        unit: Unit::Hertz,
     }
 }
 
-/// A linear factor.
 pub const fn gain(default: f64) -> Values {
     Values::Number {
         min: 0.0,
         max: 10.0,
         default,
+        unit: Unit::Gain,
     }
 }

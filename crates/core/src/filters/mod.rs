@@ -1,4 +1,4 @@
-//! The five filters. Each folder has one's settings, with the mix that they ask for, and its
+//! The filters. Each folder has one's settings, with the mix that they ask for, and its
 //! methods.
 
 mod center;
@@ -11,28 +11,41 @@ mod vocal;
 mod voice;
 
 use crate::channel_layout::ChannelLayout;
-use crate::filter::FilterType;
-use crate::filter::Settings;
+use crate::filter::{FilterType, Settings};
+use crate::settings::Typed;
 
 pub use pan::OUTPUT_LAYOUTS as SURROUNDPAN_LAYOUTS;
 
-pub static LAUGHREMOVE: FilterType = FilterType::of::<laugh::LaughRemove>();
-pub static CENTERCUT: FilterType = FilterType::of::<center::CenterCut>();
-pub static VOCALCANCEL: FilterType = FilterType::of::<vocal::VocalCancel>();
-pub static SURROUNDPAN: FilterType = FilterType::of::<pan::SurroundPan>();
-pub static DECLICK: FilterType = FilterType::of::<declick::Declick>();
-pub static ALL: [&FilterType; 5] = [
-    &LAUGHREMOVE,
-    &CENTERCUT,
-    &VOCALCANCEL,
-    &SURROUNDPAN,
-    &DECLICK,
-];
+/// Defines a static for each filter, and what follows from their list.
+macro_rules! filters {
+    ($($name:ident: $settings:ty,)*) => {
+        $(pub static $name: FilterType = FilterType::of::<$settings>();)*
+
+        /// Every filter. Hosts number them by their place, so new ones go at the end.
+        pub static ALL: [&FilterType; [$(stringify!($name)),*].len()] = [$(&$name),*];
+
+        /// [`Settings`] has room for the longest list, so that copying it allocates nothing.
+        pub(crate) const MOST_SETTINGS: usize = {
+            let mut most = 0;
+            $(if most < <$settings>::SETTINGS.len() {
+                most = <$settings>::SETTINGS.len();
+            })*
+            most
+        };
+    };
+}
+
+filters! {
+    LAUGHREMOVE: laugh::LaughRemove,
+    CENTERCUT: center::CenterCut,
+    VOCALCANCEL: vocal::VocalCancel,
+    SURROUNDPAN: pan::SurroundPan,
+    DECLICK: declick::Declick,
+}
 
 impl Settings {
-    /// For a host whose channels are fixed: the nearest settings under which centercut's output has
-    /// the input's.
-    pub fn keeping_channels(mut self, input: ChannelLayout) -> Self {
+    /// Returns the nearest settings under which centercut's output has the input's channels.
+    pub(crate) fn keeping_channels(mut self, input: ChannelLayout) -> Self {
         if self.filter() == &CENTERCUT {
             center::keep_channels(&mut self, input);
         }

@@ -20,7 +20,14 @@ pub trait VoiceTarget: Mending + 'static {
     fn hertz(&self) -> RangeInclusive<f32>;
 }
 
-/// For the front pair and the centre, whichever of them the format has.
+pub fn latency(format: Format, voice: Voice) -> usize {
+    voice
+        .resolution(flaws::LONGEST_HOLD_SECONDS)
+        .latency(format.rate)
+        + flaws::added_latency(format)
+}
+
+/// Finds the voice in the front pair and the centre, whichever of them the format has.
 pub fn processor<T: VoiceTarget>(format: Format, voice: Voice) -> Box<dyn Processor<T>> {
     let layout = format.layout;
     let resolution = voice.resolution(flaws::LONGEST_HOLD_SECONDS);
@@ -46,7 +53,7 @@ pub fn processor<T: VoiceTarget>(format: Format, voice: Voice) -> Box<dyn Proces
         groups,
         directions: History::new(resolution.look_ahead + 1, [0.0; 2]),
     };
-    flaws::in_hops(inner, hop, format)
+    flaws::in_hops(inner, hop, resolution.latency(format.rate), format)
 }
 
 struct VoiceExtractor {
@@ -96,10 +103,6 @@ impl<T: VoiceTarget> Processor<T> for VoiceExtractor {
             }
         }
         self.masker.pop(block.extract);
-    }
-
-    fn latency(&self) -> usize {
-        self.masker.latency()
     }
 
     fn reset(&mut self) {

@@ -1,7 +1,7 @@
 //! Between the bins of a spectrum and the bands of a network, at any sample rate. Twin of
 //! training/masking/bands.py.
 
-use crate::settings::Field;
+use crate::settings::{Field, Value};
 use crate::signal::math;
 use crate::signal::stft::fast_fft_size;
 
@@ -23,8 +23,8 @@ impl Latency {
 }
 
 impl Field for Latency {
-    fn from_value(is_low: f64) -> Self {
-        if is_low == 0.0 {
+    fn from_value(is_low: Value) -> Self {
+        if is_low.number() == 0.0 {
             Self::Normal
         } else {
             Self::Low
@@ -47,6 +47,12 @@ pub struct Resolution {
 }
 
 impl Resolution {
+    /// Returns the frames by which a mask lags its input: a hop to fill, a hop of overlap, and the
+    /// look-ahead.
+    pub fn latency(&self, rate: u32) -> usize {
+        (self.look_ahead + 2) * self.hop(rate)
+    }
+
     /// In frames: a quick size near the one that the network learnt with.
     pub fn hop(&self, rate: u32) -> usize {
         let longest = self.longest_hold * f64::from(rate) / (self.look_ahead + 2) as f64;

@@ -37,7 +37,11 @@ static NETWORK: LazyLock<Network> =
 pub fn processor(format: Format, pair: [usize; 2], size: usize) -> Box<dyn Processor<CenterCut>> {
     let splitter = Splitter::new(Adaptive::new(format.rate, size), format, pair, size);
     let hop = splitter.hop();
-    flaws::in_hops(splitter, hop, format)
+    flaws::in_hops(splitter, hop, Adaptive::latency(size), format)
+}
+
+pub fn latency(format: Format, size: usize) -> usize {
+    Adaptive::latency(size) + flaws::added_latency(format)
 }
 
 struct Adaptive {

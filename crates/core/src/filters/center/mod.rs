@@ -13,9 +13,8 @@ mod settings;
 mod splitter;
 
 use crate::channel_layout::ChannelLayout;
-use crate::engine::Format;
-use crate::engine::{MAX_OUTPUT_CHANNELS, Mix, Processor};
-use crate::filter::Filter;
+use crate::engine::{Format, MAX_OUTPUT_CHANNELS, Mix};
+use crate::filter::{Built, Filter};
 use crate::filters::voice;
 use crate::neural::voice::Voice;
 use settings::Place;
@@ -42,14 +41,24 @@ impl Filter for CenterCut {
         }
     }
 
-    fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
-        let pair = input.layout.front_pair();
+    fn latency(&self, input: Format) -> usize {
         let size = window_size(input, self.window_size);
-        Some(match self.method {
-            Method::Adaptive => adaptive::processor(input, pair?, size),
-            Method::Projection => Box::new(projection::processor(input, pair?, size)),
-            Method::Dialogue => voice::processor(input, Voice::Dialogue(self.latency)),
-        })
+        match (self.method, input.layout.front_pair()) {
+            (Method::Dialogue, _) => voice::latency(input, Voice::Dialogue(self.latency)),
+            (_, None) => 0,
+            (Method::Adaptive, _) => adaptive::latency(input, size),
+            (Method::Projection, _) => projection::latency(size),
+        }
+    }
+
+    fn processor(&self, input: Format, _output: ChannelLayout) -> Built<Self> {
+        let size = window_size(input, self.window_size);
+        Ok(Some(match (self.method, input.layout.front_pair()) {
+            (Method::Dialogue, _) => voice::processor(input, Voice::Dialogue(self.latency)),
+            (_, None) => return Ok(None),
+            (Method::Adaptive, Some(pair)) => adaptive::processor(input, pair, size),
+            (Method::Projection, Some(pair)) => Box::new(projection::processor(input, pair, size)),
+        }))
     }
 
     fn mix(&self, input: ChannelLayout, output: ChannelLayout) -> Mix {

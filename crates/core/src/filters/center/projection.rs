@@ -20,6 +20,10 @@ pub fn processor(
     FixedHop::new(splitter, hop, format.channels())
 }
 
+pub fn latency(size: usize) -> usize {
+    Projection::latency(size)
+}
+
 struct Projection;
 
 impl Estimator for Projection {

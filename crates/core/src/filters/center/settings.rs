@@ -65,7 +65,7 @@ settings! {
             name: "window-size",
             label: "Window size",
             description: "Frames in each transform, which add to the latency; 0 picks about 90 ms (not dialogue)",
-            values: Values::Count { max: 65_536, default: 0 },
+            values: Values::Frames { max: 65_536, default: 0 },
             mutability: Mutability::Stopped,
         },
         low_frequency: f32 = Setting {

@@ -19,8 +19,13 @@ pub fn window_size(format: Format, requested: usize) -> usize {
 pub trait Estimator: Send {
     const WINDOW: Window;
     const HOPS_PER_WINDOW: usize;
-    /// In hops.
+    /// The estimate lags by this many hops.
     const LOOK_AHEAD: usize;
+
+    /// Returns the latency with windows of `size` frames.
+    fn latency(size: usize) -> usize {
+        (Self::HOPS_PER_WINDOW + Self::LOOK_AHEAD) * (size / Self::HOPS_PER_WINDOW)
+    }
 
     /// Returns the centre's gains in left and right. It may keep the spectra, and leave others of
     /// their size.
@@ -102,10 +107,6 @@ impl<E: Estimator> Processor<CenterCut> for Splitter<E> {
             );
         }
         self.gains = gains;
-    }
-
-    fn latency(&self) -> usize {
-        (E::HOPS_PER_WINDOW - 1 + E::LOOK_AHEAD) * self.hop()
     }
 
     fn reset(&mut self) {

@@ -6,11 +6,11 @@ use std::time::Duration;
 use super::clicks::{self, CONTEXT, Clicks, Component, MAX_CANDIDATES, Scan};
 use super::crackle::{self, Crackle};
 use super::events::ClickEvents;
-use super::pops::Pops;
+use super::pops::{self, Pops};
 use super::predictor::BLOCK;
 use super::settings::Declick;
 use super::solver::Solver;
-use super::spikes::Spikes;
+use super::spikes::{self, Spikes};
 use super::trace;
 use super::wear::Wear;
 use crate::engine::{Block, FixedHop, Format, Processor};
@@ -28,8 +28,27 @@ const SPIKES_RATES: RangeInclusive<u32> = 22_000..=4 * MAX_COMPONENT_RATE;
 const SHORTEST_POP: Duration = Duration::from_millis(3);
 const SHORTEST_SPIKE: Duration = Duration::from_millis(1);
 
+fn phases_at(rate: u32) -> usize {
+    rate.div_ceil(MAX_COMPONENT_RATE) as usize
+}
+
+/// Returns the latency after each pass, in frames. A pass that does not run at this rate adds none.
+fn latencies(rate: u32) -> [usize; 4] {
+    let phases = phases_at(rate);
+    let clicks = clicks::LATENCY * phases;
+    let crackle = clicks + usize::from(rate >= LOWEST_CRACKLE_RATE) * crackle::LATENCY * phases;
+    let pops = crackle + usize::from(rate >= LOWEST_POPS_RATE) * pops::latency(rate, phases);
+    let spikes = pops + usize::from(SPIKES_RATES.contains(&rate)) * spikes::LATENCY * phases;
+    [clicks, crackle, pops, spikes]
+}
+
+pub fn latency(rate: u32) -> usize {
+    let [.., passes] = latencies(rate);
+    BLOCK * phases_at(rate) + passes
+}
+
 pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
-    let phases = format.rate.div_ceil(MAX_COMPONENT_RATE) as usize;
+    let phases = phases_at(format.rate);
     let channels = format.channels();
     let inner = Interpolate {
         phases,
@@ -60,33 +79,23 @@ struct Channel {
     crackle: Vec<Crackle>,
     pops: Option<Pops>,
     spikes: Option<Spikes>,
-    latency: usize,
 }
 
 impl Channel {
     fn new(index: usize, rate: u32, phases: usize) -> Self {
-        let has_crackle = rate >= LOWEST_CRACKLE_RATE;
-        let crackle_latency = if has_crackle { crackle::LATENCY } else { 0 };
-        let mut latency = (clicks::LATENCY + crackle_latency) * phases;
-        let pops = (rate >= LOWEST_POPS_RATE).then(|| Pops::new(rate, phases, latency));
-        latency += pops.as_ref().map_or(0, Pops::latency);
-        let spikes = SPIKES_RATES
-            .contains(&rate)
-            .then(|| Spikes::new(rate, phases, latency));
-        latency += spikes.as_ref().map_or(0, Spikes::latency);
+        let [clicks, crackle, pops, spikes] = latencies(rate);
         Self {
             components: (0..phases)
-                .map(|_| Component::new(rate >= LOWEST_DITHERED_RATE, crackle_latency))
+                .map(|_| Component::new(rate >= LOWEST_DITHERED_RATE, (crackle - clicks) / phases))
                 .collect(),
             wear: Wear::default(),
             clicks: Clicks::new(rate, phases),
             crackle: (0..phases)
-                .filter(|_| has_crackle)
+                .filter(|_| crackle > clicks)
                 .map(|_| Crackle::new(index / 2 % 2 == 1))
                 .collect(),
-            pops,
-            spikes,
-            latency,
+            pops: (pops > crackle).then(|| Pops::new(rate, phases, crackle)),
+            spikes: (spikes > pops).then(|| Spikes::new(rate, phases, pops)),
         }
     }
 
@@ -112,7 +121,6 @@ impl Channel {
 
     fn clear(&mut self) {
         self.components.iter_mut().for_each(Component::clear);
-        self.wear = Wear::default();
         self.clicks.clear();
         self.crackle.iter_mut().for_each(Crackle::clear);
         self.pops.iter_mut().for_each(Pops::clear);
@@ -209,11 +217,14 @@ impl Processor<Declick> for Interpolate {
         self.events.report(settled * phases as i64, &mut block);
     }
 
-    fn latency(&self) -> usize {
-        self.channels[0].latency
+    fn reset(&mut self) {
+        for channel in &mut self.channels {
+            channel.wear = Wear::default();
+        }
+        self.rewind();
     }
 
-    fn reset(&mut self) {
+    fn rewind(&mut self) {
         self.channels.iter_mut().for_each(Channel::clear);
         self.events.clear();
         self.consumed = 0;

@@ -21,9 +21,8 @@ mod upsample;
 mod wear;
 
 use crate::channel_layout::ChannelLayout;
-use crate::engine::Format;
-use crate::engine::{Mix, Processor};
-use crate::filter::Filter;
+use crate::engine::{Format, Mix};
+use crate::filter::{Built, Filter};
 pub use settings::Declick;
 use settings::Place;
 use settings::{LOWEST_DIRECT_RATE, Method};
@@ -39,8 +38,18 @@ impl Filter for Declick {
     const FADES_AT_ENDS: bool = false;
     const EVENT_NAME: Option<&'static str> = Some("click");
 
-    fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
-        Some(match self.method {
+    fn latency(&self, input: Format) -> usize {
+        match self.method {
+            Method::Interpolate if input.rate < LOWEST_DIRECT_RATE => {
+                interpolate::latency(2 * input.rate) / 2
+            }
+            Method::Interpolate => interpolate::latency(input.rate),
+            Method::Patch => patch::latency(input),
+        }
+    }
+
+    fn processor(&self, input: Format, _output: ChannelLayout) -> Built<Self> {
+        Ok(Some(match self.method {
             Method::Interpolate if input.rate < LOWEST_DIRECT_RATE => {
                 let doubled = Format {
                     rate: 2 * input.rate,
@@ -53,7 +62,7 @@ impl Filter for Declick {
             }
             Method::Interpolate => Box::new(interpolate::processor(input)),
             Method::Patch => Box::new(patch::processor(input)),
-        })
+        }))
     }
 
     fn mix(&self, input: ChannelLayout, _output: ChannelLayout) -> Mix {

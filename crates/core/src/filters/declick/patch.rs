@@ -52,7 +52,10 @@ fn high_pass(rate: u32) -> [Svf; 4] {
     })
 }
 
-/// The classic method, for each channel.
+pub fn latency(format: Format) -> usize {
+    WAIT * format.frames_in(CELL_SECONDS)
+}
+
 pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
     let cell = format.frames_in(CELL_SECONDS);
     let channels = format.channels();
@@ -233,10 +236,6 @@ impl Processor<Declick> for Patch {
             }
         }
         self.events.report(frame_at(1), &mut block);
-    }
-
-    fn latency(&self) -> usize {
-        (WAIT - 1) * self.cell
     }
 
     fn reset(&mut self) {

@@ -62,11 +62,15 @@ impl<T, P: Processor<T>> Processor<T> for Upsampled<P> {
         }
     }
 
-    fn latency(&self) -> usize {
-        self.inner.latency() / 2
-    }
-
     fn reset(&mut self) {
         self.inner.reset();
+    }
+
+    fn rewind(&mut self) {
+        self.inner.rewind();
+    }
+
+    fn forget_context(&mut self) {
+        self.inner.forget_context();
     }
 }

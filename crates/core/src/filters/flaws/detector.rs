@@ -308,12 +308,16 @@ impl Detector {
         }
     }
 
-    /// Forgets all audio.
-    pub fn reset(&mut self) {
+    /// Forgets the audio, but still believes in its flaw.
+    pub fn rewind(&mut self) {
         for line in &mut self.lines {
             line.clear();
         }
         self.waited = 0;
+    }
+
+    pub fn reset(&mut self) {
+        self.rewind();
         self.correlation.reset();
         self.dead_channel = DeadChannel::default();
         self.misalignment = Flaw::None;

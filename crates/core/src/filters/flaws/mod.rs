@@ -37,21 +37,35 @@ pub trait Mending {
     fn extract_use(&self) -> ExtractUse;
 }
 
-/// Wraps a processor that works in hops. Only stereo is mended: among more channels, the front pair
-/// need not agree.
+/// Wraps a processor that works in hops, and has this `latency` with the hop that is filling. Only
+/// stereo is mended: among more channels, the front pair need not agree.
 pub fn in_hops<T: Mending + 'static>(
     inner: impl Processor<T> + 'static,
     hop: usize,
+    latency: usize,
     format: Format,
 ) -> Box<dyn Processor<T>> {
     if is_mended(format.layout) {
-        Box::new(FixedHop::new(Mended::new(inner, hop, format.rate), hop, 2))
+        Box::new(FixedHop::new(
+            Mended::new(inner, hop, latency, format),
+            hop,
+            2,
+        ))
     } else {
         Box::new(FixedHop::new(inner, hop, format.channels()))
     }
 }
 
-/// Whether [`in_hops`] looks for flaws in this layout.
+/// Returns the frames that [`in_hops`] adds to a processor's latency.
+pub fn added_latency(format: Format) -> usize {
+    if is_mended(format.layout) {
+        detector::longest_lag(format.rate) + 2 * routes::REACH
+    } else {
+        0
+    }
+}
+
+/// Returns true if [`in_hops`] looks for flaws in this layout.
 pub fn is_mended(layout: crate::ChannelLayout) -> bool {
     layout.count() == 2 && layout.front_pair().is_some()
 }
@@ -61,7 +75,7 @@ struct Mended<P> {
     detector: Detector,
     /// One for each hop that is on its way through the processor.
     flaws: History<Flaw>,
-    /// In frames: the delays of a channel's two routes add up to this.
+    /// The delays of a channel's two routes add up to this many frames.
     hold: usize,
     mending: Router,
     restoring: Router,
@@ -70,14 +84,11 @@ struct Mended<P> {
 }
 
 impl<P> Mended<P> {
-    fn new<T>(inner: P, hop: usize, rate: u32) -> Self
-    where
-        P: Processor<T>,
-    {
-        let hold = detector::longest_lag(rate) + 2 * routes::REACH;
+    fn new(inner: P, hop: usize, latency: usize, format: Format) -> Self {
+        let hold = added_latency(format);
         Self {
-            detector: Detector::new(rate, hop),
-            flaws: History::new(inner.latency() / hop + 1, Flaw::None),
+            detector: Detector::new(format.rate, hop),
+            flaws: History::new(latency / hop, Flaw::None),
             hold,
             mending: Router::new(hop, hold),
             restoring: Router::new(hop, hold),
@@ -85,6 +96,12 @@ impl<P> Mended<P> {
             extract: Planes::new(2, hop),
             inner,
         }
+    }
+
+    fn clear(&mut self) {
+        self.flaws.fill(Flaw::None);
+        self.mending.reset();
+        self.restoring.reset();
     }
 
     fn restoring_routes(&self, extract_use: ExtractUse) -> [Route; 2] {
@@ -165,15 +182,19 @@ impl<T: Mending, P: Processor<T>> Processor<T> for Mended<P> {
         self.restoring.route(&self.extract, routes, block.extract);
     }
 
-    fn latency(&self) -> usize {
-        self.inner.latency() + self.hold
-    }
-
     fn reset(&mut self) {
         self.inner.reset();
         self.detector.reset();
-        self.flaws.fill(Flaw::None);
-        self.mending.reset();
-        self.restoring.reset();
+        self.clear();
+    }
+
+    fn rewind(&mut self) {
+        self.inner.rewind();
+        self.detector.rewind();
+        self.clear();
+    }
+
+    fn forget_context(&mut self) {
+        self.inner.forget_context();
     }
 }

@@ -14,13 +14,25 @@ const FILTER_SECONDS: f64 = 1000.0 / 44_100.0;
 /// How far the ends of the sensitivity's range move both thresholds.
 const SENSITIVITY_DB: f32 = 12.0;
 
-/// It holds the audio for about `min_duration`.
-pub fn processor(format: Format, min_duration: Duration) -> impl Processor<LaughRemove> + use<> {
+/// Returns the hop, and how many of them the shortest laugh takes.
+fn hops(format: Format, min_duration: Duration) -> (usize, usize) {
     let hop = format.frames_in(FILTER_SECONDS);
-    let needed_hops = format
-        .frames_in(min_duration.as_secs_f64())
-        .div_ceil(hop)
-        .max(1);
+    (
+        hop,
+        format
+            .frames_in(min_duration.as_secs_f64())
+            .div_ceil(hop)
+            .max(1),
+    )
+}
+
+pub fn latency(format: Format, min_duration: Duration) -> usize {
+    let (hop, needed_hops) = hops(format, min_duration);
+    (needed_hops + 1) * hop
+}
+
+pub fn processor(format: Format, min_duration: Duration) -> impl Processor<LaughRemove> + use<> {
+    let (hop, needed_hops) = hops(format, min_duration);
     let window = math::hamming(hop);
     let total = window.iter().sum::<f32>();
     let inner = Envelope {
@@ -101,10 +113,6 @@ impl Processor<LaughRemove> for Envelope {
             },
             &mut block,
         );
-    }
-
-    fn latency(&self) -> usize {
-        self.needed_hops * self.window.len()
     }
 
     fn reset(&mut self) {

@@ -14,9 +14,9 @@ mod settings;
 mod treble;
 
 use crate::channel_layout::ChannelLayout;
-use crate::engine::Format;
-use crate::engine::{Mix, Processor};
-use crate::filter::Filter;
+use crate::engine::{Format, Mix};
+use crate::filter::{Built, Filter};
+use crate::neural::laughter;
 use neural::Removal;
 pub use settings::LaughRemove;
 use settings::Method;
@@ -31,12 +31,21 @@ impl Filter for LaughRemove {
     const BYPASS: Option<usize> = Some(Place::bypass as usize);
     const EVENT_NAME: Option<&'static str> = Some("laugh");
 
-    fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
-        Some(match self.method {
+    fn latency(&self, input: Format) -> usize {
+        match self.method {
+            Method::Separate | Method::Duck => {
+                laughter::resolution(self.latency).latency(input.rate)
+            }
+            Method::Envelope => envelope::latency(input, self.min_duration),
+        }
+    }
+
+    fn processor(&self, input: Format, _output: ChannelLayout) -> Built<Self> {
+        Ok(Some(match self.method {
             Method::Separate => Box::new(neural::processor(input, Removal::Separate, self.latency)),
             Method::Duck => Box::new(neural::processor(input, Removal::Duck, self.latency)),
             Method::Envelope => Box::new(envelope::processor(input, self.min_duration)),
-        })
+        }))
     }
 
     fn mix(&self, input: ChannelLayout, _output: ChannelLayout) -> Mix {

@@ -165,15 +165,16 @@ impl Processor<LaughRemove> for Neural {
         self.events.push_hop(heard, &mut block);
     }
 
-    fn latency(&self) -> usize {
-        self.masker.latency()
+    fn reset(&mut self) {
+        self.rooms.iter_mut().for_each(RoomTone::reset);
+        self.rewind();
     }
 
-    fn reset(&mut self) {
+    fn rewind(&mut self) {
         self.masker.reset();
         self.network.reset();
         for room in &mut self.rooms {
-            room.reset();
+            room.rewind();
         }
         for line in &mut self.delayed {
             line.clear();

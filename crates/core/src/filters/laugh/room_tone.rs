@@ -230,13 +230,16 @@ impl RoomTone {
         for floor in &mut self.floors {
             floor.reset();
         }
-        for power in self.powers.iter_mut() {
-            *power = f32::MAX;
-        }
         for band in &mut self.bands {
             band.correlation = 0.0;
             band.correlation_weight = 0.0;
         }
+        self.rewind();
+    }
+
+    /// Forgets the recent frames, but keeps the room.
+    pub fn rewind(&mut self) {
+        self.powers.fill(f32::MAX);
         self.dropout_frames = 0.0;
         self.frames_until_first = self.waiting.iter().count() - 1;
         // Far apart for different channels, so that their noises are unrelated.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::filters::common::{self, Output};
 use crate::neural::bands::Latency;
-use crate::settings::{Mutability, Setting, Values};
+use crate::settings::{Mutability, Setting, Unit, Values};
 use crate::settings::{choices, settings};
 
 choices! {
@@ -22,7 +22,7 @@ settings! {
             name: "attenuation",
             label: "Attenuation",
             description: "The most that laughter is lowered, in dB",
-            values: Values::Number { min: 0.0, max: 120.0, default: 60.0 },
+            values: Values::Number { min: 0.0, max: 120.0, default: 60.0, unit: Unit::Decibels },
             mutability: Mutability::Controllable,
         },
         sensitivity: f32 = common::sensitivity("Higher catches more laughter, and more that is not"),
@@ -37,14 +37,14 @@ settings! {
             name: "rise-threshold",
             label: "Rise threshold",
             description: "Mean level, as a share of full scale, at which a laugh may start (envelope)",
-            values: Values::Number { min: 0.0, max: 1.0, default: 0.02 },
+            values: Values::Number { min: 0.0, max: 1.0, default: 0.02, unit: Unit::Gain },
             mutability: Mutability::Controllable,
         },
         fall_threshold: f32 = Setting {
             name: "fall-threshold",
             label: "Fall threshold",
             description: "Mean level, as a share of full scale, below which a laugh ends (envelope)",
-            values: Values::Number { min: 0.0, max: 1.0, default: 0.008 },
+            values: Values::Number { min: 0.0, max: 1.0, default: 0.008, unit: Unit::Gain },
             mutability: Mutability::Controllable,
         },
         min_duration: Duration = Setting {

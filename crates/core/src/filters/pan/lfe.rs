@@ -39,10 +39,6 @@ impl Processor<SurroundPan> for LfeSend {
         self.filter.filter(bass);
     }
 
-    fn latency(&self) -> usize {
-        0
-    }
-
     fn reset(&mut self) {
         *self = Self::new(self.format);
     }

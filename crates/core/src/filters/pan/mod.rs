@@ -6,9 +6,8 @@ mod lfe;
 mod settings;
 
 use crate::channel_layout::ChannelLayout;
-use crate::engine::Format;
-use crate::engine::{Mix, Processor};
-use crate::filter::Filter;
+use crate::engine::{Format, Mix};
+use crate::filter::{Built, Filter};
 use lfe::LfeSend;
 
 pub use settings::{OUTPUT_LAYOUTS, SurroundPan};
@@ -27,9 +26,8 @@ impl Filter for SurroundPan {
         self.lfe_gain > 0.0
     }
 
-    fn processor(&self, input: Format, output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
-        output.lfe()?;
-        Some(Box::new(LfeSend::new(input)))
+    fn processor(&self, input: Format, output: ChannelLayout) -> Built<Self> {
+        Ok(output.lfe().map(|_| Box::new(LfeSend::new(input)) as _))
     }
 
     fn mix(&self, input: ChannelLayout, output: ChannelLayout) -> Mix {

@@ -4,7 +4,7 @@ use super::laws::Law;
 use super::laws::{self, Ring, SPEAKERS};
 use crate::channel_layout::ChannelLayout;
 use crate::filters::common;
-use crate::settings::{Mutability, Setting, Values};
+use crate::settings::{Mutability, Setting, Unit, Values};
 use crate::settings::{choices, settings};
 
 pub const ITU: Ring = Ring {
@@ -63,21 +63,21 @@ settings! {
             name: "front-angle",
             label: "Front angle",
             description: "Degrees from the centre to each front speaker (layout=custom)",
-            values: Values::Number { min: 5.0, max: 85.0, default: ITU.front },
+            values: Values::Number { min: 5.0, max: 85.0, default: ITU.front, unit: Unit::Degrees },
             mutability: Mutability::Controllable,
         },
         surround_angle: f64 = Setting {
             name: "surround-angle",
             label: "Surround angle",
             description: "Degrees from the centre to each surround speaker (layout=custom)",
-            values: Values::Number { min: 90.0, max: 175.0, default: ITU.surround },
+            values: Values::Number { min: 90.0, max: 175.0, default: ITU.surround, unit: Unit::Degrees },
             mutability: Mutability::Controllable,
         },
         spread: f64 = Setting {
             name: "spread",
             label: "Spread",
             description: "From a point (0) to all five speakers alike (1), at constant power",
-            values: Values::Number { min: 0.0, max: 1.0, default: 0.0 },
+            values: Values::Number { min: 0.0, max: 1.0, default: 0.0, unit: Unit::Share },
             mutability: Mutability::Controllable,
         },
         lfe_gain: f32 = Setting {

@@ -173,10 +173,6 @@ impl Processor<VocalCancel> for Band {
         }
     }
 
-    fn latency(&self) -> usize {
-        0
-    }
-
     fn reset(&mut self) {
         *self = Self::new(self.format);
     }

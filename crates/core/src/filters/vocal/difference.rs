@@ -57,10 +57,6 @@ impl Processor<VocalCancel> for Difference {
         }
     }
 
-    fn latency(&self) -> usize {
-        0
-    }
-
     fn reset(&mut self) {
         *self = Self::new(self.format);
     }

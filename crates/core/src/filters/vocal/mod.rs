@@ -11,9 +11,8 @@ mod singer;
 mod smoothing;
 
 use crate::channel_layout::ChannelLayout;
-use crate::engine::Format;
-use crate::engine::{Mix, Processor};
-use crate::filter::Filter;
+use crate::engine::{Format, Mix};
+use crate::filter::{Built, Filter};
 use crate::filters::voice;
 use crate::neural::voice::Voice;
 use band::Band;
@@ -30,13 +29,22 @@ impl Filter for VocalCancel {
     const METHOD: Option<usize> = Some(Place::method as usize);
     const BYPASS: Option<usize> = Some(Place::bypass as usize);
 
-    fn processor(&self, input: Format, _output: ChannelLayout) -> Option<Box<dyn Processor<Self>>> {
-        Some(match self.method {
-            _ if self.warning(input.layout).is_some() => return None,
+    fn latency(&self, input: Format) -> usize {
+        match self.method {
+            Method::Spectral if self.warning(input.layout).is_none() => {
+                voice::latency(input, Voice::Singing)
+            }
+            _ => 0,
+        }
+    }
+
+    fn processor(&self, input: Format, _output: ChannelLayout) -> Built<Self> {
+        Ok(Some(match self.method {
+            _ if self.warning(input.layout).is_some() => return Ok(None),
             Method::Spectral => voice::processor(input, Voice::Singing),
             Method::Band => Box::new(Band::new(input)),
             Method::Difference => Box::new(Difference::new(input)),
-        })
+        }))
     }
 
     fn mix(&self, input: ChannelLayout, _output: ChannelLayout) -> Mix {

@@ -7,7 +7,7 @@ use crate::filters::common::{self, Output};
 use crate::filters::flaws::{ExtractUse, Mending};
 use crate::filters::voice::VoiceTarget;
 use crate::neural::voice::TOP_HZ;
-use crate::settings::{Mutability, Setting, Values};
+use crate::settings::{Mutability, Setting, Unit, Values};
 use crate::settings::{choices, settings};
 use crate::signal::masking::Direction;
 
@@ -26,7 +26,7 @@ settings! {
             name: "level",
             label: "Level",
             description: "How much of the singer to remove: below 1 leaves a guide vocal, and 0 is the input",
-            values: Values::Number { min: 0.0, max: 1.0, default: 1.0 },
+            values: Values::Number { min: 0.0, max: 1.0, default: 1.0, unit: Unit::Share },
             mutability: Mutability::Controllable,
         },
         low_frequency: f32 = Setting {
@@ -47,7 +47,7 @@ settings! {
             name: "pan",
             label: "Pan",
             description: "Where the singer stands, from -1 (left) to 1 (right), by the constant-power law",
-            values: Values::Number { min: -1.0, max: 1.0, default: 0.0 },
+            values: Values::Number { min: -1.0, max: 1.0, default: 0.0, unit: Unit::None },
             mutability: Mutability::Controllable,
         },
         output: Output = common::OUTPUT,

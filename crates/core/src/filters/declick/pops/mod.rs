@@ -28,6 +28,16 @@ const LAG: usize = AROUND * STRETCH + 1;
 /// bit-exact.
 const NEGLIGIBLE: f32 = 1e-7;
 
+fn hop_at(rate: u32, phases: usize) -> usize {
+    let is_low = (rate as usize) < LOWEST_FULL_HOP_RATE * phases;
+    phases * if is_low { HOP / 2 } else { HOP }
+}
+
+/// Returns the frames that this pass adds to the latency.
+pub fn latency(rate: u32, phases: usize) -> usize {
+    LAG * hop_at(rate, phases)
+}
+
 /// The pass's state for one channel.
 pub struct Pops {
     hop: usize,
@@ -51,8 +61,7 @@ impl Pops {
     /// `earlier_latency` is that of the earlier passes.
     pub fn new(rate: u32, phases: usize, earlier_latency: usize) -> Self {
         network::load();
-        let is_low = (rate as usize) < LOWEST_FULL_HOP_RATE * phases;
-        let hop = phases * if is_low { HOP / 2 } else { HOP };
+        let hop = hop_at(rate, phases);
         let stft = Stft::new(2 * hop, hop, Window::Sine);
         Self {
             hop,
@@ -70,10 +79,6 @@ impl Pops {
         }
     }
 
-    pub fn latency(&self) -> usize {
-        LAG * self.hop
-    }
-
     /// Takes whole stretches of input and of the earlier passes' damage. Replaces that damage with
     /// all passes'.
     ///
@@ -89,7 +94,7 @@ impl Pops {
             wear.end_stretch(self.levels.stretch_seconds);
             let surroundings = self.levels.surroundings();
             let age =
-                input.len() - (index + 1) * length + self.input.values().len() + self.latency();
+                input.len() - (index + 1) * length + self.input.values().len() + LAG * self.hop;
             for (frame, damage) in damage.chunks_exact_mut(self.hop).enumerate() {
                 if repairs {
                     let damage_shares = self.examine(frame, &surroundings, wear, age);

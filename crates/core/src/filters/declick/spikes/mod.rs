@@ -20,6 +20,8 @@ use network::Shares;
 
 /// The latency in slots is the filters' delay, the look-ahead, and the ramp up to a knot.
 const LAG: usize = FILTER_LAG + AROUND + 1;
+/// The pass adds this many samples of a polyphase component to the latency.
+pub const LATENCY: usize = LAG * SLOT;
 /// A knot is examined if it lies this far above its surroundings, in nepers of power.
 const LEAST_RISE: f32 = 0.9;
 /// At most this many are examined in a block. This bounds the work, whatever the input.
@@ -52,10 +54,6 @@ impl Spikes {
             last_shares: [0.0; BANDS],
             ramped: vec![0.0; slot],
         }
-    }
-
-    pub fn latency(&self) -> usize {
-        LAG * self.slot
     }
 
     /// Takes a block of input and of the earlier passes' damage. Replaces that damage with all

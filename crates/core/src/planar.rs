@@ -1,10 +1,11 @@
-//! One plugin at work. Only making it and activating it allocate.
+//! A filter for hosts such as LADSPA's, which have fixed channels and a buffer for each.
 
 use std::cell::Cell;
 
-use stagehand_core::{Engine, Format, Input, Mutability, SampleFormat, Settings, Values};
-
-use crate::plugin::Plugin;
+use crate::channel_layout::ChannelLayout;
+use crate::engine::{Engine, EngineError, Format, Input, SampleFormat};
+use crate::filter::{FilterType, Settings};
+use crate::settings::{Mutability, Value};
 
 /// A host's block is interleaved this many frames at a time.
 const CHUNK: usize = 512;
@@ -15,12 +16,14 @@ pub struct Buffers<'a> {
     pub outputs: &'a [&'a [Cell<f32>]],
 }
 
-pub struct Instance {
-    plugin: &'static Plugin,
+/// Gives a frame for every frame, with silence until the latency has passed. Only making it and
+/// activating it allocate.
+pub struct PlanarInstance {
     format: Format,
-    /// What the controls ask for.
+    output_layout: ChannelLayout,
+    /// What the host's controls ask for.
     controls: Settings,
-    /// One for each method, so that a change of method allocates nothing.
+    /// There is one for each method, so that a change of method allocates nothing.
     engines: Vec<Engine>,
     engines_made_for: Settings,
     method: usize,
@@ -28,71 +31,56 @@ pub struct Instance {
     output: Vec<f32>,
 }
 
-impl Instance {
-    /// Allocates all that it will need.
-    pub fn new(plugin: &'static Plugin, rate: u32) -> Self {
-        let format = Format {
-            rate,
-            layout: plugin.input,
-        };
-        let defaults = Settings::defaults(plugin.filter);
-        Self {
-            plugin,
+impl PlanarInstance {
+    /// Starts with the default settings.
+    pub fn new(
+        filter: &'static FilterType,
+        format: Format,
+        output_layout: ChannelLayout,
+    ) -> Result<Self, EngineError> {
+        let defaults = Settings::defaults(filter);
+        Ok(Self {
             format,
+            output_layout,
             controls: defaults,
-            engines: engines_for(plugin, format, defaults),
+            engines: engines_for(defaults, format, output_layout)?,
             engines_made_for: defaults,
             method: 0,
-            input: vec![0.0; CHUNK * plugin.input.count()],
-            output: vec![0.0; CHUNK * plugin.output.count()],
-        }
+            input: vec![0.0; CHUNK * format.channels()],
+            output: vec![0.0; CHUNK * output_layout.count()],
+        })
     }
 
-    /// Takes a control port's value, as the host last wrote it.
-    pub fn set_control(&mut self, index: usize, value: f32) {
-        // A host works a default out in floats, and misses it slightly.
-        const TOLERANCE: f64 = 1e-4;
-        let values = self.plugin.filter.settings[index].values;
-        let value = match values {
-            // ladspa.h has a toggle on at any value above zero.
-            Values::Switch { .. } => f64::from(value > 0.0),
-            _ => f64::from(value),
-        };
-        let default = values.default_value();
-        self.controls.set(
-            index,
-            if (value - default).abs() <= TOLERANCE * default {
-                default
-            } else {
-                value
-            },
-        );
+    /// Changes the setting at this place in the filter's list.
+    pub fn set(&mut self, index: usize, value: impl Into<Value>) {
+        self.controls.set(index, value);
     }
 
     /// Forgets all audio. The controls that size a buffer, such as `window-size`, take effect only
     /// here.
-    pub fn activate(&mut self) {
-        let filter = self.plugin.filter;
-        let controls = self.controls.keeping_channels(self.plugin.input);
+    pub fn activate(&mut self) -> Result<(), EngineError> {
+        let filter = self.controls.filter();
+        let controls = self.controls.keeping_channels(self.format.layout);
         let mut wanted = self.engines_made_for;
         for (index, setting) in filter.settings.iter().enumerate() {
             if setting.mutability == Mutability::Stopped && Some(index) != filter.method {
-                wanted.set(index, controls.get(index));
+                wanted.set(index, controls.value(index));
             }
         }
         if wanted != self.engines_made_for {
-            self.engines = engines_for(self.plugin, self.format, wanted);
+            self.engines = engines_for(wanted, self.format, self.output_layout)?;
             self.engines_made_for = wanted;
         }
         for engine in &mut self.engines {
             engine.reset();
         }
         self.method = self.chosen_method();
+        Ok(())
     }
 
     fn chosen_method(&self) -> usize {
-        self.plugin
-            .filter
+        self.controls
+            .filter()
             .method
             .map_or(0, |index| self.controls.get(index) as usize)
     }
@@ -111,7 +99,7 @@ impl Instance {
         }
 
         let engine = &mut self.engines[method];
-        let settings = self.controls.keeping_channels(self.plugin.input);
+        let settings = self.controls.keeping_channels(self.format.layout);
         let length = inputs[0].len();
         for start in (0..length).step_by(CHUNK) {
             let chunk = start..length.min(start + CHUNK);
@@ -143,22 +131,22 @@ impl Instance {
     }
 }
 
-fn engines_for(plugin: &Plugin, format: Format, settings: Settings) -> Vec<Engine> {
-    let engine = |settings| {
-        let mut engine = Engine::new(settings, format, SampleFormat::F32, plugin.output)
-            .expect("a form that fits");
+fn engines_for(
+    mut settings: Settings,
+    format: Format,
+    output_layout: ChannelLayout,
+) -> Result<Vec<Engine>, EngineError> {
+    let filter = settings.filter();
+    let last_method = filter.method.map_or(0, |index| {
+        *filter.settings[index].values.range().end() as u32
+    });
+    let engine_for = |method: u32| {
+        if let Some(index) = filter.method {
+            settings.set(index, f64::from(method));
+        }
+        let mut engine = Engine::new(settings, format, SampleFormat::F32, output_layout)?;
         engine.guess_ends();
-        engine
+        Ok(engine)
     };
-    let Some(index) = plugin.filter.method else {
-        return vec![engine(settings)];
-    };
-    let with_method = |method: u32| {
-        let mut settings = settings;
-        settings.set(index, method.into());
-        engine(settings)
-    };
-    (0..=*plugin.filter.settings[index].values.range().end() as u32)
-        .map(with_method)
-        .collect()
+    (0..=last_method).map(engine_for).collect()
 }
