@@ -83,8 +83,8 @@ impl Feed {
         )
     }
 
-    /// As a share of its duration. Taking each buffer's best round leaves out the machine's
-    /// hiccups.
+    /// Returns the worst time as a share of the buffer's duration. Taking each buffer's best round
+    /// leaves out the machine's hiccups.
     fn slowest_buffer(&self, element: &str, frames: usize) -> f64 {
         let mut times = vec![f64::MAX; self.buffers.len()];
         for _ in 0..3 {

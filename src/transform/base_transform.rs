@@ -37,7 +37,6 @@ pub struct Transform {
 }
 
 impl Transform {
-    /// With default settings, and no stream yet.
     pub fn new(class: &'static Class) -> Self {
         Self {
             class,

@@ -64,7 +64,7 @@ pub fn with_layouts(layouts: &[ChannelLayout]) -> gst::Caps {
         .collect()
 }
 
-/// Nothing for a format that the engine does not take.
+/// Returns `None` for a format that the engine does not take.
 pub fn sample_format_of(info: &AudioInfo) -> Option<SampleFormat> {
     FORMATS
         .into_iter()

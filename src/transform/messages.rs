@@ -35,7 +35,6 @@ impl Reporter {
         }
     }
 
-    /// Back to zero.
     pub fn reset_stats(&self) {
         *lock(&self.stats) = Stats::default();
     }

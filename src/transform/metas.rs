@@ -21,7 +21,7 @@ pub fn of(buffer: &gst::BufferRef) -> Option<gst::Buffer> {
     Some(holder)
 }
 
-/// Only the metas that still hold for filtered audio.
+/// Copies only the metas that still apply to filtered audio.
 pub fn copy(from: &gst::BufferRef, to: &mut gst::BufferRef) {
     let whole = MetaTransformCopy::new(..);
     for meta in lasting(from) {

@@ -8,7 +8,7 @@ use super::metas;
 pub struct Planar(AudioInfo);
 
 impl Planar {
-    /// Nothing, for interleaved audio.
+    /// Returns `None` for interleaved audio.
     pub fn of(info: &AudioInfo) -> Option<Self> {
         (info.layout() == AudioLayout::NonInterleaved).then(|| Self(info.clone()))
     }

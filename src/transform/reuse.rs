@@ -3,7 +3,7 @@
 
 use gst::format::Buffers;
 
-/// Whether it is ours alone, and holds nothing but samples.
+/// Returns true if it is ours alone, and holds nothing but samples.
 pub fn is_possible(buffer: &gst::Buffer) -> bool {
     let has_metas = buffer.iter_meta::<gst::Meta>().next().is_some();
     buffer.is_writable() && buffer.is_all_memory_writable() && !has_metas && !is_pooled(buffer)

@@ -53,14 +53,14 @@ pub struct Run {
     pub planar_output: Option<Planar>,
     marks: VecDeque<Mark>,
     waiting_events: usize,
-    /// For the next buffer.
+    /// The next buffer gets these.
     metas: Option<gst::Buffer>,
-    /// In reverse playback: the output since the last mark.
+    /// In reverse playback, the output since the last mark collects here.
     unfinished: Option<gst::Buffer>,
     frames_pushed: u64,
     /// Where the last buffer ended, and so the next one starts.
     pushed_until: ClockTime,
-    /// Of the last two input buffers. The last alone is often a short one.
+    /// These are the sizes of the last two input buffers. The last alone is often a short one.
     recent_frames: [u64; 2],
 }
 

@@ -19,13 +19,13 @@ pub struct SharedSettings(Mutex<State>);
 
 struct State {
     requested: Settings,
-    /// As requested, less the changes that must wait until the element is stopped.
+    /// These are the requested settings, less the changes that must wait until the element is
+    /// stopped.
     active: Settings,
     frozen: bool,
 }
 
 impl SharedSettings {
-    /// At the filter's defaults.
     pub fn new(filter: &'static FilterType) -> Self {
         let defaults = Settings::defaults(filter);
         Self(Mutex::new(State {
@@ -47,12 +47,12 @@ impl SharedSettings {
         !must_wait
     }
 
-    /// As the application last set them.
+    /// Returns the settings as the application last set them.
     pub fn requested(&self) -> Settings {
         lock(&self.0).requested
     }
 
-    /// As the stream uses them.
+    /// Returns the settings that the stream uses.
     pub fn active(&self) -> Settings {
         lock(&self.0).active
     }

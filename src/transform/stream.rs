@@ -32,7 +32,7 @@ pub struct Stream {
 }
 
 impl Stream {
-    /// Nothing for interleaved output.
+    /// Interleaved output has none.
     pub fn set_planar_output(&mut self, planar: Option<Planar>) {
         if let Some(run) = &mut self.run {
             run.planar_output.clone_from(&planar);
@@ -280,7 +280,7 @@ impl Stream {
     }
 }
 
-/// As GStreamer's own elements put it, which is what people search for.
+/// Uses the words of GStreamer's own elements, which are what people search for.
 fn flow_name(failure: FlowError) -> &'static str {
     match failure {
         FlowError::NotLinked => "not-linked",

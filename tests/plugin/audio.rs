@@ -171,7 +171,7 @@ pub fn channel(samples: &[f64], index: usize, channels: usize) -> Vec<f64> {
     samples[index..].iter().step_by(channels).copied().collect()
 }
 
-/// At 48 kHz, less the 10 ms at each end in which the extract fades.
+/// Leaves out the 10 ms at each end, at 48 kHz, in which the extract fades.
 pub fn without_ends(samples: &[f64], channels: usize) -> &[f64] {
     &samples[480 * channels..samples.len() - 480 * channels]
 }
@@ -194,7 +194,7 @@ pub fn peak(x: &[f64]) -> f64 {
     x.iter().fold(0.0, |peak, x| x.abs().max(peak))
 }
 
-/// In dB.
+/// Returns the level in dB.
 pub fn level(x: &[f64]) -> f64 {
     10.0 * (x.iter().map(|x| x * x).sum::<f64>() / x.len() as f64 + 1e-30).log10()
 }

@@ -14,7 +14,7 @@ fn planar_caps(shape: Shape) -> gst::Caps {
     caps
 }
 
-/// With the planes in reverse order, and a gap before each.
+/// Pushes the planes in reverse order, with a gap before each.
 fn push_planes(rig: &mut Rig, samples: &[f64]) {
     let shape = rig.shape;
     let mut bytes = Vec::new();

@@ -107,7 +107,7 @@ fn old_record(rate: usize) -> Vec<f64> {
     Shape::MONO.rounded(&add(&music(rate), &noise(7, 2 * rate, 2e-3)))
 }
 
-/// As a codec leaves it, with nothing above 16 kHz at 44.1.
+/// Filters as a codec does, which leaves nothing above 16 kHz at 44.1.
 fn low_passed(x: &[f64], share_of_nyquist: f64) -> Vec<f64> {
     let tap = |i: usize| {
         let from_middle = std::f64::consts::PI * (i as f64 - 127.5);

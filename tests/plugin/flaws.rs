@@ -16,7 +16,7 @@ enum Flaw {
     Late(usize, f64),
 }
 
-/// By any fraction of a frame.
+/// Delays by any fraction of a frame.
 fn delayed(x: &[f64], frames: f64) -> Vec<f64> {
     let mut y = vec![0.0; x.len()];
     for tap in (frames as isize - 24)..(frames as isize + 24) {
@@ -56,7 +56,7 @@ fn song(rate: usize) -> [[Vec<f64>; 2]; 2] {
     ]
 }
 
-/// In dB, how much of the singer is left once the flaw should have been noticed.
+/// Returns how many dB of the singer are left once the flaw should have been noticed.
 fn singer_left(case: &str, flaw: Flaw, rate: usize) -> f64 {
     let [voice, notes] = song(rate).map(|part| flawed(&part, flaw, rate));
     let y = Rig::new(

@@ -21,7 +21,7 @@ fn named(label: &str) -> &'static Plugin {
     PLUGINS.iter().find(|plugin| plugin.label == label).unwrap()
 }
 
-/// In place, in blocks of any size. `before_block` may move controls. Nothing may allocate.
+/// Runs in place, in blocks of any size. `before_block` may move controls. Nothing may allocate.
 fn run(
     plugin: &Plugin,
     instance: &mut PlanarInstance,

@@ -193,7 +193,7 @@ impl Shape {
         }
     }
 
-    /// As the format holds them.
+    /// Rounds the samples as the format does.
     pub fn rounded(self, samples: &[f64]) -> Vec<f64> {
         self.decode(&self.encode(samples))
     }
@@ -351,7 +351,7 @@ impl Rig {
         reports
     }
 
-    /// Of the whole laughs and clicks.
+    /// Returns the times of the whole laughs and clicks.
     pub fn reports(&self) -> Vec<[f64; 2]> {
         let whole = self
             .all_reports()

@@ -95,7 +95,7 @@ fn any_audio(shape: Shape, random: &mut Rng) -> Vec<f64> {
 #[derive(Default)]
 struct Owed {
     frames: usize,
-    /// For each marker, the frames before it.
+    /// This many frames come before each marker.
     markers: Vec<usize>,
 }
 

@@ -18,7 +18,7 @@ impl Codec {
     codecs!(WMAV1 WMAV2 WMAPRO WMAVOICE WMALOSSLESS COOK ATRAC1 ATRAC3 ATRAC3P QDM2 QDMC SIPR ADPCM_MS ADPCM_IMA_WAV);
     codecs!(PNG MJPEG MOV_TEXT SUBRIP WEBVTT XSUB DVD_NAV SMPTE_KLV TIMED_ID3);
 
-    /// By a name such as "aac".
+    /// Looks a codec up by a name such as "aac".
     pub fn named(name: &str) -> Option<Self> {
         // SAFETY: the result is null or static.
         let found =
@@ -31,7 +31,7 @@ impl Codec {
         unsafe { CodecDescriptor::from_raw(ffi::avcodec_descriptor_get(self.0)) }
     }
 
-    /// As FFmpeg's commands show it.
+    /// Returns the name that FFmpeg's commands show.
     pub fn name(self) -> &'static str {
         self.descriptor().map_or("unknown", CodecDescriptor::name)
     }
@@ -41,17 +41,19 @@ impl Codec {
             .is_some_and(|descriptor| descriptor.props().contains(property))
     }
 
-    /// Whether what FFmpeg writes in it keeps every bit. DTS can, but not as FFmpeg writes it.
+    /// Returns true if what FFmpeg writes in it keeps every bit. DTS can, but not as FFmpeg writes
+    /// it.
     pub fn is_lossless(self) -> bool {
         self == Self::S302M || self.has(CodecProperties::LOSSLESS) && self != Self::DTS
     }
 
-    /// Whether it is subtitles as text, not as pictures.
+    /// Returns true if it is subtitles as text, not as pictures.
     pub fn is_text(self) -> bool {
         self.has(CodecProperties::TEXT_SUB)
     }
 
-    /// Whether players can read it from MPEG-TS. FFmpeg would write any codec as private data.
+    /// Returns true if players can read it from MPEG-TS. FFmpeg would write any codec as private
+    /// data.
     pub fn fits_transport_stream(self) -> bool {
         const NAMES: &str = "mpeg1video mpeg2video mpeg4 h264 hevc vvc vc1 dirac cavs mp2 mp3 aac aac_latm ac3 \
                              eac3 dts truehd opus s302m dvb_subtitle dvb_teletext";
@@ -111,7 +113,7 @@ impl Profile {
         unsafe { static_name(ffi::avcodec_profile_name(self.codec.0, self.number)) }
     }
 
-    /// Whether it is the variant of its codec that FFmpeg writes, as far as is known.
+    /// Returns true if it is the variant of its codec that FFmpeg writes, as far as is known.
     pub fn is_plain(self) -> bool {
         match self.codec.unwrapped() {
             _ if self.number < 0 => true,
@@ -121,7 +123,7 @@ impl Profile {
         }
     }
 
-    /// With parametric stereo or without.
+    /// Returns true for HE-AAC, with parametric stereo or without.
     pub fn is_he_aac(self) -> bool {
         self.codec.unwrapped() == Codec::AAC && Self::HE_AAC.contains(&self.number)
     }
@@ -131,7 +133,7 @@ impl Profile {
         self.codec == Codec::DTS && self.number >= Self::DTS_HIGH_RESOLUTION
     }
 
-    /// Whether audio in it has kept every bit.
+    /// Returns true if audio in it has kept every bit.
     pub fn is_lossless(self) -> bool {
         self.codec.is_lossless()
             || self.codec == Codec::DTS && Self::DTS_MASTER_AUDIO.contains(&self.number)

@@ -7,7 +7,7 @@ use ffmpeg::ffi::{self, AVSampleFormat};
 use crate::error::{Error, Result, check};
 use crate::sound::Sound;
 
-/// For one stream, since a resampler holds some samples back.
+/// It serves one stream only, since a resampler holds some samples back.
 pub struct Converter {
     context: NonNull<ffi::SwrContext>,
     from: Sound,

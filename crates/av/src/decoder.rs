@@ -16,7 +16,7 @@ use crate::stream::StreamInfo;
 pub struct Decoded {
     pub sound: Sound,
     pub samples: Vec<u8>,
-    /// In the stream's time base.
+    /// The time counts in the stream's time base.
     pub time: Option<i64>,
 }
 
@@ -27,7 +27,6 @@ impl Decoded {
     }
 }
 
-/// For one track.
 pub struct Decoder {
     decoder: decoder::Opened,
     frame: frame::Audio,
@@ -76,7 +75,7 @@ impl Decoder {
         unsafe { &*self.decoder.as_ptr() }
     }
 
-    /// As the last frame states it, or 0.
+    /// Returns the bit rate that the last frame states, or 0.
     pub fn bit_rate(&self) -> u32 {
         self.context().bit_rate as u32
     }
@@ -86,7 +85,7 @@ impl Decoder {
         self.context().bits_per_raw_sample as u32
     }
 
-    /// Of the last frame.
+    /// Returns the last frame's profile.
     pub fn profile(&self) -> Profile {
         Profile {
             codec: Codec(self.context().codec_id),

@@ -82,8 +82,8 @@ impl Demuxer {
         Ok(demuxer)
     }
 
-    /// For a segment of HLS: MP4, a transport stream or bare audio, and nothing that could name
-    /// other files.
+    /// Opens a segment of HLS. It may be MP4, a transport stream or bare audio, but nothing that
+    /// could name other files.
     pub fn of_segment(bytes: Vec<u8>) -> Result<Self> {
         let memory = MemoryReader::new(bytes)?;
         let formats = ("format_whitelist", "mov,mpegts,aac,mp3,ac3,eac3".into());
@@ -116,13 +116,13 @@ impl Demuxer {
         Format::named(self.input.format().name())
     }
 
-    /// Whether it has logged an error, as it does when it skips what it cannot read. It may have
-    /// read ahead.
+    /// Returns true if it has logged an error, as it does when it skips what it cannot read. It may
+    /// have read ahead.
     pub fn has_complained(&self) -> bool {
         self.has_complained
     }
 
-    /// Those found so far: reading may find more.
+    /// Returns the streams found so far. Reading may find more.
     pub fn streams(&self) -> Result<Vec<StreamInfo>> {
         // SAFETY: the streams are this context's.
         self.raw_streams()
@@ -131,13 +131,13 @@ impl Demuxer {
             .collect()
     }
 
-    /// Of the whole file.
+    /// Returns the tags of the whole file.
     pub fn tags(&self) -> Tags {
         // SAFETY: the dictionary is this context's.
         unsafe { Tags::read(self.context().metadata) }
     }
 
-    /// As one flat list.
+    /// Returns nested chapters as one flat list.
     pub fn chapters(&self) -> Vec<Chapter> {
         // SAFETY: the context owns the chapters and their dictionaries.
         unsafe {
@@ -220,7 +220,7 @@ impl Demuxer {
         unsafe { (*self.raw_streams()[index]).discard = ffi::AVDiscard::ALL };
     }
 
-    /// Nothing at the end of the file.
+    /// Returns `None` at the end of the file.
     pub fn read(&mut self) -> Result<Option<Packet>> {
         loop {
             let mut packet = Packet::empty();

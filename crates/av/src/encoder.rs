@@ -15,7 +15,7 @@ use crate::time_base::TimeBase;
 
 /// FFmpeg's DTS encoder holds this many frames, and some versions do not say so.
 const DTS_DELAY: usize = 512;
-/// For the codecs that take frames of any length.
+/// Codecs that take frames of any length get this many samples.
 const FREE_FRAME: usize = 4_096;
 
 /// What an encoder is opened with.
@@ -33,7 +33,6 @@ pub struct EncoderSettings {
     pub options: Options,
 }
 
-/// For one track.
 pub struct Encoder {
     encoder: encoder::audio::Encoder,
     sound: Sound,
@@ -142,7 +141,7 @@ impl Encoder {
         })
     }
 
-    /// For an option that the encoder reads anew for each frame.
+    /// Changes an option that the encoder reads anew for each frame.
     pub fn set_option(&mut self, name: &str, value: &str) -> Result<()> {
         self.encoder.set_str(name, value)
     }

@@ -4,10 +4,9 @@ use std::ffi::c_int;
 
 pub use ffmpeg::Error;
 
-/// Of a call into FFmpeg.
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// Not an error: the other end of a codec has to be served first.
+/// This is no error: the other end of a codec has to be served first.
 pub const AGAIN: Error = Error::Other {
     errno: rustix::io::Errno::AGAIN.raw_os_error(),
 };

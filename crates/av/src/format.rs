@@ -43,7 +43,7 @@ pub enum Format {
 }
 
 impl Format {
-    /// From the name of a muxer, or the names of a demuxer.
+    /// Takes the name of a muxer, or the names of a demuxer.
     pub(crate) fn named(names: &str) -> Self {
         match names.split(',').next().unwrap_or_default() {
             "matroska" | "webm" => Self::Matroska,
@@ -74,7 +74,7 @@ impl Format {
         }
     }
 
-    /// Whether timestamps may jump, and start anywhere.
+    /// Returns true if timestamps may jump, and start anywhere.
     pub fn has_broadcast_times(self) -> bool {
         matches!(
             self,
@@ -93,7 +93,7 @@ unsafe impl Send for MuxerType {}
 unsafe impl Sync for MuxerType {}
 
 impl MuxerType {
-    /// Only those that write one file.
+    /// Finds the muxer for an extension, among those that write one file.
     pub fn for_extension(extension: &str) -> Option<Self> {
         let name = c_string(format!("a.{extension}"));
         // SAFETY: the result is null or static.
@@ -101,7 +101,7 @@ impl MuxerType {
         (format.flags & ffi::AVFMT_NOFILE == 0).then_some(Self(format))
     }
 
-    /// By a name such as "mpegts".
+    /// Looks a muxer up by a name such as "mpegts".
     pub fn named(name: &str) -> Option<Self> {
         // SAFETY: the result is null or static.
         unsafe { ffi::av_guess_format(c_string(name).as_ptr(), null(), null()).as_ref() }.map(Self)
@@ -117,43 +117,43 @@ impl MuxerType {
         Format::named(self.name())
     }
 
-    /// Whether it is Matroska with attachments, which WebM is not.
+    /// Returns true if it is Matroska with attachments, which WebM is not.
     pub fn takes_attachments(self) -> bool {
         self.name() == "matroska"
     }
 
-    /// Whether it writes a cover that it is given as a stream.
+    /// Returns true if it writes a cover that it is given as a stream.
     pub fn takes_cover_streams(self) -> bool {
         ["mp3", "flac", "aiff", "mp4", "ipod"].contains(&self.name())
     }
 
-    /// Whether it keeps its tags in a list of items, as iTunes does and QuickTime does not.
+    /// Returns true if it keeps its tags in a list of items, as iTunes does and QuickTime does not.
     pub fn has_item_list(self) -> bool {
         self.format() == Format::Mp4 && self.name() != "mov"
     }
 
-    /// Nothing if it holds no audio.
+    /// Returns `None` if it holds no audio.
     pub fn default_audio_codec(self) -> Option<Codec> {
         Some(Codec(self.0.audio_codec)).filter(|&codec| codec != Codec::NONE)
     }
 
-    /// For a format of audio, that of its covers.
+    /// For an audio format, this is the codec of its covers.
     pub fn default_video_codec(self) -> Option<Codec> {
         Some(Codec(self.0.video_codec)).filter(|&codec| codec != Codec::NONE)
     }
 
-    /// Whether it stores a codec's setup apart from the packets.
+    /// Returns true if it stores a codec's setup apart from the packets.
     pub fn needs_global_headers(self) -> bool {
         self.0.flags & ffi::AVFMT_GLOBALHEADER != 0
     }
 
-    /// Whether two packets of a track may have the same decoding time.
+    /// Returns true if two packets of a track may have the same decoding time.
     pub fn allows_equal_timestamps(self) -> bool {
         self.0.flags & ffi::AVFMT_TS_NONSTRICT != 0
     }
 
-    /// Whether it says which codecs it takes. Those that do not may write anything, readable or
-    /// not.
+    /// Returns true if it says which codecs it takes. Those that do not may write anything,
+    /// readable or not.
     pub fn knows_of(self, codec: Codec) -> bool {
         // SAFETY: this looks up tables.
         let is_listed = unsafe {
@@ -163,7 +163,7 @@ impl MuxerType {
         is_listed || codec.0 == self.0.audio_codec
     }
 
-    /// Whether a FourCC from another container is right in this one too.
+    /// Returns true if a FourCC from another container is right in this one too.
     pub(crate) fn accepts_tag(self, codec: Codec, tag: u32) -> bool {
         let tables = self.0.codec_tag;
         if tables.is_null() {

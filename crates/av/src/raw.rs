@@ -3,10 +3,10 @@
 use std::ffi::{CStr, CString, OsString, c_char};
 use std::path::Path;
 
-/// For a codec, a format or a protocol: names, as FFmpeg's command takes them, and values.
+/// Options for a codec, a format or a protocol are named as FFmpeg's command takes them.
 pub type Options = Vec<(&'static str, String)>;
 
-/// Without any zeros that the bytes hold.
+/// Drops any zero bytes.
 pub fn c_string(bytes: impl Into<Vec<u8>>) -> CString {
     let mut bytes = bytes.into();
     bytes.retain(|&byte| byte != 0);
@@ -20,7 +20,6 @@ pub fn file_url(path: &Path) -> OsString {
     url
 }
 
-/// As FFmpeg's functions take them.
 pub fn dictionary(options: &Options) -> ffmpeg::Dictionary {
     options.iter().map(|(key, value)| (key, value)).collect()
 }

@@ -47,7 +47,7 @@ impl Depth {
         if planar { planar_format } else { packed_format }
     }
 
-    /// Of one sample.
+    /// Returns the size of one sample.
     pub fn bytes(self) -> usize {
         match self {
             Self::U8 => 1,
@@ -99,12 +99,11 @@ impl Sound {
         }
     }
 
-    /// Of one sample in each channel.
+    /// Returns the size of one sample in each channel.
     pub fn frame_bytes(self) -> usize {
         self.channels * self.depth.bytes()
     }
 
-    /// With these channels instead.
     pub fn with_mask(self, mask: u64) -> Self {
         Self {
             channels: mask.count_ones() as usize,
@@ -129,8 +128,8 @@ impl Sound {
         }
     }
 
-    /// With its one pair of surrounds named by the other of their two names, which codecs disagree
-    /// about.
+    /// Calls side surrounds back ones, or the reverse. Codecs disagree about the name of a single
+    /// pair.
     pub fn with_surrounds_renamed(self) -> Self {
         let surrounds = self.mask & (BACK_PAIR | SIDE_PAIR);
         if surrounds == BACK_PAIR || surrounds == SIDE_PAIR {
@@ -140,7 +139,6 @@ impl Sound {
         }
     }
 
-    /// As the filters take it.
     pub fn core_format(self) -> Format {
         // 5.1 and 7.1 are often stored without positions; other numbers of channels could be
         // anything.
@@ -158,7 +156,7 @@ impl Sound {
         }
     }
 
-    /// With the channels that a filter gives.
+    /// Returns this format with the channels that a filter gives.
     pub fn with_core_layout(self, layout: ChannelLayout) -> Self {
         if layout == self.core_format().layout {
             return self;

@@ -41,7 +41,8 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// Whether its packets follow each other without gaps, and so tell how long the file is.
+    /// Returns true if its packets follow each other without gaps, and so tell how long the file
+    /// is.
     pub fn is_audio_or_video(self) -> bool {
         matches!(self, Self::Audio | Self::Video)
     }
@@ -98,7 +99,7 @@ pub struct SideData {
 }
 
 impl SideData {
-    /// Whether it only tells how the packets were encoded, so that no muxer has to keep it.
+    /// Returns true if it only tells how the packets were encoded, so that no muxer has to keep it.
     pub fn is_about_encoding(&self) -> bool {
         self.kind == AVPacketSideDataType::CPB_PROPERTIES
     }
@@ -108,7 +109,7 @@ impl SideData {
         self.kind == AVPacketSideDataType::REPLAYGAIN
     }
 
-    /// As ffprobe shows it.
+    /// Returns the name that ffprobe shows.
     pub fn name(&self) -> &'static str {
         // SAFETY: the result is null or static.
         unsafe { static_name(ffi::av_packet_side_data_name(self.kind)) }
@@ -122,15 +123,15 @@ pub struct StreamInfo {
     pub time_base: TimeBase,
     /// The time of its first packet, if that is known.
     pub start_seconds: Option<f64>,
-    /// In a transport stream, the PID.
+    /// In a transport stream, this is the PID.
     pub id: i32,
     pub disposition: i32,
     pub tags: Tags,
     pub side_data: Vec<SideData>,
     /// The picture of a cover.
     pub picture: Vec<u8>,
-    /// Whether the demuxer keeps it to itself, as it does the track that holds an MP4 file's
-    /// chapters.
+    /// This is true if the demuxer keeps it to itself, as it does the track that holds an MP4
+    /// file's chapters.
     pub is_internal: bool,
     pub(crate) aspect_ratio: AVRational,
     pub(crate) frame_rate: AVRational,
@@ -233,7 +234,7 @@ impl StreamInfo {
         }
     }
 
-    /// As far as the header tells.
+    /// Returns the profile, as far as the header tells it.
     pub fn profile(&self) -> Profile {
         Profile {
             codec: self.codec(),
@@ -241,7 +242,8 @@ impl StreamInfo {
         }
     }
 
-    /// Whether it is QuickTime's timecode, which the muxer writes anew from the video's tag.
+    /// Returns true if it is QuickTime's timecode, which the muxer writes anew from the video's
+    /// tag.
     pub fn is_timecode(&self) -> bool {
         self.parameters().codec_tag.to_le_bytes() == *b"tmcd"
     }

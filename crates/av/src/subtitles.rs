@@ -10,7 +10,6 @@ use crate::stream::StreamInfo;
 
 const LARGEST_SUBTITLE: usize = 1 << 16;
 
-/// For one track.
 pub struct SubtitleConverter {
     decoder: decoder::Subtitle,
     encoder: encoder::subtitle::Encoder,
@@ -50,7 +49,7 @@ impl SubtitleConverter {
         Ok((Self { decoder, encoder }, converted))
     }
 
-    /// Nothing for a packet that only clears the screen.
+    /// Returns `None` for a packet that only clears the screen.
     pub fn convert(&mut self, packet: &Packet) -> Result<Option<Packet>> {
         let mut subtitle = Subtitle::new();
         self.decoder.decode(packet, &mut subtitle)?;

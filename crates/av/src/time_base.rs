@@ -19,7 +19,7 @@ impl TimeBase {
         })
     }
 
-    /// To the nearest tick of another.
+    /// Converts to the nearest tick of another time base.
     pub fn convert(self, ticks: i64, to: Self) -> i64 {
         ticks.rescale(self.0, to.0)
     }
@@ -29,7 +29,7 @@ impl TimeBase {
         ticks as f64 * f64::from(self.0.num) / f64::from(self.0.den)
     }
 
-    /// To the nearest.
+    /// Rounds to the nearest tick.
     pub fn ticks(self, seconds: f64) -> i64 {
         (seconds * f64::from(self.0.den) / f64::from(self.0.num)).round() as i64
     }

@@ -25,7 +25,7 @@ use arguments::Command;
 use process::Labels;
 use terminal::say;
 
-/// As a shell reports SIGINT.
+/// A shell reports SIGINT with this status.
 const INTERRUPTED: u8 = 130;
 
 fn main() -> ExitCode {

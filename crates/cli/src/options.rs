@@ -10,7 +10,7 @@ use clap::builder::BoolishValueParser;
 use clap::{ArgAction, Args, ValueHint};
 use recode::tracks::{TrackChoice, TrackName};
 
-/// In seconds: a year.
+/// No time may exceed a year, given here in seconds.
 const LONGEST_TIME: f64 = 3.2e7;
 
 #[derive(Args)]
@@ -182,7 +182,6 @@ impl ReadingOptions {
 }
 
 impl FileOptions {
-    /// In the terms of the `files` crate.
     pub fn for_files(&self) -> files::Options {
         files::Options {
             // A track that is added in place always stands beside its original.
@@ -196,7 +195,6 @@ impl FileOptions {
 }
 
 impl TvOptions {
-    /// In the terms of the `relay` crate.
     pub fn for_relay(&self) -> relay::Options {
         let selection = relay::Selection {
             programs: self.program.clone(),

@@ -24,7 +24,7 @@ pub fn watch() -> Result<()> {
     Ok(())
 }
 
-/// As `nohup` leaves SIGHUP.
+/// `nohup` leaves SIGHUP ignored, and it has to stay so.
 fn is_ignored(signal: i32) -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let mask = status
@@ -33,12 +33,12 @@ fn is_ignored(signal: i32) -> bool {
     signal == SIGHUP && mask.is_some_and(|mask| mask >> (signal - 1) & 1 == 1)
 }
 
-/// Whether the user has asked for a stop.
+/// Returns true if the user has asked for a stop.
 pub fn interrupted() -> bool {
     INTERRUPTED.load(Ordering::Relaxed)
 }
 
-/// Whether SIGUSR1 has come since the last call.
+/// Returns true if SIGUSR1 has come since the last call.
 pub fn take_request_for_statistics() -> bool {
     ASKED_FOR_STATISTICS.swap(false, Ordering::Relaxed)
 }

@@ -38,7 +38,7 @@ pub fn say(text: impl Display) {
     let _ = PROGRESS_BARS.suspend(|| std::io::stderr().write_all(line.as_bytes()));
 }
 
-/// To stdout.
+/// Writes to stdout.
 pub fn print(text: &str) -> std::io::Result<()> {
     PROGRESS_BARS.suspend(|| writeln!(std::io::stdout(), "{text}"))
 }
@@ -46,7 +46,7 @@ pub fn print(text: &str) -> std::io::Result<()> {
 #[derive(Default)]
 pub struct Terminal {
     pub is_quiet: bool,
-    /// Whether stdout carries a stream, and so no messages.
+    /// This is true if stdout carries a stream, and so no messages.
     pub is_stdout_taken: bool,
 }
 

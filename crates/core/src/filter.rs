@@ -73,14 +73,15 @@ pub(crate) trait Filter: Typed + Sized + 'static {
     /// The places of these two among its settings.
     const METHOD: Option<usize> = None;
     const BYPASS: Option<usize> = None;
-    /// Whether the extract goes on and on, so that it would click where a stream starts or ends.
+    /// This is true if the extract goes on and on, so that it would click where a stream starts or
+    /// ends.
     const FADES_AT_ENDS: bool = true;
 
     fn output_layouts(&self, _input: ChannelLayout) -> Option<Vec<ChannelLayout>> {
         None
     }
 
-    /// Whether an output without an LFE channel would lose something.
+    /// Returns true if an output without an LFE channel would lose something.
     fn needs_lfe(&self) -> bool {
         false
     }

@@ -52,7 +52,7 @@ pub fn mid_side_frames(audio: &[f32], hop: usize) -> Vec<MidSide<Spectrum>> {
     audio.chunks_exact(2 * hop).map(frame).collect()
 }
 
-/// So that a property test runs the same cases each time.
+/// Makes a property test run the same cases each time.
 pub fn seeded(cases: u32) -> Config {
     Config {
         cases,

@@ -15,7 +15,7 @@ const BLOCK: u64 = 1 << 20;
 pub trait Bytes {
     fn length(&self) -> u64;
 
-    /// Nothing if they are not all there, or are more than [`LARGEST_METADATA`].
+    /// Returns `None` if they are not all there, or are more than [`LARGEST_METADATA`].
     fn read_at(&self, start: u64, count: u64) -> Option<Vec<u8>>;
 
     fn range(&self, range: &Range<u64>) -> Option<Vec<u8>> {

@@ -32,7 +32,7 @@ pub enum Purpose {
     Splice,
 }
 
-/// In lower case.
+/// Returns the extension in lower case.
 pub fn extension_of(path: &Path) -> String {
     path.extension()
         .unwrap_or_default()
@@ -41,7 +41,7 @@ pub fn extension_of(path: &Path) -> String {
 }
 
 impl Container {
-    /// By the path's extension.
+    /// Chooses the container by the path's extension.
     pub fn for_path(path: &Path) -> Result<Self> {
         let extension = extension_of(path);
         let muxer = match extension.as_str() {
@@ -63,7 +63,7 @@ impl Container {
         })
     }
 
-    /// Whether it gets nothing but the filtered tracks.
+    /// Returns true if it gets nothing but the filtered tracks.
     pub fn is_audio_only(&self) -> bool {
         self.purpose != Purpose::Copy
     }
@@ -73,7 +73,7 @@ impl Container {
         self.muxer.format()
     }
 
-    /// Whether that file has the same extension.
+    /// Returns true if that file has the same extension.
     pub fn is_that_of(&self, path: &Path) -> bool {
         self.extension == extension_of(path)
     }
@@ -86,7 +86,7 @@ impl Container {
             && !AUDIO_ONLY.contains(&self.extension.as_str())
     }
 
-    /// Whether it holds a list of tracks, each with its own packets and their times.
+    /// Returns true if it holds a list of tracks, each with its own packets and their times.
     pub fn is_multiplex(&self) -> bool {
         use Format::{Avi, Matroska, Mp4, Ogg, ProgramStream, TransportStream};
         matches!(
@@ -100,14 +100,14 @@ impl Container {
         self.is_multiplex() || self.takes_video() && self.format() != Format::Flv
     }
 
-    /// Whether a player can be told to skip this codec's delay.
+    /// Returns true if a player can be told to skip this codec's delay.
     pub fn hides_delay_of(&self, codec: Codec) -> bool {
         let is_mp3 = self.format() == Format::MpegAudio && codec == Codec::MP3;
         let tells_players = matches!(self.format(), Format::Mp4 | Format::Ogg) || is_mp3;
         tells_players || [Codec::OPUS, Codec::VORBIS, Codec::WMAV1, Codec::WMAV2].contains(&codec)
     }
 
-    /// Whether the channels of this codec may change in mid-track, as a broadcast's do.
+    /// Returns true if the channels of this codec may change in mid-track, as a broadcast's do.
     pub fn lets_channels_change(&self, codec: Codec) -> bool {
         use Format::{Dolby, Matroska, MpegAudio, ProgramStream, TransportStream};
         let frames_describe_themselves = [Codec::AC3, Codec::EAC3, Codec::MP2].contains(&codec);
@@ -138,7 +138,7 @@ impl Container {
         vec![option]
     }
 
-    /// Whether the stream can join the `others`. Only writing a header really tells.
+    /// Returns true if the stream can join the `others`. Only writing a header really tells.
     pub fn holds(&self, stream: &StreamInfo, others: &[&StreamInfo]) -> bool {
         let is_in = |names: &str| names.split(' ').any(|name| name == stream.codec().name());
         let is_blu_ray = self.extension == "m2ts";

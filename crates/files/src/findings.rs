@@ -28,7 +28,7 @@ pub struct Findings {
     /// The number of that stream among the audio tracks, from 0.
     pub audio_track: usize,
     pub events: Vec<Span>,
-    /// In which nothing but the audience and the background is heard.
+    /// In a pause, nothing but the audience and the background is heard.
     pub pauses: Vec<Span>,
     pub is_default: bool,
 }
@@ -40,7 +40,7 @@ pub struct Total {
     pub seconds: f64,
 }
 
-/// For laughs and for clicks.
+/// The totals are filed under "laugh" and "click".
 #[derive(Clone, Default)]
 pub struct Totals(BTreeMap<&'static str, Total>);
 
@@ -75,8 +75,8 @@ impl Totals {
         self.0.iter().map(|(&name, &total)| (name, total))
     }
 
-    /// Whether a file of this length has enough to be worth a second track. A doubtful moment in
-    /// a film is not an audience, but a single click is real.
+    /// Returns true if a file of this length has enough to be worth a second track. A doubtful
+    /// moment in a film is not an audience, but a single click is real.
     pub(crate) fn is_worth_a_track(&self, seconds: f64) -> bool {
         const LEAST_LAUGHTER_SECONDS: f64 = 2.0;
         const LEAST_LAUGHTER_SHARE: f64 = 0.002;
@@ -95,7 +95,7 @@ impl Totals {
         }
     }
 
-    /// Nothing if the chain has nothing to count, or is bypassed.
+    /// Returns `None` if the chain has nothing to count, or is bypassed.
     pub(crate) fn describe(&self, chain: &Chain) -> Option<String> {
         let describe = |(name, total): (_, Total)| {
             format!("{} ({:.1} s)", counted(total.count, name), total.seconds)

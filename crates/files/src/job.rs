@@ -35,7 +35,7 @@ pub struct Outcome {
     pub record_failure: Option<std::io::Error>,
 }
 
-/// Whether `--redo` may put a new file in the place of this one.
+/// Returns true if `--redo` may put a new file in the place of this one.
 pub fn may_replace(task: Task<'_>, path: &Path) -> Result<bool> {
     if !task.options.redoes || !new_file::exists(path) {
         return Ok(false);
@@ -48,7 +48,7 @@ pub fn may_replace(task: Task<'_>, path: &Path) -> Result<bool> {
     Ok(true)
 }
 
-/// Through any links. False if either is missing.
+/// Follows any links, and returns false if either file is missing.
 pub fn is_same_file(a: &Path, b: &Path) -> bool {
     a.canonicalize()
         .is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))

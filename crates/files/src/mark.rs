@@ -108,7 +108,7 @@ pub fn audio_tracks(file: &File) -> Vec<AudioTrack> {
     .unwrap_or_default()
 }
 
-/// Whether the file has the tag that every sidecar of ours has.
+/// Returns true if the file has the tag that every sidecar of ours has.
 pub fn has_sidecar_mark(file: &File) -> bool {
     let tags = Segment::indexed(file).map(|segment| segment.children(file, ebml::TAGS));
     tags.unwrap_or_default()
@@ -116,7 +116,7 @@ pub fn has_sidecar_mark(file: &File) -> bool {
         .any(|tag| simple_tag(tag, SIDECAR_MARK).is_some())
 }
 
-/// Whether a Matroska track entry is audio.
+/// Returns true if a Matroska track entry is audio.
 pub fn is_matroska_audio(track: &Element) -> bool {
     track.number_of(ebml::TRACK_TYPE) == Some(MATROSKA_AUDIO)
 }

@@ -65,7 +65,7 @@ impl NewFile {
         Ok(new)
     }
 
-    /// For writing, and for reading back.
+    /// The file is open for writing, and for reading back.
     pub fn file(&self) -> &File {
         self.partial.as_file()
     }
@@ -128,7 +128,7 @@ pub fn folder_of(path: &Path) -> &Path {
         .unwrap_or(Path::new("."))
 }
 
-/// Whether the name is that of one of our unfinished files.
+/// Returns true if the name is that of one of our unfinished files.
 pub fn is_partial(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     name.starts_with(PARTIAL_PREFIX) && name.contains(PARTIAL_MARK)

@@ -4,21 +4,22 @@ use recode::chain::Chain;
 use recode::host::Host;
 use recode::tracks::TrackChoice;
 
-/// For every file of a command.
+/// These apply to every file of a command.
 #[derive(Clone, Default)]
 pub struct Options {
     pub tracks: TrackChoice,
-    /// Whether each filtered track is added beside its original.
+    /// This is true if each filtered track is added beside its original.
     pub keeps_original: bool,
     /// FFmpeg's name for a codec or an encoder.
     pub codec: Option<String>,
     pub bit_rate: Option<u32>,
-    /// In seconds: where a preview starts, and how long it is.
+    /// A preview's start and length count in seconds.
     pub start: Option<f64>,
     pub duration: Option<f64>,
-    /// Whether an output that we wrote may be replaced.
+    /// This is true if an output that we wrote may be replaced.
     pub redoes: bool,
-    /// Whether our sidecars and lists are removed when their episode is gone or has changed.
+    /// This is true if our sidecars and lists are removed when their episode is gone or has
+    /// changed.
     pub prunes: bool,
     /// The files and folders that are passed over.
     pub exclusions: Vec<globset::Glob>,

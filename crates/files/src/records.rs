@@ -35,7 +35,7 @@ struct Record {
     version: u32,
     settings: String,
     input: Stamp,
-    /// Nothing if the input needed none.
+    /// This is `None` if the input needed none.
     output: Option<Stamp>,
 }
 
@@ -65,8 +65,8 @@ impl Stamp {
         }
     }
 
-    /// For work that is quicker than reading the whole file. It fits only while the file is not
-    /// touched.
+    /// Stamps a file for work that is quicker than reading all of it. This fits only while the file
+    /// is not touched.
     pub fn without_content(path: &Path) -> io::Result<Self> {
         let metadata = path.metadata()?;
         let modified = (metadata.mtime(), metadata.mtime_nsec());
@@ -78,7 +78,8 @@ impl Stamp {
         })
     }
 
-    /// Whether the file has this content. If it had to be read to know that, the stamp is renewed.
+    /// Returns true if the file has this content. If it had to be read to know that, the stamp is
+    /// renewed.
     fn fits(&mut self, path: &Path) -> bool {
         let Some(now) = Self::without_content(path)
             .ok()
@@ -155,7 +156,7 @@ pub fn remember(output: &Path, input: &Stamp, settings: &str) -> io::Result<()> 
     store(&place_for(output, "")?, &record)
 }
 
-/// For an input in which these settings found nothing to do.
+/// Notes that these settings found nothing to do in an input.
 pub fn remember_as_clean(input: &Path, stamp: &Stamp, settings: &str) -> io::Result<()> {
     let record = Record {
         version: VERSION,
@@ -166,12 +167,12 @@ pub fn remember_as_clean(input: &Path, stamp: &Stamp, settings: &str) -> io::Res
     store(&place_for(input, settings)?, &record)
 }
 
-/// Whether these settings have found nothing to do in this very content.
+/// Returns true if these settings have found nothing to do in this very content.
 pub fn is_known_to_be_clean(input: &Path, settings: &str) -> bool {
     Finished::load(input, settings).is_some_and(|mut clean| clean.is_from(input))
 }
 
-/// Whether we wrote the file, just as it is.
+/// Returns true if we wrote the file, just as it is.
 pub fn is_ours(path: &Path) -> bool {
     Finished::of(path).is_some()
 }
@@ -214,12 +215,13 @@ impl Finished {
         &self.record.settings
     }
 
-    /// Whether it was made from this file's content, whatever that is called now.
+    /// Returns true if it was made from this file's content, whatever that is called now.
     pub fn is_from(&mut self, input: &Path) -> bool {
         self.check(|record| record.input.fits(input))
     }
 
-    /// Whether the file is known to differ from the input. Without a hash, only its size can tell.
+    /// Returns true if the file is known to differ from the input. Without a hash, only its size
+    /// can tell.
     pub fn is_surely_not_from(&mut self, input: &Path) -> bool {
         let Ok(size) = File::open(input).map(|file| file.length()) else {
             return false;

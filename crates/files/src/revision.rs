@@ -13,7 +13,7 @@ const ABOUT_ENCODING: [&str; 7] = [
     "waveformatextensible",
 ];
 const ABOUT_BRAND: [&str; 3] = ["major_brand", "minor_version", "compatible_brands"];
-/// And of those that describe the file's structure.
+/// The tags that describe the file's structure begin like these.
 const ABOUT_MUXING: [&str; 7] = [
     "stagehand_track",
     "handler_name",
@@ -24,14 +24,14 @@ const ABOUT_MUXING: [&str; 7] = [
     "deviceconformancetemplate",
 ];
 const ABOUT_LOUDNESS: [&str; 4] = ["replaygain_", "r128_", "itunnorm", "mp3gain_"];
-/// In LUFS: what ReplayGain 2 and Opus bring a track to.
+/// ReplayGain 2 and Opus bring a track to these loudnesses, in LUFS.
 const REPLAY_GAIN_TARGET: f64 = -18.0;
 const R128_TARGET: f64 = -23.0;
 
-/// Of a filtered track whose tags no longer fit it.
+/// A filtered track gets one if its tags no longer fit it.
 #[derive(Clone, Copy, Debug)]
 pub struct Loudness {
-    /// Nothing for silence.
+    /// This is `None` for silence.
     pub lufs: Option<f64>,
     pub peak: f64,
 }
@@ -48,22 +48,22 @@ fn is_among(key: &str, prefixes: &[&str]) -> bool {
     prefixes.iter().any(|prefix| key.starts_with(prefix)) && key != "encoder_by"
 }
 
-/// Whether the tag describes the old encoding, such as its encoder.
+/// Returns true if the tag describes the old encoding, such as its encoder.
 pub fn is_about_encoding(key: &str) -> bool {
     is_among(key, &ABOUT_ENCODING)
 }
 
-/// Whether the tag is one of MP4's brands.
+/// Returns true if the tag is one of MP4's brands.
 pub fn is_about_brand(key: &str) -> bool {
     is_among(key, &ABOUT_BRAND)
 }
 
-/// Whether the tag is a gain or a peak.
+/// Returns true if the tag is a gain or a peak.
 pub fn is_about_loudness(key: &str) -> bool {
     is_among(key, &ABOUT_LOUDNESS)
 }
 
-/// Whether a tag says something of the content, so that its loss is worth a word.
+/// Returns true if a tag says something of the content, so that its loss is worth a word.
 pub fn is_about_content(key: &str) -> bool {
     !is_about_encoding(key) && !is_about_brand(key) && !is_among(key, &ABOUT_MUXING)
 }

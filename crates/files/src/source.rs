@@ -35,7 +35,7 @@ pub struct Source {
     pub streams: Vec<StreamInfo>,
     pub clocks: Clocks,
     pub probing: Probing,
-    /// For a preview, the part that is read, in seconds from where a player starts.
+    /// A preview reads only this part, in seconds from where a player starts.
     pub excerpt: Option<Range<f64>>,
 }
 
@@ -93,7 +93,7 @@ impl Source {
         self.demuxer.format()
     }
 
-    /// Whether a track may begin after the part that was probed.
+    /// Returns true if a track may begin after the part that was probed.
     pub fn may_have_late_tracks(&self) -> bool {
         self.probing == Probing::Start
             && (self.format().has_broadcast_times() || self.format() == Format::Flv)
@@ -194,7 +194,7 @@ impl Source {
         })
     }
 
-    /// For the end of the file, with the time that its longest track has reached.
+    /// Runs at the end of the file, with the time that its longest track has reached.
     pub fn check_whole(&self, seconds: f64, has_lost_packets: bool) -> Result<()> {
         use Format::{
             Aiff, Ape, Asf, Au, Caf, Flac, Flv, MpegAudio, Tak, Tta, Wav, WavPack, Wave64,
@@ -230,7 +230,7 @@ impl Source {
     }
 }
 
-/// Whether nothing of the track was found in what was probed.
+/// Returns true if nothing of the track was found in what was probed.
 pub fn is_undescribed(stream: &StreamInfo) -> bool {
     match stream.kind() {
         Kind::Audio => stream.parameters().sample_rate == 0,

@@ -107,7 +107,7 @@ struct Handle {
     plugin: &'static Plugin,
     instance: PlanarInstance,
     has_failed: bool,
-    /// In the order of [`Plugin::ports`]. Null until the host connects one.
+    /// The ports are in the order of [`Plugin::ports`]. Each is null until the host connects it.
     ports: Vec<*mut f32>,
 }
 

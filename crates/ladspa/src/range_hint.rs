@@ -83,7 +83,7 @@ mod tests {
 
     use super::*;
 
-    /// As ladspa.h tells a host to work it out.
+    /// Works the default out as ladspa.h tells a host to.
     fn default_of(
         RangeHint {
             flags,

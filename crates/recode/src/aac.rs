@@ -103,7 +103,7 @@ pub fn stated_channels(frame: &[u8]) -> Option<u32> {
         .filter(|_| sync_word == LOAS_SYNC_WORD && has_plain_config)
 }
 
-/// Whether a frame that decodes to two channels has a programme in each. It may have either
+/// Returns true if a frame that decodes to two channels has a programme in each. It may have either
 /// wrapping, or none.
 pub fn is_dual_mono(frame: &[u8], is_he_aac: bool) -> bool {
     let starts_with_single_channel = || {
@@ -184,7 +184,7 @@ fn skip_side_element(fields: &mut Fields<'_>, kind: u32) -> Option<()> {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct ReferenceLevel {
     last_seen: Option<u32>,
-    /// In quarters of a dB below full scale.
+    /// The level counts in quarters of a dB below full scale.
     believed: Option<u32>,
 }
 
@@ -209,7 +209,7 @@ impl ReferenceLevel {
         }
     }
 
-    /// Whether the frames have one.
+    /// Returns true if the frames have one.
     pub fn is_known(&self) -> bool {
         self.believed.is_some()
     }
@@ -309,7 +309,7 @@ impl RateControl {
         self.debt = (self.debt + bytes as f64 - allowed as f64).clamp(-most / 2.0, most);
     }
 
-    /// For the next frame.
+    /// Returns the size to ask of the next frame.
     pub fn bytes_to_ask_for(&self) -> f64 {
         SHORTFALL * (self.mean_bytes - self.debt / Self::REPAID_OVER_FRAMES)
     }

@@ -7,19 +7,18 @@ use bitstream_io::{BigEndian, BitRead, BitReader, BitWrite, BitWriter};
 pub struct Fields<'a>(BitReader<Cursor<&'a [u8]>, BigEndian>);
 
 impl<'a> Fields<'a> {
-    /// From the first bit.
     pub fn new(bytes: &'a [u8]) -> Self {
         Self(BitReader::new(Cursor::new(bytes)))
     }
 
-    /// Nothing if the bytes are too few.
+    /// Returns `None` if the bytes are too few.
     pub fn from_bit(bytes: &'a [u8], bit: u64) -> Option<Self> {
         let mut fields = Self::new(bytes);
         fields.0.seek_bits(std::io::SeekFrom::Start(bit)).ok()?;
         Some(fields)
     }
 
-    /// In bits from the start.
+    /// Returns the number of bits from the start.
     pub fn position(&mut self) -> Option<u64> {
         self.0.position_in_bits().ok()
     }

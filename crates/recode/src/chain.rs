@@ -12,7 +12,7 @@ const POST_MESSAGES: &str = "post-messages";
 #[derive(Clone)]
 pub struct Chain {
     pub links: Vec<Link>,
-    /// By how much the key is changed after them.
+    /// The key is changed by this much after the filters.
     pub semitones: f32,
 }
 
@@ -22,11 +22,11 @@ pub struct Link {
     pub settings: Settings,
     /// Others, for input that has a centre channel.
     pub settings_with_center: Option<Settings>,
-    /// Whether to print each laugh or click, as the element would post it.
+    /// If this is true, each laugh or click is printed as the element would post it.
     pub posts_messages: bool,
 }
 
-/// Whether a word could be part of a chain, rather than a file's name.
+/// Returns true if a word could be part of a chain, rather than a file's name.
 pub fn looks_like_chain(word: &OsStr) -> bool {
     let is_part = |part: &str| {
         part == "!" || part.contains('=') || filters::ALL.iter().any(|filter| filter.name == part)
@@ -68,7 +68,7 @@ impl Chain {
         })
     }
 
-    /// Of its elements, for a message.
+    /// Returns its elements' names, for a message.
     pub fn names(&self) -> String {
         self.links
             .iter()
@@ -102,12 +102,12 @@ impl Chain {
         self.links.iter().fold(input, filtered).mask
     }
 
-    /// Whether it leaves all audio as it is.
+    /// Returns true if it leaves all audio as it is.
     pub fn is_bypassed(&self) -> bool {
         self.links.iter().all(|link| link.settings.is_bypassed())
     }
 
-    /// Whether it has nothing to do in audio without laughs or clicks.
+    /// Returns true if it has nothing to do in audio without laughs or clicks.
     pub fn only_removes_events(&self) -> bool {
         self.semitones == 0.0
             && self
@@ -149,7 +149,7 @@ impl Chain {
 }
 
 impl Link {
-    /// With the settings for these channels.
+    /// Returns the link with the settings for these channels.
     pub fn for_input(self, layout: ChannelLayout) -> Self {
         match self.settings_with_center {
             Some(settings) if layout.center().is_some() => Self { settings, ..self },

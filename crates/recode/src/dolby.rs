@@ -32,7 +32,7 @@ const KILOBITS: [usize; 19] = [
 pub struct Header {
     pub is_enhanced: bool,
     pub frame_bytes: usize,
-    /// Whether the frame is an extension to 7.1, or belongs to a second programme.
+    /// This is true if the frame is an extension to 7.1, or belongs to a second programme.
     pub is_extension: bool,
     /// Two programmes of one channel each, of which a receiver plays one.
     pub is_dual_mono: bool,
@@ -49,7 +49,7 @@ pub struct Information {
     center_mix: Option<u32>,
     surround_mix: Option<u32>,
     preferred_downmix: Option<u32>,
-    /// For a matrixed downmix, and for a plain one.
+    /// The first is for a matrixed downmix, and the second for a plain one.
     center_mixes: [Option<u32>; 2],
     surround_mixes: [Option<u32>; 2],
     dolby_surround: Option<u32>,
@@ -68,7 +68,7 @@ impl Header {
         Self::read(&mut Fields::new(frame), frame)
     }
 
-    /// Whether the frame is all of one programme.
+    /// Returns true if the frame is all of one programme.
     pub fn is_plain(&self) -> bool {
         !self.is_extension && !self.is_dual_mono
     }
@@ -134,7 +134,7 @@ fn read_dialnorm(fields: &mut Fields<'_>) -> Option<i64> {
 }
 
 impl Information {
-    /// Of the first frame in these bytes.
+    /// Reads the header of the first frame in these bytes.
     pub fn parse(frame: &[u8]) -> Option<Self> {
         let header = Header::parse(frame)?;
         let mut found = Self::default();
@@ -276,8 +276,8 @@ impl Information {
         Some(())
     }
 
-    /// Whether one encoder can write both: it takes a new `dialnorm` with any frame, and the rest
-    /// when it is opened.
+    /// Returns true if one encoder can write both: it takes a new `dialnorm` with any frame, and
+    /// the rest when it is opened.
     pub fn shares_encoder_with(&self, other: &Self) -> bool {
         let fixed = |all: &Self| {
             (
@@ -292,8 +292,8 @@ impl Information {
         !has_information || fixed(self) == fixed(other)
     }
 
-    /// For FFmpeg's encoders, writing this many channels. They read `dialnorm` for each frame even
-    /// without `per_frame_metadata`, with which E-AC-3's refuses its own defaults.
+    /// Returns options for FFmpeg's encoders, writing this many channels. They read `dialnorm` for
+    /// each frame even without `per_frame_metadata`, with which E-AC-3's refuses its own defaults.
     pub fn encoder_options(&self, channels: usize) -> Options {
         const FFMPEG_KARAOKE: u32 = 8;
         const CENTER_GAINS: [&str; 3] = ["0.7071", "0.5946", "0.5"];

@@ -11,7 +11,7 @@ const COMMON_RATES: [u32; 9] = [
     8_000, 11_025, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 96_000,
 ];
 
-/// With the rate and the channels of `settings.sound`, though perhaps under other names.
+/// Opens an encoder with the settings' rate and channels, though perhaps under other names.
 pub fn open_exact(settings: &EncoderSettings, input: Sound) -> Option<Encoder> {
     let sound = settings.sound;
     let positioned = sound.positioned();

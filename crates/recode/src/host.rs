@@ -6,24 +6,24 @@ use anyhow::{Result, ensure};
 
 /// Takes messages, and says when to stop.
 pub trait Host: Sync {
-    /// For how things go, when all is well.
+    /// Says how things go, when all is well.
     fn note(&self, text: &str);
 
-    /// For what is lost, or is not as the user asked.
+    /// Says what is lost, or is not as the user asked.
     fn warn(&self, text: &str);
 
-    /// For figures that the user has asked for.
+    /// Shows figures that the user has asked for.
     fn report(&self, text: &str) {
         self.warn(text);
     }
 
-    /// For a laugh or a click, in the words of the element's message.
+    /// Shows a laugh or a click, in the words of the element's message.
     fn post(&self, _message: &str) {}
 
     /// The work then stops at a clean place, and removes what is half written.
     fn is_interrupted(&self) -> bool;
 
-    /// Whether the user has asked for statistics since the last call.
+    /// Returns true if the user has asked for statistics since the last call.
     fn take_request_for_statistics(&self) -> bool {
         false
     }
@@ -33,7 +33,7 @@ pub trait Host: Sync {
         Box::new(|_| {})
     }
 
-    /// For `?`.
+    /// Fails if the user has asked for a stop.
     fn stop_if_interrupted(&self) -> Result<()> {
         ensure!(!self.is_interrupted(), "interrupted");
         Ok(())

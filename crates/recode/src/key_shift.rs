@@ -2,13 +2,13 @@
 
 use signalsmith_stretch::Stretch;
 
-/// In hertz. Above this, sounds are moved less, which keeps their timbre.
+/// Above this many hertz, sounds are moved less, which keeps their timbre.
 const TONALITY_LIMIT: f32 = 8_000.0;
 
 pub struct KeyShift {
     stretch: Stretch,
     channels: usize,
-    /// Of its delay, which is left out.
+    /// This much of its delay has still to be left out.
     samples_to_skip: usize,
 }
 
@@ -26,7 +26,7 @@ impl KeyShift {
         shift
     }
 
-    /// In frames.
+    /// Returns the latency in frames.
     pub fn latency(&self) -> usize {
         self.stretch.input_latency() + self.stretch.output_latency()
     }

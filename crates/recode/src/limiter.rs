@@ -93,7 +93,7 @@ impl Limiter {
         self.take(self.gains.len())
     }
 
-    /// For the next frame. A peak also lowers the gains that lead up to it.
+    /// Adds the next frame's gain. A peak also lowers the gains that lead up to it.
     fn add_gain(&mut self) {
         let frame = &self.held[self.gains.len() * self.channels..][..self.channels];
         let number = self.frames_taken + self.gains.len() as u64;

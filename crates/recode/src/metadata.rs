@@ -6,7 +6,7 @@ use av::{Codec, Options};
 use crate::policy::TWOLAME;
 use crate::{aac, dolby, mp2};
 
-/// As of the last frame that was observed.
+/// It describes the last frame that was observed.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Metadata {
     pub dolby: Option<dolby::Information>,
@@ -27,7 +27,7 @@ impl Metadata {
         }
     }
 
-    /// Whether the headers of Dolby or MP2 say that each channel is a programme of its own.
+    /// Returns true if the headers of Dolby or MP2 say that each channel is a programme of its own.
     pub fn is_dual_mono(&self) -> bool {
         self.dolby
             .is_some_and(|dolby| dolby.second_dialnorm.is_some())
@@ -46,7 +46,7 @@ impl Metadata {
         self
     }
 
-    /// Whether an encoder that was opened for these can go on to write the others.
+    /// Returns true if an encoder that was opened for these can go on to write the others.
     pub fn shares_encoder_with(&self, other: &Self) -> bool {
         let has_same_dolby = self
             .dolby
@@ -55,7 +55,7 @@ impl Metadata {
         has_same_dolby && self.mp2 == other.mp2
     }
 
-    /// For the encoder of this name, writing this many channels.
+    /// Returns options for the encoder of this name, writing this many channels.
     pub fn encoder_options(&self, encoder: &str, channels: usize) -> Options {
         let options = match av::codec_of_encoder(encoder) {
             Some(Codec::AC3 | Codec::EAC3) => {

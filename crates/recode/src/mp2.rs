@@ -33,7 +33,7 @@ impl Header {
         })
     }
 
-    /// For TwoLAME, writing this many channels.
+    /// Returns options for TwoLAME, writing this many channels.
     pub fn encoder_options(&self, channels: usize) -> Options {
         let mut options = Options::new();
         if self.has_crc {
@@ -46,7 +46,7 @@ impl Header {
     }
 }
 
-/// For an encoder that knows only stereo, which is coded just as two languages are.
+/// Marks a frame from an encoder that knows only stereo, which is coded just as two languages are.
 pub fn mark_as_dual_channel(frame: &mut [u8]) {
     const MODE_SHIFT: u32 = 6;
     if let Some(byte) = frame

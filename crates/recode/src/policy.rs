@@ -9,7 +9,7 @@ use av::{Codec, Decoder, Profile, Sound, StreamInfo};
 /// FFmpeg's own MP2 encoder has no model of the ear, and writes no CRC.
 pub const TWOLAME: &str = "libtwolame";
 
-/// In order of preference, for audio whose own codec cannot be written.
+/// Audio whose own codec cannot be written gets the first of these that fits.
 pub const LOSSLESS_ENCODERS: [&str; 17] = [
     "flac",
     "alac",
@@ -33,7 +33,7 @@ pub const LOSSLESS_ENCODERS: [&str; 17] = [
 /// How an encoder wants its channels named.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Layouts {
-    /// As they come.
+    /// It takes the channels as they come.
     Any,
     /// It guesses badly without positions.
     Positioned,
@@ -46,11 +46,11 @@ pub enum Layouts {
 /// Kilobits a second that are hard to tell from the original.
 #[derive(Clone, Copy)]
 enum UsualRate {
-    /// For each channel, with less in surround.
+    /// The rate grows with the channels, though less in surround.
     ByChannel,
-    /// For each channel, up to this many.
+    /// Each channel gets this rate, up to this many channels.
     Capped { kilobits: u32, channels: u32 },
-    /// For all of a surround mix.
+    /// A whole surround mix gets this rate.
     Surround(u32),
 }
 
@@ -59,7 +59,8 @@ enum UsualRate {
 pub struct Policy {
     codec: Codec,
     pub layouts: Layouts,
-    /// Whether a wrong checksum means damage. Some encoders of the other codecs write wrong ones.
+    /// This is true if a wrong checksum means damage. Some encoders of the other codecs write wrong
+    /// ones.
     trusts_checksums: bool,
     /// Quicker than FFmpeg's choice, which also rounds to 16 bits.
     live_decoder: Option<&'static str>,
@@ -171,7 +172,7 @@ impl Policy {
         }
     }
 
-    /// Of the codec that the encoder of this name writes.
+    /// Returns the policy of the codec that the encoder of this name writes.
     pub fn of_encoder(encoder: &str) -> Self {
         Self::of(av::codec_of_encoder(encoder).unwrap_or(Codec::NONE))
     }
@@ -221,7 +222,7 @@ impl Policy {
         }
     }
 
-    /// In bits a second, for audio that has no rate of its own to keep.
+    /// Returns the bits a second for audio that has no rate of its own to keep.
     pub fn usual_bit_rate(&self, sound: Sound) -> u32 {
         let channels = sound.channels as u32;
         let kilobits = match self.usual_rate {

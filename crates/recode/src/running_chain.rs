@@ -15,7 +15,7 @@ const FULL_SCALE_32: f64 = (1_u32 << 31) as f64;
 /// A laugh, a click or a pause. Its times are nanoseconds from the first frame that was pushed.
 pub struct Finding {
     pub link: Link,
-    /// Whether it is a part of a laugh in which nothing else happens.
+    /// This is true if it is a part of a laugh in which nothing else happens.
     pub is_pause: bool,
     pub start: u64,
     pub duration: u64,
@@ -27,7 +27,8 @@ impl Finding {
         self.link.settings.filter().event_name.unwrap_or_default()
     }
 
-    /// As gst-launch would print the element's message, if it began at this many nanoseconds.
+    /// Returns what gst-launch would print for the element's message, if it began at this many
+    /// nanoseconds.
     pub fn message(&self, time: u64) -> String {
         let element = self.link.settings.filter().name;
         let times = ["timestamp", "stream-time", "running-time"]
@@ -50,13 +51,13 @@ pub struct RunningChain {
     stages: Vec<Stage>,
     key_shift: Option<KeyShift>,
     limiter: Limiter,
-    /// Whether samples that came in over full scale may stay so.
+    /// This is true if samples that came in over full scale may stay so.
     keeps_overs: bool,
     input_channels: usize,
     pub output: Sound,
     /// Why a filter cannot do its job on this audio.
     pub warnings: Vec<&'static str>,
-    /// Since the caller last emptied it.
+    /// Findings collect here until the caller empties the list.
     pub findings: Vec<Finding>,
 }
 
@@ -108,7 +109,7 @@ impl RunningChain {
         });
     }
 
-    /// By how many dB a peak has been lowered at most, if any has.
+    /// Returns the most decibels by which a peak has been lowered, if any has.
     pub fn limiting(&self) -> Option<f64> {
         (self.limiter.lowest_gain < 1.0).then(|| -20.0 * self.limiter.lowest_gain.log10())
     }

@@ -40,7 +40,7 @@ impl std::fmt::Display for TrackName {
     }
 }
 
-/// For a tag such as "en" or "pt-BR", the code that a transport stream wants.
+/// Returns the code that a transport stream wants for a tag such as "en" or "pt-BR".
 pub fn three_letter_code(tag: &str) -> &str {
     let language = tag.split('-').next().unwrap_or_default();
     let mut rows = SAME_LANGUAGES.split(',').map(|codes| codes.split(' '));
@@ -53,7 +53,7 @@ pub fn three_letter_code(tag: &str) -> &str {
     found.unwrap_or(if language.len() == 3 { language } else { "und" })
 }
 
-/// Whether two codes name one language.
+/// Returns true if two codes name one language.
 pub fn is_same_language(a: &str, b: &str) -> bool {
     let names =
         |codes: &str, code: &str| codes.split(' ').any(|own| own.eq_ignore_ascii_case(code));
@@ -64,12 +64,12 @@ pub fn is_same_language(a: &str, b: &str) -> bool {
 }
 
 impl TrackChoice {
-    /// Whether the user made no choice.
+    /// Returns true if the user made no choice.
     pub fn is_all(&self) -> bool {
         self.0.is_empty()
     }
 
-    /// Whether the track of this number and language is filtered.
+    /// Returns true if the track of this number and language is filtered.
     pub fn includes(&self, number: usize, language: Option<&str>) -> bool {
         let names_it = |track: &TrackName| match track {
             TrackName::Number(wanted) => *wanted == number,

@@ -29,21 +29,21 @@ pub enum Role {
 struct AudioOutput {
     lane: Lane,
     clock_pid: u16,
-    /// Of the PES packet that is leaving.
+    /// This many packets remain of the PES packet that is leaving.
     packets_left: usize,
     is_renewed: bool,
 }
 
 #[derive(Default)]
 pub struct Multiplexer {
-    /// By the old PID. One that has left the tables keeps its entry, which is small, for its
-    /// counter.
+    /// The key is the old PID. One that has left the tables keeps its entry, which is small, for
+    /// its counter.
     audio: BTreeMap<u16, AudioOutput>,
     clocks: ProgramClocks,
     place: u64,
     last_null: Option<u64>,
     owed: u32,
-    /// Whether any lane may have bytes that could leave.
+    /// This is true if any lane may have bytes that could leave.
     is_behind: bool,
 }
 
@@ -64,12 +64,12 @@ impl Multiplexer {
         }
     }
 
-    /// For a null packet that is still on its way here.
+    /// Announces a null packet that is still on its way here.
     pub fn expect_nulls(&mut self) {
         self.last_null = Some(self.place);
     }
 
-    /// Whether the next packet of this PID's needs [`Self::start_pes`] first.
+    /// Returns true if the next packet of this PID's needs [`Self::start_pes`] first.
     pub fn needs_pes(&self, pid: u16) -> bool {
         self.audio
             .get(&pid)
@@ -206,7 +206,7 @@ impl Multiplexer {
         }
     }
 
-    /// For the end of the input, or a break in it.
+    /// Sends all that waits, at the end of the input or a break in it.
     pub fn flush(&mut self, send: &mut impl FnMut(Packet)) {
         for output in self.audio.values_mut() {
             while let Some(packet) = output.lane.packetizer.extra() {

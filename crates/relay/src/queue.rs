@@ -113,7 +113,7 @@ impl Queue {
         self.release(leaving);
     }
 
-    /// For the end of the input, or a break in it.
+    /// Lets everything go, at the end of the input or a break in it.
     pub fn flush(&mut self, leaving: &mut Vec<Timed>) {
         if self.early.as_ref().is_some_and(|early| !early.is_empty()) {
             self.begin();

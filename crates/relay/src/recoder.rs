@@ -13,7 +13,8 @@ use crate::run::{Format, Pending, Run};
 use crate::statistics::Statistics;
 use crate::ts::frames::Framing;
 
-/// After this many bad frames in a row, the run ends. After the second number, the user is told.
+/// After this many bad frames in a row, the transcoder ends. After the second number, the user is
+/// told.
 const MOST_BRIDGED_FAILURES: u32 = 8;
 const FAILURES_WORTH_A_WARNING: u32 = 30;
 /// After a frame of 7.1 E-AC-3, this many that look like plain 5.1 are taken to be its core.
@@ -25,7 +26,7 @@ pub struct Recoder {
     pid: u16,
     decoder: Option<(Framing, Decoder)>,
     metadata: Metadata,
-    /// Whether AAC that is stated to be mono has turned out to have parametric stereo.
+    /// This is true if AAC that is stated to be mono has turned out to have parametric stereo.
     has_parametric_stereo: bool,
     run: Option<Run>,
     /// The last format that no encoder could be opened for.
@@ -53,7 +54,7 @@ impl Recoder {
         }
     }
 
-    /// In seconds.
+    /// Returns the latency in seconds.
     pub fn latency(&self) -> f64 {
         self.run.as_ref().map_or(0.0, Run::latency)
     }
@@ -117,7 +118,7 @@ impl Recoder {
         self.push_to_run(Input::Audio(&decoded.samples), pending, statistics);
     }
 
-    /// For a frame of `bytes` of which only the start has come. Silence takes its place in the
+    /// Takes a frame of `bytes` of which only the start has come. Silence takes its place in the
     /// filters.
     pub fn push_lost(&mut self, start: &[u8], bytes: usize, statistics: &mut Statistics) {
         let header = start.first_chunk().copied();
@@ -300,7 +301,7 @@ impl Recoder {
     }
 }
 
-/// As GStreamer names the codec.
+/// Returns GStreamer's name for the codec.
 fn caps_name(framing: Framing) -> &'static str {
     match framing {
         Framing::Ac3 => "audio/x-ac3",

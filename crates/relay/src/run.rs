@@ -22,7 +22,7 @@ pub struct Format {
     pub framing: Framing,
     pub sound: Sound,
     pub frames: usize,
-    /// For AAC, a first guess.
+    /// For AAC, this is only a first guess.
     pub bit_rate: u32,
     /// How many times as large the new frames are.
     pub growth: usize,
@@ -34,7 +34,7 @@ pub struct Pending {
     /// Its first bytes, or nothing if it could not be decoded and so stays.
     pub header: Option<[u8; 4]>,
     pub bytes: usize,
-    /// Of a frame that has lost its end, the bytes that came.
+    /// If the frame has lost its end, this many bytes came.
     pub cut_at: Option<usize>,
     pub metadata: Metadata,
 }
@@ -43,7 +43,7 @@ pub struct Run {
     pub format: Format,
     pub filters: RunningChain,
     pub encoder_name: &'static str,
-    /// In nanoseconds of the track's audio.
+    /// The start counts in nanoseconds of the track's audio.
     pub start_time: u64,
     pub has_told_of_limiting: bool,
     encoder: Encoder,
@@ -56,7 +56,7 @@ pub struct Run {
 }
 
 impl Format {
-    /// Whether a run that was started for this format can take frames of the other.
+    /// Returns true if a transcoder that was started for this format can take frames of the other.
     pub fn covers(&self, other: &Self) -> bool {
         // At 44.1 kHz, frames take turns at being a little longer.
         let has_same_rate =
@@ -123,7 +123,7 @@ impl Run {
         })
     }
 
-    /// In seconds.
+    /// Returns the latency in seconds.
     pub fn latency(&self) -> f64 {
         self.filters.latency() as f64 / f64::from(self.format.sound.rate)
     }

@@ -10,16 +10,16 @@ use crate::ts::tables::Tables;
 
 /// Each takes a few megabytes. A full multiplex has a quarter as many.
 const MOST_TRACKS: usize = 256;
-/// For added tracks. Broadcasters seldom use these, and ATSC's tables start above them.
+/// Added tracks get these PIDs. Broadcasters seldom use them, and ATSC's tables start above them.
 const NEW_PIDS: std::ops::Range<u16> = 0x1e80..0x1ff0;
 
 /// What the user wants filtered.
 #[derive(Clone, Default)]
 pub struct Selection {
-    /// By number. None means all.
+    /// These are programme numbers. An empty list means all.
     pub programs: Vec<u16>,
     pub tracks: TrackChoice,
-    /// Whether each filtered track is added beside its original.
+    /// This is true if each filtered track is added beside its original.
     pub keeps_original: bool,
 }
 
@@ -30,7 +30,7 @@ pub struct Route {
 
 #[derive(Default)]
 pub struct Routes {
-    /// By the old PID.
+    /// The key is the old PID.
     pub filtered: BTreeMap<u16, Route>,
     /// PIDs that hold audio of this name if they hold PES packets.
     pub suspected: BTreeMap<u16, &'static str>,
@@ -41,7 +41,7 @@ impl Selection {
         self.programs.is_empty() || self.programs.contains(&number)
     }
 
-    /// Whether the map of any programme that is wanted has come.
+    /// Returns true if the map of any programme that is wanted has come.
     pub fn is_in(&self, tables: &Tables) -> bool {
         tables
             .programs

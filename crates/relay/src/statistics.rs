@@ -21,7 +21,7 @@ pub struct Statistics {
     pub delay: f64,
     host: &'static dyn Host,
     continuity_errors: u64,
-    /// By PID.
+    /// There is one for each PID.
     counters: Vec<u8>,
     findings: BTreeMap<&'static str, u64>,
     said: HashSet<String>,
@@ -62,7 +62,7 @@ impl Statistics {
         }
     }
 
-    /// Whether any payload has come on this PID.
+    /// Returns true if any payload has come on this PID.
     pub fn has_seen(&self, pid: u16) -> bool {
         self.counters[usize::from(pid)] != NO_COUNTER
     }

@@ -23,11 +23,11 @@ const LONGEST_FRAME: u64 = 6_000;
 /// What a packet is to its track.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Part {
-    /// Of a PES packet, which [`PesTrack::pop`] will give.
+    /// It belongs to a PES packet, which [`PesTrack::pop`] will give.
     OfPes,
     /// The last packet once more, which the standard allows.
     Repeat,
-    /// In no PES packet that we know.
+    /// It belongs to no PES packet that we know.
     Stray,
 }
 
@@ -53,7 +53,7 @@ enum Outcome {
 }
 
 pub struct FinishedPes {
-    /// Nothing if not even its header has come.
+    /// This is `None` if not even its header has come.
     pub new: Option<NewPes>,
     pub is_changed: bool,
     /// The transport packets that it came in.
@@ -70,7 +70,7 @@ pub struct PesTrack {
     framed: u64,
     junk_in_a_row: usize,
     recoder: Recoder,
-    /// That had a payload.
+    /// This is the last packet that had a payload.
     last_packet: Option<Packet>,
 }
 
@@ -90,7 +90,7 @@ impl PesTrack {
         }
     }
 
-    /// In seconds.
+    /// Returns the latency in seconds.
     pub fn latency(&self) -> f64 {
         self.recoder.latency()
     }
@@ -240,7 +240,7 @@ impl PesTrack {
         self.close_pes();
     }
 
-    /// For a PID that has left the tables.
+    /// Ends a PID that has left the tables.
     pub fn retire(&mut self, statistics: &mut Statistics) {
         self.flush(statistics);
         self.recoder.retire();

@@ -10,10 +10,10 @@ const SECONDS: f64 = 0.01;
 
 pub struct EndFades {
     latency: u64,
-    /// In frames: a whole fade, and how far along one the gain is.
+    /// The length of a whole fade, and how far along one the gain is, count in frames.
     length: u64,
     progress: u64,
-    /// For a host that announces no end: where the input's latest digital silence starts.
+    /// If the host announces no end, the start of the input's latest digital silence stands for it.
     guessed_end: Option<u64>,
 }
 
@@ -80,7 +80,6 @@ impl EndFades {
         share * share * (3.0 - 2.0 * share)
     }
 
-    /// For a new stream.
     pub fn reset(&mut self) {
         self.progress = 0;
         self.guessed_end = self.guessed_end.and(Some(0));

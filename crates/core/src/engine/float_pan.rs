@@ -8,7 +8,7 @@ use fearless_simd_macros::simd;
 
 use super::sample::SMALLEST_FACTOR;
 
-/// So many frames fill a whole number of vectors.
+/// This many frames fill a whole number of vectors.
 const GROUP: usize = 8;
 /// The samples that one shuffle picks from.
 const WINDOW: usize = 4;

@@ -111,7 +111,7 @@ impl Fader {
         }
     }
 
-    /// For stereo: the extract's two gains, if the mix is at rest and only adds each channel's own
+    /// Returns the extract's two gains, if a stereo mix is at rest and only adds each channel's own
     /// extract to it.
     pub fn steady_pair_gains(&self) -> Option<[f32; 2]> {
         let corner = |gains: &Gains| [gains[0][0], gains[0][1], gains[1][0], gains[1][1]];
@@ -125,8 +125,8 @@ impl Fader {
         }
     }
 
-    /// For mono: its gain in each output, if the mix is at rest, takes no extract and amplifies
-    /// nothing.
+    /// Returns a mono input's gain in each output, if the mix is at rest, takes no extract and
+    /// amplifies nothing.
     pub fn steady_mono_gains<const OUTPUTS: usize>(&self) -> Option<[f32; OUTPUTS]> {
         let has_extract = self.to.extract.iter().any(|gains| gains[0] != 0.0);
         let gains = std::array::from_fn(|output| self.to.input[output][0]);
@@ -134,7 +134,7 @@ impl Fader {
         (!self.moving && !has_extract && !amplifies).then_some(gains)
     }
 
-    /// Whether the gains have yet to reach their target.
+    /// Returns true if the gains have yet to reach their target.
     pub fn is_moving(&self) -> bool {
         self.moving
     }

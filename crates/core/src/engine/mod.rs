@@ -71,13 +71,13 @@ pub enum EngineError {
 
 /// One filter, running on one stream in one format. It allocates only when it is made.
 pub struct Engine {
-    /// Found since the host last emptied it.
+    /// Events collect here until the host empties the list.
     pub events: Vec<Event>,
     format: Format,
     sample_format: SampleFormat,
     output_layout: ChannelLayout,
     processor: Option<Box<dyn Processor<Settings>>>,
-    /// Whether it has heard anything since it was made or reset.
+    /// This is true if it has heard anything since it was made or reset.
     is_processor_used: bool,
     processor_settings: Settings,
     end_fades: Option<EndFades>,
@@ -142,8 +142,8 @@ impl Engine {
         })
     }
 
-    /// For a host that does not drain, but feeds silence after the end. A cut to digital silence
-    /// then counts as one.
+    /// Makes a cut to digital silence count as an end, for a host that feeds silence instead of
+    /// draining.
     pub fn guess_ends(&mut self) {
         if let Some(fades) = &mut self.end_fades {
             fades.guess_ends();
@@ -160,7 +160,7 @@ impl Engine {
         self.format
     }
 
-    /// Of the input and the output alike.
+    /// The input and the output have the same sample format.
     pub fn sample_format(&self) -> SampleFormat {
         self.sample_format
     }
@@ -185,12 +185,12 @@ impl Engine {
         self.latency
     }
 
-    /// Since the last reset, padding included.
+    /// Returns the frames taken since the last reset, padding included.
     pub fn frames_in(&self) -> u64 {
         self.frames_in
     }
 
-    /// Since the last reset.
+    /// Returns the frames given since the last reset.
     pub fn frames_out(&self) -> u64 {
         self.frames_in.saturating_sub(self.latency as u64)
     }
@@ -249,12 +249,12 @@ impl Engine {
         self.process_blocks(source, frames, output, settings, controller);
     }
 
-    /// Whether audio now brings out as many bytes as it has.
+    /// Returns true if audio now brings out as many bytes as it has.
     pub fn can_process_in_place(&self) -> bool {
         self.priming_left() == 0 && self.input_frame_bytes() == self.output_frame_bytes()
     }
 
-    /// Like [`Self::process`], with the output written over the input. Panics unless
+    /// Works like [`Self::process`], but writes the output over the input. Panics unless
     /// [`Self::can_process_in_place`].
     pub fn process_in_place(
         &mut self,

@@ -30,7 +30,7 @@ pub trait Processor<T>: Send {
 pub struct Block<'a> {
     /// Every sample is zero, or between [`QUIETEST`] and [`LOUDEST`] in size.
     pub input: &'a Planes,
-    /// As long as the input. Planes that the processor never writes stay zero.
+    /// It is as long as the input. Planes that the processor never writes stay zero.
     pub extract: &'a mut Planes,
     /// The stream's length, once it has ended. The input is then padding.
     pub end: Option<u64>,
@@ -72,7 +72,7 @@ impl Format {
         (4_000..=768_000).contains(&self.rate)
     }
 
-    /// Rounded to the nearest frame.
+    /// Converts seconds to the nearest number of frames.
     pub fn frames_in(&self, seconds: f64) -> usize {
         (seconds * f64::from(self.rate)).round() as usize
     }

@@ -12,7 +12,7 @@ use crate::signal::{Planes, math};
 pub enum SampleFormat {
     S16,
     S24,
-    /// In the low bits of 32.
+    /// The sample fills the low 24 bits of 32.
     S24In32,
     S32,
     F32,
@@ -46,7 +46,7 @@ pub trait Wide:
     + Mul<Output = Self>
     + 'static
 {
-    /// As a processor may see it.
+    /// Returns the sample, or zero if it is too small or too large for a processor.
     fn sanitized(self) -> f32;
     /// Zero where multiplying would be slow.
     fn without_denormals(self) -> Self;
@@ -82,7 +82,7 @@ wide!(f64);
 /// A format of `BYTES` bytes a sample, in the machine's byte order.
 pub trait Sample<const BYTES: usize>: 'static {
     type Wide: Wide;
-    /// Of an integer format: the lowest and the highest value that round into it.
+    /// An integer format has a lowest and a highest value that round into it.
     const RANGE: Option<[Self::Wide; 2]> = None;
     fn decode(bytes: [u8; BYTES]) -> Self::Wide;
     fn encode(value: Self::Wide) -> [u8; BYTES];

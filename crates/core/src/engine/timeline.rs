@@ -29,7 +29,7 @@ pub struct Holes {
 }
 
 impl Holes {
-    /// For these, a drain would push all held audio at once into a sink that blocks.
+    /// In a live stream, a drain would push all buffered audio at once into a sink that blocks.
     pub const LIVE: Self = Self {
         shortest: 3_000_000,
         longest: 100_000_000,
@@ -41,7 +41,8 @@ pub struct Chunk<T> {
     pub audio: Option<T>,
     pub frames: u64,
     pub time: Option<u64>,
-    /// Whether the sender has flagged a discontinuity, so that a step in the times is no jitter.
+    /// This is true if the sender has flagged a discontinuity, so that a step in the times is no
+    /// jitter.
     pub discontinuous: bool,
 }
 
@@ -96,9 +97,9 @@ pub struct Timeline<T> {
     anchor: u64,
     holes: Holes,
     reverse: bool,
-    /// In the chunks that have been accepted.
+    /// This counts the frames of all accepted chunks.
     frames: u64,
-    /// Added to every time, to follow the sender's clock.
+    /// This is added to every time, to follow the sender's clock.
     correction: f64,
     mean_error: f64,
     latenesses: Latenesses,
@@ -107,14 +108,14 @@ pub struct Timeline<T> {
     accepted: VecDeque<Chunk<T>>,
 }
 
-/// In nanoseconds, rounded to the nearest.
+/// Converts frames to the nearest nanosecond.
 pub fn duration_of(frames: u64, rate: u32) -> u64 {
     let nanoseconds =
         (u128::from(frames) * u128::from(SECOND) + u128::from(rate / 2)) / u128::from(rate);
     nanoseconds.try_into().unwrap_or(u64::MAX)
 }
 
-/// Rounded to the nearest frame.
+/// Converts nanoseconds to the nearest frame.
 pub fn frames_of(nanoseconds: u64, rate: u32) -> u64 {
     let frames =
         (u128::from(nanoseconds) * u128::from(rate) + u128::from(SECOND / 2)) / u128::from(SECOND);
@@ -143,7 +144,7 @@ impl<T> Timeline<T> {
         self.frames
     }
 
-    /// In nanoseconds.
+    /// Returns a frame's time in nanoseconds.
     pub fn time_of(&self, frame: u64) -> u64 {
         // GStreamer keeps the largest value for "none".
         self.nominal_time_of(frame)

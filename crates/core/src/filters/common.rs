@@ -13,7 +13,7 @@ choices! {
 }
 
 impl Output {
-    /// For a filter that takes out `amount` times its extract.
+    /// Returns the mix of a filter that takes out `amount` times its extract.
     pub fn mix(self, layout: ChannelLayout, amount: f64, bypass: bool) -> Mix {
         let (input_gain, extract_gain) = match self {
             _ if bypass => (1.0, 0.0),

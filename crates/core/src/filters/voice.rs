@@ -63,7 +63,7 @@ struct VoiceExtractor {
     masker: SpectralMasker,
     network: VoiceNetwork,
     groups: Vec<Group>,
-    /// In each frame from the decided one on.
+    /// These are the voice's directions in each frame from the decided one on.
     directions: History<Direction>,
 }
 

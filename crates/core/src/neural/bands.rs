@@ -13,7 +13,7 @@ pub enum Latency {
 }
 
 impl Latency {
-    /// In seconds: the most that an element may hold.
+    /// Returns the most latency that an element may have, in seconds.
     pub const fn longest_hold(self) -> f64 {
         match self {
             Self::Normal => 0.25,
@@ -36,9 +36,9 @@ impl Field for Latency {
 pub struct Resolution {
     /// Frames are two hops long.
     pub hop_seconds: f64,
-    /// In seconds, from the first sample of a frame to the moment of its decision.
+    /// At most this many seconds pass from the first sample of a frame to its decision.
     pub longest_hold: f64,
-    /// In hops.
+    /// The network sees this many hops beyond the decided frame.
     pub look_ahead: usize,
     pub bands: usize,
     /// Bands are evenly spaced well below this frequency, and logarithmically above it.
@@ -53,7 +53,8 @@ impl Resolution {
         (self.look_ahead + 2) * self.hop(rate)
     }
 
-    /// In frames: a quick size near the one that the network learnt with.
+    /// Returns a hop, in frames, that transforms quickly and is near the one that the network
+    /// learnt with.
     pub fn hop(&self, rate: u32) -> usize {
         let longest = self.longest_hold * f64::from(rate) / (self.look_ahead + 2) as f64;
         let wanted = self.hop_seconds * f64::from(rate);

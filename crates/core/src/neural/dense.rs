@@ -28,7 +28,7 @@ pub struct Dense {
     columns: usize,
     scales: Vec<f32>,
     biases: Vec<f32>,
-    /// By block of rows, then by pair of columns.
+    /// The tiles are ordered by block of rows, then by pair of columns.
     tiles: Vec<Tile>,
 }
 
@@ -196,7 +196,6 @@ fn sum_columns<'a, S: Simd>(simd: S, terms: impl Iterator<Item = (&'a Tile, i32)
     [high, whole]
 }
 
-/// In place.
 #[multiversion::multiversion(targets = "simd")]
 pub fn relu(values: &mut [f32]) {
     for value in values.iter_mut() {

@@ -32,7 +32,7 @@ impl Lstm {
         &self.output
     }
 
-    /// Of the last step.
+    /// Returns the last step's output.
     pub fn output(&self) -> &[f32] {
         &self.output
     }

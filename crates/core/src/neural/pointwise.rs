@@ -21,7 +21,7 @@ pub enum Activation {
 pub struct Pointwise {
     outputs: usize,
     activation: Activation,
-    /// For each block of outputs: their biases, and then their weights for each input.
+    /// Each block of outputs has its biases first, and then its weights for each input.
     blocks: Vec<Vec<[f32; TOGETHER]>>,
 }
 

@@ -19,9 +19,10 @@ const TINY: f32 = 1e-16;
 #[derive(Default)]
 #[repr(align(64))]
 struct Responses {
-    /// To the first outputs.
+    /// These weights lead to the first outputs.
     early: [[f32; EARLY]; LANES],
-    /// To the states, and then to the other outputs. The first lanes are the quickest to get at.
+    /// These lead to the states, and then to the other outputs. The first lanes are the quickest to
+    /// get at.
     late: [[f32; LANES - EARLY]; LANES],
 }
 
@@ -35,10 +36,10 @@ impl Responses {
 #[derive(Default)]
 pub struct Cascade {
     responses: Responses,
-    /// So far, of the current block.
+    /// These are the current block's inputs so far.
     inputs: [f32; BLOCK],
     filled: usize,
-    /// At its start.
+    /// These are the states at the block's start.
     states: [f32; STATES],
 }
 

@@ -20,7 +20,7 @@ pub type Complex = num_complex::Complex32;
 pub struct RealFft {
     forward: Arc<dyn Fft<f32>>,
     inverse: Arc<dyn Fft<f32>>,
-    /// For the bins below the middle one. Each serves its mirror image too.
+    /// Each bin below the middle one has a twiddle, which serves its mirror image too.
     twiddles: Vec<Complex>,
     /// Even and odd samples as real and imaginary parts, or their transform and its first value
     /// again.

@@ -41,12 +41,12 @@ impl<T: Clone> History<T> {
         self.slots.fill(value);
     }
 
-    /// In no particular order.
+    /// The order is not that of age.
     pub fn iter(&self) -> impl Iterator<Item = &T> {
         self.slots.iter()
     }
 
-    /// In no particular order.
+    /// The order is not that of age.
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut T> {
         self.slots.iter_mut()
     }

@@ -23,7 +23,7 @@ const MAX_LAGS: usize = 48;
 #[repr(align(64))]
 struct Frame([f32; MAX_WINDOW + 2 * MAX_LAGS]);
 
-/// Of `x`, emphasised and windowed; its first sample only leads in. `LAGS` is a multiple of 16.
+/// Emphasises and windows `x`, whose first sample only leads in. `LAGS` is a multiple of 16.
 pub fn autocorrelation<const LAGS: usize>(x: &[f32], window: &[f32]) -> [f64; LAGS] {
     dispatch!(Level::new(), simd => autocorrelate(simd, x, window))
 }

@@ -17,7 +17,7 @@ pub const CENTER: Direction = [std::f32::consts::FRAC_1_SQRT_2; 2];
 
 struct Channel {
     input: DelayLine,
-    /// From the decided frame on.
+    /// The spectra start at the decided frame.
     spectra: History<Spectrum>,
     output: OverlapAdd,
 }
@@ -26,12 +26,12 @@ struct Channel {
 pub struct SpectralMasker {
     stft: Stft,
     look_ahead: usize,
-    /// Only those that are in a group.
+    /// A channel that is in no group has none.
     channels: Vec<Option<Channel>>,
     downmix: MidSide<Spectrum>,
-    /// For each bin of the decided frame, the share to extract.
+    /// This share of each bin of the decided frame is extracted.
     pub shares: MidSide<Vec<f32>>,
-    /// Of the group that was last masked.
+    /// These spectra belong to the group that was last masked.
     pub extracted: [Spectrum; 2],
 }
 

@@ -63,19 +63,19 @@ pub fn sigmoid(x: f32) -> f32 {
     1.0 / (1.0 + exp(-x))
 }
 
-/// In a form that vectorises.
+/// Computes tanh in a form that vectorises.
 #[inline(always)]
 pub fn tanh(x: f32) -> f32 {
     2.0 * sigmoid(2.0 * x) - 1.0
 }
 
-/// Like `f32::max` without its care for NaN, which makes it one instruction.
+/// Unlike `f32::max`, it takes no care of NaN, which makes it one instruction.
 #[inline(always)]
 pub fn max(a: f32, b: f32) -> f32 {
     if a > b { a } else { b }
 }
 
-/// Without `f32::min`'s care for NaN, which costs instructions.
+/// Unlike `f32::min`, it takes no care of NaN, which makes it one instruction.
 #[inline(always)]
 pub fn min(a: f32, b: f32) -> f32 {
     if a < b { a } else { b }
@@ -143,7 +143,7 @@ pub fn dot(a: &[f32], b: &[f32]) -> f32 {
     reduce(a, b, |a, b| a * b, |a, b| a + b)
 }
 
-/// Added in lanes, so the order of rounding differs from a plain loop's.
+/// It adds in lanes, so the order of rounding differs from a plain loop's.
 #[inline(always)]
 pub fn sum(x: &[f32]) -> f32 {
     reduce(x, x, |x, _| x, |a, b| a + b)

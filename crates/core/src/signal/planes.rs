@@ -13,7 +13,7 @@ pub struct Planes<T = f32> {
 }
 
 impl<T: Copy + Default> Planes<T> {
-    /// With room for `frames` in each channel.
+    /// Makes room for `frames` in each channel.
     pub fn new(channels: usize, frames: usize) -> Self {
         // The spare cache line keeps power-of-two planes from competing for the same cache sets.
         let stride = frames.next_multiple_of(16) + 16;

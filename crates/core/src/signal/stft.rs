@@ -31,9 +31,9 @@ pub fn fast_fft_size(wanted: f64) -> usize {
 #[derive(Clone, Copy)]
 pub enum Window {
     // The number is the power that the sine is raised to.
-    /// For a hop of half the size or less.
+    /// This suits a hop of half the size or less.
     Sine = 1,
-    /// For a hop of a quarter or less.
+    /// This suits a hop of a quarter of the size or less.
     RaisedCosine = 2,
 }
 
@@ -67,7 +67,7 @@ impl Stft {
         self.analysis_window.len()
     }
 
-    /// From 0 Hz to half the rate.
+    /// Returns the number of bins from 0 Hz to half the rate.
     pub fn bins(&self) -> usize {
         self.size() / 2 + 1
     }
@@ -94,7 +94,6 @@ impl Stft {
 pub struct OverlapAdd(DelayLine);
 
 impl OverlapAdd {
-    /// For that transform's frames.
     pub fn new(stft: &Stft) -> Self {
         Self(DelayLine::new(stft.size()))
     }

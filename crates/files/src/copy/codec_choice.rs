@@ -21,12 +21,12 @@ const NAMED_AFTER_PCM: [&str; 6] = ["wav", "w64", "aif", "aiff", "au", "caf"];
 
 pub struct Request<'a> {
     pub options: &'a Options,
-    /// Whether the output's extension differs from the input's.
+    /// This is true if the output's extension differs from the input's.
     pub is_renamed: bool,
     pub container: &'a Container,
     pub stream: &'a StreamInfo,
     pub survey: &'a TrackSurvey,
-    /// As it leaves the filters.
+    /// This is the audio's format as it leaves the filters.
     pub sound: Sound,
     /// What the bit rate is multiplied by, for an encoder that has fallen short of it.
     pub rate_correction: f64,

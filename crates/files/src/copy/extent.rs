@@ -10,7 +10,7 @@ pub struct Extent {
     pub bytes: u64,
     span: Option<(f64, f64)>,
     pub longest_packet: f64,
-    /// Of the audio that went into the track's encoder.
+    /// This much audio went into the track's encoder.
     pub filtered_seconds: f64,
 }
 
@@ -29,7 +29,7 @@ impl Extent {
         }
     }
 
-    /// From the first packet's start to the last one's end.
+    /// Returns the time from the first packet's start to the last one's end.
     pub fn seconds(&self) -> f64 {
         self.span.map_or(0.0, |(start, end)| end - start)
     }

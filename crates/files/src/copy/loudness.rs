@@ -6,7 +6,7 @@ use ebur128::{EbuR128, Mode};
 
 use crate::revision::Loudness;
 
-/// In dB. A smaller change is not heard.
+/// A change of fewer decibels than this is not heard.
 const TOLERANCE: f64 = 0.5;
 
 pub struct Meter {
@@ -15,7 +15,7 @@ pub struct Meter {
 }
 
 impl Meter {
-    /// Nothing for a format that cannot be measured.
+    /// Returns `None` for a format that cannot be measured.
     pub fn new(sound: Sound) -> Option<Self> {
         // With a histogram, its memory does not grow with the track.
         let state = EbuR128::new(
@@ -58,7 +58,7 @@ impl Meter {
             .filter(|lufs| lufs.is_finite())
     }
 
-    /// Nothing if it is as good as that of `before`.
+    /// Returns `None` if the loudness is as good as that of `before`.
     pub fn change_from(&self, before: &Self) -> Option<Loudness> {
         let is_same = match (before.lufs(), self.lufs()) {
             (Some(before), Some(after)) => (after - before).abs() <= TOLERANCE,

@@ -56,7 +56,7 @@ pub struct Pass {
     pub seconds: f64,
     /// Where an excerpt starts in the whole file, in seconds. The findings count from there.
     pub start: f64,
-    /// For each filtered track.
+    /// There is one entry for each filtered track.
     pub findings: Vec<Findings>,
 }
 

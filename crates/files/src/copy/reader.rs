@@ -20,8 +20,8 @@ use crate::source::{Source, describe};
 /// their waking.
 const BATCH_BYTES: usize = 256 << 10;
 const QUEUED_BATCHES: usize = 8;
-/// In seconds. Tracks are stored no further apart, so an excerpt is whole once any has passed its
-/// end by this much.
+/// Tracks are stored at most this many seconds apart, so an excerpt is whole once any has passed
+/// its end by this much.
 const INTERLEAVING: f64 = 5.0;
 /// Less than this many seconds is rounding.
 const NEGLIGIBLE: f64 = 1e-6;
@@ -34,15 +34,16 @@ pub struct Route {
     pub subtitles: Option<SubtitleConverter>,
     /// Dual mono has a filter for each programme.
     pub filters: Vec<TrackFilter>,
-    /// Whether the copy of an excerpt has begun.
+    /// This is true if the copy of an excerpt has begun.
     pub has_begun: bool,
 }
 
 pub struct Reader<'a> {
     pub source: &'a mut Source,
-    /// For each of its streams.
+    /// There is one for each of the source's streams.
     pub routes: &'a mut [Route],
-    /// Whether the output has the source's timestamps. If not, each programme starts at zero.
+    /// This is true if the output has the source's timestamps. If not, each programme starts at
+    /// zero.
     pub keeps_times: bool,
     pub host: &'a dyn Host,
 }
@@ -218,8 +219,8 @@ impl Reader<'_> {
 }
 
 impl Route {
-    /// Whether the packet belongs to an excerpt. Pictures count by their order of decoding, so that
-    /// none lacks another.
+    /// Returns true if the packet belongs to an excerpt. Pictures count by their order of decoding,
+    /// so that none lacks another.
     fn admits(&mut self, packet: &Packet, stream: &StreamInfo, window: &Range<f64>) -> bool {
         const ROUNDING: f64 = 0.002;
         let seconds = |time: Option<i64>| time.map(|time| stream.time_base.seconds(time));
@@ -235,8 +236,8 @@ impl Route {
     }
 }
 
-/// For a stream that was not there when the header was written. Returns a note if it can be done
-/// without.
+/// Deals with a stream that was not there when the header was written. Returns a note if it can be
+/// done without.
 fn late_stream(source: &Source, index: usize, seconds: f64) -> Attempt<String> {
     let stream = source.demuxer.streams()?.swap_remove(index);
     match stream.kind() {

@@ -10,7 +10,7 @@ use recode::policy::Policy;
 
 use crate::source::Source;
 
-/// So many packets are looked at, since not every frame has all of the metadata.
+/// This many packets are looked at, since not every frame has all of the metadata.
 const OBSERVED_PACKETS: usize = 8;
 
 /// What an encoder has to match.
@@ -38,8 +38,8 @@ pub struct TrackSurvey {
     pub profile: Profile,
     pub significant_bits: u32,
     pub has_variable_bit_rate: bool,
-    /// Whether the file says nothing of its encoder's delay, so that it is played as if it were
-    /// audio.
+    /// This is true if the file says nothing of its encoder's delay, so that it is played as if it
+    /// were audio.
     pub starts_with_priming: bool,
 }
 
@@ -48,14 +48,14 @@ struct Probe {
     survey: Option<TrackSurvey>,
     has_skipped_audio: bool,
     packets: usize,
-    /// Of all packets but the last, which may be short.
+    /// This sums all packets but the last, which may be short.
     bytes: u64,
     first_time: Option<i64>,
     last_time: Option<i64>,
     last_size: usize,
 }
 
-/// By stream. A track that cannot be decoded has no entry.
+/// Returns an entry for each stream that can be decoded.
 pub fn survey(
     source: &Source,
     tracks: &[usize],
@@ -120,7 +120,7 @@ pub fn survey(
     Ok(probes.into_iter().filter_map(finish).collect())
 }
 
-/// Whether only the whole track tells its bit rate.
+/// Returns true if only the whole track tells its bit rate.
 fn needs_measuring(stream: &StreamInfo, format: Format) -> bool {
     match stream.codec() {
         Codec::AAC => format != Format::Mp4 || stream.parameters().bit_rate == 0,

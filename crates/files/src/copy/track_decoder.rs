@@ -22,7 +22,7 @@ pub struct Frame {
     pub decoded: Decoded,
     pub format: AudioFormat,
     pub follows_damage: bool,
-    /// Whether its two channels are two programmes, such as two languages.
+    /// This is true if its two channels are two programmes, such as two languages.
     pub is_dual_mono: bool,
     /// How long its packet says that it is.
     packet_frames: usize,
@@ -48,15 +48,15 @@ impl Frame {
 
 pub struct TrackDecoder {
     pub undecodable_seconds: f64,
-    /// Of a last frame that could not be decoded.
+    /// A last frame that could not be decoded lasts this long.
     pub ragged_end_seconds: f64,
-    /// Of all its packets.
+    /// This sums all of the track's packets.
     pub bytes: u64,
     stream: StreamInfo,
     decoder: Decoder,
     metadata: Metadata,
     is_mp4: bool,
-    /// In seconds: all but this part is cut off.
+    /// All but the audio between these seconds is cut off.
     window: Option<Range<f64>>,
     /// The last frame waits, because MP4 tells only by its packet's duration how much of it is
     /// audio.

@@ -39,8 +39,7 @@ pub struct Destination {
     pub encoder: Encoder,
     pub settings: EncoderSettings,
     pub replaces_priming: bool,
-    /// Whether a change of channels is followed with a new encoder, and whether that gets the same
-    /// bit rate.
+    /// These say if a change of channels gets a new encoder, and if that keeps the bit rate.
     pub follows_channels: bool,
     pub keeps_bit_rate: bool,
     pub measures_loudness: bool,
@@ -63,10 +62,10 @@ pub enum DualMono {
 pub struct Faults {
     pub missing: f64,
     pub overlapping: f64,
-    /// Of steps in its times that nothing could bridge.
+    /// This sums the steps in its times that nothing could bridge.
     pub jumped: f64,
     pub changes_format: bool,
-    /// In dB: the most that a peak was lowered.
+    /// A peak was lowered by at most this many decibels.
     pub limiting: f64,
 }
 
@@ -78,7 +77,7 @@ pub struct TrackFilter {
     pub warnings: Vec<&'static str>,
     /// What the old frames told a receiver and the new ones do not.
     pub losses: Vec<&'static str>,
-    /// That have been filtered.
+    /// This counts the frames that have been filtered.
     pub frames: u64,
     /// The output's stream, and what its encoder was opened with. A scan has none.
     pub output: usize,
@@ -94,20 +93,20 @@ pub struct TrackFilter {
     holes: Holes,
     format: AudioFormat,
     converter: Option<(Sound, Converter)>,
-    /// Added to the track's times, since one jumped where nothing could bridge it.
+    /// This is added to the track's times, since one jumped where nothing could bridge it.
     time_shift: i64,
     timeline: Option<Timeline<Vec<u8>>>,
     filters: RunningChain,
-    /// Before and after the filters.
+    /// These measure before and after the filters.
     meters: Option<(Meter, Meter)>,
-    /// Until the first frame gives its time.
+    /// It waits here until the first frame gives its time.
     next_run: Option<Run>,
     /// Where the filters' run began.
     run_start: f64,
 }
 
 impl TrackFilter {
-    /// For the stream at `index`. What it filters goes nowhere, until it is told where.
+    /// Filters the stream at `index`. The result goes nowhere until `send_to` is called.
     pub fn new(
         source: &Source,
         index: usize,
@@ -223,12 +222,12 @@ impl TrackFilter {
         self.end_run(send)
     }
 
-    /// Of the audio so far.
+    /// Returns the length of the audio so far.
     pub fn seconds(&self) -> f64 {
         duration_of(self.frames, self.format.sound.rate) as f64 / SECOND as f64
     }
 
-    /// Nothing unless it was measured, and has changed.
+    /// Returns `None` unless it was measured, and has changed.
     pub fn new_loudness(&self) -> Option<Loudness> {
         self.meters
             .as_ref()
@@ -472,7 +471,7 @@ impl TrackFilter {
         Ok(())
     }
 
-    /// To the track's format, which has to be the widest that it ever has.
+    /// Converts to the track's format, which has to be the widest that it ever has.
     fn converted(&mut self, samples: Vec<u8>, format: AudioFormat) -> Attempt<Vec<u8>> {
         let new = format.sound;
         let own = self.format.sound;

@@ -22,7 +22,7 @@ pub struct Expected {
 pub struct ExpectedTrack {
     pub name: String,
     pub stream: StreamInfo,
-    /// Nothing for a cover that is in a tag.
+    /// This is `None` for a cover that is in a tag.
     pub output: Option<usize>,
     pub is_encoded: bool,
 }

@@ -41,10 +41,10 @@ pub enum Item {
 pub struct Run {
     pub input: Sound,
     pub encoder: Encoder,
-    /// In nanoseconds.
+    /// The start counts in nanoseconds.
     pub start: i64,
-    /// Whether the first frames are left out, so that the encoder's delay does not lengthen or
-    /// shift the track.
+    /// This is true if the first frames are left out, so that the encoder's delay does not lengthen
+    /// or shift the track.
     pub replaces_priming: bool,
     pub metadata: Metadata,
 }
@@ -64,10 +64,10 @@ impl Item {
 #[derive(Default)]
 struct TrackWriter {
     run: Option<Run>,
-    /// Of the run, skipped ones included.
+    /// This counts the encoder's frames of input, skipped ones included.
     frames_taken: usize,
     drift: i64,
-    /// From which of those frames on.
+    /// Each entry applies from its frame on.
     coming_metadata: VecDeque<(usize, Metadata)>,
     /// How many pictures come before their turn.
     reordering: i64,

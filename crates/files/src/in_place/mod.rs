@@ -30,7 +30,7 @@ use replacement::Replacement;
 
 /// How a file's audio tracks change.
 struct Edit<'a> {
-    /// For each audio track in order, its new flags, or nothing if it is removed.
+    /// Each audio track has its new flags here, or `None` if it is removed.
     tracks: Vec<Option<Flags>>,
     addition: Option<Addition<'a>>,
 }
@@ -40,7 +40,7 @@ struct Addition<'a> {
     /// It is in the same format, and holds nothing else.
     path: &'a Path,
     file: &'a File,
-    /// For each, its flags and the number of the audio track that it was made from.
+    /// Each has its flags, and the number of the audio track that it was made from.
     tracks: Vec<(Flags, usize)>,
     mark: Mark,
 }

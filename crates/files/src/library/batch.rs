@@ -30,7 +30,7 @@ pub enum Target<'a> {
         copies: &'a Path,
         labels: Option<&'a Path>,
     },
-    /// Only the filtered audio, beside each input.
+    /// Only the filtered audio is written, beside each input.
     Sidecars,
     /// The filtered audio, inside each input.
     InPlace,

@@ -17,11 +17,10 @@ use crate::options::Task;
 use crate::records::{self, Finished, Stamp};
 use crate::skip::Skip;
 
-/// Of one file.
 pub struct Report {
     pub path: PathBuf,
     pub seconds: f64,
-    /// Of the track that has most.
+    /// These are the totals of the track that has most.
     pub totals: Totals,
     /// These two are of the track that a player starts with.
     pub events: Vec<Span>,
@@ -29,7 +28,6 @@ pub struct Report {
 }
 
 impl Report {
-    /// Of the pauses.
     pub fn pause_total(&self) -> Total {
         Total::of(&self.pauses)
     }

@@ -117,7 +117,7 @@ pub fn existing(task: Task<'_>, input: &Path, listings: &mut Listings) -> Vec<(P
         .collect()
 }
 
-/// Whether the file has our tag, which it keeps on any machine and under any name.
+/// Returns true if the file has our tag, which it keeps on any machine and under any name.
 pub fn has_mark(path: &Path) -> bool {
     extension_of(path) == EXTENSION
         && path.is_file()

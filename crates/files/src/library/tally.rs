@@ -33,7 +33,7 @@ impl Tally {
         *self.counts.entry(status).or_default() += 1;
     }
 
-    /// Whether no file has been counted.
+    /// Returns true if no file has been counted.
     pub fn is_empty(&self) -> bool {
         self.counts.is_empty()
     }

@@ -54,10 +54,10 @@ pub enum Role {
 
 pub struct Found {
     pub path: PathBuf,
-    /// Within an output folder. Among several inputs, a folder keeps its own name.
+    /// This is its name within an output folder. Among several inputs, a folder keeps its own name.
     pub name: PathBuf,
     pub role: Role,
-    /// Whether the user named it, and not only its folder.
+    /// This is true if the user named it, and not only its folder.
     pub is_named: bool,
 }
 

@@ -76,7 +76,7 @@ fn revise_item(item: &mut ApeItem, loudness: Option<Loudness>) -> bool {
     }
 }
 
-/// Whether an APE tag has ReplayGain. FFmpeg does not read those of an MP3 file.
+/// Returns true if an APE tag has ReplayGain. FFmpeg does not read those of an MP3 file.
 pub fn has_ape_loudness(source: &File) -> bool {
     let mut is_found = false;
     for (_, place) in end_tags::find(source)

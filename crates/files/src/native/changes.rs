@@ -5,11 +5,11 @@ use crate::revision::Loudness;
 
 #[derive(Default)]
 pub struct Changes {
-    /// For each stream of the output.
+    /// There is one for each stream of the output.
     pub origins: Vec<Origin>,
-    /// Of the first filtered track, if its tags no longer fit it.
+    /// This is the first filtered track's, if its tags no longer fit it.
     pub loudness: Option<Loudness>,
-    /// In frames, if the first filtered track is AAC.
+    /// If the first filtered track is AAC, it has this many frames.
     pub aac_length: Option<u64>,
     /// What each track that is added beside its original is marked with.
     pub mark: Option<Mark>,

@@ -13,7 +13,7 @@ use crate::syntax::flac::{
 };
 use crate::syntax::id3;
 
-/// So that a tag editor need not write the whole file again.
+/// With this much padding, a tag editor need not write the whole file again.
 const PADDING_BYTES: usize = 8_192;
 
 /// The old fields as they were, but for those about the encoding, which are the new file's.

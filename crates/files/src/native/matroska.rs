@@ -148,7 +148,7 @@ fn paired_tracks(own: &[Element], old: &[Element], changes: &Changes) -> Option<
     (own.len() == origins.len()).then_some(pairs)
 }
 
-/// Nothing if none of it is left.
+/// Returns `None` if none of it is left.
 fn revised_tag(tag: &Element, loudness: Option<Loudness>) -> Option<Element> {
     let revised = |child: Element| {
         let name = child

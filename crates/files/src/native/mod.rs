@@ -38,7 +38,7 @@ pub enum Carrier {
 }
 
 impl Carrier {
-    /// Nothing if FFmpeg's tags are all that can be kept.
+    /// Returns `None` if FFmpeg's tags are all that can be kept.
     pub fn between(source: &Source, container: &Container) -> Option<Self> {
         let tracks = source
             .streams
@@ -70,7 +70,7 @@ impl Carrier {
         }
     }
 
-    /// Whether the muxer need not be given the pictures.
+    /// Returns true if the muxer need not be given the pictures.
     pub fn carries_covers(self) -> bool {
         !matches!(self, Self::Matroska | Self::Mp4)
     }
@@ -95,7 +95,7 @@ impl Carrier {
         }
     }
 
-    /// For when the muxer has finished. Returns notes on what has changed.
+    /// Runs once the muxer has finished. Returns notes on what has changed.
     pub fn restore(self, source: &Source, changes: &Changes, output: &File) -> Result<Vec<String>> {
         match self {
             Self::Bare => bare::restore(&source.file, changes.loudness, output)?,

@@ -24,7 +24,7 @@ fn user_data(file: &File) -> Vec<Atom> {
     Atom::parse_all(&content.unwrap_or_default())
 }
 
-/// Nothing if there is no list, or its items are numbers in a table of keys.
+/// Returns `None` if there is no list, or its items are numbers in a table of keys.
 fn items_in(user_data: &[Atom]) -> Option<Vec<Atom>> {
     let meta = user_data.iter().find(|atom| atom.name == *b"meta")?;
     let children = Atom::parse_all(meta.content.strip_prefix(VERSION).unwrap_or(&meta.content));
@@ -117,7 +117,8 @@ pub fn metadata_bytes(source: &File) -> u64 {
         .unwrap_or(0)
 }
 
-/// Whether the file has a table of keys where phones put it, which is carried over as it is.
+/// Returns true if the file has a table of keys where phones put it, which is carried over as it
+/// is.
 pub fn has_phone_keys(source: &File) -> bool {
     atoms::find(source, &[b"moov", b"meta"]).is_some()
 }
@@ -251,7 +252,7 @@ fn is_same_item(old: &Atom, new: &Atom) -> bool {
     old.name == new.name || old.name == *b"gnre" && new.name == *b"\xa9gen"
 }
 
-/// For tags that the muxer has no item for.
+/// Adds the tags that the muxer has no item for.
 pub fn add_free_form_tags(output: &File, tags: &[(String, &[u8])]) -> Result<()> {
     let mut user_data = user_data(output);
     let Some(mut items) = items_in(&user_data).filter(|_| !tags.is_empty()) else {

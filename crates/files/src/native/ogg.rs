@@ -36,7 +36,7 @@ fn packets_of(mut file: &File) -> std::io::Result<PacketReader<BufReader<&File>>
     Ok(PacketReader::new(BufReader::new(file)))
 }
 
-/// Of a stream's second packet.
+/// Reads a stream's second packet.
 fn comments_in(packet: &[u8]) -> Option<Comments> {
     let in_flac = packet
         .get(FLAC_BLOCK_HEADER..)
@@ -65,7 +65,7 @@ fn with_comments(packet: &[u8], comments: &Comments) -> Option<Vec<u8>> {
     }
 }
 
-/// As far as the file can be read.
+/// Returns the songs, as far as the file can be read.
 fn songs(file: &File) -> Vec<Song> {
     let mut songs: Vec<Song> = Vec::new();
     let Ok(mut reader) = packets_of(file) else {

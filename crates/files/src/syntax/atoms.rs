@@ -172,7 +172,7 @@ impl Atom {
         });
     }
 
-    /// With its size and name.
+    /// Writes the atom with its size and name.
     pub fn to_bytes(&self) -> Vec<u8> {
         [
             &header(&self.name, self.content.len() as u64),

@@ -18,7 +18,7 @@ pub enum Layout {
 }
 
 pub struct Chunk {
-    /// Of Wave64's GUID, the first four bytes.
+    /// In Wave64, these are the first four bytes of the GUID.
     pub name: [u8; 4],
     pub start: u64,
     pub content: Range<u64>,
@@ -28,7 +28,7 @@ pub struct Chunk {
 const RF64_SIZES: u64 = 20;
 
 impl Layout {
-    /// By the file's first bytes.
+    /// Tells the layout by the file's first bytes.
     pub fn of(file: &(impl Bytes + ?Sized)) -> Option<Self> {
         match &file.read_at(0, 4)?[..] {
             b"RIFF" => Some(Self::Riff),
@@ -73,8 +73,8 @@ impl Layout {
         }
     }
 
-    /// Of the content of the chunk that starts there. Nothing if its writer could not go back to
-    /// put it in.
+    /// Returns the content's size in the chunk that starts there, or `None` if its writer could not
+    /// go back to put it in.
     fn size_at(self, file: &(impl Bytes + ?Sized), start: u64) -> Option<u64> {
         let field = file.read_at(start + self.name_bytes(), self.size_bytes())?;
         let size = if matches!(self, Self::Aiff | Self::Caf) {
@@ -105,7 +105,7 @@ impl Layout {
         }
     }
 
-    /// In the file's order, up to any damage.
+    /// Lists the chunks in the file's order, up to any damage.
     pub fn chunks(self, file: &(impl Bytes + ?Sized)) -> impl Iterator<Item = Chunk> {
         let mut next = self.first_chunk();
         std::iter::from_fn(move || {
@@ -165,7 +165,7 @@ impl Layout {
 }
 
 impl Chunk {
-    /// Whether it is or describes the samples, or is padding. The muxer writes these anew.
+    /// Returns true if it is or describes the samples, or is padding. The muxer writes these anew.
     pub fn is_about_samples(&self) -> bool {
         const NAMES: [&[u8; 4]; 18] = [
             b"fmt ", b"data", b"fact", b"ds64", b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK",
@@ -174,7 +174,7 @@ impl Chunk {
         NAMES.contains(&&self.name) || self.name.eq_ignore_ascii_case(b"chan")
     }
 
-    /// In either of its spellings.
+    /// ID3 chunks have two spellings.
     pub fn is_id3(&self) -> bool {
         self.name.eq_ignore_ascii_case(b"id3 ")
     }

@@ -18,14 +18,14 @@ fn take_text(bytes: &mut &[u8]) -> Option<Vec<u8>> {
     take(bytes, length).map(Vec::from)
 }
 
-/// In upper case.
+/// Returns the key in upper case.
 pub fn key_of(field: &[u8]) -> String {
     let key = field.split(|&byte| byte == b'=').next().unwrap_or_default();
     String::from_utf8_lossy(key).to_uppercase()
 }
 
 impl Comments {
-    /// Nothing if they are cut short.
+    /// Returns `None` if they are cut short.
     pub fn parse(mut bytes: &[u8]) -> Option<Self> {
         let vendor = take_text(&mut bytes)?;
         let count = little_endian(take(&mut bytes, 4)?);
@@ -41,7 +41,6 @@ impl Comments {
         Some(String::from_utf8_lossy(field.splitn(2, |&byte| byte == b'=').nth(1)?).into_owned())
     }
 
-    /// As `parse` reads them.
     pub fn to_bytes(&self) -> Vec<u8> {
         let counted = |text: &Vec<u8>| [&(text.len() as u32).to_le_bytes()[..], text].concat();
         let mut bytes = counted(&self.vendor);

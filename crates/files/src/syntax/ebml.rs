@@ -261,7 +261,7 @@ impl Element {
         }
     }
 
-    /// Without padding and checksums, which a change would make wrong.
+    /// Leaves out padding and checksums, which a change would make wrong.
     pub fn children(&self) -> Vec<Self> {
         places(&self.content[..], 0)
             .map_while(|place| Self::read(&self.content[..], &place))
@@ -301,7 +301,7 @@ impl Element {
             .into()
     }
 
-    /// With its ID and size.
+    /// Writes the element with its ID and size.
     pub fn to_bytes(&self) -> Vec<u8> {
         [
             &header(self.id, self.content.len() as u64),
@@ -338,7 +338,7 @@ pub fn split_variable_size_integer(bytes: &[u8]) -> Option<(u64, &[u8])> {
     Some((big_endian(field) & ((1 << (7 * length)) - 1), rest))
 }
 
-/// Without leading zeros.
+/// Leaves out leading zeros.
 pub fn id_bytes(id: u32) -> Vec<u8> {
     id.to_be_bytes()[id.leading_zeros() as usize / 8..].into()
 }
@@ -353,7 +353,7 @@ pub fn void_header(bytes: u64) -> Vec<u8> {
     wide_header(VOID, bytes - SMALLEST_VOID)
 }
 
-/// Whether the file calls itself WebM, which allows only a few codecs.
+/// Returns true if the file calls itself WebM, which allows only a few codecs.
 pub fn is_webm(file: &(impl Bytes + ?Sized)) -> bool {
     const DOC_TYPE: u32 = 0x4282;
     let header = places(file, 0)

@@ -47,7 +47,7 @@ pub fn blocks(file: &(impl Bytes + ?Sized)) -> Result<(Vec<Block>, u64)> {
 }
 
 impl Block {
-    /// Nothing if it is too long.
+    /// Returns `None` if it is too long.
     pub fn to_bytes(&self, is_last: bool) -> Option<Vec<u8>> {
         let [0, size @ ..] = u32::try_from(self.content.len()).ok()?.to_be_bytes() else {
             return None;

@@ -17,7 +17,7 @@ use av::Format;
 
 use crate::bytes::Bytes;
 
-/// Whether the file is shorter than its own structure says. FFmpeg believes the file's size
+/// Returns true if the file is shorter than its own structure says. FFmpeg believes the file's size
 /// instead.
 pub fn is_cut_off(file: &(impl Bytes + ?Sized), format: Format) -> bool {
     // Some writers count their header twice.

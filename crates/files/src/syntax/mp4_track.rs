@@ -39,12 +39,12 @@ pub fn id(track: &Atom) -> Option<u32> {
     field_after_dates(track.content_of(&[b"tkhd"])?)
 }
 
-/// Whether the content of a `hdlr` atom is that of an audio track.
+/// Returns true if the content of a `hdlr` atom is that of an audio track.
 pub fn is_sound_handler(handler: &[u8]) -> bool {
     handler.get(8..12) == Some(b"soun")
 }
 
-/// Whether it is an audio track.
+/// Returns true if it is an audio track.
 pub fn is_audio(track: &Atom) -> bool {
     track
         .content_of(&[b"mdia", b"hdlr"])
@@ -85,7 +85,8 @@ fn entries(table: &[u8], start: usize, width: usize) -> impl Iterator<Item = &[u
         .take(count as usize)
 }
 
-/// Whether the track has other file positions than those of its chunks, as encrypted ones do.
+/// Returns true if the track has other file positions than those of its chunks, as encrypted ones
+/// do.
 pub fn has_other_offsets(track: &Atom) -> bool {
     table(track, b"saio").is_some()
 }

@@ -14,7 +14,7 @@ const SOCKET_BYTES: usize = 4 << 20;
 pub const DATAGRAM_BYTES: usize = 7 * SIZE;
 
 pub struct Address {
-    /// For messages: without the password or the token that the rest may hold.
+    /// Messages show this, which lacks the password or the token that the rest may have.
     pub name: String,
     pub endpoint: Endpoint,
 }
@@ -34,7 +34,7 @@ pub enum Transport {
 
 pub struct Socket {
     pub transport: Transport,
-    /// For FFmpeg.
+    /// FFmpeg gets this.
     pub text: String,
     host: String,
     /// The only sender whose multicast is wanted.
@@ -42,7 +42,7 @@ pub struct Socket {
 }
 
 impl Address {
-    /// Nothing if the word is a file's name.
+    /// Returns `None` if the word is a file's name.
     pub fn parse(word: &OsStr) -> Result<Option<Self>> {
         let is_scheme = |scheme: &str| {
             !scheme.is_empty() && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric())
@@ -124,7 +124,6 @@ fn parse_socket(text: &str) -> Result<(&str, Url), url::ParseError> {
 }
 
 impl Socket {
-    /// For FFmpeg's protocol.
     pub fn options_for_reading(&self) -> Options {
         if self.transport == Transport::Srt {
             return Options::new();
@@ -146,7 +145,6 @@ impl Socket {
         options
     }
 
-    /// For FFmpeg's protocol.
     pub fn options_for_writing(&self) -> Options {
         let datagram = ("pkt_size", DATAGRAM_BYTES.to_string());
         match self.transport {

@@ -18,17 +18,17 @@ use super::http::input::HttpInput;
 use super::losses::Losses;
 use super::{POLL_INTERVAL, Reading};
 
-/// After this much silence, what is held goes out. A pipe may deliver whole segments, seconds
+/// After this much silence, what is buffered goes out. A pipe may deliver whole segments, seconds
 /// apart.
 const DATAGRAM_SILENCE: Duration = Duration::from_secs(2);
 const PIPE_SILENCE: Duration = Duration::from_secs(12);
 
 pub struct Input {
-    /// For messages.
+    /// Messages call the input this.
     pub name: String,
     source: Source,
     host: &'static dyn Host,
-    /// Since the last bytes, unless that has been taken for a break.
+    /// The last bytes came then, unless the silence has been taken for a break.
     silent_since: Option<Instant>,
 }
 
@@ -39,7 +39,7 @@ enum Source {
 }
 
 impl Input {
-    /// From the user's word: `-`, a file or a URL.
+    /// Opens what the user has named: `-`, a file or a URL.
     pub fn open(
         word: &OsStr,
         http: &HttpOptions,
@@ -78,7 +78,7 @@ impl Input {
         })
     }
 
-    /// Whether its packets arrive when they are due.
+    /// Returns true if its packets arrive when they are due.
     pub fn is_paced(&self) -> bool {
         matches!(self.source, Source::Datagrams(_))
     }

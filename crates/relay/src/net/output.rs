@@ -34,7 +34,7 @@ pub enum Output {
 }
 
 impl Output {
-    /// From the user's word: `-`, a new file, a new playlist or a URL.
+    /// Opens what the user has named: `-`, a new file, a new playlist or a URL.
     pub fn open(word: &OsStr, losses: Losses, host: &'static dyn Host) -> Result<Self> {
         let path = Path::new(word);
         let (file, name) = match Address::parse(word)? {
@@ -80,7 +80,7 @@ impl Output {
         }
     }
 
-    /// Whether it has to be fed in real time.
+    /// Returns true if it has to be fed in real time.
     pub fn is_paced(&self) -> bool {
         !matches!(self, Self::File { .. })
     }

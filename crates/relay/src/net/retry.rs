@@ -46,7 +46,7 @@ impl BackOff {
         self.failures = self.failures.saturating_add(1);
     }
 
-    /// Whether it is too soon for another try.
+    /// Returns true if it is too soon for another try.
     pub fn is_waiting(&self, now: Instant) -> bool {
         self.until.is_some_and(|until| now < until)
     }
@@ -71,7 +71,7 @@ impl Outage {
         }
     }
 
-    /// For a failure that ends the run.
+    /// Describes a failure that ends the relay.
     pub fn error(&self, failure: &Failure) -> anyhow::Error {
         anyhow::anyhow!("cannot read {}: {failure}", self.name)
     }
@@ -97,7 +97,7 @@ impl Outage {
     }
 }
 
-/// Between two looks at something that is not yet due.
+/// Sleeps between two looks at something that is not yet due.
 pub fn doze() {
     std::thread::sleep(Duration::from_millis(50));
 }

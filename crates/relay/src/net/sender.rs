@@ -19,7 +19,7 @@ const QUEUED_DATAGRAMS: usize = 12_000;
 
 struct Datagram {
     bytes: Vec<u8>,
-    /// Of its last packet.
+    /// Its last packet arrived then.
     arrival: Instant,
     /// How long after that the relay let it go.
     hold: Duration,
@@ -208,8 +208,7 @@ impl Link {
     }
 }
 
-/// From a datagram's arrival to its sending: the longest that the relay has lately held any, and a
-/// little more.
+/// A datagram waits as long as the relay has lately delayed any, and a little more.
 struct Delay {
     current: Duration,
     /// What it shrinks to, gently, after a stall.

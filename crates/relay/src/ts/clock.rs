@@ -47,13 +47,13 @@ impl StreamClock {
         true
     }
 
-    /// For when the tables have changed, and so perhaps the PID that has the clock.
+    /// Follows whichever PID has the next clock reference, since the tables have changed.
     pub fn take_next_pid(&mut self) {
         self.others = u32::MAX;
     }
 }
 
-/// From one time to another near it, across a wrap.
+/// Returns the ticks from one time to another near it, across a wrap.
 pub fn ticks_between(from: u64, to: u64) -> i64 {
     (to.wrapping_sub(from).wrapping_add(WRAP / 2) % WRAP) as i64 - (WRAP / 2) as i64
 }
@@ -103,7 +103,7 @@ impl ProgramClocks {
         );
     }
 
-    /// Nothing until the clock on this PID has ticked twice.
+    /// Returns `None` until the clock on this PID has ticked twice.
     pub fn pace_at(&self, pid: u16, place: u64) -> Option<Pace> {
         let last = self.0.get(&pid)?;
         let seconds_per_place = last.seconds_per_place?;

@@ -32,9 +32,9 @@ enum Found {
 #[derive(Default)]
 pub struct Framer {
     waiting: Vec<u8>,
-    /// Of the frame that ended where `waiting` starts.
+    /// This is the framing of the frame that ended where `waiting` starts.
     previous: Option<Framing>,
-    /// Of the last frame, wherever that ended.
+    /// This is the framing of the last frame, wherever that ended.
     usual: Option<Framing>,
 }
 
@@ -104,8 +104,8 @@ impl Framer {
         }
     }
 
-    /// For where bytes are missing. Returns what was waiting, and if that began a frame, the length
-    /// that it should have.
+    /// Marks a place where bytes are missing. Returns what was waiting, and if that began a frame,
+    /// the length that it should have.
     pub fn interrupt(&mut self) -> Option<(Vec<u8>, Option<usize>)> {
         let bytes = std::mem::take(&mut self.waiting);
         let previous = self.previous.take();
@@ -139,13 +139,13 @@ impl Framing {
         matches!(self, Self::Ac3 | Self::Eac3)
     }
 
-    /// In either wrapping.
+    /// AAC has two wrappings.
     pub fn is_aac(self) -> bool {
         matches!(self, Self::Adts | Self::Latm)
     }
 }
 
-/// Whether these bytes are audio of a kind that we know.
+/// Returns true if these bytes are audio of a kind that we know.
 pub fn holds_frames(bytes: &[u8]) -> bool {
     let mut pieces = Vec::new();
     Framer::default().push(bytes, &mut pieces);

@@ -14,7 +14,7 @@ use super::packetizer::Packetizer;
 /// The receiver's first buffer, and how many bytes a second it passes on.
 const TRANSPORT_BUFFER: f64 = 512.0;
 const LEAK_RATE: f64 = 250_000.0;
-/// In seconds: how long before its time a frame has to be whole, and how long it may wait for null
+/// A frame has to be whole this many seconds before its time, and may wait that many for null
 /// packets.
 const MARGIN: f64 = 0.008;
 const LONGEST_WAIT: f64 = 0.1;
@@ -23,7 +23,7 @@ const LONGEST_WAIT: f64 = 0.1;
 #[derive(Clone, Copy)]
 pub struct Mark {
     pub bytes: u64,
-    /// Only the frames that are whole by then.
+    /// This counts only the frames that are whole by then.
     pub whole_bytes: u64,
 }
 
@@ -43,10 +43,11 @@ struct Deadline {
 
 pub struct Lane {
     pub packetizer: Packetizer,
-    /// For the rest of the PES packet that is leaving. All bytes here count from the PID's first.
+    /// These mark the rest of the PES packet that is leaving. All bytes here count from the PID's
+    /// first.
     marks: VecDeque<Mark>,
     due: Option<u64>,
-    /// In places, for each of its frames.
+    /// Each of its frames may wait for this many places.
     wait: u64,
     /// What matches the input so far, and what may have left before the next old packet.
     matched_bytes: u64,
@@ -57,7 +58,7 @@ pub struct Lane {
 }
 
 impl Lane {
-    /// With the receiver's buffers empty.
+    /// Starts with the receiver's buffers empty.
     pub fn new(packetizer: Packetizer) -> Self {
         Self {
             packetizer,
@@ -85,12 +86,12 @@ impl Lane {
         self.packetizer.queue(pes.bytes);
     }
 
-    /// Whether any bytes could leave now.
+    /// Returns true if any bytes could leave now.
     pub fn is_behind(&self) -> bool {
         self.packetizer.sent_bytes() < self.allowed_bytes
     }
 
-    /// For an old packet whose place is ours. Nothing if the place is not needed.
+    /// Takes the place of an old packet. Returns `None` if the place is not needed.
     pub fn replace(&mut self, old: &Packet, now: Moment) -> Option<Packet> {
         self.advance(now, PAYLOAD as u64);
         let is_needed = self.packetizer.sent_bytes() < self.matched_bytes;
@@ -99,7 +100,7 @@ impl Lane {
             .inspect(|_| self.fill_buffer(now))
     }
 
-    /// For an old packet that stays, beside ours.
+    /// Takes note of an old packet that stays, beside ours.
     pub fn follow(&mut self, now: Moment) {
         self.advance(now, 0);
     }
@@ -174,7 +175,8 @@ impl Lane {
         (self.buffer_level - seconds * LEAK_RATE).max(0.0)
     }
 
-    /// For this packet, and for one in an old place that may follow at once.
+    /// Returns true if there is room for this packet, and for one in an old place that may follow
+    /// at once.
     fn has_room(&self, now: Moment) -> bool {
         self.level_at(now) + 2.0 * SIZE as f64 <= TRANSPORT_BUFFER
     }

@@ -15,7 +15,7 @@ use super::tables::{Program, Stream, TID_PMT};
 pub struct MapRewriter {
     /// Maps the PID of each filtered track to the PID on which the new audio leaves.
     pub new_pids: BTreeMap<u16, u16>,
-    /// Whether a map had no room for the added tracks.
+    /// This is true if a map had no room for the added tracks.
     pub has_overflowed: bool,
     pids: BTreeMap<u16, MapPid>,
 }
@@ -26,7 +26,7 @@ struct MapPid {
 }
 
 impl MapRewriter {
-    /// Whether a filter makes any descriptor of this programme untrue.
+    /// Returns true if a filter makes any descriptor of this programme untrue.
     pub fn outdates(&self, program: &Program, chain: &Chain) -> bool {
         let mut filtered = program
             .streams

@@ -4,7 +4,7 @@ use super::packet::Timed;
 use super::sections::Gatherer;
 use super::tables::{Association, PAT_PID, TID_PAT, Tables};
 
-/// So many packets wait for the tables: a second of a full multiplex.
+/// This many packets, a second of a full multiplex, wait for the tables.
 const MOST_EARLY: usize = 32_768;
 
 pub struct OneProgram {

@@ -12,7 +12,7 @@ pub struct Pacer {
     tables: Tables,
     /// When the last reference was due.
     due: Option<Instant>,
-    /// Since that reference.
+    /// These have come since that reference.
     waiting: Vec<Timed>,
 }
 

@@ -60,27 +60,27 @@ impl Packet {
         u16::from_be_bytes([self.0[1], self.0[2]]) & 0x1fff
     }
 
-    /// Whether it only fills time.
+    /// Returns true if it only fills time.
     pub fn is_null(&self) -> bool {
         self.pid() == NULL_PID
     }
 
-    /// Whether the receiver could not correct it.
+    /// Returns true if the receiver could not correct it.
     pub fn is_damaged(&self) -> bool {
         self.0[1] & 0x80 != 0
     }
 
-    /// Whether a PES packet or a section starts in it.
+    /// Returns true if a PES packet or a section starts in it.
     pub fn starts_unit(&self) -> bool {
         self.0[1] & 0x40 != 0
     }
 
-    /// By its `transport_scrambling_control`.
+    /// Reads its `transport_scrambling_control`.
     pub fn is_scrambled(&self) -> bool {
         self.0[3] & 0xc0 != 0
     }
 
-    /// False if it holds only an adaptation field.
+    /// A packet may hold only an adaptation field.
     pub fn has_payload(&self) -> bool {
         self.0[3] & 0x10 != 0
     }
@@ -90,7 +90,6 @@ impl Packet {
         self.0[3] & 0xf
     }
 
-    /// With another `continuity_counter`.
     pub fn with_counter(mut self, counter: u8) -> Self {
         self.0[3] = self.0[3] & 0xf0 | counter & 0xf;
         self
@@ -101,7 +100,8 @@ impl Packet {
         (self.0[3] & 0x20 != 0).then(|| &self.0[HEADER + 1..][..length])
     }
 
-    /// From its flags on, without the stuffing. Empty if it is only stuffing.
+    /// Returns the field from its flags on, without the stuffing. It is empty if it is only
+    /// stuffing.
     pub fn adaptation(&self) -> &[u8] {
         let field = self.adaptation_with_stuffing().unwrap_or_default();
         let Some(&flags) = field.first().filter(|&&flags| flags != 0) else {
@@ -132,12 +132,12 @@ impl Packet {
         self.has_flag(RANDOM_ACCESS)
     }
 
-    /// Whether its adaptation field says more than where a frame starts.
+    /// Returns true if its adaptation field says more than where a frame starts.
     pub fn has_timing(&self) -> bool {
         self.has_flag(!RANDOM_ACCESS)
     }
 
-    /// In ticks of 90 kHz.
+    /// Returns the clock reference in ticks of 90 kHz.
     pub fn pcr(&self) -> Option<u64> {
         let bytes = self
             .adaptation_with_stuffing()?

@@ -16,7 +16,6 @@ pub struct Packetizer {
 }
 
 impl Packetizer {
-    /// With nothing queued.
     pub fn new(pid: u16) -> Self {
         Self {
             pid,
@@ -40,12 +39,12 @@ impl Packetizer {
         self.backlog.push_back(pes);
     }
 
-    /// Since the start.
+    /// This counts from the start of the stream.
     pub fn queued_bytes(&self) -> u64 {
         self.queued_bytes
     }
 
-    /// Since the start.
+    /// This counts from the start of the stream.
     pub fn sent_bytes(&self) -> u64 {
         self.sent_bytes
     }

@@ -3,19 +3,19 @@
 use bitstream_io::{BigEndian, BitRead, BitReader};
 
 const START_CODE: [u8; 3] = [0, 0, 1];
-/// Up to and with the length of the rest of the header.
+/// The fixed part ends with the length of the rest of the header.
 const FIXED_BYTES: usize = 9;
 /// The length field counts from here.
 const LENGTH_END: usize = 6;
 const SCRAMBLING_CONTROL: u8 = 0x30;
 const HAS_PTS: u8 = 0x80;
 
-/// As far as these bytes can tell.
+/// Returns true if a PES packet starts here, as far as these bytes can tell.
 pub fn starts_here(payload: &[u8]) -> bool {
     payload.starts_with(&START_CODE[..payload.len().min(START_CODE.len())])
 }
 
-/// By the `PES_scrambling_control`, in the payload that starts a PES packet.
+/// Reads the `PES_scrambling_control`, in the payload that starts a PES packet.
 pub fn is_scrambled(payload: &[u8]) -> bool {
     payload
         .get(LENGTH_END)
@@ -41,7 +41,7 @@ impl Header {
         FIXED_BYTES + self.0.get(FIXED_BYTES - 1).map_or(0, |&rest| rest.into())
     }
 
-    /// Whether all of its optional fields have come.
+    /// Returns true if all of its optional fields have come.
     pub fn is_whole(&self) -> bool {
         self.0.len() == self.expected_bytes()
     }
@@ -60,7 +60,7 @@ impl Header {
             .filter(|_| stated > 0 && self.is_whole())
     }
 
-    /// In ticks of 90 kHz.
+    /// Returns the time in ticks of 90 kHz.
     pub fn presentation_time(&self) -> Option<u64> {
         let stamp = self
             .0

@@ -8,7 +8,7 @@ const CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_MPEG_2);
 const CRC_BYTES: usize = 4;
 /// The length counts from here.
 const LENGTH_END: usize = 3;
-/// From the table's id to its last section number.
+/// The header runs from the table's id to its last section number.
 const HEADER_BYTES: usize = 8;
 const MOST_BYTES: usize = 1_024;
 const STUFFING: u8 = 0xff;
@@ -23,7 +23,7 @@ impl Section {
         self.0[0]
     }
 
-    /// In a programme's map, its number.
+    /// In a programme's map, this is the programme's number.
     pub fn extension(&self) -> u16 {
         u16::from_be_bytes([self.0[3], self.0[4]])
     }
@@ -43,12 +43,12 @@ impl Section {
         self.0[7]
     }
 
-    /// Between the header and the CRC.
+    /// Returns what lies between the header and the CRC.
     pub fn body(&self) -> &[u8] {
         &self.0[HEADER_BYTES..self.0.len() - CRC_BYTES]
     }
 
-    /// Nothing if it would be too long.
+    /// Returns `None` if it would be too long.
     pub fn with_body(&self, body: &[u8]) -> Option<Self> {
         let mut bytes = [&self.0[..HEADER_BYTES], body].concat();
         let length = bytes.len() + CRC_BYTES - LENGTH_END;
@@ -72,7 +72,7 @@ impl Section {
     }
 }
 
-/// For one PID.
+/// Puts one PID's sections together.
 #[derive(Default)]
 pub struct Gatherer {
     bytes: Vec<u8>,

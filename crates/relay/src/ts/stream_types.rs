@@ -50,7 +50,7 @@ pub enum VideoCodec {
 }
 
 impl VideoCodec {
-    /// As GStreamer names it.
+    /// Returns GStreamer's name for the codec.
     pub fn caps_name(self) -> &'static str {
         match self {
             Self::Mpeg => "video/mpeg",

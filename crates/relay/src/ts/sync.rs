@@ -5,8 +5,8 @@ use super::packet::{Packet, SIZE, SYNC_BYTE};
 /// This many sync bytes, a packet apart, are no chance.
 const CONFIRMATIONS: usize = 4;
 
-/// From one packet to the next. Recorders add a time to each (M2TS), and some receivers their error
-/// correction.
+/// Packets start this far apart. Recorders add a time to each (M2TS), and some receivers their
+/// error correction.
 const STRIDES: [usize; 3] = [SIZE, 192, 204];
 
 pub struct Synchroniser {
@@ -34,7 +34,7 @@ impl Synchroniser {
         self.scan(false, take);
     }
 
-    /// For the end of a stream. What follows is not joined to it.
+    /// Ends a stream. What follows is not joined to it.
     pub fn finish(&mut self, take: &mut impl FnMut(Packet)) {
         self.scan(true, take);
         self.skipped_bytes += self.waiting.len() as u64;
@@ -93,7 +93,7 @@ fn starts_packets(bytes: &[u8], stride: usize) -> bool {
             .all(|&byte| byte == SYNC_BYTE)
 }
 
-/// Whether packets start anywhere in these bytes.
+/// Returns true if packets start anywhere in these bytes.
 pub fn holds_packets(bytes: &[u8]) -> bool {
     let starts = 0..bytes.len().saturating_sub(CONFIRMATIONS * SIZE).max(1);
     !bytes.is_empty()

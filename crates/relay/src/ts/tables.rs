@@ -41,9 +41,9 @@ pub struct Association {
 #[derive(Default)]
 pub struct Tables {
     gatherers: BTreeMap<u16, Gatherer>,
-    /// By section.
+    /// The key is the section's number.
     associations: BTreeMap<u8, Vec<Association>>,
-    /// By number.
+    /// The key is the programme's number.
     pub programs: BTreeMap<u16, Program>,
 }
 
@@ -61,28 +61,28 @@ impl Tables {
         has_changed
     }
 
-    /// In the table's order.
+    /// Lists the programmes in the table's order.
     pub fn associations(&self) -> impl Iterator<Item = Association> {
         self.associations.values().flatten().copied()
     }
 
-    /// Whether the PAT names this PID for a PMT.
+    /// Returns true if the PAT names this PID for a PMT.
     pub fn is_map_pid(&self, pid: u16) -> bool {
         self.associations()
             .any(|association| association.map_pid == pid)
     }
 
-    /// Whether any table names it.
+    /// Returns true if any table names it.
     pub fn lists(&self, pid: u16) -> bool {
         self.is_map_pid(pid) || self.programs.values().any(|program| program.uses(pid))
     }
 
-    /// Whether a PAT has come.
+    /// Returns true if a PAT has come.
     pub fn has_associations(&self) -> bool {
         !self.associations.is_empty()
     }
 
-    /// Whether every programme's map has been seen.
+    /// Returns true if every programme's map has been seen.
     pub fn is_complete(&self) -> bool {
         self.has_associations()
             && self
@@ -140,7 +140,7 @@ impl Tables {
 }
 
 impl Association {
-    /// From the body of a PAT section.
+    /// Reads the body of a PAT section.
     pub fn parse_all(body: &[u8]) -> impl Iterator<Item = Self> {
         let entries = body.as_chunks().0.iter();
         entries.map(|&[a, b, c, d]| Self {
@@ -149,14 +149,14 @@ impl Association {
         })
     }
 
-    /// As an entry of the PAT.
+    /// Writes an entry of the PAT.
     pub fn to_bytes(self) -> Vec<u8> {
         [self.number.to_be_bytes(), pid_bytes(self.map_pid)].concat()
     }
 }
 
 impl Program {
-    /// From the body of a PMT section.
+    /// Reads the body of a PMT section.
     pub fn parse(body: &[u8]) -> Option<Self> {
         let (&[clock_high, clock_low, high, low], rest) = body.split_first_chunk()?;
         let (program_descriptors, mut rest) = rest.split_at_checked(twelve_bits(high, low))?;
@@ -181,7 +181,7 @@ impl Program {
         })
     }
 
-    /// For its clock or for a stream.
+    /// Returns true if the programme has its clock or a stream on this PID.
     pub fn uses(&self, pid: u16) -> bool {
         self.clock_pid == pid || self.streams.iter().any(|stream| stream.pid == pid)
     }
@@ -193,7 +193,7 @@ impl Stream {
         stream_types::language(&self.descriptors)
     }
 
-    /// As an entry of the PMT.
+    /// Writes an entry of the PMT.
     pub fn to_bytes(&self) -> Vec<u8> {
         const RESERVED: u16 = 0xf000;
         let length = (RESERVED | self.descriptors.len() as u16).to_be_bytes();

@@ -54,7 +54,7 @@ struct Adaptive {
     /// of them.
     decided: [Spectrum; 2],
     gains: [f32; 2],
-    /// Of left and of right, in the centre.
+    /// These are the centre's shares of left and of right.
     shares: [Aligned<Cell>; 2],
 }
 

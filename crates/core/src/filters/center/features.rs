@@ -18,7 +18,7 @@ const FLOOR: f32 = 1e-24;
 /// One value for each of a cell's bins.
 pub type Cell = [f32; LANES];
 
-/// Of left, right, their difference and their sum. Each has an empty cell at both ends.
+/// The powers of left, right, their difference and their sum each have an empty cell at both ends.
 type Powers = [Aligned<Cell>; 4];
 pub const LEFT: usize = 0;
 pub const RIGHT: usize = 1;
@@ -29,7 +29,7 @@ const CURRENT: usize = 1;
 const NEXT: usize = 2;
 
 pub struct Features {
-    /// Before, at and after the frame that is being decided.
+    /// These lie before, at and after the frame that is being decided.
     frames: [Powers; 3],
     past: Powers,
     /// The sum of the amplitudes in each cell, over a longer past.
@@ -37,7 +37,7 @@ pub struct Features {
 }
 
 impl Features {
-    /// For spectra of this many bins, of which the first `described` cells will be.
+    /// Takes spectra of this many bins, and describes their first `described` cells.
     pub fn new(bins: usize, described: usize) -> Self {
         let cells = bins.div_ceil(LANES) + 2;
         let powers: Powers = std::array::from_fn(|_| aligned(cells));

@@ -28,7 +28,7 @@ const TRAINING: usize = 125;
 const TAIL: usize = 64;
 /// A longer alarm is treble in the music.
 const LONGEST_ALARM: usize = SMOOTHING + (LONGEST_CLICK.as_secs_f64() / CELL_SECONDS) as usize + 8;
-/// From the start of an alarm to the newest cell, when the alarm is dealt with.
+/// An alarm is dealt with when its start is this many cells old.
 const WAIT: usize = LONGEST_ALARM + TAIL;
 
 /// An eighth-order Chebyshev high-pass.
@@ -82,9 +82,9 @@ pub fn processor(format: Format) -> impl Processor<Declick> + use<> {
 #[derive(Clone)]
 struct Channel {
     filter: [Svf; 4],
-    /// Of the treble, in each cell that is waiting.
+    /// This is the treble's energy in each cell that is waiting.
     energies: DelayLine,
-    /// From the cell before those on.
+    /// The alarms start one cell before the energies.
     alarms: DelayLine<bool>,
     raw: DelayLine,
     repaired: DelayLine,

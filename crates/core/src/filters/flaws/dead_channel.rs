@@ -4,7 +4,7 @@
 const DEAD_SHARE: f32 = 1e-3;
 /// A channel is alive once it reaches this share of the other's peak level.
 const ALIVE_SHARE: f32 = 4e-3;
-/// So a channel that was as loud as the other has to be quiet for twelve seconds.
+/// At this rate, a channel that was as loud as the other has to be quiet for twelve seconds.
 const PEAK_DECAY_DB_PER_SECOND: f32 = 2.0;
 /// A sound this many times the dead channel's own hiss is a quiet speaker.
 const ONSET_RATIO: f32 = 10.0;

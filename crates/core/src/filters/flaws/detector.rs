@@ -85,7 +85,8 @@ struct Suspect {
 
 /// Follows one pair.
 pub struct Detector {
-    /// Whether a false alarm costs more than a missed flaw, as when a split has to fold down.
+    /// This is true if a false alarm costs more than a missed flaw, as when a split has to fold
+    /// down.
     pub is_strict: bool,
     rate: u32,
     stft: Stft,
@@ -283,7 +284,7 @@ impl Detector {
         (-self.interval_seconds / memory_seconds).exp()
     }
 
-    /// Whether the two differ by no more than a drift of the lag.
+    /// Returns true if the two differ by no more than a drift of the lag.
     pub fn are_alike(&self, one: Flaw, other: Flaw) -> bool {
         self.distance(one, other) < SAME_PEAK_SECONDS
     }

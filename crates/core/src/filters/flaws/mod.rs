@@ -31,7 +31,7 @@ pub enum ExtractUse {
 
 /// What a filter's settings say about flaws.
 pub trait Mending {
-    /// Whether one channel alone is mono. If not, it is a source at the far side.
+    /// Returns true if one channel alone is mono. If not, it is a source at the far side.
     fn revives_dead_channel(&self) -> bool;
 
     fn extract_use(&self) -> ExtractUse;

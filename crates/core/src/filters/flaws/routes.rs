@@ -12,7 +12,7 @@ pub const REACH: usize = 8;
 pub struct Route {
     pub source: usize,
     pub gain: f32,
-    /// In frames.
+    /// The delay counts in frames.
     pub delay: f32,
 }
 
@@ -108,7 +108,7 @@ fn read(lines: &[DelayLine; 2], route: Route, output: &mut [f32]) {
     }
 }
 
-/// With a Hann window. `distance` is not 0.
+/// Returns the sinc under a Hann window. `distance` is not 0.
 fn windowed_sinc(distance: f32) -> f32 {
     let angle = PI * distance;
     angle.sin() / angle * (0.5 + 0.5 * (angle / REACH as f32).cos())

@@ -54,7 +54,7 @@ struct Envelope {
     window: Vec<f32>,
     main_channels: Vec<usize>,
     lines: Vec<DelayLine>,
-    /// Whether each held hop is part of a laugh.
+    /// Marks the buffered hops that are part of a laugh.
     decisions: DelayLine<bool>,
     needed_hops: usize,
     /// 0 is the initial state, fewer than `needed_hops` a possible laugh, and the rest a laugh.

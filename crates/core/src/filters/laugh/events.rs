@@ -41,7 +41,7 @@ impl Span {
 }
 
 impl LaughEvents {
-    /// For a processor whose decisions lag its input by `latency` frames.
+    /// The processor's decisions lag its input by `latency` frames.
     pub fn new(rate: u32, latency: usize) -> Self {
         Self {
             latency,
@@ -87,7 +87,6 @@ impl LaughEvents {
         }
     }
 
-    /// For a new stream.
     pub fn reset(&mut self) {
         self.position = -(self.latency as i64);
         self.laugh = Span::default();

@@ -5,7 +5,7 @@ const OPEN_LOGIT: f32 = 2.5;
 const STAY_LOGIT: f32 = -2.5;
 /// How far the ends of the sensitivity's range move both.
 const SENSITIVITY_LOGITS: f32 = 4.0;
-/// In hops. Bridges the breaths of a laugh, and covers its tail.
+/// The gate stays open for this many hops, to bridge the breaths of a laugh and cover its tail.
 const HOLD: u32 = 4;
 const RELEASE: u32 = 4;
 

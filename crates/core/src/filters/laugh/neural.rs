@@ -21,7 +21,7 @@ const POSSIBLE_ACTION: f32 = 0.2;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Removal {
-    /// Only the audience's share of each band.
+    /// Only the audience's share of each band is removed.
     Separate,
     /// Everything, while the audience is heard.
     Duck,
@@ -80,7 +80,7 @@ struct Neural {
     delayed: Vec<DelayLine>,
     gate: Gate,
     gate_gain: f32,
-    /// Whether the decided frame may hold talk or an effect.
+    /// This is true if the decided frame may hold talk or an effect.
     has_action: bool,
     events: LaughEvents,
 }

@@ -34,7 +34,7 @@ pub struct NoiseFloor {
     smoothed_levels: Vec<f32>,
     /// How far chance can leave a dip in steady noise below its level.
     margins: Vec<f32>,
-    /// Of the background that has been averaged, up to `AVERAGED_FRAMES`.
+    /// This counts the frames of background that have been averaged, up to `AVERAGED_FRAMES`.
     weights: Vec<f32>,
     recent: History<Vec<f32>>,
     /// The least bound in each block.

@@ -18,7 +18,7 @@ use crate::signal::{History, math};
 /// A band is this many bins wide, or this share of its frequency.
 const NARROWEST_BAND: usize = 4;
 const RELATIVE_WIDTH: f32 = 0.16;
-/// In nepers of power, from one band to the next. Noise seldom differs by more.
+/// Noise seldom differs from one band to the next by more than this many nepers of power.
 const STEEPEST_STEP: f32 = 1.85;
 /// Between these shares of the power, a frame goes from not being background alone to surely being
 /// so.
@@ -43,9 +43,9 @@ const MOST_OVER_INPUT: f32 = 4.0;
 
 struct Band {
     bins: Range<usize>,
-    /// Among the network's groups of bands.
+    /// The band lies in this one of the network's groups.
     group: usize,
-    /// Of left and right in the background, and how many frames that averages.
+    /// The background's left and right correlate this much, on average over that many frames.
     correlation: f32,
     correlation_weight: f32,
 }
@@ -53,14 +53,14 @@ struct Band {
 /// What one frame says of the room, in each band.
 #[derive(Clone)]
 struct Observation {
-    /// For each channel.
+    /// Each channel has its own levels.
     levels: Vec<Vec<f32>>,
     /// How surely it is background alone.
     certainties: Vec<f32>,
     is_laugh: bool,
 }
 
-/// For one channel, or a pair.
+/// Follows the background of one channel, or of a pair.
 pub struct RoomTone {
     pub group: Group,
     bands: Vec<Band>,
@@ -69,7 +69,7 @@ pub struct RoomTone {
     /// The frames from the decided one back to the one that is learnt from.
     waiting: History<Observation>,
     frames_until_first: usize,
-    /// Of that frame, and of a fade on each side.
+    /// These are the powers of that frame, and of a fade on each side.
     powers: History<f32>,
     /// Counts the random numbers that have been drawn.
     noise_position: u32,
@@ -80,7 +80,7 @@ pub struct RoomTone {
 }
 
 impl RoomTone {
-    /// For the channels of one group, in the network's bands.
+    /// Follows the channels of one group, in the network's bands.
     pub fn new(group: Group, rate: u32, resolution: &Resolution) -> Self {
         let hop = resolution.hop(rate);
         let mut bands = Vec::new();
@@ -293,7 +293,7 @@ fn track_correlations(pair: [&[Complex]; 2], certainties: &[f32], bands: &mut [B
     }
 }
 
-/// Of unit power. Each bin is a hash of its position, so that this vectorises.
+/// Writes noise of unit power. Each bin is a hash of its position, so that this vectorises.
 #[multiversion(targets = "simd")]
 fn white_noise(position: u32, noise: &mut [Complex]) {
     const SCALE: f32 = 1.224_744_9 / 32_768.0;
@@ -327,7 +327,7 @@ fn correlate_noise(left: &[Complex], right: &mut [Complex], bands: &[Band]) {
     }
 }
 
-/// For each band, the power in each bin by which what is kept falls short of the floor.
+/// Writes, for each band, the power per bin by which what is kept falls short of the floor.
 #[multiversion(targets = "simd")]
 fn shortfalls(
     input: &[Complex],

@@ -31,7 +31,7 @@ struct Sector {
     first: usize,
     second: usize,
     gap: f64,
-    /// From the first to the source.
+    /// The source lies this far from the first speaker.
     offset: f64,
 }
 
@@ -219,7 +219,7 @@ mod tests {
         }
     }
 
-    /// Of the velocity vector (power 1) or the energy vector (power 2), over one-degree steps.
+    /// Measures the velocity vector (power 1) or the energy vector (power 2), in one-degree steps.
     fn worst_direction_error(ring: Ring, law: Law, power: i32) -> f64 {
         let error = |azimuth: f64| {
             let speakers = ring.gains(law, azimuth).into_iter().zip(ring.angles());

@@ -91,7 +91,7 @@ settings! {
 }
 
 impl SurroundPan {
-    /// Of the source in each speaker.
+    /// Returns the source's gain in each speaker.
     pub fn gains(&self) -> [f64; SPEAKERS] {
         let ring = match self.layout {
             Layout::Itu => ITU,

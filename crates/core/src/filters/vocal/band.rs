@@ -74,7 +74,7 @@ pub struct Band {
     ramp: GainRamp,
     pair_filter: FadingFilter,
     center_filter: FadingFilter,
-    /// That the filters have, or are fading to.
+    /// The filters have these edges, or are fading to them.
     hertz: Option<[f32; 2]>,
     fade_periods: usize,
     /// How many periods of a fade have passed.
@@ -119,7 +119,7 @@ impl Band {
         }
     }
 
-    /// Whether the start of a period would change nothing.
+    /// Returns true if the start of a period would change nothing.
     fn is_settled(&self, singer: Singer) -> bool {
         let has_filters =
             self.fading.is_none() && self.hertz == Some([singer.low_hz, singer.high_hz]);

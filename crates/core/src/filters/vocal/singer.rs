@@ -4,7 +4,7 @@
 pub struct Singer {
     pub low_hz: f32,
     pub high_hz: f32,
-    /// From -1 (left) to 1.
+    /// The pan runs from -1 (left) to 1.
     pub pan: f32,
 }
 

@@ -8,7 +8,7 @@ const SMOOTHING_SECONDS: f32 = 0.01;
 /// A one-pole smoother of the pan, which takes a step in each control period.
 pub struct Smoother {
     current: Option<Singer>,
-    /// Of the remaining distance, in each step.
+    /// Each step covers this share of the remaining distance.
     share: f32,
 }
 
@@ -28,7 +28,7 @@ impl Smoother {
         }
     }
 
-    /// Whether the singer's place has stopped moving, at `pan`.
+    /// Returns true if the singer's place has stopped moving, at `pan`.
     pub fn has_reached(&self, pan: f32) -> bool {
         self.current.is_some_and(|current| current.pan == pan)
     }
@@ -80,7 +80,7 @@ impl GainRamp {
         };
     }
 
-    /// Whether the gains stand still in this period.
+    /// Returns true if the gains stand still in this period.
     #[inline(always)]
     pub fn is_level(&self) -> bool {
         self.slopes == [0.0; 2]

@@ -20,28 +20,28 @@ pub const CUES: usize = 16;
 /// The frames to come that the convolutions see, as far as the look-ahead reaches.
 const LEADS: [usize; 2] = [2, 4];
 pub const OUTLOOK: usize = 2 * LEADS.len();
-/// Among the cues: those that the layer for detail hears too.
+/// The layer for detail also gets the band features at these places.
 pub const CONTRAST_CUE: usize = 0;
 pub const CHANGE_CUE: usize = 2;
 const MEMORY_FRAMES: usize = 48;
 /// The share of the way that the short averages move in a frame.
 const SHORT_STEP: f32 = 0.2;
-/// In nepers of power: how fast the running minimum rises in a frame, and how far below the level
-/// it may lie.
+/// The running minimum rises by this many nepers of power in a frame, and may lie that far below
+/// the level.
 const MINIMUM_RISE: f32 = 0.01;
 const MINIMUM_REACH: f32 = 12.0;
 
 #[derive(Clone, Copy)]
 struct Frame {
-    /// Against the frame's level.
+    /// This is each band against the frame's level.
     shape: Row,
-    /// Against neighbouring bands, and its short average.
+    /// This is each band against its neighbours, with its short average.
     contrast: Row,
     held_contrast: Row,
-    /// Against the last second, and its short average.
+    /// This is each band against the last second, with its short average.
     change: Row,
     held_change: Row,
-    /// Against the running minimum.
+    /// This is each band against its running minimum.
     rise: Row,
     /// The side's share.
     width: Row,
@@ -60,9 +60,9 @@ const NO_FRAME: Frame = Frame {
 
 pub struct Features {
     look_ahead: usize,
-    /// Up to `MEMORY_FRAMES`.
+    /// The count stops at `MEMORY_FRAMES`.
     frames_heard: usize,
-    /// Of the bands' log powers.
+    /// This averages the bands' log powers.
     long_mean: Row,
     short_mean: Row,
     minimum: Row,

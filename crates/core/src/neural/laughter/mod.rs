@@ -128,7 +128,7 @@ pub struct Detections {
     pub applause: f32,
     /// Talk or a sound effect.
     pub action: f32,
-    /// In each group, the share of the power that is room, ambience or music.
+    /// This is each group's share of the power that is room, ambience or music.
     pub background: [f32; GROUPS],
 }
 
@@ -140,14 +140,14 @@ pub struct LaughterNetwork {
     bin_powers: Vec<[f32; 2]>,
     features: Features,
     recent_features: History<[f32; FEATURES]>,
-    /// For each frame after the decided one.
+    /// There is one for each frame after the decided one.
     encoded: History<[f32; WIDTH]>,
     early_outputs: History<[f32; WIDTH]>,
     early: Lstm,
     merged: [f32; WIDTH],
     late: Lstm,
     patterns: Patterns,
-    /// Whether the last decided frame got masks.
+    /// This is true if the last decided frame got masks.
     was_masked: bool,
     frames_ahead: usize,
 }
@@ -231,8 +231,8 @@ impl LaughterNetwork {
         })
     }
 
-    /// For each bin of the decided frame: `gain` times the audience's share of the amplitude. It
-    /// is asked at most once a frame.
+    /// Writes `gain` times the audience's share of each bin's amplitude in the decided frame. It is
+    /// called at most once a frame.
     pub fn audience_shares(&mut self, gain: f32, shares: &mut MidSide<Vec<f32>>) {
         // A sigmoid never reaches zero, and would leave a trace of every laugh.
         const TRACE: f32 = 0.015;
@@ -282,7 +282,6 @@ impl LaughterNetwork {
         refine(&rough, &side_offset, &cues, layers)
     }
 
-    /// For a new stream.
     pub fn reset(&mut self) {
         self.features.reset();
         for features in self.recent_features.iter_mut() {

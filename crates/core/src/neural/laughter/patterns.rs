@@ -15,14 +15,14 @@ use crate::signal::{History, math};
 pub const GROUP: usize = 4;
 pub const CHANNELS: usize = 36;
 const POSITIONS: usize = BANDS / GROUP;
-/// For each block: how many groups it reaches up and down, and how many frames back.
+/// Each block reaches this many groups up and down, and as many frames back.
 const REACHES: [usize; 3] = [1, 2, 4];
 const PADDING: usize = 4;
 const TAPS: usize = 4;
 
 /// A value for each group.
 type GroupRow = [f32; POSITIONS];
-/// With zeros beyond each end, for a convolution to read shifted.
+/// A row has zeros beyond each end, for a convolution to read shifted.
 type PaddedRow = [f32; POSITIONS + 2 * PADDING];
 
 pub struct PatternWeights {
@@ -48,7 +48,7 @@ pub struct Patterns {
     weights: &'static PatternWeights,
     /// Each block's inputs.
     histories: [History<[PaddedRow; CHANNELS]>; REACHES.len()],
-    /// Since the last frame that was passed over.
+    /// This counts the frames since the last one that was passed over.
     frames_heard: usize,
 }
 
@@ -131,7 +131,7 @@ fn add_and_rectify(
     }
 }
 
-/// By a band's place in its group, and then by group.
+/// Orders the bands by their place in a group, and then by group.
 #[multiversion(targets = "simd")]
 fn split_groups(row: &Row, members: &mut [GroupRow; GROUP]) {
     for (position, group) in row.as_chunks::<GROUP>().0.iter().enumerate() {

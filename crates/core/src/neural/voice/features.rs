@@ -15,7 +15,7 @@ pub const GROUP: usize = 4;
 pub const POSITIONS: usize = BANDS / GROUP;
 pub const FEATURES: usize = 8;
 const MEMORY_FRAMES: usize = 48;
-/// In nepers of power: how far the reference level may lie below and above a frame's own.
+/// The reference level may lie this many nepers of power below and above a frame's own.
 const BELOW: f32 = 3.0;
 const ABOVE: f32 = 6.0;
 
@@ -29,20 +29,20 @@ type Sums = [f32; 5];
 
 pub struct Features {
     pub bands: Bands,
-    /// Of mid in the last frame: each bin's phase, and how far that had advanced, as unit vectors.
+    /// These unit vectors are each bin's phase in the last frame of mid, and how far that had
+    /// advanced.
     phases: Spectrum,
     advances: Spectrum,
     bin_sums: Vec<Sums>,
-    /// Up to `MEMORY_FRAMES`.
+    /// The count stops at `MEMORY_FRAMES`.
     frames_heard: usize,
     reference_level: f32,
-    /// Of the bands' log powers.
+    /// These are the bands' log powers in the last frame.
     previous: [f32; BANDS],
     mean: [f32; BANDS],
 }
 
 impl Features {
-    /// For spectra at this rate.
     pub fn new(resolution: &Resolution, rate: u32) -> Self {
         let bands = Bands::new(resolution, rate);
         Self {

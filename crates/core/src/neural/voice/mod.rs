@@ -72,11 +72,11 @@ impl Voice {
 
 /// The blocks that a network has beyond the common ones.
 struct Design {
-    /// For each refiner before the LSTM, and each after it, how many frames back it looks.
+    /// Each refiner before the LSTM, and each after it, looks this many frames back.
     early_lags: &'static [usize],
     lags: &'static [usize],
     refiner_width: usize,
-    /// Whether a reviewer follows the first of the later refiners.
+    /// This is true if a reviewer follows the first of the later refiners.
     reviews: bool,
 }
 
@@ -168,11 +168,11 @@ pub struct VoiceNetwork {
     weights: &'static Weights,
     look_ahead: usize,
     features: Features,
-    /// From the decided frame on, and one more where that is the newest.
+    /// The features start at the decided frame, and have one more frame where that is the newest.
     described: History<[Feature; FEATURES]>,
     /// The first convolution's outputs.
     patterns: History<[PaddedRow; CHANNELS]>,
-    /// For each frame after the decided one.
+    /// There is one for each frame after the decided one.
     local: History<[Row; CHANNELS]>,
     encoded: History<[f32; WIDTH]>,
     heard: History<[f32; WIDTH]>,
@@ -279,8 +279,8 @@ impl VoiceNetwork {
         }
     }
 
-    /// For each bin of the decided frame, the voice's share of the amplitude in each mask. It is
-    /// asked once a frame.
+    /// Writes the voice's share of each bin's amplitude in the decided frame, for each mask. It is
+    /// called once a frame.
     pub fn voice_shares(&mut self, masks: [&mut Vec<f32>; 2]) {
         for (bands, bins) in self.band_shares().iter().zip(masks) {
             self.features.bands.spread(bands, bins);

@@ -43,7 +43,7 @@ pub struct Refiner<const ROWS: usize> {
 }
 
 impl<const ROWS: usize> Refiner<ROWS> {
-    /// As after silence.
+    /// Starts as if after silence.
     pub fn new(weights: &'static RefinerWeights<ROWS>) -> Self {
         Self {
             weights,

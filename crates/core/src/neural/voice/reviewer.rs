@@ -37,7 +37,6 @@ pub struct Reviewer {
 }
 
 impl Reviewer {
-    /// With an empty memory.
     pub fn new(weights: &'static ReviewerWeights) -> Self {
         Self {
             weights,

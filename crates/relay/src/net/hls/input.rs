@@ -37,14 +37,14 @@ struct Follower {
 
 /// A segment of MPEG-TS that is being passed on as it comes.
 struct Passage {
-    /// Nothing between a break and the next attempt.
+    /// There is none between a break and the next attempt.
     download: Option<Download>,
     passed_bytes: u64,
     fingerprint: u64,
 }
 
 pub struct HlsInput {
-    /// As the user gave it.
+    /// This is the address as the user gave it.
     entry: Url,
     host: &'static dyn Host,
     followers: Vec<Follower>,

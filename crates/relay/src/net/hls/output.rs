@@ -49,8 +49,8 @@ struct OpenSegment {
 
 pub struct HlsOutput {
     playlist: PathBuf,
-    /// Of the segments' names. It is also part of their URLs, so it has only the characters that
-    /// are safe there.
+    /// The segments' names start with this. It is also part of their URLs, so it has only the
+    /// characters that are safe there.
     prefix: String,
     tables: Tables,
     clock: StreamClock,
@@ -180,7 +180,7 @@ impl HlsOutput {
             || open.packets > MOST_PACKETS
     }
 
-    /// Of the first video track, or for radio of any track.
+    /// Looks for a start in the first video track, or for radio in any track.
     fn start_in(&self, packet: &Packet) -> Start {
         if !packet.starts_unit() {
             return Start::Nothing;

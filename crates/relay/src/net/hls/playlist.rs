@@ -50,7 +50,7 @@ pub struct MediaSegment {
     pub initialization: Option<Resource>,
 }
 
-/// For AES-128.
+/// A segment is decrypted with this, by AES-128.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Key {
     pub url: Url,
@@ -58,7 +58,7 @@ pub struct Key {
     pub vector: Option<u128>,
 }
 
-/// Whether the bytes begin as a playlist does.
+/// Returns true if the bytes begin as a playlist does.
 pub fn starts_here(bytes: &[u8]) -> bool {
     bytes
         .strip_prefix(BYTE_ORDER_MARK.as_bytes())
@@ -162,7 +162,7 @@ fn resolve(base: &Url, reference: &str) -> Result<Url, Failure> {
     }
 }
 
-/// Whether MPEG-TS can carry all codecs that the variant declares (RFC 6381).
+/// Returns true if MPEG-TS can carry all codecs that the variant declares (RFC 6381).
 fn fits_transport_stream(variant: &VariantStream) -> bool {
     const MP4_ONLY: [&str; 6] = ["av01", "vp08", "vp09", "vp9", "flac", "alac"];
     let codecs = variant.codecs.as_deref().unwrap_or_default().to_lowercase();

@@ -6,8 +6,8 @@ use av::{Demuxer, Format, Header, Kind, Packet, StreamInfo, StreamMuxer};
 
 use crate::net::retry::Failure;
 
-/// In ticks of 90 kHz. A feed whose time goes back by more has jumped, and waits for the others to
-/// jump too.
+/// A feed whose time goes back by more ticks of 90 kHz than this has jumped, and waits for the
+/// others to jump too.
 const JUMP: i64 = 2 * 90_000;
 /// An overlap of less than this is squeezed in.
 const OVERLAP: i64 = 9_000;
@@ -17,7 +17,7 @@ const TIMESTAMP_OWNER: &[u8] = b"com.apple.streaming.transportStreamTimestamp\0"
 #[derive(Default)]
 struct Feed {
     streams: Vec<StreamInfo>,
-    /// Of one segment, in the order of their decoding times.
+    /// One segment's packets wait here, in the order of their decoding times.
     packets: VecDeque<Packet>,
     end_time: i64,
     has_ended: bool,
@@ -26,7 +26,7 @@ struct Feed {
 pub struct Remux {
     feeds: Vec<Feed>,
     muxer: Option<StreamMuxer>,
-    /// For each of its streams, the last decoding time.
+    /// Each of its streams has its last decoding time here.
     last_times: Vec<Option<i64>>,
     clock: Option<i64>,
     /// The codecs of the tracks that are not carried.
@@ -241,8 +241,8 @@ fn stated_start(segment: &[u8]) -> Option<i64> {
     Some(i64::from_be_bytes(*segment[start..].first_chunk()?))
 }
 
-/// Whether one muxer can write both. Only MP4's codecs have a setup outside their packets, and it
-/// starts with no zero.
+/// Returns true if one muxer can write both. Only MP4's codecs have a setup outside their packets,
+/// and it starts with no zero.
 fn are_alike(new: &[StreamInfo], old: &[StreamInfo]) -> bool {
     let is_alike = |(new, old): (&StreamInfo, &StreamInfo)| {
         new.codec() == old.codec()

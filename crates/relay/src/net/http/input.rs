@@ -13,7 +13,7 @@ use crate::net::hls::playlist::{self, LARGEST_PLAYLIST};
 use crate::net::retry::{BackOff, Failure, Outage, TIMEOUT, doze};
 use crate::ts::{frames, sync};
 
-/// So much is looked at to tell what a server is sending.
+/// This much is looked at to tell what a server is sending.
 const SNIFFED_BYTES: usize = 1 << 13;
 
 pub struct HttpInput {
@@ -162,7 +162,7 @@ impl HttpInput {
     }
 }
 
-/// Nothing if it could be garbage before a transport stream.
+/// Returns `None` if it could be garbage before a transport stream.
 fn other_content(head: &[u8], has_ended: bool) -> Option<&'static str> {
     let is_text = head
         .iter()

@@ -6,7 +6,7 @@ use crate::filters::declick::solver::MAX_ROWS;
 use crate::signal::lpc::correlate;
 use crate::signal::math;
 
-/// Added to every length, for the repair.
+/// A repair covers this many samples more than the click.
 pub const SPARE_ROWS: usize = 8;
 const LONGEST: usize = MAX_ROWS - SPARE_ROWS;
 /// The backward error may show a click to be longer than the network says, by up to this factor.

@@ -24,8 +24,8 @@ pub struct Component {
     pub raw: DelayLine,
     pub repaired: DelayLine,
     pub detector: Detector,
-    /// For each sample, whether it stands for the silence beyond an edge. It reaches back to the
-    /// second pass's output.
+    /// Marks the samples that stand for the silence beyond an edge. It reaches back to the second
+    /// pass's output.
     is_beyond_edge: DelayLine<bool>,
     later_latency: usize,
     /// Audio that is extrapolated beyond an edge, after the real audio that it follows from.

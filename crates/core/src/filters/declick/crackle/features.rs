@@ -114,7 +114,7 @@ pub fn describe<const ROWS: usize, const CELL: usize>(
     sign * size
 }
 
-/// For each cell, the energy of the audio's slope and that of its bend.
+/// Writes the energy of the audio's slope and of its bend in each cell.
 #[simd]
 fn cell_powers<S: Simd, const CELL: usize>(simd: S, x: &[f32], powers: &mut [f32]) {
     let x = &x[..CELLS * CELL + 2];

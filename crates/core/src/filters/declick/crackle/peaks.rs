@@ -5,7 +5,8 @@ use multiversion::multiversion;
 use super::lines::MEMORY_BLOCKS;
 use crate::signal::math;
 
-/// In standard deviations, at the default sensitivity, and how far the ends of its range move that.
+/// A peak has to exceed this many standard deviations, which the sensitivity moves by up to the
+/// second number.
 const THRESHOLD: f32 = 3.8;
 const THRESHOLD_RANGE: f32 = 0.75;
 

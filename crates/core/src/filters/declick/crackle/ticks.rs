@@ -32,8 +32,7 @@ const MOST_PEAKS: usize = 8;
 
 static ESTIMATOR: LazyLock<Estimator<ROWS, CELL>> =
     LazyLock::new(|| Estimator::read(weight_file!("ticks"), 64, 1));
-/// For each tap, a cosine and a sine at each of the frequencies where the predictor's spectrum is
-/// described.
+/// Each tap has a cosine and a sine at each frequency where the predictor's spectrum is described.
 static WAVES: LazyLock<[[[f32; COLOURS]; 2]; TAPS]> = LazyLock::new(|| {
     const SHARES_OF_NYQUIST: [f32; COLOURS] = [0.02, 0.06, 0.12, 0.2, 0.3, 0.45, 0.65, 0.85];
     let angles =

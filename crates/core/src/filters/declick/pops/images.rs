@@ -17,7 +17,6 @@ pub struct Images {
 }
 
 impl Images {
-    /// For a channel of this many polyphase components.
     pub fn new(stft: &Stft, phases: usize) -> Self {
         Self {
             first_bin: stft.size() / 2 / phases,

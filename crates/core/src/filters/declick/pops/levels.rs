@@ -17,16 +17,16 @@ const TOPS_HZ: [f32; BANDS] = [
 pub const GROUPS: usize = 4;
 /// Frames are decided this many at a time: a stretch.
 pub const STRETCH: usize = 8;
-/// So many stretches are heard on each side of it.
+/// This many stretches are heard on each side of it.
 pub const AROUND: usize = 4;
 const STRETCHES: usize = 2 * AROUND + 1;
 
 /// A frame is examined if one of its groups of bands lies this far above the surroundings. The top
 /// group is no guide.
 const RISES: [f32; GROUPS] = [1.8, 0.9, 0.8, f32::MAX];
-/// And so are the frames around one that lies this much further above.
+/// The frames around one that lies this much further above are examined too.
 const LARGE_RISE: f32 = 1.5;
-/// So is a frame with a sample this far above its others.
+/// A frame is also examined if it has a sample this far above its others.
 const SHARP_CREST: f32 = 2.8;
 /// On a crackly record both may be this much less: a mistracked note's bursts raise their own
 /// surroundings.
@@ -40,12 +40,12 @@ const HISS_RISE_PER_SECOND: f32 = 0.3;
 /// Where each band ends, in bins.
 pub struct BandEdges {
     ends: [usize; BANDS],
-    /// From a band's sum to its power in the width of a bin at 44.1 kHz.
+    /// These turn a band's sum into its mean power in a bin.
     scales: [f32; BANDS],
 }
 
 impl BandEdges {
-    /// For transforms of `size` samples.
+    /// Places the edges for transforms of `size` samples.
     pub fn new(rate: u32, size: usize) -> Self {
         let bin_hz = rate as f32 / size as f32;
         let ends = TOPS_HZ.map(|top| ((top / bin_hz).ceil() as usize).min(size / 2 + 1));

@@ -12,13 +12,13 @@ use crate::signal::lpc::correlate;
 use crate::signal::math::LANES;
 use crate::signal::{DelayLine, math};
 
-/// In samples of a polyphase component.
+/// A slot has this many samples of a polyphase component.
 pub const SLOT: usize = 16;
-/// In a block.
+/// A block has this many slots.
 pub const SLOTS: usize = BLOCK / SLOT;
-/// So many slots are heard on each side of a knot: the period of a bass voice.
+/// This many slots, the period of a bass voice, are heard on each side of a knot.
 pub const AROUND: usize = SLOTS;
-/// In slots: half of the filters' length.
+/// The filters lag by this many slots, which is half their length.
 pub const FILTER_LAG: usize = 2;
 const TAPS: usize = 2 * FILTER_LAG * SLOT;
 
@@ -36,21 +36,21 @@ const BLOCKS: usize = 3;
 /// Powers count from this share of the slot's whole, and from about the noise of 16 bits.
 const RELATIVE_FLOOR: f32 = 1e-6;
 const ABSOLUTE_FLOOR: f32 = 1e-10;
-/// In slots: a cut to digital silence this near is an edit, and no spike.
+/// A cut to digital silence within this many slots is an edit, and no spike.
 const EDIT_REACH: usize = 4;
 
 pub struct Bands {
-    /// In samples.
+    /// A slot has this many frames.
     slot: usize,
-    /// For each band, in parts: one for each polyphase component of the channel.
+    /// Each band's filter has a part for each polyphase component of the channel.
     filters: [Vec<[f32; TAPS]>; BANDS],
     audio: Vec<f32>,
     part: Vec<f32>,
-    /// From the slot before the first knot that is being decided.
+    /// Each band's samples start a slot before the first knot that is being decided.
     samples: [DelayLine; BANDS],
     levels: [DelayLine; ROWS],
     is_audible: DelayLine<bool>,
-    /// Up to `BLOCKS`, since the last rest.
+    /// This counts the blocks since the last rest, up to `BLOCKS`.
     blocks_heard: usize,
 }
 
@@ -69,7 +69,6 @@ fn high_pass(edge: f64, len: usize) -> Vec<f32> {
 }
 
 impl Bands {
-    /// For slots of this many samples.
     pub fn new(rate: u32, slot: usize) -> Self {
         let len = 2 * FILTER_LAG * slot;
         let above = |hertz: f64| high_pass(2.0 * hertz / f64::from(rate), len);

@@ -9,10 +9,10 @@ use crate::filters::declick::feature_writer::{FeatureWriter, squashed};
 use crate::filters::declick::wear::{BandLevels, Wear};
 use crate::signal::math;
 
-/// So many slots are described in every row, and the rest by the highest of each few.
+/// This many slots are described in every row, and the rest by the highest of each few.
 const NEAR: usize = 10;
 const POOLED: usize = 4;
-/// In slots: a pulse that repeats sooner than this is the same one.
+/// A pulse that repeats within this many slots is the same one.
 const SHORTEST_PERIOD: usize = 3;
 pub const FEATURES: usize = 232;
 
