@@ -15,8 +15,11 @@ mod reader;
 mod survey;
 mod tags;
 mod timestamps;
+mod track_converter;
 mod track_decoder;
 mod track_filter;
+mod track_output;
+mod track_timing;
 mod verify;
 mod writer;
 
@@ -210,14 +213,14 @@ fn new_loudness(
 ) -> Vec<(usize, Loudness)> {
     let mut measured = Vec::new();
     for (number, filter) in routes.iter().flat_map(|route| &route.filters).enumerate() {
-        let Some(loudness) = filter.new_loudness() else {
+        let Some((loudness, output)) = filter.new_loudness().zip(filter.output.as_ref()) else {
             continue;
         };
-        changes.origins[filter.output].loudness = Some(loudness);
+        changes.origins[output.stream].loudness = Some(loudness);
         for track in expected
             .tracks
             .iter_mut()
-            .filter(|track| track.output == Some(filter.output))
+            .filter(|track| track.output == Some(output.stream))
         {
             revision::revise_all(&mut track.stream.tags, Some(loudness));
         }
@@ -256,7 +259,7 @@ fn finish_metadata(
 }
 
 fn codec_of(filter: &TrackFilter) -> Option<Codec> {
-    av::codec_of_encoder(&filter.settings.as_ref()?.encoder)
+    av::codec_of_encoder(&filter.output.as_ref()?.settings.encoder)
 }
 
 /// Compares each new track's bit rate with the old one's.
@@ -283,7 +286,7 @@ fn review_bit_rates(
         let new_bytes = route
             .filters
             .iter()
-            .map(|filter| written[filter.output].bytes)
+            .filter_map(|filter| Some(written[filter.output.as_ref()?.stream].bytes))
             .sum();
         let [old, new] =
             [filter.decoder.bytes, new_bytes].map(|bytes| 0.008 * bytes as f64 / filter.seconds());

@@ -9,7 +9,8 @@ use super::attempt::Hints;
 use super::choice_of_tracks::{Filterable, Usage, filterable_tracks};
 use super::codec_choice::{Choice, Request};
 use super::reader::Route;
-use super::track_filter::{Destination, DualMono, TrackFilter};
+use super::track_filter::{DualMono, TrackFilter};
+use super::track_output::TrackOutput;
 use super::verify::{Expected, ExpectedTrack};
 use super::{tags, timestamps};
 use crate::container::{Container, Purpose};
@@ -377,21 +378,22 @@ impl Planner<'_> {
         )?;
         let can_mark_dual_mono =
             is_same && encoder.codec() == Codec::MP2 && encoder.sound().channels == 2;
-        let destination = Destination {
-            dual_mono: match channel {
-                Some(channel) => DualMono::Channel(channel),
-                None if can_mark_dual_mono => DualMono::Kept,
-                None => DualMono::Unexpected,
-            },
-            output,
+        filter.dual_mono = match channel {
+            Some(channel) => DualMono::Channel(channel),
+            None if can_mark_dual_mono => DualMono::Kept,
+            None => DualMono::Unexpected,
+        };
+        if has_loudness_tags && loudness.is_none() && !container.is_audio_only() {
+            filter.measure_loudness();
+        }
+        let destination = TrackOutput {
+            stream: output,
             follows_channels: is_same && container.lets_channels_change(encoder.codec()),
             keeps_bit_rate: self.task.options.bit_rate.is_some(),
-            measures_loudness: has_loudness_tags
-                && loudness.is_none()
-                && !container.is_audio_only(),
-            encoder,
+            encoder: Some(encoder),
             settings,
             replaces_priming,
+            losses: Vec::new(),
         };
         filter.send_to(destination, container);
         Ok(Some(filter))

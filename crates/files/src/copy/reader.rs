@@ -12,7 +12,9 @@ use recode::wording::{clock, counted};
 use super::attempt::{Attempt, Lesson, Stop};
 use super::extent::Extent;
 use super::timestamps::Retimer;
-use super::track_filter::{Faults, Sink, TrackFilter};
+use super::track_filter::TrackFilter;
+use super::track_output::Sink;
+use super::track_timing::Faults;
 use super::writer::{Item, Writer};
 use crate::source::{Source, describe};
 
@@ -189,7 +191,7 @@ impl Reader<'_> {
         for filter in self.routes.iter_mut().flat_map(|route| &mut route.filters) {
             filter.finish(send)?;
             read.seconds = read.seconds.max(filter.seconds());
-            has_lost_packets |= filter.faults.missing > NEGLIGIBLE;
+            has_lost_packets |= filter.timing.faults.missing > NEGLIGIBLE;
         }
         self.source.check_whole(read.seconds, has_lost_packets)?;
 
@@ -262,9 +264,8 @@ fn notes_on(source: &Source, index: usize, filter: &TrackFilter) -> Result<Vec<S
         missing,
         overlapping,
         jumped,
-        changes_format,
-        limiting,
-    } = filter.faults;
+    } = filter.timing.faults;
+    let (changes_format, limiting) = (filter.converter.has_converted, filter.limiting);
     let undecodable = filter.decoder.undecodable_seconds;
     let ragged_end = filter.decoder.ragged_end_seconds;
     let name = source.path.display();
@@ -321,8 +322,9 @@ fn notes_on(source: &Source, index: usize, filter: &TrackFilter) -> Result<Vec<S
         .filter(|(applies, _)| *applies)
         .map(|(_, note)| note);
     let losses = filter
-        .losses
+        .output
         .iter()
+        .flat_map(|output| &output.losses)
         .map(|loss| format!("{track} loses {loss}"));
     Ok(notes
         .chain(losses)

@@ -1,0 +1,95 @@
+//! Where a filtered track goes: its output stream, and the encoders that the writer gets for it.
+
+use av::{Encoder, EncoderSettings, Sound};
+use recode::encoders;
+use recode::metadata::Metadata;
+
+use super::attempt::Attempt;
+use super::survey::AudioFormat;
+use super::writer::{Item, Run};
+
+/// Takes what is to be written.
+pub type Sink<'a> = &'a mut dyn FnMut(Item) -> Attempt<()>;
+
+pub struct TrackOutput {
+    pub stream: usize,
+    /// The first encoder was opened with these.
+    pub settings: EncoderSettings,
+    /// An encoder waits here until the first frame gives its time.
+    pub encoder: Option<Encoder>,
+    pub replaces_priming: bool,
+    /// These say if a change of channels gets a new encoder, and if that keeps the bit rate.
+    pub follows_channels: bool,
+    pub keeps_bit_rate: bool,
+    /// What the old frames told a receiver and the new ones do not.
+    pub losses: Vec<&'static str>,
+}
+
+impl TrackOutput {
+    /// Hands the waiting encoder to the writer. `start` counts in nanoseconds.
+    pub fn start(
+        &mut self,
+        start: i64,
+        input: Sound,
+        metadata: Metadata,
+        send: Sink<'_>,
+    ) -> Attempt<()> {
+        let Some(encoder) = self.encoder.take() else {
+            return Ok(());
+        };
+        self.note_losses(metadata);
+        // A later encoder's delay would be a gap in the track.
+        let replaces_priming = std::mem::replace(&mut self.replaces_priming, true);
+        let run = Box::new(Run {
+            input,
+            encoder,
+            start,
+            replaces_priming,
+            metadata,
+        });
+        send(Item::Run {
+            output: self.stream,
+            run,
+        })
+    }
+
+    /// Opens an encoder for the filters' output after a change of channels, if the codec has one.
+    pub fn encoder_for(&self, format: AudioFormat, sound: Sound) -> Option<Encoder> {
+        let settings = EncoderSettings {
+            sound,
+            bit_rate: if self.keeps_bit_rate {
+                self.settings.bit_rate
+            } else {
+                format.bit_rate
+            },
+            options: format
+                .metadata
+                .encoder_options(&self.settings.encoder, sound.channels),
+            ..self.settings.clone()
+        };
+        encoders::open_exact(&settings, sound)
+    }
+
+    /// The new metadata applies after this many more frames.
+    pub fn change_metadata(
+        &mut self,
+        metadata: Metadata,
+        after_frames: usize,
+        send: Sink<'_>,
+    ) -> Attempt<()> {
+        self.note_losses(metadata);
+        send(Item::Metadata {
+            output: self.stream,
+            after_frames,
+            metadata: Box::new(metadata),
+        })
+    }
+
+    fn note_losses(&mut self, metadata: Metadata) {
+        for loss in metadata.losses(&self.settings.encoder) {
+            if !self.losses.contains(&loss) {
+                self.losses.push(loss);
+            }
+        }
+    }
+}
