@@ -13,7 +13,7 @@ LAYOUT = Layout(hop=512, bands=128, knee_hz=2000, top_hz=8000, look_ahead=9)
 LOW_LATENCY_LOOK_AHEAD = 2
 GROUPS, FINE_GROUPS = 16, 32
 FEATURES = LAYOUT.bands + 2 * FINE_GROUPS + 4 * GROUPS
-CUES = 16
+BAND_FEATURES = 16
 # The frames to come that the convolutions see, as far as the look-ahead reaches. Each gives two more rows.
 LEADS = (2, 4)
 OUTLOOK = 2 * len(LEADS)
@@ -78,8 +78,8 @@ def describe_frames(bands: Description) -> Tensor:
     return torch.cat(features, dim=-1)
 
 
-def cues(bands: Description, clips: Tensor, frames: Tensor, look_aheads: Tensor) -> Tensor:
-    """Chosen frames x (cues, then the outlook) x bands."""
+def band_features(bands: Description, clips: Tensor, frames: Tensor, look_aheads: Tensor) -> Tensor:
+    """Chosen frames x (band features, then the outlook) x bands."""
 
     def at(x: Tensor, lead: int = 0) -> Tensor:
         rows = x[clips, (frames + lead).clamp_min(0)]

@@ -10,13 +10,13 @@ from masking.layers import StreamingLstm, delayed
 from weights import Layer
 
 from .features import (
-    CUES,
+    BAND_FEATURES,
     FEATURES,
     GROUPS,
     LAYOUT,
     LOW_LATENCY_LOOK_AHEAD,
     OUTLOOK,
-    cues,
+    band_features,
     describe_bands,
     describe_frames,
 )
@@ -48,8 +48,8 @@ class Head(nn.Module):
         self.look_ahead = look_ahead
         self.merge = nn.Linear(4 * WIDTH, WIDTH)
         self.detect = nn.Linear(HEARD, KINDS + GROUPS)
-        self.band_first = nn.Linear(CUES + 1 + CONTEXT, FIRST_BAND_WIDTH)
-        self.pattern_first = nn.Linear((CUES + OUTLOOK + 1 + CONTEXT) * GROUP, CHANNELS)
+        self.band_first = nn.Linear(BAND_FEATURES + 1 + CONTEXT, FIRST_BAND_WIDTH)
+        self.pattern_first = nn.Linear((BAND_FEATURES + OUTLOOK + 1 + CONTEXT) * GROUP, CHANNELS)
 
     def merged(self, encoded: Tensor, early: Tensor, decided: int) -> Tensor:
         leads = (1, self.look_ahead - self.look_ahead // 2, self.look_ahead)
@@ -92,7 +92,7 @@ class LaughterNetwork(nn.Module):
         look_aheads = torch.where(is_normal, self.normal.look_ahead, self.low_latency.look_ahead)
         bands = describe_bands(powers)
         features = describe_frames(bands)
-        band_cues = cues(bands, clips, frames, look_aheads)
+        per_band = band_features(bands, clips, frames, look_aheads)
         with fast_math(self.training) as precision:
             features = features.to(precision)
             encoded = self.encode(torch.cat([delayed(features, lag) for lag in (2, 1, 0)], dim=-1)).relu()
@@ -102,25 +102,25 @@ class LaughterNetwork(nn.Module):
             heard = torch.cat([merged, self.late.outputs(merged)], dim=-1)
             parts = zip(heads, heard.tensor_split([normal_clips]), strict=True)
             logits = torch.cat([head.detect(part) for head, part in parts])
-            masks = self.masks(heard[clips, frames], band_cues.to(precision), int(is_normal.sum()), stretch)
+            masks = self.masks(heard[clips, frames], per_band.to(precision), int(is_normal.sum()), stretch)
             return masks, logits.float()
 
-    def masks(self, heard: Tensor, band_cues: Tensor, normal_frames: int, stretch: int) -> Tensor:
+    def masks(self, heard: Tensor, per_band: Tensor, normal_frames: int, stretch: int) -> Tensor:
         heads = (self.normal, self.low_latency)
-        contrast, change = band_cues[:, 0], band_cues[:, 2]
+        contrast, change = per_band[:, 0], per_band[:, 2]
         detail = self.detail(torch.cat([heard, contrast, change], dim=1)).relu()
         whole = torch.cat([heard, detail], dim=1)
         logits, coarse = self.decode(whole).tensor_split([LAYOUT.bands], dim=1)
         spread = coarse.reshape(len(heard), -1, GROUPS) @ SPREADING
         slopes, side_offset, context = spread.split([SLOPES, 1, CONTEXT], dim=1)
-        logits = logits[:, None] + (slopes * band_cues[:, :SLOPES]).sum(dim=1, keepdim=True)
+        logits = logits[:, None] + (slopes * per_band[:, :SLOPES]).sum(dim=1, keepdim=True)
         rough = torch.cat([logits / LOGIT_SCALE, context], dim=1)
 
-        parts = zip(heads, in_groups(torch.cat([band_cues, rough], dim=1)).tensor_split([normal_frames]), strict=True)
+        parts = zip(heads, in_groups(torch.cat([per_band, rough], dim=1)).tensor_split([normal_frames]), strict=True)
         grouped = torch.cat([head.pattern_first(part) for head, part in parts]) + self.steer(whole)[:, None]
         finer = rough + self.patterns(grouped.unflatten(0, (-1, stretch)))
 
-        inputs = torch.cat([x.transpose(0, 1) for x in (band_cues[:, :CUES], finer)]).flatten(1)
+        inputs = torch.cat([x.transpose(0, 1) for x in (per_band[:, :BAND_FEATURES], finer)]).flatten(1)
         parts = zip(heads, inputs.tensor_split([normal_frames * LAYOUT.bands], 1), strict=True)
         hidden = [pointwise(self.band_second, pointwise(head.band_first, part).relu_()) for head, part in parts]
         corrections = pointwise(self.band_last, torch.cat(hidden, dim=1).relu_())

@@ -5,13 +5,13 @@ use std::ptr::{NonNull, null, null_mut};
 use ffmpeg::ffi::{self, AVSampleFormat};
 
 use crate::error::{Error, Result, check};
-use crate::sound::Sound;
+use crate::pcm_format::PcmFormat;
 
 /// It serves one stream only, since a resampler holds some samples back.
 pub struct Converter {
     context: NonNull<ffi::SwrContext>,
-    from: Sound,
-    to: Sound,
+    from: PcmFormat,
+    to: PcmFormat,
 }
 
 // SAFETY: the context belongs to this value alone, and to no thread.
@@ -19,7 +19,7 @@ unsafe impl Send for Converter {}
 
 impl Converter {
     /// As many channels as before are taken to be the same ones, whatever they are called.
-    pub fn new(from: Sound, to: Sound) -> Result<Self> {
+    pub fn new(from: PcmFormat, to: PcmFormat) -> Result<Self> {
         Self::with_formats(
             from,
             from.depth.to_ffmpeg(false),
@@ -29,17 +29,17 @@ impl Converter {
     }
 
     pub(crate) fn with_formats(
-        from: Sound,
+        from: PcmFormat,
         from_format: AVSampleFormat,
-        to: Sound,
+        to: PcmFormat,
         to_format: AVSampleFormat,
     ) -> Result<Self> {
         let same_channels = from.channels == to.channels;
-        let as_mixed = |sound: Sound| {
+        let as_mixed = |pcm: PcmFormat| {
             if same_channels {
-                Sound { mask: 0, ..sound }
+                PcmFormat { mask: 0, ..pcm }
             } else {
-                sound
+                pcm
             }
             .positioned()
         };

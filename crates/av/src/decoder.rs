@@ -8,13 +8,13 @@ use ffmpeg::{decoder, frame};
 use crate::codec::{Codec, Profile};
 use crate::converter::Converter;
 use crate::error::{AGAIN, Error, Result};
+use crate::pcm_format::PcmFormat;
 use crate::raw::{Options, dictionary};
-use crate::sound::Sound;
 use crate::stream::StreamInfo;
 
 /// The audio of one packet, or of a part of one.
 pub struct Decoded {
-    pub sound: Sound,
+    pub pcm: PcmFormat,
     pub samples: Vec<u8>,
     /// The time counts in the stream's time base.
     pub time: Option<i64>,
@@ -23,14 +23,14 @@ pub struct Decoded {
 impl Decoded {
     /// Its length.
     pub fn frames(&self) -> usize {
-        self.samples.len() / self.sound.frame_bytes()
+        self.samples.len() / self.pcm.frame_bytes()
     }
 }
 
 pub struct Decoder {
     decoder: decoder::Opened,
     frame: frame::Audio,
-    interleaver: Option<(Sound, AVSampleFormat, Converter)>,
+    interleaver: Option<(PcmFormat, AVSampleFormat, Converter)>,
 }
 
 impl Decoder {
@@ -115,18 +115,18 @@ impl Decoder {
     fn interleaved(&mut self) -> Result<Decoded> {
         // SAFETY: the decoder has just filled the frame.
         let frame = unsafe { &*self.frame.as_ptr() };
-        let sound = Sound::of(frame);
+        let pcm = PcmFormat::of(frame);
         let format = AVSampleFormat(frame.format);
         let converter = match &mut self.interleaver {
             Some((known_sound, known_format, converter))
-                if (*known_sound, *known_format) == (sound, format) =>
+                if (*known_sound, *known_format) == (pcm, format) =>
             {
                 converter
             }
             stale => {
                 let converter =
-                    Converter::with_formats(sound, format, sound, sound.depth.to_ffmpeg(false))?;
-                &mut stale.insert((sound, format, converter)).2
+                    Converter::with_formats(pcm, format, pcm, pcm.depth.to_ffmpeg(false))?;
+                &mut stale.insert((pcm, format, converter)).2
             }
         };
         let mut samples = Vec::new();
@@ -139,7 +139,7 @@ impl Decoder {
             )?
         };
         Ok(Decoded {
-            sound,
+            pcm,
             samples,
             time: self.frame.pts(),
         })

@@ -8,8 +8,8 @@ use ffmpeg::{Packet, encoder, frame};
 use crate::codec::Codec;
 use crate::converter::Converter;
 use crate::error::{AGAIN, Error, Result, check};
+use crate::pcm_format::{Depth, PcmFormat};
 use crate::raw::{Options, dictionary, slice};
-use crate::sound::{Depth, Sound};
 use crate::stream::StreamInfo;
 use crate::time_base::TimeBase;
 
@@ -25,7 +25,7 @@ pub struct EncoderSettings {
     pub encoder: String,
     /// What is encoded. If the encoder does not take this depth, it gets the next finer one, or its
     /// finest.
-    pub sound: Sound,
+    pub pcm: PcmFormat,
     /// 0 leaves these two to the encoder.
     pub bit_rate: u32,
     pub significant_bits: u32,
@@ -35,7 +35,7 @@ pub struct EncoderSettings {
 
 pub struct Encoder {
     encoder: encoder::audio::Encoder,
-    sound: Sound,
+    pcm: PcmFormat,
     format: AVSampleFormat,
     converter: Converter,
     /// Lays whole frames out as the encoder wants them.
@@ -47,8 +47,8 @@ pub struct Encoder {
 
 impl Encoder {
     /// `input` is what will be pushed.
-    pub fn open(settings: &EncoderSettings, input: Sound) -> Result<Self> {
-        let wanted = settings.sound.depth;
+    pub fn open(settings: &EncoderSettings, input: PcmFormat) -> Result<Self> {
+        let wanted = settings.pcm.depth;
         let finer = Depth::ALL.into_iter().filter(|&depth| depth >= wanted);
         let depths = finer.chain(Depth::ALL.into_iter().rev().filter(|&depth| depth < wanted));
         // Each version of FFmpeg has another way to list an encoder's formats, but all refuse a
@@ -63,16 +63,16 @@ impl Encoder {
                 ))
             });
         let (encoder, depth, format) = attempts.next().ok_or(Error::EncoderNotFound)?;
-        let sound = Sound {
+        let pcm = PcmFormat {
             depth,
-            ..settings.sound
+            ..settings.pcm
         };
         Ok(Self {
             encoder,
-            sound,
+            pcm,
             format,
-            converter: Converter::new(input, sound)?,
-            framer: Converter::with_formats(sound, depth.to_ffmpeg(false), sound, format)?,
+            converter: Converter::new(input, pcm)?,
+            framer: Converter::with_formats(pcm, depth.to_ffmpeg(false), pcm, format)?,
             waiting: Vec::new(),
             frames_sent: 0,
         })
@@ -89,8 +89,8 @@ impl Encoder {
     }
 
     /// What it encodes, to which the input is converted.
-    pub fn sound(&self) -> Sound {
-        self.sound
+    pub fn pcm(&self) -> PcmFormat {
+        self.pcm
     }
 
     /// How many bits of each sample a lossless codec keeps.
@@ -102,7 +102,7 @@ impl Encoder {
         stated
             .into_iter()
             .find(|&bits| bits > 0)
-            .unwrap_or(8 * self.sound.depth.bytes() as u32)
+            .unwrap_or(8 * self.pcm.depth.bytes() as u32)
     }
 
     /// How many frames of samples make a packet.
@@ -136,7 +136,7 @@ impl Encoder {
         let parameters = Parameters::from(&self.encoder);
         Ok(StreamInfo {
             parameters,
-            time_base: TimeBase::one_in(self.sound.rate),
+            time_base: TimeBase::one_in(self.pcm.rate),
             ..stream.clone()
         })
     }
@@ -150,7 +150,7 @@ impl Encoder {
     /// negative.
     pub fn push(&mut self, samples: &[u8], packets: &mut Vec<Packet>) -> Result<()> {
         self.converter.convert(Some(samples), &mut self.waiting)?;
-        let frame_bytes = self.frame_size() * self.sound.frame_bytes();
+        let frame_bytes = self.frame_size() * self.pcm.frame_bytes();
         self.encode_waiting(self.waiting.len() / frame_bytes * frame_bytes, packets)
     }
 
@@ -159,7 +159,7 @@ impl Encoder {
         self.converter.convert(None, &mut self.waiting)?;
         // Zeros bring out the audio that the encoder does not know it holds.
         self.waiting.resize(
-            self.waiting.len() + self.undeclared_delay() * self.sound.frame_bytes(),
+            self.waiting.len() + self.undeclared_delay() * self.pcm.frame_bytes(),
             0,
         );
         self.encode_waiting(self.waiting.len(), packets)?;
@@ -169,7 +169,7 @@ impl Encoder {
 
     fn encode_waiting(&mut self, bytes: usize, packets: &mut Vec<Packet>) -> Result<()> {
         let mut waiting = std::mem::take(&mut self.waiting);
-        for samples in waiting[..bytes].chunks(self.frame_size() * self.sound.frame_bytes()) {
+        for samples in waiting[..bytes].chunks(self.frame_size() * self.pcm.frame_bytes()) {
             let frame = self.frame_of(samples)?;
             self.encoder.send_frame(&frame)?;
             self.receive(packets)?;
@@ -181,14 +181,14 @@ impl Encoder {
 
     fn frame_of(&mut self, samples: &[u8]) -> Result<frame::Audio> {
         let mut frame = frame::Audio::empty();
-        let frames = samples.len() / self.sound.frame_bytes();
+        let frames = samples.len() / self.pcm.frame_bytes();
         // SAFETY: the frame gets room for these samples, in the format that the framer writes.
         unsafe {
             let raw = &mut *frame.as_mut_ptr();
             raw.format = self.format.0;
-            raw.sample_rate = self.sound.rate as i32;
+            raw.sample_rate = self.pcm.rate as i32;
             raw.nb_samples = frames as i32;
-            raw.ch_layout = self.sound.ffmpeg_layout();
+            raw.ch_layout = self.pcm.ffmpeg_layout();
             raw.pts = self.frames_sent;
             check(ffi::av_frame_get_buffer(raw, 0))?;
             self.framer.convert_planes(
@@ -227,9 +227,9 @@ fn open_as(settings: &EncoderSettings, format: AVSampleFormat) -> Result<encoder
     // SAFETY: the context is valid, and a layout with a mask owns no memory.
     let raw = unsafe { &mut *context.as_mut_ptr() };
     raw.sample_fmt = format;
-    raw.sample_rate = settings.sound.rate as i32;
-    raw.ch_layout = settings.sound.ffmpeg_layout();
-    raw.time_base = TimeBase::one_in(settings.sound.rate).0;
+    raw.sample_rate = settings.pcm.rate as i32;
+    raw.ch_layout = settings.pcm.ffmpeg_layout();
+    raw.time_base = TimeBase::one_in(settings.pcm.rate).0;
     raw.strict_std_compliance = ffi::FF_COMPLIANCE_EXPERIMENTAL;
     if format == AVSampleFormat::S32 || format == AVSampleFormat::S32P {
         raw.bits_per_raw_sample = settings.significant_bits as i32;

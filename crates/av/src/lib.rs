@@ -1,7 +1,7 @@
 //! FFmpeg's libraries, as far as the command needs them. All of the command's `unsafe` is in here.
 //!
 //! A [`Demuxer`] describes its tracks as [`StreamInfo`] and gives their packets. A [`Decoder`]
-//! turns those into interleaved samples of some [`Sound`], an [`Encoder`] turns samples into
+//! turns those into interleaved samples of some [`PcmFormat`], an [`Encoder`] turns samples into
 //! packets again, and a [`Muxer`] writes them. A [`Connection`] carries plain bytes over the
 //! network.
 //!
@@ -22,9 +22,9 @@ mod format;
 mod log;
 mod memory;
 mod muxer;
+mod pcm_format;
 mod protocol;
 mod raw;
-mod sound;
 mod stream;
 mod subtitles;
 mod tags;
@@ -39,9 +39,9 @@ pub use error::{Error, Result};
 pub use ffmpeg::Packet;
 pub use format::{Format, MuxerType};
 pub use muxer::{Header, Muxer, StreamMuxer};
+pub use pcm_format::{Depth, PcmFormat};
 pub use protocol::Connection;
 pub use raw::Options;
-pub use sound::{Depth, Sound};
 pub use stream::{Arrangement, Chapter, Kind, Program, SideData, StreamInfo, disposition};
 pub use subtitles::SubtitleConverter;
 pub use tags::Tags;

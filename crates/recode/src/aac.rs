@@ -3,7 +3,7 @@
 
 use av::Options;
 
-use crate::bits::{Fields, Packer};
+use crate::bits::{FieldReader, FieldWriter};
 
 const ADTS_SYNC_WORD: u32 = 0xfff;
 const ADTS_HEADER_BYTES: usize = 7;
@@ -43,29 +43,29 @@ pub fn adts(config: [u8; 2], original: &[u8], frame: &[u8]) -> Vec<u8> {
     let object_type = config >> 11;
     let rate_index = config >> 7 & 0xf;
     let channels = config >> 3 & 7;
-    let is_mpeg_2 = Fields::from_bit(original, 12).and_then(|mut fields| fields.take(1));
+    let is_mpeg_2 = FieldReader::from_bit(original, 12).and_then(|mut fields| fields.take(1));
 
-    let mut packer = Packer::new();
-    packer.put(12, ADTS_SYNC_WORD);
-    packer.put(1, is_mpeg_2.unwrap_or(0));
-    packer.put(2, 0); // layer
-    packer.put(1, 1); // protection_absent
-    packer.put(2, object_type.saturating_sub(1));
-    packer.put(4, rate_index);
-    packer.put(1, 0); // private_bit
-    packer.put(3, channels);
-    packer.put(4, 0); // marks of copyright
-    packer.put(13, (ADTS_HEADER_BYTES + frame.len()) as u32);
-    packer.put(11, VARIABLE_RATE);
-    packer.put(2, 0); // no further blocks
-    packer.put_bytes(frame);
-    packer.finish()
+    let mut writer = FieldWriter::new();
+    writer.put(12, ADTS_SYNC_WORD);
+    writer.put(1, is_mpeg_2.unwrap_or(0));
+    writer.put(2, 0); // layer
+    writer.put(1, 1); // protection_absent
+    writer.put(2, object_type.saturating_sub(1));
+    writer.put(4, rate_index);
+    writer.put(1, 0); // private_bit
+    writer.put(3, channels);
+    writer.put(4, 0); // marks of copyright
+    writer.put(13, (ADTS_HEADER_BYTES + frame.len()) as u32);
+    writer.put(11, VARIABLE_RATE);
+    writer.put(2, 0); // no further blocks
+    writer.put_bytes(frame);
+    writer.finish()
 }
 
 /// Every frame has the configuration, so that a decoder can start at any.
 pub fn latm(config: [u8; 2], frame: &[u8]) -> Vec<u8> {
     const VARIABLE_RATE: u32 = 0xff;
-    let mut element = Packer::new();
+    let mut element = FieldWriter::new();
     element.put(1, 0); // useSameStreamMux
     element.put(1, 0); // audioMuxVersion
     element.put(1, 1); // allStreamsSameTimeFraming
@@ -79,20 +79,20 @@ pub fn latm(config: [u8; 2], frame: &[u8]) -> Vec<u8> {
     element.put_bytes(frame);
     let element = element.finish();
 
-    let mut packer = Packer::new();
-    packer.put(11, LOAS_SYNC_WORD);
-    packer.put(13, element.len() as u32);
-    packer.put_bytes(&element);
-    packer.finish()
+    let mut writer = FieldWriter::new();
+    writer.put(11, LOAS_SYNC_WORD);
+    writer.put(13, element.len() as u32);
+    writer.put_bytes(&element);
+    writer.finish()
 }
 
 /// The channelConfiguration of an ADTS frame, or of a LOAS frame that has one. 1 is mono, though
 /// perhaps with parametric stereo.
 pub fn stated_channels(frame: &[u8]) -> Option<u32> {
-    if Fields::new(frame).take(12)? == ADTS_SYNC_WORD {
-        return Fields::from_bit(frame, 23)?.take(3);
+    if FieldReader::new(frame).take(12)? == ADTS_SYNC_WORD {
+        return FieldReader::from_bit(frame, 23)?.take(3);
     }
-    let mut fields = Fields::new(frame);
+    let mut fields = FieldReader::new(frame);
     let sync_word = fields.take(11)?;
     let _length = fields.take(13)?;
     let has_plain_config = fields.take(2)? == 0;
@@ -125,18 +125,18 @@ pub fn is_dual_mono(frame: &[u8], is_he_aac: bool) -> bool {
 }
 
 /// Passes over the header of ADTS, or of LOAS with plain AAC.
-fn raw_data_block(frame: &[u8]) -> Option<Fields<'_>> {
+fn raw_data_block(frame: &[u8]) -> Option<FieldReader<'_>> {
     const LOW_COMPLEXITY: u32 = 2;
-    let mut fields = Fields::new(frame);
+    let mut fields = FieldReader::new(frame);
     if fields.take(12)? == ADTS_SYNC_WORD {
         let has_crc = fields.take(4)? & 1 == 0;
-        return Some(Fields::new(
+        return Some(FieldReader::new(
             frame.get(ADTS_HEADER_BYTES + 2 * usize::from(has_crc)..)?,
         ));
     }
-    let mut fields = Fields::new(frame);
+    let mut fields = FieldReader::new(frame);
     if fields.take(11)? != LOAS_SYNC_WORD || fields.take(13)? as usize + 3 != frame.len() {
-        return Some(Fields::new(frame));
+        return Some(FieldReader::new(frame));
     }
     let repeats_config = fields.flag()?;
     if !repeats_config {
@@ -157,7 +157,7 @@ fn raw_data_block(frame: &[u8]) -> Option<Fields<'_>> {
 }
 
 /// Passes over a fill or data element, whose kind has been read. Any other kind gives nothing.
-fn skip_side_element(fields: &mut Fields<'_>, kind: u32) -> Option<()> {
+fn skip_side_element(fields: &mut FieldReader<'_>, kind: u32) -> Option<()> {
     let bytes = match kind {
         FILL_ELEMENT => match fields.take(4)? {
             15 => 14 + fields.take(8)?,
@@ -221,21 +221,21 @@ impl ReferenceLevel {
         };
         let whole_bytes = end as usize / 8;
         let spare_bits = end as u32 % 8;
-        let mut packer = Packer::new();
-        packer.put_bytes(&block[..whole_bytes]);
-        packer.put(
+        let mut writer = FieldWriter::new();
+        writer.put_bytes(&block[..whole_bytes]);
+        writer.put(
             spare_bits,
             u32::from(block[whole_bytes]) >> (8 - spare_bits),
         );
-        packer.put(3, FILL_ELEMENT);
-        packer.put(4, 3); // bytes
-        packer.put(4, EXT_DYNAMIC_RANGE);
-        packer.put(4, 1); // of the four optional parts, only the level
-        packer.put(7, level);
-        packer.put(1, 0); // reserved
-        packer.put(8, 0); // a gain of 0 dB
-        packer.put(3, END_ELEMENT);
-        packer.finish()
+        writer.put(3, FILL_ELEMENT);
+        writer.put(4, 3); // bytes
+        writer.put(4, EXT_DYNAMIC_RANGE);
+        writer.put(4, 1); // of the four optional parts, only the level
+        writer.put(7, level);
+        writer.put(1, 0); // reserved
+        writer.put(8, 0); // a gain of 0 dB
+        writer.put(3, END_ELEMENT);
+        writer.finish()
     }
 }
 
@@ -243,7 +243,7 @@ impl ReferenceLevel {
 fn end_element(frame: &[u8]) -> Option<u64> {
     let last = frame.iter().rposition(|&byte| byte != 0)?;
     let start = (8 * (last as u64 + 1) - u64::from(frame[last].trailing_zeros())).checked_sub(3)?;
-    (Fields::from_bit(frame, start)?.take(3)? == END_ELEMENT).then_some(start)
+    (FieldReader::from_bit(frame, start)?.take(3)? == END_ELEMENT).then_some(start)
 }
 
 /// A quick test, since it is made at every bit.
@@ -258,7 +258,7 @@ fn starts_like_dynamic_range(frame: &[u8], start: u64) -> bool {
 /// The level, if dynamic range information with one starts there, and whole elements lead from it
 /// to the `end`.
 fn level_at(frame: &[u8], start: u64, end: u64) -> Option<u32> {
-    let mut fields = Fields::from_bit(frame, start + 3)?;
+    let mut fields = FieldReader::from_bit(frame, start + 3)?;
     let bytes = fields.take(4)?;
     let payload_end = fields.position()? + 8 * u64::from(bytes);
     let _kind = fields.take(4)?;
@@ -320,12 +320,12 @@ mod tests {
     use super::*;
 
     fn noise_block(random: &mut fastrand::Rng) -> Vec<u8> {
-        let mut packer = Packer::new();
+        let mut writer = FieldWriter::new();
         for _ in 0..random.usize(400..3_000) {
-            packer.put(1, random.u32(0..2));
+            writer.put(1, random.u32(0..2));
         }
-        packer.put(3, END_ELEMENT);
-        packer.finish()
+        writer.put(3, END_ELEMENT);
+        writer.finish()
     }
 
     #[test]

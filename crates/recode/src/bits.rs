@@ -4,9 +4,9 @@ use std::io::Cursor;
 
 use bitstream_io::{BigEndian, BitRead, BitReader, BitWrite, BitWriter};
 
-pub struct Fields<'a>(BitReader<Cursor<&'a [u8]>, BigEndian>);
+pub struct FieldReader<'a>(BitReader<Cursor<&'a [u8]>, BigEndian>);
 
-impl<'a> Fields<'a> {
+impl<'a> FieldReader<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         Self(BitReader::new(Cursor::new(bytes)))
     }
@@ -59,9 +59,9 @@ impl<'a> Fields<'a> {
     }
 }
 
-pub struct Packer(BitWriter<Vec<u8>, BigEndian>);
+pub struct FieldWriter(BitWriter<Vec<u8>, BigEndian>);
 
-impl Packer {
+impl FieldWriter {
     pub fn new() -> Self {
         Self(BitWriter::new(Vec::new()))
     }

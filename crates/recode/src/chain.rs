@@ -3,7 +3,7 @@
 use std::ffi::{OsStr, OsString};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use av::{Depth, Sound};
+use av::{Depth, PcmFormat};
 use stagehand_core::{ChannelLayout, FilterType, Setting, Settings, Value, Values, filters};
 
 const POST_MESSAGES: &str = "post-messages";
@@ -88,16 +88,16 @@ impl Chain {
 
     /// Returns the speakers that leave the filters when these go in, as FFmpeg's masks.
     pub fn output_speakers(&self, mask: u64) -> u64 {
-        let input = Sound {
+        let input = PcmFormat {
             rate: 48_000,
             channels: 0,
             mask: 0,
             depth: Depth::F32,
         }
         .with_mask(mask);
-        let filtered = |sound: Sound, link: &Link| {
-            let layout = sound.core_format().layout;
-            sound.with_core_layout(link.for_input(layout).settings.preferred_output(layout))
+        let filtered = |pcm: PcmFormat, link: &Link| {
+            let layout = pcm.core_format().layout;
+            pcm.with_core_layout(link.for_input(layout).settings.preferred_output(layout))
         };
         self.links.iter().fold(input, filtered).mask
     }

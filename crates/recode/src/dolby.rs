@@ -3,7 +3,7 @@
 
 use av::Options;
 
-use crate::bits::Fields;
+use crate::bits::FieldReader;
 
 const SYNC_WORD: u32 = 0x0b77;
 /// Values of `acmod`.
@@ -65,7 +65,7 @@ pub struct Information {
 impl Header {
     /// Eight bytes are enough.
     pub fn parse(frame: &[u8]) -> Option<Self> {
-        Self::read(&mut Fields::new(frame), frame)
+        Self::read(&mut FieldReader::new(frame), frame)
     }
 
     /// Returns true if the frame is all of one programme.
@@ -73,7 +73,7 @@ impl Header {
         !self.is_extension && !self.is_dual_mono
     }
 
-    fn read(fields: &mut Fields<'_>, frame: &[u8]) -> Option<Self> {
+    fn read(fields: &mut FieldReader<'_>, frame: &[u8]) -> Option<Self> {
         if fields.take(16)? != SYNC_WORD {
             return None;
         }
@@ -114,7 +114,7 @@ impl Header {
 
 /// `bsid` is at the same place in both codecs.
 fn version(frame: &[u8]) -> Option<u32> {
-    Fields::from_bit(frame, 40)?.take(5)
+    FieldReader::from_bit(frame, 40)?.take(5)
 }
 
 fn has_three_fronts(mode: u32) -> bool {
@@ -125,7 +125,7 @@ fn has_surrounds(mode: u32) -> bool {
     mode >= 4
 }
 
-fn read_dialnorm(fields: &mut Fields<'_>) -> Option<i64> {
+fn read_dialnorm(fields: &mut FieldReader<'_>) -> Option<i64> {
     // 0 is reserved, and means no attenuation.
     Some(match fields.take(5)? {
         0 => -31,
@@ -139,20 +139,20 @@ impl Information {
         let header = Header::parse(frame)?;
         let mut found = Self::default();
         if header.is_enhanced {
-            found.read_enhanced(&mut Fields::from_bit(frame, 16)?)?;
+            found.read_enhanced(&mut FieldReader::from_bit(frame, 16)?)?;
         } else {
-            found.read_ac3(&mut Fields::from_bit(frame, 40)?)?;
+            found.read_ac3(&mut FieldReader::from_bit(frame, 40)?)?;
         }
         Some(found)
     }
 
-    fn read_levels(&mut self, fields: &mut Fields<'_>) -> Option<()> {
+    fn read_levels(&mut self, fields: &mut FieldReader<'_>) -> Option<()> {
         self.dialnorm = read_dialnorm(fields)?;
         self.has_heavy_compression = fields.optional(8)?.is_some();
         Some(())
     }
 
-    fn read_ac3(&mut self, fields: &mut Fields<'_>) -> Option<()> {
+    fn read_ac3(&mut self, fields: &mut FieldReader<'_>) -> Option<()> {
         let version = fields.take(5)?;
         self.service = fields.take(3)?;
         let mode = fields.take(3)?;
@@ -183,7 +183,7 @@ impl Information {
         Some(())
     }
 
-    fn read_enhanced(&mut self, fields: &mut Fields<'_>) -> Option<()> {
+    fn read_enhanced(&mut self, fields: &mut FieldReader<'_>) -> Option<()> {
         let stream_type = fields.take(2)?;
         let _substream_and_size = fields.take(14)?;
         let rate_code = fields.take(2)?;
@@ -231,7 +231,12 @@ impl Information {
         Some(())
     }
 
-    fn read_downmix(&mut self, fields: &mut Fields<'_>, mode: u32, has_lfe: bool) -> Option<()> {
+    fn read_downmix(
+        &mut self,
+        fields: &mut FieldReader<'_>,
+        mode: u32,
+        has_lfe: bool,
+    ) -> Option<()> {
         self.preferred_downmix = fields.take_if(mode > STEREO, 2)?;
         for level in &mut self.center_mixes {
             *level = fields.take_if(has_three_fronts(mode), 3)?;
@@ -248,7 +253,7 @@ impl Information {
     /// How a receiver mixes this programme with another, as it does an audio description.
     fn read_mixing_data(
         &mut self,
-        fields: &mut Fields<'_>,
+        fields: &mut FieldReader<'_>,
         mode: u32,
         blocks: usize,
     ) -> Option<()> {
@@ -355,15 +360,15 @@ impl Information {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::bits::Packer;
+    use crate::bits::FieldWriter;
 
     fn packed(fields: &[(u32, u32)]) -> Vec<u8> {
-        let mut packer = Packer::new();
+        let mut writer = FieldWriter::new();
         for &(bits, value) in fields {
-            packer.put(bits, value);
+            writer.put(bits, value);
         }
-        packer.put_bytes(&[0; 8]);
-        packer.finish()
+        writer.put_bytes(&[0; 8]);
+        writer.finish()
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! Opens an encoder for audio as close to a given format as the codec allows.
 
 use av::channels::{MONO, STEREO, SURROUND_5_0, SURROUND_5_1, SURROUND_7_1};
-use av::{Encoder, EncoderSettings, Sound};
+use av::{Encoder, EncoderSettings, PcmFormat};
 
 use crate::policy::{Layouts, Policy};
 
@@ -12,25 +12,25 @@ const COMMON_RATES: [u32; 9] = [
 ];
 
 /// Opens an encoder with the settings' rate and channels, though perhaps under other names.
-pub fn open_exact(settings: &EncoderSettings, input: Sound) -> Option<Encoder> {
-    let sound = settings.sound;
-    let positioned = sound.positioned();
+pub fn open_exact(settings: &EncoderSettings, input: PcmFormat) -> Option<Encoder> {
+    let pcm = settings.pcm;
+    let positioned = pcm.positioned();
     let renamed = positioned.with_surrounds_renamed();
     let layouts = Policy::of_encoder(&settings.encoder).layouts;
     let candidates = match layouts {
-        Layouts::Any => [sound, positioned, renamed],
-        Layouts::BackSurrounds if renamed.mask < positioned.mask => [renamed, positioned, sound],
-        _ => [positioned, renamed, sound],
+        Layouts::Any => [pcm, positioned, renamed],
+        Layouts::BackSurrounds if renamed.mask < positioned.mask => [renamed, positioned, pcm],
+        _ => [positioned, renamed, pcm],
     };
-    let vorbis_order = Sound { mask: 0, ..sound }.positioned().mask;
-    let keeps_positions = |sound: &Sound| {
-        layouts != Layouts::VorbisOrder || sound.channels <= 2 || sound.mask == vorbis_order
+    let vorbis_order = PcmFormat { mask: 0, ..pcm }.positioned().mask;
+    let keeps_positions = |pcm: &PcmFormat| {
+        layouts != Layouts::VorbisOrder || pcm.channels <= 2 || pcm.mask == vorbis_order
     };
     let mut candidates = candidates.into_iter().filter(keeps_positions);
-    candidates.find_map(|sound| {
+    candidates.find_map(|pcm| {
         Encoder::open(
             &EncoderSettings {
-                sound,
+                pcm,
                 ..settings.clone()
             },
             input,
@@ -40,36 +40,36 @@ pub fn open_exact(settings: &EncoderSettings, input: Sound) -> Option<Encoder> {
 }
 
 /// Resamples if it has to, and only then mixes the channels.
-pub fn open_nearest(settings: &EncoderSettings, input: Sound) -> Option<Encoder> {
-    let sound = settings.sound;
+pub fn open_nearest(settings: &EncoderSettings, input: PcmFormat) -> Option<Encoder> {
+    let pcm = settings.pcm;
     let has_all_channels = |mask: &u64| {
-        [sound, sound.with_surrounds_renamed()]
+        [pcm, pcm.with_surrounds_renamed()]
             .iter()
             .any(|own| own.positioned().mask & !mask == 0)
     };
     let wider = SURROUND
         .into_iter()
-        .filter(|_| sound.channels > 2)
+        .filter(|_| pcm.channels > 2)
         .filter(has_all_channels);
     let narrower = [SURROUND_5_1, STEREO, MONO]
         .into_iter()
-        .filter(|mask| (mask.count_ones() as usize) < sound.channels.max(3));
-    let layouts = [sound]
+        .filter(|mask| (mask.count_ones() as usize) < pcm.channels.max(3));
+    let layouts = [pcm]
         .into_iter()
-        .chain(wider.chain(narrower).map(|mask| sound.with_mask(mask)));
+        .chain(wider.chain(narrower).map(|mask| pcm.with_mask(mask)));
 
-    let higher = COMMON_RATES.into_iter().filter(|&rate| rate > sound.rate);
+    let higher = COMMON_RATES.into_iter().filter(|&rate| rate > pcm.rate);
     let lower = COMMON_RATES
         .into_iter()
         .rev()
-        .filter(|&rate| rate < sound.rate);
-    let rates = [sound.rate].into_iter().chain(higher).chain(lower);
-    let mut sounds =
-        layouts.flat_map(|layout| rates.clone().map(move |rate| Sound { rate, ..layout }));
-    sounds.find_map(|sound| {
+        .filter(|&rate| rate < pcm.rate);
+    let rates = [pcm.rate].into_iter().chain(higher).chain(lower);
+    let mut formats =
+        layouts.flat_map(|layout| rates.clone().map(move |rate| PcmFormat { rate, ..layout }));
+    formats.find_map(|pcm| {
         open_exact(
             &EncoderSettings {
-                sound,
+                pcm,
                 ..settings.clone()
             },
             input,

@@ -2,7 +2,7 @@
 
 use av::Options;
 
-use crate::bits::Fields;
+use crate::bits::FieldReader;
 
 const SYNC_WORD: u32 = 0x7ff;
 const LAYER_2: u32 = 2;
@@ -20,7 +20,7 @@ pub struct Header {
 impl Header {
     /// Four bytes are enough.
     pub fn parse(frame: &[u8]) -> Option<Self> {
-        let mut fields = Fields::new(frame);
+        let mut fields = FieldReader::new(frame);
         let sync_word = fields.take(11)?;
         let _version = fields.take(2)?;
         let layer = fields.take(2)?;

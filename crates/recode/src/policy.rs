@@ -4,7 +4,7 @@
 //! samples that other programs decode. A TV server runs many channels, so it takes the quickest way
 //! that sounds as good.
 
-use av::{Codec, Decoder, Profile, Sound, StreamInfo};
+use av::{Codec, Decoder, PcmFormat, Profile, StreamInfo};
 
 /// FFmpeg's own MP2 encoder has no model of the ear, and writes no CRC.
 pub const TWOLAME: &str = "libtwolame";
@@ -223,8 +223,8 @@ impl Policy {
     }
 
     /// Returns the bits a second for audio that has no rate of its own to keep.
-    pub fn usual_bit_rate(&self, sound: Sound) -> u32 {
-        let channels = sound.channels as u32;
+    pub fn usual_bit_rate(&self, pcm: PcmFormat) -> u32 {
+        let channels = pcm.channels as u32;
         let kilobits = match self.usual_rate {
             UsualRate::Capped {
                 kilobits,
@@ -235,7 +235,7 @@ impl Policy {
             _ => 128 * channels,
         };
         1_000
-            * if sound.rate < 32_000 {
+            * if pcm.rate < 32_000 {
                 kilobits / 4
             } else {
                 kilobits

@@ -7,7 +7,7 @@ use stagehand_core::{Engine, EventKind, Input, SampleFormat, duration_of};
 use crate::chain::{Chain, Link};
 use crate::key_shift::KeyShift;
 use crate::limiter::Limiter;
-use av::{Depth, Encoder, Sound};
+use av::{Depth, Encoder, PcmFormat};
 
 const FULL_SCALE_16: f64 = (1 << 15) as f64;
 const FULL_SCALE_32: f64 = (1_u32 << 31) as f64;
@@ -54,7 +54,7 @@ pub struct RunningChain {
     /// This is true if samples that came in over full scale may stay so.
     keeps_overs: bool,
     input_channels: usize,
-    pub output: Sound,
+    pub output: PcmFormat,
     /// Why a filter cannot do its job on this audio.
     pub warnings: Vec<&'static str>,
     /// Findings collect here until the caller empties the list.
@@ -63,33 +63,33 @@ pub struct RunningChain {
 
 impl RunningChain {
     /// Fails for more channels than the filters take.
-    pub fn new(chain: &Chain, input: Sound) -> Result<Self> {
+    pub fn new(chain: &Chain, input: PcmFormat) -> Result<Self> {
         let floats = match input.depth {
             Depth::U8 | Depth::S16 | Depth::F32 => SampleFormat::F32,
             Depth::S32 | Depth::F64 => SampleFormat::F64,
         };
         let mut stages = Vec::new();
         let mut warnings = Vec::new();
-        let mut sound = input;
+        let mut pcm = input;
         for link in &chain.links {
-            let format = sound.core_format();
+            let format = pcm.core_format();
             let link = link.for_input(format.layout);
             let layout = link.settings.preferred_output(format.layout);
             let engine = Engine::new(link.settings, format, floats, layout)?;
             stages.push(Stage { link, engine });
             warnings.extend(link.settings.warning(format));
-            sound = sound.with_core_layout(layout);
+            pcm = pcm.with_core_layout(layout);
         }
-        let limiter = Limiter::new(sound.rate, sound.channels);
+        let limiter = Limiter::new(pcm.rate, pcm.channels);
         let key_shift = (chain.semitones != 0.0)
-            .then(|| KeyShift::new(sound.rate, sound.channels, chain.semitones));
+            .then(|| KeyShift::new(pcm.rate, pcm.channels, chain.semitones));
         Ok(Self {
             stages,
             key_shift,
             limiter,
             keeps_overs: false,
             input_channels: input.channels,
-            output: sound,
+            output: pcm,
             warnings,
             findings: Vec::new(),
         })
@@ -97,7 +97,7 @@ impl RunningChain {
 
     /// Limits the peaks to what this encoder can hold. Call it before the first audio.
     pub fn limit_for(&mut self, encoder: &Encoder) {
-        let stays_float = self.output.depth.min(encoder.sound().depth) >= Depth::F32;
+        let stays_float = self.output.depth.min(encoder.pcm().depth) >= Depth::F32;
         if stays_float && encoder.codec().is_lossless() {
             return;
         }
@@ -114,7 +114,7 @@ impl RunningChain {
         (self.limiter.lowest_gain < 1.0).then(|| -20.0 * self.limiter.lowest_gain.log10())
     }
 
-    /// The frames that are held back.
+    /// Returns the frames by which the output lags the input.
     pub fn latency(&self) -> usize {
         let in_filters: usize = self.stages.iter().map(|stage| stage.engine.latency()).sum();
         in_filters + self.key_shift.as_ref().map_or(0, KeyShift::latency) + self.limiter.latency()

@@ -14,12 +14,12 @@ mod multiplexer;
 mod net;
 mod queue;
 mod recoder;
-mod run;
 mod selection;
 mod statistics;
 #[cfg(test)]
 mod tests;
 mod track;
+mod transcoder;
 mod ts;
 
 use std::ffi::OsStr;

@@ -49,7 +49,7 @@ pub struct Multiplexer {
 
 impl Multiplexer {
     /// The filtered audio of `pid` goes to `new_pid`. If they differ, the old audio stays too.
-    pub fn route(&mut self, pid: u16, new_pid: u16, clock_pid: u16) {
+    pub fn mapping(&mut self, pid: u16, new_pid: u16, clock_pid: u16) {
         let lane = || Lane::new(Packetizer::new(new_pid));
         let new = || AudioOutput {
             lane: lane(),

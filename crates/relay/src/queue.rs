@@ -7,7 +7,7 @@ use recode::chain::Chain;
 use recode::host::Host;
 
 use crate::multiplexer::{Multiplexer, Role};
-use crate::selection::{Routes, Selection};
+use crate::selection::{PidMap, Selection};
 use crate::statistics::Statistics;
 use crate::track::{Part, PesTrack};
 use crate::ts::clock::StreamClock;
@@ -39,7 +39,7 @@ pub struct Queue {
     chain: Chain,
     selection: Selection,
     tables: Tables,
-    routes: Routes,
+    pid_map: PidMap,
     clock: StreamClock,
     /// The first packets, until the tables are known.
     early: Option<Vec<Slot>>,
@@ -59,7 +59,7 @@ impl Queue {
             chain,
             selection,
             tables: Tables::default(),
-            routes: Routes::default(),
+            pid_map: PidMap::default(),
             clock: StreamClock::default(),
             early: Some(Vec::new()),
             has_looked_for_tables: false,
@@ -154,19 +154,20 @@ impl Queue {
     }
 
     fn choose_tracks(&mut self) {
-        self.routes = self
+        self.pid_map = self
             .selection
-            .routes(&self.tables, &self.routes, &mut self.statistics);
+            .pid_map(&self.tables, &self.pid_map, &mut self.statistics);
         for (pid, track) in &mut self.tracks {
-            if !self.routes.filtered.contains_key(pid) {
+            if !self.pid_map.filtered.contains_key(pid) {
                 track.retire(&mut self.statistics);
             }
         }
         self.maps.new_pids.clear();
-        for (&pid, route) in &self.routes.filtered {
+        for (&pid, mapping) in &self.pid_map.filtered {
             self.tracks.entry(pid).or_insert_with(|| PesTrack::new(pid));
-            self.multiplexer.route(pid, route.new_pid, route.clock_pid);
-            self.maps.new_pids.insert(pid, route.new_pid);
+            self.multiplexer
+                .mapping(pid, mapping.new_pid, mapping.clock_pid);
+            self.maps.new_pids.insert(pid, mapping.new_pid);
         }
     }
 
@@ -179,11 +180,11 @@ impl Queue {
         if let Some(track) = self
             .tracks
             .get_mut(&pid)
-            .filter(|_| self.routes.filtered.contains_key(&pid))
+            .filter(|_| self.pid_map.filtered.contains_key(&pid))
         {
             slot.role = Role::Audio(track.push(packet, &self.chain, &mut self.statistics));
         } else if packet.starts_unit()
-            && let Some(codec) = self.routes.suspected.remove(&pid)
+            && let Some(codec) = self.pid_map.suspected.remove(&pid)
             && pes::starts_here(packet.payload())
         {
             self.statistics

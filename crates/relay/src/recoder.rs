@@ -9,8 +9,8 @@ use recode::policy::{self, Policy};
 use recode::{aac, dolby};
 use stagehand_core::{Input, duration_of};
 
-use crate::run::{Format, Pending, Run};
 use crate::statistics::Statistics;
+use crate::transcoder::{Format, Pending, Transcoder};
 use crate::ts::frames::Framing;
 
 /// After this many bad frames in a row, the transcoder ends. After the second number, the user is
@@ -28,7 +28,7 @@ pub struct Recoder {
     metadata: Metadata,
     /// This is true if AAC that is stated to be mono has turned out to have parametric stereo.
     has_parametric_stereo: bool,
-    run: Option<Run>,
+    transcoder: Option<Transcoder>,
     /// The last format that no encoder could be opened for.
     refused: Option<Format>,
     failures: u32,
@@ -46,7 +46,7 @@ impl Recoder {
             decoder: None,
             metadata: Metadata::default(),
             has_parametric_stereo: false,
-            run: None,
+            transcoder: None,
             refused: None,
             failures: 0,
             frames_since_extension: EXTENSION_MEMORY,
@@ -56,7 +56,7 @@ impl Recoder {
 
     /// Returns the latency in seconds.
     pub fn latency(&self) -> f64 {
-        self.run.as_ref().map_or(0.0, Run::latency)
+        self.transcoder.as_ref().map_or(0.0, Transcoder::latency)
     }
 
     /// Takes one old frame. Its outcome follows when the filters let it go.
@@ -86,7 +86,7 @@ impl Recoder {
         self.failures = 0;
         let profile = self.decoder.as_ref().map(|(_, decoder)| decoder.profile());
         if framing.is_aac()
-            && decoded.sound.channels == 2
+            && decoded.pcm.channels == 2
             && profile.is_some_and(|profile| aac::is_dual_mono(frame, profile.is_he_aac()))
         {
             return self.keep("it is dual mono AAC", statistics);
@@ -97,25 +97,25 @@ impl Recoder {
 
         let known = self.metadata;
         self.metadata.observe(framing.codec(), frame);
-        let is_new_run =
+        let is_new_format =
             self.switch_to(self.format_of(framing, frame, &decoded), chain, statistics);
-        if let Some(run) = self
-            .run
+        if let Some(transcoder) = self
+            .transcoder
             .as_ref()
-            .filter(|_| is_new_run || known != self.metadata)
+            .filter(|_| is_new_format || known != self.metadata)
         {
-            for loss in self.metadata.losses(run.encoder_name) {
+            for loss in self.metadata.losses(transcoder.encoder_name) {
                 statistics.warn_once(&format!("PID {:#x} loses {loss}", self.pid));
             }
         }
-        self.elapsed += duration_of(decoded.frames() as u64, decoded.sound.rate);
+        self.elapsed += duration_of(decoded.frames() as u64, decoded.pcm.rate);
         let pending = Pending {
             header: frame.first_chunk().copied(),
             bytes: frame.len(),
             cut_at: None,
             metadata: self.metadata,
         };
-        self.push_to_run(Input::Audio(&decoded.samples), pending, statistics);
+        self.transcode(Input::Audio(&decoded.samples), pending, statistics);
     }
 
     /// Takes a frame of `bytes` of which only the start has come. Silence takes its place in the
@@ -135,7 +135,7 @@ impl Recoder {
 
     fn keep(&mut self, reason: &str, statistics: &mut Statistics) {
         statistics.warn_untouched(self.pid, reason);
-        self.abandon_run();
+        self.abandon_transcoder();
         self.outcomes.push_back(None);
     }
 
@@ -161,14 +161,14 @@ impl Recoder {
     fn restore_mono(&mut self, frame: &[u8], decoded: &mut Decoded) {
         // LOAS need not repeat its configuration.
         let was_mono = self
-            .run
+            .transcoder
             .as_ref()
-            .is_some_and(|run| run.format.sound.channels == 1);
+            .is_some_and(|transcoder| transcoder.format.pcm.channels == 1);
         let is_stated_mono = aac::stated_channels(frame).map_or(was_mono, |channels| channels == 1);
-        if !is_stated_mono || decoded.sound.channels != 2 || self.has_parametric_stereo {
+        if !is_stated_mono || decoded.pcm.channels != 2 || self.has_parametric_stereo {
             return;
         }
-        let bytes = decoded.sound.depth.bytes();
+        let bytes = decoded.pcm.depth.bytes();
         let pairs = decoded
             .samples
             .chunks_exact(2 * bytes)
@@ -176,13 +176,13 @@ impl Recoder {
         self.has_parametric_stereo = pairs.clone().any(|(left, right)| left != right);
         if !self.has_parametric_stereo {
             decoded.samples = pairs.flat_map(|(left, _)| left).copied().collect();
-            decoded.sound = decoded.sound.with_mask(channels::MONO);
+            decoded.pcm = decoded.pcm.with_mask(channels::MONO);
         }
     }
 
     fn format_of(&self, framing: Framing, frame: &[u8], decoded: &Decoded) -> Format {
         let decoder = self.decoder.as_ref().map(|(_, decoder)| decoder);
-        let measured = (8 * frame.len() * decoded.sound.rate as usize / decoded.frames()) as u32;
+        let measured = (8 * frame.len() * decoded.pcm.rate as usize / decoded.frames()) as u32;
         let bit_rate = match framing {
             Framing::Ac3 | Framing::Eac3 => decoder.map_or(measured, Decoder::bit_rate),
             // Its decoder does not say. Every rate is a multiple of this, and a frame may have a
@@ -192,7 +192,7 @@ impl Recoder {
         };
         Format {
             framing,
-            sound: decoded.sound,
+            pcm: decoded.pcm,
             frames: decoded.frames(),
             bit_rate,
             growth: decoder.map_or(1, |decoder| policy::growth(decoder.profile())) as usize,
@@ -223,26 +223,33 @@ impl Recoder {
     }
 
     fn push_silence(&mut self, pending: Pending, statistics: &mut Statistics) {
-        let frames = self.run.as_ref().map_or(0, |run| run.format.frames);
-        self.push_to_run(Input::Silence(frames), pending, statistics);
+        let frames = self
+            .transcoder
+            .as_ref()
+            .map_or(0, |transcoder| transcoder.format.frames);
+        self.transcode(Input::Silence(frames), pending, statistics);
     }
 
     /// Returns whether the format is a new one.
     fn switch_to(&mut self, format: Format, chain: &Chain, statistics: &mut Statistics) -> bool {
-        let current = self.run.as_ref().map(|run| run.format).or(self.refused);
+        let current = self
+            .transcoder
+            .as_ref()
+            .map(|transcoder| transcoder.format)
+            .or(self.refused);
         if current.is_some_and(|current| current.covers(&format)) {
             return false;
         }
         self.flush(statistics);
         self.refused = None;
         let pid = self.pid;
-        match Run::new(format, chain, self.elapsed) {
-            Ok(run) => {
+        match Transcoder::new(format, chain, self.elapsed) {
+            Ok(transcoder) => {
                 statistics.note_once(&format!(
                     "filtering {} (PID {pid:#x})",
                     caps_name(format.framing)
                 ));
-                for warning in &run.filters.warnings {
+                for warning in &transcoder.filters.warnings {
                     statistics.warn_once(&format!("PID {pid:#x}: {warning}"));
                 }
                 if format.growth > 1 {
@@ -250,7 +257,7 @@ impl Recoder {
                         "PID {pid:#x} is HE-AAC, and leaves as plain AAC at twice the bit rate"
                     ));
                 }
-                self.run = Some(run);
+                self.transcoder = Some(transcoder);
             }
             Err(reason) => {
                 statistics.warn_untouched(pid, &reason.to_string());
@@ -260,14 +267,14 @@ impl Recoder {
         true
     }
 
-    fn push_to_run(&mut self, input: Input<'_>, pending: Pending, statistics: &mut Statistics) {
-        let Some(run) = &mut self.run else {
+    fn transcode(&mut self, input: Input<'_>, pending: Pending, statistics: &mut Statistics) {
+        let Some(transcoder) = &mut self.transcoder else {
             return self.outcomes.push_back(None);
         };
-        let result = run.push(input, pending, &mut self.outcomes);
-        statistics.report(run.filters.findings.drain(..), run.start_time);
-        if !run.has_told_of_limiting && run.filters.limiting().is_some() {
-            run.has_told_of_limiting = true;
+        let result = transcoder.push(input, pending, &mut self.outcomes);
+        statistics.report(transcoder.filters.findings.drain(..), transcoder.start_time);
+        if !transcoder.has_told_of_limiting && transcoder.filters.limiting().is_some() {
+            transcoder.has_told_of_limiting = true;
             statistics.note_once(&format!(
                 "PID {:#x}: lowering the highest peaks, so that it does not clip",
                 self.pid
@@ -275,19 +282,19 @@ impl Recoder {
         }
         if result.is_err() {
             statistics.warn_untouched(self.pid, "its encoder failed");
-            self.abandon_run();
+            self.abandon_transcoder();
         }
     }
 
     /// Gives every frame its outcome.
     pub fn flush(&mut self, statistics: &mut Statistics) {
-        if let Some(run) = &mut self.run {
-            if run.finish(&mut self.outcomes).is_err() {
+        if let Some(transcoder) = &mut self.transcoder {
+            if transcoder.finish(&mut self.outcomes).is_err() {
                 statistics.warn_untouched(self.pid, "its encoder failed");
             }
-            statistics.report(run.filters.findings.drain(..), run.start_time);
+            statistics.report(transcoder.filters.findings.drain(..), transcoder.start_time);
         }
-        self.abandon_run();
+        self.abandon_transcoder();
     }
 
     /// Frees the decoder, which a track that has gone has no use for.
@@ -295,8 +302,11 @@ impl Recoder {
         self.decoder = None;
     }
 
-    fn abandon_run(&mut self) {
-        let unfinished = self.run.take().map_or(0, |run| run.pending_frames());
+    fn abandon_transcoder(&mut self) {
+        let unfinished = self
+            .transcoder
+            .take()
+            .map_or(0, |transcoder| transcoder.pending_frames());
         self.outcomes.extend(std::iter::repeat_n(None, unfinished));
     }
 }

@@ -23,15 +23,15 @@ pub struct Selection {
     pub keeps_original: bool,
 }
 
-pub struct Route {
+pub struct TrackMapping {
     pub new_pid: u16,
     pub clock_pid: u16,
 }
 
 #[derive(Default)]
-pub struct Routes {
+pub struct PidMap {
     /// The key is the old PID.
-    pub filtered: BTreeMap<u16, Route>,
+    pub filtered: BTreeMap<u16, TrackMapping>,
     /// PIDs that hold audio of this name if they hold PES packets.
     pub suspected: BTreeMap<u16, &'static str>,
 }
@@ -50,8 +50,8 @@ impl Selection {
     }
 
     /// Added tracks keep the PIDs that they had in `old`.
-    pub fn routes(&self, tables: &Tables, old: &Routes, statistics: &mut Statistics) -> Routes {
-        let mut routes = Routes::default();
+    pub fn pid_map(&self, tables: &Tables, old: &PidMap, statistics: &mut Statistics) -> PidMap {
+        let mut pid_map = PidMap::default();
         for (&number, program) in tables
             .programs
             .iter()
@@ -73,47 +73,49 @@ impl Selection {
                     }
                     Content::Other => {
                         let codec = stream_types::audio_in_disguise(stream.stream_type);
-                        routes.suspected.extend(codec.map(|codec| (pid, codec)));
+                        pid_map.suspected.extend(codec.map(|codec| (pid, codec)));
                     }
                     _ if !self
                         .tracks
                         .includes(audio_number, stream.language().as_deref()) => {}
-                    _ if routes.filtered.contains_key(&pid) => {}
+                    _ if pid_map.filtered.contains_key(&pid) => {}
                     Content::OtherAudio(codec) => {
                         statistics.warn_untouched(pid, &format!("it is {codec}"))
                     }
-                    Content::Audio => match self.new_pid(pid, tables, [old, &routes], statistics) {
-                        Some(new_pid) if routes.filtered.len() < MOST_TRACKS => {
-                            routes.filtered.insert(
-                                pid,
-                                Route {
-                                    new_pid,
-                                    clock_pid: program.clock_pid,
-                                },
-                            );
+                    Content::Audio => {
+                        match self.new_pid(pid, tables, [old, &pid_map], statistics) {
+                            Some(new_pid) if pid_map.filtered.len() < MOST_TRACKS => {
+                                pid_map.filtered.insert(
+                                    pid,
+                                    TrackMapping {
+                                        new_pid,
+                                        clock_pid: program.clock_pid,
+                                    },
+                                );
+                            }
+                            _ => statistics.warn_once(&format!(
+                                "audio tracks past the first {MOST_TRACKS} pass untouched"
+                            )),
                         }
-                        _ => statistics.warn_once(&format!(
-                            "audio tracks past the first {MOST_TRACKS} pass untouched"
-                        )),
-                    },
+                    }
                 }
             }
         }
-        if routes.filtered.is_empty() && tables.is_complete() {
+        if pid_map.filtered.is_empty() && tables.is_complete() {
             let numbers: Vec<_> = tables.programs.keys().map(u16::to_string).collect();
             statistics.warn_once(&format!(
                 "there is no such audio to filter; the programmes are {}",
                 numbers.join(", ")
             ));
         }
-        routes
+        pid_map
     }
 
     fn new_pid(
         &self,
         pid: u16,
         tables: &Tables,
-        known: [&Routes; 2],
+        known: [&PidMap; 2],
         statistics: &mut Statistics,
     ) -> Option<u16> {
         if !self.keeps_original {
@@ -122,14 +124,14 @@ impl Selection {
         let is_routed = |pid| {
             known
                 .iter()
-                .flat_map(|routes| routes.filtered.values())
-                .any(|route| route.new_pid == pid)
+                .flat_map(|pid_map| pid_map.filtered.values())
+                .any(|mapping| mapping.new_pid == pid)
         };
         let is_free = |pid: &u16| !tables.lists(*pid) && !statistics.has_seen(*pid);
         let earlier = known[0]
             .filtered
             .get(&pid)
-            .map(|route| route.new_pid)
+            .map(|mapping| mapping.new_pid)
             .filter(is_free);
         let new_pid = earlier.or_else(|| NEW_PIDS.filter(is_free).find(|&pid| !is_routed(pid)))?;
         statistics.note_once(&format!(

@@ -10,7 +10,7 @@ use crate::selection::Selection;
 use crate::ts::frames::{Framer, Framing};
 use crate::ts::packet::{PAYLOAD, Packet, SIZE, Timed};
 use crate::ts::sync::Synchroniser;
-use av::{Depth, Encoder, EncoderSettings, Sound};
+use av::{Depth, Encoder, EncoderSettings, PcmFormat};
 use recode::chain::Chain;
 
 const MAP_PID: u16 = 0x20;
@@ -20,7 +20,7 @@ const VIDEO_PID: u16 = 0x22;
 /// A second of a tone.
 fn frames(encoder: &str) -> Vec<Vec<u8>> {
     av::init();
-    let sound = Sound {
+    let pcm = PcmFormat {
         rate: 48_000,
         channels: 2,
         mask: 0x3,
@@ -28,7 +28,7 @@ fn frames(encoder: &str) -> Vec<Vec<u8>> {
     };
     let settings = EncoderSettings {
         encoder: encoder.into(),
-        sound,
+        pcm,
         bit_rate: 192_000,
         significant_bits: 0,
         global_header: false,
@@ -37,7 +37,7 @@ fn frames(encoder: &str) -> Vec<Vec<u8>> {
     let samples: Vec<u8> = (0..96_000)
         .flat_map(|i| (0.3 * ((i / 2) as f32 * 0.05).sin()).to_ne_bytes())
         .collect();
-    let mut coder = Encoder::open(&settings, sound).unwrap();
+    let mut coder = Encoder::open(&settings, pcm).unwrap();
     let mut packets = Vec::new();
     coder.push(&samples, &mut packets).unwrap();
     let wrap = |frame: &[u8]| match encoder {

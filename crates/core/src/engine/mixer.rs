@@ -1,6 +1,6 @@
 //! The dry path: the input is decoded, delayed, mixed with the extract and encoded.
 //!
-//! It runs at the format's full precision, so a sample that nothing is taken from keeps its bits.
+//! It runs at the format's full precision, so a sample that nothing is taken from stays bit-exact.
 
 use std::marker::PhantomData;
 

@@ -180,7 +180,7 @@ impl Engine {
         self.sample_format.bytes() * self.output_layout.count()
     }
 
-    /// The number of frames that are held back.
+    /// Returns the frames by which the output lags the input.
     pub fn latency(&self) -> usize {
         self.latency
     }

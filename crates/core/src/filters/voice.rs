@@ -22,7 +22,7 @@ pub trait VoiceTarget: Mending + 'static {
 
 pub fn latency(format: Format, voice: Voice) -> usize {
     voice
-        .resolution(flaws::LONGEST_HOLD_SECONDS)
+        .resolution(flaws::MAX_LATENCY_SECONDS)
         .latency(format.rate)
         + flaws::added_latency(format)
 }
@@ -30,7 +30,7 @@ pub fn latency(format: Format, voice: Voice) -> usize {
 /// Finds the voice in the front pair and the centre, whichever of them the format has.
 pub fn processor<T: VoiceTarget>(format: Format, voice: Voice) -> Box<dyn Processor<T>> {
     let layout = format.layout;
-    let resolution = voice.resolution(flaws::LONGEST_HOLD_SECONDS);
+    let resolution = voice.resolution(flaws::MAX_LATENCY_SECONDS);
     let hop = resolution.hop(format.rate);
     let pair = layout.front_pair().map(Group::Pair);
     let groups: Vec<_> = pair

@@ -14,7 +14,7 @@ pub enum Latency {
 
 impl Latency {
     /// Returns the most latency that an element may have, in seconds.
-    pub const fn longest_hold(self) -> f64 {
+    pub const fn max_latency(self) -> f64 {
         match self {
             Self::Normal => 0.25,
             Self::Low => 0.09,
@@ -37,7 +37,7 @@ pub struct Resolution {
     /// Frames are two hops long.
     pub hop_seconds: f64,
     /// At most this many seconds pass from the first sample of a frame to its decision.
-    pub longest_hold: f64,
+    pub max_latency: f64,
     /// The network sees this many hops beyond the decided frame.
     pub look_ahead: usize,
     pub bands: usize,
@@ -56,7 +56,7 @@ impl Resolution {
     /// Returns a hop, in frames, that transforms quickly and is near the one that the network
     /// learnt with.
     pub fn hop(&self, rate: u32) -> usize {
-        let longest = self.longest_hold * f64::from(rate) / (self.look_ahead + 2) as f64;
+        let longest = self.max_latency * f64::from(rate) / (self.look_ahead + 2) as f64;
         let wanted = self.hop_seconds * f64::from(rate);
         let mut hops = [1.0, 0.93, 0.86]
             .into_iter()

@@ -5,12 +5,12 @@ use std::collections::{HashMap, HashSet};
 
 use av::Probing;
 
-use super::survey::AudioFormat;
+use super::survey::TrackFormat;
 use crate::revision::Loudness;
 
 /// Why an attempt has ended early.
 pub enum Stop {
-    Restart(Vec<Lesson>),
+    Restart(Vec<RestartReason>),
     /// The writer has the reason.
     WriterGone,
     Failed(anyhow::Error),
@@ -30,18 +30,18 @@ impl From<av::Error> for Stop {
     }
 }
 
-impl From<Lesson> for Stop {
-    fn from(lesson: Lesson) -> Self {
-        Self::Restart(vec![lesson])
+impl From<RestartReason> for Stop {
+    fn from(reason: RestartReason) -> Self {
+        Self::Restart(vec![reason])
     }
 }
 
 /// `stream` is the input's.
-pub enum Lesson {
+pub enum RestartReason {
     /// A track begins in the middle.
     LateTrack,
     /// A track goes on with more channels, or at a higher rate.
-    WiderAudio { stream: usize, format: AudioFormat },
+    WiderAudio { stream: usize, format: TrackFormat },
     /// A track has two programmes, which need a track each.
     DualMono { stream: usize },
     /// The filters have made a track's ReplayGain wrong, in a format whose tags cannot be changed later.
@@ -54,7 +54,7 @@ pub enum Lesson {
 #[derive(Default)]
 pub struct Hints {
     has_late_tracks: bool,
-    pub widest_audio: HashMap<usize, AudioFormat>,
+    pub widest_audio: HashMap<usize, TrackFormat>,
     pub dual_mono: HashSet<usize>,
     pub loudness: HashMap<usize, Loudness>,
     pub rate_corrections: HashMap<usize, f64>,
@@ -75,23 +75,23 @@ impl Hints {
 pub fn until_done<T>(mut attempt: impl FnMut(&Hints) -> Attempt<T>) -> anyhow::Result<T> {
     let mut hints = Hints::default();
     loop {
-        let lessons = match attempt(&hints) {
+        let reasons = match attempt(&hints) {
             Ok(done) => return Ok(done),
-            Err(Stop::Restart(lessons)) => lessons,
+            Err(Stop::Restart(reasons)) => reasons,
             Err(Stop::WriterGone) => anyhow::bail!("the writer stopped"),
             Err(Stop::Failed(error)) => return Err(error),
         };
-        for lesson in lessons {
-            match lesson {
-                Lesson::LateTrack => hints.has_late_tracks = true,
-                Lesson::WiderAudio { stream, format } => {
+        for reason in reasons {
+            match reason {
+                RestartReason::LateTrack => hints.has_late_tracks = true,
+                RestartReason::WiderAudio { stream, format } => {
                     hints.widest_audio.extend([(stream, format)])
                 }
-                Lesson::DualMono { stream } => hints.dual_mono.extend([stream]),
-                Lesson::Loudness { stream, loudness } => {
+                RestartReason::DualMono { stream } => hints.dual_mono.extend([stream]),
+                RestartReason::Loudness { stream, loudness } => {
                     hints.loudness.extend([(stream, loudness)])
                 }
-                Lesson::RateCorrection { stream, factor } => {
+                RestartReason::RateCorrection { stream, factor } => {
                     hints.rate_corrections.extend([(stream, factor)])
                 }
             }

@@ -1,7 +1,7 @@
 //! Which audio tracks are filtered, and which of those cannot be.
 
 use anyhow::{Context, Result, bail, ensure};
-use av::{Codec, Sound, StreamInfo};
+use av::{Codec, PcmFormat, StreamInfo};
 use recode::running_chain::RunningChain;
 use stagehand_core::MAX_INPUT_CHANNELS;
 
@@ -18,7 +18,7 @@ pub struct Filterable {
     pub channel: Option<usize>,
     pub survey: TrackSurvey,
     /// The format in which it leaves the filters.
-    pub sound: Sound,
+    pub pcm: PcmFormat,
 }
 
 /// Also returns a note for each track that is chosen in vain. It is an error if none can be read.
@@ -55,12 +55,12 @@ pub fn filterable_tracks(
             })?;
             let own = channel.map_or(survey.format, |channel| survey.format.of_channel(channel));
             survey.format = hints.widest_audio.get(&index).copied().unwrap_or(own);
-            let sound = RunningChain::new(task.chain, survey.format.sound)?.output;
+            let pcm = RunningChain::new(task.chain, survey.format.pcm)?.output;
             Ok(Filterable {
                 index,
                 channel,
                 survey,
-                sound,
+                pcm,
             })
         };
         let channels = if hints.dual_mono.contains(&index) {

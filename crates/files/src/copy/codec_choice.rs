@@ -1,11 +1,11 @@
 //! Which codec a filtered track gets, and at what settings: its own, wherever that is possible.
 
 use anyhow::{Context, Result, ensure};
-use av::{Arrangement, Codec, Depth, Encoder, EncoderSettings, Format, Sound, StreamInfo};
+use av::{Arrangement, Codec, Depth, Encoder, EncoderSettings, Format, PcmFormat, StreamInfo};
 use recode::policy::{self, LOSSLESS_ENCODERS, Policy};
 use recode::{aac, encoders};
 
-use super::survey::{AudioFormat, TrackSurvey};
+use super::survey::{TrackFormat, TrackSurvey};
 use crate::container::{Container, Purpose};
 use crate::options::Options;
 
@@ -27,7 +27,7 @@ pub struct Request<'a> {
     pub stream: &'a StreamInfo,
     pub survey: &'a TrackSurvey,
     /// This is the audio's format as it leaves the filters.
-    pub sound: Sound,
+    pub pcm: PcmFormat,
     /// What the bit rate is multiplied by, for an encoder that has fallen short of it.
     pub rate_correction: f64,
 }
@@ -39,7 +39,7 @@ pub struct Choice {
     pub notes: Vec<String>,
 }
 
-type Open = fn(&EncoderSettings, Sound) -> Option<Encoder>;
+type Open = fn(&EncoderSettings, PcmFormat) -> Option<Encoder>;
 
 impl Request<'_> {
     /// The encoder and its settings, with notes on what differs from the input.
@@ -120,7 +120,7 @@ impl Request<'_> {
         let lossless = || self.lossless(|_| true);
         let own_opens = self
             .own_encoder()
-            .and_then(|encoder| encoders::open_exact(&self.settings(encoder)?, self.sound))
+            .and_then(|encoder| encoders::open_exact(&self.settings(encoder)?, self.pcm))
             .is_some();
         let preferred = if Policy::of(self.codec()).is_last_resort {
             lossless().or_else(own)
@@ -138,10 +138,10 @@ impl Request<'_> {
     /// call them speakers.
     fn choose_without_speakers(&self) -> Result<Choice> {
         let unlabelled: Open = |settings, input| {
-            let [sound, input] = [settings.sound, input].map(|sound| Sound { mask: 0, ..sound });
+            let [pcm, input] = [settings.pcm, input].map(|pcm| PcmFormat { mask: 0, ..pcm });
             Encoder::open(
                 &EncoderSettings {
-                    sound,
+                    pcm,
                     ..settings.clone()
                 },
                 input,
@@ -166,7 +166,7 @@ impl Request<'_> {
     /// Dolby Digital is quick to encode, and every TV and media centre plays it.
     fn choose_for_sidecar(&self) -> Option<Choice> {
         let lossless = || self.lossless(|_| true);
-        if self.is_lossless() || self.sound.channels > MOST_AC3_CHANNELS {
+        if self.is_lossless() || self.pcm.channels > MOST_AC3_CHANNELS {
             return lossless();
         }
         let codec = if self.codec() == Codec::EAC3 {
@@ -215,12 +215,12 @@ impl Request<'_> {
     fn keeps_every_bit(&self, encoder: &Encoder) -> bool {
         let (depth, bits) = self.depth_to_keep();
         let is_float = |depth| depth >= Depth::F32;
-        encoder.significant_bits() >= bits && is_float(encoder.sound().depth) == is_float(depth)
+        encoder.significant_bits() >= bits && is_float(encoder.pcm().depth) == is_float(depth)
     }
 
     /// Lossy audio has no depth, and gets a CD's.
     fn depth_to_keep(&self) -> (Depth, u32) {
-        let depth = self.survey.format.sound.depth;
+        let depth = self.survey.format.pcm.depth;
         let stated = self.survey.significant_bits;
         match depth {
             _ if !self.is_lossless() => (Depth::S16, 16),
@@ -235,7 +235,7 @@ impl Request<'_> {
         if self.options.bit_rate.is_none() && exact.bit_rate > 0 {
             // A bit rate that was only measured may be one that the encoder does not have, or above
             // all that it has.
-            let usual = Policy::of_encoder(encoder).usual_bit_rate(self.sound);
+            let usual = Policy::of_encoder(encoder).usual_bit_rate(self.pcm);
             rates.extend(
                 COMMON_KILOBITS
                     .map(|kilobits| 1_000 * kilobits)
@@ -249,7 +249,7 @@ impl Request<'_> {
                 bit_rate,
                 ..exact.clone()
             };
-            let encoder = open(&settings, self.sound)?;
+            let encoder = open(&settings, self.pcm)?;
             Some((settings, encoder))
         })?;
         let stream = encoder.describe(self.stream).ok()?;
@@ -269,7 +269,7 @@ impl Request<'_> {
         let (depth, significant_bits) = if is_lossless {
             self.depth_to_keep()
         } else {
-            (self.sound.depth, 0)
+            (self.pcm.depth, 0)
         };
         let bit_rate = match self.options.bit_rate {
             _ if is_lossless => 0,
@@ -277,12 +277,10 @@ impl Request<'_> {
             None if is_own && format.bit_rate > 0 && !self.is_lossless() => {
                 self.own_bit_rate(format)
             }
-            None => Policy::of(codec).usual_bit_rate(self.sound),
+            None => Policy::of(codec).usual_bit_rate(self.pcm),
         };
 
-        let mut options = format
-            .metadata
-            .encoder_options(encoder, self.sound.channels);
+        let mut options = format.metadata.encoder_options(encoder, self.pcm.channels);
         let block_bytes = self.stream.parameters().block_align as u32;
         match codec {
             Codec::MP3 if is_own && self.survey.has_variable_bit_rate => {
@@ -292,9 +290,9 @@ impl Request<'_> {
             // can hold.
             Codec::AAC
                 if is_own
-                    && format.sound.mask == 0
-                    && self.sound == format.sound
-                    && self.sound.channels > 2 =>
+                    && format.pcm.mask == 0
+                    && self.pcm == format.pcm
+                    && self.pcm.channels > 2 =>
             {
                 options.push(("aac_pce", "1".into()))
             }
@@ -314,7 +312,7 @@ impl Request<'_> {
         }
         // Above this rate FFmpeg's fast coder is as good as its default, at a fraction of the time.
         const FAST_AAC_BIT_RATE: u32 = 60_000;
-        let channel_rate = bit_rate / self.sound.channels as u32;
+        let channel_rate = bit_rate / self.pcm.channels as u32;
         if encoder == "aac"
             && self.container.purpose == Purpose::Splice
             && self.options.bit_rate.is_none()
@@ -324,14 +322,11 @@ impl Request<'_> {
             let asked = (aac::SHORTFALL * f64::from(bit_rate)) as u32;
             options.push(("b", asked.to_string()));
         }
-        let sound = Sound {
-            depth,
-            ..self.sound
-        };
+        let pcm = PcmFormat { depth, ..self.pcm };
         let global_header = self.container.muxer.needs_global_headers();
         Some(EncoderSettings {
             encoder: encoder.into(),
-            sound,
+            pcm,
             bit_rate,
             significant_bits,
             global_header,
@@ -339,17 +334,17 @@ impl Request<'_> {
         })
     }
 
-    fn own_bit_rate(&self, format: AudioFormat) -> u32 {
+    fn own_bit_rate(&self, format: TrackFormat) -> u32 {
         let growth = u64::from(policy::growth(self.survey.profile));
-        let more_channels = self.sound.channels.max(format.sound.channels) as u64;
+        let more_channels = self.pcm.channels.max(format.pcm.channels) as u64;
         let bit_rate =
-            u64::from(format.bit_rate) * growth * more_channels / format.sound.channels as u64;
+            u64::from(format.bit_rate) * growth * more_channels / format.pcm.channels as u64;
         (bit_rate as f64 * self.rate_correction) as u32
     }
 
     fn changes(&self, choice: &Choice) -> Vec<String> {
         let new = choice.encoder.codec();
-        let written = choice.encoder.sound();
+        let written = choice.encoder.pcm();
         let bits = choice.encoder.significant_bits();
         let profile = self.survey.profile;
         let own = if profile.is_beyond_dts_core() {
@@ -388,16 +383,16 @@ impl Request<'_> {
         if new.is_lossless() && bits < self.depth_to_keep().1 {
             changes.push(format!("rounded the audio to {bits} bits"));
         }
-        if written.rate != self.sound.rate {
+        if written.rate != self.pcm.rate {
             changes.push(format!(
                 "resampled from {} to {} Hz",
-                self.sound.rate, written.rate
+                self.pcm.rate, written.rate
             ));
         }
-        if written.channels != self.sound.channels {
+        if written.channels != self.pcm.channels {
             changes.push(format!(
                 "mixed {} channels to {}",
-                self.sound.channels, written.channels
+                self.pcm.channels, written.channels
             ));
         }
         changes

@@ -1,7 +1,7 @@
 //! Measures a track before and after its filters (ITU-R BS.1770), to see whether its ReplayGain
 //! still fits.
 
-use av::{Depth, Sound};
+use av::{Depth, PcmFormat};
 use ebur128::{EbuR128, Mode};
 
 use crate::revision::Loudness;
@@ -16,16 +16,16 @@ pub struct Meter {
 
 impl Meter {
     /// Returns `None` for a format that cannot be measured.
-    pub fn new(sound: Sound) -> Option<Self> {
+    pub fn new(pcm: PcmFormat) -> Option<Self> {
         // With a histogram, its memory does not grow with the track.
         let state = EbuR128::new(
-            sound.channels as u32,
-            sound.rate,
+            pcm.channels as u32,
+            pcm.rate,
             Mode::I | Mode::SAMPLE_PEAK | Mode::HISTOGRAM,
         );
         Some(Self {
             state: state.ok()?,
-            depth: sound.depth,
+            depth: pcm.depth,
         })
     }
 

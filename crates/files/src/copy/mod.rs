@@ -37,11 +37,11 @@ use crate::options::Task;
 use crate::revision::Loudness;
 use crate::source::{Source, describe, is_undescribed};
 use crate::{native, revision};
-use attempt::{Attempt, Hints, Lesson, Stop};
+use attempt::{Attempt, Hints, RestartReason, Stop};
 pub use choice_of_tracks::{Usage, chosen_tracks};
 use extent::Extent;
 use plan::Plan;
-use reader::{Reader, Route};
+use reader::{Reader, StreamMapping};
 use track_filter::TrackFilter;
 use verify::Expected;
 use writer::Writer;
@@ -66,15 +66,15 @@ pub struct Pass {
 fn open(task: Task<'_>, input: &Path, hints: &Hints) -> Attempt<Source> {
     let source = Source::open(input, hints.probing(), task.options)?;
     if source.may_have_late_tracks() && source.streams.iter().any(is_undescribed) {
-        return Err(Lesson::LateTrack.into());
+        return Err(RestartReason::LateTrack.into());
     }
     Ok(source)
 }
 
-fn findings_of(routes: Vec<Route>) -> Vec<Findings> {
-    routes
+fn findings_of(mappings: Vec<StreamMapping>) -> Vec<Findings> {
+    mappings
         .into_iter()
-        .flat_map(|route| route.filters)
+        .flat_map(|mapping| mapping.filters)
         .map(|filter| filter.findings)
         .collect()
 }
@@ -85,15 +85,19 @@ pub fn scan(task: Task<'_>, input: &Path) -> Result<Pass> {
         let mut source = open(task, input, hints)?;
         let (tracks, notes) =
             choice_of_tracks::filterable_tracks(task, &source, hints, Usage::OriginalsOnly)?;
-        let mut routes: Vec<_> = source.streams.iter().map(|_| Route::default()).collect();
+        let mut mappings: Vec<_> = source
+            .streams
+            .iter()
+            .map(|_| StreamMapping::default())
+            .collect();
         for track in tracks {
             let filter =
                 TrackFilter::new(&source, track.index, track.survey.format, task.chain, false)?;
-            routes[track.index].filters.push(filter);
+            mappings[track.index].filters.push(filter);
         }
         let mut reader = Reader {
             source: &mut source,
-            routes: &mut routes,
+            mappings: &mut mappings,
             keeps_times: false,
             host: task.host,
         };
@@ -102,7 +106,7 @@ pub fn scan(task: Task<'_>, input: &Path) -> Result<Pass> {
             notes,
             seconds: read.seconds,
             start: source.excerpt.map_or(0.0, |excerpt| excerpt.start),
-            findings: findings_of(routes),
+            findings: findings_of(mappings),
         })
     })
 }
@@ -118,7 +122,7 @@ pub fn write(
         let mut source = open(task, input, hints)?;
         let Plan {
             header,
-            mut routes,
+            mut mappings,
             mut expected,
             carrier,
             mut changes,
@@ -128,18 +132,18 @@ pub fn write(
         let keeps_times = timestamps::keeps_times(&source, container);
         let reader = Reader {
             source: &mut source,
-            routes: &mut routes,
+            mappings: &mut mappings,
             keeps_times,
             host: task.host,
         };
         let (read, extents) = reader.copy_to(writer)?;
         notes.extend(read.notes);
-        let lower_rates = review_bit_rates(task, &source, &routes, &extents, hints)?;
+        let lower_rates = review_bit_rates(task, &source, &mappings, &extents, hints)?;
         // A spliced track's rate is meant to vary, and its original stays.
         if container.purpose != Purpose::Splice {
             notes.extend(lower_rates);
         }
-        let measured = new_loudness(&routes, &mut changes, &mut expected);
+        let measured = new_loudness(&mappings, &mut changes, &mut expected);
         let is_revised = measured.is_empty()
             || carrier.is_some()
             || native::revise_loudness(
@@ -153,7 +157,7 @@ pub fn write(
             return Err(Stop::Restart(
                 measured
                     .into_iter()
-                    .map(|(stream, loudness)| Lesson::Loudness { stream, loudness })
+                    .map(|(stream, loudness)| RestartReason::Loudness { stream, loudness })
                     .collect(),
             ));
         }
@@ -168,7 +172,7 @@ pub fn write(
             ));
         }
 
-        let first_filter = routes.iter().find_map(|route| route.filters.first());
+        let first_filter = mappings.iter().find_map(|mapping| mapping.filters.first());
         changes.aac_length = first_filter
             .filter(|filter| codec_of(filter) == Some(Codec::AAC))
             .map(|filter| filter.frames);
@@ -200,19 +204,23 @@ pub fn write(
             notes,
             seconds: read.seconds,
             start: source.excerpt.map_or(0.0, |excerpt| excerpt.start),
-            findings: findings_of(routes),
+            findings: findings_of(mappings),
         })
     })
 }
 
 /// Puts each loudness that the filters have changed into the plan, and returns them by stream.
 fn new_loudness(
-    routes: &[Route],
+    mappings: &[StreamMapping],
     changes: &mut Changes,
     expected: &mut Expected,
 ) -> Vec<(usize, Loudness)> {
     let mut measured = Vec::new();
-    for (number, filter) in routes.iter().flat_map(|route| &route.filters).enumerate() {
+    for (number, filter) in mappings
+        .iter()
+        .flat_map(|mapping| &mapping.filters)
+        .enumerate()
+    {
         let Some((loudness, output)) = filter.new_loudness().zip(filter.output.as_ref()) else {
             continue;
         };
@@ -266,14 +274,14 @@ fn codec_of(filter: &TrackFilter) -> Option<Codec> {
 fn review_bit_rates(
     task: Task<'_>,
     source: &Source,
-    routes: &[Route],
+    mappings: &[StreamMapping],
     written: &[Extent],
     hints: &Hints,
 ) -> Attempt<Vec<String>> {
-    let mut lessons = Vec::new();
+    let mut reasons = Vec::new();
     let mut notes = Vec::new();
-    for (index, route) in routes.iter().enumerate() {
-        let Some(filter) = route.filters.first() else {
+    for (index, mapping) in mappings.iter().enumerate() {
+        let Some(filter) = mapping.filters.first() else {
             continue;
         };
         let stream = &source.streams[index];
@@ -283,7 +291,7 @@ fn review_bit_rates(
         if !should_keep_rate || codec_of(filter) != Some(codec) {
             continue;
         }
-        let new_bytes = route
+        let new_bytes = mapping
             .filters
             .iter()
             .filter_map(|filter| Some(written[filter.output.as_ref()?.stream].bytes))
@@ -294,7 +302,7 @@ fn review_bit_rates(
             && CORRECTED_SHARES.contains(&(new / old))
             && !hints.rate_corrections.contains_key(&index)
         {
-            lessons.push(Lesson::RateCorrection {
+            reasons.push(RestartReason::RateCorrection {
                 stream: index,
                 factor: old / new,
             });
@@ -305,10 +313,10 @@ fn review_bit_rates(
             ));
         }
     }
-    if lessons.is_empty() {
+    if reasons.is_empty() {
         Ok(notes)
     } else {
-        Err(Stop::Restart(lessons))
+        Err(Stop::Restart(reasons))
     }
 }
 

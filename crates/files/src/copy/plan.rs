@@ -8,7 +8,7 @@ use av::{Codec, Format, Header, Kind, Program, StreamInfo, SubtitleConverter, di
 use super::attempt::Hints;
 use super::choice_of_tracks::{Filterable, Usage, filterable_tracks};
 use super::codec_choice::{Choice, Request};
-use super::reader::Route;
+use super::reader::StreamMapping;
 use super::track_filter::{DualMono, TrackFilter};
 use super::track_output::TrackOutput;
 use super::verify::{Expected, ExpectedTrack};
@@ -25,7 +25,7 @@ const FIRST_NEW_PID: i32 = 0x1f00;
 
 pub struct Plan {
     pub header: Header,
-    pub routes: Vec<Route>,
+    pub mappings: Vec<StreamMapping>,
     pub expected: Expected,
     pub carrier: Option<Carrier>,
     pub changes: Changes,
@@ -71,7 +71,7 @@ impl Plan {
                 container,
                 stream: &source.streams[track.index],
                 survey: &track.survey,
-                sound: track.sound,
+                pcm: track.pcm,
                 rate_correction: hints
                     .rate_corrections
                     .get(&track.index)
@@ -116,7 +116,7 @@ impl Plan {
         };
         let plan = Self {
             header,
-            routes: Vec::new(),
+            mappings: Vec::new(),
             expected,
             carrier,
             changes,
@@ -130,20 +130,22 @@ impl Plan {
             plan,
         };
         for index in 0..source.streams.len() {
-            let mut route = Route::default();
+            let mut mapping = StreamMapping::default();
             let mut is_chosen = false;
             while let Some((choice, track)) =
                 choices.pop_front_if(|(_, track)| track.index == index)
             {
-                route.filters.extend(planner.add_filtered(&track, choice)?);
+                mapping
+                    .filters
+                    .extend(planner.add_filtered(&track, choice)?);
                 is_chosen = true;
             }
             if !is_chosen && !container.is_audio_only() {
-                route = planner.add_copy(index, &first_audio)?;
-            } else if keeps_original && !route.filters.is_empty() {
-                route.copy = planner.copied(index, Treatment::Copied).copy;
+                mapping = planner.add_copy(index, &first_audio)?;
+            } else if keeps_original && !mapping.filters.is_empty() {
+                mapping.copy = planner.copied(index, Treatment::Copied).copy;
             }
-            planner.plan.routes.push(route);
+            planner.plan.mappings.push(mapping);
         }
         planner.finish()
     }
@@ -213,10 +215,10 @@ impl Planner<'_> {
         });
     }
 
-    fn copied(&mut self, index: usize, treatment: Treatment) -> Route {
-        Route {
+    fn copied(&mut self, index: usize, treatment: Treatment) -> StreamMapping {
+        StreamMapping {
             copy: Some(self.add(index, self.source.streams[index].clone(), treatment)),
-            ..Route::default()
+            ..StreamMapping::default()
         }
     }
 
@@ -236,15 +238,15 @@ impl Planner<'_> {
         });
     }
 
-    fn leave_out(&mut self, index: usize, reason: &str) -> Route {
+    fn leave_out(&mut self, index: usize, reason: &str) -> StreamMapping {
         self.plan.notes.push(format!(
             "left out {}: {reason}",
             describe(index, &self.source.streams[index])
         ));
-        Route::default()
+        StreamMapping::default()
     }
 
-    fn cannot_hold(&mut self, index: usize) -> Route {
+    fn cannot_hold(&mut self, index: usize) -> StreamMapping {
         let extension = &self.container.extension;
         let reason = if self.source.streams[index].codec() == Codec::NONE {
             "FFmpeg does not know its codec".into()
@@ -336,7 +338,7 @@ impl Planner<'_> {
 
         // Where no player can skip the new encoder's delay, it takes the place of the old one's.
         let is_same = encoder.codec() == original.codec().unwrapped()
-            && encoder.sound().rate == survey.format.sound.rate;
+            && encoder.pcm().rate == survey.format.pcm.rate;
         let shows_delay = !container.hides_delay_of(encoder.codec());
         let replaces_priming = container.format() == Format::Avi
             || shows_delay && (container.is_audio_only() || is_same && survey.starts_with_priming);
@@ -377,7 +379,7 @@ impl Planner<'_> {
             container.is_audio_only(),
         )?;
         let can_mark_dual_mono =
-            is_same && encoder.codec() == Codec::MP2 && encoder.sound().channels == 2;
+            is_same && encoder.codec() == Codec::MP2 && encoder.pcm().channels == 2;
         filter.dual_mono = match channel {
             Some(channel) => DualMono::Channel(channel),
             None if can_mark_dual_mono => DualMono::Kept,
@@ -399,7 +401,7 @@ impl Planner<'_> {
         Ok(Some(filter))
     }
 
-    fn add_copy(&mut self, index: usize, audio: &StreamInfo) -> Result<Route> {
+    fn add_copy(&mut self, index: usize, audio: &StreamInfo) -> Result<StreamMapping> {
         let stream = &self.source.streams[index];
         let container = self.container;
         let takes_others = container.takes_video() || container.is_that_of(&self.source.path);
@@ -407,14 +409,14 @@ impl Planner<'_> {
         let is_held = match stream.kind() {
             // The muxers write chapters and navigation anew.
             Kind::Data if stream.is_internal || stream.codec() == Codec::DVD_NAV => {
-                return Ok(Route::default());
+                return Ok(StreamMapping::default());
             }
             // And this from the video's tag.
             Kind::Data
                 if stream.is_timecode() && container.format() == Format::Mp4 && !fits(stream) =>
             {
                 self.expect(index, stream.clone(), None, false);
-                return Ok(Route::default());
+                return Ok(StreamMapping::default());
             }
             Kind::Subtitle
                 if stream.codec() == Codec::NONE
@@ -459,15 +461,15 @@ impl Planner<'_> {
             converted.codec().name()
         ));
         let copy = Some(self.add(index, converted, Treatment::Converted));
-        Ok(Route {
+        Ok(StreamMapping {
             copy,
             subtitles: Some(converter),
-            ..Route::default()
+            ..StreamMapping::default()
         })
     }
 
     /// Each format has its own place for a picture.
-    fn add_cover(&mut self, index: usize, audio: &StreamInfo) -> Result<Route> {
+    fn add_cover(&mut self, index: usize, audio: &StreamInfo) -> Result<StreamMapping> {
         let cover = &self.source.streams[index];
         let container = self.container;
         if self.plan.carrier.is_some_and(Carrier::carries_covers) {
@@ -487,7 +489,7 @@ impl Planner<'_> {
             return Ok(self.cannot_hold(index));
         }
         self.expect(index, cover.clone(), None, false);
-        Ok(Route::default())
+        Ok(StreamMapping::default())
     }
 
     fn finish(mut self) -> Result<Plan> {

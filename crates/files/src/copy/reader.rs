@@ -9,7 +9,7 @@ use av::{Format, Kind, Packet, StreamInfo, SubtitleConverter};
 use recode::host::Host;
 use recode::wording::{clock, counted};
 
-use super::attempt::{Attempt, Lesson, Stop};
+use super::attempt::{Attempt, RestartReason, Stop};
 use super::extent::Extent;
 use super::timestamps::Retimer;
 use super::track_filter::TrackFilter;
@@ -30,7 +30,7 @@ const NEGLIGIBLE: f64 = 1e-6;
 
 /// Where an input stream's packets go. With `--keep-original`, a track is both copied and filtered.
 #[derive(Default)]
-pub struct Route {
+pub struct StreamMapping {
     /// The output's stream.
     pub copy: Option<usize>,
     pub subtitles: Option<SubtitleConverter>,
@@ -43,7 +43,7 @@ pub struct Route {
 pub struct Reader<'a> {
     pub source: &'a mut Source,
     /// There is one for each of the source's streams.
-    pub routes: &'a mut [Route],
+    pub mappings: &'a mut [StreamMapping],
     /// This is true if the output has the source's timestamps. If not, each programme starts at
     /// zero.
     pub keeps_times: bool,
@@ -115,8 +115,8 @@ impl Reader<'_> {
             self.host.stop_if_interrupted()?;
             show_progress(packet.position().max(0) as u64);
             let index = packet.stream();
-            let (Some(route), Some(stream)) =
-                (self.routes.get_mut(index), source.streams.get(index))
+            let (Some(mapping), Some(stream)) =
+                (self.mappings.get_mut(index), source.streams.get(index))
             else {
                 if !late_streams.contains(&index) {
                     late_streams.push(index);
@@ -138,12 +138,12 @@ impl Reader<'_> {
             {
                 break;
             }
-            for filter in &mut route.filters {
+            for filter in &mut mapping.filters {
                 filter.push(Some(&packet), send)?;
             }
             if window
                 .as_ref()
-                .is_some_and(|window| !route.admits(&packet, stream, window))
+                .is_some_and(|window| !mapping.admits(&packet, stream, window))
             {
                 continue;
             }
@@ -152,7 +152,7 @@ impl Reader<'_> {
                 extent.add(&packet, stream.time_base);
                 reached = reached.max(extent.seconds());
             }
-            let Some(output) = route.copy else { continue };
+            let Some(output) = mapping.copy else { continue };
             damaged_packets +=
                 u64::from(packet.is_corrupt() && source.format().has_broadcast_times());
             let damage = || {
@@ -162,7 +162,7 @@ impl Reader<'_> {
                     describe(index, stream)
                 )
             };
-            let packet = match &mut route.subtitles {
+            let packet = match &mut mapping.subtitles {
                 Some(converter) => converter.convert(&packet).ok().with_context(damage)?,
                 None => Some(packet),
             };
@@ -188,7 +188,11 @@ impl Reader<'_> {
 
     fn finish_filters(&mut self, read: &mut Read, send: Sink<'_>) -> Attempt<()> {
         let mut has_lost_packets = false;
-        for filter in self.routes.iter_mut().flat_map(|route| &mut route.filters) {
+        for filter in self
+            .mappings
+            .iter_mut()
+            .flat_map(|mapping| &mut mapping.filters)
+        {
             filter.finish(send)?;
             read.seconds = read.seconds.max(filter.seconds());
             has_lost_packets |= filter.timing.faults.missing > NEGLIGIBLE;
@@ -196,10 +200,13 @@ impl Reader<'_> {
         self.source.check_whole(read.seconds, has_lost_packets)?;
 
         // Findings count from where a player starts.
-        let routes = self.routes.iter_mut().enumerate();
-        for (index, filter) in routes
-            .flat_map(|(index, route)| route.filters.iter_mut().map(move |filter| (index, filter)))
-        {
+        let mappings = self.mappings.iter_mut().enumerate();
+        for (index, filter) in mappings.flat_map(|(index, mapping)| {
+            mapping
+                .filters
+                .iter_mut()
+                .map(move |filter| (index, filter))
+        }) {
             let origin = if self.keeps_times {
                 self.source.start_of(index)
             } else {
@@ -220,7 +227,7 @@ impl Reader<'_> {
     }
 }
 
-impl Route {
+impl StreamMapping {
     /// Returns true if the packet belongs to an excerpt. Pictures count by their order of decoding,
     /// so that none lacks another.
     fn admits(&mut self, packet: &Packet, stream: &StreamInfo, window: &Range<f64>) -> bool {
@@ -247,7 +254,7 @@ fn late_stream(source: &Source, index: usize, seconds: f64) -> Attempt<String> {
             "left out {}: it begins in mid-file",
             describe(index, &stream)
         )),
-        _ if source.may_have_late_tracks() => Err(Lesson::LateTrack.into()),
+        _ if source.may_have_late_tracks() => Err(RestartReason::LateTrack.into()),
         _ => Err(anyhow!(
             "{} changes its tracks at {}: split it there",
             source.path.display(),

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use anyhow::Result;
-use av::{Codec, Decoder, Demuxer, Format, Packet, Profile, Sound, StreamInfo, channels};
+use av::{Codec, Decoder, Demuxer, Format, Packet, PcmFormat, Profile, StreamInfo, channels};
 use recode::host::Host;
 use recode::metadata::Metadata;
 use recode::policy::Policy;
@@ -15,18 +15,18 @@ const OBSERVED_PACKETS: usize = 8;
 
 /// What an encoder has to match.
 #[derive(Clone, Copy, Debug)]
-pub struct AudioFormat {
-    pub sound: Sound,
+pub struct TrackFormat {
+    pub pcm: PcmFormat,
     pub bit_rate: u32,
     pub metadata: Metadata,
 }
 
-impl AudioFormat {
+impl TrackFormat {
     /// Returns the format of one programme of dual mono.
     pub fn of_channel(self, channel: usize) -> Self {
         Self {
-            sound: self.sound.with_mask(channels::MONO),
-            bit_rate: self.bit_rate / self.sound.channels as u32,
+            pcm: self.pcm.with_mask(channels::MONO),
+            bit_rate: self.bit_rate / self.pcm.channels as u32,
             metadata: self.metadata.of_channel(channel),
         }
     }
@@ -34,7 +34,7 @@ impl AudioFormat {
 
 #[derive(Clone, Copy)]
 pub struct TrackSurvey {
-    pub format: AudioFormat,
+    pub format: TrackFormat,
     pub profile: Profile,
     pub significant_bits: u32,
     pub has_variable_bit_rate: bool,
@@ -185,8 +185,8 @@ impl Probe {
             packet.and_then(Packet::data).unwrap_or_default(),
         );
         self.survey = Some(TrackSurvey {
-            format: AudioFormat {
-                sound: frame.sound,
+            format: TrackFormat {
+                pcm: frame.pcm,
                 bit_rate: self.decoder.bit_rate(),
                 metadata,
             },

@@ -1,16 +1,16 @@
 //! Converts a track whose format changes on the way, to the widest format that it ever has.
 
-use av::{Converter, Sound};
+use av::{Converter, PcmFormat};
 use stagehand_core::MAX_INPUT_CHANNELS;
 
-use super::attempt::{Attempt, Lesson};
-use super::survey::AudioFormat;
+use super::attempt::{Attempt, RestartReason};
+use super::survey::TrackFormat;
 
 pub struct TrackConverter {
     /// This is true if the rate or the number of channels has changed.
     pub has_converted: bool,
     stream: usize,
-    converter: Option<(Sound, Converter)>,
+    converter: Option<(PcmFormat, Converter)>,
 }
 
 impl TrackConverter {
@@ -26,10 +26,10 @@ impl TrackConverter {
     pub fn convert(
         &mut self,
         samples: Vec<u8>,
-        frame: AudioFormat,
-        track: AudioFormat,
+        frame: TrackFormat,
+        track: TrackFormat,
     ) -> Attempt<Vec<u8>> {
-        let (new, own) = (frame.sound, track.sound);
+        let (new, own) = (frame.pcm, track.pcm);
         if (new.rate, new.channels, new.depth) == (own.rate, own.channels, own.depth) {
             return Ok(samples);
         }
@@ -40,8 +40,8 @@ impl TrackConverter {
             } else {
                 track
             };
-            format.sound.rate = new.rate.max(own.rate);
-            return Err(Lesson::WiderAudio {
+            format.pcm.rate = new.rate.max(own.rate);
+            return Err(RestartReason::WiderAudio {
                 stream: self.stream,
                 format,
             }

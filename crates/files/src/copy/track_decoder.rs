@@ -9,7 +9,7 @@ use recode::aac;
 use recode::metadata::Metadata;
 use recode::policy::Policy;
 
-use super::survey::AudioFormat;
+use super::survey::TrackFormat;
 use crate::source::Source;
 use crate::syntax::end_tags::ID3V1_BYTES;
 use crate::syntax::id3;
@@ -20,7 +20,7 @@ const LONGEST_RAGGED_END: f64 = 0.25;
 
 pub struct Frame {
     pub decoded: Decoded,
-    pub format: AudioFormat,
+    pub format: TrackFormat,
     pub follows_damage: bool,
     /// This is true if its two channels are two programmes, such as two languages.
     pub is_dual_mono: bool,
@@ -34,7 +34,7 @@ impl Frame {
         let samples = self
             .decoded
             .samples
-            .chunks_exact(self.decoded.sound.depth.bytes());
+            .chunks_exact(self.decoded.pcm.depth.bytes());
         self.decoded.samples = samples
             .skip(channel)
             .step_by(2)
@@ -42,7 +42,7 @@ impl Frame {
             .copied()
             .collect();
         self.format = self.format.of_channel(channel);
-        self.decoded.sound = self.format.sound;
+        self.decoded.pcm = self.format.pcm;
     }
 }
 
@@ -133,18 +133,18 @@ impl TrackDecoder {
             if follows_damage || failed_seconds > LONGEST_RAGGED_START {
                 self.undecodable_seconds += failed_seconds;
             }
-            let sound = decoded.sound;
-            let is_dual_mono = sound.channels == 2
+            let pcm = decoded.pcm;
+            let is_dual_mono = pcm.channels == 2
                 && match self.stream.codec().unwrapped() {
                     Codec::AAC => aac::is_dual_mono(bytes, self.decoder.profile().is_he_aac()),
                     _ => self.metadata.is_dual_mono(),
                 };
-            let format = AudioFormat {
-                sound,
+            let format = TrackFormat {
+                pcm,
                 bit_rate: self.decoder.bit_rate(),
                 metadata: self.metadata,
             };
-            let packet_frames = (seconds * f64::from(sound.rate)).round() as usize;
+            let packet_frames = (seconds * f64::from(pcm.rate)).round() as usize;
             if let Some(previous) = self.held.replace(Frame {
                 decoded,
                 format,
@@ -174,7 +174,7 @@ impl TrackDecoder {
         let mut last = self.held.take()?;
         let is_timed = self.is_mp4 && last.packet_frames > 0 && !self.stream.codec().is_lossless();
         // FFmpeg takes a late start off the last packet's duration.
-        let rate = f64::from(last.decoded.sound.rate);
+        let rate = f64::from(last.decoded.pcm.rate);
         let late_frames = (self.start.unwrap_or(0.0).max(0.0) * rate).round() as usize;
         // Only the last frame is cut, so a tag that is wrong costs no more than the padding could
         // be.
@@ -185,7 +185,7 @@ impl TrackDecoder {
         if let Some(frames) = lengths.into_iter().flatten().min() {
             last.decoded
                 .samples
-                .truncate(frames.saturating_mul(last.decoded.sound.frame_bytes()));
+                .truncate(frames.saturating_mul(last.decoded.pcm.frame_bytes()));
         }
         Some(last)
     }
@@ -196,16 +196,16 @@ impl TrackDecoder {
             return true;
         };
         let start = self.stream.time_base.seconds(time);
-        let rate = f64::from(decoded.sound.rate);
+        let rate = f64::from(decoded.pcm.rate);
         let frames_until =
             |seconds: f64| (((seconds - start) * rate).round() as usize).min(decoded.frames());
         let kept = frames_until(window.start)..frames_until(window.end);
         decoded
             .samples
-            .truncate(kept.end * decoded.sound.frame_bytes());
+            .truncate(kept.end * decoded.pcm.frame_bytes());
         decoded
             .samples
-            .drain(..kept.start.min(kept.end) * decoded.sound.frame_bytes());
+            .drain(..kept.start.min(kept.end) * decoded.pcm.frame_bytes());
         decoded.time = Some(time + self.stream.time_base.ticks(kept.start as f64 / rate));
         !kept.is_empty()
     }

@@ -6,9 +6,9 @@ use recode::chain::Chain;
 use recode::running_chain::RunningChain;
 use stagehand_core::{Input, duration_of};
 
-use super::attempt::{Attempt, Lesson};
+use super::attempt::{Attempt, RestartReason};
 use super::loudness::Meter;
-use super::survey::AudioFormat;
+use super::survey::TrackFormat;
 use super::track_converter::TrackConverter;
 use super::track_decoder::{Frame, TrackDecoder};
 use super::track_output::{Sink, TrackOutput};
@@ -48,7 +48,7 @@ pub struct TrackFilter {
     /// This counts the frames that have been filtered.
     pub frames: u64,
     chain: Chain,
-    format: AudioFormat,
+    format: TrackFormat,
     filters: RunningChain,
     /// The filters' first frame has this time, in seconds.
     filters_start: f64,
@@ -61,12 +61,12 @@ impl TrackFilter {
     pub fn new(
         source: &Source,
         index: usize,
-        format: AudioFormat,
+        format: TrackFormat,
         chain: &Chain,
         is_audio_only: bool,
     ) -> Result<Self> {
         let stream = &source.streams[index];
-        let filters = RunningChain::new(chain, format.sound)?;
+        let filters = RunningChain::new(chain, format.pcm)?;
         let window = match &source.excerpt {
             Some(excerpt) => Some(0.0..excerpt.end - excerpt.start),
             None => is_audio_only.then_some(0.0..f64::INFINITY),
@@ -109,7 +109,7 @@ impl TrackFilter {
 
     /// Measures the loudness from now on, for `new_loudness`.
     pub fn measure_loudness(&mut self) {
-        self.meters = Meter::new(self.format.sound).zip(Meter::new(self.filters.output));
+        self.meters = Meter::new(self.format.pcm).zip(Meter::new(self.filters.output));
     }
 
     /// Takes the track's next packet, or nothing at its end.
@@ -117,7 +117,7 @@ impl TrackFilter {
         for mut frame in self.decoder.push(packet) {
             match self.dual_mono {
                 DualMono::Unexpected if frame.is_dual_mono => {
-                    return Err(Lesson::DualMono {
+                    return Err(RestartReason::DualMono {
                         stream: self.findings.stream,
                     }
                     .into());
@@ -138,7 +138,7 @@ impl TrackFilter {
 
     /// Returns the length of the audio so far.
     pub fn seconds(&self) -> f64 {
-        duration_of(self.frames, self.format.sound.rate) as f64 / SECOND as f64
+        duration_of(self.frames, self.format.pcm.rate) as f64 / SECOND as f64
     }
 
     /// Returns `None` unless it was measured, and has changed.
@@ -159,10 +159,10 @@ impl TrackFilter {
         let samples = self
             .converter
             .convert(decoded.samples, format, self.format)?;
-        let frames = samples.len() / self.format.sound.frame_bytes();
+        let frames = samples.len() / self.format.pcm.frame_bytes();
         if let Some(start) =
             self.timing
-                .push(samples, self.format.sound, decoded.time, follows_damage)
+                .push(samples, self.format.pcm, decoded.time, follows_damage)
         {
             self.start(start, send)?;
         }
@@ -192,7 +192,7 @@ impl TrackFilter {
     }
 
     fn filter_settled(&mut self, send: Sink<'_>) -> Attempt<()> {
-        while let Some(chunk) = self.timing.pop(self.format.sound.rate) {
+        while let Some(chunk) = self.timing.pop(self.format.pcm.rate) {
             self.frames += chunk.frames;
             if let Some(samples) = &chunk.audio {
                 if let Some((before, _)) = &mut self.meters {
@@ -248,8 +248,8 @@ impl TrackFilter {
     }
 
     /// If only the channels have changed, goes on with new filters and a new encoder where it can.
-    fn follow_channels(&mut self, format: AudioFormat, send: Sink<'_>) -> Attempt<()> {
-        let (old, new) = (self.format.sound, format.sound);
+    fn follow_channels(&mut self, format: TrackFormat, send: Sink<'_>) -> Attempt<()> {
+        let (old, new) = (self.format.pcm, format.pcm);
         let has_changed =
             self.timing.has_started() && new.rate == old.rate && new.channels != old.channels;
         let Some(output) = self

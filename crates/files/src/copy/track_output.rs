@@ -1,12 +1,12 @@
 //! Where a filtered track goes: its output stream, and the encoders that the writer gets for it.
 
-use av::{Encoder, EncoderSettings, Sound};
+use av::{Encoder, EncoderSettings, PcmFormat};
 use recode::encoders;
 use recode::metadata::Metadata;
 
 use super::attempt::Attempt;
-use super::survey::AudioFormat;
-use super::writer::{Item, Run};
+use super::survey::TrackFormat;
+use super::writer::{EncoderSession, Item};
 
 /// Takes what is to be written.
 pub type Sink<'a> = &'a mut dyn FnMut(Item) -> Attempt<()>;
@@ -30,7 +30,7 @@ impl TrackOutput {
     pub fn start(
         &mut self,
         start: i64,
-        input: Sound,
+        input: PcmFormat,
         metadata: Metadata,
         send: Sink<'_>,
     ) -> Attempt<()> {
@@ -40,23 +40,23 @@ impl TrackOutput {
         self.note_losses(metadata);
         // A later encoder's delay would be a gap in the track.
         let replaces_priming = std::mem::replace(&mut self.replaces_priming, true);
-        let run = Box::new(Run {
+        let session = Box::new(EncoderSession {
             input,
             encoder,
             start,
             replaces_priming,
             metadata,
         });
-        send(Item::Run {
+        send(Item::EncoderSession {
             output: self.stream,
-            run,
+            session,
         })
     }
 
     /// Opens an encoder for the filters' output after a change of channels, if the codec has one.
-    pub fn encoder_for(&self, format: AudioFormat, sound: Sound) -> Option<Encoder> {
+    pub fn encoder_for(&self, format: TrackFormat, pcm: PcmFormat) -> Option<Encoder> {
         let settings = EncoderSettings {
-            sound,
+            pcm,
             bit_rate: if self.keeps_bit_rate {
                 self.settings.bit_rate
             } else {
@@ -64,10 +64,10 @@ impl TrackOutput {
             },
             options: format
                 .metadata
-                .encoder_options(&self.settings.encoder, sound.channels),
+                .encoder_options(&self.settings.encoder, pcm.channels),
             ..self.settings.clone()
         };
-        encoders::open_exact(&settings, sound)
+        encoders::open_exact(&settings, pcm)
     }
 
     /// The new metadata applies after this many more frames.

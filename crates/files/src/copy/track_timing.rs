@@ -1,6 +1,6 @@
 //! Lays a track's frames end to end, with silence for its gaps, so that it stays in sync.
 
-use av::{Codec, Sound, TimeBase};
+use av::{Codec, PcmFormat, TimeBase};
 use stagehand_core::{Chunk, Holes, Timeline, frames_of};
 
 use crate::source::Source;
@@ -82,15 +82,15 @@ impl TrackTiming {
     pub fn push(
         &mut self,
         samples: Vec<u8>,
-        sound: Sound,
+        pcm: PcmFormat,
         ticks: Option<i64>,
         follows_damage: bool,
     ) -> Option<i64> {
         let time = ticks.map(|ticks| self.time_base.convert(ticks, TimeBase::NANOSECOND));
         let time = time.map(|time| time.saturating_add(EPOCH + self.time_shift).max(0) as u64);
         let start =
-            (!self.has_started()).then(|| self.start(time.unwrap_or(EPOCH as u64), sound.rate));
-        let frames = (samples.len() / sound.frame_bytes()) as u64;
+            (!self.has_started()).then(|| self.start(time.unwrap_or(EPOCH as u64), pcm.rate));
+        let frames = (samples.len() / pcm.frame_bytes()) as u64;
         self.place(
             Chunk {
                 audio: Some(samples),
@@ -98,7 +98,7 @@ impl TrackTiming {
                 time,
                 discontinuous: follows_damage,
             },
-            sound,
+            pcm,
         );
         start
     }
@@ -126,15 +126,15 @@ impl TrackTiming {
     }
 
     /// Counts frames anew from the end of the audio so far, and returns that time.
-    pub fn restart(&mut self, sound: Sound) -> i64 {
+    pub fn restart(&mut self, pcm: PcmFormat) -> i64 {
         let end = self
             .timeline
             .take()
             .map_or(0, |timeline| timeline.time_of(timeline.frames()));
         self.starts_at_zero = false;
-        let start = self.start(end, sound.rate);
+        let start = self.start(end, pcm.rate);
         // With a time of its own, the timeline will measure the next frame's against it.
-        self.place(silence(0, end), sound);
+        self.place(silence(0, end), pcm);
         start
     }
 
@@ -157,7 +157,7 @@ impl TrackTiming {
     }
 
     /// A file has no discontinuities, so a chunk that the timeline refuses is cut or moved to fit.
-    fn place(&mut self, chunk: Chunk<Vec<u8>>, sound: Sound) {
+    fn place(&mut self, chunk: Chunk<Vec<u8>>, pcm: PcmFormat) {
         let Some(timeline) = &mut self.timeline else {
             return;
         };
@@ -167,12 +167,12 @@ impl TrackTiming {
         let expected = timeline.time_of(timeline.frames());
         let time = chunk.time.take().unwrap_or(expected);
         if self.keeps_sync && time < expected && expected - time <= LONGEST_OVERLAP {
-            let overlap = frames_of(expected - time, sound.rate).min(chunk.frames);
+            let overlap = frames_of(expected - time, pcm.rate).min(chunk.frames);
             if let Some(samples) = &mut chunk.audio {
-                samples.drain(..overlap as usize * sound.frame_bytes());
+                samples.drain(..overlap as usize * pcm.frame_bytes());
             }
             chunk.frames -= overlap;
-            self.faults.overlapping += overlap as f64 / f64::from(sound.rate);
+            self.faults.overlapping += overlap as f64 / f64::from(pcm.rate);
         } else {
             self.time_shift += expected as i64 - time as i64;
             if self.keeps_sync && expected.abs_diff(time) > self.holes.shortest {

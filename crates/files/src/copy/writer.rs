@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use anyhow::{Context, Result, anyhow};
-use av::{Codec, Encoder, Format, Header, Kind, Muxer, Packet, Sound, TimeBase};
+use av::{Codec, Encoder, Format, Header, Kind, Muxer, Packet, PcmFormat, TimeBase};
 use recode::metadata::Metadata;
 
 use super::extent::Extent;
@@ -20,9 +20,9 @@ pub enum Item {
         packet: Packet,
         time_base: TimeBase,
     },
-    Run {
+    EncoderSession {
         output: usize,
-        run: Box<Run>,
+        session: Box<EncoderSession>,
     },
     /// `drift` is how many nanoseconds the track's clock has run ahead of its samples.
     Audio {
@@ -38,8 +38,8 @@ pub enum Item {
 }
 
 /// A stretch of a track that one encoder writes. Most tracks are one.
-pub struct Run {
-    pub input: Sound,
+pub struct EncoderSession {
+    pub input: PcmFormat,
     pub encoder: Encoder,
     /// The start counts in nanoseconds.
     pub start: i64,
@@ -56,14 +56,14 @@ impl Item {
             + match self {
                 Self::Packet { packet, .. } => packet.size(),
                 Self::Audio { samples, .. } => samples.len(),
-                Self::Run { .. } | Self::Metadata { .. } => 0,
+                Self::EncoderSession { .. } | Self::Metadata { .. } => 0,
             }
     }
 }
 
 #[derive(Default)]
 struct TrackWriter {
-    run: Option<Run>,
+    session: Option<EncoderSession>,
     /// This counts the encoder's frames of input, skipped ones included.
     frames_taken: usize,
     drift: i64,
@@ -115,10 +115,10 @@ impl Writer {
                 packet,
                 time_base,
             } => self.mux(output, packet, time_base),
-            Item::Run { output, run } => {
-                self.end_run(output)?;
+            Item::EncoderSession { output, session } => {
+                self.end_session(output)?;
                 let track = &mut self.tracks[output];
-                track.run = Some(*run);
+                track.session = Some(*session);
                 track.frames_taken = 0;
                 track.drift = 0;
                 track.coming_metadata.clear();
@@ -150,7 +150,7 @@ impl Writer {
     /// Returns what each stream was given.
     pub fn finish(mut self) -> Result<Vec<Extent>> {
         for output in 0..self.tracks.len() {
-            self.end_run(output)?;
+            self.end_session(output)?;
         }
         self.muxer.finish().context(self.failure)?;
         Ok(self.tracks.into_iter().map(|track| track.written).collect())
@@ -158,39 +158,41 @@ impl Writer {
 
     fn encode(&mut self, output: usize, samples: &[u8]) -> Result<()> {
         let track = &mut self.tracks[output];
-        let Some(run) = &mut track.run else {
+        let Some(session) = &mut track.session else {
             return Ok(());
         };
         while let Some((_, metadata)) = track
             .coming_metadata
             .pop_front_if(|(frame, _)| *frame <= track.frames_taken)
         {
-            run.metadata = metadata;
+            session.metadata = metadata;
             if let Some(dolby) = metadata.dolby {
                 // Other codecs have no such field.
-                let _ = run
+                let _ = session
                     .encoder
                     .set_option("dialnorm", &dolby.dialnorm.to_string());
             }
         }
 
-        let width = run.input.frame_bytes();
-        let skipped =
-            (run.skipped_frames().saturating_sub(track.frames_taken) * width).min(samples.len());
+        let width = session.input.frame_bytes();
+        let skipped = (session.skipped_frames().saturating_sub(track.frames_taken) * width)
+            .min(samples.len());
         track.frames_taken += samples.len() / width;
         track.written.filtered_seconds +=
-            (samples.len() / width) as f64 / f64::from(run.input.rate);
+            (samples.len() / width) as f64 / f64::from(session.input.rate);
         let mut packets = Vec::new();
-        run.encoder
+        session
+            .encoder
             .push(&samples[skipped..], &mut packets)
             .context("the encoder failed")?;
         self.mux_encoded(output, packets)
     }
 
-    fn end_run(&mut self, output: usize) -> Result<()> {
+    fn end_session(&mut self, output: usize) -> Result<()> {
         let mut packets = Vec::new();
-        if let Some(run) = &mut self.tracks[output].run {
-            run.encoder
+        if let Some(session) = &mut self.tracks[output].session {
+            session
+                .encoder
                 .finish(&mut packets)
                 .context("the encoder failed")?;
         }
@@ -199,27 +201,27 @@ impl Writer {
 
     fn mux_encoded(&mut self, output: usize, packets: Vec<Packet>) -> Result<()> {
         let TrackWriter {
-            run: Some(run),
+            session: Some(session),
             drift,
             ..
         } = &self.tracks[output]
         else {
             return Ok(());
         };
-        let encoder = &run.encoder;
-        let time_base = TimeBase::one_in(run.encoder.sound().rate);
+        let encoder = &session.encoder;
+        let time_base = TimeBase::one_in(session.encoder.pcm().rate);
         // Matroska's players take Opus's delay off every timestamp.
         let is_offset = self.container.format() == Format::Matroska
             && encoder.codec() == Codec::OPUS
             && !av::matroska_adds_codec_delay();
-        let delay = if run.replaces_priming || is_offset {
+        let delay = if session.replaces_priming || is_offset {
             encoder.delay() as i64
         } else {
             0
         };
-        let offset = TimeBase::NANOSECOND.convert(run.start + drift, time_base) + delay;
+        let offset = TimeBase::NANOSECOND.convert(session.start + drift, time_base) + delay;
         let codec = encoder.codec();
-        let metadata = run.metadata;
+        let metadata = session.metadata;
         for packet in packets {
             let mut packet = completed(packet, codec, &metadata);
             packet.set_pts(packet.pts().map(|time| time + offset));
@@ -276,13 +278,13 @@ fn completed(packet: Packet, codec: Codec, metadata: &Metadata) -> Packet {
     new
 }
 
-impl Run {
+impl EncoderSession {
     fn skipped_frames(&self) -> usize {
         let delay = if self.replaces_priming {
             self.encoder.delay()
         } else {
             0
         };
-        delay * self.input.rate as usize / self.encoder.sound().rate as usize
+        delay * self.input.rate as usize / self.encoder.pcm().rate as usize
     }
 }

@@ -6,7 +6,7 @@ use recode::chain::Chain;
 
 use super::audio_descriptors::update_channels;
 use super::packet::Packet;
-use super::sections::{Gatherer, Section};
+use super::sections::{Section, SectionAssembler};
 use super::stream_types::{DID_STREAM_IDENTIFIER, descriptors};
 use super::tables::{Program, Stream, TID_PMT};
 
@@ -21,7 +21,7 @@ pub struct MapRewriter {
 }
 
 struct MapPid {
-    gatherer: Gatherer,
+    assembler: SectionAssembler,
     counter: u8,
 }
 
@@ -43,7 +43,7 @@ impl MapRewriter {
     /// Returns what takes the place of a map's packet: nothing, until a section is whole.
     pub fn rewrite(&mut self, packet: &Packet, chain: &Chain) -> Vec<Packet> {
         let own = self.pids.entry(packet.pid()).or_insert_with(|| MapPid {
-            gatherer: Gatherer::default(),
+            assembler: SectionAssembler::default(),
             counter: packet.counter().wrapping_sub(1),
         });
         let mut packets = Vec::new();
@@ -53,7 +53,7 @@ impl MapRewriter {
                     .with_counter(own.counter),
             );
         }
-        for section in own.gatherer.push(packet) {
+        for section in own.assembler.push(packet) {
             let rewritten = rewritten(&section, &self.new_pids, chain);
             self.has_overflowed |= rewritten.is_none();
             packets.extend(

@@ -1,7 +1,7 @@
 //! Takes one programme out of a multiplex, since a segment of HLS may hold no more (RFC 8216, 3.2).
 
 use super::packet::Timed;
-use super::sections::Gatherer;
+use super::sections::SectionAssembler;
 use super::tables::{Association, PAT_PID, TID_PAT, Tables};
 
 /// This many packets, a second of a full multiplex, wait for the tables.
@@ -12,7 +12,7 @@ pub struct OneProgram {
     wanted: Option<u16>,
     tables: Tables,
     early: Option<Vec<Timed>>,
-    gatherer: Gatherer,
+    assembler: SectionAssembler,
     counter: u8,
     /// Once a stream has had several, its association table is always ours.
     is_multiplex: bool,
@@ -25,7 +25,7 @@ impl OneProgram {
             wanted,
             tables: Tables::default(),
             early: Some(Vec::new()),
-            gatherer: Gatherer::default(),
+            assembler: SectionAssembler::default(),
             counter: 0,
             is_multiplex: false,
         }
@@ -88,7 +88,7 @@ impl OneProgram {
             .get(&chosen.number)
             .is_some_and(|program| program.uses(pid));
         if pid == PAT_PID {
-            for section in self.gatherer.push(&timed.packet) {
+            for section in self.assembler.push(&timed.packet) {
                 let is_first = section.table_id() == TID_PAT && section.number() == 0;
                 let Some(own) = section.with_body(&chosen.to_bytes()).filter(|_| is_first) else {
                     continue;

@@ -74,14 +74,14 @@ impl Section {
 
 /// Puts one PID's sections together.
 #[derive(Default)]
-pub struct Gatherer {
+pub struct SectionAssembler {
     bytes: Vec<u8>,
     packets: Vec<Packet>,
     /// The packets that the last whole section came in.
     pub last_whole: Vec<Packet>,
 }
 
-impl Gatherer {
+impl SectionAssembler {
     /// Returns the sections that the packet completes.
     pub fn push(&mut self, packet: &Packet) -> Vec<Section> {
         let mut whole = Vec::new();

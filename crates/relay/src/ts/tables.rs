@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use super::packet::Packet;
-use super::sections::{Gatherer, Section, thirteen_bits, twelve_bits};
+use super::sections::{Section, SectionAssembler, thirteen_bits, twelve_bits};
 use super::stream_types::{self, Content};
 
 pub const PAT_PID: u16 = 0;
@@ -40,7 +40,7 @@ pub struct Association {
 
 #[derive(Default)]
 pub struct Tables {
-    gatherers: BTreeMap<u16, Gatherer>,
+    assemblers: BTreeMap<u16, SectionAssembler>,
     /// The key is the section's number.
     associations: BTreeMap<u8, Vec<Association>>,
     /// The key is the programme's number.
@@ -55,7 +55,7 @@ impl Tables {
             return false;
         }
         let mut has_changed = false;
-        for section in self.gatherers.entry(pid).or_default().push(packet) {
+        for section in self.assemblers.entry(pid).or_default().push(packet) {
             has_changed |= section.is_current() && self.read(pid, &section);
         }
         has_changed
@@ -92,9 +92,9 @@ impl Tables {
 
     /// The tables as they were last sent, which a player needs before anything else.
     pub fn packets(&self) -> Vec<Packet> {
-        self.gatherers
+        self.assemblers
             .values()
-            .flat_map(|gatherer| &gatherer.last_whole)
+            .flat_map(|assembler| &assembler.last_whole)
             .copied()
             .collect()
     }
@@ -133,7 +133,7 @@ impl Tables {
         let listed: Vec<_> = self.associations().collect();
         self.programs
             .retain(|&number, _| listed.iter().any(|entry| entry.number == number));
-        self.gatherers
+        self.assemblers
             .retain(|&pid, _| pid == PAT_PID || listed.iter().any(|entry| entry.map_pid == pid));
         true
     }

@@ -77,7 +77,7 @@ settings! {
         },
         bypass: bool = common::BYPASS,
         latency: Latency = common::low_latency(
-            "Hold at most 90 ms, at some cost in quality, for hosts that cannot delay the picture (dialogue)"
+            "Keep the latency under 90 ms, at some cost in quality, for hosts that cannot delay the picture (dialogue)"
         ),
     }
 }

@@ -7,7 +7,7 @@ use crate::settings::{Mutability, Setting, Values};
 use crate::settings::{choices, settings};
 
 pub const LONGEST_CLICK: Duration = Duration::from_millis(10);
-/// Below this, `interpolate` would hold more than 250 ms.
+/// Below this, `interpolate` would have a latency over 250 ms.
 pub const LOWEST_DIRECT_RATE: u32 = 7_000;
 
 choices! {

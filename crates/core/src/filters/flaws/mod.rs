@@ -16,7 +16,7 @@ use detector::{Detector, Flaw};
 use routes::{Route, Router};
 
 /// The most that mending adds to a processor's latency, at any rate.
-pub const LONGEST_HOLD_SECONDS: f64 = 0.02;
+pub const MAX_LATENCY_SECONDS: f64 = 0.02;
 
 /// What a filter's mix needs of the extract.
 #[derive(Clone, Copy, PartialEq)]
@@ -76,7 +76,7 @@ struct Mended<P> {
     /// One for each hop that is on its way through the processor.
     flaws: History<Flaw>,
     /// The delays of a channel's two routes add up to this many frames.
-    hold: usize,
+    total_delay: usize,
     mending: Router,
     restoring: Router,
     input: Planes,
@@ -85,13 +85,13 @@ struct Mended<P> {
 
 impl<P> Mended<P> {
     fn new(inner: P, hop: usize, latency: usize, format: Format) -> Self {
-        let hold = added_latency(format);
+        let total_delay = added_latency(format);
         Self {
             detector: Detector::new(format.rate, hop),
             flaws: History::new(latency / hop, Flaw::None),
-            hold,
-            mending: Router::new(hop, hold),
-            restoring: Router::new(hop, hold),
+            total_delay,
+            mending: Router::new(hop, total_delay),
+            restoring: Router::new(hop, total_delay),
             input: Planes::new(2, hop),
             extract: Planes::new(2, hop),
             inner,
@@ -117,7 +117,7 @@ impl<P> Mended<P> {
             Route {
                 source: channel,
                 gain,
-                delay: self.hold as f32 - delay,
+                delay: self.total_delay as f32 - delay,
             }
         })
     }

@@ -64,7 +64,7 @@ settings! {
             mutability: Mutability::Playing,
         },
         latency: Latency = common::low_latency(
-            "Hold at most 90 ms, at some cost in quality, for hosts that cannot delay the picture (separate and duck)"
+            "Keep the latency under 90 ms, at some cost in quality, for hosts that cannot delay the picture (separate and duck)"
         ),
     }
 }

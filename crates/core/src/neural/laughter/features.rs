@@ -16,13 +16,13 @@ pub type Row = [f32; BANDS];
 
 const FINE_GROUPS: usize = 32;
 pub const FEATURES: usize = BANDS + 2 * FINE_GROUPS + 4 * GROUPS;
-pub const CUES: usize = 16;
+pub const BAND_FEATURES: usize = 16;
 /// The frames to come that the convolutions see, as far as the look-ahead reaches.
 const LEADS: [usize; 2] = [2, 4];
 pub const OUTLOOK: usize = 2 * LEADS.len();
 /// The layer for detail also gets the band features at these places.
-pub const CONTRAST_CUE: usize = 0;
-pub const CHANGE_CUE: usize = 2;
+pub const CONTRAST_FEATURE: usize = 0;
+pub const CHANGE_FEATURE: usize = 2;
 const MEMORY_FRAMES: usize = 48;
 /// The share of the way that the short averages move in a frame.
 const SHORT_STEP: f32 = 0.2;
@@ -91,7 +91,7 @@ impl Features {
 
     /// Describes each band of the frame that is being decided.
     #[inline(always)]
-    pub fn cues(&self, cues: &mut [Row; CUES]) {
+    pub fn band_features(&self, band_features: &mut [Row; BAND_FEATURES]) {
         let before = self.frames.back(self.look_ahead + 1);
         let now = self.frames.back(self.look_ahead);
         let after = self.frames.back(self.look_ahead - 1);
@@ -101,7 +101,7 @@ impl Features {
         let mut above = ZEROS;
         below[1..].copy_from_slice(&now.contrast[..BANDS - 1]);
         above[..BANDS - 1].copy_from_slice(&now.contrast[1..]);
-        *cues = [
+        *band_features = [
             now.contrast,
             mean(&before.contrast, &after.contrast),
             now.change,

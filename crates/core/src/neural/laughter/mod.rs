@@ -3,8 +3,8 @@
 //!
 //! An early LSTM runs at the newest frame, and a late one at the frame that is being decided. They
 //! give the detections and rough masks. `patterns` corrects those from neighbouring bands and
-//! frames, and a small network, which all bands share, refines them from each band's own cues. The
-//! few layers that depend on the look-ahead are a head, of which there is a normal and a
+//! frames, and a small network, which all bands share, refines them from each band's own features.
+//! The few layers that depend on the look-ahead are a head, of which there is a normal and a
 //! low-latency one.
 
 mod features;
@@ -25,14 +25,14 @@ use super::weights::{Module, weight_file};
 use crate::channel_layout::MidSide;
 use crate::signal::stft::{Complex, Spectrum};
 use crate::signal::{History, math};
-use features::{CHANGE_CUE, CONTRAST_CUE, CUES, FEATURES, Features, OUTLOOK};
+use features::{BAND_FEATURES, CHANGE_FEATURE, CONTRAST_FEATURE, FEATURES, Features, OUTLOOK};
 use patterns::{PatternWeights, Patterns};
 
 /// The hop, the bands and the look-ahead of either head.
 pub const fn resolution(latency: Latency) -> Resolution {
     Resolution {
         hop_seconds: 512.0 / 24_000.0,
-        longest_hold: latency.longest_hold(),
+        max_latency: latency.max_latency(),
         look_ahead: match latency {
             Latency::Normal => 9,
             Latency::Low => 2,
@@ -49,7 +49,7 @@ const HEARD: usize = WIDTH + LATE_WIDTH;
 const DETAIL_WIDTH: usize = 256;
 /// Laughter, applause and action.
 const KINDS: usize = 3;
-/// The first cues, which the rough masks follow along coarse slopes.
+/// The rough masks follow this many of the band features along coarse slopes.
 const SLOPES: usize = 5;
 /// Coarse inputs of the band network.
 const CONTEXT: usize = 7;
@@ -92,13 +92,13 @@ fn read_weights(module: &Module<'_>) -> Weights {
         band_first: module.pointwise(
             "band_first",
             FIRST_BAND_WIDTH,
-            CUES + ROUGH,
+            BAND_FEATURES + ROUGH,
             Activation::Relu,
         ),
         pattern_first: module.pointwise(
             "pattern_first",
             patterns::CHANNELS,
-            (CUES + OUTLOOK + ROUGH) * patterns::GROUP,
+            (BAND_FEATURES + OUTLOOK + ROUGH) * patterns::GROUP,
             Activation::Linear,
         ),
     };
@@ -244,12 +244,17 @@ impl LaughterNetwork {
 
     fn masks(&mut self) -> MidSide<Row> {
         let weights = self.weights;
-        let mut cues = [[0.0; BANDS]; CUES];
-        self.features.cues(&mut cues);
+        let mut band_features = [[0.0; BANDS]; BAND_FEATURES];
+        self.features.band_features(&mut band_features);
         let mut detail = [0.0; DETAIL_WIDTH];
         let late = self.late.output();
         weights.detail.apply(
-            &[&self.merged, late, &cues[CONTRAST_CUE], &cues[CHANGE_CUE]],
+            &[
+                &self.merged,
+                late,
+                &band_features[CONTRAST_FEATURE],
+                &band_features[CHANGE_FEATURE],
+            ],
             &mut detail,
         );
         relu(&mut detail);
@@ -258,13 +263,13 @@ impl LaughterNetwork {
         weights.decode.apply(&whole, &mut decoded);
         let mut steering = [0.0; patterns::CHANNELS];
         weights.steer.apply(&whole, &mut steering);
-        let (mut rough, side_offset) = rough_masks(&decoded, &cues);
+        let (mut rough, side_offset) = rough_masks(&decoded, &band_features);
 
         let outlook = self.features.outlook();
-        let mut rows = [&cues[0]; CUES + OUTLOOK + ROUGH];
+        let mut rows = [&band_features[0]; BAND_FEATURES + OUTLOOK + ROUGH];
         for (row, values) in rows
             .iter_mut()
-            .zip(cues.iter().chain(outlook).chain(&rough))
+            .zip(band_features.iter().chain(outlook).chain(&rough))
         {
             *row = values;
         }
@@ -279,7 +284,7 @@ impl LaughterNetwork {
             &weights.band_second,
             &weights.band_last,
         ];
-        refine(&rough, &side_offset, &cues, layers)
+        refine(&rough, &side_offset, &band_features, layers)
     }
 
     pub fn reset(&mut self) {
@@ -304,7 +309,7 @@ fn measure(mid: &[Complex], side: &[Complex], powers: &mut [[f32; 2]]) {
 /// The decoder gives a logit for each band, and then coarsely: the slopes, the side's offset, and
 /// the context. Returns the scaled logits with the context, and that offset.
 #[multiversion(targets = "simd")]
-fn rough_masks(decoded: &[f32], cues: &[Row; CUES]) -> ([Row; ROUGH], Row) {
+fn rough_masks(decoded: &[f32], band_features: &[Row; BAND_FEATURES]) -> ([Row; ROUGH], Row) {
     let mut spread = [[0.0; BANDS]; COARSE_OUTPUTS];
     let (logits, coarse) = decoded
         .split_first_chunk::<BANDS>()
@@ -315,9 +320,9 @@ fn rough_masks(decoded: &[f32], cues: &[Row; CUES]) -> ([Row; ROUGH], Row) {
     let slopes = &spread[..SLOPES];
 
     let mut logits = *logits;
-    for (slopes, cue) in slopes.iter().zip(cues) {
-        for ((logit, slope), cue) in logits.iter_mut().zip(slopes).zip(cue) {
-            *logit += slope * cue;
+    for (slopes, feature) in slopes.iter().zip(band_features) {
+        for ((logit, slope), feature) in logits.iter_mut().zip(slopes).zip(feature) {
+            *logit += slope * feature;
         }
     }
 
@@ -330,11 +335,14 @@ fn rough_masks(decoded: &[f32], cues: &[Row; CUES]) -> ([Row; ROUGH], Row) {
 fn refine(
     rough: &[Row; ROUGH],
     side_offset: &Row,
-    cues: &[Row; CUES],
+    band_features: &[Row; BAND_FEATURES],
     layers: [&Pointwise; 3],
 ) -> MidSide<Row> {
-    let inputs: [&Row; CUES + ROUGH] =
-        from_fn(|row| cues.get(row).unwrap_or_else(|| &rough[row - CUES]));
+    let inputs: [&Row; BAND_FEATURES + ROUGH] = from_fn(|row| {
+        band_features
+            .get(row)
+            .unwrap_or_else(|| &rough[row - BAND_FEATURES])
+    });
     let mut first = [[0.0; BANDS]; FIRST_BAND_WIDTH];
     let mut second = [[0.0; BANDS]; SECOND_BAND_WIDTH];
     let mut corrections = [[0.0; BANDS]; 2];

@@ -53,15 +53,15 @@ pub enum Voice {
 }
 
 impl Voice {
-    /// It leaves `other_hold` seconds of the element's hold to other steps.
-    pub fn resolution(self, other_hold: f64) -> Resolution {
+    /// It leaves `other_latency` seconds of the element's latency to other steps.
+    pub fn resolution(self, other_latency: f64) -> Resolution {
         let (latency, look_ahead) = match self {
             Self::Dialogue(Latency::Low) => (Latency::Low, 0),
             _ => (Latency::Normal, NORMAL_LOOK_AHEAD),
         };
         Resolution {
             hop_seconds: 768.0 / 24_000.0,
-            longest_hold: latency.longest_hold() - other_hold,
+            max_latency: latency.max_latency() - other_latency,
             look_ahead,
             bands: BANDS,
             knee_hz: 2_200.0,

@@ -11,7 +11,7 @@ use recode::wording::counted;
 use url::Url;
 
 use super::playlist::{self, Feed, LARGEST_PLAYLIST, MediaPlaylist, MediaSegment, Playlist};
-use super::position::{Position, Sequel, Step};
+use super::position::{Continuity, Position, Step};
 use super::remux::Remux;
 use crate::net::Reading;
 use crate::net::http::{Cipher, Client, Download, Resource};
@@ -36,7 +36,7 @@ struct Follower {
 }
 
 /// A segment of MPEG-TS that is being passed on as it comes.
-struct Passage {
+struct StreamingSegment {
     /// There is none between a break and the next attempt.
     download: Option<Download>,
     passed_bytes: u64,
@@ -49,7 +49,7 @@ pub struct HlsInput {
     host: &'static dyn Host,
     followers: Vec<Follower>,
     nested_playlists: u32,
-    passage: Option<Passage>,
+    streaming: Option<StreamingSegment>,
     remux: Remux,
     has_remuxed: bool,
     told_tracks: usize,
@@ -74,7 +74,7 @@ impl HlsInput {
             entry,
             host,
             nested_playlists: 0,
-            passage: None,
+            streaming: None,
             remux: Remux::new(1),
             has_remuxed: false,
             told_tracks: 0,
@@ -119,20 +119,22 @@ impl HlsInput {
             );
             return Ok(Reading::End);
         };
-        if let Some(passage) = &mut self.passage
-            && let Some(download) = &mut passage.download
+        if let Some(streaming) = &mut self.streaming
+            && let Some(download) = &mut streaming.download
         {
             match download.read(buffer) {
                 Ok(0) => {
-                    self.followers[index].position.fetched(passage.fingerprint);
-                    self.passage = None;
+                    self.followers[index]
+                        .position
+                        .fetched(streaming.fingerprint);
+                    self.streaming = None;
                 }
                 Ok(bytes) => {
-                    passage.passed_bytes += bytes as u64;
+                    streaming.passed_bytes += bytes as u64;
                     return Ok(Reading::Bytes(bytes));
                 }
                 Err(failure) => {
-                    passage.download = None;
+                    streaming.download = None;
                     self.segment_failed(index, &failure, outage)?;
                 }
             }
@@ -236,11 +238,11 @@ impl HlsInput {
             .position
             .reloaded(media, Instant::now(), fingerprint_of)
         {
-            Sequel::Smooth => {}
-            Sequel::Missed(count) => self
+            Continuity::Smooth => {}
+            Continuity::Missed(count) => self
                 .host
                 .warn(&format!("missed {}", counted(count, "HLS segment"))),
-            Sequel::Restarted => {
+            Continuity::Restarted => {
                 self.host.warn("the HLS server has started again");
                 return Ok(Reading::Break);
             }
@@ -254,8 +256,8 @@ impl HlsInput {
         segment: &MediaSegment,
         client: &mut Client,
     ) -> Result<(), Failure> {
-        if let Some(passage) = &mut self.passage {
-            passage.download = Some(open(segment, passage.passed_bytes, client)?);
+        if let Some(streaming) = &mut self.streaming {
+            streaming.download = Some(open(segment, streaming.passed_bytes, client)?);
             return Ok(());
         }
         let mut content = self.followers[index].initialization_for(segment, client)?;
@@ -270,7 +272,7 @@ impl HlsInput {
         if self.followers.len() == 1 && sync::holds_packets(&head) {
             self.remux.finish(&mut bytes)?;
             self.ready.extend(bytes.iter().chain(&content));
-            self.passage = Some(Passage {
+            self.streaming = Some(StreamingSegment {
                 download: Some(download),
                 passed_bytes: head.len() as u64,
                 fingerprint,
@@ -313,7 +315,7 @@ impl HlsInput {
         if !self.followers[index].position.fetch_failed(Instant::now()) {
             return Ok(());
         }
-        self.passage = None;
+        self.streaming = None;
         self.lost_segments += 1;
         self.host
             .warn(&format!("lost all or part of an HLS segment: {failure}"));

@@ -24,7 +24,7 @@ pub enum Step<'a> {
 
 /// How a new copy of the playlist follows on.
 #[derive(Debug, PartialEq)]
-pub enum Sequel {
+pub enum Continuity {
     Smooth,
     Missed(u64),
     /// The server has begun its numbering anew.
@@ -75,13 +75,13 @@ impl Position {
         playlist: MediaPlaylist,
         now: Instant,
         fingerprint_of: impl FnOnce(&MediaSegment) -> Option<u64>,
-    ) -> Sequel {
+    ) -> Continuity {
         self.back_off = BackOff::default();
         self.target_duration = playlist.target_duration;
         self.reload_at = Some(now + (playlist.target_duration / 2).min(LONGEST_RELOAD));
-        let mut sequel = Sequel::Smooth;
+        let mut continuity = Continuity::Smooth;
         if self.has_restarted(&playlist, fingerprint_of) {
-            sequel = Sequel::Restarted;
+            continuity = Continuity::Restarted;
             self.next_number = None;
             self.doubted_end = None;
             self.played.clear();
@@ -92,12 +92,12 @@ impl Position {
             Some(next) => {
                 segments.retain(|segment| segment.number >= next);
                 if let Some(first) = segments.first().filter(|first| first.number > next) {
-                    sequel = Sequel::Missed(first.number - next);
+                    continuity = Continuity::Missed(first.number - next);
                 }
             }
             // After a restart, a short playlist is all new.
             None if playlist.has_ended
-                || sequel == Sequel::Restarted && segments.len() <= 2 * LIVE_SEGMENTS => {}
+                || continuity == Continuity::Restarted && segments.len() <= 2 * LIVE_SEGMENTS => {}
             None => drop(segments.drain(..segments.len().saturating_sub(LIVE_SEGMENTS))),
         }
         self.next_number = segments
@@ -106,7 +106,7 @@ impl Position {
             .or(self.next_number);
         self.queue.extend(segments);
         self.has_ended = playlist.has_ended;
-        sequel
+        continuity
     }
 
     /// An old copy from a cache goes backwards too, but its segments are the ones that we have
@@ -206,7 +206,7 @@ mod tests {
 
     /// Each copy is its numbers, and what is added to them to give the segments' content. Returns
     /// what is played.
-    fn follow(copies: &[(Range<u64>, u64)]) -> (Vec<u64>, Vec<Sequel>) {
+    fn follow(copies: &[(Range<u64>, u64)]) -> (Vec<u64>, Vec<Continuity>) {
         let mut position = Position::default();
         let mut now = Instant::now();
         let mut played = Vec::new();
@@ -226,7 +226,7 @@ mod tests {
                 position.fetched(run + segment.number);
             }
         }
-        sequels.retain(|sequel| *sequel != Sequel::Smooth);
+        sequels.retain(|continuity| *continuity != Continuity::Smooth);
         (played, sequels)
     }
 
@@ -242,7 +242,10 @@ mod tests {
         let found = follow(&[(0..3, 0), (0..1, 100), (0..4, 100)]);
         assert_eq!(
             found,
-            (vec![0, 1, 2, 100, 101, 102, 103], vec![Sequel::Restarted])
+            (
+                vec![0, 1, 2, 100, 101, 102, 103],
+                vec![Continuity::Restarted]
+            )
         );
     }
 
@@ -253,7 +256,7 @@ mod tests {
             found,
             (
                 vec![50, 51, 52, 100, 101, 102, 103],
-                vec![Sequel::Restarted]
+                vec![Continuity::Restarted]
             )
         );
     }
@@ -262,7 +265,7 @@ mod tests {
     fn missed_segments_are_counted() {
         assert_eq!(
             follow(&[(0..2, 0), (5..7, 0)]),
-            (vec![0, 1, 5, 6], vec![Sequel::Missed(3)])
+            (vec![0, 1, 5, 6], vec![Continuity::Missed(3)])
         );
     }
 

@@ -27,7 +27,7 @@ pub use features::CONTEXT;
 use features::{ANCHOR, Analysis, LEAD, analyse};
 use network::Prediction;
 pub use polyphase::Component;
-use polyphase::{FUTURE, HELD, LAG, PAST};
+use polyphase::{BUFFERED, FUTURE, LAG, PAST};
 use threshold::Threshold;
 
 /// The output lags the input by this many samples of a component.
@@ -102,7 +102,7 @@ impl Clicks {
                     let x = &mut component.repaired.values_mut()[PAST + candidate.at - ANCHOR..];
                     repair::repair(scan.solver, x, rows, prediction, analysis);
                 }
-                let start = first as i64 - HELD as i64;
+                let start = first as i64 - BUFFERED as i64;
                 report(start..start + rows as i64, scan.wear);
             }
         }
@@ -128,7 +128,7 @@ impl Clicks {
                 raw,
                 repaired,
             ];
-            trace::write("clicks", HELD - from, &parts);
+            trace::write("clicks", BUFFERED - from, &parts);
             self.analyses
                 .push((Prediction::on(&analysis.features), analysis));
         }

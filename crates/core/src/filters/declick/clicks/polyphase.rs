@@ -11,7 +11,7 @@ use crate::signal::DelayLine;
 /// A component holds this much before the scanned block, and this much after it.
 pub const PAST: usize = ANCHOR;
 pub const FUTURE: usize = 1152;
-pub const HELD: usize = PAST + BLOCK + FUTURE;
+pub const BUFFERED: usize = PAST + BLOCK + FUTURE;
 /// The output lags the scan by this much, since a repair starts before its candidate.
 pub const LAG: usize = 32;
 /// This many zeros after music are an edge: the stream's end, which some hosts do not announce, or
@@ -39,12 +39,12 @@ impl Component {
     pub fn new(is_dithered: bool, later_latency: usize) -> Self {
         Self {
             dither: is_dithered.then(Dither::new),
-            raw: DelayLine::new(HELD),
-            repaired: DelayLine::new(HELD),
+            raw: DelayLine::new(BUFFERED),
+            repaired: DelayLine::new(BUFFERED),
             detector: Detector::new(),
-            is_beyond_edge: DelayLine::new(HELD + later_latency),
+            is_beyond_edge: DelayLine::new(BUFFERED + later_latency),
             later_latency,
-            extrapolated: vec![0.0; CONTEXT + HELD],
+            extrapolated: vec![0.0; CONTEXT + BUFFERED],
             next_extrapolated: None,
         }
     }
@@ -71,11 +71,11 @@ impl Component {
                 .iter()
                 .take_while(|&&x| x == 0.0)
                 .count();
-            self.fill_silence(HELD - BLOCK..HELD - BLOCK + zeros, next);
+            self.fill_silence(BUFFERED - BLOCK..BUFFERED - BLOCK + zeros, next);
         } else if let Some(edge) = self.find_edge() {
             self.extrapolated[..CONTEXT].copy_from_slice(&self.raw.values()[edge - CONTEXT..edge]);
             extrapolate(&mut self.extrapolated);
-            self.fill_silence(edge..HELD, CONTEXT);
+            self.fill_silence(edge..BUFFERED, CONTEXT);
         }
         self.detector.measure(self.raw.values(), PAST + AHEAD);
     }
@@ -91,7 +91,7 @@ impl Component {
         let before = || &self.raw.latest(CONTEXT + zeros)[..CONTEXT];
         let follows_music = || before().iter().filter(|&&x| x == 0.0).count() < CONTEXT / 4;
         ((EDGE_ZEROS..BLOCK + EDGE_ZEROS).contains(&zeros) && follows_music())
-            .then_some(HELD - zeros)
+            .then_some(BUFFERED - zeros)
     }
 
     fn fill_silence(&mut self, places: std::ops::Range<usize>, next: usize) {
@@ -105,7 +105,7 @@ impl Component {
         }
         self.is_beyond_edge.values_mut()[self.later_latency..][places.clone()].fill(true);
         self.next_extrapolated =
-            (places.end == HELD).then_some(self.extrapolated.len().min(next + places.len()));
+            (places.end == BUFFERED).then_some(self.extrapolated.len().min(next + places.len()));
     }
 
     pub fn is_beyond_edge(&self, place: usize) -> bool {
@@ -124,7 +124,7 @@ impl Component {
 
     /// Fills the time before the stream, once the component holds its first `CONTEXT` samples.
     pub fn extrapolate_past(&mut self) {
-        let mut mirror = [0.0; HELD];
+        let mut mirror = [0.0; BUFFERED];
         mirror.copy_from_slice(self.raw.values());
         mirror.reverse();
         extrapolate(&mut mirror);

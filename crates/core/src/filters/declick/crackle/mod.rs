@@ -21,8 +21,8 @@ use lines::{Lines, MEMORY_BLOCKS};
 use thumps::Thumps;
 use ticks::Ticks;
 
-const HELD: usize = ticks::AHEAD + ticks::LEAD + thumps::LOOK_BACK;
-pub const LATENCY: usize = HELD - BLOCK;
+const BUFFERED: usize = ticks::AHEAD + ticks::LEAD + thumps::LOOK_BACK;
+pub const LATENCY: usize = BUFFERED - BLOCK;
 /// How far the refining of a repair may reach before it, and after its start.
 pub const REFINED: [usize; 2] = thumps::REACH;
 
@@ -37,7 +37,7 @@ impl Crackle {
     /// The low band is repaired in every other block. Staggering some channels evens out the work.
     pub fn new(is_staggered: bool) -> Self {
         Self {
-            lines: Lines::new(HELD),
+            lines: Lines::new(BUFFERED),
             ticks: Ticks::new(),
             thumps: Thumps::new(is_staggered),
         }

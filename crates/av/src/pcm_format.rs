@@ -60,7 +60,7 @@ impl Depth {
 
 /// Interleaved audio.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Sound {
+pub struct PcmFormat {
     pub rate: u32,
     pub channels: usize,
     /// FFmpeg's, or 0 if the channels have no positions.
@@ -68,7 +68,7 @@ pub struct Sound {
     pub depth: Depth,
 }
 
-impl Sound {
+impl PcmFormat {
     pub(crate) fn of(frame: &ffi::AVFrame) -> Self {
         let mask = if frame.ch_layout.order == AVChannelOrder::NATIVE {
             // SAFETY: in native order, the union holds the mask.

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use anyhow::{Context, Result, bail};
-use av::{Encoder, EncoderSettings, Packet, Sound};
+use av::{Encoder, EncoderSettings, Packet, PcmFormat};
 use recode::aac::{self, RateControl};
 use recode::chain::Chain;
 use recode::encoders;
@@ -20,7 +20,7 @@ type Outcomes = VecDeque<Option<Vec<u8>>>;
 #[derive(Clone, Copy)]
 pub struct Format {
     pub framing: Framing,
-    pub sound: Sound,
+    pub pcm: PcmFormat,
     pub frames: usize,
     /// For AAC, this is only a first guess.
     pub bit_rate: u32,
@@ -39,7 +39,7 @@ pub struct Pending {
     pub metadata: Metadata,
 }
 
-pub struct Run {
+pub struct Transcoder {
     pub format: Format,
     pub filters: RunningChain,
     pub encoder_name: &'static str,
@@ -62,22 +62,22 @@ impl Format {
         let has_same_rate =
             self.framing.is_aac() || self.bit_rate.abs_diff(other.bit_rate) < self.bit_rate / 32;
         let has_same_frames =
-            (self.framing, self.sound, self.frames) == (other.framing, other.sound, other.frames);
+            (self.framing, self.pcm, self.frames) == (other.framing, other.pcm, other.frames);
         has_same_rate && has_same_frames && self.metadata.shares_encoder_with(&other.metadata)
     }
 
-    fn open_encoder(&self, sound: Sound, input: Sound) -> Option<(&'static str, Encoder)> {
-        let channels = sound.channels as u32;
+    fn open_encoder(&self, pcm: PcmFormat, input: PcmFormat) -> Option<(&'static str, Encoder)> {
+        let channels = pcm.channels as u32;
         let needs_crc = self.metadata.mp2.is_some_and(|header| header.has_crc);
         let name =
             Policy::of(self.framing.codec()).live_encoder(self.bit_rate / channels, needs_crc)?;
         let mut settings = EncoderSettings {
             encoder: name.into(),
-            sound,
+            pcm,
             bit_rate: self.bit_rate,
             significant_bits: 0,
             global_header: false,
-            options: self.metadata.encoder_options(name, sound.channels),
+            options: self.metadata.encoder_options(name, pcm.channels),
         };
         if self.framing.is_aac() {
             // The first frame may be silence, and the encoder fixes its bandwidth when it is
@@ -90,14 +90,14 @@ impl Format {
     }
 }
 
-impl Run {
+impl Transcoder {
     /// Opens the filters and the encoder.
     pub fn new(format: Format, chain: &Chain, start_time: u64) -> Result<Self> {
-        let mut filters = RunningChain::new(chain, format.sound)?;
+        let mut filters = RunningChain::new(chain, format.pcm)?;
         // If the codec cannot hold the filters' channels, they are mixed into its own.
-        let opened = [filters.output, format.sound]
+        let opened = [filters.output, format.pcm]
             .into_iter()
-            .find_map(|sound| format.open_encoder(sound, filters.output));
+            .find_map(|pcm| format.open_encoder(pcm, filters.output));
         let (encoder_name, encoder) = opened.context("FFmpeg cannot encode its format")?;
         filters.limit_for(&encoder);
         let has_plain_config = encoder
@@ -125,7 +125,7 @@ impl Run {
 
     /// Returns the latency in seconds.
     pub fn latency(&self) -> f64 {
-        self.filters.latency() as f64 / f64::from(self.format.sound.rate)
+        self.filters.latency() as f64 / f64::from(self.format.pcm.rate)
     }
 
     /// How many frames have no outcome yet.
@@ -166,13 +166,12 @@ impl Run {
                     .set_option("dialnorm", &dolby.dialnorm.to_string())?;
             }
             if self.format.framing.is_aac() {
-                let frames_per_second =
-                    f64::from(self.format.sound.rate) / self.format.frames as f64;
+                let frames_per_second = f64::from(self.format.pcm.rate) / self.format.frames as f64;
                 let bit_rate =
                     (8.0 * self.rate_control.bytes_to_ask_for() * frames_per_second) as usize;
                 // Quiet input costs few bits, and the sound that follows it must not start from
                 // that.
-                let least = 16_000 * self.encoder.sound().channels;
+                let least = 16_000 * self.encoder.pcm().channels;
                 self.encoder
                     .set_option("b", &bit_rate.max(least).to_string())?;
             }
