@@ -52,7 +52,7 @@ def score(corpus: Path, process: Processor, seed: int) -> Figures:
         start = np.argmax(np.abs(voice[:, 0]) > 0.1 * np.abs(voice).max())
         voice, band = (part[start:][: 12 * RATE] for part in (voice, band))
         centre, double = (at_level(part.mean(axis=1, keepdims=True), -26).repeat(2, axis=1) for part in (voice, band))
-        doubled.append(0.7 * centre + late(double, rng.integers(RATE // 1000, RATE // 70)))
+        doubled.append(0.7 * centre + late(double, int(rng.integers(RATE // 1000, RATE // 70))))
         flawed += [(voice + band) * [1, -1], late(voice + band, rng.choice(LAGS))]
 
     false_alarms = [is_believed(x) for x in good]

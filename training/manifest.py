@@ -2,18 +2,14 @@
 
 import argparse
 import csv
-import hashlib
 import sys
 from pathlib import Path
 
 from audio import EXTENSIONS
+from lineage import digest
 from material.packages import PACKAGES
 
 COLUMNS = ["file", "sha256", "source", "source_path", "licence", "credit"]
-
-
-def digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def main() -> None:

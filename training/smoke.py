@@ -1,7 +1,9 @@
 """Runs each recipe for a few steps on generated audio, and checks the weights that it writes."""
 
 import argparse
+import shutil
 import tempfile
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +12,12 @@ import soundfile
 import torch
 
 import generated
+import lineage
 from audio import Array, Random, held_out
 from job import Job
 from train import CORE, RECIPES
 
-EFFORT = 3e-4
+EFFORT, BLEND = 3e-4, 0.25
 MODELS_OF = {"crackle": ["ticks", "thumps"]}
 
 
@@ -65,6 +68,9 @@ def check(name: str, job: Job) -> None:
         raise SystemExit(f"{name}: the trainer's layers are not those of the shipped weights")
     if new == shipped:
         raise SystemExit(f"{name}: training has changed nothing")
+    noted = tomllib.loads((job.output / "models/lineage.toml").read_text())[name]
+    if noted["sha256"] != lineage.digest(job.model(name)) or noted["runs"][-1]["start"] != "the run before":
+        raise SystemExit(f"{name}: the lineage does not go on from the shipped weights")
     if not np.isfinite(np.fromfile(job.fixture(name), "<f4")).all():
         raise SystemExit(f"{name}: the trained network gives no numbers")
 
@@ -77,8 +83,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         write_recordings(folder / "recordings")
+        shutil.copytree(CORE / "models", folder / "models")
         for name in names:
-            job = Job([folder / "recordings"], folder / name, folder, CORE / "models", 1, EFFORT)
+            job = Job([folder / "recordings"], folder / name, folder, CORE / "models", 1, EFFORT, BLEND)
             job.work.mkdir()
             RECIPES[name](job)
             for model in MODELS_OF.get(name, [name]):

@@ -35,18 +35,21 @@ def main() -> None:
     parser.add_argument("--only", choices=RECIPES, help="one model instead of all")
     parser.add_argument("--work", type=Path, default=PROJECT / "target/training", help="for material and checkpoints")
     parser.add_argument("--output", type=Path, default=CORE, help="where models/ and fixtures/ are written")
-    parser.add_argument("--start", type=Path, help="a folder of weights for the mask networks to go on from")
+    parser.add_argument("--start", type=Path, help="a folder of weights to go on from, such as a release's")
+    parser.add_argument("--blend", type=float, default=0, help="the share of those weights to average into the result")
     parser.add_argument("--effort", type=float, default=1, help="scales the number of training steps")
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     if not (args.recordings / "speech").is_dir():
         parser.error(f"{args.recordings} has no speech/ folder; docs/models.md lists what it should hold")
+    if not 0 <= args.blend < 1 or (args.blend and not args.start):
+        parser.error("--blend needs --start, and a share below 1")
     torch.set_flush_denormal(True)
     roots = [args.recordings, material.build.build([args.recordings], args.work, args.seed)]
     for name in [args.only] if args.only else RECIPES:
         torch.manual_seed(args.seed)
         (args.work / name).mkdir(exist_ok=True)
-        RECIPES[name](Job(roots, args.work / name, args.output, args.start, args.seed, args.effort))
+        RECIPES[name](Job(roots, args.work / name, args.output, args.start, args.seed, args.effort, args.blend))
 
 
 if __name__ == "__main__":

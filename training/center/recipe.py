@@ -78,7 +78,7 @@ def error(model: CenterNetwork, bins: list[Tensor], picked: Tensor | slice) -> T
 
 @torch.no_grad()
 def export(model: CenterNetwork, job: Job) -> None:
-    weights.export(job.model("center"), model)
+    job.export("center", model)
     audio = probe(RATE)[: RATE // 4]
     features, pair = (torch.from_numpy(x).movedim(0, -1) for x in describe(*spectra(audio)))
     center = torch.view_as_real(model(features, pair)[-2])
@@ -88,6 +88,7 @@ def export(model: CenterNetwork, job: Job) -> None:
 def train(job: Job) -> None:
     rng = job.random(0)
     bins, model = sampled_bins(clips(job, False, rng), job.steps(SCENES), rng), CenterNetwork()
+    job.restore("center", model)
     fit(
         model,
         lambda: error(model, bins, torch.randint(len(bins[0]), (BATCH,))),

@@ -30,7 +30,7 @@ def validate(model: ClickNetwork, cases: Cases, job: Job) -> None:
 
 @torch.no_grad()
 def export(model: ClickNetwork, cases: Cases, job: Job) -> None:
-    weights.export(job.model("clicks"), model, model.layers)
+    job.export("clicks", model, model.layers)
     features = torch.from_numpy(cases["features"][cases["is_click"]][:1]).float()
     error_levels = torch.from_numpy(cases["error_levels"][:1]).float()
     verdict = model(features)
@@ -41,6 +41,7 @@ def export(model: ClickNetwork, cases: Cases, job: Job) -> None:
 
 def train(job: Job) -> None:
     tracer, model = Tracer(job.work), ClickNetwork()
+    job.restore("clicks", model)
     cases = collect(tracer, job.roots, job.work / "training.npz", False, job.random(0))
     fit(model, Objective(model, cases, job.random(3)), job.steps(STEPS), job.work / "clicks.pt")
     held_out = collect(tracer, job.roots, job.work / "validation.npz", True, job.random(1))

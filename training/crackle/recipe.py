@@ -41,7 +41,7 @@ def loss(model: Estimator, cases: Cases) -> Tensor:
 
 @torch.no_grad()
 def export(model: Estimator, scale: Scale, cases: Cases, job: Job) -> None:
-    weights.export(job.model(scale.name), model, model.layers)
+    job.export(scale.name, model, model.layers)
     some = Cases(*(part[:: len(cases.truth) // 8000 + 1] for part in cases))
     before, after, logit = errors(model, some)
     print(f"{scale.name}: validation leaves {10 * (after.sum() / before.sum()).log10():.2f} dB")
@@ -56,6 +56,7 @@ def train(job: Job) -> None:
     music, held_out = (list(pieces(job.roots, validation, rng)) for validation in (False, True))
     for scale in (TICKS, THUMPS):
         tracer, model = Tracer(job.work), Estimator(scale)
+        job.restore(scale.name, model)
         cases = collect(tracer, scale, music * RECORDS[scale], rng)
         fit(model, partial(loss, model, cases), job.steps(STEPS[scale]), job.work / f"{scale.name}.pt", rate=4e-3)
         export(model, scale, collect(tracer, scale, held_out, rng), job)

@@ -20,7 +20,7 @@ FIRST_STEPS, STEPS = 8000, 24_000
 
 
 def export(model: LaughterNetwork, job: Job) -> None:
-    weights.export(job.model("laughter"), model, model.large_layers())
+    job.export("laughter", model, model.large_layers())
     powers = LAYOUT.powers(probe(RATE))
     weights.write_arrays(job.fixture("laughter"), probe(RATE), *model.run(powers), *model.run(powers, low_latency=True))
 
@@ -35,9 +35,8 @@ def train(job: Job) -> None:
         # Every scene is new, since the network learns one by heart in a few showings.
         return objective.loss(model, objective.stacked([stage.scene() for _ in range(BATCH)]))
 
-    if job.start:
-        weights.restore(job.start / "laughter.safetensors", model)
-    else:
+    job.restore("laughter", model)
+    if not job.start:
         fit(model, loss, job.steps(FIRST_STEPS), job.work / "first.pt")
     labelling.label(model, bank, sources)
     fit(model, loss, job.steps(STEPS), job.work / "laughter.pt", rate=1.2e-3)

@@ -74,7 +74,7 @@ def loss(model: PopNetwork, cases: Cases) -> Tensor:
 
 @torch.no_grad()
 def export(model: PopNetwork, cases: Cases, job: Job) -> None:
-    weights.export(job.model("pops"), model, model.layers)
+    job.export("pops", model, model.layers)
     pop_logit, wear_logit, change, ideal_change = outcomes(model, cases)
     for name, logit in (("pop", pop_logit), ("wear", wear_logit)):
         for threshold in (-3, -1, 1, 3, 5, 7, 9):
@@ -88,6 +88,7 @@ def export(model: PopNetwork, cases: Cases, job: Job) -> None:
 
 def train(job: Job) -> None:
     model = PopNetwork()
+    job.restore("pops", model)
     cases = Cases(*gather(job, trace, validation=False))
     fit(model, partial(loss, model, cases), job.steps(STEPS), job.work / "pops.pt", rate=4e-3)
     export(model, Cases(*gather(job, trace, validation=True)), job)

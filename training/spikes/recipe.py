@@ -46,7 +46,7 @@ def loss(model: SpikeNetwork, cases: Cases) -> Tensor:
 
 @torch.no_grad()
 def export(model: SpikeNetwork, cases: Cases, job: Job) -> None:
-    weights.export(job.model("spikes"), model, model.layers)
+    job.export("spikes", model, model.layers)
     change = changes(model, cases)
     for name, chosen in (("old", cases.is_old > 0), ("bright", cases.is_old == 0)):
         print(f"{name} records: mends {(-change[chosen]).relu().mean():.3f}, harms {change[chosen].relu().mean():.3f}")
@@ -56,6 +56,7 @@ def export(model: SpikeNetwork, cases: Cases, job: Job) -> None:
 
 def train(job: Job) -> None:
     model = SpikeNetwork()
+    job.restore("spikes", model)
     cases = Cases(*gather(job, trace, validation=False))
     fit(model, partial(loss, model, cases), job.steps(STEPS), job.work / "spikes.pt", rate=4e-3)
     export(model, Cases(*gather(job, trace, validation=True)), job)

@@ -105,7 +105,7 @@ class VoiceNetwork(nn.Module):
 
     def large_layers(self) -> list[Layer]:
         """These are stored as bytes, and the rest as floats."""
-        blocks = [self, self.reviewer] if self.reviewer else [self]
+        blocks: list[VoiceNetwork | Reviewer] = [self, self.reviewer] if self.reviewer else [self]
         return [layer for block in blocks for layer in (block.encode, block.lstm, block.decode)]
 
     def refined(self, x: Tensor) -> Tensor:

@@ -30,13 +30,12 @@ class Recipe(NamedTuple):
         return Bank(job.roots, job.work.parent / "voice", job.seed, for_validation)
 
     def export(self, model: VoiceNetwork, job: Job) -> None:
-        weights.export(job.model(self.name), model, model.large_layers())
+        job.export(self.name, model, model.large_layers())
         weights.write_arrays(job.fixture(self.name), probe(RATE), model.run(probe(RATE)))
 
     def train(self, job: Job) -> None:
         model = VoiceNetwork(self.design)
-        if job.start:
-            weights.restore(job.start / f"{self.name}.safetensors", model)
+        job.restore(self.name, model)
         objective = Objective(model, self.scenes(self.bank(job, False), job.random(0)), self.costs)
         fit(model, objective, job.steps(STEPS), job.work / f"{self.name}.pt", rate=1.2e-3 if job.start else 2e-3)
         self.export(model, job)

@@ -14,7 +14,7 @@ EXTENSIONS = {".mkv", ".mka", ".webm", ".mp4", ".m4v", ".m4a", ".mov"}
 SECTION = "stagehand"
 
 
-class Settings(PluginSettings):  # type: ignore[misc]
+class Settings(PluginSettings):
     settings: ClassVar = {"chain": "laughremove"}
     form_settings: ClassVar = {"chain": {"label": "Filters and options, as for `stagehand process --in-place`"}}
 

@@ -1,6 +1,6 @@
 //! The header of a PES packet, which may come in pieces.
 
-use bitstream_io::{BigEndian, BitRead, FieldReader};
+use bitstream_io::{BigEndian, BitRead, BitReader};
 
 const START_CODE: [u8; 3] = [0, 0, 1];
 /// The fixed part ends with the length of the rest of the header.
@@ -66,7 +66,7 @@ impl Header {
             .0
             .get(FIXED_BYTES..)
             .filter(|_| self.0[FIXED_BYTES - 2] & HAS_PTS != 0)?;
-        let mut reader = FieldReader::endian(stamp, BigEndian);
+        let mut reader = BitReader::endian(stamp, BigEndian);
         reader.skip(4).ok()?;
         let mut ticks = 0;
         for bits in [3, 15, 15] {
