@@ -1,24 +1,24 @@
 //! What becomes of each track of the input, and so the output's header.
 
+mod copied;
+mod filtered;
+
 use std::collections::VecDeque;
 
 use anyhow::{Context, Result, ensure};
-use av::{Codec, Format, Header, Kind, Program, StreamInfo, SubtitleConverter, disposition};
+use av::{Codec, Format, Header, Kind, Program, StreamInfo, disposition};
 
 use super::attempt::Hints;
-use super::choice_of_tracks::{Filterable, Usage, filterable_tracks};
-use super::codec_choice::{Choice, Request};
+use super::choice_of_tracks::{Usage, filterable_tracks};
+use super::codec_choice::Request;
 use super::reader::StreamMapping;
-use super::track_filter::{DualMono, TrackFilter};
-use super::track_output::TrackOutput;
 use super::verify::{Expected, ExpectedTrack};
 use super::{tags, timestamps};
 use crate::container::{Container, Purpose};
 use crate::mark::{self, Flags, Mark};
 use crate::native::{self, Carrier, Changes, Origin, Treatment};
 use crate::options::Task;
-use crate::revision;
-use crate::source::{Source, describe, is_undescribed};
+use crate::source::{Source, describe};
 
 /// Added tracks of a transport stream get PIDs from here on.
 const FIRST_NEW_PID: i32 = 0x1f00;
@@ -258,240 +258,6 @@ impl Planner<'_> {
         self.leave_out(index, &reason)
     }
 
-    fn has_room_for_audio(&self) -> bool {
-        self.container.takes_several_audio_tracks()
-            || self
-                .plan
-                .header
-                .streams
-                .iter()
-                .all(|stream| stream.kind() != Kind::Audio)
-    }
-
-    fn has_loudness_tags(&self, stream: &StreamInfo) -> bool {
-        let file_tags = self.source.demuxer.tags();
-        let mut keys = stream
-            .tags
-            .iter()
-            .chain(file_tags.iter())
-            .map(|(key, _)| key);
-        keys.any(|key| revision::is_about_loudness(&key))
-            || matches!(self.plan.carrier, Some(Carrier::Bare | Carrier::Flac))
-                && native::has_ape_loudness(&self.source.file)
-    }
-
-    /// Returns nothing if the output has no room for another track.
-    fn add_filtered(&mut self, track: &Filterable, choice: Choice) -> Result<Option<TrackFilter>> {
-        let &Filterable {
-            index,
-            channel,
-            ref survey,
-            ..
-        } = track;
-        if !self.has_room_for_audio() {
-            ensure!(
-                channel != Some(1),
-                "{} is dual mono, and .{} cannot keep its two programmes apart: choose .mkv or .mka",
-                self.source.path.display(),
-                self.container.extension
-            );
-            self.cannot_hold(index);
-            return Ok(None);
-        }
-        let original = &self.source.streams[index];
-        let container = self.container;
-        let keeps_original = self.task.options.keeps_original;
-        let Choice {
-            encoder,
-            settings,
-            mut stream,
-            notes,
-        } = choice;
-        self.plan.notes.extend(notes);
-        if let Some(channel) = channel {
-            tags::label_programme(&mut stream, channel, container);
-            self.plan.notes.push(format!(
-                "wrote each programme of the dual mono {} as a track of its own",
-                describe(index, original)
-            ));
-        }
-        let loudness = self.hints.loudness.get(&index).copied();
-        revision::revise_all(&mut stream.tags, loudness);
-        let has_loudness_tags = self.has_loudness_tags(original);
-        if container.is_audio_only() {
-            stream.tags.retain(|key| !revision::is_about_loudness(key));
-        }
-        if has_loudness_tags {
-            // MP3's muxer would copy it into a header that cannot be corrected afterwards.
-            stream.side_data.retain(|data| !data.is_replay_gain());
-        }
-        if original.codec() == Codec::AAC_LATM
-            && container.format() == Format::TransportStream
-            && !keeps_original
-            && channel != Some(1)
-        {
-            self.plan
-                .header
-                .options
-                .push(("mpegts_flags", "+latm".into()));
-        }
-
-        // Where no player can skip the new encoder's delay, it takes the place of the old one's.
-        let is_same = encoder.codec() == original.codec().unwrapped()
-            && encoder.pcm().rate == survey.format.pcm.rate;
-        let shows_delay = !container.hides_delay_of(encoder.codec());
-        let replaces_priming = container.format() == Format::Avi
-            || shows_delay && (container.is_audio_only() || is_same && survey.starts_with_priming);
-        if replaces_priming {
-            stream.forget_codec_delay();
-        }
-        if keeps_original {
-            let fits =
-                container.takes_several_audio_tracks() && container.holds(original, &[&stream]);
-            let extension = &container.extension;
-            ensure!(
-                fits,
-                ".{extension} cannot hold the original track beside the filtered one: choose .mkv or .mka"
-            );
-        }
-        if keeps_original || container.is_audio_only() {
-            tags::add_to_title(&mut stream.tags, &self.task.chain.track_title(), container);
-        }
-
-        if let Some(mark) = &self.plan.changes.mark {
-            stream.tags.set(mark::MATROSKA_TAG, mark.to_json());
-        }
-
-        let output = self.add(
-            index,
-            stream,
-            if keeps_original || channel == Some(1) {
-                Treatment::Added
-            } else {
-                Treatment::Replaced
-            },
-        );
-        let mut filter = TrackFilter::new(
-            self.source,
-            index,
-            survey.format,
-            self.task.chain,
-            container.is_audio_only(),
-        )?;
-        let can_mark_dual_mono =
-            is_same && encoder.codec() == Codec::MP2 && encoder.pcm().channels == 2;
-        filter.dual_mono = match channel {
-            Some(channel) => DualMono::Channel(channel),
-            None if can_mark_dual_mono => DualMono::Kept,
-            None => DualMono::Unexpected,
-        };
-        if has_loudness_tags && loudness.is_none() && !container.is_audio_only() {
-            filter.measure_loudness();
-        }
-        let destination = TrackOutput {
-            stream: output,
-            follows_channels: is_same && container.lets_channels_change(encoder.codec()),
-            keeps_bit_rate: self.task.options.bit_rate.is_some(),
-            encoder: Some(encoder),
-            settings,
-            replaces_priming,
-            losses: Vec::new(),
-        };
-        filter.send_to(destination, container);
-        Ok(Some(filter))
-    }
-
-    fn add_copy(&mut self, index: usize, audio: &StreamInfo) -> Result<StreamMapping> {
-        let stream = &self.source.streams[index];
-        let container = self.container;
-        let takes_others = container.takes_video() || container.is_that_of(&self.source.path);
-        let fits = |stream: &StreamInfo| container.holds(stream, &[audio]);
-        let is_held = match stream.kind() {
-            // The muxers write chapters and navigation anew.
-            Kind::Data if stream.is_internal || stream.codec() == Codec::DVD_NAV => {
-                return Ok(StreamMapping::default());
-            }
-            // And this from the video's tag.
-            Kind::Data
-                if stream.is_timecode() && container.format() == Format::Mp4 && !fits(stream) =>
-            {
-                self.expect(index, stream.clone(), None, false);
-                return Ok(StreamMapping::default());
-            }
-            Kind::Subtitle
-                if stream.codec() == Codec::NONE
-                    && self.plan.carrier == Some(Carrier::Matroska) =>
-            {
-                return Ok(self.copied(index, Treatment::Disguised));
-            }
-            _ if is_undescribed(stream) => {
-                return Ok(self.leave_out(index, "it is empty, or cannot be read"));
-            }
-            Kind::Cover => return self.add_cover(index, audio),
-            Kind::Attachment => container.muxer.takes_attachments(),
-            Kind::Audio => container.takes_several_audio_tracks() && fits(stream),
-            Kind::Video if takes_others => {
-                let codec = stream.codec().name();
-                ensure!(
-                    fits(stream),
-                    ".{} cannot hold {codec} video: choose .mkv",
-                    container.extension
-                );
-                true
-            }
-            Kind::Video => false,
-            Kind::Subtitle | Kind::Data => takes_others && fits(stream),
-        };
-        if is_held {
-            return Ok(self.copied(index, Treatment::Copied));
-        }
-
-        let is_convertible = stream.codec().is_text() && container.takes_video();
-        let text_codecs = [Codec::MOV_TEXT, Codec::SUBRIP, Codec::WEBVTT]
-            .into_iter()
-            .filter(|_| is_convertible);
-        let mut converters =
-            text_codecs.filter_map(|codec| SubtitleConverter::new(stream, codec).ok());
-        let Some((converter, converted)) = converters.find(|(_, converted)| fits(converted)) else {
-            return Ok(self.cannot_hold(index));
-        };
-        self.plan.notes.push(format!(
-            "wrote {} as {}",
-            describe(index, stream),
-            converted.codec().name()
-        ));
-        let copy = Some(self.add(index, converted, Treatment::Converted));
-        Ok(StreamMapping {
-            copy,
-            subtitles: Some(converter),
-            ..StreamMapping::default()
-        })
-    }
-
-    /// Each format has its own place for a picture.
-    fn add_cover(&mut self, index: usize, audio: &StreamInfo) -> Result<StreamMapping> {
-        let cover = &self.source.streams[index];
-        let container = self.container;
-        if self.plan.carrier.is_some_and(Carrier::carries_covers) {
-            // It is in the tag.
-        } else if container.muxer.takes_cover_streams() && container.holds(cover, &[audio]) {
-            return Ok(self.copied(index, Treatment::Copied));
-        } else if container.muxer.takes_attachments() {
-            self.push_stream(index, tags::cover_attachment(cover)?, Treatment::Attached);
-        } else if container.format() == Format::Ogg
-            && self.plan.header.tags.get(tags::OGG_COVER).is_none()
-        {
-            self.plan
-                .header
-                .tags
-                .set(tags::OGG_COVER, tags::ogg_cover(cover));
-        } else {
-            return Ok(self.cannot_hold(index));
-        }
-        self.expect(index, cover.clone(), None, false);
-        Ok(StreamMapping::default())
-    }
-
     fn finish(mut self) -> Result<Plan> {
         if self.task.options.keeps_original || self.container.is_audio_only() {
             self.make_filtered_track_default();
@@ -535,7 +301,7 @@ impl Planner<'_> {
         }
     }
 
-    /// The one that comes from the default track, or else the first.
+    /// Chooses the one that comes from the default track, or else the first.
     fn make_filtered_track_default(&mut self) {
         let filtered = self
             .plan
