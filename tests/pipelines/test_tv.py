@@ -198,7 +198,7 @@ def test_bad_ends_are_named_and_nothing_is_overwritten(tmp_path):
     text.write_text("Just some words.\n" * 100)
     for ends, reason in [
         (["udp://127.0.0.1", "-"], "the udp address is not of the form udp://HOST:PORT"),
-        (["udp://127.0.0.1:port", "-"], "is not udp://HOST:PORT"),
+        (["udp://127.0.0.1:port", "-"], "udp://HOST:PORT: invalid port number"),
         ([tmp_path / "missing.ts", "-"], "does not exist"),
         ([text, "-"], "not an MPEG transport stream"),
         ([source, text], "already exists"),

@@ -51,7 +51,7 @@ fn faint_crackle_is_repaired_before_the_first_loud_click() {
         x
     };
     let clean = record(0.0);
-    let [fresh, rewound] = fresh_and_rewound(&filters::DECLICK, &record(0.2), &record(0.012))
+    let [fresh, rewound] = fresh_and_rewound(&filters::DECLICK, &record(0.2), &record(0.008))
         .map(|y| level(&difference(&y[..RATE / 2], &clean[..RATE / 2])));
     assert_within(fresh - rewound, 1.0.., "the crackle's removal");
 }
