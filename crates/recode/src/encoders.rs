@@ -27,16 +27,24 @@ pub fn open_exact(settings: &EncoderSettings, input: PcmFormat) -> Option<Encode
         layouts != Layouts::VorbisOrder || pcm.channels <= 2 || pcm.mask == vorbis_order
     };
     let mut candidates = candidates.into_iter().filter(keeps_positions);
-    candidates.find_map(|pcm| {
-        Encoder::open(
-            &EncoderSettings {
-                pcm,
-                ..settings.clone()
-            },
-            input,
-        )
-        .ok()
-    })
+    candidates.find_map(|pcm| open_as(settings, pcm, input))
+}
+
+/// Opens an encoder whose channels have no names.
+pub fn open_unlabelled(settings: &EncoderSettings, input: PcmFormat) -> Option<Encoder> {
+    let [pcm, input] = [settings.pcm, input].map(|pcm| PcmFormat { mask: 0, ..pcm });
+    open_as(settings, pcm, input)
+}
+
+fn open_as(settings: &EncoderSettings, pcm: PcmFormat, input: PcmFormat) -> Option<Encoder> {
+    Encoder::open(
+        &EncoderSettings {
+            pcm,
+            ..settings.clone()
+        },
+        input,
+    )
+    .ok()
 }
 
 /// Resamples if it has to, and only then mixes the channels.

@@ -137,17 +137,6 @@ impl Request<'_> {
     /// Opus keeps its mapping family, and PCM need not name its channels. Any other codec would
     /// call them speakers.
     fn choose_without_speakers(&self) -> Result<Choice> {
-        let unlabelled: Open = |settings, input| {
-            let [pcm, input] = [settings.pcm, input].map(|pcm| PcmFormat { mask: 0, ..pcm });
-            Encoder::open(
-                &EncoderSettings {
-                    pcm,
-                    ..settings.clone()
-                },
-                input,
-            )
-            .ok()
-        };
         let is_wanted = |encoder: &&str| {
             let codec = av::codec_of_encoder(encoder).map(Codec::name);
             self.options
@@ -159,7 +148,7 @@ impl Request<'_> {
         ["libopus", "pcm_s16le"]
             .into_iter()
             .filter(is_wanted)
-            .find_map(|encoder| self.attempt(encoder, unlabelled))
+            .find_map(|encoder| self.attempt(encoder, encoders::open_unlabelled))
             .with_context(|| format!("that format would take the {arrangement} channels for speakers: choose Opus or .wav"))
     }
 
