@@ -15,6 +15,8 @@ mod filter;
 pub mod filters;
 mod neural;
 mod planar;
+mod processor;
+mod setting;
 mod settings;
 mod signal;
 #[cfg(test)]
@@ -22,10 +24,9 @@ mod testing;
 
 pub use channel_layout::ChannelLayout;
 pub use engine::{Chunk, Holes, Timeline, duration_of, frames_of};
-pub use engine::{
-    Controller, Engine, EngineError, Event, EventKind, Format, Input, MAX_INPUT_CHANNELS,
-    MAX_OUTPUT_CHANNELS, SampleFormat, SettingsPair,
-};
-pub use filter::{FilterType, Settings};
+pub use engine::{Controller, Engine, EngineError, Input, SampleFormat, SettingsPair};
+pub use filter::FilterType;
 pub use planar::{Buffers, PlanarInstance};
-pub use settings::{Choice, Mutability, Setting, Unit, Value, Values};
+pub use processor::{Event, EventKind, Format, MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS};
+pub use setting::{Choice, Mutability, Setting, Unit, Value, Values};
+pub use settings::Settings;

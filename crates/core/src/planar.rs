@@ -3,9 +3,11 @@
 use std::cell::Cell;
 
 use crate::channel_layout::ChannelLayout;
-use crate::engine::{Engine, EngineError, Format, Input, SampleFormat};
-use crate::filter::{FilterType, Settings};
-use crate::settings::{Mutability, Value};
+use crate::engine::{Engine, EngineError, Input, SampleFormat};
+use crate::filter::FilterType;
+use crate::processor::Format;
+use crate::setting::{Mutability, Value};
+use crate::settings::Settings;
 
 /// A host's block is interleaved this many frames at a time.
 const CHUNK: usize = 512;

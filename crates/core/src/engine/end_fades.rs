@@ -3,7 +3,7 @@
 //! A gapless album is filtered track by track, and no filter knows what lies beyond a track's ends.
 //! Where nothing is taken out, the tracks join as they did before.
 
-use crate::engine::processor::Format;
+use crate::processor::Format;
 use crate::signal::Planes;
 
 const SECONDS: f64 = 0.01;

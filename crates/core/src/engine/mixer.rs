@@ -7,12 +7,10 @@ use std::marker::PhantomData;
 use multiversion::multiversion;
 
 use super::float_pan::pan;
-use super::mix::Fader;
 use super::sample::{self, S24, S24In32, Sample, SampleFormat, Wide};
+use crate::processor::MAX_BLOCK;
+use crate::processor::mix::Fader;
 use crate::signal::{DelayLine, Planes};
-
-/// The most frames that one call handles.
-pub const MAX_BLOCK: usize = 512;
 
 /// Where a block lies in a step of the fader.
 #[derive(Clone, Copy)]

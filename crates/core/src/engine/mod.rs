@@ -1,29 +1,24 @@
 //! Frames in, frames out: priming, the dry path's delay, fades and sample formats.
 //!
 //! A filter's [`Processor`] yields an *extract*, such as the laughter. The engine mixes that with
-//! the equally delayed input, by the [`Mix`] that the settings ask for.
+//! the equally delayed input, by the [`Mix`](crate::processor::Mix) that the settings ask for.
 
 mod end_fades;
-mod fixed_hop;
 mod float_pan;
-pub(crate) mod mix;
 mod mixer;
-pub(crate) mod processor;
 mod sample;
 mod timeline;
 
-pub use fixed_hop::FixedHop;
-pub use mix::{MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, Mix};
-pub use mixer::MAX_BLOCK;
-pub use processor::{Block, Event, EventKind, Format, Processor};
 pub use sample::SampleFormat;
 pub use timeline::{Chunk, Holes, Timeline, duration_of, frames_of};
 
 use crate::channel_layout::ChannelLayout;
-use crate::filter::Settings;
+use crate::processor::mix::Fader;
+use crate::processor::{Block, Event, Format, MAX_BLOCK, MAX_INPUT_CHANNELS, Processor};
+use crate::setting::Value;
+use crate::settings::Settings;
 use crate::signal::Planes;
 use end_fades::EndFades;
-use mix::Fader;
 use mixer::{FadeProgress, Mixer};
 
 /// Controllers are read, and gains take a step, this often.
@@ -76,7 +71,7 @@ pub struct Engine {
     format: Format,
     sample_format: SampleFormat,
     output_layout: ChannelLayout,
-    processor: Option<Box<dyn Processor<Settings>>>,
+    processor: Option<Box<dyn Processor<[Value]>>>,
     /// This is true if it has heard anything since it was made or reset.
     is_processor_used: bool,
     processor_settings: Settings,
@@ -359,7 +354,7 @@ impl Engine {
             let input = &self.input;
             let extract = &mut self.extract;
             processor.process(
-                &self.processor_settings,
+                self.processor_settings.values(),
                 Block {
                     input,
                     extract,

@@ -4,7 +4,7 @@ use std::ops::{Add, Mul, Sub};
 
 use multiversion::multiversion;
 
-use super::processor::{LOUDEST, QUIETEST};
+use crate::processor::{LOUDEST, QUIETEST};
 use crate::signal::{Planes, math};
 
 /// Interleaved, in the machine's byte order.

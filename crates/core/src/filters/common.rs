@@ -1,9 +1,8 @@
 //! Settings that several filters have.
 
 use crate::channel_layout::ChannelLayout;
-use crate::engine::Mix;
-use crate::settings::choices;
-use crate::settings::{Mutability, Setting, Unit, Values};
+use crate::processor::Mix;
+use crate::setting::{Mutability, Setting, Unit, Values, choices};
 
 choices! {
     pub enum Output {

@@ -10,9 +10,8 @@ mod pan;
 mod vocal;
 mod voice;
 
-use crate::channel_layout::ChannelLayout;
-use crate::filter::{FilterType, Settings};
-use crate::settings::Typed;
+use crate::filter::FilterType;
+use crate::setting::Typed;
 
 pub use pan::OUTPUT_LAYOUTS as SURROUNDPAN_LAYOUTS;
 
@@ -24,7 +23,7 @@ macro_rules! filters {
         /// Every filter. Hosts number them by their place, so new ones go at the end.
         pub static ALL: [&FilterType; [$(stringify!($name)),*].len()] = [$(&$name),*];
 
-        /// [`Settings`] has room for the longest list, so that copying it allocates nothing.
+        /// `Settings` has room for the longest list, so that copying it allocates nothing.
         pub(crate) const MOST_SETTINGS: usize = {
             let mut most = 0;
             $(if most < <$settings>::SETTINGS.len() {
@@ -41,14 +40,4 @@ filters! {
     VOCALCANCEL: vocal::VocalCancel,
     SURROUNDPAN: pan::SurroundPan,
     DECLICK: declick::Declick,
-}
-
-impl Settings {
-    /// Returns the nearest settings under which centercut's output has the input's channels.
-    pub(crate) fn keeping_channels(mut self, input: ChannelLayout) -> Self {
-        if self.filter() == &CENTERCUT {
-            center::keep_channels(&mut self, input);
-        }
-        self
-    }
 }

@@ -1,7 +1,7 @@
 //! Between the bins of a spectrum and the bands of a network, at any sample rate. Twin of
 //! training/masking/bands.py.
 
-use crate::settings::{Field, Value};
+use crate::setting::{Field, Value};
 use crate::signal::math;
 use crate::signal::stft::fast_fft_size;
 

@@ -6,7 +6,6 @@
 use multiversion::multiversion;
 use multiversion::target::target_cfg_f;
 
-use super::weights::FloatLayer;
 use crate::signal::math;
 
 /// Outputs are summed this many at a time.
@@ -16,6 +15,13 @@ const TOGETHER: usize = 6;
 pub enum Activation {
     Linear,
     Relu,
+}
+
+/// A layer that is too small to gain from 8-bit weights.
+pub struct FloatLayer {
+    pub biases: Vec<f32>,
+    /// They are ordered by output, then by input.
+    pub weights: Vec<f32>,
 }
 
 pub struct Pointwise {

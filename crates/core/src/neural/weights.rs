@@ -9,7 +9,7 @@ use std::cell::Cell;
 use safetensors::{Dtype, SafeTensors};
 
 use super::dense::Dense;
-use super::pointwise::{Activation, Pointwise};
+use super::pointwise::{Activation, FloatLayer, Pointwise};
 
 /// Embeds `models/NAME.safetensors`, as a [`WeightFile`].
 macro_rules! weight_file {
@@ -39,13 +39,6 @@ pub struct Module<'a> {
     tensors: &'a SafeTensors<'a>,
     tensors_read: &'a Cell<usize>,
     prefix: String,
-}
-
-/// A layer that is too small to gain from 8-bit weights.
-pub struct FloatLayer {
-    pub biases: Vec<f32>,
-    /// They are ordered by output, then by input.
-    pub weights: Vec<f32>,
 }
 
 impl WeightFile<'_> {

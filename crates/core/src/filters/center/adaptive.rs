@@ -14,10 +14,9 @@ use super::balance::Balance;
 use super::features::{Cell, DIFFERENCE, FEATURES, Features, LEFT, RIGHT, UNIT};
 use super::settings::CenterCut;
 use super::splitter::{Estimator, Splitter};
-use crate::engine::Format;
-use crate::engine::Processor;
 use crate::filters::flaws;
 use crate::neural::{LanePerceptron, weight_file};
+use crate::processor::{Format, Processor};
 use crate::signal::math::LANES;
 use crate::signal::stft::{Complex, Spectrum, Window};
 use crate::signal::{Aligned, aligned};
@@ -195,6 +194,7 @@ fn combine(
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::setting::Typed;
     use crate::signal::stft::Stft;
     use crate::testing::{assert_close, read_fixture};
 
@@ -211,7 +211,7 @@ mod tests {
         let mut center = stft.new_spectrum();
         let settings = CenterCut {
             auto_balance: false,
-            ..crate::Settings::defaults(&crate::filters::CENTERCUT).typed()
+            ..CenterCut::from_values(crate::Settings::defaults(&crate::filters::CENTERCUT).values())
         };
         for start in (0..=channels[0].len() - 4096).step_by(2048) {
             for (spectrum, x) in pair.iter_mut().zip(&channels) {

@@ -13,12 +13,13 @@ mod settings;
 mod splitter;
 
 use crate::channel_layout::ChannelLayout;
-use crate::engine::{Format, MAX_OUTPUT_CHANNELS, Mix};
 use crate::filter::{Built, Filter};
 use crate::filters::voice;
 use crate::neural::voice::Voice;
+use crate::processor::{Format, MAX_OUTPUT_CHANNELS, Mix};
+use crate::setting::{Typed, Value};
+pub use settings::CenterCut;
 use settings::Place;
-pub use settings::{CenterCut, keep_channels};
 use settings::{Method, Mode};
 use splitter::window_size;
 
@@ -39,6 +40,20 @@ impl Filter for CenterCut {
                 Some(input.with_center()).filter(|wider| wider.count() <= MAX_OUTPUT_CHANNELS),
             )),
         }
+    }
+
+    /// The centre stays in the channels that it came from. Without a channel of its own, a split is
+    /// a mix.
+    fn keep_channels(values: &mut [Value], input: ChannelLayout) {
+        match Self::from_values(values).mode {
+            Mode::Center => {
+                values[Place::center_gain as usize] = 1.0.into();
+                values[Place::sides_gain as usize] = 0.0.into();
+            }
+            Mode::Split if input.with_center() != input => {}
+            _ => return,
+        }
+        values[Place::mode as usize] = f64::from(Mode::Mix as u8).into();
     }
 
     fn latency(&self, input: Format) -> usize {

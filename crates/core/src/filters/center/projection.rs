@@ -5,8 +5,7 @@ use multiversion::multiversion;
 
 use super::settings::CenterCut;
 use super::splitter::{Estimator, Splitter};
-use crate::engine::Format;
-use crate::engine::{FixedHop, Processor};
+use crate::processor::{FixedHop, Format, Processor};
 use crate::signal::stft::{Complex, Spectrum, Window};
 
 /// Splits the channels of `pair`, with windows of `size` frames.

@@ -3,14 +3,12 @@
 use std::ops::RangeInclusive;
 
 use crate::channel_layout::ChannelLayout;
-use crate::engine::Mix;
-use crate::filter::Settings;
 use crate::filters::common;
 use crate::filters::flaws::{self, ExtractUse, Mending};
 use crate::filters::voice::VoiceTarget;
 use crate::neural::bands::Latency;
-use crate::settings::{Mutability, Setting, Values};
-use crate::settings::{choices, settings};
+use crate::processor::Mix;
+use crate::setting::{Mutability, Setting, Values, choices, settings};
 use crate::signal::masking::{CENTER, Direction};
 
 choices! {
@@ -155,20 +153,6 @@ impl CenterCut {
         }
         mix
     }
-}
-
-/// The centre stays in the channels that it came from. Without a channel of its own, a split is a
-/// mix.
-pub fn keep_channels(settings: &mut Settings, input: ChannelLayout) {
-    match settings.typed::<CenterCut>().mode {
-        Mode::Center => {
-            settings.set(Place::center_gain as usize, 1.0);
-            settings.set(Place::sides_gain as usize, 0.0);
-        }
-        Mode::Split if input.with_center() != input => {}
-        _ => return,
-    }
-    settings.set(Place::mode as usize, f64::from(Mode::Mix as u8));
 }
 
 impl Mending for CenterCut {

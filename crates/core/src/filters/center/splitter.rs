@@ -1,8 +1,7 @@
 //! Takes a stereo pair's spectra to an estimator of the centre, and its answer back to samples.
 
 use super::settings::CenterCut;
-use crate::engine::Format;
-use crate::engine::{Block, Processor};
+use crate::processor::{Block, Format, Processor};
 use crate::signal::stft::{Complex, OverlapAdd, Spectrum, Stft, Window, band_limit, fast_fft_size};
 use crate::signal::{DelayLine, math};
 

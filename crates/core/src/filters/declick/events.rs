@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::engine::{Block, Event, EventKind};
+use crate::processor::{Block, Event, EventKind};
 
 /// Repairs that are not yet reported, in order. Those that overlap, as in two channels, are one
 /// click.

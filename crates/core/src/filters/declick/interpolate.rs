@@ -13,7 +13,7 @@ use super::solver::Solver;
 use super::spikes::{self, Spikes};
 use super::trace;
 use super::wear::Wear;
-use crate::engine::{Block, FixedHop, Format, Processor};
+use crate::processor::{Block, FixedHop, Format, Processor};
 
 /// A higher rate is split into polyphase components.
 const MAX_COMPONENT_RATE: u32 = 56_000;

@@ -21,8 +21,8 @@ mod upsample;
 mod wear;
 
 use crate::channel_layout::ChannelLayout;
-use crate::engine::{Format, Mix};
 use crate::filter::{Built, Filter};
+use crate::processor::{Format, Mix};
 pub use settings::Declick;
 use settings::Place;
 use settings::{LOWEST_DIRECT_RATE, Method};

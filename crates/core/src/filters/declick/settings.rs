@@ -3,8 +3,7 @@
 use std::time::Duration;
 
 use crate::filters::common::{self, Output};
-use crate::settings::{Mutability, Setting, Values};
-use crate::settings::{choices, settings};
+use crate::setting::{Mutability, Setting, Values, choices, settings};
 
 pub const LONGEST_CLICK: Duration = Duration::from_millis(10);
 /// Below this, `interpolate` would have a latency over 250 ms.

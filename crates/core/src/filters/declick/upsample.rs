@@ -1,8 +1,7 @@
 //! Runs a method at twice the rate. Its latency is a number of samples, which would be too long at
 //! the lowest rates.
 
-use crate::engine::Event;
-use crate::engine::{Block, MAX_BLOCK, Processor};
+use crate::processor::{Block, Event, MAX_BLOCK, Processor};
 use crate::signal::Planes;
 
 /// Each sample is repeated. An interpolating filter would smear the clicks, and gain nothing for

@@ -9,8 +9,7 @@ mod dead_channel;
 mod detector;
 mod routes;
 
-use crate::engine::Format;
-use crate::engine::{Block, FixedHop, Processor};
+use crate::processor::{Block, FixedHop, Format, Processor};
 use crate::signal::{History, Planes};
 use detector::{Detector, Flaw};
 use routes::{Route, Router};

@@ -6,8 +6,7 @@ use std::time::Duration;
 
 use super::events::{Heard, LaughEvents};
 use super::settings::LaughRemove;
-use crate::engine::Format;
-use crate::engine::{Block, FixedHop, Processor};
+use crate::processor::{Block, FixedHop, Format, Processor};
 use crate::signal::{DelayLine, math};
 
 const FILTER_SECONDS: f64 = 1000.0 / 44_100.0;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::engine::{Block, Event, EventKind};
+use crate::processor::{Block, Event, EventKind};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Heard {

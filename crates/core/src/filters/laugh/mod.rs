@@ -14,9 +14,9 @@ mod settings;
 mod treble;
 
 use crate::channel_layout::ChannelLayout;
-use crate::engine::{Format, Mix};
 use crate::filter::{Built, Filter};
 use crate::neural::laughter;
+use crate::processor::{Format, Mix};
 use neural::Removal;
 pub use settings::LaughRemove;
 use settings::Method;

@@ -7,10 +7,9 @@ use super::room_tone::RoomTone;
 use super::settings::LaughRemove;
 use super::treble::spare_treble;
 use crate::channel_layout::ChannelLayout;
-use crate::engine::Format;
-use crate::engine::{Block, FixedHop, Processor};
 use crate::neural::bands::Latency;
 use crate::neural::laughter::{self, Detections, LaughterNetwork};
+use crate::processor::{Block, FixedHop, Format, Processor};
 use crate::signal::DelayLine;
 use crate::signal::masking::{CENTER, Group, SpectralMasker};
 

@@ -4,8 +4,7 @@ use std::time::Duration;
 
 use crate::filters::common::{self, Output};
 use crate::neural::bands::Latency;
-use crate::settings::{Mutability, Setting, Unit, Values};
-use crate::settings::{choices, settings};
+use crate::setting::{Mutability, Setting, Unit, Values, choices, settings};
 
 choices! {
     pub enum Method {

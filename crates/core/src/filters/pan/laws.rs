@@ -1,7 +1,7 @@
 //! Pan laws. Angles are degrees, anticlockwise from the front. docs/surroundpan.md has the
 //! derivation.
 
-use crate::settings::choices;
+use crate::setting::choices;
 
 choices! {
     pub enum Law {

@@ -3,8 +3,7 @@
 use std::f64::consts::SQRT_2;
 
 use super::settings::SurroundPan;
-use crate::engine::Format;
-use crate::engine::{Block, Processor};
+use crate::processor::{Block, Format, Processor};
 use crate::signal::cascade::Cascade;
 use crate::signal::math;
 use crate::signal::svf::{Svf, warp};

@@ -6,8 +6,8 @@ mod lfe;
 mod settings;
 
 use crate::channel_layout::ChannelLayout;
-use crate::engine::{Format, Mix};
 use crate::filter::{Built, Filter};
+use crate::processor::{Format, Mix};
 use lfe::LfeSend;
 
 pub use settings::{OUTPUT_LAYOUTS, SurroundPan};

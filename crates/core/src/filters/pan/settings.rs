@@ -4,8 +4,7 @@ use super::laws::Law;
 use super::laws::{self, Ring, SPEAKERS};
 use crate::channel_layout::ChannelLayout;
 use crate::filters::common;
-use crate::settings::{Mutability, Setting, Unit, Values};
-use crate::settings::{choices, settings};
+use crate::setting::{Mutability, Setting, Unit, Values, choices, settings};
 
 pub const ITU: Ring = Ring {
     front: 30.0,

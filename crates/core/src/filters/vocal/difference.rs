@@ -3,8 +3,7 @@
 use super::settings::VocalCancel;
 use super::singer::Singer;
 use super::smoothing::{GainRamp, Smoother};
-use crate::engine::Format;
-use crate::engine::{Block, Processor};
+use crate::processor::{Block, Format, Processor};
 use crate::signal::control_periods::ControlPeriods;
 
 pub struct Difference {

@@ -11,10 +11,10 @@ mod singer;
 mod smoothing;
 
 use crate::channel_layout::ChannelLayout;
-use crate::engine::{Format, Mix};
 use crate::filter::{Built, Filter};
 use crate::filters::voice;
 use crate::neural::voice::Voice;
+use crate::processor::{Format, Mix};
 use band::Band;
 use difference::Difference;
 use settings::Method;

@@ -7,8 +7,7 @@ use crate::filters::common::{self, Output};
 use crate::filters::flaws::{ExtractUse, Mending};
 use crate::filters::voice::VoiceTarget;
 use crate::neural::voice::TOP_HZ;
-use crate::settings::{Mutability, Setting, Unit, Values};
-use crate::settings::{choices, settings};
+use crate::setting::{Mutability, Setting, Unit, Values, choices, settings};
 use crate::signal::masking::Direction;
 
 choices! {

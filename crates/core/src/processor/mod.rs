@@ -1,18 +1,26 @@
 //! What a filter's method does for the engine.
 
+mod fixed_hop;
+pub mod mix;
+
 use crate::channel_layout::ChannelLayout;
 use crate::signal::Planes;
+pub use fixed_hop::FixedHop;
+pub use mix::{MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, Mix};
+
+/// The engine gives a processor at most this many frames at a time.
+pub const MAX_BLOCK: usize = 512;
 
 /// Extracts one part of a signal: the laughter, the centre, the singer or the clicks.
 ///
-/// What is then done with that part is a [`Mix`](super::Mix). A processor writes exact zeros where
+/// What is then done with that part is a [`Mix`]. A processor writes exact zeros where
 /// it finds nothing, which is what lets untouched audio through bit for bit. The extract lags the input by
 /// the filter's latency. `T` is the filter's
 /// settings, which may change while it runs.
 ///
 /// It allocates only when it is made, and its output does not depend on how the stream is
 /// cut into blocks.
-pub trait Processor<T>: Send {
+pub trait Processor<T: ?Sized>: Send {
     fn process(&mut self, settings: &T, block: Block<'_>);
 
     /// Forgets all audio, as if new.

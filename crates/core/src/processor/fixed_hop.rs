@@ -1,6 +1,6 @@
 //! Runs a method that works in hops of a fixed size on blocks of any size.
 
-use super::processor::{Block, Processor};
+use super::{Block, Processor};
 use crate::signal::Planes;
 
 /// Wraps a processor whose blocks must all be one hop long. That adds a hop to its latency.
