@@ -2,9 +2,12 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -138,3 +141,27 @@ def test_the_import_script_filters_what_sonarr_and_radarr_name(tmp_path, episode
     environment = os.environ | given | {"PATH": f"{BUILT}:{os.environ['PATH']}"}
     done = subprocess.run([PIPELINES / "library/stagehand-import"], env=environment, capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"") and len(streams(source, "audio")) == 1 + is_filtered
+
+
+@pytest.mark.parametrize("is_lost", [False, True])
+def test_unmanic_replaces_an_original_only_with_a_result_that_can_be_read(tmp_path, episode, monkeypatch, is_lost):
+    def settings(self, **_):
+        self.get_setting = self.settings.get
+
+    unmanic = SimpleNamespace(UnmanicDirectoryInfo=None, PluginSettings=type("Base", (), {"__init__": settings}))
+    for name in ("unmanic.libs.directoryinfo", "unmanic.libs.unplugins.settings"):
+        monkeypatch.setitem(sys.modules, name, unmanic)
+    monkeypatch.setenv("PATH", str(BUILT), prepend=":")
+    plugin, result = runpy.run_path(PIPELINES / "library/unmanic/plugin.py"), tmp_path / "cache/a.mkv"
+
+    work = {"file_in": str(episode), "file_out": str(result)}
+    plugin["on_worker_process"](work)
+    subprocess.run(work["exec_command"], check=True)
+    assert [len(streams(path, "audio")) for path in (episode, result)] == [1, 2]
+
+    if is_lost:
+        result.write_text("<html><title>404: OK</title></html>")
+    moves = dict.fromkeys(("run_default_file_copy", "remove_source_file"), True)
+    movement = moves | {"source_data": {"abspath": str(episode)}, "file_in": str(result)}
+    plugin["on_postprocessor_file_movement"](movement)
+    assert [movement[name] for name in moves] == [not is_lost] * 2
