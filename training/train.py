@@ -8,6 +8,8 @@ import torch
 import center.recipe
 import clicks.recipe
 import crackle.recipe
+import hiss.suppressor_recipe
+import hiss.tracker_recipe
 import laughter.recipe
 import material.build
 import pops.recipe
@@ -25,6 +27,8 @@ RECIPES = {
     "pops": pops.recipe.train,
     "spikes": spikes.recipe.train,
     "center": center.recipe.train,
+    "noise": hiss.tracker_recipe.train,
+    "hiss": hiss.suppressor_recipe.train,
 }
 CORE = PROJECT / "crates/core"
 
