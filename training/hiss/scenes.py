@@ -61,7 +61,7 @@ def piece(sources: Sources, samples: int, is_clean: bool, rng: Random) -> Tensor
         programme.audio[:, rng.integers(spare) if spare > 0 and rng.random() < 0.7 else 0 :][:, :samples]
     )
     fade = torch.linspace(0, 1, min(x.shape[1] // 3, int(RATE * log_uniform(rng, 0.005, 0.3))))
-    x = x / (x.square().mean().sqrt() + 0.03)
+    x = x.float() / (x.float().square().mean().sqrt() + 0.03)
     x[:, : len(fade)] *= fade
     x[:, -len(fade) :] *= fade.flip(0)
     return x
