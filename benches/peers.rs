@@ -368,13 +368,17 @@ fn main() {
     compare("vocalcancel method=band", "audiokaraoke", &song);
     compare("surroundpan azimuth=50", MIX_MATRIX, &song);
     compare("declick", "adeclick", &record);
+    compare("dehiss", "afftdn", &record);
 
     println!(
         "\n| element | F32 | S16 | 5.1 | 128 frames | ten times as long | silence | dying tail \
          | dense spikes | slowest 1024 | slowest 128 | MB |"
     );
     println!("{}|", "|---".repeat(12));
-    for (element, x) in defaults().iter().zip([&show, &song, &song, &song, &record]) {
+    for (element, x) in defaults()
+        .iter()
+        .zip([&show, &song, &song, &song, &record, &record])
+    {
         profile(element, x);
     }
 
@@ -383,7 +387,7 @@ fn main() {
         .iter()
         .filter(|plugin| !plugin.label.ends_with("mono"))
     {
-        let is_declick = plugin.filter.name == "declick";
-        profile_ladspa(plugin, if is_declick { &record } else { &show });
+        let is_for_records = ["declick", "dehiss"].contains(&plugin.filter.name);
+        profile_ladspa(plugin, if is_for_records { &record } else { &show });
     }
 }

@@ -1,11 +1,13 @@
 """The scores that there are, and how an element is run for one."""
 
 import os
+import shlex
 from pathlib import Path
 
 import action
 import clicks
 import flaws
+import hiss
 import laughs
 import stereo
 import transfers
@@ -24,6 +26,7 @@ JOBS = {
     "vocalcancel": (stereo.score_vocalcancel, "vocalcancel"),
     "declick": (clicks.score, "declick"),
     "transfers": (transfers.score, "declick"),
+    "dehiss": (hiss.score, "dehiss"),
 }
 GST = (
     "gst-launch-1.0 --messages filesrc location={in} ! wavparse ! audioconvert ! ELEMENT ! audioconvert"
@@ -34,3 +37,8 @@ GST = (
 def element(description: str, align: bool = False) -> Processor:
     os.environ.setdefault("GST_PLUGIN_PATH", str(BUILT))
     return Processor(GST.replace("ELEMENT", description), align)
+
+
+def file_command(description: str) -> Processor:
+    """Unlike the element, the command hears a file's opening first."""
+    return Processor(f"{shlex.quote(str(BUILT / 'stagehand'))} process {description} {{in}} {{out}}")

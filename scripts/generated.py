@@ -132,9 +132,17 @@ def record(rng: Random) -> tuple[Array, Array]:
     return music, clicks
 
 
+def tape(rng: Random) -> tuple[Array, Array]:
+    """It has a lead-in, hiss, and hum."""
+    music = np.pad(band(rng), ((3 * RATE // 2, 0), (0, 0)))
+    t = np.arange(len(music))[:, None] / RATE
+    hum = np.sum([np.sin(2 * np.pi * 50 * k * t) / k for k in range(1, 9)], axis=0)
+    return music, at_level(rng.standard_normal(music.shape), -42) + at_level(hum, -44)
+
+
 def scenes() -> dict[str, tuple[Array, Array]]:
     rng = np.random.default_rng(1)
-    made = {"laughremove": show(rng), "vocalcancel": song(rng), "declick": record(rng)}
+    made = {"laughremove": show(rng), "vocalcancel": song(rng), "declick": record(rng), "dehiss": tape(rng)}
     speech = spoken(*LINES[0])[:, None]
     return {**made, "centercut": made["vocalcancel"], "surroundpan": (speech, np.zeros_like(speech))}
 

@@ -13,7 +13,13 @@ from generated import RATE, Array, add, at_level, band, scenes, write
 
 PROJECT = Path(__file__).resolve().parent.parent
 # Seconds shown, the top of the picture in kHz, and frames in each transform.
-VIEWS = {"laughremove": (12, 6, 1024), "centercut": (4, 4, 2048), "vocalcancel": (4, 4, 2048), "declick": (3, 20, 256)}
+VIEWS = {
+    "laughremove": (12, 6, 1024),
+    "centercut": (4, 4, 2048),
+    "vocalcancel": (4, 4, 2048),
+    "declick": (3, 20, 256),
+    "dehiss": (6, 8, 2048),
+}
 
 
 def processed(x: Array, *element: str) -> Array:

@@ -1,7 +1,7 @@
 //! Stagehand: GStreamer elements that fix what people hear, live.
 //!
 //! The filters themselves are in `stagehand-core`. Here, `elements` gives each its GObject type and
-//! caps, and `transform` is the one `BaseTransform` under all five.
+//! caps, and `transform` is the one `BaseTransform` under them all.
 //!
 //! GStreamer loads the library as a plugin. An application that links it instead calls
 //! [`plugin_register_static`] after `gst::init`.
@@ -25,5 +25,6 @@ fn plugin_init(plugin: &gst::Plugin) -> Result<(), gst::glib::BoolError> {
     elements::centercut::register(plugin)?;
     elements::vocalcancel::register(plugin)?;
     elements::surroundpan::register(plugin)?;
-    elements::declick::register(plugin)
+    elements::declick::register(plugin)?;
+    elements::dehiss::register(plugin)
 }

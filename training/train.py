@@ -15,6 +15,7 @@ import material.build
 import pops.recipe
 import spikes.recipe
 import voice.recipe
+import wear.recipe
 from job import PROJECT, Job
 
 RECIPES = {
@@ -26,6 +27,7 @@ RECIPES = {
     "crackle": crackle.recipe.train,
     "pops": pops.recipe.train,
     "spikes": spikes.recipe.train,
+    "wear": wear.recipe.train,
     "center": center.recipe.train,
     "noise": hiss.tracker_recipe.train,
     "hiss": hiss.suppressor_recipe.train,

@@ -11,6 +11,7 @@ require("mp.options").read_options(options, "stagehand")
 -- In the order in which they run. A control is named by its place among the element's properties.
 local FILTERS = {
     { name = "declick", key = "Alt+c", title = "Click repair", element = "declick" },
+    { name = "dehiss", key = "Alt+h", title = "Hiss removal", element = "dehiss" },
     { name = "laughremove", key = "Alt+l", title = "Laugh removal", element = "laughremove" },
     { name = "vocalcancel", key = "Alt+k", title = "Karaoke", element = "vocalcancel" },
     -- mode=mix method=dialogue sides-gain=0.4
@@ -255,7 +256,10 @@ local function without_extension(path)
     return (path:gsub("%.[^./]*$", ""))
 end
 
-local TRACK_TITLES = { ["No laughs"] = true, Karaoke = true, Declicked = true, Surround = true, Remixed = true }
+local TRACK_TITLES = {
+    ["No laughs"] = true, Karaoke = true, Declicked = true, Surround = true, Remixed = true, ["Less noise"] = true,
+    Mono = true,
+}
 
 -- A sidecar is STEM.TITLE.mka or STEM.TITLE.LANGUAGE.mka. Its title may join several, with + or a comma.
 local function is_sidecar_of(stem, name)

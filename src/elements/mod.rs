@@ -2,6 +2,7 @@
 
 pub mod centercut;
 pub mod declick;
+pub mod dehiss;
 pub mod laughremove;
 pub mod surroundpan;
 pub mod vocalcancel;

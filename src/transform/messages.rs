@@ -1,5 +1,5 @@
-//! What an element tells the application about laughs, clicks and clipping: messages on the bus,
-//! and `stats`.
+//! What an element tells the application about laughs, clicks, noise and clipping: messages on the
+//! bus, and `stats`.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use gst::ClockTime;
 use gst::prelude::*;
 use gst_base::BaseTransform;
-use stagehand_core::{EventKind, FilterType};
+use stagehand_core::{EventKind, FilterType, Noise};
 
 use super::settings::lock;
 
@@ -23,6 +23,7 @@ struct Stats {
     total_duration: ClockTime,
     processed_duration: ClockTime,
     saturated_samples: u64,
+    noise: Option<Noise>,
 }
 
 impl Reporter {
@@ -43,12 +44,26 @@ impl Reporter {
     pub fn stats(&self) -> gst::Structure {
         let has_events = self.filter.event_name.is_some();
         let stats = lock(&self.stats);
+        let hum = stats.noise.and_then(|noise| noise.hum);
         gst::Structure::builder(format!("application/x-{}-stats", self.filter.name))
             .field_if("count", stats.count, has_events)
             .field_if("total-duration", stats.total_duration, has_events)
             .field("processed-duration", stats.processed_duration)
             .field("saturated-samples", stats.saturated_samples)
+            .field_if_some(
+                "noise-level",
+                stats.noise.map(|noise| f64::from(noise.level)),
+            )
+            .field_if_some("hum-frequency", hum.map(|hum| f64::from(hum.hertz)))
+            .field_if_some("hum-level", hum.map(|hum| f64::from(hum.level)))
             .build()
+    }
+
+    /// Keeps what the filter now knows of the noise, if it measures that.
+    pub fn set_noise(&self, noise: Option<Noise>) {
+        if noise.is_some() {
+            lock(&self.stats).noise = noise;
+        }
     }
 
     /// Counts audio that has gone through.

@@ -1,4 +1,4 @@
-//! The one `BaseTransform` under all five elements: negotiation, timestamps, draining, properties
+//! The one `BaseTransform` under all the elements: negotiation, timestamps, draining, properties
 //! and messages.
 //!
 //! It is no `AudioFilter`, because the Rust binding of that overwrites both pad templates.

@@ -324,6 +324,7 @@ impl Run {
         buffer: gst::Buffer,
     ) -> FlowResult {
         self.report_events(context, engine);
+        context.reporter.set_noise(engine.noise());
         context
             .reporter
             .add_saturated(context.element, engine.take_saturated_samples());

@@ -52,6 +52,7 @@ def in_channels(x, channels):
         ("vocalcancel_stereo", ["method=band"], "c0=1"),
         ("declick_stereo", [], ""),
         ("declick_51", [], ""),
+        ("dehiss_stereo", ["reduction=8", "hum=off"], "c0=8|c2=3"),
     ],
 )
 def test_ffmpeg_gives_the_elements_samples(tmp_path, scenes, label, properties, controls):
@@ -59,7 +60,11 @@ def test_ffmpeg_gives_the_elements_samples(tmp_path, scenes, label, properties, 
     element, form = label.split("_")
     x = in_channels(sum(scenes[element])[: 5 * RATE + 77], {"mono": 1, "stereo": 2, "51": 6, "71": 8}[form])
     source = write_samples(tmp_path / "in.wav", x, rate=44_100)
-    succeed("process", element, *properties, source, tmp_path / "expected.wav")
+    floats = "audioconvert ! audio/x-raw,format=F32LE"
+    line = f"filesrc location=in.wav ! wavparse ! {floats} ! {element} {' '.join(properties)} ! wavenc"
+    subprocess.run(
+        ["gst-launch-1.0", "-q", *line.split(), "!", "filesink", "location=expected.wav"], cwd=tmp_path, check=True
+    )
     graph = f"ladspa=file='{LIBRARY}':plugin={label}:latency=1" + f":controls={controls}" * bool(controls)
     y = np.frombuffer(ffmpeg("-i", source, "-af", graph, "-f", "f64le", "-")).reshape(-1, x.shape[1])
     expected = samples(tmp_path / "expected.wav")

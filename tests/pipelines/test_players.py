@@ -17,7 +17,7 @@ from gi.repository import Gst  # noqa: E402
 
 Gst.init([])
 
-FILTERS = ["laughremove", "centercut", "vocalcancel", "declick", "laughremove ! declick"]
+FILTERS = ["laughremove", "centercut", "vocalcancel", "declick", "dehiss", "laughremove ! declick"]
 SECONDS = 4
 WAIT = 30 * Gst.SECOND
 EXACT = Gst.SeekFlags.FLUSH | Gst.SeekFlags.ACCURATE

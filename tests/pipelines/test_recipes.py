@@ -34,7 +34,9 @@ def shares(output, *sources):
     return 20 * np.log10(np.abs(weights) + 1e-9)
 
 
-@pytest.mark.parametrize(("element", "least_gain"), [("laughremove", 12), ("vocalcancel", 7), ("declick", 10)])
+@pytest.mark.parametrize(
+    ("element", "least_gain"), [("laughremove", 12), ("vocalcancel", 7), ("declick", 10), ("dehiss", 5)]
+)
 def test_the_demo_material_is_really_improved(tmp_path, scenes, element, least_gain):
     kept, removed = scenes[element]
     assert level(removed) - level(run(tmp_path, kept + removed, "process", element) - kept) > least_gain
@@ -145,7 +147,6 @@ def launch(recipe, source, target):
     [
         ("centercut", ["method=dialogue", "mode=mix", "sides-gain=0.25"]),
         ("vocalcancel", ["level=0.9"]),
-        ("declick", []),
         ("surroundpan", ["azimuth=110", "lfe-gain=1e-9"]),
     ],
 )
@@ -156,6 +157,17 @@ def test_each_gst_launch_recipe_does_what_the_command_does_in_24_bits(tmp_path, 
     output = launch(element, source, tmp_path / "launched.flac")
     assert streams(output, "audio")[0]["bits_per_raw_sample"] == "24"
     assert np.abs(samples(output) - samples(tmp_path / "expected.wav")).max() <= 2**-23
+
+
+@pytest.mark.parametrize(("element", "least_gain"), [("declick", 10), ("dehiss", 5)])
+def test_each_gst_launch_recipe_for_records_repairs_in_24_bits(tmp_path, scenes, element, least_gain):
+    """The command hears a file's opening first, so its samples are not the same."""
+    music, damage = scenes[element]
+    source = tmp_path / "in.flac"
+    ffmpeg("-i", write_samples(tmp_path / "in.wav", music + damage), "-sample_fmt", "s32", source)
+    output = launch(element, source, tmp_path / "launched.flac")
+    assert streams(output, "audio")[0]["bits_per_raw_sample"] == "24"
+    assert level(samples(output) - music) < level(damage) - least_gain
 
 
 def test_the_laughremove_recipe_plays_any_name(tmp_path, scenes):

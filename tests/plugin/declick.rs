@@ -298,6 +298,19 @@ fn a_click_in_the_first_or_last_samples_is_repaired() {
 }
 
 #[test]
+fn a_stream_may_start_and_end_with_an_offset() {
+    let x: Vec<f64> = low_passed(&noise(1, 48_000, 0.05), 0.2)
+        .iter()
+        .map(|x| x - 0.25)
+        .collect();
+    assert_within(
+        sdr(&x, &Rig::new("declick", Shape::MONO).run(&x)),
+        70.0..,
+        "",
+    );
+}
+
+#[test]
 fn digital_silence_stays_silent_and_loses_its_clicks() {
     let mut x = vec![0.0; 48_000];
     assert!(Rig::new("declick", Shape::MONO).run(&x) == x);

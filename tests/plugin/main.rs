@@ -4,6 +4,7 @@ mod audio;
 mod carriage;
 mod centercut;
 mod declick;
+mod dehiss;
 mod endurance;
 mod flaws;
 mod holes;

@@ -58,6 +58,13 @@ fn clicks_are_removed() {
 }
 
 #[test]
+fn hiss_is_removed() {
+    let music = crate::dehiss::side(RATE)[RATE..3 * RATE].to_vec();
+    let hiss = noise(1, music.len(), 0.01);
+    assert_within(gain("dehiss", [music.clone(), music], &hiss), 4.0.., "");
+}
+
+#[test]
 fn a_source_is_panned() {
     let x = note(220.0, RATE, RATE);
     let y = Rig::new(

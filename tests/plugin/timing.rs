@@ -93,7 +93,13 @@ fn the_latency_query_gives_the_measured_hold() {
 
 #[test]
 fn latency_is_answered_before_caps_and_announced_when_it_changes() {
-    for case in ["laughremove", "centercut", "vocalcancel", "declick"] {
+    for case in [
+        "laughremove",
+        "centercut",
+        "vocalcancel",
+        "declick",
+        "dehiss",
+    ] {
         let mut rig = Rig::before_caps(case, Shape::STEREO);
         let guess = rig.harness.query_latency().unwrap();
         rig.harness.set_src_caps(rig.shape.caps());

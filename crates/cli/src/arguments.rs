@@ -30,7 +30,7 @@ pub enum Command {
     Process(FileOptions),
     /// Takes out the tracks that --in-place or --keep-original has added, and restores the flags
     Undo(UndoOptions),
-    /// Reports the laughs or clicks in files and folders, and encodes nothing
+    /// Reports the laughs, clicks or noise in files and folders, and encodes nothing
     #[command(after_help = CHAIN_HELP, override_usage = "stagehand scan [OPTIONS] CHAIN INPUT...")]
     Scan(ScanOptions),
     /// Plays a file through the filters
@@ -82,7 +82,17 @@ pub enum Command {
     #[command(
         override_usage = "stagehand restore-record [OPTIONS] [PROPERTY=VALUE...] INPUT OUTPUT"
     )]
-    RestoreRecord(FileOptions),
+    RestoreRecord {
+        /// Also lowers hiss, by as many decibels as are given, and takes out hum and rumble
+        #[arg(long, value_name = "DB", num_args = 0..=1, require_equals = true)]
+        #[arg(value_parser = |text: &str| number_in(text, 0.0..=64.0))]
+        dehiss: Option<Option<f64>>,
+        /// Folds a mono record to one channel, weighting the quieter groove wall in each band
+        #[arg(long)]
+        mono: bool,
+        #[command(flatten)]
+        files: FileOptions,
+    },
     /// Filters the audio of a live MPEG-TS stream, and passes every other packet as it is
     #[command(after_help = CHAIN_HELP, override_usage = "stagehand tv [OPTIONS] CHAIN INPUT OUTPUT")]
     Tv(TvOptions),

@@ -22,7 +22,6 @@ use std::process::ExitCode;
 use anyhow::Result;
 
 use arguments::Command;
-use process::Labels;
 use terminal::say;
 
 /// A shell reports SIGINT with this status.
@@ -46,13 +45,17 @@ fn run(command: Command) -> Result<()> {
     signals::watch()?;
     av::init();
     match command {
-        Command::Process(files) => process::with_preset("", &files, Labels::OnRequest),
+        Command::Process(files) => process::with_preset("", &files),
         Command::Undo(options) => process::undo(&options),
         Command::Scan(options) => scan::run(&options),
         Command::Karaoke { guide, key, files } => process::karaoke(guide, key as f32, &files),
         Command::BoostDialogue { boost, files } => process::boost_dialogue(boost, &files),
         Command::StereoToThree(files) => process::upmix(&files),
-        Command::RestoreRecord(files) => process::with_preset("declick", &files, Labels::Always),
+        Command::RestoreRecord {
+            dehiss,
+            mono,
+            files,
+        } => process::restore_record(dehiss, mono, &files),
         #[cfg(feature = "play")]
         Command::Play(options) => play::run(options),
         Command::Tv(options) => tv::run(&options),

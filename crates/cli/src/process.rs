@@ -6,14 +6,15 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use files::{Target, Task};
-use recode::chain::{self, Chain};
+use recode::chain::{self, Chain, Link};
+use stagehand_core::filters;
 
 use crate::arguments::split_off_last;
 use crate::options::{FileOptions, UndoOptions};
 use crate::terminal::Terminal;
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Labels {
+enum Labels {
     OnRequest,
     /// Without `--labels`, they go beside the output.
     Always,
@@ -54,9 +55,9 @@ fn parse(preset: &str, options: &FileOptions) -> Result<(Chain, Vec<PathBuf>)> {
 }
 
 /// Runs a command whose chain starts with `preset`. The user's words may add to it.
-pub fn with_preset(preset: &str, options: &FileOptions, labels: Labels) -> Result<()> {
+pub fn with_preset(preset: &str, options: &FileOptions) -> Result<()> {
     let (chain, paths) = parse(preset, options)?;
-    run(&chain, &paths, options, labels)
+    run(&chain, &paths, options, Labels::OnRequest)
 }
 
 fn gain(decibels: f64) -> f64 {
@@ -82,7 +83,6 @@ pub fn boost_dialogue(boost: f64, options: &FileOptions) -> Result<()> {
             gain(-boost)
         ),
         options,
-        Labels::OnRequest,
     )
 }
 
@@ -96,6 +96,25 @@ pub fn upmix(options: &FileOptions) -> Result<()> {
     let (plain, _) = parse("centercut mode=split", options)?;
     chain.links[0].settings_with_center = Some(plain.links[0].settings);
     run(&chain, &paths, options, Labels::OnRequest)
+}
+
+/// Clicks are easiest to find in one groove wall, and noise is best measured after the fold.
+pub fn restore_record(
+    dehiss: Option<Option<f64>>,
+    mono: bool,
+    options: &FileOptions,
+) -> Result<()> {
+    let (mut chain, paths) = parse("declick", options)?;
+    let fold = mono.then(|| Link::new(&filters::MONO_FOLD));
+    let dehiss = dehiss.map(|reduction| {
+        let mut link = Link::new(&filters::DEHISS);
+        if let Some((index, decibels)) = filters::DEHISS.index_of("reduction").zip(reduction) {
+            link.settings.set(index, decibels);
+        }
+        link
+    });
+    chain.links.splice(1..1, fold.into_iter().chain(dehiss));
+    run(&chain, &paths, options, Labels::Always)
 }
 
 /// Takes the added tracks out again.

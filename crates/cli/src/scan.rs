@@ -7,6 +7,7 @@ use files::{Report, Span, Task, Total};
 use recode::chain::Chain;
 use recode::wording::clock;
 use serde_json::{Value, json};
+use stagehand_core::Noise;
 
 use crate::options::ScanOptions;
 use crate::process::chain_and_paths;
@@ -76,15 +77,30 @@ fn heading(report: &Report, chain: &Chain) -> String {
         .iter()
         .map(|(name, _)| format!("  {name:>6}s  seconds"))
         .collect();
-    format!("{:>8}{columns}  file", "length")
+    let noise = report
+        .noise
+        .map(|_| format!("  {:>10}  {:>18}", "noise", "hum"));
+    format!(
+        "{:>8}{columns}{}  file",
+        "length",
+        noise.unwrap_or_default()
+    )
 }
 
 fn row(report: &Report, chain: &Chain) -> String {
     let column = |(_, total): &(_, Total)| format!("  {:>7}  {:>7.1}", total.count, total.seconds);
     let columns: String = totals(report, chain).iter().map(column).collect();
+    let noise = report.noise.map(|Noise { level, hum }| {
+        let hum = hum.map(|hum| format!("{:.1} Hz, {:.0} dBFS", hum.hertz, hum.level));
+        format!(
+            "  {level:>5.0} dBFS  {:>18}",
+            hum.as_deref().unwrap_or("none")
+        )
+    });
     format!(
-        "{:>8}{columns}  {}",
+        "{:>8}{columns}{}  {}",
         clock(report.seconds),
+        noise.unwrap_or_default(),
         report.path.display().to_string().replace(['\n', '\r'], " ")
     )
 }
@@ -107,6 +123,13 @@ fn to_json(report: &Report, chain: &Chain) -> Value {
             .collect();
         object[format!("{name}s")] =
             json!({ "count": total.count, "seconds": rounded(total.seconds), "times": times });
+    }
+    if let Some(Noise { level, hum }) = report.noise {
+        let tenths = |value: f32| (10.0 * f64::from(value)).round() / 10.0;
+        object["noise"] = json!({ "dbfs": tenths(level) });
+        object["hum"] = hum
+            .map(|hum| json!({ "hertz": tenths(hum.hertz), "dbfs": tenths(hum.level) }))
+            .into();
     }
     object
 }

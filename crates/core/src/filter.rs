@@ -1,7 +1,7 @@
 //! A filter as hosts and the engine see it.
 
 use crate::channel_layout::ChannelLayout;
-use crate::processor::{Block, Format, Mix, Processor};
+use crate::processor::{Block, Format, Mix, Noise, Processor};
 use crate::setting::{Setting, Typed, Value};
 
 /// What a filter's settings struct implements.
@@ -17,6 +17,8 @@ pub(crate) trait Filter: Typed + Sized + 'static {
     /// This is true if the extract goes on and on, so that it would click where a stream starts or
     /// ends.
     const FADES_AT_ENDS: bool = true;
+    const MEASURES_NOISE: bool = false;
+    const OPENING_SECONDS: f64 = 0.0;
 
     fn output_layouts(&self, _input: ChannelLayout) -> Option<Vec<ChannelLayout>> {
         None
@@ -61,6 +63,10 @@ pub struct FilterType {
     pub settings: &'static [Setting],
     /// Which of them chooses the method, if it has several.
     pub method: Option<usize>,
+    /// This is true if its engine reports the [`Noise`].
+    pub measures_noise: bool,
+    /// It does better for having heard this much of a file first, and been rewound.
+    pub opening_seconds: f64,
     pub(crate) bypass: Option<usize>,
     pub(crate) fades_at_ends: bool,
     pub(crate) keep_channels: fn(&mut [Value], ChannelLayout),
@@ -82,6 +88,8 @@ impl FilterType {
             event_name: F::EVENT_NAME,
             settings: F::SETTINGS,
             method: F::METHOD,
+            measures_noise: F::MEASURES_NOISE,
+            opening_seconds: F::OPENING_SECONDS,
             bypass: F::BYPASS,
             fades_at_ends: F::FADES_AT_ENDS,
             keep_channels: F::keep_channels,
@@ -127,5 +135,9 @@ impl<F: Filter> Processor<[Value]> for Box<dyn Processor<F>> {
 
     fn forget_context(&mut self) {
         self.as_mut().forget_context();
+    }
+
+    fn noise(&self) -> Option<Noise> {
+        self.as_ref().noise()
     }
 }

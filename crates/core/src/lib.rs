@@ -27,6 +27,8 @@ pub use engine::{Chunk, Holes, Timeline, duration_of, frames_of};
 pub use engine::{Controller, Engine, EngineError, Input, SampleFormat, SettingsPair};
 pub use filter::FilterType;
 pub use planar::{Buffers, PlanarInstance};
-pub use processor::{Event, EventKind, Format, MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS};
+pub use processor::{
+    Event, EventKind, Format, MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, MainsHum, Noise,
+};
 pub use setting::{Choice, Mutability, Setting, Unit, Value, Values};
 pub use settings::Settings;

@@ -6,6 +6,8 @@ use std::fmt::Write;
 use recode::chain::Chain;
 use recode::wording::counted;
 
+use crate::noise::NoiseReadings;
+
 /// Of each pause, this many seconds stay at either end, so that a joke keeps its beat.
 const BEAT: f64 = 0.3;
 /// A jump of less is more trouble than it saves.
@@ -20,7 +22,7 @@ pub struct Span {
     pub name: &'static str,
 }
 
-/// The laughs, clicks and pauses of one track.
+/// The laughs, clicks, pauses and noise of one track.
 #[derive(Default)]
 pub struct Findings {
     /// The input's stream that they were found in.
@@ -30,6 +32,7 @@ pub struct Findings {
     pub events: Vec<Span>,
     /// In a pause, nothing but the audience and the background is heard.
     pub pauses: Vec<Span>,
+    pub noise: NoiseReadings,
     pub is_default: bool,
 }
 

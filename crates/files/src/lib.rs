@@ -20,6 +20,7 @@ mod library;
 mod mark;
 mod native;
 mod new_file;
+mod noise;
 mod options;
 mod records;
 mod revision;

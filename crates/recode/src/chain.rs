@@ -70,18 +70,16 @@ impl Chain {
 
     /// Returns its elements' names, for a message.
     pub fn names(&self) -> String {
-        self.links
-            .iter()
-            .map(|link| link.settings.filter().name)
+        self.filters()
+            .map(|filter| filter.name)
             .collect::<Vec<_>>()
             .join(", ")
     }
 
     /// Returns what a player's menu calls the filtered track, such as "No laughs".
     pub fn track_title(&self) -> String {
-        self.links
-            .iter()
-            .map(|link| link.settings.filter().track_title)
+        self.filters()
+            .map(|filter| filter.track_title)
             .collect::<Vec<_>>()
             .join(", ")
     }
@@ -102,6 +100,22 @@ impl Chain {
         self.links.iter().fold(input, filtered).mask
     }
 
+    /// Returns how many seconds of a file its filters should hear first.
+    pub fn opening_seconds(&self) -> f64 {
+        self.filters()
+            .map(|filter| filter.opening_seconds)
+            .fold(0.0, f64::max)
+    }
+
+    /// Returns true if one of its filters measures the noise.
+    pub fn measures_noise(&self) -> bool {
+        self.filters().any(|filter| filter.measures_noise)
+    }
+
+    fn filters(&self) -> impl Iterator<Item = &'static FilterType> {
+        self.links.iter().map(|link| link.settings.filter())
+    }
+
     /// Returns true if it leaves all audio as it is.
     pub fn is_bypassed(&self) -> bool {
         self.links.iter().all(|link| link.settings.is_bypassed())
@@ -109,11 +123,7 @@ impl Chain {
 
     /// Returns true if it has nothing to do in audio without laughs or clicks.
     pub fn only_removes_events(&self) -> bool {
-        self.semitones == 0.0
-            && self
-                .links
-                .iter()
-                .all(|link| link.settings.filter().event_name.is_some())
+        self.semitones == 0.0 && self.filters().all(|filter| filter.event_name.is_some())
     }
 
     /// The elements, and each property that is not at its default. A property that is added later
@@ -138,9 +148,8 @@ impl Chain {
     /// What its laughs and clicks are called.
     pub fn event_names(&self) -> Vec<&'static str> {
         let mut names: Vec<_> = self
-            .links
-            .iter()
-            .filter_map(|link| link.settings.filter().event_name)
+            .filters()
+            .filter_map(|filter| filter.event_name)
             .collect();
         names.sort_unstable();
         names.dedup();
@@ -149,6 +158,15 @@ impl Chain {
 }
 
 impl Link {
+    /// Gives the filter its default settings.
+    pub fn new(filter: &'static FilterType) -> Self {
+        Self {
+            settings: Settings::defaults(filter),
+            settings_with_center: None,
+            posts_messages: false,
+        }
+    }
+
     /// Returns the link with the settings for these channels.
     pub fn for_input(self, layout: ChannelLayout) -> Self {
         match self.settings_with_center {
@@ -164,11 +182,7 @@ impl Link {
                 .next()
                 .context("an element is required on each side of a !")?,
         )?;
-        let mut link = Self {
-            settings: Settings::defaults(filter),
-            settings_with_center: None,
-            posts_messages: false,
-        };
+        let mut link = Self::new(filter);
         for word in words {
             let (name, value) = word
                 .split_once('=')

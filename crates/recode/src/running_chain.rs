@@ -1,8 +1,10 @@
 //! A chain of filters at work on one track. They work in floats, so that only the last step rounds
 //! or limits.
 
+use std::borrow::Cow;
+
 use anyhow::Result;
-use stagehand_core::{Engine, EventKind, Input, SampleFormat, duration_of};
+use stagehand_core::{Engine, EventKind, Input, Noise, SampleFormat, duration_of};
 
 use crate::chain::{Chain, Link};
 use crate::key_shift::KeyShift;
@@ -125,20 +127,44 @@ impl RunningChain {
         if self.keeps_overs {
             self.announce_peaks(input);
         }
-        let Input::Audio(bytes) = input else {
-            return self.run_from(0, input);
-        };
+        match input {
+            Input::Audio(bytes) => self.run_from(0, Input::Audio(&self.as_floats(bytes))),
+            _ => self.run_from(0, input),
+        }
+    }
+
+    /// Lets the filters hear some of a file's opening. Call [`Self::rewind`] after the last of it.
+    pub fn hear(&mut self, bytes: &[u8]) {
+        let mut bytes = self.as_floats(bytes).into_owned();
+        for stage in &mut self.stages {
+            bytes = stage.run(Input::Audio(&bytes), &mut Vec::new());
+        }
+    }
+
+    /// Goes back to the first frame, with what the filters have learnt.
+    pub fn rewind(&mut self) {
+        for stage in &mut self.stages {
+            stage.engine.rewind();
+        }
+    }
+
+    /// Returns what the chain now knows of the noise, if it measures that.
+    pub fn noise(&self) -> Option<Noise> {
+        self.stages.iter().find_map(|stage| stage.engine.noise())
+    }
+
+    fn as_floats<'a>(&self, bytes: &'a [u8]) -> Cow<'a, [u8]> {
         match self.output.depth {
             Depth::U8 | Depth::S16 => {
                 let samples =
                     each(bytes, i16::from_ne_bytes).map(|x| f32::from(x) / FULL_SCALE_16 as f32);
-                self.run_from(0, Input::Audio(&joined(samples.map(f32::to_ne_bytes))))
+                joined(samples.map(f32::to_ne_bytes)).into()
             }
             Depth::S32 => {
                 let samples = each(bytes, i32::from_ne_bytes).map(|x| f64::from(x) / FULL_SCALE_32);
-                self.run_from(0, Input::Audio(&joined(samples.map(f64::to_ne_bytes))))
+                joined(samples.map(f64::to_ne_bytes)).into()
             }
-            Depth::F32 | Depth::F64 => self.run_from(0, input),
+            Depth::F32 | Depth::F64 => bytes.into(),
         }
     }
 

@@ -14,7 +14,7 @@ pub use timeline::{Chunk, Holes, Timeline, duration_of, frames_of};
 
 use crate::channel_layout::ChannelLayout;
 use crate::processor::mix::Fader;
-use crate::processor::{Block, Event, Format, MAX_BLOCK, MAX_INPUT_CHANNELS, Processor};
+use crate::processor::{Block, Event, Format, MAX_BLOCK, MAX_INPUT_CHANNELS, Noise, Processor};
 use crate::setting::Value;
 use crate::settings::Settings;
 use crate::signal::Planes;
@@ -148,6 +148,11 @@ impl Engine {
     /// How many samples of an integer format have been saturated since the last call.
     pub fn take_saturated_samples(&mut self) -> u64 {
         self.mixer.take_saturated_samples()
+    }
+
+    /// Returns what the filter now knows of the recording's noise, if it measures that.
+    pub fn noise(&self) -> Option<Noise> {
+        self.processor.as_ref()?.noise()
     }
 
     /// The input's rate and channels.

@@ -4,7 +4,9 @@
 mod center;
 mod common;
 mod declick;
+mod dehiss;
 mod flaws;
+mod fold;
 mod laugh;
 mod pan;
 mod vocal;
@@ -34,10 +36,14 @@ macro_rules! filters {
     };
 }
 
+/// The command's `--mono`. It is no element, so it is not in the list.
+pub static MONO_FOLD: FilterType = FilterType::of::<fold::MonoFold>();
+
 filters! {
     LAUGHREMOVE: laugh::LaughRemove,
     CENTERCUT: center::CenterCut,
     VOCALCANCEL: vocal::VocalCancel,
     SURROUNDPAN: pan::SurroundPan,
     DECLICK: declick::Declick,
+    DEHISS: dehiss::Dehiss,
 }

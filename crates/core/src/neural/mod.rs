@@ -13,5 +13,6 @@ mod weights;
 
 pub use lane_perceptron::LanePerceptron;
 pub use perceptron::Perceptron;
+pub use pointwise::{Activation, Pointwise};
 pub use weights::WeightFile;
 pub(crate) use weights::weight_file;

@@ -1,6 +1,6 @@
 //! Runs a method that works in hops of a fixed size on blocks of any size.
 
-use super::{Block, Processor};
+use super::{Block, Noise, Processor};
 use crate::signal::Planes;
 
 /// Wraps a processor whose blocks must all be one hop long. That adds a hop to its latency.
@@ -73,5 +73,9 @@ impl<T, P: Processor<T>> Processor<T> for FixedHop<P> {
 
     fn forget_context(&mut self) {
         self.inner.forget_context();
+    }
+
+    fn noise(&self) -> Option<Noise> {
+        self.inner.noise()
     }
 }

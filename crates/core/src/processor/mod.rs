@@ -33,6 +33,25 @@ pub trait Processor<T: ?Sized>: Send {
 
     /// Forgets what it has concluded from the audio so far, but goes on with the audio in hand.
     fn forget_context(&mut self) {}
+
+    /// Returns what it now knows of the recording's noise, if it measures that.
+    fn noise(&self) -> Option<Noise> {
+        None
+    }
+}
+
+/// The noise of a recording. Levels are the RMS of a channel, in dB below full scale.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Noise {
+    pub level: f32,
+    pub hum: Option<MainsHum>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct MainsHum {
+    pub hertz: f32,
+    /// This includes the harmonics.
+    pub level: f32,
 }
 
 pub struct Block<'a> {

@@ -10,6 +10,7 @@ pub mod lpc;
 pub mod masking;
 pub mod math;
 pub mod planes;
+pub mod resampling;
 pub mod stft;
 pub mod svf;
 

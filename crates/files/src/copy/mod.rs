@@ -1,7 +1,8 @@
 //! One pass over a file, which writes a copy with its audio filtered or only looks for laughs and
 //! clicks.
 //!
-//! The `plan` decides what becomes of each track, the `reader` and the `writer` move the packets,
+//! The `plan` decides what becomes of each track, the filters hear the `opening`, the `reader` and
+//! the `writer` move the packets,
 //! and `verify` compares the result with what was meant. Each `attempt` may learn something that
 //! makes it start again.
 
@@ -10,6 +11,7 @@ mod choice_of_tracks;
 mod codec_choice;
 mod extent;
 mod loudness;
+mod opening;
 mod plan;
 mod reader;
 mod survey;
@@ -95,6 +97,7 @@ pub fn scan(task: Task<'_>, input: &Path) -> Result<Pass> {
                 TrackFilter::new(&source, track.index, track.survey.format, task.chain, false)?;
             mappings[track.index].filters.push(filter);
         }
+        opening::hear(task, &source, &mut mappings)?;
         let mut reader = Reader {
             source: &mut source,
             mappings: &mut mappings,
@@ -128,6 +131,7 @@ pub fn write(
             mut changes,
             mut notes,
         } = Plan::new(task, &source, container, hints)?;
+        opening::hear(task, &source, &mut mappings)?;
         let writer = Writer::create(container, output, &header)?;
         let keeps_times = timestamps::keeps_times(&source, container);
         let reader = Reader {

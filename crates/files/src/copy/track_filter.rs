@@ -112,6 +112,23 @@ impl TrackFilter {
         self.meters = Meter::new(self.format.pcm).zip(Meter::new(self.filters.output));
     }
 
+    /// Lets the filters hear a frame of the opening. Returns its length in seconds.
+    pub fn hear(&mut self, mut frame: Frame) -> f64 {
+        if let (DualMono::Channel(channel), true) = (self.dual_mono, frame.is_dual_mono) {
+            frame.keep_channel(channel);
+        }
+        let (new, own) = (frame.format.pcm, self.format.pcm);
+        if (new.rate, new.channels, new.depth) == (own.rate, own.channels, own.depth) {
+            self.filters.hear(&frame.decoded.samples);
+        }
+        frame.decoded.frames() as f64 / f64::from(new.rate)
+    }
+
+    /// Goes back to the start, with what the filters have learnt.
+    pub fn rewind(&mut self) {
+        self.filters.rewind();
+    }
+
     /// Takes the track's next packet, or nothing at its end.
     pub fn push(&mut self, packet: Option<&Packet>, send: Sink<'_>) -> Attempt<()> {
         for mut frame in self.decoder.push(packet) {
@@ -227,6 +244,9 @@ impl TrackFilter {
                 &mut self.findings.events
             };
             spans.push(span);
+        }
+        if let Some(noise) = self.filters.noise() {
+            self.findings.noise.add(noise);
         }
         if let Some((_, after)) = &mut self.meters {
             after.push(&samples);

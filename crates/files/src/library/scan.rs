@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use recode::wording::counted;
+use stagehand_core::Noise;
 
 use super::listing::Listings;
 use super::walk::{self, Found, Role};
@@ -22,9 +23,10 @@ pub struct Report {
     pub seconds: f64,
     /// These are the totals of the track that has most.
     pub totals: Totals,
-    /// These two are of the track that a player starts with.
+    /// These three are of the track that a player starts with.
     pub events: Vec<Span>,
     pub pauses: Vec<Span>,
+    pub noise: Option<Noise>,
 }
 
 impl Report {
@@ -44,8 +46,8 @@ pub fn run(
 ) -> Result<()> {
     let Task { chain, host, .. } = task;
     ensure!(
-        !chain.event_names().is_empty(),
-        "scan needs laughremove or declick: {} finds nothing to list",
+        !chain.event_names().is_empty() || chain.measures_noise(),
+        "scan needs laughremove, declick or dehiss: {} finds nothing to list",
         chain.names()
     );
     ensure!(
@@ -132,6 +134,7 @@ fn scan_one(task: Task<'_>, path: &Path) -> Result<Report> {
         totals: Totals::of_tracks(&pass.findings, task.chain),
         events: main.map(|track| in_file(&track.events)).unwrap_or_default(),
         pauses: main.map(|track| in_file(&track.pauses)).unwrap_or_default(),
+        noise: main.and_then(|track| track.noise.usual()),
     })
 }
 

@@ -36,6 +36,7 @@ impl Filter for Declick {
     const METHOD: Option<usize> = Some(Place::method as usize);
     const BYPASS: Option<usize> = Some(Place::bypass as usize);
     const FADES_AT_ENDS: bool = false;
+    const OPENING_SECONDS: f64 = 4.0;
     const EVENT_NAME: Option<&'static str> = Some("click");
 
     fn latency(&self, input: Format) -> usize {

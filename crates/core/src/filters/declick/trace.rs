@@ -24,11 +24,17 @@ pub fn locate(channel: usize, end: i64) {
     }
 }
 
+/// Returns the channel that is being worked on, if this network's cases are being written.
+#[inline(always)]
+pub fn channel_if_on(network: &str) -> Option<usize> {
+    (IS_ON && *TRACED == network).then(|| PLACE.get().0)
+}
+
 /// A case is floats: the channel, its first frame, which lies `age` before that end, and the parts.
 #[inline(always)]
 pub fn write(network: &str, age: usize, parts: &[&[f32]]) {
-    if IS_ON && *TRACED == network {
-        let (channel, end) = PLACE.get();
+    if let Some(channel) = channel_if_on(network) {
+        let (_, end) = PLACE.get();
         let case = [
             &[channel as f32, (end - age as i64) as f32][..],
             &parts.concat(),

@@ -1,5 +1,13 @@
 //! The estimate of how worn the record is. The passes feed it, and it decides how boldly they work.
+//!
+//! Counts alone cannot tell a record from music that is full of clicks of its own. So a small
+//! network also judges them beside the lasting spectrum. Its trainer is training/wear/recipe.py.
 
+use std::sync::LazyLock;
+
+use super::feature_writer::{FeatureWriter, squashed};
+use super::trace;
+use crate::neural::{Perceptron, weight_file};
 use crate::signal::math;
 
 const MEMORY_SECONDS: f32 = 3.0;
@@ -10,10 +18,27 @@ const SURE_LOGIT: f32 = 5.0;
 const CLICKS_TO_REFINE: f32 = 1.5;
 const CLICKS_TO_SEARCH: f32 = 3.0;
 /// Between these numbers of pops and clicks, the record goes from clean to surely worn.
-const FEW: f32 = 2.0;
-const MANY: f32 = 8.0;
+const WORN_COUNTS: [f32; 2] = [2.0, 8.0];
 /// The counts never fade to denormal numbers.
 const LEAST_COUNT: f32 = 1e-6;
+
+/// A click counts as stark from the first of these excesses, and fully so from the second.
+const STARK_EXCESSES: [f32; 2] = [2.0, 6.0];
+/// The network is asked after this many stretches. Between these log-odds, wear comes to be absent.
+const JUDGED_EVERY: u8 = 8;
+const ABSENT_LOGITS: [f32; 2] = [-1.0, -4.0];
+/// A record stays worn for a while: its log-odds fall from at most this, by at most this each time.
+const SUREST_LOGIT: f32 = 6.0;
+const LOGIT_FALL: f32 = 0.4;
+const FEATURES: usize = 4 * BANDS + 8;
+
+static NETWORK: LazyLock<Perceptron> =
+    LazyLock::new(|| Perceptron::read(weight_file!("wear"), &[FEATURES, 64, 32, 1]));
+
+/// Reads the weights now, so that the streaming thread need not.
+pub fn load() {
+    LazyLock::force(&NETWORK);
+}
 
 pub const BANDS: usize = 16;
 /// A level for each band, as the natural logarithm of its power.
@@ -24,12 +49,23 @@ pub type BandLevels = [f32; BANDS];
 pub struct Wear {
     /// The user's sensitivity, from -1 to 1.
     pub boldness: f32,
+    /// How surely this is no worn record, from 0 to 1. What then looks a little like a click is a
+    /// drum, a voice or a synthesiser.
+    pub absence: f32,
     pub clicks: f32,
+    /// The clicks that stood far above the music, and those that were much too sure to be music.
+    stark_clicks: f32,
+    sure_clicks: f32,
+    /// The candidates that may have been clicks.
+    suspects: f32,
     /// Candidates that proved to be music, in the long and in the short memory.
     pub attacks: [f32; 2],
     pops: f32,
     /// A pop spans several frames, so only the surest frame of a stretch counts.
     surest_pop: f32,
+    stretches: u8,
+    /// The log-odds of a worn record, which rise at once and fall slowly.
+    logit: f32,
     pub surface: Surface,
 }
 
@@ -49,17 +85,28 @@ pub struct Surface {
 }
 
 impl Wear {
-    /// Counts a candidate of the first pass, which had these log-odds.
-    pub fn count_candidate(&mut self, logit: f32, is_click: bool) {
+    /// Counts a candidate of the first pass, which had these log-odds and this excess.
+    pub fn count_candidate(&mut self, logit: f32, excess: f32, is_click: bool) {
         self.attacks = self.attacks.map(|count| count + math::sigmoid(-logit));
+        self.suspects += math::sigmoid(logit);
         if is_click {
-            self.clicks += math::sigmoid(logit - SURE_LOGIT);
+            let sureness = math::sigmoid(logit - SURE_LOGIT);
+            self.clicks += sureness;
+            self.stark_clicks += sureness * progress(excess, STARK_EXCESSES);
+            self.sure_clicks += math::sigmoid(logit - 2.0 * SURE_LOGIT);
         }
     }
 
     /// Lets the counts of clicks and attacks fade.
     pub fn end_block(&mut self, seconds: f32) {
-        self.clicks = (self.clicks * (1.0 - seconds / MEMORY_SECONDS)).max(LEAST_COUNT);
+        for count in [
+            &mut self.clicks,
+            &mut self.stark_clicks,
+            &mut self.sure_clicks,
+            &mut self.suspects,
+        ] {
+            *count = (*count * (1.0 - seconds / MEMORY_SECONDS)).max(LEAST_COUNT);
+        }
         for (count, memory) in self
             .attacks
             .iter_mut()
@@ -78,6 +125,51 @@ impl Wear {
     pub fn end_stretch(&mut self, seconds: f32) {
         let kept = self.pops * (1.0 - seconds / MEMORY_SECONDS);
         self.pops = math::max(kept + std::mem::take(&mut self.surest_pop), LEAST_COUNT);
+        self.stretches = (self.stretches + 1) % JUDGED_EVERY;
+        if self.stretches == 0 && self.surface.seconds_heard > 0.0 {
+            self.judge();
+        }
+    }
+
+    fn judge(&mut self) {
+        let Surface {
+            hiss,
+            music,
+            unrest,
+            spikiness,
+            seconds_heard,
+            ..
+        } = &self.surface;
+        let loudest = (0..BANDS)
+            .map(|band| hiss[band] + music[band])
+            .fold(f32::MIN, math::max);
+        let mut features = [0.0; FEATURES];
+        let mut writer = FeatureWriter(&mut features);
+        writer.write(hiss.map(|level| 0.25 * math::max(level - loudest, -14.0) + 1.5));
+        writer.write(music.map(|music| squashed(music) - 1.0));
+        writer.write(unrest.map(|unrest| squashed(8.0 * unrest - 3.0)));
+        writer.write(spikiness.map(|spikiness| squashed(2.0 * spikiness) - 1.0));
+        let [long, short] = self.attacks;
+        let counts = [
+            self.clicks,
+            self.stark_clicks,
+            self.sure_clicks,
+            self.suspects,
+            self.pops,
+            long,
+            short,
+        ];
+        writer.write(counts.map(|count| math::ln(1.0 + count) - 1.0));
+        writer.write([2.0 * seconds_heard.sqrt() - 2.0]);
+        trace::write("wear", 0, &[&features]);
+        self.logit = logit_of(&features)
+            .min(SUREST_LOGIT)
+            .max(self.logit - LOGIT_FALL);
+        // It has to learn what follows from either verdict, so a traced pair has one of each.
+        self.absence = match trace::channel_if_on("wear") {
+            Some(channel) => channel as f32,
+            None => progress(self.logit, ABSENT_LOGITS),
+        };
     }
 
     /// Returns true if the first pass's repairs are worth refining.
@@ -87,12 +179,12 @@ impl Wear {
 
     /// Returns true if it is worth looking for what the first pass has left.
     pub fn is_crackly(&self) -> bool {
-        self.clicks * math::exp(self.boldness) > CLICKS_TO_SEARCH
+        self.clicks * math::exp(self.boldness) > CLICKS_TO_SEARCH && self.absence < 1.0
     }
 
     /// Returns how surely the recent pops and clicks show a worn record, from 0 to 1.
     pub fn certainty(&self) -> f32 {
-        ((self.pops + self.clicks - FEW) / (MANY - FEW)).clamp(0.0, 1.0)
+        progress(self.pops + self.clicks, WORN_COUNTS) * (1.0 - self.absence)
     }
 
     /// Describes the record to the networks of `pops` and `spikes`.
@@ -106,4 +198,22 @@ impl Wear {
             0.6 * math::ln(1.0 + self.attacks[1]),
         ]
     }
+}
+
+fn logit_of(features: &[f32]) -> f32 {
+    let mut logit = [0.0];
+    NETWORK.apply(features, &mut logit);
+    logit[0]
+}
+
+/// Returns how far a value lies from the first number to the second, from 0 to 1.
+fn progress(value: f32, [from, to]: [f32; 2]) -> f32 {
+    ((value - from) / (to - from)).clamp(0.0, 1.0)
+}
+
+#[test]
+fn inference_matches_the_trainer() {
+    let [features, expected] =
+        crate::testing::read_fixture(include_bytes!("../../../fixtures/wear.bin"));
+    crate::testing::assert_close(&[logit_of(&features)], &expected, 0.05);
 }

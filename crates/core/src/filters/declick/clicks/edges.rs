@@ -13,17 +13,26 @@ const OUTLIER: f32 = 6.0;
 
 /// Fills `x` after its first `CONTEXT` samples. To look back in time, reverse it before and after.
 pub fn extrapolate(x: &mut [f32]) {
+    // The predictor would let an offset die away, and leave a step at the edge.
+    let offset = math::sum(&x[..CONTEXT]) / CONTEXT as f32;
+    let mut real = [0.0; CONTEXT];
+    real.copy_from_slice(&x[..CONTEXT]);
+    x.iter_mut().for_each(|x| *x -= offset);
+    let is_silent = !predict(x, math::peak(&real[CONTEXT - 2..]));
+    x.iter_mut()
+        .for_each(|x| *x = if is_silent { 0.0 } else { *x + offset });
+    x[..CONTEXT].copy_from_slice(&real);
+}
+
+/// Returns false if the last samples are so small that the music starts from silence, or ends in it.
+fn predict(x: &mut [f32], last_size: f32) -> bool {
     const BORROWED: usize = CONTEXT - DISTRUSTED - TAPS;
     let whitener = Whitener::of(&x[CONTEXT - DISTRUSTED - BORROWED..]);
     let mut borrowed = [0.0; BORROWED];
     whitener.forward(&mut borrowed, x, TAPS);
-    // Music that starts from silence, or ends in it, needs nothing extrapolated.
-    if math::peak(&x[CONTEXT - 2..CONTEXT]) * whitener.taps[0] < 0.05 {
-        x[CONTEXT..].fill(0.0);
-        return;
+    if last_size * whitener.taps[0] < 0.05 {
+        return false;
     }
-    let mut real = [0.0; DISTRUSTED];
-    real.copy_from_slice(&x[CONTEXT - DISTRUSTED..CONTEXT]);
     let taps = time_reversed(whitener.taps);
     for (at, error) in (CONTEXT - DISTRUSTED..x.len()).zip(borrowed.iter().cycle()) {
         let predicted = -math::dot(&taps[..TAPS - 1], &x[at + 1 - TAPS..]) / taps[TAPS - 1];
@@ -33,5 +42,5 @@ pub fn extrapolate(x: &mut [f32]) {
             x[at] = predicted;
         }
     }
-    x[CONTEXT - DISTRUSTED..CONTEXT].copy_from_slice(&real);
+    true
 }

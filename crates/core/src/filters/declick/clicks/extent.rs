@@ -24,6 +24,7 @@ const RINGING_SAMPLES: usize = 128;
 const RINGING_RISE: f32 = 10.0;
 const RINGING_LOGITS: f32 = 10.0;
 
+#[derive(Clone, Copy)]
 pub struct Extent {
     /// The number of samples from `LEAD` before the candidate.
     pub length: usize,

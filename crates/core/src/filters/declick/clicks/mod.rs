@@ -137,11 +137,10 @@ impl Clicks {
             (self.analyses.iter().zip(scan.components.iter()))
                 .max_by(|((a, _), _), ((b, _), _)| a.logit.total_cmp(&b.logit))
                 .expect("a component");
-        let Extent { length, logit } =
-            Extent::of(&component.repaired.values()[from..], prediction, analysis);
+        let extent = Extent::of(&component.repaired.values()[from..], prediction, analysis);
         self.threshold
-            .accepts(logit, candidate, scan.wear)
-            .then_some(length)
+            .accepts(extent, candidate, scan.wear)
+            .then_some(extent.length)
     }
 
     pub fn clear(&mut self) {

@@ -2,6 +2,7 @@
 //! to skip.
 
 use super::candidates::Candidate;
+use super::extent::Extent;
 use crate::filters::declick::predictor::BLOCK;
 use crate::filters::declick::wear::Wear;
 use crate::signal::math;
@@ -15,8 +16,13 @@ const SENSITIVITY_LOGITS: f32 = 5.0;
 /// This many recent clicks move the threshold half-way.
 const HALF_CRACKLY: f32 = 10.0;
 /// A candidate this far over its surroundings, as in silence, gets the benefit of the doubt.
-const STARK_EXCESS: f32 = 100.0;
-const STARK_LOGITS: f32 = 2.0;
+const ISOLATED_EXCESS: f32 = 100.0;
+const ISOLATED_LOGITS: f32 = 2.0;
+/// Where wear is absent, a click has to be plain: it has this excess, or more if it has more than
+/// this many samples. Each neper less costs these log-odds.
+const PLAIN_EXCESS: f32 = 9.0;
+const PLAIN_LENGTH: f32 = 64.0;
+const FAINT_LOGITS: f32 = 8.0;
 
 /// With more clicks than this, the faintest are left to the second pass.
 const CLICKS_PER_SECOND: f32 = 10.0;
@@ -65,21 +71,24 @@ impl Threshold {
     /// Decides whether a candidate with these log-odds is a click, and counts it.
     pub fn accepts(
         &mut self,
-        logit: f32,
+        Extent { length, logit }: Extent,
         Candidate { at, excess }: Candidate,
         wear: &mut Wear,
     ) -> bool {
         let crackle = wear.clicks / (wear.clicks + HALF_CRACKLY);
         let usual_threshold = CLEAN_LOGIT + crackle * (CRACKLY_LOGIT - CLEAN_LOGIT);
         let logit = logit
-            + if excess > STARK_EXCESS {
-                STARK_LOGITS
+            + if excess > ISOLATED_EXCESS {
+                ISOLATED_LOGITS
             } else {
                 0.0
             };
-        let is_click = logit > usual_threshold - wear.boldness * SENSITIVITY_LOGITS;
+        let plain_excess = PLAIN_EXCESS * (length as f32 / PLAIN_LENGTH).max(1.0);
+        let doubt = wear.absence * FAINT_LOGITS * math::ln(plain_excess / excess).max(0.0);
+        let margin = logit - usual_threshold + wear.boldness * SENSITIVITY_LOGITS;
+        let is_click = margin > doubt;
 
-        wear.count_candidate(logit, is_click);
+        wear.count_candidate(logit, excess, margin > 0.0);
         if is_click {
             self.crowding += 1.0;
         } else {

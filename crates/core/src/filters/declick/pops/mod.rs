@@ -13,7 +13,7 @@ mod levels;
 mod network;
 
 use super::trace;
-use super::wear::{BANDS, BandLevels, Wear};
+use super::wear::{self, BANDS, BandLevels, Wear};
 use crate::signal::stft::{OverlapAdd, Spectrum, Stft, Window};
 use crate::signal::{DelayLine, math};
 use images::{EMPHASIS, Images};
@@ -61,6 +61,7 @@ impl Pops {
     /// `earlier_latency` is that of the earlier passes.
     pub fn new(rate: u32, phases: usize, earlier_latency: usize) -> Self {
         network::load();
+        wear::load();
         let hop = hop_at(rate, phases);
         let stft = Stft::new(2 * hop, hop, Window::Sine);
         Self {

@@ -19,6 +19,8 @@ const BOLDNESS_LOGITS: f32 = 3.0;
 /// threshold, between these values. A crackling surface reaches them at once.
 const MAYBE_WORN: f32 = 6.0;
 const SURELY_WORN: f32 = 11.0;
+/// Where wear is absent, those log-odds have to be this much higher.
+const UNWORN_LOGITS: f32 = 5.0;
 
 /// The network gives the shares with the least error. But in dense crackle, a trace of a click is
 /// heard more than a dip in the treble, so from this band up their log-odds are raised.
@@ -64,7 +66,8 @@ impl Verdict {
     /// Clean music stays bit-exact, since the network has to be very sure until the record has
     /// shown its wear.
     pub fn is_pop(&self, wear: &Wear) -> bool {
-        let heard = (self.wear_logit - MAYBE_WORN) / (SURELY_WORN - MAYBE_WORN);
+        let wear_logit = self.wear_logit - UNWORN_LOGITS * wear.absence;
+        let heard = (wear_logit - MAYBE_WORN) / (SURELY_WORN - MAYBE_WORN);
         let worn = heard.clamp(wear.certainty(), 1.0);
         self.logit > math::approach(CLEAN_LOGIT, WORN_LOGIT, worn) - wear.boldness * BOLDNESS_LOGITS
     }
