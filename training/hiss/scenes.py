@@ -126,7 +126,7 @@ def mixed(music: Tensor, sources: Sources, snr_db: float, rng: Random) -> Scene:
 
 def side(sources: Sources, frames: int, rng: Random) -> Scene:
     """A third are clean. Some are heard twice, as the command hears a file."""
-    is_clean, hearings = rng.random() < 0.3, rng.choice([1, 2], p=[0.8, 0.2])
+    is_clean, hearings = rng.random() < 0.35, rng.choice([1, 2], p=[0.65, 0.35])
     music = programme(sources, frames // hearings, is_clean, rng)
     scene = mixed(music, sources, NO_NOISE_DB if is_clean else rng.triangular(4, 20, 50), rng)
     music, noise, envelope = (part.repeat(1, hearings, 1) for part in (scene.music, scene.noise, scene.envelope))

@@ -78,6 +78,8 @@ def varied(x: Array, rng: Random) -> Array:
     x = at_speed(x, rng.choice([1, log_uniform(rng, 0.8, 1.3)]))
     if rng.random() < 0.2:
         x = reverberant(x, RATE, rng, rng.uniform(0.5, 3), rng.uniform(-12, 3))[: len(x)]
+    if rng.random() < 0.15:  # distortion fills the gaps between partials with a steady fizz
+        x = np.tanh(x / rms(x) * log_uniform(rng, 1.5, 30))
     return (x @ MID_SIDE / rms(x)).astype(np.float16).T.copy()
 
 

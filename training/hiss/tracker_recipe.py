@@ -116,7 +116,7 @@ class Batches:
 
     def loss(self) -> Tensor:
         decibels, levels = self.errors()
-        return (0.35 * decibels + levels).mean()
+        return (0.6 * decibels + levels).mean()
 
 
 def export(model: Tracker, job: Job) -> None:
