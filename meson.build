@@ -49,7 +49,11 @@ if get_option('ladspa')
   install_data(
     'pipelines/mpv/stagehand.lua',
     'pipelines/pipewire/clear-dialogue.conf',
+    'pipelines/pipewire/clear-dialogue-51.conf',
+    'pipelines/pipewire/night-mode.conf',
+    'pipelines/pipewire/night-mode-51.conf',
     'pipelines/pipewire/no-laughs.conf',
+    'pipelines/pipewire/no-laughs-51.conf',
     install_dir: data_dir / 'stagehand',
   )
 endif
@@ -72,7 +76,7 @@ built = custom_target(
 test('cargo', cargo, args: ['test', cargo_options], timeout: 0)
 
 if get_option('command')
-  foreach name : ['process', 'play', 'karaoke', 'boost-dialogue', 'stereo-to-3.0', 'restore-record', 'tv']
+  foreach name : ['process', 'play', 'karaoke', 'boost-dialogue', 'night-mode', 'stereo-to-3.0', 'restore-record', 'tv']
     install_symlink('stagehand-' + name, pointing_to: 'stagehand', install_dir: get_option('bindir'))
   endforeach
   install_data(

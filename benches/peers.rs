@@ -369,6 +369,7 @@ fn main() {
     compare("surroundpan azimuth=50", MIX_MATRIX, &song);
     compare("declick", "adeclick", &record);
     compare("dehiss", "afftdn", &record);
+    compare("dialoguelevel", "loudnorm", &show);
 
     println!(
         "\n| element | F32 | S16 | 5.1 | 128 frames | ten times as long | silence | dying tail \
@@ -377,7 +378,7 @@ fn main() {
     println!("{}|", "|---".repeat(12));
     for (element, x) in defaults()
         .iter()
-        .zip([&show, &song, &song, &song, &record, &record])
+        .zip([&show, &song, &song, &song, &record, &record, &show])
     {
         profile(element, x);
     }

@@ -5,10 +5,12 @@ import shlex
 from pathlib import Path
 
 import action
+import audience
 import clicks
 import flaws
 import hiss
 import laughs
+import night
 import stereo
 import transfers
 from audio import Processor
@@ -20,6 +22,7 @@ JOBS = {
     "effects": (action.score_effects, "laughremove"),
     "words": (action.score_words, "laughremove"),
     "pauses": (action.score_pauses, "laughremove post-messages=true"),
+    "audience": (audience.score, "laughremove"),
     "centercut": (stereo.score_centercut, "centercut"),
     "flaws": (flaws.score, "centercut mode=split"),
     "dialogue": (stereo.score_dialogue, "centercut method=dialogue mode=mix sides-gain=0.25"),
@@ -27,6 +30,7 @@ JOBS = {
     "declick": (clicks.score, "declick"),
     "transfers": (transfers.score, "declick"),
     "dehiss": (hiss.score, "dehiss"),
+    "night": (night.score, "dialoguelevel"),
 }
 GST = (
     "gst-launch-1.0 --messages filesrc location={in} ! wavparse ! audioconvert ! ELEMENT ! audioconvert"

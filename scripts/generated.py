@@ -144,6 +144,11 @@ def scenes() -> dict[str, tuple[Array, Array]]:
     rng = np.random.default_rng(1)
     made = {"laughremove": show(rng), "vocalcancel": song(rng), "declick": record(rng), "dehiss": tape(rng)}
     speech = spoken(*LINES[0])[:, None]
+    dialogue, _ = made["laughremove"]
+    made["dialoguelevel"] = (
+        dialogue * np.geomspace(0.1, 1.5, len(dialogue))[:, None],
+        np.resize(0.1 * band(rng), dialogue.shape),
+    )
     return {**made, "centercut": made["vocalcancel"], "surroundpan": (speech, np.zeros_like(speech))}
 
 

@@ -26,5 +26,6 @@ fn plugin_init(plugin: &gst::Plugin) -> Result<(), gst::glib::BoolError> {
     elements::vocalcancel::register(plugin)?;
     elements::surroundpan::register(plugin)?;
     elements::declick::register(plugin)?;
-    elements::dehiss::register(plugin)
+    elements::dehiss::register(plugin)?;
+    elements::dialoguelevel::register(plugin)
 }

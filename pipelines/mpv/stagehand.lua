@@ -16,6 +16,7 @@ local FILTERS = {
     { name = "vocalcancel", key = "Alt+k", title = "Karaoke", element = "vocalcancel" },
     -- mode=mix method=dialogue sides-gain=0.4
     { name = "dialogue", key = "Alt+d", title = "Dialogue boost", element = "centercut", controls = "c0=3|c1=2|c3=0.4" },
+    { name = "night", key = "Alt+n", title = "Night mode", element = "dialoguelevel" },
 }
 local LABEL = "stagehand"
 local MISSING = "Stagehand's LADSPA library was not found, so the sound is unfiltered"
@@ -258,7 +259,7 @@ end
 
 local TRACK_TITLES = {
     ["No laughs"] = true, Karaoke = true, Declicked = true, Surround = true, Remixed = true, ["Less noise"] = true,
-    Mono = true,
+    ["Night mode"] = true,
 }
 
 -- A sidecar is STEM.TITLE.mka or STEM.TITLE.LANGUAGE.mka. Its title may join several, with + or a comma.

@@ -3,6 +3,7 @@
 pub mod centercut;
 pub mod declick;
 pub mod dehiss;
+pub mod dialoguelevel;
 pub mod laughremove;
 pub mod surroundpan;
 pub mod vocalcancel;

@@ -52,6 +52,7 @@ def in_channels(x, channels):
         ("vocalcancel_stereo", ["method=band"], "c0=1"),
         ("declick_stereo", [], ""),
         ("declick_51", [], ""),
+        ("dialoguelevel_51", ["target=-20"], "c0=-20"),
         ("dehiss_stereo", ["reduction=8", "hum=off"], "c0=8|c2=3"),
     ],
 )
@@ -240,18 +241,19 @@ def through_device(tmp_path, environment, name, x, quantum=2048):
     def ports(node, direction):
         """Makes them, as a session manager would."""
         wait_until(lambda: f'node.name = "{node}"' in ask("pw-cli", "ls", "Node"))
-        stereo = (
-            "mediaType = audio, mediaSubtype = raw, format = F32P, rate = 48000, channels = 2, position = [ FL FR ]"
-        )
+        count = 2 if node == "pw-record" else x.shape[1]
+        speakers = " ".join(["FL", "FR", "FC", "LFE", "RL", "RR"][:count])
+        layout = f"channels = {count}, position = [ {speakers} ]"
+        audio = f"mediaType = audio, mediaSubtype = raw, format = F32P, rate = 48000, {layout}"
         node_id = ask("pw-cli", "ls", "Node").split(f'node.name = "{node}"')[0].split("\tid ")[-1].split(",")[0]
         ask(
             "pw-cli",
             "set-param",
             node_id,
             "PortConfig",
-            f"{{ direction = {direction}, mode = dsp, format = {{ {stereo} }} }}",
+            f"{{ direction = {direction}, mode = dsp, format = {{ {audio} }} }}",
         )
-        wait_until(lambda: ask("pw-link", f"--{direction.lower()}").count(f"{node}:") == 2)
+        wait_until(lambda: ask("pw-link", f"--{direction.lower()}").count(f"{node}:") == count)
         return [port for port in ask("pw-link", f"--{direction.lower()}").split() if port.startswith(f"{node}:")]
 
     try:
@@ -293,3 +295,13 @@ def test_pipewire_has_a_device_that_lowers_all_but_the_dialogue(tmp_path, enviro
     output, given = through_device(tmp_path, environment, "clear-dialogue", music)
     assert 0 < delay_of(output, given) <= 0.09 * RATE
     assert level(output) == pytest.approx(level(given) - 8, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "gain"), [("night-mode", -8), ("night-mode-51", -8), ("clear-dialogue-51", -8), ("no-laughs-51", 0)]
+)
+def test_pipewire_has_a_night_mode_and_surround_devices(tmp_path, environment, scenes, name, gain):
+    music = np.pad(0.2 * scenes["vocalcancel"][0][: 2 * RATE], ((RATE, 0), (0, 0)))
+    output, given = through_device(tmp_path, environment, name, np.tile(music, 3 if name.endswith("51") else 1))
+    assert 0 < delay_of(output, given) <= 0.09 * RATE
+    assert level(output) == pytest.approx(level(given) + gain, abs=2)

@@ -147,6 +147,7 @@ def launch(recipe, source, target):
     [
         ("centercut", ["method=dialogue", "mode=mix", "sides-gain=0.25"]),
         ("vocalcancel", ["level=0.9"]),
+        ("dialoguelevel", []),
         ("surroundpan", ["azimuth=110", "lfe-gain=1e-9"]),
     ],
 )

@@ -135,7 +135,7 @@ fn starting_and_stopping_leaks_nothing() {
                 .next()
                 .expect("GStreamer's leaks tracer");
             let cycle = |number: usize| {
-                let chain = "laughremove post-messages=true ! centercut ! vocalcancel ! declick ! dehiss \
+                let chain = "laughremove post-messages=true ! centercut ! vocalcancel ! declick ! dehiss ! dialoguelevel \
                          ! centercut mode=center ! surroundpan";
                 let source = "audiotestsrc wave=ticks num-buffers=40 ! audio/x-raw,channels=2";
                 let pipeline =

@@ -180,7 +180,8 @@ fn ids_and_labels_stay_as_hosts_have_saved_them() {
     let released = "laughremove_mono laughremove_stereo laughremove_51 centercut_mono centercut_stereo centercut_51 \
                     vocalcancel_mono vocalcancel_stereo vocalcancel_51 declick_mono declick_stereo declick_51 \
                     surroundpan_51 laughremove_71 centercut_71 vocalcancel_71 declick_71 \
-                    dehiss_mono dehiss_stereo dehiss_51 dehiss_71";
+                    dehiss_mono dehiss_stereo dehiss_51 dehiss_71 \
+                    dialoguelevel_mono dialoguelevel_stereo dialoguelevel_51 dialoguelevel_71";
     for (label, id) in released.split(' ').zip(0x53_5400..) {
         assert_eq!(named(label).id, id, "{label}");
     }

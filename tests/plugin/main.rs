@@ -5,6 +5,7 @@ mod carriage;
 mod centercut;
 mod declick;
 mod dehiss;
+mod dialoguelevel;
 mod endurance;
 mod flaws;
 mod holes;

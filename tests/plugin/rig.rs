@@ -37,6 +37,7 @@ pub fn cases() -> Vec<&'static str> {
     let others = [
         "laughremove low-latency=true",
         "centercut method=dialogue low-latency=true",
+        "dialoguelevel low-latency=true",
         "centercut mode=center",
         "centercut mode=split",
     ];

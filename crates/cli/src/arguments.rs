@@ -72,6 +72,19 @@ pub enum Command {
         #[command(flatten)]
         files: FileOptions,
     },
+    /// Keeps a film's speech at one loudness, and its music and action under it
+    #[command(override_usage = "stagehand night-mode [OPTIONS] [PROPERTY=VALUE...] INPUT OUTPUT")]
+    NightMode {
+        /// The loudness of the speech
+        #[arg(long, value_name = "LUFS", default_value_t = -23.0, allow_negative_numbers = true)]
+        #[arg(value_parser = |text: &str| number_in(text, -40.0..=-10.0))]
+        target: f64,
+        /// Also mixes surround sound down, for a TV's speakers or headphones
+        #[arg(long)]
+        stereo: bool,
+        #[command(flatten)]
+        files: FileOptions,
+    },
     /// Turns stereo into left, right and centre channels
     #[command(name = "stereo-to-3.0")]
     #[command(

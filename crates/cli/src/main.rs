@@ -50,6 +50,11 @@ fn run(command: Command) -> Result<()> {
         Command::Scan(options) => scan::run(&options),
         Command::Karaoke { guide, key, files } => process::karaoke(guide, key as f32, &files),
         Command::BoostDialogue { boost, files } => process::boost_dialogue(boost, &files),
+        Command::NightMode {
+            target,
+            stereo,
+            files,
+        } => process::night_mode(target, stereo, &files),
         Command::StereoToThree(files) => process::upmix(&files),
         Command::RestoreRecord {
             dehiss,

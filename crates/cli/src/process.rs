@@ -86,6 +86,15 @@ pub fn boost_dialogue(boost: f64, options: &FileOptions) -> Result<()> {
     )
 }
 
+/// The downmix comes first, so that the loudness and the peaks are right in what is heard.
+pub fn night_mode(target: f64, stereo: bool, options: &FileOptions) -> Result<()> {
+    let (mut chain, paths) = parse(&format!("dialoguelevel target={target}"), options)?;
+    if stereo {
+        chain.links.insert(0, Link::new(&filters::STEREO_DOWNMIX));
+    }
+    run(&chain, &paths, options, Labels::OnRequest)
+}
+
 /// ITU-R BS.775 folds the centre down 3 dB lower, so a new one is that much louder. One that is
 /// there already is not.
 pub fn upmix(options: &FileOptions) -> Result<()> {

@@ -76,6 +76,11 @@ impl ChannelLayout {
         self.find(LFE)
     }
 
+    /// Returns true if a channel has a position, and that is not the front pair's, the centre or the LFE.
+    pub(crate) fn is_surround(self, channel: usize) -> bool {
+        self.position(channel) & !(FRONT_PAIR | CENTER | LFE) != 0
+    }
+
     /// This layout with a front pair and a centre. Channels without positions get one more, at the
     /// end.
     pub fn with_center(self) -> Self {

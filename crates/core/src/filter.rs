@@ -32,6 +32,11 @@ pub(crate) trait Filter: Typed + Sized + 'static {
         false
     }
 
+    /// Returns the loudness in LUFS that it brings speech to, if it does that.
+    fn speech_loudness(&self) -> Option<f32> {
+        None
+    }
+
     /// Returns the frames by which the processor's extract lags its input.
     fn latency(&self, _input: Format) -> usize {
         0
@@ -55,7 +60,7 @@ pub(crate) type Built<T> = Result<Option<Box<dyn Processor<T>>>, String>;
 pub struct FilterType {
     pub name: &'static str,
     pub title: &'static str,
-    /// What a player's menu calls a track that it has filtered.
+    /// What a player's menu calls a track that it has filtered. It is empty if that goes unsaid.
     pub track_title: &'static str,
     pub description: &'static str,
     /// What one of its [`Event`](crate::Event)s is called, if it has any.
@@ -71,6 +76,7 @@ pub struct FilterType {
     pub(crate) fades_at_ends: bool,
     pub(crate) keep_channels: fn(&mut [Value], ChannelLayout),
     pub(crate) needs_lfe: fn(&[Value]) -> bool,
+    pub(crate) speech_loudness: fn(&[Value]) -> Option<f32>,
     pub(crate) output_layouts: fn(&[Value], ChannelLayout) -> Option<Vec<ChannelLayout>>,
     pub(crate) latency: fn(&[Value], Format) -> usize,
     pub(crate) processor: fn(&[Value], Format, ChannelLayout) -> Built<[Value]>,
@@ -94,6 +100,7 @@ impl FilterType {
             fades_at_ends: F::FADES_AT_ENDS,
             keep_channels: F::keep_channels,
             needs_lfe: |values| F::from_values(values).needs_lfe(),
+            speech_loudness: |values| F::from_values(values).speech_loudness(),
             output_layouts: |values, input| F::from_values(values).output_layouts(input),
             latency: |values, input| F::from_values(values).latency(input),
             processor: |values, input, output| {

@@ -55,6 +55,8 @@ pub enum Unit {
     /// A share from 0 to 1, which people read as a percentage.
     Share,
     Decibels,
+    /// LUFS, by ITU-R BS.1770.
+    Loudness,
     Hertz,
     Degrees,
 }
@@ -161,6 +163,7 @@ impl Values {
             Unit::Gain => format!("{:.1} dB", 20.0 * number.log10()),
             Unit::Share => format!("{:.1}%", 100.0 * number),
             Unit::Decibels => format!("{number:.1} dB"),
+            Unit::Loudness => format!("{number:.1} LUFS"),
             Unit::Hertz => format!("{number:.0} Hz"),
             Unit::Degrees => format!("{number:.1}°"),
         }
@@ -243,7 +246,7 @@ macro_rules! settings {
             $(pub $field: $type,)*
         }
 
-        #[expect(non_camel_case_types, dead_code, reason = "they are the fields' names, and only some are looked up")]
+        #[allow(non_camel_case_types, dead_code, reason = "they are the fields' names, and only some are looked up")]
         pub enum Place {
             $($field,)*
         }
@@ -251,6 +254,7 @@ macro_rules! settings {
         impl $crate::setting::Typed for $name {
             const SETTINGS: &'static [$crate::Setting] = &[$($setting),*];
 
+            #[allow(unused, reason = "a filter may have no settings")]
             fn from_values(values: &[$crate::Value]) -> Self {
                 let mut values = values.iter();
                 Self { $($field: $crate::setting::Field::from_value(*values.next().expect("a value for each")),)* }

@@ -83,6 +83,11 @@ impl Settings {
             .unwrap_or(input)
     }
 
+    /// Returns the loudness in LUFS that the filter brings speech to, if it does that.
+    pub fn speech_loudness(&self) -> Option<f32> {
+        (self.filter.speech_loudness)(&self.values)
+    }
+
     /// Says why the filter cannot do its job on this input. A host tells the user, once.
     pub fn warning(&self, input: Format) -> Option<&'static str> {
         if !input.has_supported_rate() {

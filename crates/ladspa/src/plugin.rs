@@ -106,7 +106,7 @@ impl Plugin {
         let value = match values {
             // ladspa.h has a toggle on at any value above zero.
             Values::Switch { .. } => f64::from(value > 0.0),
-            _ if (f64::from(value) - default).abs() <= TOLERANCE * default => default,
+            _ if (f64::from(value) - default).abs() <= TOLERANCE * default.abs() => default,
             _ => f64::from(value),
         };
         instance.set(index, value);

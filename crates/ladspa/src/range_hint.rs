@@ -106,7 +106,7 @@ mod tests {
             let min = *setting.values.range().start() as f32;
             let max = *setting.values.range().end() as f32;
             assert!(
-                (default_of(hint) - default).abs() <= 1e-5 * default,
+                (default_of(hint) - default).abs() <= 1e-5 * default.abs(),
                 "{}: {hint:?}",
                 setting.name
             );

@@ -209,6 +209,13 @@ impl ReferenceLevel {
         }
     }
 
+    /// States this loudness instead, if the frames have a level.
+    pub fn replace(&mut self, lufs: f32) {
+        self.believed = self
+            .believed
+            .and(Some(((-4.0 * lufs).round() as u32).min(127)));
+    }
+
     /// Returns true if the frames have one.
     pub fn is_known(&self) -> bool {
         self.believed.is_some()

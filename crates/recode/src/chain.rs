@@ -80,6 +80,7 @@ impl Chain {
     pub fn track_title(&self) -> String {
         self.filters()
             .map(|filter| filter.track_title)
+            .filter(|title| !title.is_empty())
             .collect::<Vec<_>>()
             .join(", ")
     }
@@ -110,6 +111,14 @@ impl Chain {
     /// Returns true if one of its filters measures the noise.
     pub fn measures_noise(&self) -> bool {
         self.filters().any(|filter| filter.measures_noise)
+    }
+
+    /// Returns the loudness in LUFS that it brings speech to, if it does that.
+    pub fn speech_loudness(&self) -> Option<f32> {
+        self.links
+            .iter()
+            .rev()
+            .find_map(|link| link.settings.speech_loudness())
     }
 
     fn filters(&self) -> impl Iterator<Item = &'static FilterType> {

@@ -12,9 +12,24 @@ pub struct Metadata {
     pub dolby: Option<dolby::Information>,
     pub mp2: Option<mp2::Header>,
     reference_level: aac::ReferenceLevel,
+    /// The filters bring speech to this many LUFS, whatever the old frames say.
+    speech_loudness: Option<f32>,
 }
 
 impl Metadata {
+    /// Makes dialnorm and AAC's reference level state this loudness from now on, if there is one.
+    pub fn with_speech_loudness(mut self, lufs: Option<f32>) -> Self {
+        self.speech_loudness = lufs;
+        if let Some(lufs) = lufs {
+            self.reference_level.replace(lufs);
+            if let Some(dolby) = &mut self.dolby {
+                dolby.dialnorm = dialnorm(lufs);
+                dolby.second_dialnorm = dolby.second_dialnorm.and(Some(dolby.dialnorm));
+            }
+        }
+        self
+    }
+
     /// Takes each frame in turn.
     pub fn observe(&mut self, codec: Codec, frame: &[u8]) {
         match codec.unwrapped() {
@@ -25,6 +40,7 @@ impl Metadata {
             Codec::AAC => self.reference_level.observe(frame),
             _ => {}
         }
+        *self = self.with_speech_loudness(self.speech_loudness);
     }
 
     /// Returns true if the headers of Dolby or MP2 say that each channel is a programme of its own.
@@ -59,7 +75,12 @@ impl Metadata {
     pub fn encoder_options(&self, encoder: &str, channels: usize) -> Options {
         let options = match av::codec_of_encoder(encoder) {
             Some(Codec::AC3 | Codec::EAC3) => {
-                self.dolby.map(|dolby| dolby.encoder_options(channels))
+                let own = self
+                    .speech_loudness
+                    .map(|lufs| vec![("dialnorm", dialnorm(lufs).to_string())]);
+                self.dolby
+                    .map(|dolby| dolby.encoder_options(channels))
+                    .or(own)
             }
             _ if encoder == TWOLAME => self.mp2.map(|header| header.encoder_options(channels)),
             _ => None,
@@ -100,4 +121,9 @@ impl Metadata {
         }
         losses
     }
+}
+
+/// Dolby's field has whole decibels, down to -31.
+fn dialnorm(lufs: f32) -> i64 {
+    (lufs.round() as i64).clamp(-31, -1)
 }

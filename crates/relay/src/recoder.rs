@@ -95,6 +95,7 @@ impl Recoder {
             self.restore_mono(frame, &mut decoded);
         }
 
+        self.metadata = self.metadata.with_speech_loudness(chain.speech_loudness());
         let known = self.metadata;
         self.metadata.observe(framing.codec(), frame);
         let is_new_format =

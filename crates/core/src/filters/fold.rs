@@ -6,7 +6,7 @@
 use crate::channel_layout::{ChannelLayout, Group};
 use crate::filter::{Built, Filter};
 use crate::processor::{Block, FixedHop, Format, Mix, Processor};
-use crate::setting::{Setting, Typed, Value};
+use crate::setting::settings;
 use crate::signal::masking::{CENTER, SpectralMasker};
 use crate::signal::math;
 use crate::signal::stft::fast_fft_size;
@@ -18,14 +18,8 @@ const BAND_RATIO: f32 = 1.26;
 const NARROWEST_BAND: usize = 4;
 const SILENCE: f32 = 1e-20;
 
-pub struct MonoFold;
-
-impl Typed for MonoFold {
-    const SETTINGS: &'static [Setting] = &[];
-
-    fn from_values(_: &[Value]) -> Self {
-        Self
-    }
+settings! {
+    pub struct MonoFold {}
 }
 
 fn hop(input: Format) -> usize {
@@ -35,7 +29,7 @@ fn hop(input: Format) -> usize {
 impl Filter for MonoFold {
     const NAME: &'static str = "mono";
     const TITLE: &'static str = "Mono fold";
-    const TRACK_TITLE: &'static str = "Mono";
+    const TRACK_TITLE: &'static str = "";
     const DESCRIPTION: &'static str = "Folds a mono record's two groove walls into one channel";
     const OPENING_SECONDS: f64 = 4.0;
 

@@ -5,9 +5,11 @@ mod center;
 mod common;
 mod declick;
 mod dehiss;
+mod downmix;
 mod flaws;
 mod fold;
 mod laugh;
+mod level;
 mod pan;
 mod vocal;
 mod voice;
@@ -36,8 +38,9 @@ macro_rules! filters {
     };
 }
 
-/// The command's `--mono`. It is no element, so it is not in the list.
+/// The command's `--mono` and `--stereo`. They are no elements, so they are not in the list.
 pub static MONO_FOLD: FilterType = FilterType::of::<fold::MonoFold>();
+pub static STEREO_DOWNMIX: FilterType = FilterType::of::<downmix::StereoDownmix>();
 
 filters! {
     LAUGHREMOVE: laugh::LaughRemove,
@@ -46,4 +49,5 @@ filters! {
     SURROUNDPAN: pan::SurroundPan,
     DECLICK: declick::Declick,
     DEHISS: dehiss::Dehiss,
+    DIALOGUELEVEL: level::DialogueLevel,
 }

@@ -87,6 +87,12 @@ impl Cascade {
         self.filter_part(tail);
     }
 
+    /// Stops the ringing.
+    pub fn clear(&mut self) {
+        self.filled = 0;
+        self.states = [0.0; STATES];
+    }
+
     fn filter_part(&mut self, part: &mut [f32]) {
         if part.is_empty() {
             return;

@@ -81,20 +81,33 @@ impl SpectralMasker {
         input: &Planes,
         gains: impl Fn(usize) -> MidSide<f32>,
     ) -> &MidSide<Spectrum> {
-        for spectrum in self.downmix.both_mut().into_iter() {
-            spectrum.fill(Complex::ZERO);
-        }
         for (index, channel) in self.channels.iter_mut().enumerate() {
             let Some(channel) = channel else { continue };
             channel.input.push(&input[index]);
-            let spectrum = channel.spectra.advance();
-            self.stft.analyse(channel.input.values(), spectrum);
-            add_to_downmix(
-                &mut self.downmix.mid,
-                &mut self.downmix.side,
-                spectrum,
-                gains(index),
-            );
+            self.stft
+                .analyse(channel.input.values(), channel.spectra.advance());
+        }
+        self.downmix(gains)
+    }
+
+    /// Returns another downmix of the newest frame.
+    pub fn downmix(&mut self, gains: impl Fn(usize) -> MidSide<f32>) -> &MidSide<Spectrum> {
+        for spectrum in self.downmix.both_mut().into_iter() {
+            spectrum.fill(Complex::ZERO);
+        }
+        for (index, channel) in self.channels.iter().enumerate() {
+            let gains = gains(index);
+            if let Some(channel) = channel
+                .as_ref()
+                .filter(|_| gains.mid != 0.0 || gains.side != 0.0)
+            {
+                add_to_downmix(
+                    &mut self.downmix.mid,
+                    &mut self.downmix.side,
+                    channel.spectra.back(0),
+                    gains,
+                );
+            }
         }
         &self.downmix
     }

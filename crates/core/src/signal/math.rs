@@ -39,6 +39,12 @@ pub fn approach(from: f32, to: f32, share: f32) -> f32 {
     }
 }
 
+/// Returns how far a value lies from the first number to the second, from 0 to 1.
+#[inline(always)]
+pub fn progress(value: f32, [from, to]: [f32; 2]) -> f32 {
+    ((value - from) / (to - from)).clamp(0.0, 1.0)
+}
+
 /// Rounds a number below 2^22 in size. Unlike a cast, this vectorises.
 #[inline(always)]
 pub fn round(x: f32) -> i32 {

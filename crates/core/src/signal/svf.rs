@@ -16,6 +16,11 @@ pub fn warp(hertz: f64, rate: u32) -> f64 {
 impl Svf {
     /// Sets the response to (high s² + low w²) / (s² + damping w s + w²).
     pub fn tune(&mut self, w: f64, damping: f64, high: f64, low: f64) {
+        self.tune_fully(w, damping, [high, 0.0, low]);
+    }
+
+    /// Adds `band` times `damping w s` to that numerator.
+    pub fn tune_fully(&mut self, w: f64, damping: f64, [high, band, low]: [f64; 3]) {
         let scale = 1.0 / (1.0 + w * (w + damping));
         let band_pass = [scale, -w * scale, w * scale];
         let low_pass = [w * scale, 1.0 - w * w * scale, w * w * scale];
@@ -24,7 +29,9 @@ impl Svf {
             std::array::from_fn(|i| 2.0 * band_pass[i] - unit(0, i)),
             std::array::from_fn(|i| 2.0 * low_pass[i] - unit(1, i)),
             std::array::from_fn(|i| {
-                high * (unit(2, i) - damping * band_pass[i] - low_pass[i]) + low * low_pass[i]
+                high * (unit(2, i) - damping * band_pass[i] - low_pass[i])
+                    + band * damping * band_pass[i]
+                    + low * low_pass[i]
             }),
         ];
     }

@@ -55,6 +55,10 @@ pub fn filterable_tracks(
             })?;
             let own = channel.map_or(survey.format, |channel| survey.format.of_channel(channel));
             survey.format = hints.widest_audio.get(&index).copied().unwrap_or(own);
+            survey.format.metadata = survey
+                .format
+                .metadata
+                .with_speech_loudness(task.chain.speech_loudness());
             let pcm = RunningChain::new(task.chain, survey.format.pcm)?.output;
             Ok(Filterable {
                 index,

@@ -3,6 +3,7 @@
 //! Counts alone cannot tell a record from music that is full of clicks of its own. So a small
 //! network also judges them beside the lasting spectrum. Its trainer is training/wear/recipe.py.
 
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use super::feature_writer::{FeatureWriter, squashed};
@@ -30,6 +31,11 @@ const ABSENT_LOGITS: [f32; 2] = [-1.0, -4.0];
 /// A record stays worn for a while: its log-odds fall from at most this, by at most this each time.
 const SUREST_LOGIT: f32 = 6.0;
 const LOGIT_FALL: f32 = 0.4;
+/// These numbers of stark clicks prove wear more and more. So does a groove's hiss, which keeps one
+/// of these bands, from 3 to 8 kHz, steady. Noise has an unrest of 0.3.
+const PROVING_CLICKS: [f32; 2] = [3.0, 6.0];
+const HISS_BANDS: Range<usize> = 5..9;
+const STEADY_UNRESTS: [f32; 2] = [0.45, 0.4];
 const FEATURES: usize = 4 * BANDS + 8;
 
 static NETWORK: LazyLock<Perceptron> =
@@ -162,14 +168,24 @@ impl Wear {
         writer.write(counts.map(|count| math::ln(1.0 + count) - 1.0));
         writer.write([2.0 * seconds_heard.sqrt() - 2.0]);
         trace::write("wear", 0, &[&features]);
-        self.logit = logit_of(&features)
-            .min(SUREST_LOGIT)
-            .max(self.logit - LOGIT_FALL);
+        // A record that has been judged worn stays so while its clicks go on.
+        let is_held = self.logit > 0.0 && self.clicks > CLICKS_TO_SEARCH;
+        let fall = if is_held { 0.0 } else { LOGIT_FALL };
+        self.logit = logit_of(&features).min(SUREST_LOGIT).max(self.logit - fall);
         // It has to learn what follows from either verdict, so a traced pair has one of each.
         self.absence = match trace::channel_if_on("wear") {
             Some(channel) => channel as f32,
-            None => progress(self.logit, ABSENT_LOGITS),
+            None => progress(self.logit, ABSENT_LOGITS).min(1.0 - self.proof()),
         };
+    }
+
+    /// Returns how far plain signs of wear overrule the network, which has heard few real records.
+    fn proof(&self) -> f32 {
+        let steadiest = self.surface.unrest[HISS_BANDS]
+            .iter()
+            .copied()
+            .fold(f32::MAX, math::min);
+        progress(steadiest, STEADY_UNRESTS).max(progress(self.stark_clicks, PROVING_CLICKS))
     }
 
     /// Returns true if the first pass's repairs are worth refining.

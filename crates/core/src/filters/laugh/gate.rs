@@ -1,4 +1,9 @@
-//! Decides from the network's probability when the mask is in use.
+//! Decides from the network's probabilities when the mask is in use.
+//!
+//! By the time that the network is sure of a laugh, its first burst has gone by. So in a show that has
+//! had an audience, the mask is also used wherever a laugh may be starting and nobody speaks.
+
+use crate::signal::math::sigmoid;
 
 /// The gate opens above this logit at the default sensitivity, and stays open above the second.
 const OPEN_LOGIT: f32 = 2.5;
@@ -9,26 +14,69 @@ const SENSITIVITY_LOGITS: f32 = 4.0;
 const HOLD: u32 = 4;
 const RELEASE: u32 = 4;
 
+/// A show has an audience after a laugh of this many hops, and for this many more: about half a
+/// second, and two minutes.
+const PROVING_HOPS: u32 = 24;
+const AUDIENCE_HOPS: u32 = 5_600;
+/// Above this logit, there is talk or an effect.
+const ACTION_LOGIT: f32 = 1.0;
+
 #[derive(Default)]
 pub struct Gate {
     hops_left: u32,
+    hops_open: u32,
+    audience_hops_left: u32,
+    early_gain: f32,
 }
 
 impl Gate {
-    /// How far the gate is open after this hop, from 0 to 1.
-    pub fn step(&mut self, probability: f32, sensitivity: f32) -> f32 {
-        let logit = if self.hops_left > RELEASE {
+    /// Returns how far the gate is open after this hop, from 0 to 1.
+    pub fn step(&mut self, probability: f32, action: f32, sensitivity: f32) -> f32 {
+        let passes = |logit: f32| {
+            probability > sigmoid(logit + (1.0 - 2.0 * sensitivity) * SENSITIVITY_LOGITS)
+        };
+        let is_laugh = passes(if self.hops_left > RELEASE {
             STAY_LOGIT
         } else {
             OPEN_LOGIT
-        };
-        let threshold =
-            crate::signal::math::sigmoid(logit + (1.0 - 2.0 * sensitivity) * SENSITIVITY_LOGITS);
-        self.hops_left = if probability > threshold {
+        });
+        self.hops_left = if is_laugh {
             HOLD + RELEASE
         } else {
             self.hops_left.saturating_sub(1)
         };
-        self.hops_left.min(RELEASE) as f32 / RELEASE as f32
+        self.hops_open = if self.is_laugh() {
+            self.hops_open.saturating_add(1)
+        } else {
+            0
+        };
+        self.audience_hops_left = if self.hops_open > PROVING_HOPS {
+            AUDIENCE_HOPS
+        } else {
+            self.audience_hops_left.saturating_sub(1)
+        };
+
+        let may_start =
+            self.audience_hops_left > 0 && passes(STAY_LOGIT) && action < sigmoid(ACTION_LOGIT);
+        self.early_gain = if may_start {
+            1.0
+        } else {
+            (self.early_gain - 1.0 / RELEASE as f32).max(0.0)
+        };
+        self.early_gain
+            .max(self.hops_left.min(RELEASE) as f32 / RELEASE as f32)
+    }
+
+    /// Shuts the gate, but remembers whether the show has an audience.
+    pub fn rewind(&mut self) {
+        *self = Self {
+            audience_hops_left: self.audience_hops_left,
+            ..Self::default()
+        };
+    }
+
+    /// Returns true if the gate is open for a laugh, and not merely in case of one.
+    pub fn is_laugh(&self) -> bool {
+        self.hops_left > 0
     }
 }

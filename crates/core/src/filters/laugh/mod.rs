@@ -30,6 +30,7 @@ impl Filter for LaughRemove {
     const METHOD: Option<usize> = Some(Place::method as usize);
     const BYPASS: Option<usize> = Some(Place::bypass as usize);
     const EVENT_NAME: Option<&'static str> = Some("laugh");
+    const OPENING_SECONDS: f64 = 10.0;
 
     fn latency(&self, input: Format) -> usize {
         match self.method {

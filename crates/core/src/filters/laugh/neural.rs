@@ -1,5 +1,8 @@
 //! The methods that the laughter network drives. The extract is the audience, less the room tone
 //! that fills its place.
+//!
+//! One network hears all channels, and decides when there is a laugh. In surround sound, each zone
+//! of speakers has another for its masks, so that a word in the centre spares nothing elsewhere.
 
 use super::events::{Heard, LaughEvents};
 use super::gate::Gate;
@@ -52,11 +55,7 @@ pub fn processor(
         removal,
         layout,
         network,
-        masked_channels: groups.iter().flat_map(Group::channels).copied().collect(),
-        rooms: groups
-            .into_iter()
-            .map(|group| RoomTone::new(group, format.rate, &resolution))
-            .collect(),
+        zones: zones(format, &groups, removal, latency),
         delayed: vec![DelayLine::new(masker.latency() + hop); layout.count()],
         gate: Gate::default(),
         gate_gain: 0.0,
@@ -67,14 +66,49 @@ pub fn processor(
     FixedHop::new(inner, hop, layout.count())
 }
 
+/// The front pair, the centre, or all the speakers around.
+struct Zone {
+    channels: Vec<usize>,
+    /// There is one for each group of channels.
+    rooms: Vec<RoomTone>,
+    /// A zone that has all the channels needs no network of its own.
+    network: Option<LaughterNetwork>,
+}
+
+fn zones(format: Format, groups: &[Group], removal: Removal, latency: Latency) -> Vec<Zone> {
+    let layout = format.layout;
+    let zone_of = |group: &Group| match *group {
+        _ if removal == Removal::Duck => 0,
+        Group::Pair(pair) if layout.front_pair() == Some(pair) => 0,
+        Group::Single(channel) if layout.center() == Some(channel) => 1,
+        _ => 2,
+    };
+    let zone = |number| {
+        let members: Vec<_> = groups
+            .iter()
+            .filter(|group| zone_of(group) == number)
+            .collect();
+        let room = |&&group: &&Group| RoomTone::new(group, format, &laughter::resolution(latency));
+        (!members.is_empty()).then(|| Zone {
+            channels: members
+                .iter()
+                .flat_map(|group| group.channels())
+                .copied()
+                .collect(),
+            rooms: members.iter().map(room).collect(),
+            network: (members.len() < groups.len())
+                .then(|| LaughterNetwork::new(format.rate, latency)),
+        })
+    };
+    (0..3).filter_map(zone).collect()
+}
+
 struct Neural {
     removal: Removal,
     layout: ChannelLayout,
     masker: SpectralMasker,
     network: LaughterNetwork,
-    masked_channels: Vec<usize>,
-    /// One for each group of channels.
-    rooms: Vec<RoomTone>,
+    zones: Vec<Zone>,
     /// Each starts with the hop that is coming out.
     delayed: Vec<DelayLine>,
     gate: Gate,
@@ -91,9 +125,17 @@ impl Neural {
         } else {
             0.0
         };
-        let gain = self
-            .gate
-            .step(detections.laughter.max(applause), settings.sensitivity);
+        // Ducking just in case would take the sound of the scene along.
+        let action = if self.removal == Removal::Duck {
+            1.0
+        } else {
+            detections.action
+        };
+        let gain = self.gate.step(
+            detections.laughter.max(applause),
+            action,
+            settings.sensitivity,
+        );
         self.gate_gain = if self.removal == Removal::Duck {
             gain.min(self.gate_gain + DUCK_ATTACK)
         } else {
@@ -103,31 +145,35 @@ impl Neural {
         self.has_action = detections.action > POSSIBLE_ACTION;
 
         let is_open = self.gate_gain > 0.0;
-        for room in &mut self.rooms {
+        for room in self.zones.iter_mut().flat_map(|zone| &mut zone.rooms) {
             room.track(&self.masker, (!is_open).then_some(&detections.background));
         }
-        if !is_open {
-            return;
+        if is_open {
+            self.mask(settings);
         }
+    }
 
-        match self.removal {
-            Removal::Separate => {
-                self.network
-                    .audience_shares(self.gate_gain, &mut self.masker.shares);
-                spare_treble(&mut self.masker, &self.masked_channels, self.network.bins());
-            }
-            Removal::Duck => {
-                for shares in self.masker.shares.both_mut().into_iter() {
-                    shares.fill(self.gate_gain);
+    fn mask(&mut self, settings: &LaughRemove) {
+        for zone in &mut self.zones {
+            match self.removal {
+                Removal::Separate => {
+                    let network = zone.network.as_mut().unwrap_or(&mut self.network);
+                    network.audience_shares(self.gate_gain, &mut self.masker.shares);
+                    spare_treble(&mut self.masker, &zone.channels, network.bins());
+                }
+                Removal::Duck => {
+                    for shares in self.masker.shares.both_mut().into_iter() {
+                        shares.fill(self.gate_gain);
+                    }
                 }
             }
-        }
-        for room in &mut self.rooms {
-            self.masker.mask(room.group, CENTER);
-            if settings.room_tone {
-                room.fill(&mut self.masker);
+            for room in &mut zone.rooms {
+                self.masker.mask(room.group, CENTER);
+                if settings.room_tone {
+                    room.fill(&mut self.masker);
+                }
+                self.masker.synthesise(room.group);
             }
-            self.masker.synthesise(room.group);
         }
     }
 }
@@ -135,16 +181,33 @@ impl Neural {
 impl Processor<LaughRemove> for Neural {
     fn process(&mut self, settings: &LaughRemove, mut block: Block<'_>) {
         let was_open = self.gate_gain > 0.0;
+        let was_laugh = self.gate.is_laugh();
         let had_action = self.has_action;
         let downmix = self
             .masker
             .push(block.input, |channel| self.layout.mid_side_gains(channel));
-        if let Some(detections) = self.network.push(downmix) {
+        let detections = self.network.push(downmix);
+        for Zone {
+            channels, network, ..
+        } in &mut self.zones
+        {
+            let Some(network) = network else { continue };
+            let gains = |channel| {
+                channels
+                    .contains(&channel)
+                    .then(|| self.layout.mid_side_gains(channel))
+            };
+            network.push(
+                self.masker
+                    .downmix(|channel| gains(channel).unwrap_or_default()),
+            );
+        }
+        if let Some(detections) = detections {
             self.decide(settings, &detections);
         }
         self.masker.pop(block.extract);
 
-        let is_laughing = was_open || self.gate_gain > 0.0;
+        let is_open = was_open || self.gate_gain > 0.0;
         for ((delayed, input), extract) in self
             .delayed
             .iter_mut()
@@ -152,11 +215,14 @@ impl Processor<LaughRemove> for Neural {
             .zip(block.extract.iter_mut())
         {
             delayed.push(input);
-            if is_laughing {
+            if is_open {
                 keep_silence(extract, delayed.values());
             }
         }
-        let heard = match (is_laughing, had_action || self.has_action) {
+        let heard = match (
+            was_laugh || self.gate.is_laugh(),
+            had_action || self.has_action,
+        ) {
             (false, _) => Heard::NoAudience,
             (true, true) => Heard::Audience,
             (true, false) => Heard::AudienceAlone,
@@ -165,20 +231,24 @@ impl Processor<LaughRemove> for Neural {
     }
 
     fn reset(&mut self) {
-        self.rooms.iter_mut().for_each(RoomTone::reset);
+        for zone in &mut self.zones {
+            zone.rooms.iter_mut().for_each(RoomTone::reset);
+        }
+        self.gate = Gate::default();
         self.rewind();
     }
 
     fn rewind(&mut self) {
         self.masker.reset();
         self.network.reset();
-        for room in &mut self.rooms {
-            room.rewind();
+        for zone in &mut self.zones {
+            zone.network.iter_mut().for_each(LaughterNetwork::reset);
+            zone.rooms.iter_mut().for_each(RoomTone::rewind);
         }
         for line in &mut self.delayed {
             line.clear();
         }
-        self.gate = Gate::default();
+        self.gate.rewind();
         self.gate_gain = 0.0;
         self.has_action = false;
         self.events.reset();

@@ -19,8 +19,9 @@ const DIP_FRAMES: usize = 3;
 const BLOCKS: usize = 6;
 const BLOCK_FRAMES: usize = 20;
 /// Until some background has been heard, it is guessed to lie this far (30 dB) below the loudest
-/// audio.
+/// audio. Around the viewer it is far lower (45 dB), where a guess would be the audience's ghost.
 const GUESSED_DEPTH: f32 = 7.0;
+const GUESSED_SURROUND_DEPTH: f32 = 10.4;
 /// While it is guessed, background counts this much (10 dB) lower: a note that opens a stream
 /// sounds like one, and would come back as noise.
 const OPENING_CAUTION: f32 = 2.3;
@@ -42,11 +43,12 @@ pub struct NoiseFloor {
     frames_in_block: usize,
     /// Counts down to when the guess stands.
     guessing_frames: usize,
+    guessed_depth: f32,
 }
 
 impl NoiseFloor {
     /// `widths` are those of the bands, in bins.
-    pub fn new(widths: impl Iterator<Item = usize>) -> Self {
+    pub fn new(widths: impl Iterator<Item = usize>, is_surround: bool) -> Self {
         // The logarithm of one bin's power varies by 1.3, and neighbouring bins are not quite
         // independent.
         let margins: Vec<f32> = widths
@@ -64,6 +66,11 @@ impl NoiseFloor {
             ceilings,
             frames_in_block: 0,
             guessing_frames: 0,
+            guessed_depth: if is_surround {
+                GUESSED_SURROUND_DEPTH
+            } else {
+                GUESSED_DEPTH
+            },
         };
         floor.reset();
         floor
@@ -98,7 +105,7 @@ impl NoiseFloor {
             let floor = &mut self.levels[band];
             let weight = &mut self.weights[band];
             if self.guessing_frames > 0 && *weight == 0.0 {
-                *floor = math::max(*floor, level - GUESSED_DEPTH);
+                *floor = math::max(*floor, level - self.guessed_depth);
             }
             let certainty = certainties.map_or(0.0, |certainties| certainties[band]);
             if certainty > 0.0 {
@@ -156,7 +163,7 @@ mod tests {
 
     #[test]
     fn a_band_with_no_background_follows_its_neighbours_as_far_as_the_audio_allows() {
-        let mut floor = NoiseFloor::new([100; 5].into_iter());
+        let mut floor = NoiseFloor::new([100; 5].into_iter(), false);
         // The second band is a notch, and the fourth is never heard without talk.
         for _ in 0..120 {
             floor.push(

@@ -10,6 +10,7 @@ use multiversion::multiversion;
 use super::noise_floor::NoiseFloor;
 use crate::neural::bands::{Latency, Resolution};
 use crate::neural::laughter::{self, GROUPS};
+use crate::processor::Format;
 use crate::signal::aligned;
 use crate::signal::masking::{Group, SpectralMasker};
 use crate::signal::stft::{Complex, Spectrum, power_of};
@@ -81,7 +82,9 @@ pub struct RoomTone {
 
 impl RoomTone {
     /// Follows the channels of one group, in the network's bands.
-    pub fn new(group: Group, rate: u32, resolution: &Resolution) -> Self {
+    pub fn new(group: Group, format: Format, resolution: &Resolution) -> Self {
+        let rate = format.rate;
+        let is_surround = format.layout.is_surround(group.channels()[0]);
         let hop = resolution.hop(rate);
         let mut bands = Vec::new();
         // The first and the last bin are real, and hold no sound.
@@ -100,7 +103,7 @@ impl RoomTone {
             });
             start = end;
         }
-        let floor = |_| NoiseFloor::new(bands.iter().map(|band| band.bins.len()));
+        let floor = |_| NoiseFloor::new(bands.iter().map(|band| band.bins.len()), is_surround);
         let observation = Observation {
             levels: vec![vec![0.0; bands.len()]; group.channels().len()],
             certainties: vec![0.0; bands.len()],

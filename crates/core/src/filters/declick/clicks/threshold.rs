@@ -84,7 +84,8 @@ impl Threshold {
                 0.0
             };
         let plain_excess = PLAIN_EXCESS * (length as f32 / PLAIN_LENGTH).max(1.0);
-        let doubt = wear.absence * FAINT_LOGITS * math::ln(plain_excess / excess).max(0.0);
+        let faintness = FAINT_LOGITS * math::ln(plain_excess / excess).max(0.0);
+        let doubt = wear.absence * (faintness + CLEAN_LOGIT - usual_threshold);
         let margin = logit - usual_threshold + wear.boldness * SENSITIVITY_LOGITS;
         let is_click = margin > doubt;
 

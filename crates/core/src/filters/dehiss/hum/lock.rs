@@ -33,6 +33,10 @@ const CLEAR_STEPS: usize = 5;
 const LEAST_DOUBT: f64 = 0.01;
 const GAP_DOUBT: f64 = 4.0;
 const FIRST_DOUBT: f64 = 0.2;
+/// Each step has this share in the misfit.
+const MISFIT_SHARE: f64 = 0.4;
+/// A mean has to have more than this many times its own variance in power.
+const SHRINKAGE: f64 = 3.0;
 /// After this many steps in which subtracting the hum would add power, it has stopped.
 const WRONG_STEPS: u32 = 6;
 
@@ -58,9 +62,19 @@ impl Average {
         self.sum.norm_sqr() / (self.chance + f64::MIN_POSITIVE)
     }
 
+    /// Returns the weight of a measurement, which is 1 over its variance.
+    fn weigh(&mut self, seen: Complex64, expected: Complex64, beside: f64) -> f64 {
+        let miss = (seen - expected).norm_sqr();
+        self.misfit += MISFIT_SHARE * (miss - self.misfit) + 1e-30;
+        // A note has gaps and a hum has none, so a quiet moment counts even if it misses.
+        let doubt = self.misfit.max(miss).min(GAP_DOUBT * seen.norm_sqr());
+        1.0 / (doubt + beside + LEAST_DOUBT * expected.norm_sqr())
+    }
+
     /// Shrinks the mean by as much of it as may be chance.
     fn mean(&self) -> Complex64 {
-        self.sum * ((1.0 - 1.0 / self.significance()).max(0.0) / (self.weight + f64::MIN_POSITIVE))
+        let mean = self.sum / (self.weight + f64::MIN_POSITIVE);
+        mean * (1.0 - SHRINKAGE / (self.weight * mean.norm_sqr())).max(0.0)
     }
 }
 
@@ -91,11 +105,15 @@ impl Lock {
                         f64::from(harmonics.beside[index]),
                     )
                 });
+                let mut rough = Average::default();
                 for &(seen, beside) in steps.iter().rev() {
-                    average.add(seen, 1.0 / (FIRST_DOUBT * seen.norm_sqr() + beside));
+                    rough.add(seen, 1.0 / (FIRST_DOUBT * seen.norm_sqr() + beside));
                 }
-                let mean = average.sum / average.weight;
-                average.misfit = (steps[0].0 - mean).norm_sqr();
+                let mean = rough.sum / rough.weight;
+                for &(seen, beside) in steps.iter().rev() {
+                    let weight = average.weigh(seen, mean, beside);
+                    average.add(seen, weight);
+                }
                 let is_clear = |(seen, beside): &&(Complex64, f64)| {
                     mean.norm_sqr() > CLEAR * ((seen - mean).norm_sqr() + beside)
                 };
@@ -145,17 +163,15 @@ impl Lock {
         for (channel, harmonics) in channels.iter().enumerate() {
             for (index, expected) in self.sizes(channel).into_iter().enumerate() {
                 let seen = widened(harmonics.phasors[index]) * back[index];
-                let miss = (seen - expected).norm_sqr();
-                let misfit = &mut self.averages[channel][index].misfit;
-                *misfit += 0.4 * (miss - *misfit) + 1e-30;
-                let beside = f64::from(harmonics.beside[index]);
-                // A note has gaps and a hum has none, so a quiet moment counts even if it misses.
-                let doubt = misfit.max(miss).min(GAP_DOUBT * seen.norm_sqr());
-                let weight = 1.0 / (doubt + beside + LEAST_DOUBT * expected.norm_sqr());
+                let weight = self.averages[channel][index].weigh(
+                    seen,
+                    expected,
+                    harmonics.beside[index].into(),
+                );
                 let number = (index + 1) as f64;
                 information += weight * number * number * expected.norm_sqr();
                 pull += weight * number * (seen * expected.conj()).im;
-                gained += weight * (seen.norm_sqr() - miss);
+                gained += weight * (seen.norm_sqr() - (seen - expected).norm_sqr());
                 weights[channel][index] = weight;
             }
         }
