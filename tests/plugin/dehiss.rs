@@ -60,10 +60,9 @@ fn hiss_falls_and_the_notes_stay_at_every_rate() {
 #[test]
 fn audible_hiss_falls_at_a_high_rate() {
     let music = side(96_000);
-    let hiss: Vec<f64> = noise(1, music.len() + 15, 0.003)
-        .windows(16)
-        .map(|near| near.iter().sum())
-        .collect();
+    let smoothed =
+        |x: Vec<f64>| -> Vec<f64> { x.windows(4).map(|near| near.iter().sum()).collect() };
+    let hiss = smoothed(smoothed(noise(1, music.len() + 6, 0.002)));
     let x = add(&music, &hiss);
     let y = Rig::new(
         "dehiss",
@@ -73,7 +72,7 @@ fn audible_hiss_falls_at_a_high_rate() {
         },
     )
     .run(&x);
-    assert_within(fall_in_pause(&x, &y, 96_000), 10.0.., "the pause");
+    assert_within(fall_in_pause(&x, &y, 96_000), 11.0.., "the pause");
 }
 
 #[test]

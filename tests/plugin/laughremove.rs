@@ -65,6 +65,28 @@ fn laughter_goes_and_the_rest_keeps_its_bits() {
 }
 
 #[test]
+fn a_word_in_the_centre_lets_no_audience_back_around_the_viewer() {
+    const RATE: usize = 48_000;
+    let mut planes: Vec<_> = (1..7)
+        .map(|seed| at_level(&laughter(seed, RATE, 3 * RATE), -30.0))
+        .collect();
+    let voice = at_level(&singer(RATE, RATE), -22.0);
+    planes[2] = add(
+        &scaled(&planes[2], 0.5),
+        &[vec![0.0; RATE], voice, vec![0.0; RATE]].concat(),
+    );
+    planes[3].fill(0.0);
+    let y = Rig::new("laughremove room-tone=false", Shape::SURROUND).run(&interleave(&planes));
+    let cut = |index: usize| {
+        level(&planes[index][RATE..2 * RATE]) - level(&channel(&y, index, 6)[RATE..2 * RATE])
+    };
+    assert_within(cut(2), ..3.0, "the voice");
+    for index in [0, 1, 4, 5] {
+        assert_within(cut(index), 20.0.., index);
+    }
+}
+
+#[test]
 fn attenuation_limits_the_cut() {
     for case in [
         "laughremove attenuation=10",

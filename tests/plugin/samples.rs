@@ -15,6 +15,10 @@ fn filters() -> impl Iterator<Item = &'static str> {
         .filter(|case| !case.contains("surroundpan") && !case.contains("mode="))
 }
 
+fn has_output(case: &str) -> bool {
+    crate::rig::make(case).has_property("output")
+}
+
 #[test]
 fn buffer_sizes_do_not_change_the_samples() {
     for case in cases() {
@@ -230,7 +234,7 @@ fn huge_and_tiny_values_do_not_poison_later_audio() {
 #[test]
 fn kept_and_removed_add_up_to_the_input() {
     let x = Shape::STEREO.rounded(&programme(Shape::STEREO, 2.0));
-    for case in filters().filter(|case| !case.contains("centercut")) {
+    for case in filters().filter(|case| has_output(case)) {
         let [kept, removed] =
             ["kept", "removed"].map(|part| Rig::usual(&format!("{case} output={part}")).run(&x));
         assert_within(peak(&difference(&add(&kept, &removed), &x)), ..2e-7, case);
@@ -247,10 +251,10 @@ fn bypass_fades_to_the_delayed_input() {
         // What is removed from a steady tone is far from the input, whatever the method.
         let mut rig = Rig::usual(&format!(
             "{case} {}",
-            if case.contains("centercut") {
-                ""
-            } else {
+            if has_output(case) {
                 "output=removed"
+            } else {
+                ""
             }
         ));
         rig.push(&x[..140_000]);

@@ -140,6 +140,10 @@ impl<F: Filter> Processor<[Value]> for Box<dyn Processor<F>> {
         self.as_mut().rewind();
     }
 
+    fn next_track(&mut self) {
+        self.as_mut().next_track();
+    }
+
     fn forget_context(&mut self) {
         self.as_mut().forget_context();
     }

@@ -6,6 +6,8 @@ use stagehand_core::{MainsHum, Noise};
 
 /// A hum counts if it is there for this share of the track.
 const LEAST_HUM_SHARE: f64 = 0.1;
+/// Where music hides a hum, too little of it is seen. So its level is this high among the readings.
+const CLEAREST: f64 = 0.95;
 
 /// Counts readings to a tenth, so that its size does not grow with the track's length.
 #[derive(Default)]
@@ -20,11 +22,12 @@ impl Histogram {
         self.0.values().sum()
     }
 
-    fn median(&self) -> Option<f32> {
-        let (half, mut below) = (self.count() / 2, 0);
+    /// Returns the value that this share of the readings lies under.
+    fn quantile(&self, share: f64) -> Option<f32> {
+        let (wanted, mut below) = ((share * self.count() as f64) as u64, 0);
         let (&tenths, _) = self.0.iter().find(|(_, count)| {
             below += **count;
-            below > half
+            below > wanted
         })?;
         Some(tenths as f32 / 10.0)
     }
@@ -46,16 +49,16 @@ impl NoiseReadings {
         }
     }
 
-    /// Returns the medians, or `None` without a reading.
+    /// Returns the usual readings, or `None` without a reading.
     pub fn usual(&self) -> Option<Noise> {
         let lasts = self.hum_levels.count() as f64 >= LEAST_HUM_SHARE * self.levels.count() as f64;
         let hum = self
             .hum_frequencies
-            .median()
-            .zip(self.hum_levels.median())
+            .quantile(0.5)
+            .zip(self.hum_levels.quantile(CLEAREST))
             .filter(|_| lasts);
         Some(Noise {
-            level: self.levels.median()?,
+            level: self.levels.quantile(0.5)?,
             hum: hum.map(|(hertz, level)| MainsHum { hertz, level }),
         })
     }

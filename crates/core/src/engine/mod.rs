@@ -401,11 +401,13 @@ impl Engine {
     /// A processor without latency has had no padding and no fade, so it joins the two by keeping
     /// its state.
     pub fn next_track(&mut self) {
-        if self.latency == 0 {
-            self.restart_count()
-        } else {
-            self.reset()
+        if let Some(processor) = &mut self.processor
+            && self.latency > 0
+            && self.is_processor_used
+        {
+            processor.next_track();
         }
+        self.restart_count();
     }
 
     fn restart_count(&mut self) {

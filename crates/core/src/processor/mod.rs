@@ -31,6 +31,11 @@ pub trait Processor<T: ?Sized>: Send {
         self.reset();
     }
 
+    /// Follows a drain, for audio that may go on from the last without a gap.
+    fn next_track(&mut self) {
+        self.reset();
+    }
+
     /// Forgets what it has concluded from the audio so far, but goes on with the audio in hand.
     fn forget_context(&mut self) {}
 

@@ -80,3 +80,20 @@ impl Gate {
         self.hops_left > 0
     }
 }
+
+#[test]
+fn a_doubtful_start_is_masked_only_in_a_show_with_an_audience() {
+    let mut gate = Gate::default();
+    let mut hold = |hops: u32, probability, action| {
+        let gain = (0..hops)
+            .map(|_| gate.step(probability, action, 0.5))
+            .last();
+        (gain.unwrap(), gate.is_laugh())
+    };
+    assert_eq!(hold(50, 0.4, 0.1), (0.0, false));
+    assert_eq!(hold(50, 0.99, 0.1), (1.0, true));
+    assert_eq!(hold(50, 0.01, 0.9), (0.0, false));
+    assert_eq!(hold(1, 0.4, 0.9), (0.0, false));
+    assert_eq!(hold(1, 0.4, 0.1), (1.0, false));
+    assert_eq!(hold(AUDIENCE_HOPS, 0.4, 0.1), (0.0, false));
+}

@@ -114,11 +114,14 @@ impl Meter {
         }
         let [speech, weighted_rest, plain_rest, ahead] = sums;
         *self.coming.advance() = ahead;
+        // The order of a sum decides its rounding, so it goes by age.
+        let steps = self.coming.iter().count();
+        let coming: f32 = (0..steps).map(|age| self.coming.back(age)).sum();
         Powers {
             speech,
             // Loudness leaves out the bass and the LFE, which are what goes through walls.
             rest: weighted_rest.max(plain_rest),
-            coming: self.coming.iter().sum::<f32>() / self.coming.iter().count() as f32,
+            coming: coming / steps as f32,
         }
     }
 

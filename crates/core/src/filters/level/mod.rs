@@ -73,6 +73,7 @@ impl Filter for DialogueLevel {
             leveller: Leveller::default(),
             ramp: None,
             frames_in_step: 0,
+            frozen_steps: 0,
             limiter: Limiter::new(input, look_ahead),
         })))
     }
@@ -97,6 +98,8 @@ struct Levelling {
     /// The gains at the start and at the end of the current step.
     ramp: Option<[Gains; 2]>,
     frames_in_step: usize,
+    /// The gains stand still for this many steps, while a new track comes through the network.
+    frozen_steps: usize,
     limiter: Limiter,
 }
 
@@ -176,20 +179,34 @@ impl Processor<DialogueLevel> for Levelling {
             done += count;
             self.frames_in_step = (self.frames_in_step + count) % self.step;
             if self.frames_in_step == 0 {
-                self.ramp = Some([ramp[1], self.leveller.step(self.meter.end_step(), settings)]);
+                let powers = self.meter.end_step();
+                let next = match self.frozen_steps {
+                    0 => self.leveller.step(powers, settings),
+                    _ => ramp[1],
+                };
+                self.frozen_steps = self.frozen_steps.saturating_sub(1);
+                self.ramp = Some([ramp[1], next]);
             }
         }
     }
 
     fn reset(&mut self) {
+        self.next_track();
+        self.leveller = Leveller::default();
+        self.ramp = None;
+        self.frozen_steps = 0;
+    }
+
+    /// The gains go on, or they would step where two tracks join.
+    fn next_track(&mut self) {
         self.network.reset();
         self.inputs
             .iter_mut()
             .chain(&mut self.outputs)
             .for_each(DelayLine::clear);
         self.meter.clear();
-        self.leveller = Leveller::default();
-        self.ramp = None;
+        self.ramp = self.ramp.map(|[_, last]| [last; 2]);
+        self.frozen_steps = self.latency.div_ceil(self.step);
         self.frames_in_step = 0;
         self.limiter.clear();
     }

@@ -149,6 +149,11 @@ impl Lock {
         self
     }
 
+    /// Takes what a later state of this lock has learnt of the harmonics.
+    pub fn take_harmonics(&mut self, later: &Self) {
+        self.averages = later.averages;
+    }
+
     /// Returns the fundamental's rate, in radians per step.
     pub fn rate(&self) -> f64 {
         self.state[1]

@@ -36,6 +36,8 @@ pub struct Hum {
     lock: Option<(Lock, usize)>,
     /// That lock, wound back to the start of the stream.
     first_lock: Option<(Lock, usize)>,
+    /// This is true while that first lock has not been lost.
+    is_first_lock: bool,
     /// The hops since the start.
     hops: usize,
     /// The copy's harmonics at the start of the next hop, and their rate in radians per sample.
@@ -58,6 +60,7 @@ impl Hum {
             searches: [50.0, 60.0].map(search),
             lock: None,
             first_lock: None,
+            is_first_lock: false,
             hops: 0,
             phasors: [[Complex::ZERO; _]; _],
             rate: 0.0,
@@ -81,6 +84,7 @@ impl Hum {
         if since_step == 0 {
             self.step(mains);
             if steps <= OPENING {
+                self.is_first_lock = true;
                 self.first_lock = self
                     .lock
                     .clone()
@@ -156,6 +160,7 @@ impl Hum {
     }
 
     fn forget(&mut self) {
+        self.is_first_lock = false;
         self.lock = None;
         for (search, past) in &mut self.searches {
             search.clear();
@@ -175,6 +180,11 @@ impl Hum {
 
     /// Starts again, with the hum that the opening had.
     pub fn rewind(&mut self) {
+        if let (Some((first, _)), Some((last, _)), true) =
+            (&mut self.first_lock, &self.lock, self.is_first_lock)
+        {
+            first.take_harmonics(last);
+        }
         self.forget();
         self.lock = self.first_lock.take();
         self.analysers.iter_mut().for_each(Analyser::clear);
