@@ -10,16 +10,16 @@ use crate::signal::math::{approach, progress};
 pub const STEP: f32 = 0.01;
 /// Powers are averaged over these seconds.
 const SHORT: f32 = 0.1;
-const LONG: f32 = 0.5;
+const LONG: f32 = 0.35;
 /// This share of a peak's power is left after a step.
 const PEAK_KEPT: f32 = 0.97;
 const SILENCE: f32 = 1e-12;
 
 /// Speech proves talk from the first of these ratios to the rest, in dB, and fully from the second. What
 /// the network finds in a song seldom stands so high.
-const DOMINANCE_DB: [f32; 2] = [-3.0, 3.0];
+const DOMINANCE_DB: [f32; 2] = [-3.0, 10.0];
 /// Its loudness is learnt from these ratios on.
-const AUDIBLE_DB: [f32; 2] = [-6.0, 0.0];
+const AUDIBLE_DB: [f32; 2] = [-7.0, -1.0];
 /// BS.1770's absolute gate.
 const QUIETEST_LUFS: f32 = -70.0;
 /// Speech has stopped when its short average falls this far under its long one.
@@ -140,7 +140,7 @@ impl Leveller {
         let dominance = progress(lead, DOMINANCE_DB);
         let [attack, release] = TALK_SECONDS.map(|seconds| STEP / seconds);
         self.talk = approach(self.talk, 1.0, dominance * dominance * attack);
-        self.talk = approach(self.talk, 0.0, (1.0 - dominance) * release);
+        self.talk = approach(self.talk, 0.0, f32::from(dominance == 0.0) * release);
 
         let seconds = STEP
             * progress(lead, AUDIBLE_DB)
