@@ -51,7 +51,7 @@ impl Settings {
     }
 
     /// Turns `bypass` on, if the filter has it.
-    pub(crate) fn bypassed(mut self) -> Self {
+    pub fn bypassed(mut self) -> Self {
         if let Some(index) = self.filter.bypass {
             self.set(index, 1.0);
         }

@@ -8,6 +8,7 @@ use recode::wording::{clock, counted};
 use crate::container::{Container, Purpose};
 use crate::copy::{self, Pass};
 use crate::findings::{self, Totals};
+use crate::karaoke::archive;
 use crate::new_file::{self, NewFile};
 use crate::options::Task;
 use crate::records::{self, Finished, Stamp};
@@ -58,10 +59,18 @@ impl Job<'_> {
     /// Writes, checks and records the output. After an error, nothing is left.
     pub fn run(&self) -> Result<Outcome> {
         let task = self.task;
-        let container = Container {
+        let is_archive = archive::is_archive(&self.input);
+        ensure!(
+            is_archive == archive::is_archive(&self.output),
+            "if the input or the output is a zip, both must be"
+        );
+        let container = (!is_archive)
+            .then(|| Container::for_path(&self.output))
+            .transpose()?;
+        let container = container.map(|container| Container {
             purpose: self.purpose,
-            ..Container::for_path(&self.output)?
-        };
+            ..container
+        });
         check_input(&self.input)?;
         ensure!(
             self.labels.as_ref() != Some(&self.output),
@@ -91,7 +100,10 @@ impl Job<'_> {
         } else {
             Stamp::of(&self.input)
         };
-        let pass = copy::write(task, &self.input, &container, &output)?;
+        let pass = match &container {
+            Some(container) => copy::write(task, &self.input, container, &output)?,
+            None => archive::write(task, &self.input, &self.output, &output)?,
+        };
         task.host.stop_if_interrupted()?;
         let removed = Totals::of_tracks(&pass.findings, task.chain);
         let is_needless = self.purpose == Purpose::Sidecar

@@ -16,6 +16,7 @@ mod findings;
 pub mod fuzzing;
 mod in_place;
 mod job;
+mod karaoke;
 mod library;
 mod mark;
 mod native;
@@ -53,5 +54,9 @@ pub fn process(task: Task<'_>, input: &Path, output: &Path, labels: Option<&Path
         purpose: container::Purpose::Copy,
     };
     job.run()?.report(task, "");
+    // A preview's times would not fit them.
+    if task.chain.makes_karaoke() && task.options.start.is_none() {
+        karaoke::lyrics::copy_along(task, input, output)?;
+    }
     Ok(())
 }

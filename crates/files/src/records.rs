@@ -14,6 +14,8 @@ use twox_hash::XxHash3_128;
 
 use crate::bytes::Bytes;
 
+/// These are the settings in the record of a file that was only copied.
+pub const COPIED: &str = "copy";
 const VERSION: u32 = 1;
 /// A file is looked up by so many bytes from each of so many places.
 const SAMPLE_BYTES: u64 = 4_096;

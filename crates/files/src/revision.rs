@@ -2,6 +2,8 @@
 
 use av::Tags;
 
+use crate::karaoke::musical_key;
+
 /// Prefixes of the tags that describe how a track was encoded.
 const ABOUT_ENCODING: [&str; 7] = [
     "encoder",
@@ -24,6 +26,15 @@ const ABOUT_MUXING: [&str; 7] = [
     "deviceconformancetemplate",
 ];
 const ABOUT_LOUDNESS: [&str; 4] = ["replaygain_", "r128_", "itunnorm", "mp3gain_"];
+/// These whole names give a song's key.
+const ABOUT_KEY: [&str; 6] = [
+    "tkey",
+    "tke",
+    "initialkey",
+    "initial_key",
+    "initial key",
+    "key",
+];
 /// ReplayGain 2 and Opus bring a track to these loudnesses, in LUFS.
 const REPLAY_GAIN_TARGET: f64 = -18.0;
 const R128_TARGET: f64 = -23.0;
@@ -34,6 +45,31 @@ pub struct Loudness {
     /// This is `None` for silence.
     pub lufs: Option<f64>,
     pub peak: f64,
+}
+
+/// What the filters have done that a tag may tell of.
+#[derive(Clone, Copy, Default)]
+pub struct AudioChange {
+    /// There is a new loudness if the old tags no longer fit.
+    pub loudness: Option<Loudness>,
+    pub semitones: f32,
+}
+
+impl AudioChange {
+    /// Returns true if only the tags about the encoding are untrue.
+    pub fn is_none(self) -> bool {
+        self.loudness.is_none() && self.semitones == 0.0
+    }
+}
+
+/// Only the loudness has changed.
+impl From<Option<Loudness>> for AudioChange {
+    fn from(loudness: Option<Loudness>) -> Self {
+        Self {
+            loudness,
+            semitones: 0.0,
+        }
+    }
 }
 
 #[derive(Debug, PartialEq)]
@@ -63,14 +99,23 @@ pub fn is_about_loudness(key: &str) -> bool {
     is_among(key, &ABOUT_LOUDNESS)
 }
 
+/// Returns true if the tag names the song's key.
+pub fn is_about_key(key: &str) -> bool {
+    ABOUT_KEY.iter().any(|name| key.eq_ignore_ascii_case(name))
+}
+
 /// Returns true if a tag says something of the content, so that its loss is worth a word.
 pub fn is_about_content(key: &str) -> bool {
     !is_about_encoding(key) && !is_about_brand(key) && !is_among(key, &ABOUT_MUXING)
 }
 
 /// What becomes of a tag of a filtered track, or of its file.
-pub fn revise(key: &str, loudness: Option<Loudness>) -> Revision {
-    let Some(Loudness { lufs, peak }) = loudness.filter(|_| is_about_loudness(key)) else {
+pub fn revise(key: &str, value: &str, change: AudioChange) -> Revision {
+    if change.semitones != 0.0 && is_about_key(key) {
+        return musical_key::transposed(value, change.semitones)
+            .map_or(Revision::Drop, Revision::Set);
+    }
+    let Some(Loudness { lufs, peak }) = change.loudness.filter(|_| is_about_loudness(key)) else {
         return if is_about_encoding(key) {
             Revision::Drop
         } else {
@@ -92,10 +137,10 @@ pub fn revise(key: &str, loudness: Option<Loudness>) -> Revision {
 }
 
 /// Brings each tag up to date for the filtered audio.
-pub fn revise_all(tags: &mut Tags, loudness: Option<Loudness>) {
+pub fn revise_all(tags: &mut Tags, change: AudioChange) {
     let keys: Vec<_> = tags.iter().map(|(key, _)| key).collect();
     for key in keys {
-        match revise(&key, loudness) {
+        match revise(&key, &tags.text(&key).unwrap_or_default(), change) {
             Revision::Keep => {}
             Revision::Drop => tags.remove(&key),
             Revision::Set(value) => tags.set(&key, value),

@@ -121,6 +121,21 @@ impl Chain {
             .find_map(|link| link.settings.speech_loudness())
     }
 
+    /// Returns true if it takes a singer out.
+    pub fn makes_karaoke(&self) -> bool {
+        self.filters().any(|filter| *filter == filters::VOCALCANCEL)
+    }
+
+    /// Returns a chain that changes the key as this one does, and nothing else.
+    pub fn key_alone(&self) -> Self {
+        let mut link = Link::new(&filters::VOCALCANCEL);
+        link.settings = link.settings.bypassed();
+        Self {
+            links: vec![link],
+            semitones: self.semitones,
+        }
+    }
+
     fn filters(&self) -> impl Iterator<Item = &'static FilterType> {
         self.links.iter().map(|link| link.settings.filter())
     }

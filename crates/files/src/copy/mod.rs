@@ -234,12 +234,12 @@ fn new_loudness(
             .iter_mut()
             .filter(|track| track.output == Some(output.stream))
         {
-            revision::revise_all(&mut track.stream.tags, Some(loudness));
+            revision::revise_all(&mut track.stream.tags, Some(loudness).into());
         }
         // The file's own tags are about its first track.
         if number == 0 {
             changes.loudness = Some(loudness);
-            revision::revise_all(&mut expected.tags, Some(loudness));
+            revision::revise_all(&mut expected.tags, Some(loudness).into());
         }
         measured.push((filter.findings.stream, loudness));
     }

@@ -9,7 +9,7 @@ use crate::bytes::Bytes;
 use crate::container::{Container, Purpose};
 use crate::mark::SIDECAR_MARK;
 use crate::native::{self, Carrier};
-use crate::revision::{self, Loudness};
+use crate::revision::{self, AudioChange};
 use crate::source::Source;
 use crate::syntax::comments::chapter_fields;
 use crate::syntax::{atoms, mp4_track};
@@ -17,7 +17,7 @@ use crate::syntax::{atoms, mp4_track};
 pub const OGG_COVER: &str = "METADATA_BLOCK_PICTURE";
 
 /// All but the streams.
-pub fn file_header(source: &Source, container: &Container, loudness: Option<Loudness>) -> Header {
+pub fn file_header(source: &Source, container: &Container, change: AudioChange) -> Header {
     if container.is_audio_only() {
         let mut header = Header {
             options: container.options(),
@@ -54,7 +54,7 @@ pub fn file_header(source: &Source, container: &Container, loudness: Option<Loud
             header.tags.set(&key, value);
         }
     }
-    revision::revise_all(&mut header.tags, loudness);
+    revision::revise_all(&mut header.tags, change);
     header.tags.retain(|key| !revision::is_about_brand(key));
 
     let shift = if timestamps::keeps_times(source, container) {

@@ -3,24 +3,24 @@
 
 use std::collections::{BTreeSet, HashSet};
 use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
 use super::listing::Listings;
+use super::songs::{Need, Songs};
 use super::tally::{Status, Tally};
 use super::walk::{self, Found, Role};
 use super::{housekeeping, sidecar, workers};
 use crate::container::{Container, Purpose};
 use crate::in_place::{self, State};
 use crate::job::{Job, Outcome, is_same_file, may_replace};
+use crate::karaoke::{archive, ultrastar};
 use crate::new_file::{self, NewFile, folder_of};
 use crate::options::Task;
-use crate::records::{self, Finished, Stamp};
+use crate::records::{self, COPIED, Finished, Stamp};
 use crate::skip::Skip;
-
-/// These are the settings in the record of a file that was only copied.
-const COPIED: &str = "copy";
 
 /// Where a batch writes.
 #[derive(Clone, Copy)]
@@ -46,6 +46,9 @@ enum Verdict<'a> {
 struct Batch<'a> {
     task: Task<'a>,
     target: Target<'a>,
+    /// This task leaves a song's singer in, and only changes its key.
+    key_task: Task<'a>,
+    songs: Songs<'a>,
     listings: Listings,
     outputs: HashSet<PathBuf>,
     tally: Tally,
@@ -63,8 +66,16 @@ pub fn run(task: Task<'_>, inputs: &[PathBuf], target: Target<'_>) -> Result<()>
     if output_folder.is_none() {
         errors.extend(housekeeping::run(task, &found));
     }
+    let key_chain = task.chain.key_alone();
     let mut batch = Batch {
         task,
+        key_task: Task {
+            chain: &key_chain,
+            ..task
+        },
+        songs: output_folder
+            .map(|_| Songs::among(&found))
+            .unwrap_or_default(),
         target,
         listings: Listings::default(),
         outputs: HashSet::new(),
@@ -83,12 +94,14 @@ pub fn run(task: Task<'_>, inputs: &[PathBuf], target: Target<'_>) -> Result<()>
             folder_of(&output_folder.map_or(found.path.clone(), |copies| copies.join(&found.name)))
                 .to_owned(),
         );
-        match batch.consider(found) {
-            Ok(Some(Verdict::Settled(status))) => batch.tally.count(status),
-            Ok(Some(Verdict::Write(job))) => work.push((found, Some(job))),
-            Ok(Some(Verdict::AddTrack)) => work.push((found, None)),
-            Ok(None) => {}
-            Err(error) => batch.take_error(found, &error),
+        for verdict in [batch.consider(found), batch.consider_backing(found)] {
+            match verdict {
+                Ok(Some(Verdict::Settled(status))) => batch.tally.count(status),
+                Ok(Some(Verdict::Write(job))) => work.push((found, Some(job))),
+                Ok(Some(Verdict::AddTrack)) => work.push((found, None)),
+                Ok(None) => {}
+                Err(error) => batch.take_error(found, &error),
+            }
         }
     }
     folders.extend(
@@ -116,7 +129,38 @@ impl<'a> Batch<'a> {
     fn consider(&mut self, found: &Found) -> Result<Option<Verdict<'a>>> {
         let Task { host, .. } = self.task;
         let name = found.path.display();
+        let is_karaoke = self.task.chain.makes_karaoke();
         Ok(Some(match (found.role, self.target) {
+            (_, Target::Folder { copies, .. }) if self.songs.by_path.contains_key(&*found.path) => {
+                return self.write_song(found, copies).map(|()| None);
+            }
+            (_, Target::Folder { copies, .. })
+                if is_karaoke && self.songs.needs.contains_key(&*found.path) =>
+            {
+                if self.task.chain.semitones == 0.0 {
+                    self.copy(found, copies)?;
+                    let gets_backing = self.songs.needs[&*found.path] == Need::KeptAndBacked;
+                    return Ok((!gets_backing).then_some(Verdict::Settled(Status::PassedOver)));
+                }
+                self.consider_job(
+                    self.key_task,
+                    found,
+                    copies.join(&found.name),
+                    None,
+                    Purpose::Copy,
+                )?
+            }
+            (_, Target::Folder { copies, .. })
+                if archive::is_archive(&found.path) && (is_karaoke || found.is_named) =>
+            {
+                self.consider_job(
+                    self.task,
+                    found,
+                    copies.join(&found.name),
+                    None,
+                    Purpose::Copy,
+                )?
+            }
             (Role::Other, Target::Folder { .. }) => {
                 host.warn(&format!(
                     "passed over {name}: it is hidden, or not known as audio or video"
@@ -132,12 +176,35 @@ impl<'a> Batch<'a> {
             (Role::Media | Role::Sidecar, Target::Folder { copies, labels }) => {
                 let name = writable_name(&found.name);
                 let labels = labels.map(|folder| folder.join(name.with_extension("txt")));
-                self.consider_job(found, copies.join(name), labels, Purpose::Copy)?
+                self.consider_job(self.task, found, copies.join(name), labels, Purpose::Copy)?
             }
             (Role::Media, Target::Sidecars) => self.consider_sidecar(found)?,
             (Role::Media, Target::InPlace) => self.consider_in_place(found)?,
             _ => return Ok(None),
         }))
+    }
+
+    /// An UltraStar song's audio also gets a backing beside it.
+    fn consider_backing(&mut self, found: &Found) -> Result<Option<Verdict<'a>>> {
+        let is_wanted = self.task.chain.makes_karaoke()
+            && self.songs.needs.get(&*found.path) == Some(&Need::KeptAndBacked);
+        let (Target::Folder { copies, .. }, true) = (self.target, is_wanted) else {
+            return Ok(None);
+        };
+        let output = copies.join(ultrastar::backing_name(&writable_name(&found.name)));
+        self.consider_job(self.task, found, output, None, Purpose::Copy)
+            .map(Some)
+    }
+
+    fn write_song(&self, found: &Found, copies: &Path) -> Result<()> {
+        let chain = self.task.chain;
+        let (song, audio) = &self.songs.by_path[&*found.path];
+        let backing = audio
+            .filter(|_| chain.makes_karaoke())
+            .map(|audio| writable_name(&audio.name));
+        let extension = backing.as_ref().and_then(|name| name.extension()?.to_str());
+        let text = song.rewritten(chain.semitones.round() as i32, extension);
+        self.write_companion(found, copies, &self.task.settings(), || Ok(&text[..]))
     }
 
     /// Returns the status of an input that needs no track, as its records tell.
@@ -209,7 +276,7 @@ impl<'a> Batch<'a> {
                 output = old;
             }
         }
-        self.consider_job(found, output, None, Purpose::Sidecar)
+        self.consider_job(self.task, found, output, None, Purpose::Sidecar)
     }
 
     fn claim(&mut self, output: &Path) -> Result<()> {
@@ -223,6 +290,7 @@ impl<'a> Batch<'a> {
 
     fn consider_job(
         &mut self,
+        task: Task<'a>,
         found: &Found,
         output: PathBuf,
         labels: Option<PathBuf>,
@@ -235,10 +303,10 @@ impl<'a> Batch<'a> {
             "{} is in the output folder itself",
             input.display()
         );
-        let status = self.status_of(&input, &output, &self.task.settings());
+        let status = self.status_of(&input, &output, &task.settings());
         Ok(status.map_or(
             Verdict::Write(Job {
-                task: self.task,
+                task,
                 input,
                 output,
                 labels,
@@ -269,7 +337,10 @@ impl<'a> Batch<'a> {
                 "from another file than {}, or before that changed",
                 input.display()
             )
-        } else if ![settings, COPIED].contains(&record.settings()) {
+        } else if record.settings() != settings
+            && (record.settings() != COPIED
+                || self.songs.needs.contains_key(input) && walk::is_audio(input))
+        {
             "with other settings".into()
         } else {
             return Some(Status::Finished);
@@ -283,18 +354,27 @@ impl<'a> Batch<'a> {
     }
 
     fn copy(&self, found: &Found, copies: &Path) -> Result<()> {
+        self.write_companion(found, copies, COPIED, || File::open(&found.path))
+    }
+
+    fn write_companion<R: Read>(
+        &self,
+        found: &Found,
+        copies: &Path,
+        settings: &str,
+        open: impl FnOnce() -> std::io::Result<R>,
+    ) -> Result<()> {
         let (input, output) = (&found.path, &copies.join(&found.name));
-        if is_same_file(input, output) || self.status_of(input, output, COPIED).is_some() {
+        if is_same_file(input, output) || self.status_of(input, output, settings).is_some() {
             return Ok(());
         }
         make_folder(folder_of(output))?;
-        let content =
-            File::open(input).with_context(|| format!("cannot read {}", input.display()))?;
+        let content = open().with_context(|| format!("cannot read {}", input.display()))?;
         let copy = NewFile::with_content(output, may_replace(self.task, output)?, content)?;
         copy.sync()?;
         copy.keep()?;
         // The batch tells once if records cannot be kept.
-        let _ = Stamp::of(input).and_then(|stamp| records::remember(output, &stamp, COPIED));
+        let _ = Stamp::of(input).and_then(|stamp| records::remember(output, &stamp, settings));
         Ok(())
     }
 

@@ -5,9 +5,10 @@
 
 pub mod batch;
 mod housekeeping;
-mod listing;
+pub mod listing;
 pub mod scan;
 mod sidecar;
+mod songs;
 mod tally;
 pub mod undo;
 pub mod walk;

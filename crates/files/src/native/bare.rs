@@ -6,24 +6,24 @@ use std::fs::File;
 use anyhow::{Context, Result};
 
 use crate::bytes::{Bytes, read_metadata, splice};
-use crate::revision::{self, Loudness, Revision};
+use crate::revision::{self, AudioChange, Revision};
 use crate::syntax::end_tags::{self, ApeItem, Kind};
 use crate::syntax::id3::{self, Frame, Tag};
 
 /// Puts the source's tags in place of the output's. The two may be one file.
-pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Result<()> {
+pub fn restore(source: &File, change: AudioChange, output: &File) -> Result<()> {
     let leading = revised_id3(
         read_metadata(source, &(0..id3::leading_bytes(source)))?,
-        loudness,
+        change,
     )?;
     let mut trailing = Vec::new();
     for (kind, place) in end_tags::find(source).into_iter().rev() {
         let tag = read_metadata(source, &place)?;
-        trailing.extend(match (kind, loudness) {
-            (Kind::Ape, Some(_)) => end_tags::edited_ape_tag(&tag, |items| {
-                items.retain_mut(|item| revise_item(item, loudness))
+        trailing.extend(match kind {
+            Kind::Ape if !change.is_none() => end_tags::edited_ape_tag(&tag, |items| {
+                items.retain_mut(|item| revise_item(item, change))
             })
-            .context("its APE tag is damaged, so its ReplayGain cannot be mended")?,
+            .context("its APE tag is damaged, so its ReplayGain or key cannot be mended")?,
             _ => tag,
         });
     }
@@ -34,14 +34,14 @@ pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Resu
     Ok(splice(output, 0..id3::leading_bytes(output), &leading)?)
 }
 
-/// Returns the ID3v2 tags with the new loudness in them. Without one, they stay as they are.
-pub fn revised_id3(bytes: Vec<u8>, loudness: Option<Loudness>) -> Result<Vec<u8>> {
+/// Returns the ID3v2 tags with the new loudness and key in them. Without those, they stay as they are.
+pub fn revised_id3(bytes: Vec<u8>, change: AudioChange) -> Result<Vec<u8>> {
     let mut revised = Vec::new();
     let mut rest = &bytes[..];
-    while let Some(size) = id3::tag_bytes_at(rest, 0, b"ID3").filter(|_| loudness.is_some()) {
+    while let Some(size) = id3::tag_bytes_at(rest, 0, b"ID3").filter(|_| !change.is_none()) {
         let mut tag = Tag::parse(rest)
-            .context("its ID3 tag is damaged, so its ReplayGain cannot be mended")?;
-        tag.frames.retain_mut(|frame| revise_frame(frame, loudness));
+            .context("its ID3 tag is damaged, so its ReplayGain or key cannot be mended")?;
+        tag.frames.retain_mut(|frame| revise_frame(frame, change));
         revised.extend(tag.to_bytes());
         rest = rest.get(size as usize..).unwrap_or_default();
     }
@@ -50,23 +50,22 @@ pub fn revised_id3(bytes: Vec<u8>, loudness: Option<Loudness>) -> Result<Vec<u8>
 }
 
 /// Returns whether the frame stays.
-fn revise_frame(frame: &mut Frame, loudness: Option<Loudness>) -> bool {
-    let Some(key) = frame
-        .description()
-        .filter(|key| revision::is_about_loudness(key))
-    else {
-        return frame.id != "RVA2";
-    };
-    let Revision::Set(value) = revision::revise(&key, loudness) else {
-        return false;
-    };
-    frame.set_text(&key, &value);
+fn revise_frame(frame: &mut Frame, change: AudioChange) -> bool {
+    let key = frame.description().unwrap_or_else(|| frame.id.clone());
+    if !revision::is_about_loudness(&key) && !revision::is_about_key(&key) {
+        return frame.id != "RVA2" || change.loudness.is_none();
+    }
+    match revision::revise(&key, &frame.text(), change) {
+        Revision::Keep => return true,
+        Revision::Drop => return false,
+        Revision::Set(value) => frame.set_text(&value),
+    }
     true
 }
 
 /// Returns whether it stays.
-fn revise_item(item: &mut ApeItem, loudness: Option<Loudness>) -> bool {
-    match revision::revise(&item.key, loudness) {
+fn revise_item(item: &mut ApeItem, change: AudioChange) -> bool {
+    match revision::revise(&item.key, &String::from_utf8_lossy(&item.value), change) {
         Revision::Keep => true,
         Revision::Drop => false,
         Revision::Set(value) => {

@@ -1,7 +1,7 @@
 //! What became of the source's tracks, which their metadata has to follow.
 
 use crate::mark::Mark;
-use crate::revision::Loudness;
+use crate::revision::{AudioChange, Loudness};
 
 #[derive(Default)]
 pub struct Changes {
@@ -9,10 +9,27 @@ pub struct Changes {
     pub origins: Vec<Origin>,
     /// This is the first filtered track's, if its tags no longer fit it.
     pub loudness: Option<Loudness>,
+    /// The filtered tracks are this much higher.
+    pub semitones: f32,
     /// If the first filtered track is AAC, it has this many frames.
     pub aac_length: Option<u64>,
     /// What each track that is added beside its original is marked with.
     pub mark: Option<Mark>,
+}
+
+impl Changes {
+    /// Returns what has become of a filtered track that has this new loudness.
+    pub fn of_track(&self, loudness: Option<Loudness>) -> AudioChange {
+        AudioChange {
+            loudness,
+            semitones: self.semitones,
+        }
+    }
+
+    /// The file's own tags are about its first filtered track.
+    pub fn of_file(&self) -> AudioChange {
+        self.of_track(self.loudness)
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 
 use super::bare;
 use crate::bytes::{Bytes, read_metadata};
-use crate::revision::Loudness;
+use crate::revision::AudioChange;
 use crate::syntax::chunks::{Chunk, Layout};
 
 fn metadata_chunks(layout: Layout, source: &File) -> impl Iterator<Item = Chunk> {
@@ -30,7 +30,7 @@ pub fn metadata_bytes(source: &File) -> u64 {
 }
 
 /// Appends the source's chunks.
-pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Result<()> {
+pub fn restore(source: &File, change: AudioChange, output: &File) -> Result<()> {
     let (old_layout, new_layout) = Layout::of(source)
         .zip(Layout::of(output))
         .context("its header is damaged")?;
@@ -38,7 +38,7 @@ pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Resu
     for chunk in metadata_chunks(old_layout, source) {
         let mut content = read_metadata(source, &chunk.content)?;
         if chunk.is_id3() {
-            content = bare::revised_id3(content, loudness)?;
+            content = bare::revised_id3(content, change)?;
         }
         chunks.extend(
             old_layout

@@ -6,8 +6,8 @@ use anyhow::{Context, Result};
 
 use super::bare;
 use crate::bytes::splice;
-use crate::revision::{self, Loudness, Revision};
-use crate::syntax::comments::{Comments, key_of};
+use crate::revision::{self, AudioChange, Revision};
+use crate::syntax::comments::{Comments, key_of, value_of};
 use crate::syntax::flac::{
     self, APPLICATION, Block, COMMENTS, CUE_SHEET, PADDING, SEEK_TABLE, STREAM_INFO,
 };
@@ -17,12 +17,13 @@ use crate::syntax::id3;
 const PADDING_BYTES: usize = 8_192;
 
 /// The old fields as they were, but for those about the encoding, which are the new file's.
-pub fn carried_comments(old: Comments, new: Comments, loudness: Option<Loudness>) -> Comments {
-    let revised = |field: Vec<u8>| match revision::revise(&key_of(&field), loudness) {
-        Revision::Keep => Some(field),
-        Revision::Drop => None,
-        Revision::Set(value) => Some(format!("{}={value}", key_of(&field)).into_bytes()),
-    };
+pub fn carried_comments(old: Comments, new: Comments, change: AudioChange) -> Comments {
+    let revised =
+        |field: Vec<u8>| match revision::revise(&key_of(&field), &value_of(&field), change) {
+            Revision::Keep => Some(field),
+            Revision::Drop => None,
+            Revision::Set(value) => Some(format!("{}={value}", key_of(&field)).into_bytes()),
+        };
     let about_encoding = new
         .fields
         .into_iter()
@@ -43,12 +44,12 @@ fn comments_in(blocks: &[Block]) -> Option<Comments> {
 }
 
 /// Puts the source's metadata blocks in place of the muxer's.
-pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Result<()> {
+pub fn restore(source: &File, change: AudioChange, output: &File) -> Result<()> {
     let (old, _) = flac::blocks(source)?;
     let (mut blocks, frames_start) = flac::blocks(output).context("the muxer wrote no metadata")?;
     let muxers_comments = comments_in(&blocks).unwrap_or_default();
     let comments = match comments_in(&old) {
-        Some(old) => carried_comments(old, muxers_comments, loudness),
+        Some(old) => carried_comments(old, muxers_comments, change),
         None => muxers_comments,
     };
 
@@ -75,7 +76,7 @@ pub fn restore(source: &File, loudness: Option<Loudness>, output: &File) -> Resu
         );
     }
     splice(output, id3::leading_bytes(output)..frames_start, &bytes)?;
-    bare::restore(source, loudness, output)
+    bare::restore(source, change, output)
 }
 
 /// The blocks that FFmpeg does not read, in words for the user.

@@ -14,7 +14,7 @@ use av::Header;
 use super::changes::{Changes, Origin, Treatment};
 use crate::bytes::{LARGEST_METADATA, copy_range};
 use crate::mark;
-use crate::revision::{self, Loudness, Revision};
+use crate::revision::{self, AudioChange, Revision};
 use crate::syntax::ebml::{
     self, ATTACHMENTS, CHAPTERS, CODEC_ID, CUES, Element, FLAG_DEFAULT, INFO, SEEK, SEEK_HEAD,
     SEEK_ID, SEEK_POSITION, SIMPLE_TAG, Segment, TAG_NAME, TAG_STRING, TAG_TRACK_UID, TAGS,
@@ -149,13 +149,18 @@ fn paired_tracks(own: &[Element], old: &[Element], changes: &Changes) -> Option<
 }
 
 /// Returns `None` if none of it is left.
-fn revised_tag(tag: &Element, loudness: Option<Loudness>) -> Option<Element> {
+fn revised_tag(tag: &Element, change: AudioChange) -> Option<Element> {
     let revised = |child: Element| {
         let name = child
             .child(TAG_NAME)
             .filter(|_| child.id == SIMPLE_TAG)
             .map(|name| name.text());
-        match revision::revise(&name.unwrap_or_default(), loudness) {
+        let value = child.child(TAG_STRING).map(|value| value.text());
+        match revision::revise(
+            &name.unwrap_or_default(),
+            &value.unwrap_or_default(),
+            change,
+        ) {
             Revision::Keep => Some(child),
             Revision::Drop => None,
             Revision::Set(value) => Some(child.with_child(Element::string(TAG_STRING, &value))),
@@ -188,13 +193,13 @@ fn carried_tags(old: Vec<Element>, pairs: &[Pair], changes: &Changes) -> Vec<Ele
             children.insert(0, targets);
             tags.extend(revised_tag(
                 &Element::parent(tag.id, &children),
-                pair.origin.loudness,
+                changes.of_track(pair.origin.loudness),
             ));
         }
         match own_pairs().find(|pair| pair.origin.treatment == Treatment::Replaced) {
-            Some(pair) => tags.extend(revised_tag(&tag, pair.origin.loudness)),
+            Some(pair) => tags.extend(revised_tag(&tag, changes.of_track(pair.origin.loudness))),
             None if uids.iter().all(|&uid| uid == 0) => {
-                tags.extend(revised_tag(&tag, changes.loudness))
+                tags.extend(revised_tag(&tag, changes.of_file()))
             }
             None => tags.push(tag),
         }

@@ -98,16 +98,16 @@ impl Carrier {
     /// Runs once the muxer has finished. Returns notes on what has changed.
     pub fn restore(self, source: &Source, changes: &Changes, output: &File) -> Result<Vec<String>> {
         match self {
-            Self::Bare => bare::restore(&source.file, changes.loudness, output)?,
-            Self::Chunked => chunked::restore(&source.file, changes.loudness, output)?,
-            Self::Flac => flac::restore(&source.file, changes.loudness, output)?,
+            Self::Bare => bare::restore(&source.file, changes.of_file(), output)?,
+            Self::Chunked => chunked::restore(&source.file, changes.of_file(), output)?,
+            Self::Flac => flac::restore(&source.file, changes.of_file(), output)?,
             Self::Matroska => return matroska::restore(&source.file, changes, output),
             Self::Mp4 => mp4::restore(source, changes, output)?,
             Self::Ogg => {
                 return ogg::restore(
                     &source.file,
                     source.streams[0].time_base,
-                    changes.loudness,
+                    changes.of_file(),
                     output,
                 );
             }
@@ -148,12 +148,12 @@ pub fn revise_loudness(
     output: &File,
 ) -> Result<bool> {
     match container.format() {
-        Format::Flac => flac::restore(output, loudness, output)?,
+        Format::Flac => flac::restore(output, loudness.into(), output)?,
         Format::MpegAudio | Format::Adts | Format::WavPack | Format::Tta => {
-            bare::restore(output, loudness, output)?
+            bare::restore(output, loudness.into(), output)?
         }
         Format::Ogg if streams == 1 => {
-            _ = ogg::restore(output, TimeBase::NANOSECOND, loudness, output)?
+            _ = ogg::restore(output, TimeBase::NANOSECOND, loudness.into(), output)?
         }
         // These muxers write no such tags. MP4 gets them as free-form items, later.
         Format::Wav | Format::Wave64 | Format::Mp4 | Format::TransportStream => {}

@@ -49,6 +49,14 @@ fn free_form_key(item: &Atom) -> Option<String> {
     )
 }
 
+fn free_form_value(item: &Atom) -> Option<String> {
+    const TYPE_AND_LOCALE: usize = 8;
+    let data = Atom::parse_all(&item.content)
+        .into_iter()
+        .find(|atom| atom.name == *b"data")?;
+    Some(String::from_utf8_lossy(data.content.get(TYPE_AND_LOCALE..)?).into())
+}
+
 fn free_form_item(key: &str, value: &[u8]) -> Atom {
     const UTF_8: &[u8] = &[0, 0, 0, 1, 0, 0, 0, 0];
     let owner = Atom::new(b"mean", &[VERSION, b"com.apple.iTunes"]);
@@ -64,7 +72,11 @@ fn revised(item: Atom, changes: &Changes) -> Option<Atom> {
     let Some(key) = free_form_key(&item) else {
         return Some(item).filter(|item| item.name != *ENCODER);
     };
-    match revision::revise(&key, changes.loudness) {
+    match revision::revise(
+        &key,
+        &free_form_value(&item).unwrap_or_default(),
+        changes.of_file(),
+    ) {
         Revision::Keep => Some(item),
         Revision::Set(value) => Some(free_form_item(&key, value.as_bytes())),
         // Apple's players take an album's gaps from this tag.

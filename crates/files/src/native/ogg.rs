@@ -9,7 +9,7 @@ use ogg::{PacketReader, PacketWriteEndInfo, PacketWriter};
 
 use super::flac::carried_comments;
 use crate::bytes::{Appender, Bytes, copy_range};
-use crate::revision::Loudness;
+use crate::revision::AudioChange;
 use crate::syntax::comments::{Comments, chapter_fields};
 use crate::syntax::flac::{Block, COMMENTS};
 
@@ -126,7 +126,7 @@ impl Song {
 pub fn restore(
     source: &File,
     time_base: TimeBase,
-    loudness: Option<Loudness>,
+    change: AudioChange,
     output: &File,
 ) -> Result<Vec<String>> {
     let songs = songs(source);
@@ -155,7 +155,7 @@ pub fn restore(
     } else if songs.len() > 1 {
         notes.push("joined the chain's songs: only the first keeps its tags".into());
     }
-    replace_comments(output, |new| carried_comments(comments, new, loudness))?;
+    replace_comments(output, |new| carried_comments(comments, new, change))?;
     Ok(notes)
 }
 

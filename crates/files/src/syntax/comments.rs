@@ -60,3 +60,9 @@ pub fn chapter_fields(number: usize, seconds: f64, title: Option<&[u8]>) -> Vec<
     fields.extend(title.map(|title| (format!("CHAPTER{number:03}NAME"), title.into())));
     fields
 }
+
+/// Returns what follows a field's first equals sign.
+pub fn value_of(field: &[u8]) -> String {
+    let value = field.splitn(2, |&byte| byte == b'=').nth(1);
+    String::from_utf8_lossy(value.unwrap_or_default()).into()
+}

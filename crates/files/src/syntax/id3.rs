@@ -144,33 +144,60 @@ fn frames_in(mut body: &[u8], version: u8, size_of: fn(&[u8]) -> u64) -> Option<
 impl Frame {
     /// Returns the name of a user-defined text or of a comment, as far as it is ASCII.
     pub fn description(&self) -> Option<String> {
+        self.has_description()
+            .then(|| self.strings().into_iter().next())?
+    }
+
+    /// Returns the value of a text frame, as far as it is ASCII.
+    pub fn text(&self) -> String {
+        let place = usize::from(self.has_description());
+        self.strings().into_iter().nth(place).unwrap_or_default()
+    }
+
+    fn has_description(&self) -> bool {
+        ["TXXX", "TXX", "COMM", "COM"].contains(&self.id.as_str())
+    }
+
+    /// Returns the first two strings. Any other character stands as a question mark.
+    fn strings(&self) -> Vec<String> {
         const HAS_DATA_LENGTH: u8 = 0x01;
+        const BYTE_ORDER_MARKS: [&[u8]; 2] = [&[0xff, 0xfe], &[0xfe, 0xff]];
         let has_length = self
             .flags
             .get(1)
             .is_some_and(|flags| flags & HAS_DATA_LENGTH != 0);
-        let content = resynchronised(self.content.get(if has_length { 4 } else { 0 }..)?);
-        let (encoding, text) = match (self.id.as_str(), &content[..]) {
-            ("TXXX" | "TXX", [encoding, text @ ..])
-            | ("COMM" | "COM", [encoding, _, _, _, text @ ..]) => (encoding, text),
-            _ => return None,
+        let content = resynchronised(
+            self.content
+                .get(if has_length { 4 } else { 0 }..)
+                .unwrap_or_default(),
+        );
+        let (encoding, text) = match (self.id.starts_with("COM"), &content[..]) {
+            (true, [encoding, _, _, _, text @ ..]) | (false, [encoding, text @ ..]) => {
+                (encoding, text)
+            }
+            _ => return Vec::new(),
         };
         let units = text.chunks(if UTF_16.contains(encoding) { 2 } else { 1 });
-        let bytes = units
-            .take_while(|unit| unit.iter().any(|&byte| byte != 0))
-            .flatten();
-        Some(
-            bytes
-                .filter(|byte| (b' '..=b'~').contains(byte))
-                .map(|&byte| char::from(byte))
-                .collect(),
-        )
+        let character = |unit: &[u8]| match *unit {
+            [code] | [code, 0] | [0, code] if code.is_ascii() => char::from(code),
+            _ => '?',
+        };
+        let text: String = units
+            .filter(|unit| !BYTE_ORDER_MARKS.contains(unit))
+            .map(character)
+            .collect();
+        text.split('\0').take(2).map(String::from).collect()
     }
 
-    /// Makes it a user-defined text. Both strings are ASCII.
-    pub fn set_text(&mut self, description: &str, value: &str) {
-        self.id = "TXXX"[..self.id.len()].into();
+    /// Gives it this ASCII value. A comment becomes a user-defined text.
+    pub fn set_text(&mut self, value: &str) {
+        self.content = match self.description() {
+            Some(description) => {
+                self.id = "TXXX"[..self.id.len()].into();
+                format!("\0{description}\0{value}").into()
+            }
+            None => format!("\0{value}").into(),
+        };
         self.flags.fill(0);
-        self.content = format!("\0{description}\0{value}").into();
     }
 }

@@ -76,7 +76,13 @@ impl Planner<'_> {
             ));
         }
         let loudness = self.hints.loudness.get(&index).copied();
-        revision::revise_all(&mut stream.tags, loudness);
+        revision::revise_all(
+            &mut stream.tags,
+            revision::AudioChange {
+                loudness,
+                semitones: self.task.chain.semitones,
+            },
+        );
         let has_loudness_tags = self.has_loudness_tags(original);
         if container.is_audio_only() {
             stream.tags.retain(|key| !revision::is_about_loudness(key));

@@ -18,6 +18,7 @@ use crate::container::{Container, Purpose};
 use crate::mark::{self, Flags, Mark};
 use crate::native::{self, Carrier, Changes, Origin, Treatment};
 use crate::options::Task;
+use crate::revision::AudioChange;
 use crate::source::{Source, describe};
 
 /// Added tracks of a transport stream get PIDs from here on.
@@ -102,7 +103,15 @@ impl Plan {
             .and_then(|(_, track)| hints.loudness.get(&track.index))
             .copied();
 
-        let header = tags::file_header(source, container, loudness);
+        let semitones = task.chain.semitones;
+        let header = tags::file_header(
+            source,
+            container,
+            AudioChange {
+                loudness,
+                semitones,
+            },
+        );
         let expected = Expected {
             tracks: Vec::new(),
             tags: header.tags.clone(),
@@ -111,6 +120,7 @@ impl Plan {
         let carrier = Carrier::between(source, container);
         let changes = Changes {
             loudness,
+            semitones,
             mark: keeps_original.then(|| Mark::new(task.settings(), original_flags(source))),
             ..Changes::default()
         };
