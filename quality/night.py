@@ -1,8 +1,8 @@
 """dialoguelevel: can a film be watched at one volume, and does music keep still?
 
-A film is scenes of ten seconds: talk from -42 to -20 dBFS over music, quiet pauses, and loud action. In each half second
-of talk, from a scene's third second on, least squares give the gain of the speech and that of the music. A blast is the
-loudest half second of action. A lurch is the largest step in a song's gain from one half second to the next.
+A film is scenes of ten seconds: talk from -42 to -20 dBFS over music, quiet pauses, and loud action. In each half
+second of talk, from a scene's third second on, least squares give the gain of the speech and that of the music. A
+blast is the loudest half second of action. A lurch is the largest step in a song's gain between half seconds.
 """
 
 from pathlib import Path

@@ -18,7 +18,6 @@ from media import (
     level,
     need_in_ffmpeg,
     samples,
-    succeed,
     tones,
     wait_until,
     write_samples,

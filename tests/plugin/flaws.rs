@@ -316,3 +316,16 @@ fn spaced_microphones_in_a_room_are_no_flaw() {
         "a room",
     );
 }
+
+#[test]
+fn nothing_leaks_into_a_channel_when_it_is_first_taken_for_dead() {
+    let voice = singer(48_000, 6 * 48_000);
+    let x = interleave(&[voice.clone(), vec![0.0; voice.len()]]);
+    for case in [
+        "centercut method=dialogue",
+        "centercut method=dialogue low-latency=true",
+    ] {
+        let y = Rig::new(case, Shape::STEREO).run(&x);
+        assert_eq!(peak(&channel(&y, 1, 2)), 0.0, "{case}");
+    }
+}

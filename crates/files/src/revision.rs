@@ -140,7 +140,7 @@ pub fn revise(key: &str, value: &str, change: AudioChange) -> Revision {
 pub fn revise_all(tags: &mut Tags, change: AudioChange) {
     let keys: Vec<_> = tags.iter().map(|(key, _)| key).collect();
     for key in keys {
-        match revise(&key, &tags.text(&key).unwrap_or_default(), change) {
+        match revise(&key, tags.text(&key).unwrap_or_default(), change) {
             Revision::Keep => {}
             Revision::Drop => tags.remove(&key),
             Revision::Set(value) => tags.set(&key, value),

@@ -106,11 +106,13 @@ impl<P> Mended<P> {
     fn restoring_routes(&self, extract_use: ExtractUse) -> [Route; 2] {
         let flaw = *self.flaws.oldest();
         let mending = mending_routes(flaw);
+        // The live channel's copy fades in over a hop, so the dead one has to be shut before that.
+        let coming = mending_routes(*self.flaws.back(self.flaws.iter().count() - 2));
         [0, 1].map(|channel| {
             let route = mending[channel];
             let (gain, delay) = match extract_use {
                 ExtractUse::Downmixed => (1.0, mending[0].delay.min(mending[1].delay)),
-                _ if route.source != channel => (0.0, 0.0),
+                _ if route.source != channel || coming[channel].source != channel => (0.0, 0.0),
                 _ => (route.gain, route.delay),
             };
             Route {
