@@ -176,7 +176,7 @@ fn compare(element: &str, peer: &str, stereo: &[f64]) {
     for round in 0..rounds {
         let (theirs, their_host) = match peer {
             // The slow peers are steady, and need fewer rounds.
-            "nnnoiseless" | "adeclick" if round > 2 => (f64::MAX, f64::MAX),
+            "nnnoiseless" | "adeclick" | "loudnorm" if round > 2 => (f64::MAX, f64::MAX),
             "nnnoiseless" => (nnnoiseless_cost(stereo), 0.0),
             _ if is_element => (feed.gross_cost(peer), feed.gross_cost("identity")),
             _ => (ffmpeg_cost(stereo, peer), ffmpeg_cost(stereo, "anull")),

@@ -26,8 +26,8 @@ const SIGNIFICANT: f64 = 4.0;
 const LONE_SIGNIFICANT: f64 = 24.0;
 /// A harmonic is clear with this many times the power of all else. Three have to be so for this many
 /// steps of the past.
-const CLEAR: f64 = 4.0;
-const CLEAR_STEPS: usize = 5;
+const CLEAR: f64 = 3.0;
+const CLEAR_STEPS: usize = 4;
 /// A measurement's variance is at least this share of the harmonic's power, and at most this many
 /// times its own. Before there is an average, it is this share of its own.
 const LEAST_DOUBT: f64 = 0.01;
@@ -36,7 +36,7 @@ const FIRST_DOUBT: f64 = 0.2;
 /// Each step has this share in the misfit.
 const MISFIT_SHARE: f64 = 0.4;
 /// A mean has to have more than this many times its own variance in power.
-const SHRINKAGE: f64 = 3.0;
+const SHRINKAGE: f64 = 2.0;
 /// After this many steps in which subtracting the hum would add power, it has stopped.
 const WRONG_STEPS: u32 = 6;
 

@@ -20,8 +20,8 @@ const CANDIDATES: usize = 64;
 const KEPT: f32 = 0.95;
 /// A coherence is about 1 by chance, and at most 39. Three harmonics have to pass the first of
 /// these, and one of the lowest three the second.
-const COHERENT: f32 = 6.0;
-const LOW_COHERENT: f32 = 5.0;
+const COHERENT: f32 = 5.0;
+const LOW_COHERENT: f32 = 4.0;
 /// A low harmonic is enough by itself if it is this coherent for this many steps: six seconds.
 const LONE_COHERENT: f32 = 20.0;
 const LONE_STEPS: u32 = 64;
