@@ -14,10 +14,14 @@ const SENSITIVITY_LOGITS: f32 = 4.0;
 const HOLD: u32 = 4;
 const RELEASE: u32 = 4;
 
-/// A show has an audience after a laugh of this many hops, and for this many more: about half a
-/// second, and two minutes.
-const PROVING_HOPS: u32 = 24;
+/// A show has an audience after a laugh of this many hops, and for this many more: about a second,
+/// and two minutes.
+const PROVING_HOPS: u32 = 48;
 const AUDIENCE_HOPS: u32 = 5_600;
+/// A laugh may be starting above this logit. If it is not sure within this many hops, it is none.
+const EARLY_LOGIT: f32 = -1.0;
+const EARLY_HOPS: u32 = 6;
+const EARLY_RELEASE: f32 = 0.5;
 /// Above this logit, there is talk or an effect.
 const ACTION_LOGIT: f32 = 1.0;
 
@@ -26,6 +30,7 @@ pub struct Gate {
     hops_left: u32,
     hops_open: u32,
     audience_hops_left: u32,
+    early_hops: u32,
     early_gain: f32,
 }
 
@@ -57,11 +62,16 @@ impl Gate {
         };
 
         let may_start =
-            self.audience_hops_left > 0 && passes(STAY_LOGIT) && action < sigmoid(ACTION_LOGIT);
-        self.early_gain = if may_start {
+            self.audience_hops_left > 0 && passes(EARLY_LOGIT) && action < sigmoid(ACTION_LOGIT);
+        self.early_hops = if may_start {
+            self.early_hops.saturating_add(1)
+        } else {
+            0
+        };
+        self.early_gain = if (1..=EARLY_HOPS).contains(&self.early_hops) {
             1.0
         } else {
-            (self.early_gain - 1.0 / RELEASE as f32).max(0.0)
+            (self.early_gain - EARLY_RELEASE).max(0.0)
         };
         self.early_gain
             .max(self.hops_left.min(RELEASE) as f32 / RELEASE as f32)
@@ -95,5 +105,7 @@ fn a_doubtful_start_is_masked_only_in_a_show_with_an_audience() {
     assert_eq!(hold(50, 0.01, 0.9), (0.0, false));
     assert_eq!(hold(1, 0.4, 0.9), (0.0, false));
     assert_eq!(hold(1, 0.4, 0.1), (1.0, false));
-    assert_eq!(hold(AUDIENCE_HOPS, 0.4, 0.1), (0.0, false));
+    assert_eq!(hold(20, 0.4, 0.1), (0.0, false));
+    hold(AUDIENCE_HOPS, 0.01, 0.1);
+    assert_eq!(hold(1, 0.4, 0.1), (0.0, false));
 }
