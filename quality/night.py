@@ -43,12 +43,13 @@ def film(corpus: Path, rng: Random) -> Audio:
     return parts.clip(-0.9, 0.9)
 
 
-def watch(speech: Audio, rest: Audio, process: Processor) -> Figures:
+def watch(parts: Audio, process: Processor) -> Figures:
+    speech, rest = parts
     y = process((speech + rest).reshape(-1, 2), RATE).reshape(speech.shape)
     levels, wobbles, lifts = [], [], []
     for scene, (speech_db, music_db) in TALK.items():
         windows = zip(*(part[scene, SETTLING:].reshape(-1, WINDOW, 2) for part in (y, speech, rest)), strict=True)
-        gains = np.array([source_gains(*parts) for parts in windows if power(parts[1]) > power(speech[scene]) / 4])
+        gains = np.array([source_gains(*three) for three in windows if power(three[1]) > power(speech[scene]) / 4])
         levels.append(speech_db + np.median(gains[:, 0]))
         wobbles.append(np.std(gains[:, 0]))
         lifts += [np.median(gains[:, 0] - gains[:, 1])] * (speech_db - music_db < 6)
@@ -72,7 +73,7 @@ def lurch(x: Audio, process: Processor) -> float:
 
 def score(corpus: Path, process: Processor, seed: int) -> Figures:
     rng = np.random.default_rng(seed)
-    figures = means([watch(*film(corpus, rng), process) for _ in range(FILMS)])
+    figures = means([watch(film(corpus, rng), process) for _ in range(FILMS)])
     songs = [
         [load(song / f"{stem}.flac", RATE, 2, 20) for stem in ("accompaniment", "vocals")]
         for song in files(corpus / "stems")
