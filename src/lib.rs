@@ -21,6 +21,8 @@ gst::plugin_define!(
 );
 
 fn plugin_init(plugin: &gst::Plugin) -> Result<(), gst::glib::BoolError> {
+    #[cfg(feature = "model")]
+    separator::register();
     elements::laughremove::register(plugin)?;
     elements::centercut::register(plugin)?;
     elements::vocalcancel::register(plugin)?;

@@ -1,7 +1,7 @@
 //! `BaseTransform`'s virtual methods, for any filter.
 
-use std::sync::Mutex;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 
 use gst::prelude::*;
 use gst::{ClockTime, EventView, glib};
@@ -34,6 +34,8 @@ pub struct Transform {
     latency: Mutex<Option<ClockTime>>,
     position: Mutex<Option<ClockTime>>,
     last_warning: Mutex<Option<&'static str>>,
+    /// A flush and a stop wait for the streaming thread, so this breaks off a large model's chunk.
+    is_flushing: Arc<AtomicBool>,
 }
 
 impl Transform {
@@ -46,6 +48,7 @@ impl Transform {
             latency: Mutex::default(),
             position: Mutex::default(),
             last_warning: Mutex::default(),
+            is_flushing: Arc::default(),
         }
     }
 
@@ -115,8 +118,14 @@ impl Transform {
 
     /// Starts the statistics and the warnings afresh.
     pub fn start(&self) {
+        self.set_flushing(false);
         self.reporter.reset_stats();
         *lock(&self.last_warning) = None;
+    }
+
+    /// While this is set, slow work on the streaming thread gives up.
+    pub fn set_flushing(&self, is_flushing: bool) {
+        self.is_flushing.store(is_flushing, Ordering::Relaxed);
     }
 
     /// Drops the stream, and lets settings that were waiting take effect.
@@ -209,7 +218,9 @@ impl Transform {
             if !stream.engine.as_ref().is_some_and(is_same) {
                 stream.drain(context, Ending::NewFormat);
                 stream.engine = None;
-                stream.engine = Some(Engine::new(settings, format, sample_format, output_layout)?);
+                let mut engine = Engine::new(settings, format, sample_format, output_layout)?;
+                engine.abort.stop = Arc::clone(&self.is_flushing);
+                stream.engine = Some(engine);
             }
             stream.planar_input = Planar::of(&input_info);
             stream.set_planar_output(Planar::of(&output_info));
@@ -259,6 +270,7 @@ impl Transform {
         forward: impl Fn(gst::Event) -> bool,
     ) -> bool {
         match event.view() {
+            EventView::FlushStart(_) => self.set_flushing(true),
             _ if !event.is_serialized() => {}
             // `set_caps` drains if they have changed.
             EventView::Caps(_) => {}
@@ -291,6 +303,7 @@ impl Transform {
                 }
             }
             EventView::FlushStop(_) => {
+                self.set_flushing(false);
                 let sticky_events = self.with_stream(element, Stream::flush);
                 let forwarded = forward(event);
                 for event in sticky_events.into_iter() {

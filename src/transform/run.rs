@@ -323,6 +323,7 @@ impl Run {
         engine: &mut Engine,
         buffer: gst::Buffer,
     ) -> FlowResult {
+        context.check(engine)?;
         self.report_events(context, engine);
         context.reporter.set_noise(engine.noise());
         context

@@ -135,6 +135,16 @@ macro_rules! define_element {
                 fn pad_templates() -> &'static [gst::PadTemplate] {
                     &CLASS.pad_templates
                 }
+
+                fn change_state(
+                    &self,
+                    transition: gst::StateChange,
+                ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
+                    if transition == gst::StateChange::PausedToReady {
+                        self.0.set_flushing(true);
+                    }
+                    self.parent_change_state(transition)
+                }
             }
 
             impl BaseTransformImpl for Imp {

@@ -129,3 +129,22 @@ def test_a_gapless_album_has_no_clicks_in_another_key(tmp_path):
         tracks.append(samples(tmp_path / f"up-{number}.wav"))
     treble = signal.sosfilt(signal.butter(8, 5000, "high", fs=RATE, output="sos"), np.concatenate(tracks), axis=0)
     assert len(treble) == len(album) and np.abs(treble[RATE // 2 : 2 * RATE]).max() < 10 ** (-70 / 20)
+
+
+@pytest.mark.parametrize("music_channel, music_beside_singer", [(0, 1.0), (1, 0.7), (0, 0.0)])
+def test_a_multiplex_track_gives_its_music_untouched(tmp_path, scenes, music_channel, music_beside_singer):
+    music, singer = (part.mean(axis=1) for part in scenes["vocalcancel"])
+    # The singer comes in after a long introduction.
+    music, singer = np.tile(music, 3), np.concatenate([np.zeros(2 * len(singer)), singer])
+    track = np.roll(np.stack([music, music_beside_singer * music + singer], axis=1), music_channel, axis=1)
+    said = succeed("karaoke", "--guide=off", write_samples(tmp_path / "in.wav", track), tmp_path / "out.wav")
+    assert f"its {['left', 'right'][music_channel]} channel" in said
+    assert np.abs(samples(tmp_path / "out.wav") - music[:, None]).max() < 1e-6
+
+
+def test_stereo_with_a_singer_at_one_side_is_no_multiplex_track(tmp_path, scenes):
+    music, singer = (part.mean(axis=1) for part in scenes["vocalcancel"])
+    other_music = np.roll(music, RATE // 3)
+    for index, track in enumerate([[music, other_music + singer], [music + 0.4 * singer, music + singer]]):
+        source = write_samples(tmp_path / f"{index}.wav", np.stack(track, axis=1))
+        assert "multiplex" not in succeed("karaoke", source, tmp_path / f"out{index}.wav").replace(str(tmp_path), "")

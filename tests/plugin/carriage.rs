@@ -164,7 +164,7 @@ fn every_installed_preset_loads_and_changes_something() {
             let own = specs
                 .iter()
                 .filter(|spec| spec.owner_type() == element.type_());
-            own.map(|spec| element.property_value(spec.name()).serialize().unwrap())
+            own.map(|spec| element.property_value(spec.name()).serialize().ok())
                 .collect::<Vec<_>>()
         };
         let preset_names = crate::rig::make(name)

@@ -61,11 +61,10 @@ fn describe(name: &str, text: &mut String) -> std::fmt::Result {
             (Ok(number), ..) => number.to_string(),
             (_, Ok(structure), _) => structure.to_string(),
             (.., Some((_, choice))) => choice.nick().to_string(),
-            _ => value.serialize().unwrap().to_string(),
+            _ => value.serialize().map_or("null".into(), String::from),
         };
         assert!(
-            flags.is_empty()
-                || value.serialize().unwrap() == spec.default_value().serialize().unwrap(),
+            flags.is_empty() || value.serialize().ok() == spec.default_value().serialize().ok(),
             "{}",
             spec.name()
         );

@@ -12,6 +12,8 @@ mod holes;
 mod interface;
 mod ladspa;
 mod laughremove;
+#[cfg(feature = "model")]
+mod model;
 mod negotiation;
 mod processors;
 mod reuse;

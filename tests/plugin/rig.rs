@@ -10,6 +10,9 @@ use gst_audio::{
 use gst_audio::{AUDIO_FORMAT_S24, AUDIO_FORMAT_S2432};
 use stagehand_core::{Values, filters};
 
+/// This is the one case that is not live: it allocates, and has a long latency.
+pub const MODEL_CASE: &str = "vocalcancel method=model model-location=tests/fixtures/model.onnx";
+
 /// Returns every element, at its defaults.
 pub fn defaults() -> [&'static str; filters::ALL.len()] {
     filters::ALL.map(|filter| filter.name)
@@ -23,7 +26,7 @@ pub fn cases() -> Vec<&'static str> {
             let name = filter.name;
             cases.push(name.replace("surroundpan", "surroundpan azimuth=50"));
             if let Some(Values::Choice([_, others @ ..])) =
-                filter.method.map(|index| filter.settings[index].values)
+                filter.method.and_then(|index| filter.live_values(index))
             {
                 cases.extend(
                     others
@@ -40,6 +43,8 @@ pub fn cases() -> Vec<&'static str> {
         "dialoguelevel low-latency=true",
         "centercut mode=center",
         "centercut mode=split",
+        #[cfg(feature = "model")]
+        MODEL_CASE,
     ];
     METHODS.iter().map(String::as_str).chain(others).collect()
 }

@@ -63,9 +63,14 @@ fn change_any_property(element: &gst::Element, random: &mut Rng) {
             .unwrap()
             .nick()
             .to_string()
+    } else if spec.name() == "model-location" {
+        "tests/fixtures/identity.onnx".into()
     } else {
         random.bool().to_string()
     };
+    if text == "model" {
+        element.set_property("model-location", "tests/fixtures/model.onnx");
+    }
     element.set_property_from_str(spec.name(), &text);
 }
 

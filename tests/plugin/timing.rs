@@ -83,7 +83,9 @@ fn the_latency_query_gives_the_measured_hold() {
                 "{case} at {rate}"
             );
             assert!(
-                latency <= ClockTime::from_mseconds(250) || case.contains("envelope"),
+                latency <= ClockTime::from_mseconds(250)
+                    || case.contains("envelope")
+                    || case == crate::rig::MODEL_CASE,
                 "{case} at {rate}"
             );
             assert_eq!(latency.is_zero(), !holds_audio(case), "{case}");

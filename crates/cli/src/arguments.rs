@@ -52,6 +52,9 @@ pub enum Command {
         )]
         #[arg(value_parser = |text: &str| number_in(text, -12.0..=12.0))]
         key: f64,
+        /// Finds the singer with a large MDX-Net model, such as UVR's, which is better and much slower
+        #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+        model: Option<String>,
         #[command(flatten)]
         files: FileOptions,
     },

@@ -44,11 +44,18 @@ fn main() -> ExitCode {
 fn run(command: Command) -> Result<()> {
     signals::watch()?;
     av::init();
+    #[cfg(feature = "model")]
+    separator::register();
     match command {
         Command::Process(files) => process::with_preset("", &files),
         Command::Undo(options) => process::undo(&options),
         Command::Scan(options) => scan::run(&options),
-        Command::Karaoke { guide, key, files } => process::karaoke(guide, key as f32, &files),
+        Command::Karaoke {
+            guide,
+            key,
+            model,
+            files,
+        } => process::karaoke(guide, key as f32, model.as_deref(), files),
         Command::BoostDialogue { boost, files } => process::boost_dialogue(boost, &files),
         Command::NightMode {
             target,

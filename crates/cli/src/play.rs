@@ -31,6 +31,7 @@ pub struct PlayOptions {
 pub fn run(options: PlayOptions) -> Result<()> {
     let (words, file) = split_off_last(&options.words, 1, true)?;
     let chain = Chain::parse(words)?;
+    chain.check_is_live()?;
     let path = Path::new(&file[0]);
     files::check_input(path)?;
     gst::init()?;

@@ -7,10 +7,11 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use files::{Target, Task};
 use recode::chain::{self, Chain, Link};
-use stagehand_core::filters;
+use stagehand_core::{Settings, filters};
 
 use crate::arguments::split_off_last;
 use crate::options::{FileOptions, UndoOptions};
+use crate::signals;
 use crate::terminal::Terminal;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -40,10 +41,9 @@ pub fn chain_and_paths(
         .map(OsString::from)
         .chain(own.iter().cloned())
         .collect();
-    Ok((
-        Chain::parse(&words)?,
-        paths.iter().map(PathBuf::from).collect(),
-    ))
+    let mut chain = Chain::parse(&words)?;
+    chain.stop = signals::interrupt_flag();
+    Ok((chain, paths.iter().map(PathBuf::from).collect()))
 }
 
 fn parse(preset: &str, options: &FileOptions) -> Result<(Chain, Vec<PathBuf>)> {
@@ -65,14 +65,27 @@ fn gain(decibels: f64) -> f64 {
 }
 
 /// `guide` is the singer's remaining level, in dB.
-pub fn karaoke(guide: f64, semitones: f32, options: &FileOptions) -> Result<()> {
-    let (chain, paths) = parse(&format!("vocalcancel level={}", 1.0 - gain(guide)), options)?;
-    run(
-        &Chain { semitones, ..chain },
-        &paths,
-        options,
-        Labels::OnRequest,
-    )
+pub fn karaoke(
+    guide: f64,
+    semitones: f32,
+    model: Option<&str>,
+    mut options: FileOptions,
+) -> Result<()> {
+    if let Some(model) = model {
+        options.words.splice(
+            ..0,
+            [
+                "method=model".into(),
+                format!("model-location={model}").into(),
+            ],
+        );
+    }
+    let (mut chain, paths) = parse(
+        &format!("vocalcancel level={}", 1.0 - gain(guide)),
+        &options,
+    )?;
+    chain.semitones = semitones;
+    run(&chain, &paths, &options, Labels::OnRequest)
 }
 
 /// Lowering the rest, rather than lifting the speech, cannot clip.
@@ -116,11 +129,8 @@ pub fn restore_record(
     let (mut chain, paths) = parse("declick", options)?;
     let fold = mono.then(|| Link::new(&filters::MONO_FOLD));
     let dehiss = dehiss.map(|reduction| {
-        let mut link = Link::new(&filters::DEHISS);
-        if let Some((index, decibels)) = filters::DEHISS.index_of("reduction").zip(reduction) {
-            link.settings.set(index, decibels);
-        }
-        link
+        let defaults = Settings::defaults(&filters::DEHISS);
+        Link::from(reduction.map_or(defaults, |decibels| defaults.with("reduction", decibels)))
     });
     chain.links.splice(1..1, fold.into_iter().chain(dehiss));
     run(&chain, &paths, options, Labels::Always)

@@ -38,6 +38,11 @@ pub fn interrupted() -> bool {
     INTERRUPTED.load(Ordering::Relaxed)
 }
 
+/// Returns the flag behind [`interrupted`].
+pub fn interrupt_flag() -> Arc<AtomicBool> {
+    Arc::clone(&INTERRUPTED)
+}
+
 /// Returns true if SIGUSR1 has come since the last call.
 pub fn take_request_for_statistics() -> bool {
     ASKED_FOR_STATISTICS.swap(false, Ordering::Relaxed)

@@ -19,6 +19,7 @@ const GRACE: Duration = Duration::from_secs(3);
 pub fn run(options: &TvOptions) -> Result<()> {
     let (words, ends) = split_off_last(&options.words, 2, true)?;
     let chain = Chain::parse(words)?;
+    chain.check_is_live()?;
     // The relay's threads and FFmpeg's callbacks hold it for as long as the program runs.
     let host = Box::leak(Box::new(Terminal {
         is_quiet: options.common.quiet,

@@ -2,7 +2,7 @@
 
 use crate::channel_layout::ChannelLayout;
 use crate::processor::{Block, Format, Mix, Noise, Processor};
-use crate::setting::{Setting, Typed, Value};
+use crate::setting::{Setting, Typed, Value, Values};
 
 /// What a filter's settings struct implements.
 pub(crate) trait Filter: Typed + Sized + 'static {
@@ -19,6 +19,8 @@ pub(crate) trait Filter: Typed + Sized + 'static {
     const FADES_AT_ENDS: bool = true;
     const MEASURES_NOISE: bool = false;
     const OPENING_SECONDS: f64 = 0.0;
+    /// This many methods, at the end of the list, are too slow for real-time hosts.
+    const OFFLINE_METHODS: usize = 0;
 
     fn output_layouts(&self, _input: ChannelLayout) -> Option<Vec<ChannelLayout>> {
         None
@@ -34,6 +36,11 @@ pub(crate) trait Filter: Typed + Sized + 'static {
 
     /// Returns the loudness in LUFS that it brings speech to, if it does that.
     fn speech_loudness(&self) -> Option<f32> {
+        None
+    }
+
+    /// Returns the file of the large separator that it runs, if it runs one.
+    fn model_location(&self) -> Option<&'static str> {
         None
     }
 
@@ -72,6 +79,8 @@ pub struct FilterType {
     pub measures_noise: bool,
     /// It does better for having heard this much of a file first, and been rewound.
     pub opening_seconds: f64,
+    pub(crate) offline_methods: usize,
+    pub(crate) model_location: fn(&[Value]) -> Option<&'static str>,
     pub(crate) bypass: Option<usize>,
     pub(crate) fades_at_ends: bool,
     pub(crate) keep_channels: fn(&mut [Value], ChannelLayout),
@@ -96,6 +105,8 @@ impl FilterType {
             method: F::METHOD,
             measures_noise: F::MEASURES_NOISE,
             opening_seconds: F::OPENING_SECONDS,
+            offline_methods: F::OFFLINE_METHODS,
+            model_location: |values| F::from_values(values).model_location(),
             bypass: F::BYPASS,
             fades_at_ends: F::FADES_AT_ENDS,
             keep_channels: F::keep_channels,
@@ -110,6 +121,33 @@ impl FilterType {
             mix: |values, input, output| F::from_values(values).mix(input, output),
             warning: |values, input| F::from_values(values).warning(input),
         }
+    }
+
+    /// Returns the values that a real-time host offers for the setting at this place, if it offers any.
+    pub fn live_values(&self, index: usize) -> Option<Values> {
+        match self.settings[index].values {
+            Values::Text => None,
+            Values::Choice(methods) if self.method == Some(index) => Some(Values::Choice(
+                &methods[..methods.len() - self.offline_methods],
+            )),
+            values => Some(values),
+        }
+    }
+
+    /// Lists the settings that a real-time host offers, each with its place and those values.
+    pub fn live_settings(&self) -> impl Iterator<Item = (usize, Setting)> {
+        self.settings
+            .iter()
+            .enumerate()
+            .filter_map(|(index, &setting)| {
+                Some((
+                    index,
+                    Setting {
+                        values: self.live_values(index)?,
+                        ..setting
+                    },
+                ))
+            })
     }
 
     /// Returns the place of a setting that a user has named.

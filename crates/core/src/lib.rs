@@ -16,6 +16,7 @@ pub mod filters;
 mod neural;
 mod planar;
 mod processor;
+pub mod separator;
 mod setting;
 mod settings;
 mod signal;
@@ -28,7 +29,8 @@ pub use engine::{Controller, Engine, EngineError, Input, SampleFormat, SettingsP
 pub use filter::FilterType;
 pub use planar::{Buffers, PlanarInstance};
 pub use processor::{
-    Event, EventKind, Format, MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, MainsHum, Noise,
+    Abort, Event, EventKind, Failure, Format, MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, MainsHum,
+    Noise,
 };
 pub use setting::{Choice, Mutability, Setting, Unit, Value, Values};
 pub use settings::Settings;

@@ -55,7 +55,9 @@ impl PlanarInstance {
 
     /// Changes the setting at this place in the filter's list.
     pub fn set(&mut self, index: usize, value: impl Into<Value>) {
-        self.controls.set(index, value);
+        if let Some(values) = self.controls.filter().live_values(index) {
+            self.controls.set(index, values.nearest(value));
+        }
     }
 
     /// Forgets all audio. The controls that size a buffer, such as `window-size`, take effect only
@@ -139,9 +141,8 @@ fn engines_for(
     output_layout: ChannelLayout,
 ) -> Result<Vec<Engine>, EngineError> {
     let filter = settings.filter();
-    let last_method = filter.method.map_or(0, |index| {
-        *filter.settings[index].values.range().end() as u32
-    });
+    let methods = filter.method.and_then(|index| filter.live_values(index));
+    let last_method = methods.map_or(0, |methods| *methods.range().end() as u32);
     let engine_for = |method: u32| {
         if let Some(index) = filter.method {
             settings.set(index, f64::from(method));

@@ -312,7 +312,12 @@ mod tests {
     fn any_number_becomes_an_allowed_value() {
         for filter in filters::ALL {
             let mut settings = Settings::defaults(filter);
-            for (index, setting) in filter.settings.iter().enumerate() {
+            for (index, setting) in filter
+                .settings
+                .iter()
+                .enumerate()
+                .filter(|&(index, _)| filter.live_values(index).is_some())
+            {
                 assert!(
                     setting.values.range().contains(&settings.get(index)),
                     "{}",

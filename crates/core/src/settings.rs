@@ -1,9 +1,12 @@
 //! A filter with a value for each of its settings, and what follows from those.
 
+use std::sync::Arc;
+
 use crate::channel_layout::ChannelLayout;
 use crate::filter::{Built, FilterType};
 use crate::filters::MOST_SETTINGS;
 use crate::processor::{Format, Mix};
+use crate::separator::{self, Separator};
 use crate::setting::Value;
 
 /// A filter, and a value for each of its settings, in the order of [`FilterType::settings`].
@@ -41,6 +44,26 @@ impl Settings {
     /// written for.
     pub fn set(&mut self, index: usize, value: impl Into<Value>) {
         self.values[index] = self.filter.settings[index].values.nearest(value);
+    }
+
+    /// Returns the value of a setting that the filter is known to have, as a number.
+    pub fn named(&self, name: &str) -> f64 {
+        self.get(
+            self.filter
+                .index_of(name)
+                .expect("one of the filter's settings"),
+        )
+    }
+
+    /// Changes a setting that the filter is known to have.
+    pub fn with(mut self, name: &str, value: impl Into<Value>) -> Self {
+        self.set(
+            self.filter
+                .index_of(name)
+                .expect("one of the filter's settings"),
+            value,
+        );
+        self
     }
 
     /// A filter that has no bypass is never bypassed.
@@ -88,6 +111,20 @@ impl Settings {
         (self.filter.speech_loudness)(&self.values)
     }
 
+    /// Returns true if the method is one that a real-time host can run.
+    pub fn is_live(&self) -> bool {
+        self.filter
+            .live_settings()
+            .all(|(index, setting)| setting.values.range().contains(&self.get(index)))
+    }
+
+    /// Loads the large separator that the filter runs, if it runs one. Engines share it while it lives.
+    pub fn separator(&self) -> Result<Option<Arc<dyn Separator>>, String> {
+        (self.filter.model_location)(&self.values)
+            .map(separator::load)
+            .transpose()
+    }
+
     /// Says why the filter cannot do its job on this input. A host tells the user, once.
     pub fn warning(&self, input: Format) -> Option<&'static str> {
         if !input.has_supported_rate() {
@@ -96,7 +133,7 @@ impl Settings {
         (self.filter.warning)(&self.values, input.layout)
     }
 
-    /// Returns the frames by which an engine's output would lag this input. It builds nothing.
+    /// Returns the frames by which an engine's output would lag this input. It builds no engine.
     pub fn latency(&self, input: Format) -> usize {
         if input.has_supported_rate() {
             (self.filter.latency)(&self.values, input)

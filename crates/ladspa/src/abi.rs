@@ -154,8 +154,13 @@ unsafe fn report_latency(handle: &mut Handle) {
 }
 
 unsafe fn read_controls(handle: &mut Handle) {
-    let first = handle.ports.len() - handle.plugin.controls().count();
-    for (index, port) in handle.plugin.controls().zip(&handle.ports[first..]) {
+    let first = handle.ports.len() - handle.plugin.filter.live_settings().count();
+    for ((index, _), port) in handle
+        .plugin
+        .filter
+        .live_settings()
+        .zip(&handle.ports[first..])
+    {
         // SAFETY: the caller's promise.
         if let Some(&value) = unsafe { port.as_ref() } {
             handle

@@ -91,12 +91,6 @@ impl Plugin {
         )
     }
 
-    /// Returns the places of the settings that have a port. LADSPA has none for text.
-    pub fn controls(&self) -> impl Iterator<Item = usize> {
-        let settings = self.filter.settings;
-        (0..settings.len()).filter(|&index| !matches!(settings[index].values, Values::Text))
-    }
-
     /// Gives the setting at `index` its port's value, as the host last wrote it.
     pub fn set_control(&self, instance: &mut PlanarInstance, index: usize, value: f32) {
         // A host works a default out in floats, and misses it slightly.
@@ -124,14 +118,11 @@ impl Plugin {
                 .iter()
                 .map(move |channel| plain(format!("{direction}{channel}"), role))
         };
-        let controls = self
-            .controls()
-            .map(|index| self.filter.settings[index])
-            .map(|setting| Port {
-                name: setting.name.into(),
-                role: Role::Control,
-                hint: RangeHint::of(setting.values),
-            });
+        let controls = self.filter.live_settings().map(|(_, setting)| Port {
+            name: setting.name.into(),
+            role: Role::Control,
+            hint: RangeHint::of(setting.values),
+        });
         audio(self.input, "in", Role::AudioInput)
             .chain(audio(self.output, "out", Role::AudioOutput))
             .chain([Port {

@@ -1,9 +1,12 @@
 //! A chain of filters, from the words of a command line.
 
 use std::ffi::{OsStr, OsString};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use av::{Depth, PcmFormat};
+use stagehand_core::separator::Separator;
 use stagehand_core::{ChannelLayout, FilterType, Setting, Settings, Value, Values, filters};
 
 const POST_MESSAGES: &str = "post-messages";
@@ -14,6 +17,10 @@ pub struct Chain {
     pub links: Vec<Link>,
     /// The key is changed by this much after the filters.
     pub semitones: f32,
+    /// Setting this breaks off a large model's chunk.
+    pub stop: Arc<AtomicBool>,
+    /// Holding the model saves loading it for every file.
+    separators: Vec<Arc<dyn Separator>>,
 }
 
 /// One filter, with its settings.
@@ -29,10 +36,41 @@ pub struct Link {
 /// Returns true if a word could be part of a chain, rather than a file's name.
 pub fn looks_like_chain(word: &OsStr) -> bool {
     let is_part = |part: &str| {
-        part == "!" || part.contains('=') || filters::ALL.iter().any(|filter| filter.name == part)
+        let is_property =
+            part.contains('=') && (sets_text(part) || !part.contains(std::path::is_separator));
+        part == "!" || is_property || filters::ALL.iter().any(|filter| filter.name == part)
     };
     word.to_str()
-        .is_some_and(|word| !word.contains('/') && word.split_whitespace().all(is_part))
+        .is_some_and(|word| parts_of(word).into_iter().all(is_part))
+}
+
+/// Returns true if the word gives a value to a property that takes text, such as a path.
+fn sets_text(word: &str) -> bool {
+    let mut settings = filters::ALL.iter().flat_map(|filter| filter.settings);
+    word.split_once('=').is_some_and(|(name, _)| {
+        settings.any(|setting| setting.name == name && matches!(setting.values, Values::Text))
+    })
+}
+
+/// Splits a word that holds several, as when a whole chain is quoted. Text stays whole.
+fn parts_of(word: &str) -> Vec<&str> {
+    if sets_text(word) {
+        return vec![word];
+    }
+    let mut parts = Vec::new();
+    for part in word.split_whitespace() {
+        if sets_text(part) {
+            parts.push(part);
+        } else {
+            parts.extend(
+                part.split('!')
+                    .flat_map(|piece| ["!", piece])
+                    .skip(1)
+                    .filter(|piece| !piece.is_empty()),
+            );
+        }
+    }
+    parts
 }
 
 /// The error suggests a name.
@@ -47,7 +85,7 @@ pub fn filter_named(name: &str) -> Result<&'static FilterType> {
 }
 
 impl Chain {
-    /// A word may hold several, as when a whole chain is quoted.
+    /// Reads the words, and loads any model that they name.
     pub fn parse(words: &[OsString]) -> Result<Self> {
         // Its pieces would be quoted in the errors below, and may be parts of a password.
         ensure!(
@@ -56,15 +94,22 @@ impl Chain {
                 .any(|word| word.to_string_lossy().contains("://")),
             "an address stands among the filters: the input and the output come last (see --help)"
         );
-        let text = words
+        let words: Vec<_> = words.iter().map(|word| word.to_string_lossy()).collect();
+        let parts: Vec<_> = words.iter().flat_map(|word| parts_of(word)).collect();
+        let links: Vec<_> = parts
+            .split(|&part| part == "!")
+            .map(Link::parse)
+            .collect::<Result<_>>()?;
+        let separators = links
             .iter()
-            .map(|word| word.to_string_lossy())
-            .collect::<Vec<_>>()
-            .join(" ");
-        let links = text.split('!').map(Link::parse).collect::<Result<_>>()?;
+            .filter_map(|link| link.settings.separator().transpose());
         Ok(Self {
+            separators: separators
+                .collect::<Result<_, _>>()
+                .map_err(anyhow::Error::msg)?,
             links,
             semitones: 0.0,
+            stop: Arc::default(),
         })
     }
 
@@ -101,11 +146,13 @@ impl Chain {
         self.links.iter().fold(input, filtered).mask
     }
 
-    /// Returns how many seconds of a file its filters should hear first.
-    pub fn opening_seconds(&self) -> f64 {
-        self.filters()
-            .map(|filter| filter.opening_seconds)
-            .fold(0.0, f64::max)
+    /// Fails if a filter cannot keep up with a live stream.
+    pub fn check_is_live(&self) -> Result<()> {
+        ensure!(
+            self.links.iter().all(|link| link.settings.is_live()),
+            "method=model is for files: it has seconds of latency, and may not keep up"
+        );
+        Ok(())
     }
 
     /// Returns true if one of its filters measures the noise.
@@ -128,11 +175,10 @@ impl Chain {
 
     /// Returns a chain that changes the key as this one does, and nothing else.
     pub fn key_alone(&self) -> Self {
-        let mut link = Link::new(&filters::VOCALCANCEL);
-        link.settings = link.settings.bypassed();
         Self {
-            links: vec![link],
-            semitones: self.semitones,
+            links: vec![Settings::defaults(&filters::VOCALCANCEL).bypassed().into()],
+            separators: Vec::new(),
+            ..self.clone()
         }
     }
 
@@ -151,20 +197,27 @@ impl Chain {
     }
 
     /// The elements, and each property that is not at its default. A property that is added later
-    /// does not change it.
+    /// does not change it, and a model is known by its content and not by its path.
     pub fn describe(&self) -> String {
         let describe = |link: &Link| {
             let filter = link.settings.filter();
             let defaults = Settings::defaults(filter);
             let mut text = filter.name.to_string();
             for (index, setting) in filter.settings.iter().enumerate() {
-                if link.settings.value(index) != defaults.value(index) {
+                if link.settings.value(index) != defaults.value(index)
+                    && !matches!(setting.values, Values::Text)
+                {
                     text += &format!(" {}={}", setting.name, link.settings.value(index));
                 }
             }
             text
         };
         let mut parts: Vec<_> = self.links.iter().map(describe).collect();
+        parts.extend(
+            self.separators
+                .iter()
+                .map(|separator| format!("model {}", separator.fingerprint())),
+        );
         parts.extend((self.semitones != 0.0).then(|| format!("key {}", self.semitones)));
         parts.join(" ! ")
     }
@@ -181,14 +234,20 @@ impl Chain {
     }
 }
 
-impl Link {
-    /// Gives the filter its default settings.
-    pub fn new(filter: &'static FilterType) -> Self {
+impl From<Settings> for Link {
+    fn from(settings: Settings) -> Self {
         Self {
-            settings: Settings::defaults(filter),
+            settings,
             settings_with_center: None,
             posts_messages: false,
         }
+    }
+}
+
+impl Link {
+    /// Gives the filter its default settings.
+    pub fn new(filter: &'static FilterType) -> Self {
+        Settings::defaults(filter).into()
     }
 
     /// Returns the link with the settings for these channels.
@@ -199,13 +258,11 @@ impl Link {
         }
     }
 
-    fn parse(text: &str) -> Result<Self> {
-        let mut words = text.split_whitespace();
-        let filter = filter_named(
-            words
-                .next()
-                .context("an element is required on each side of a !")?,
-        )?;
+    fn parse(words: &[&str]) -> Result<Self> {
+        let (name, words) = words
+            .split_first()
+            .context("an element is required on each side of a !")?;
+        let filter = filter_named(name)?;
         let mut link = Self::new(filter);
         for word in words {
             let (name, value) = word

@@ -17,6 +17,7 @@ mod key_shift;
 mod limiter;
 pub mod metadata;
 pub mod mp2;
+mod multiplex;
 pub mod policy;
 pub mod running_chain;
 pub mod tracks;

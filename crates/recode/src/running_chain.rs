@@ -2,6 +2,7 @@
 //! or limits.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use anyhow::Result;
 use stagehand_core::{Engine, EventKind, Input, Noise, SampleFormat, duration_of};
@@ -9,6 +10,7 @@ use stagehand_core::{Engine, EventKind, Input, Noise, SampleFormat, duration_of}
 use crate::chain::{Chain, Link};
 use crate::key_shift::KeyShift;
 use crate::limiter::Limiter;
+use crate::multiplex::MultiplexDetector;
 use av::{Depth, Encoder, PcmFormat};
 
 const FULL_SCALE_16: f64 = (1 << 15) as f64;
@@ -46,6 +48,7 @@ impl Finding {
 struct Stage {
     link: Link,
     engine: Engine,
+    multiplex: Option<MultiplexDetector>,
 }
 
 /// Takes interleaved audio in pieces of any length, and gives it back filtered and in time.
@@ -77,8 +80,14 @@ impl RunningChain {
             let format = pcm.core_format();
             let link = link.for_input(format.layout);
             let layout = link.settings.preferred_output(format.layout);
-            let engine = Engine::new(link.settings, format, floats, layout)?;
-            stages.push(Stage { link, engine });
+            let mut engine = Engine::new(link.settings, format, floats, layout)?;
+            engine.abort.stop = Arc::clone(&chain.stop);
+            let multiplex = MultiplexDetector::new(link.settings, format);
+            stages.push(Stage {
+                link,
+                engine,
+                multiplex,
+            });
             warnings.extend(link.settings.warning(format));
             pcm = pcm.with_core_layout(layout);
         }
@@ -133,19 +142,60 @@ impl RunningChain {
         }
     }
 
+    /// Fails if a filter has been stopped or has failed, so that its output is not filtered.
+    pub fn check(&self) -> Result<()> {
+        let failure = self
+            .stages
+            .iter()
+            .find_map(|stage| stage.engine.abort.failure.clone());
+        failure.map_or(Ok(()), |failure| Err(failure.into()))
+    }
+
+    /// Returns how many seconds of a file it should hear first. That may shrink as it hears them.
+    pub fn opening_seconds(&self) -> f64 {
+        self.stages
+            .iter()
+            .map(Stage::opening_seconds)
+            .fold(0.0, f64::max)
+    }
+
     /// Lets the filters hear some of a file's opening. Call [`Self::rewind`] after the last of it.
     pub fn hear(&mut self, bytes: &[u8]) {
         let mut bytes = self.as_floats(bytes).into_owned();
         for stage in &mut self.stages {
-            bytes = stage.run(Input::Audio(&bytes), &mut Vec::new());
+            if let Some(multiplex) = &mut stage.multiplex {
+                let samples: Vec<_> = match stage.engine.sample_format() {
+                    SampleFormat::F32 => each(&bytes, f32::from_ne_bytes).collect(),
+                    _ => each(&bytes, f64::from_ne_bytes).map(|x| x as f32).collect(),
+                };
+                multiplex.hear(&samples);
+            } else if stage.link.settings.is_live() {
+                bytes = stage.run(Input::Audio(&bytes), &mut Vec::new());
+            }
         }
     }
 
     /// Goes back to the first frame, with what the filters have learnt.
-    pub fn rewind(&mut self) {
-        for stage in &mut self.stages {
-            stage.engine.rewind();
+    pub fn rewind(&mut self) -> Result<()> {
+        for Stage {
+            link,
+            engine,
+            multiplex,
+        } in &mut self.stages
+        {
+            engine.rewind();
+            if let Some(settings) = multiplex.take().and_then(|multiplex| multiplex.verdict()) {
+                *link = Link::from(settings);
+                *engine = Engine::new(
+                    settings,
+                    engine.format(),
+                    engine.sample_format(),
+                    engine.output_layout(),
+                )?;
+                self.warnings.extend(settings.warning(engine.format()));
+            }
         }
+        Ok(())
     }
 
     /// Returns what the chain now knows of the noise, if it measures that.
@@ -223,6 +273,13 @@ impl RunningChain {
 }
 
 impl Stage {
+    fn opening_seconds(&self) -> f64 {
+        let own = self.link.settings.filter().opening_seconds;
+        self.multiplex
+            .as_ref()
+            .map_or(own, MultiplexDetector::opening_seconds)
+    }
+
     fn run(&mut self, input: Input<'_>, findings: &mut Vec<Finding>) -> Vec<u8> {
         let engine = &mut self.engine;
         let mut output = vec![0; engine.output_frames(input) * engine.output_frame_bytes()];

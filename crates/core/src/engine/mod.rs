@@ -14,7 +14,9 @@ pub use timeline::{Chunk, Holes, Timeline, duration_of, frames_of};
 
 use crate::channel_layout::ChannelLayout;
 use crate::processor::mix::Fader;
-use crate::processor::{Block, Event, Format, MAX_BLOCK, MAX_INPUT_CHANNELS, Noise, Processor};
+use crate::processor::{
+    Abort, Block, Event, Format, MAX_BLOCK, MAX_INPUT_CHANNELS, Noise, Processor,
+};
 use crate::setting::Value;
 use crate::settings::Settings;
 use crate::signal::Planes;
@@ -68,6 +70,8 @@ pub enum EngineError {
 pub struct Engine {
     /// Events collect here until the host empties the list.
     pub events: Vec<Event>,
+    /// Only a method that is not live can be stopped, or fail while it runs.
+    pub abort: Abort,
     format: Format,
     sample_format: SampleFormat,
     output_layout: ChannelLayout,
@@ -115,6 +119,7 @@ impl Engine {
         let latency = settings.latency(format);
         Ok(Self {
             events: Vec::with_capacity(256),
+            abort: Abort::default(),
             format,
             sample_format,
             output_layout,
@@ -365,6 +370,7 @@ impl Engine {
                     extract,
                     end: self.end,
                     events: &mut self.events,
+                    abort: &mut self.abort,
                 },
             );
             self.is_processor_used = true;
@@ -415,6 +421,7 @@ impl Engine {
             fades.reset();
         }
         self.events.clear();
+        self.abort.failure = None;
         self.frames_in = 0;
         self.end = None;
     }

@@ -10,6 +10,7 @@ mod flaws;
 mod fold;
 mod laugh;
 mod level;
+mod multiplex;
 mod pan;
 mod vocal;
 mod voice;
@@ -38,7 +39,8 @@ macro_rules! filters {
     };
 }
 
-/// The command's `--mono` and `--stereo`. They are no elements, so they are not in the list.
+/// Only the command has these. They are no elements, so they are not in the list.
+pub static MULTIPLEX: FilterType = FilterType::of::<multiplex::Multiplex>();
 pub static MONO_FOLD: FilterType = FilterType::of::<fold::MonoFold>();
 pub static STEREO_DOWNMIX: FilterType = FilterType::of::<downmix::StereoDownmix>();
 

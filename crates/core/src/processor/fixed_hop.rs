@@ -55,6 +55,7 @@ impl<T, P: Processor<T>> Processor<T> for FixedHop<P> {
                         extract,
                         end: block.end,
                         events: block.events,
+                        abort: block.abort,
                     },
                 );
             }

@@ -1,10 +1,12 @@
 //! What a filter's method does for the engine.
 
+mod abort;
 mod fixed_hop;
 pub mod mix;
 
 use crate::channel_layout::ChannelLayout;
 use crate::signal::Planes;
+pub use abort::{Abort, Failure};
 pub use fixed_hop::FixedHop;
 pub use mix::{MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, Mix};
 
@@ -18,7 +20,7 @@ pub const MAX_BLOCK: usize = 512;
 /// the filter's latency. `T` is the filter's
 /// settings, which may change while it runs.
 ///
-/// It allocates only when it is made, and its output does not depend on how the stream is
+/// A live method allocates only when it is made. Its output does not depend on how the stream is
 /// cut into blocks.
 pub trait Processor<T: ?Sized>: Send {
     fn process(&mut self, settings: &T, block: Block<'_>);
@@ -67,6 +69,7 @@ pub struct Block<'a> {
     /// The stream's length, once it has ended. The input is then padding.
     pub end: Option<u64>,
     pub events: &'a mut Vec<Event>,
+    pub abort: &'a mut Abort,
 }
 
 /// Smaller samples count as silence, so that no square or product of them is denormal.

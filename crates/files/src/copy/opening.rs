@@ -1,5 +1,5 @@
 //! A first hearing of a file's opening, so that the filters start with what they learn from it: a
-//! record's wear, or its noise.
+//! record's wear or noise, or that a song is a multiplex track.
 
 use anyhow::Result;
 use recode::metadata::Metadata;
@@ -11,21 +11,31 @@ use crate::source::Source;
 
 /// Reads the source a second time, from where its excerpt starts. It keeps none of the audio.
 pub fn hear(task: Task<'_>, source: &Source, mappings: &mut [StreamMapping]) -> Result<()> {
-    let seconds = task.chain.opening_seconds();
-    if seconds == 0.0 {
+    if mappings
+        .iter()
+        .flat_map(|mapping| &mapping.filters)
+        .all(|filter| filter.opening_seconds() == 0.0)
+    {
         return Ok(());
     }
     let mut source = Source::open(&source.path, source.probing, task.options)?;
     let mut listeners = Vec::new();
     for (index, mapping) in mappings.iter_mut().enumerate() {
-        for filter in &mut mapping.filters {
+        for filter in mapping
+            .filters
+            .iter_mut()
+            .filter(|filter| filter.opening_seconds() > 0.0)
+        {
             let decoder = TrackDecoder::new(&source, index, Metadata::default(), None)?;
             listeners.push((index, decoder, filter, 0.0));
         }
     }
 
     // A track that starts late, or has no audio, must not make us read the whole file.
-    while listeners.iter().all(|(.., heard)| *heard < seconds) {
+    while listeners
+        .iter()
+        .all(|(.., filter, heard)| *heard < filter.opening_seconds())
+    {
         task.host.stop_if_interrupted()?;
         // The real reading will name what is wrong with the file.
         let Ok(Some(packet)) = source.read(0.0) else {
@@ -41,7 +51,7 @@ pub fn hear(task: Task<'_>, source: &Source, mappings: &mut [StreamMapping]) -> 
         }
     }
     for (_, _, filter, _) in listeners {
-        filter.rewind();
+        filter.rewind()?;
     }
     Ok(())
 }

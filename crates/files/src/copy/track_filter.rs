@@ -112,6 +112,11 @@ impl TrackFilter {
         self.meters = Meter::new(self.format.pcm).zip(Meter::new(self.filters.output));
     }
 
+    /// Returns how many seconds of the opening the filters should hear.
+    pub fn opening_seconds(&self) -> f64 {
+        self.filters.opening_seconds()
+    }
+
     /// Lets the filters hear a frame of the opening. Returns its length in seconds.
     pub fn hear(&mut self, mut frame: Frame) -> f64 {
         if let (DualMono::Channel(channel), true) = (self.dual_mono, frame.is_dual_mono) {
@@ -125,8 +130,10 @@ impl TrackFilter {
     }
 
     /// Goes back to the start, with what the filters have learnt.
-    pub fn rewind(&mut self) {
-        self.filters.rewind();
+    pub fn rewind(&mut self) -> Result<()> {
+        self.filters.rewind()?;
+        self.warnings.clone_from(&self.filters.warnings);
+        Ok(())
     }
 
     /// Takes the track's next packet, or nothing at its end.
@@ -230,6 +237,7 @@ impl TrackFilter {
     }
 
     fn send_audio(&mut self, samples: Vec<u8>, send: Sink<'_>) -> Attempt<()> {
+        self.filters.check()?;
         let drift = self.timing.drift();
         for finding in self.filters.findings.drain(..) {
             let start = self.filters_start + (finding.start as i64 + drift) as f64 / SECOND as f64;

@@ -42,6 +42,7 @@ impl<T, P: Processor<T>> Processor<T> for Upsampled<P> {
                 extract: &mut self.extract,
                 end,
                 events: block.events,
+                abort: block.abort,
             },
         );
 

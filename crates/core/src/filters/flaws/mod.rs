@@ -169,6 +169,7 @@ impl<T: Mending, P: Processor<T>> Processor<T> for Mended<P> {
             extract: &mut self.extract,
             end: block.end,
             events: block.events,
+            abort: block.abort,
         };
         self.inner.process(settings, mended);
 

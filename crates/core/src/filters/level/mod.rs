@@ -158,6 +158,7 @@ impl Processor<DialogueLevel> for Levelling {
             extract,
             end,
             events,
+            abort,
         } = block;
         self.speech.set_frames(input.frames());
         self.network.as_mut().process(
@@ -167,6 +168,7 @@ impl Processor<DialogueLevel> for Levelling {
                 extract: &mut self.speech,
                 end,
                 events,
+                abort,
             },
         );
         let mut done = 0;

@@ -15,19 +15,27 @@ choices! {
         Spectral = "spectral": "A neural mask removes the singer, and keeps stereo, bass and drums",
         Band = "band": "Cancels the centre within the voice band, with no latency",
         Difference = "difference": "Classic: right less left on both channels, with no latency",
+        Model = "model": "Runs the large separator that model-location names, with seconds of latency",
     }
 }
+
+pub const LEVEL: Setting = Setting {
+    name: "level",
+    label: "Level",
+    description: "How much of the singer to remove: below 1 leaves a guide vocal, and 0 is the input",
+    values: Values::Number {
+        min: 0.0,
+        max: 1.0,
+        default: 1.0,
+        unit: Unit::Share,
+    },
+    mutability: Mutability::Controllable,
+};
 
 settings! {
     pub struct VocalCancel {
         method: Method = common::method(Method::VALUES, "How the singer is removed"),
-        level: f64 = Setting {
-            name: "level",
-            label: "Level",
-            description: "How much of the singer to remove: below 1 leaves a guide vocal, and 0 is the input",
-            values: Values::Number { min: 0.0, max: 1.0, default: 1.0, unit: Unit::Share },
-            mutability: Mutability::Controllable,
-        },
+        level: f64 = LEVEL,
         low_frequency: f32 = Setting {
             name: "low-frequency",
             label: "Low frequency",
@@ -51,6 +59,13 @@ settings! {
         },
         output: Output = common::OUTPUT,
         bypass: bool = common::BYPASS,
+        model_location: &'static str = Setting {
+            name: "model-location",
+            label: "Model location",
+            description: "The MDX-Net ONNX file that method=model runs",
+            values: Values::Text,
+            mutability: Mutability::Stopped,
+        },
     }
 }
 
