@@ -57,6 +57,14 @@ if get_option('ladspa')
     install_dir: data_dir / 'stagehand',
   )
 endif
+# On other systems, packaging/bundle-plugins lays them out.
+if get_option('editors') and host_machine.system() == 'linux'
+  packages += ['-p', 'stagehand-clap']
+  outputs += ['Stagehand.clap', 'Stagehand.so']
+  # CLAP hosts do not search /usr/local.
+  install_dirs += get_option('prefix') == '/usr/local' ? '/usr/lib/clap' : 'lib/clap'
+  install_dirs += 'lib/vst3/Stagehand.vst3/Contents' / host_machine.cpu() + '-linux'
+endif
 if get_option('command')
   packages += ['-p', 'stagehand']
   outputs += 'stagehand'

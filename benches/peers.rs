@@ -10,6 +10,9 @@ mod audio;
 #[allow(dead_code)]
 #[path = "../tests/plugin/rig.rs"]
 mod rig;
+#[allow(dead_code)]
+#[path = "../tests/plugin/vst3_host.rs"]
+mod vst3_host;
 
 use std::cell::Cell;
 use std::io::Write;
@@ -285,6 +288,52 @@ fn profile_ladspa(plugin: &'static Plugin, stereo: &[f64]) {
     );
 }
 
+/// Times the plugin at `index` through VST3, beside its element.
+fn profile_vst3(index: usize, element: &str, stereo: &[f64]) {
+    let shape = Shape::usual(element);
+    let (speakers, outputs) = if shape.channels == 1 {
+        ([1 << 19, 0x37], 5)
+    } else {
+        ([0x3; 2], 2)
+    };
+    let host = vst3_host::Vst3Host::start(index, speakers).expect("speakers that fit");
+    let source = audio::planes(stereo, 2);
+    let block_times = |frames: usize| {
+        let mut block = vec![vec![0.0; frames]; outputs];
+        host.reset();
+        let time = |start: usize| {
+            for (plane, source) in block.iter_mut().zip(&source) {
+                plane.copy_from_slice(&source[start..][..frames]);
+            }
+            let began = Instant::now();
+            host.process(&mut block, None);
+            began.elapsed().as_secs_f64()
+        };
+        (0..source[0].len() - frames)
+            .step_by(frames)
+            .map(time)
+            .collect::<Vec<_>>()
+    };
+    let feed = Feed::new(stereo, shape, USUAL_BUFFER);
+    let (mut plugin, mut own, mut times) = (f64::MAX, f64::MAX, block_times(128));
+    for _ in 0..3 {
+        plugin = plugin.min(block_times(USUAL_BUFFER).iter().sum::<f64>() / SECONDS as f64);
+        own = own.min(feed.cost(element));
+        times = block_times(128)
+            .into_iter()
+            .zip(times)
+            .map(|(new, old)| new.min(old))
+            .collect();
+    }
+    let slowest = audio::peak(&times) * RATE as f64 / 128.0;
+    println!(
+        "| {element} | {:.0} | {:.2} | {:.1}% |",
+        1.0 / plugin,
+        plugin / own,
+        100.0 * slowest
+    );
+}
+
 /// Hiss with a spike every `spacing` frames on average.
 fn crackle(len: usize, spacing: usize) -> Vec<f64> {
     let mut random = fastrand::Rng::with_seed(1);
@@ -376,11 +425,16 @@ fn main() {
          | dense spikes | slowest 1024 | slowest 128 | MB |"
     );
     println!("{}|", "|---".repeat(12));
-    for (element, x) in defaults()
-        .iter()
-        .zip([&show, &song, &song, &song, &record, &record, &show])
-    {
+    let material = [&show, &song, &song, &song, &record, &record, &show];
+    for (element, x) in defaults().into_iter().zip(material) {
         profile(element, x);
+    }
+
+    println!(
+        "\n| VST3 | times real time | time, against the element's | slowest 128 |\n|---|---|---|---|"
+    );
+    for (index, (element, x)) in defaults().into_iter().zip(material).enumerate() {
+        profile_vst3(index, element, x);
     }
 
     println!("\n| LADSPA | creation, ms | slowest 128 |\n|---|---|---|");

@@ -14,7 +14,7 @@ RUN_PACKAGES=(
 # shellcheck disable=SC2034
 TEST_PACKAGES=(
     "${RUN_PACKAGES[@]}" ffmpeg gstreamer1.0-plugins-base-apps mkvtoolnix mpv openssl pipewire-bin qemu-user
-    sox python3-pytest python3-pytest-xdist
+    sox python3-pip python3-pytest python3-pytest-xdist
 )
 
 fail() {
@@ -41,6 +41,11 @@ need_packages() {
     echo "Installing system packages: ${missing[*]}" >&2
     "${as_root[@]}" apt-get update -qq
     "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# Debian has no VST3 host that a test can drive. pytest finds this one through pyproject.toml.
+need_pedalboard() {
+    [[ -d target/pedalboard ]] || "$1" -m pip install -q --no-deps --target target/pedalboard pedalboard==0.9.26
 }
 
 build_all() {

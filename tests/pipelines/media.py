@@ -1,6 +1,7 @@
 """Makes and inspects test files with FFmpeg's commands."""
 
 import json
+import os
 import subprocess
 import time
 from pathlib import Path
@@ -11,6 +12,10 @@ import pytest
 PROJECT = Path(__file__).resolve().parents[2]
 PIPELINES = PROJECT / "pipelines"
 BUILT = PROJECT / "target/release"
+# scripts/test-windows names the unpacked zip here.
+WINDOWS = os.environ.get("STAGEHAND_WINDOWS")
+STAGEHAND = ["wine", f"{WINDOWS}/bin/stagehand.exe"] if WINDOWS else [BUILT / "stagehand"]
+unix_only = pytest.mark.skipif(bool(WINDOWS), reason="Windows has no such thing")
 RATE = 48_000
 # Each second has one white frame, and a beep that starts with it.
 FLASHES = "color=black:s=64x48:r=25,drawbox=c=white:t=fill:enable='eq(mod(n,25),10)'"
@@ -36,7 +41,7 @@ def need_element(name):
 
 def command(name, *arguments, **options):
     """Through its wrapper, if it has one."""
-    program = [PIPELINES / name] if (PIPELINES / name).exists() else [BUILT / "stagehand", name]
+    program = [PIPELINES / name] if (PIPELINES / name).exists() and not WINDOWS else [*STAGEHAND, name]
     return subprocess.run(
         [*program, *map(str, arguments)], capture_output=True, text=True, errors="replace", timeout=120, **options
     )

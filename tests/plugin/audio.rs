@@ -238,3 +238,25 @@ pub fn assert_within(
         "{what:?}: {value} is outside {range:?}"
     );
 }
+
+/// Splits interleaved audio into a buffer of floats for each channel.
+pub fn planes(x: &[f64], channels: usize) -> Vec<Vec<f32>> {
+    (0..channels)
+        .map(|index| {
+            channel(x, index, channels)
+                .into_iter()
+                .map(|x| x as f32)
+                .collect()
+        })
+        .collect()
+}
+
+/// Undoes [`planes`].
+pub fn joined(planes: &[Vec<f32>]) -> Vec<f64> {
+    interleave(
+        &planes
+            .iter()
+            .map(|plane| plane.iter().map(|&x| x.into()).collect())
+            .collect::<Vec<Vec<_>>>(),
+    )
+}

@@ -37,6 +37,7 @@ fn alone(variables: &[(&str, &str)], test: impl FnOnce()) {
     }
 }
 
+#[cfg(target_os = "linux")]
 fn resident_megabytes() -> f64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap();
     let line = status

@@ -1,4 +1,4 @@
-//! Properties, enum values, caps and LADSPA ports are promises. `UPDATE_SNAPSHOT=1` rewrites the
+//! Properties, enum values, caps, LADSPA ports and editors' parameters are promises. `UPDATE_SNAPSHOT=1` rewrites the
 //! record of them.
 
 use std::fmt::Write;
@@ -100,6 +100,11 @@ fn properties_and_caps_match_the_snapshot() {
     }
     for plugin in stagehand_ladspa::PLUGINS.iter() {
         describe_ladspa(plugin, &mut text).unwrap();
+    }
+    for name in defaults() {
+        for parameter in crate::clap::parameters_of(name) {
+            writeln!(text, "CLAP and VST3 {name} {parameter}").unwrap();
+        }
     }
     if std::env::var_os("UPDATE_SNAPSHOT").is_some() {
         std::fs::write(path, &text).unwrap();

@@ -3,6 +3,7 @@
 mod audio;
 mod carriage;
 mod centercut;
+mod clap;
 mod declick;
 mod dehiss;
 mod dialoguelevel;
@@ -25,3 +26,5 @@ mod sequences;
 mod surroundpan;
 mod timing;
 mod vocalcancel;
+mod vst3;
+mod vst3_host;

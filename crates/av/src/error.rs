@@ -8,7 +8,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 
 /// This is no error: the other end of a codec has to be served first.
 pub const AGAIN: Error = Error::Other {
-    errno: rustix::io::Errno::AGAIN.raw_os_error(),
+    errno: libc::EAGAIN,
 };
 
 /// A negative code is an error.

@@ -168,7 +168,7 @@ pub fn parse() -> Result<Command> {
     let implied = Command::command()
         .find_subcommand(name)
         .map(|_| OsString::from(name));
-    let own_words = std::env::args_os().skip(1).map(respelt);
+    let own_words = wild::args_os().skip(1).map(respelt);
     let words = [OsString::from("stagehand")]
         .into_iter()
         .chain(implied)

@@ -3,8 +3,6 @@
 //! A `Command` is parsed from the words, and handed to the `files` or the `relay` crate with a
 //! `Chain` of filters. They talk back through the `Terminal`.
 
-#![forbid(unsafe_code)]
-
 mod arguments;
 mod list;
 mod options;

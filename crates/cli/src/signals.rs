@@ -5,32 +5,49 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
 use anyhow::Result;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 static ASKED_FOR_STATISTICS: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 /// From now on, signals only set flags, which the work looks at between packets.
+#[cfg(unix)]
 pub fn watch() -> Result<()> {
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
+    use signal_hook::flag::register;
+
+    // `nohup` leaves SIGHUP ignored, and it has to stay so.
     for signal in [SIGINT, SIGTERM, SIGHUP]
         .into_iter()
-        .filter(|&signal| !is_ignored(signal))
+        .filter(|&signal| signal != SIGHUP || !is_ignored(signal))
     {
-        signal_hook::flag::register(signal, Arc::clone(&INTERRUPTED))?;
+        register(signal, interrupt_flag())?;
     }
-    signal_hook::flag::register(SIGUSR1, Arc::clone(&ASKED_FOR_STATISTICS))?;
+    register(SIGUSR1, Arc::clone(&ASKED_FOR_STATISTICS))?;
     // Caught, a file that grows past its limit is a failed write like any other.
-    signal_hook::flag::register(SIGXFSZ, Arc::default())?;
+    register(SIGXFSZ, Arc::default())?;
     Ok(())
 }
 
-/// `nohup` leaves SIGHUP ignored, and it has to stay so.
+#[cfg(unix)]
+#[allow(
+    unsafe_code,
+    reason = "no safe library reads a signal's action without changing it"
+)]
 fn is_ignored(signal: i32) -> bool {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status
-        .lines()
-        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    signal == SIGHUP && mask.is_some_and(|mask| mask >> (signal - 1) & 1 == 1)
+    // SAFETY: zeros are a valid action, and with no new one given, the call only fills it in.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+/// From now on, Ctrl-C and Ctrl-Break only set a flag, which the work looks at between packets.
+#[cfg(windows)]
+pub fn watch() -> Result<()> {
+    Ok(ctrlc::set_handler(|| {
+        INTERRUPTED.store(true, Ordering::Relaxed)
+    })?)
 }
 
 /// Returns true if the user has asked for a stop.

@@ -24,7 +24,8 @@ pub fn program_name() -> String {
         .file_name()
         .unwrap_or_default()
         .to_string_lossy()
-        .into_owned()
+        .trim_end_matches(std::env::consts::EXE_SUFFIX)
+        .into()
 }
 
 /// Writes one line to stderr, under the program's name.

@@ -21,6 +21,8 @@ pub(crate) trait Filter: Typed + Sized + 'static {
     const OPENING_SECONDS: f64 = 0.0;
     /// This many methods, at the end of the list, are too slow for real-time hosts.
     const OFFLINE_METHODS: usize = 0;
+    /// This is true if it can fold its output down to mono or stereo, for a host that has no more.
+    const FOLDS_DOWN: bool = false;
 
     fn output_layouts(&self, _input: ChannelLayout) -> Option<Vec<ChannelLayout>> {
         None
@@ -80,6 +82,7 @@ pub struct FilterType {
     /// It does better for having heard this much of a file first, and been rewound.
     pub opening_seconds: f64,
     pub(crate) offline_methods: usize,
+    pub(crate) folds_down: bool,
     pub(crate) model_location: fn(&[Value]) -> Option<&'static str>,
     pub(crate) bypass: Option<usize>,
     pub(crate) fades_at_ends: bool,
@@ -106,6 +109,7 @@ impl FilterType {
             measures_noise: F::MEASURES_NOISE,
             opening_seconds: F::OPENING_SECONDS,
             offline_methods: F::OFFLINE_METHODS,
+            folds_down: F::FOLDS_DOWN,
             model_location: |values| F::from_values(values).model_location(),
             bypass: F::BYPASS,
             fades_at_ends: F::FADES_AT_ENDS,

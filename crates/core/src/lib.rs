@@ -9,6 +9,7 @@
 
 #![forbid(unsafe_code)]
 
+mod automation;
 mod channel_layout;
 mod engine;
 mod filter;
@@ -22,12 +23,13 @@ mod settings;
 mod signal;
 #[cfg(test)]
 mod testing;
+mod value_text;
 
 pub use channel_layout::ChannelLayout;
+pub use engine::{Buffers, Controller, Engine, EngineError, Input, SampleFormat, SettingsPair};
 pub use engine::{Chunk, Holes, Timeline, duration_of, frames_of};
-pub use engine::{Controller, Engine, EngineError, Input, SampleFormat, SettingsPair};
 pub use filter::FilterType;
-pub use planar::{Buffers, PlanarInstance};
+pub use planar::PlanarInstance;
 pub use processor::{
     Abort, Event, EventKind, Failure, Format, MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, MainsHum,
     Noise,

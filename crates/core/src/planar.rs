@@ -1,22 +1,12 @@
-//! A filter for hosts such as LADSPA's, which have fixed channels and a buffer for each.
+//! A filter for plugin hosts, which have fixed channels and a buffer for each.
 
-use std::cell::Cell;
-
+use crate::automation::DelayedAutomation;
 use crate::channel_layout::ChannelLayout;
-use crate::engine::{Engine, EngineError, Input, SampleFormat};
+use crate::engine::{Buffers, Controller, Engine, EngineError, SampleFormat};
 use crate::filter::FilterType;
 use crate::processor::Format;
 use crate::setting::{Mutability, Value};
 use crate::settings::Settings;
-
-/// A host's block is interleaved this many frames at a time.
-const CHUNK: usize = 512;
-
-/// A host's buffers. They are cells because it may give one for both an input and an output.
-pub struct Buffers<'a> {
-    pub inputs: &'a [&'a [Cell<f32>]],
-    pub outputs: &'a [&'a [Cell<f32>]],
-}
 
 /// Gives a frame for every frame, with silence until the latency has passed. Only making it and
 /// activating it allocate.
@@ -25,16 +15,16 @@ pub struct PlanarInstance {
     output_layout: ChannelLayout,
     /// What the host's controls ask for.
     controls: Settings,
-    /// There is one for each method, so that a change of method allocates nothing.
+    /// If there is one for each method, a change of method allocates nothing.
     engines: Vec<Engine>,
     engines_made_for: Settings,
     method: usize,
-    input: Vec<f32>,
-    output: Vec<f32>,
+    /// Without this a control acts on what is heard at once, as a player's key should.
+    automation: Option<DelayedAutomation>,
 }
 
 impl PlanarInstance {
-    /// Starts with the default settings.
+    /// Starts with the default settings, and can change its method between any two blocks.
     pub fn new(
         filter: &'static FilterType,
         format: Format,
@@ -48,8 +38,26 @@ impl PlanarInstance {
             engines: engines_for(defaults, format, output_layout)?,
             engines_made_for: defaults,
             method: 0,
-            input: vec![0.0; CHUNK * format.channels()],
-            output: vec![0.0; CHUNK * output_layout.count()],
+            automation: None,
+        })
+    }
+
+    /// Makes one for an audio editor. Its method and its latency are fixed, and a change acts on the
+    /// input that it comes with.
+    pub fn for_editor(
+        controls: Settings,
+        format: Format,
+        output_layout: ChannelLayout,
+    ) -> Result<Self, EngineError> {
+        let settings = controls.keeping_channels(format.layout);
+        Ok(Self {
+            format,
+            output_layout,
+            controls,
+            engines: vec![engine_for(settings, format, output_layout)?],
+            engines_made_for: settings,
+            method: 0,
+            automation: Some(DelayedAutomation::new(settings)),
         })
     }
 
@@ -75,18 +83,25 @@ impl PlanarInstance {
             self.engines = engines_for(wanted, self.format, self.output_layout)?;
             self.engines_made_for = wanted;
         }
+        self.reset();
+        Ok(())
+    }
+
+    /// Forgets all audio, and allocates nothing.
+    pub fn reset(&mut self) {
         for engine in &mut self.engines {
             engine.reset();
         }
         self.method = self.chosen_method();
-        Ok(())
     }
 
     fn chosen_method(&self) -> usize {
-        self.controls
+        let index = self
+            .controls
             .filter()
             .method
-            .map_or(0, |index| self.controls.get(index) as usize)
+            .filter(|_| self.engines.len() > 1);
+        index.map_or(0, |index| self.controls.get(index) as usize)
     }
 
     /// Returns the latency in frames, as of the last activation or run.
@@ -95,7 +110,7 @@ impl PlanarInstance {
     }
 
     /// Filters one block. The inputs and the outputs may be the same memory.
-    pub fn run(&mut self, Buffers { inputs, outputs }: Buffers<'_>) {
+    pub fn run(&mut self, buffers: Buffers<'_>) {
         let method = self.chosen_method();
         if method != self.method {
             self.method = method;
@@ -104,35 +119,30 @@ impl PlanarInstance {
 
         let engine = &mut self.engines[method];
         let settings = self.controls.keeping_channels(self.format.layout);
-        let length = inputs[0].len();
-        for start in (0..length).step_by(CHUNK) {
-            let chunk = start..length.min(start + CHUNK);
-            let input = &mut self.input[..chunk.len() * inputs.len()];
-            for (channel, buffer) in inputs.iter().enumerate() {
-                let places = input[channel..].iter_mut().step_by(inputs.len());
-                for (place, sample) in places.zip(&buffer[chunk.clone()]) {
-                    *place = sample.get();
-                }
+        match &mut self.automation {
+            Some(automation) if engine.frames_in() > 0 && !automation.is_settled(&settings) => {
+                let controller: Controller<'_> =
+                    &mut |frame_in, frame_out| automation.step(settings, frame_in, frame_out);
+                engine.process_planar(buffers, settings, Some(controller));
             }
-
-            // The engine gives nothing until it holds its latency, and a host needs a frame for
-            // every frame.
-            let input = Input::Audio(bytemuck::cast_slice(input));
-            let output = &mut self.output[..chunk.len() * outputs.len()];
-            let (silence, audio) =
-                output.split_at_mut((chunk.len() - engine.output_frames(input)) * outputs.len());
-            silence.fill(0.0);
-            engine.process(input, bytemuck::cast_slice_mut(audio), settings, None);
-            engine.events.clear();
-
-            for (channel, buffer) in outputs.iter().enumerate() {
-                let samples = output[channel..].iter().step_by(outputs.len());
-                for (place, &sample) in buffer[chunk.clone()].iter().zip(samples) {
-                    place.set(sample);
+            automation => {
+                if let Some(automation) = automation {
+                    automation.jump_to(settings);
                 }
+                engine.process_planar(buffers, settings, None);
             }
         }
     }
+}
+
+fn engine_for(
+    settings: Settings,
+    format: Format,
+    output_layout: ChannelLayout,
+) -> Result<Engine, EngineError> {
+    let mut engine = Engine::new(settings, format, SampleFormat::F32, output_layout)?;
+    engine.guess_ends();
+    Ok(engine)
 }
 
 fn engines_for(
@@ -143,13 +153,11 @@ fn engines_for(
     let filter = settings.filter();
     let methods = filter.method.and_then(|index| filter.live_values(index));
     let last_method = methods.map_or(0, |methods| *methods.range().end() as u32);
-    let engine_for = |method: u32| {
+    let with_method = |method: u32| {
         if let Some(index) = filter.method {
             settings.set(index, f64::from(method));
         }
-        let mut engine = Engine::new(settings, format, SampleFormat::F32, output_layout)?;
-        engine.guess_ends();
-        Ok(engine)
+        engine_for(settings, format, output_layout)
     };
-    (0..=last_method).map(engine_for).collect()
+    (0..=last_method).map(with_method).collect()
 }

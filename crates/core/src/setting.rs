@@ -146,31 +146,8 @@ impl Values {
         }
     }
 
-    /// Returns the value as a user interface shows it, with its unit.
-    pub fn display(self, value: Value) -> String {
-        let number = value.number();
-        let unit = match self {
-            Self::Switch { .. } => return if number == 0.0 { "off" } else { "on" }.into(),
-            Self::Choice(choices) => return choices[number as usize].name.into(),
-            Self::Frames { .. } => return format!("{number} frames"),
-            Self::Nanoseconds { .. } => return format!("{:.2} ms", number / 1e6),
-            Self::Text => return value.to_string(),
-            Self::Angle => Unit::Degrees,
-            Self::Number { unit, .. } => unit,
-        };
-        match unit {
-            Unit::None => format!("{number:.2}"),
-            Unit::Gain => format!("{:.1} dB", 20.0 * number.log10()),
-            Unit::Share => format!("{:.1}%", 100.0 * number),
-            Unit::Decibels => format!("{number:.1} dB"),
-            Unit::Loudness => format!("{number:.1} LUFS"),
-            Unit::Hertz => format!("{number:.0} Hz"),
-            Unit::Degrees => format!("{number:.1}°"),
-        }
-    }
-
     /// Returns the nearest allowed value. NaN, or a value of the wrong kind, gives the default.
-    pub(crate) fn nearest(self, value: impl Into<Value>) -> Value {
+    pub fn nearest(self, value: impl Into<Value>) -> Value {
         let value = value.into();
         let number = value.number();
         let within = number.clamp(*self.range().start(), *self.range().end());
@@ -290,23 +267,6 @@ pub(crate) use {choices, settings};
 #[cfg(test)]
 mod tests {
     use crate::{Settings, filters};
-
-    #[test]
-    fn values_are_shown_in_their_units() {
-        for (filter, name, number, shown) in [
-            (&filters::LAUGHREMOVE, "attenuation", 12.0, "12.0 dB"),
-            (&filters::LAUGHREMOVE, "method", 1.0, "duck"),
-            (&filters::CENTERCUT, "sides-gain", 0.5, "-6.0 dB"),
-            (&filters::VOCALCANCEL, "level", 0.8, "80.0%"),
-            (&filters::VOCALCANCEL, "low-frequency", 100.0, "100 Hz"),
-            (&filters::SURROUNDPAN, "azimuth", -30.0, "-30.0°"),
-            (&filters::DECLICK, "max-length", 5e4, "0.05 ms"),
-            (&filters::DECLICK, "bypass", 1.0, "on"),
-        ] {
-            let setting = filter.settings[filter.index_of(name).unwrap()];
-            assert_eq!(setting.values.display(number.into()), shown);
-        }
-    }
 
     #[test]
     fn any_number_becomes_an_allowed_value() {

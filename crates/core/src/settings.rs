@@ -96,6 +96,15 @@ impl Settings {
         (self.filter.output_layouts)(&self.values, input)
     }
 
+    /// Lists every output that an engine can be made for.
+    pub fn possible_outputs(&self, input: ChannelLayout) -> Vec<ChannelLayout> {
+        let mut layouts = self.output_layouts(input).unwrap_or_else(|| vec![input]);
+        if self.filter.folds_down {
+            layouts.extend([ChannelLayout::STEREO, ChannelLayout::MONO]);
+        }
+        layouts
+    }
+
     /// Returns the best output, with an LFE channel if anything is sent there.
     pub fn preferred_output(&self, input: ChannelLayout) -> ChannelLayout {
         let needs_lfe = (self.filter.needs_lfe)(&self.values);

@@ -3,9 +3,10 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 
 use anyhow::{Context, Result, ensure};
+
+use crate::system::PositionedIo;
 
 /// A file with more metadata than this is refused.
 pub const LARGEST_METADATA: u64 = 64 << 20;
@@ -133,9 +134,9 @@ impl<'a> Appender<'a> {
 
 impl io::Write for Appender<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let written = self.file.write_at(bytes, self.position)?;
-        self.position += written as u64;
-        Ok(written)
+        self.file.write_all_at(bytes, self.position)?;
+        self.position += bytes.len() as u64;
+        Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {

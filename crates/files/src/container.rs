@@ -161,6 +161,12 @@ impl Container {
             ..Header::default()
         };
         is_plausible
-            && Muxer::create(self.muxer, &self.extension, Path::new("/dev/null"), &header).is_ok()
+            && Muxer::create(
+                self.muxer,
+                &self.extension,
+                Path::new(crate::system::NULL_DEVICE),
+                &header,
+            )
+            .is_ok()
     }
 }

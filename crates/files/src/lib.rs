@@ -28,6 +28,7 @@ mod revision;
 mod skip;
 mod source;
 mod syntax;
+mod system;
 
 use std::path::Path;
 

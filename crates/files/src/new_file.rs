@@ -1,14 +1,14 @@
 //! A file that gets its name only when it is whole, and never in the place of another.
 
-use std::fs::{File, Permissions};
+use std::fs::File;
 use std::io::ErrorKind;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use tempfile::NamedTempFile;
 
 use crate::skip::Skip;
+use crate::system;
 
 const PARTIAL_PREFIX: &str = ".stagehand-";
 const PARTIAL_MARK: &str = ".partial.";
@@ -30,21 +30,17 @@ impl NewFile {
         // Formats without a signature are known by their extension.
         let suffix = format!("{PARTIAL_MARK}{}", crate::container::extension_of(path));
         let mut builder = tempfile::Builder::new();
-        builder
-            .prefix(PARTIAL_PREFIX)
-            .suffix(&suffix)
-            .permissions(Permissions::from_mode(0o666));
+        builder.prefix(PARTIAL_PREFIX).suffix(&suffix);
         loop {
-            let partial = builder.tempfile_in(folder_of(path));
+            let partial = system::create_temporary(&mut builder, folder_of(path));
             let partial = partial.map_err(|error| match error.kind() {
                 ErrorKind::NotFound => {
                     anyhow!("cannot write {}: its folder does not exist", path.display())
                 }
                 kind => anyhow!("cannot write {}: {kind}", path.display()),
             })?;
-            // Where there are no locks, nothing is swept either. Another run may have swept it just
-            // before.
-            if partial.as_file().lock().is_err() || partial.path().exists() {
+            // Another run may be sweeping it, or may have just done so.
+            if system::try_lock(partial.as_file()) && partial.path().exists() {
                 return Ok(Self {
                     partial,
                     path: path.into(),
@@ -95,6 +91,11 @@ impl NewFile {
         }
     }
 
+    /// Gives it up to a caller that renames it in its own way.
+    pub fn into_partial(self) -> NamedTempFile {
+        self.partial
+    }
+
     /// Gives it its name. Unless it was made to replace a file, one that has appeared there is an
     /// error.
     pub fn keep(self) -> Result<()> {
@@ -141,7 +142,7 @@ pub fn sweep(folder: &Path) {
         is_partial(&entry.path()) && entry.file_type().is_ok_and(|kind| kind.is_file())
     }) {
         if let Ok(file) = File::options().write(true).open(entry.path())
-            && file.try_lock().is_ok()
+            && system::surely_lock(&file)
         {
             // One that cannot be removed does no harm.
             let _ = std::fs::remove_file(entry.path());

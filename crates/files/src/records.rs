@@ -6,13 +6,13 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use twox_hash::XxHash3_128;
 
 use crate::bytes::Bytes;
+use crate::system::{self, Identity};
 
 /// These are the settings in the record of a file that was only copied.
 pub const COPIED: &str = "copy";
@@ -70,12 +70,16 @@ impl Stamp {
     /// Stamps a file for work that is quicker than reading all of it. This fits only while the file
     /// is not touched.
     pub fn without_content(path: &Path) -> io::Result<Self> {
-        let metadata = path.metadata()?;
-        let modified = (metadata.mtime(), metadata.mtime_nsec());
-        Ok(Self {
-            bytes: metadata.len(),
+        let Identity {
+            bytes,
             modified,
-            inode: metadata.ino(),
+            inode,
+            ..
+        } = system::identity(path)?;
+        Ok(Self {
+            bytes,
+            modified,
+            inode,
             hash: String::new(),
         })
     }
@@ -103,12 +107,10 @@ impl Stamp {
 }
 
 fn folder() -> io::Result<PathBuf> {
-    let absolute = |name| {
-        std::env::var_os(name)
-            .map(PathBuf::from)
-            .filter(|path| path.is_absolute())
-    };
-    let state = absolute("XDG_STATE_HOME").or_else(|| Some(absolute("HOME")?.join(".local/state")));
+    let chosen = std::env::var_os("XDG_STATE_HOME").map(PathBuf::from);
+    let state = chosen
+        .filter(|path| path.is_absolute())
+        .or_else(system::state_folder);
     Ok(state
         .ok_or_else(|| io::Error::other("there is no home folder"))?
         .join("stagehand/finished"))

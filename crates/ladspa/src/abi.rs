@@ -184,21 +184,17 @@ unsafe extern "C" fn run(handle: &mut Handle, frames: c_ulong) {
             *buffer = unsafe { std::slice::from_raw_parts(port.cast(), frames as usize) };
         }
     }
-    let inputs = &audio[..input_count];
-    let outputs = &audio[input_count..][..output_count];
+    let buffers = Buffers {
+        inputs: &audio[..input_count],
+        outputs: &audio[input_count..][..output_count],
+    };
 
     // SAFETY: the caller's promise.
     unsafe { read_controls(handle) };
-    let filter = AssertUnwindSafe(|| handle.instance.run(Buffers { inputs, outputs }));
+    let filter = AssertUnwindSafe(|| handle.instance.run(buffers));
     handle.has_failed = handle.has_failed || catch_unwind(filter).is_err();
     if handle.has_failed {
-        let pairs = outputs
-            .iter()
-            .zip(inputs.iter().cycle())
-            .flat_map(|(output, input)| output.iter().zip(*input));
-        for (output, input) in pairs {
-            output.set(input.get());
-        }
+        buffers.pass_through();
     }
     // SAFETY: the caller's promise.
     unsafe { report_latency(handle) };

@@ -1,4 +1,4 @@
-//! The filters as LADSPA plugins, for mpv, FFmpeg, PipeWire, MPD and Audacity.
+//! The filters as LADSPA plugins, for mpv, FFmpeg, PipeWire, SoX and MPD.
 //!
 //! A [`Plugin`] is one filter for one number of channels, and lists its [`Port`]s. The core's
 //! planar instance runs one on a host's buffers. `abi` shows both to C, and has all of the crate's `unsafe`.

@@ -138,6 +138,10 @@ fn gather([a, b, c, d, e, f]: [f32; IN]) -> [f32; OUT] {
 }
 
 /// Transforms the tiles whose first output is at `top` and `left`.
+#[allow(
+    clippy::needless_range_loop,
+    reason = "a loop over the tiles becomes one vector"
+)]
 #[multiversion(targets = "simd")]
 fn transform_input(plane: &[f32], width: usize, [top, left]: [usize; 2], tiles: &mut Transformed) {
     let mut halfway = [[[0.0; TILES]; IN]; IN];
@@ -211,6 +215,10 @@ fn multiply<S: Simd>(
 }
 
 /// Writes one channel's tiles into `rows`, from column `left` on.
+#[allow(
+    clippy::needless_range_loop,
+    reason = "a loop over the tiles becomes one vector"
+)]
 #[multiversion(targets = "simd")]
 fn transform_output(
     sums: &Transformed,

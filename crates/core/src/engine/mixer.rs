@@ -6,6 +6,7 @@ use std::marker::PhantomData;
 
 use multiversion::multiversion;
 
+use super::buffers::{self, Buffers};
 use super::float_pan::pan;
 use super::sample::{self, S24, S24In32, Sample, SampleFormat, Wide};
 use crate::processor::MAX_BLOCK;
@@ -22,6 +23,8 @@ pub struct FadeProgress {
 pub trait Mixer: Send {
     /// Takes in `frames` of interleaved audio, or of silence.
     fn push(&mut self, bytes: Option<&[u8]>, frames: usize);
+    /// Takes in `frames` of a host's buffers, from frame `first` on.
+    fn push_planar(&mut self, buffers: Buffers<'_>, first: usize, frames: usize);
     /// The frames last pushed, for a processor.
     fn copy_latest(&self, planes: &mut Planes);
     /// Mixes the extract with the delayed input that it came from.
@@ -31,6 +34,15 @@ pub trait Mixer: Send {
         fader: &Fader,
         progress: FadeProgress,
         bytes: &mut [u8],
+    );
+    /// Mixes into a host's buffers, from frame `first` on.
+    fn mix_into_planar(
+        &mut self,
+        extract: &Planes,
+        fader: &Fader,
+        progress: FadeProgress,
+        buffers: Buffers<'_>,
+        first: usize,
     );
     fn take_saturated_samples(&mut self) -> u64;
 }
@@ -71,6 +83,38 @@ impl<S: Sample<BYTES>, const BYTES: usize> TypedMixer<S, BYTES> {
             saturated_samples: 0,
             format: PhantomData,
         })
+    }
+
+    /// Fills `mixed` by any matrix.
+    fn mix(&mut self, extract: &Planes, fader: &Fader, progress: FadeProgress) {
+        let frames = extract.frames();
+        self.mixed.set_frames(frames);
+        for (output, sum) in self.mixed.iter_mut().enumerate() {
+            let mut so_far = SoFar::Nothing;
+            for (source, line) in self.lines.iter().enumerate() {
+                let gains = [&fader.from, &fader.to].map(|mix| mix.input[output][source]);
+                let delayed = &line.latest(self.delay + frames)[..frames];
+                match (gains, &so_far) {
+                    ([0.0, 0.0], _) => {}
+                    ([1.0, 1.0], SoFar::Nothing) => so_far = SoFar::Untouched(delayed),
+                    _ => add_term::<S::Wide, S::Wide>(sum, &mut so_far, delayed, gains, progress),
+                }
+            }
+            for source in 0..self.lines.len() {
+                let gains = [&fader.from, &fader.to].map(|mix| mix.extract[output][source]);
+                if gains != [0.0, 0.0] {
+                    add_term(sum, &mut so_far, &extract[source], gains, progress);
+                }
+            }
+            match so_far {
+                SoFar::Nothing => sum.fill(S::Wide::default()),
+                SoFar::Untouched(delayed) => sum.copy_from_slice(delayed),
+                SoFar::InSum => {}
+            }
+            if let Some(range) = S::RANGE {
+                self.saturated_samples += u64::from(count_outside(sum, range));
+            }
+        }
     }
 
     /// Returns how many samples saturate, or nothing if this is not one of the usual mixes.
@@ -115,6 +159,12 @@ impl<S: Sample<BYTES>, const BYTES: usize> Mixer for TypedMixer<S, BYTES> {
         }
     }
 
+    fn push_planar(&mut self, buffers: Buffers<'_>, first: usize, frames: usize) {
+        for (line, buffer) in self.lines.iter_mut().zip(buffers.inputs) {
+            buffers::read(&buffer[first..], line.advance(frames));
+        }
+    }
+
     fn copy_latest(&self, planes: &mut Planes) {
         for (plane, line) in planes.iter_mut().zip(&self.lines) {
             sanitize(plane, line.latest(plane.len()));
@@ -128,39 +178,26 @@ impl<S: Sample<BYTES>, const BYTES: usize> Mixer for TypedMixer<S, BYTES> {
         progress: FadeProgress,
         bytes: &mut [u8],
     ) {
-        let frames = extract.frames();
         if let Some(saturated) = self.mix_in_one_pass(extract, fader, bytes) {
             self.saturated_samples += u64::from(saturated);
             return;
         }
-        self.mixed.set_frames(frames);
-        for (output, sum) in self.mixed.iter_mut().enumerate() {
-            let mut so_far = SoFar::Nothing;
-            for (source, line) in self.lines.iter().enumerate() {
-                let gains = [&fader.from, &fader.to].map(|mix| mix.input[output][source]);
-                let delayed = &line.latest(self.delay + frames)[..frames];
-                match (gains, &so_far) {
-                    ([0.0, 0.0], _) => {}
-                    ([1.0, 1.0], SoFar::Nothing) => so_far = SoFar::Untouched(delayed),
-                    _ => add_term::<S::Wide, S::Wide>(sum, &mut so_far, delayed, gains, progress),
-                }
-            }
-            for source in 0..self.lines.len() {
-                let gains = [&fader.from, &fader.to].map(|mix| mix.extract[output][source]);
-                if gains != [0.0, 0.0] {
-                    add_term(sum, &mut so_far, &extract[source], gains, progress);
-                }
-            }
-            match so_far {
-                SoFar::Nothing => sum.fill(S::Wide::default()),
-                SoFar::Untouched(delayed) => sum.copy_from_slice(delayed),
-                SoFar::InSum => {}
-            }
-            if let Some(range) = S::RANGE {
-                self.saturated_samples += u64::from(count_outside(sum, range));
-            }
-        }
+        self.mix(extract, fader, progress);
         sample::encode::<S, BYTES>(&self.mixed, bytes);
+    }
+
+    fn mix_into_planar(
+        &mut self,
+        extract: &Planes,
+        fader: &Fader,
+        progress: FadeProgress,
+        buffers: Buffers<'_>,
+        first: usize,
+    ) {
+        self.mix(extract, fader, progress);
+        for (plane, buffer) in self.mixed.iter().zip(buffers.outputs) {
+            buffers::write(plane, &buffer[first..]);
+        }
     }
 
     fn take_saturated_samples(&mut self) -> u64 {

@@ -3,12 +3,14 @@
 //! A filter's [`Processor`] yields an *extract*, such as the laughter. The engine mixes that with
 //! the equally delayed input, by the [`Mix`](crate::processor::Mix) that the settings ask for.
 
+mod buffers;
 mod end_fades;
 mod float_pan;
 mod mixer;
 mod sample;
 mod timeline;
 
+pub use buffers::Buffers;
 pub use sample::SampleFormat;
 pub use timeline::{Chunk, Holes, Timeline, duration_of, frames_of};
 
@@ -41,6 +43,8 @@ enum Source<'a> {
     Bytes(&'a [u8]),
     Output,
     Silence,
+    /// These take the output too.
+    Planar(Buffers<'a>),
 }
 
 /// With latency, automation has different values for the audio that is coming in and for that going
@@ -103,9 +107,7 @@ impl Engine {
     ) -> Result<Self, EngineError> {
         let inputs = format.channels();
         let outputs = output_layout.count();
-        let possible = settings
-            .output_layouts(format.layout)
-            .unwrap_or_else(|| vec![format.layout]);
+        let possible = settings.possible_outputs(format.layout);
         if !(1..=MAX_INPUT_CHANNELS).contains(&inputs) {
             return Err(EngineError::InputChannels(inputs));
         }
@@ -272,6 +274,27 @@ impl Engine {
         self.process_blocks(Source::Output, frames, audio, settings, controller);
     }
 
+    /// Gives a frame for every frame, with silence until the latency has passed.
+    pub fn process_planar(
+        &mut self,
+        buffers: Buffers<'_>,
+        settings: Settings,
+        controller: Option<Controller<'_>>,
+    ) {
+        let frames = buffers.inputs[0].len();
+        let silent = self.priming_left().min(frames);
+        self.process_blocks(
+            Source::Planar(buffers),
+            frames,
+            &mut [],
+            settings,
+            controller,
+        );
+        for cell in buffers.outputs.iter().flat_map(|buffer| &buffer[..silent]) {
+            cell.set(0.0);
+        }
+    }
+
     fn process_blocks(
         &mut self,
         source: Source<'_>,
@@ -304,18 +327,32 @@ impl Engine {
             let count = longest_block.min(MAX_BLOCK).min(frames - done);
 
             let width = self.input_frame_bytes();
-            let bytes = match source {
-                Source::Bytes(bytes) => Some(&bytes[done * width..][..count * width]),
-                Source::Output => Some(&output[..count * width]),
-                Source::Silence => None,
-            };
-            self.extract_block(bytes, count);
-            if priming == 0 {
-                let bytes = output
-                    .split_off_mut(..count * self.output_frame_bytes())
-                    .expect("room for the output");
-                self.mixer
-                    .mix_into(&self.extract, &self.fader, progress, bytes);
+            match source {
+                Source::Bytes(bytes) => self
+                    .mixer
+                    .push(Some(&bytes[done * width..][..count * width]), count),
+                Source::Output => self.mixer.push(Some(&output[..count * width]), count),
+                Source::Silence => self.mixer.push(None, count),
+                Source::Planar(buffers) => {
+                    // Such a host takes no events, and its longest block could overfill the list.
+                    self.events.clear();
+                    self.mixer.push_planar(buffers, done, count);
+                }
+            }
+            self.extract_block(count);
+            match source {
+                _ if priming > 0 => {}
+                Source::Planar(buffers) => {
+                    self.mixer
+                        .mix_into_planar(&self.extract, &self.fader, progress, buffers, done)
+                }
+                _ => {
+                    let bytes = output
+                        .split_off_mut(..count * self.output_frame_bytes())
+                        .expect("room for the output");
+                    self.mixer
+                        .mix_into(&self.extract, &self.fader, progress, bytes);
+                }
             }
             done += count;
         }
@@ -355,8 +392,7 @@ impl Engine {
         }
     }
 
-    fn extract_block(&mut self, bytes: Option<&[u8]>, frames: usize) {
-        self.mixer.push(bytes, frames);
+    fn extract_block(&mut self, frames: usize) {
         self.input.set_frames(frames);
         self.extract.set_frames(frames);
         if let Some(processor) = &mut self.processor {

@@ -48,6 +48,8 @@ pub trait Wide:
 {
     /// Returns the sample, or zero if it is too small or too large for a processor.
     fn sanitized(self) -> f32;
+    /// Rounds the sample to an `f32`.
+    fn narrowed(self) -> f32;
     /// Zero where multiplying would be slow.
     fn without_denormals(self) -> Self;
 }
@@ -63,6 +65,11 @@ macro_rules! wide {
                 } else {
                     0.0
                 }) as f32
+            }
+
+            #[inline(always)]
+            fn narrowed(self) -> f32 {
+                self as f32
             }
 
             #[inline(always)]

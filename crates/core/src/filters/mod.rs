@@ -29,7 +29,7 @@ macro_rules! filters {
         pub static ALL: [&FilterType; [$(stringify!($name)),*].len()] = [$(&$name),*];
 
         /// `Settings` has room for the longest list, so that copying it allocates nothing.
-        pub(crate) const MOST_SETTINGS: usize = {
+        pub const MOST_SETTINGS: usize = {
             let mut most = 0;
             $(if most < <$settings>::SETTINGS.len() {
                 most = <$settings>::SETTINGS.len();

@@ -7,7 +7,6 @@ use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::io::Write;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 
 use anyhow::{Context, Result, ensure};
 use recode::host::Host;
@@ -22,6 +21,7 @@ use crate::syntax::ebml::{
     self, CLUSTER, CUES, Element, FLAG_DEFAULT, Place, SEEK_HEAD, SEEK_POSITION, SEGMENT, Segment,
     TAGS, TRACK_NUMBER, TRACK_UID, TRACKS,
 };
+use crate::system::PositionedIo;
 
 const CUE_TRACK_POSITIONS: u32 = 0xb7;
 const CUE_TRACK: u32 = 0xf7;

@@ -78,6 +78,7 @@ pub fn is_companion(path: &Path) -> bool {
 
 /// Parses a pattern for `--exclude`. It matches a name, or the last parts of a path.
 pub fn exclusion(pattern: &str) -> Result<Glob, globset::Error> {
+    let pattern = pattern.replace(std::path::MAIN_SEPARATOR, "/");
     let pattern = pattern.trim_start_matches("./").trim_end_matches('/');
     let anywhere = if pattern.starts_with('/') { "" } else { "**/" };
     globset::GlobBuilder::new(&format!("{anywhere}{pattern}"))

@@ -6,7 +6,6 @@
 
 use std::fs::File;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 
 use anyhow::{Context, Result, ensure};
 use av::Header;
@@ -20,6 +19,7 @@ use crate::syntax::ebml::{
     SEEK_ID, SEEK_POSITION, SIMPLE_TAG, Segment, TAG_NAME, TAG_STRING, TAG_TRACK_UID, TAGS,
     TARGETS, TIMESTAMP_SCALE, TRACK_ENTRY, TRACK_UID, TRACKS,
 };
+use crate::system::PositionedIo;
 
 /// TimestampScale, Duration, MuxingApp and WritingApp.
 const INFO_OF_MUXER: [u32; 4] = [TIMESTAMP_SCALE, 0x4489, 0x4d80, 0x5741];

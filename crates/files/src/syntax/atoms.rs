@@ -2,11 +2,11 @@
 
 use std::fs::File;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 
 use anyhow::{Context, Result, ensure};
 
 use crate::bytes::{Bytes, big_endian};
+use crate::system::PositionedIo;
 
 pub type Name = [u8; 4];
 

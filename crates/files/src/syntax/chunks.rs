@@ -3,9 +3,9 @@
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 
 use crate::bytes::{Bytes, big_endian, little_endian};
+use crate::system::PositionedIo;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Layout {

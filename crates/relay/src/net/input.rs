@@ -2,21 +2,19 @@
 
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::{ErrorKind, Read};
-use std::os::fd::AsFd;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail};
 use recode::host::Host;
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
+use super::Reading;
 use super::address::{Address, Endpoint};
 use super::datagrams::DatagramInput;
 use super::http::HttpOptions;
 use super::http::input::HttpInput;
 use super::losses::Losses;
-use super::{POLL_INTERVAL, Reading};
+use super::pipe::PipeInput;
 
 /// After this much silence, what is buffered goes out. A pipe may deliver whole segments, seconds
 /// apart.
@@ -33,7 +31,7 @@ pub struct Input {
 }
 
 enum Source {
-    File(File),
+    File(PipeInput),
     Datagrams(Box<DatagramInput>),
     Http(Box<HttpInput>),
 }
@@ -52,14 +50,8 @@ impl Input {
             |address| address.name.clone(),
         );
         let source = match address.map(|address| address.endpoint) {
-            _ if word == "-" => Source::File(
-                std::io::stdin()
-                    .as_fd()
-                    .try_clone_to_owned()
-                    .context("cannot read stdin")?
-                    .into(),
-            ),
-            None => Source::File(open_file(Path::new(word))?),
+            _ if word == "-" => Source::File(PipeInput::new(std::io::stdin())),
+            None => Source::File(PipeInput::new(open_file(Path::new(word))?)),
             Some(Endpoint::Socket(socket)) => Source::Datagrams(Box::new(DatagramInput::open(
                 socket,
                 name.clone(),
@@ -87,7 +79,7 @@ impl Input {
     pub fn read(&mut self, buffer: &mut [u8]) -> Result<Reading> {
         let (reading, longest_silence) = match &mut self.source {
             Source::File(file) => (
-                read_file(file, buffer).context("cannot read the input")?,
+                file.read(buffer).context("cannot read the input")?,
                 PIPE_SILENCE,
             ),
             Source::Datagrams(input) => (input.read(buffer)?, DATAGRAM_SILENCE),
@@ -123,23 +115,4 @@ fn open_file(path: &Path) -> Result<File> {
         );
     }
     File::open(path).map_err(|error| anyhow!("cannot read {}: {}", path.display(), error.kind()))
-}
-
-fn read_file(file: &mut File, buffer: &mut [u8]) -> std::io::Result<Reading> {
-    let timeout = Timespec {
-        tv_sec: 0,
-        tv_nsec: POLL_INTERVAL.subsec_nanos().into(),
-    };
-    // A signal ends the wait too.
-    if poll(&mut [PollFd::new(file, PollFlags::IN)], Some(&timeout)).unwrap_or(0) == 0 {
-        return Ok(Reading::NothingYet);
-    }
-    match file.read(buffer) {
-        Ok(0) => Ok(Reading::End),
-        Ok(bytes) => Ok(Reading::Bytes(bytes)),
-        Err(error) if matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::WouldBlock) => {
-            Ok(Reading::NothingYet)
-        }
-        Err(error) => Err(error),
-    }
 }

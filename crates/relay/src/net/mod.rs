@@ -7,6 +7,7 @@ pub mod http;
 pub mod input;
 pub mod losses;
 pub mod output;
+mod pipe;
 mod retry;
 mod sender;
 

@@ -3,7 +3,6 @@
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{ErrorKind, Write};
-use std::os::fd::AsFd;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
@@ -38,13 +37,7 @@ impl Output {
     pub fn open(word: &OsStr, losses: Losses, host: &'static dyn Host) -> Result<Self> {
         let path = Path::new(word);
         let (file, name) = match Address::parse(word)? {
-            _ if word == "-" => (
-                std::io::stdout()
-                    .as_fd()
-                    .try_clone_to_owned()
-                    .map(File::from),
-                "the output".into(),
-            ),
+            _ if word == "-" => (unbuffered_stdout(), "the output".into()),
             Some(Address {
                 name,
                 endpoint: Endpoint::Socket(socket),
@@ -127,4 +120,13 @@ impl Output {
             Self::Network(network) => network.finish(),
         }
     }
+}
+
+/// Rust's own stdout would cut the stream at every byte that looks like the end of a line.
+fn unbuffered_stdout() -> std::io::Result<File> {
+    #[cfg(unix)]
+    let own = std::os::fd::AsFd::as_fd(&std::io::stdout()).try_clone_to_owned();
+    #[cfg(windows)]
+    let own = std::os::windows::io::AsHandle::as_handle(&std::io::stdout()).try_clone_to_owned();
+    own.map(File::from)
 }

@@ -2,8 +2,9 @@
 
 use std::collections::VecDeque;
 use std::fs::File;
-use std::io::{BufWriter, Write};
+use std::io::{BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 
@@ -283,6 +284,15 @@ impl HlsOutput {
             .folder()
             .join(format!(".{}{}.partial", self.prefix, std::process::id()));
         std::fs::write(&partial, text)?;
+        // Windows refuses for as long as a web server is reading the old one.
+        for _ in 0..50 {
+            match std::fs::rename(&partial, &self.playlist) {
+                Err(error) if error.kind() == ErrorKind::PermissionDenied => {
+                    std::thread::sleep(Duration::from_millis(20))
+                }
+                renamed => return Ok(renamed?),
+            }
+        }
         Ok(std::fs::rename(partial, &self.playlist)?)
     }
 
