@@ -1,4 +1,4 @@
-project('stagehand', version: '0.1.0', license: 'MIT AND LicenseRef-Stagehand-weights', meson_version: '>= 1.0')
+project('stagehand', version: '1.0.0', license: 'MIT AND LicenseRef-Stagehand-weights', meson_version: '>= 1.0')
 
 # pkg-config is asked directly, because nothing here needs meson to find a compiler.
 pkg_config = find_program('pkg-config')
@@ -84,8 +84,15 @@ built = custom_target(
 test('cargo', cargo, args: ['test', cargo_options], timeout: 0)
 
 if get_option('command')
+  printed_files = {
+    'stagehand.1': [['manual'], get_option('mandir') / 'man1'],
+    'stagehand.bash': [['completions', 'bash'], data_dir / 'bash-completion/completions'],
+    '_stagehand': [['completions', 'zsh'], data_dir / 'zsh/site-functions'],
+    'stagehand.fish': [['completions', 'fish'], data_dir / 'fish/vendor_completions.d'],
+  }
   foreach name : ['process', 'play', 'karaoke', 'boost-dialogue', 'night-mode', 'stereo-to-3.0', 'restore-record', 'tv']
     install_symlink('stagehand-' + name, pointing_to: 'stagehand', install_dir: get_option('bindir'))
+    printed_files += {f'stagehand-@name@.1': [['manual', name], get_option('mandir') / 'man1']}
   endforeach
   install_data(
     'pipelines/stagehand-tv@.service',
@@ -94,14 +101,10 @@ if get_option('command')
     install_dir: 'lib/systemd/system',
   )
   install_data('pipelines/library/stagehand-import', install_dir: get_option('bindir'), install_mode: 'rwxr-xr-x')
+  install_man('pipelines/library/stagehand-import.1')
 
   runner = find_program(meson.is_cross_build() ? 'exe_wrapper' : 'env')
-  foreach name, printed : {
-    'stagehand.1': [['manual'], get_option('mandir') / 'man1'],
-    'stagehand.bash': [['completions', 'bash'], data_dir / 'bash-completion/completions'],
-    '_stagehand': [['completions', 'zsh'], data_dir / 'zsh/site-functions'],
-    'stagehand.fish': [['completions', 'fish'], data_dir / 'fish/vendor_completions.d'],
-  }
+  foreach name, printed : printed_files
     custom_target(
       output: name,
       command: [runner, built[-1].full_path(), printed[0]],

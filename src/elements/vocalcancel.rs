@@ -1,5 +1,21 @@
-//! `vocalcancel`: makes karaoke.
-
+/**
+ * SECTION:element-vocalcancel
+ * @title: vocalcancel
+ * @see_also: centercut, audiokaraoke
+ *
+ * Removes the singer from a song, and keeps the stereo image, the bass and the drums. For files,
+ * `method=model` runs a large MDX-Net separator, which adds several seconds of latency.
+ *
+ * ## Example launch line
+ *
+ * |[
+ * gst-launch-1.0 filesrc location=song.flac ! decodebin ! audioconvert ! vocalcancel level=0.8 ! audioconvert ! autoaudiosink
+ * ]|
+ *
+ * This plays the backing, with a quiet guide vocal.
+ *
+ * Since: 1.0
+ */
 use stagehand_core::filters;
 
 use crate::transform::{Definition, caps, define_element};

@@ -10,6 +10,7 @@
 
 use gst::glib::translate::{IntoGlib, ToGlibPtr, from_glib, from_glib_none};
 use gst::glib::{self, gobject_ffi};
+use gst::prelude::PluginApiExt;
 use stagehand_core::{Choice, Setting};
 
 /// Registers the type, unless another element has.
@@ -30,12 +31,15 @@ fn enum_type(name: &str, choices: &[Choice]) -> glib::Type {
         };
         let table = values.chain([end]).collect::<Vec<_>>().leak();
         // SAFETY: the table ends in a null entry, and neither it nor its strings are ever freed.
-        unsafe {
+        let type_: glib::Type = unsafe {
             from_glib(gobject_ffi::g_enum_register_static(
                 name.to_glib_none().0,
                 table.as_ptr(),
             ))
-        }
+        };
+        // GStreamer's documentation lists the values only of types with this mark.
+        type_.mark_as_plugin_api(gst::PluginAPIFlags::empty());
+        type_
     })
 }
 

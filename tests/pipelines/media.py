@@ -15,7 +15,7 @@ BUILT = PROJECT / "target/release"
 # scripts/test-windows names the unpacked zip here.
 WINDOWS = os.environ.get("STAGEHAND_WINDOWS")
 STAGEHAND = ["wine", f"{WINDOWS}/bin/stagehand.exe"] if WINDOWS else [BUILT / "stagehand"]
-unix_only = pytest.mark.skipif(bool(WINDOWS), reason="Windows has no such thing")
+unix_only = pytest.mark.skipif(bool(WINDOWS), reason="it needs Unix, or `play`, which the Windows zip lacks")
 RATE = 48_000
 # Each second has one white frame, and a beep that starts with it.
 FLASHES = "color=black:s=64x48:r=25,drawbox=c=white:t=fill:enable='eq(mod(n,25),10)'"

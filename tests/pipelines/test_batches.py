@@ -53,3 +53,8 @@ def test_list_shows_every_property_that_gstreamer_does():
 def test_the_manual_and_the_completions_know_the_options(words):
     text = command(*words).stdout.replace("\\-", "-")
     assert "--keep-original" in text and "boost-dialogue" in text
+
+
+def test_a_command_has_a_manual_page_of_its_own():
+    text = command("manual", "karaoke").stdout.replace("\\-", "-")
+    assert ".TH stagehand-karaoke 1" in text and "--guide" in text and "--dehiss" not in text

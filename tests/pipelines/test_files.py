@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from media import ffmpeg, film, lags, level, need_in_ffmpeg, notes, probe, samples, streams, succeed, tones
+from media import ffmpeg, film, lags, level, need_in_ffmpeg, notes, probe, samples, streams, succeed, tones, unix_only
 
 UNTOUCHED = ("centercut", "bypass=true")
 
@@ -269,6 +269,7 @@ def test_surroundpan_writes_five_channels(tmp_path):
     assert [level(channel) > -30 for channel in samples(tmp_path / "b.flac").T] == [False, False, False, True, False]
 
 
+@unix_only
 @pytest.mark.parametrize("name", ["a b ! fakesink", 'l\'été "%s" $(x)', "-x", os.fsdecode(b"caf\xe9")])
 def test_names_are_only_text(tmp_path, name):
     source = tones(tmp_path / "plain.wav").rename(tmp_path / f"{name}.wav")

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 from media import (
-    BUILT,
     RATE,
+    STAGEHAND,
     command,
     ffmpeg,
     film,
@@ -25,6 +25,7 @@ from media import (
     samples,
     streams,
     succeed,
+    unix_only,
 )
 
 ADD = ["process", "--in-place", "laughremove"]
@@ -56,7 +57,7 @@ def defaults(path):
 
 
 def start(*words, **options):
-    return subprocess.Popen([BUILT / "stagehand", *map(str, words)], stderr=subprocess.PIPE, text=True, **options)
+    return subprocess.Popen([*STAGEHAND, *map(str, words)], stderr=subprocess.PIPE, text=True, **options)
 
 
 @pytest.fixture
@@ -188,6 +189,7 @@ def test_a_mark_outlives_a_remux_and_a_later_version_is_left_alone(tmp_path, sou
         assert "later version" in command(*words, source).stderr and source.read_bytes() == later
 
 
+@unix_only
 def test_the_owner_mode_attributes_and_links_carry_over(tmp_path, source, episode):
     if os.geteuid() == 0:
         os.chown(source, 1234, 5678)
@@ -239,6 +241,7 @@ def test_a_kill_at_any_moment_leaves_the_old_file_or_the_new_one(tmp_path, long_
     assert names_in(tmp_path) == ["a.mkv"] and defaults(source) == [0, 1]
 
 
+@unix_only
 @pytest.mark.parametrize("share", [0.01, 0.5, 1.0])
 def test_a_full_disk_leaves_the_old_file_and_nothing_else(tmp_path, long_episode, share):
     source = shutil.copy(long_episode, tmp_path / "a.mkv")

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from media import PROJECT, RATE, command, level, names_in, notes, samples, succeed, tones
+from media import PROJECT, RATE, command, level, names_in, notes, samples, succeed, tones, unix_only
 
 FIXTURES = PROJECT / "tests/fixtures"
 
@@ -80,7 +80,7 @@ def with_nans(model):
     return model[:start] + b"\xff" * 16 + model[start + 16 :]
 
 
-@pytest.mark.parametrize("name, ends", [("tv", ["-", "-"]), ("play", ["song.flac"])])
+@pytest.mark.parametrize("name, ends", [("tv", ["-", "-"]), pytest.param("play", ["song.flac"], marks=unix_only)])
 def test_the_live_commands_refuse_a_model(name, ends):
     done = command(name, "vocalcancel", "method=model", f"model-location={FIXTURES / 'model.onnx'}", *ends)
     assert done.returncode == 1 and "is for files" in done.stderr

@@ -1,13 +1,18 @@
 """The recipes and the demo's material, judged by what they do to generated scenes."""
 
+import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from media import (
+    BUILT,
     PIPELINES,
+    PROJECT,
     RATE,
     command,
     ffmpeg,
@@ -18,8 +23,11 @@ from media import (
     samples,
     streams,
     succeed,
+    tones,
     write_samples,
 )
+
+PLUGIN_CACHE = PROJECT / "docs/plugins/gst_plugins_cache.json"
 
 
 def run(folder, x, name, *arguments):
@@ -169,6 +177,26 @@ def test_each_gst_launch_recipe_for_records_repairs_in_24_bits(tmp_path, scenes,
     output = launch(element, source, tmp_path / "launched.flac")
     assert streams(output, "audio")[0]["bits_per_raw_sample"] == "24"
     assert level(samples(output) - music) < level(damage) - least_gain
+
+
+@pytest.mark.parametrize("element", json.loads(PLUGIN_CACHE.read_text())["stagehand"]["elements"])
+def test_the_launch_line_in_each_elements_documentation_runs(tmp_path, element):
+    source = (PROJECT / f"src/elements/{element}.rs").read_text()
+    assert f"SECTION:element-{element}\n" in source
+    line = re.search(r"\|\[\n \* (.*)\n", source)[1]
+    song = tones(tmp_path / re.search(r"location=(\S+)", line)[1])
+    words = line.replace("autoaudiosink", "audio/x-raw,format=F32LE ! wavenc ! filesink location=out.wav").split()
+    subprocess.run(words, cwd=tmp_path, check=True, capture_output=True)
+    assert element in words and len(samples(tmp_path / "out.wav")) == len(samples(song))
+
+
+def test_the_plugin_cache_is_what_gstreamers_own_scanner_writes(tmp_path):
+    folder = subprocess.check_output(["pkg-config", "--variable=pluginscannerdir", "gstreamer-1.0"], text=True)
+    scanner = Path(folder.strip()) / "gst-hotdoc-plugins-scanner"
+    if not scanner.exists():
+        pytest.skip("this GStreamer has no scanner; that of scripts/test-newest has")
+    subprocess.run([scanner, tmp_path / "cache.json", BUILT / "libgststagehand.so"], check=True)
+    assert json.loads((tmp_path / "cache.json").read_text()) == json.loads(PLUGIN_CACHE.read_text())
 
 
 def test_the_laughremove_recipe_plays_any_name(tmp_path, scenes):

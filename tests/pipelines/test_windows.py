@@ -63,6 +63,7 @@ def test_unicode_names_backslashes_wildcards_and_long_paths(tmp_path):
 def test_records_go_to_the_users_folder_and_those_from_linux_are_read(tmp_path, monkeypatch):
     song = tones(tmp_path / "sóng.flac")
     subprocess.run([BUILT / "stagehand", "karaoke", "--output-dir", tmp_path / "out", song], check=True)
+    monkeypatch.setenv("XDG_STATE_HOME", dos(os.environ["XDG_STATE_HOME"]))
     assert "out of date" in succeed("karaoke", "--guide=off", "--output-dir", dos(tmp_path / "out"), dos(song))
     monkeypatch.delenv("XDG_STATE_HOME")
     succeed("karaoke", dos(song), dos(tmp_path / "new.flac"))
@@ -130,12 +131,12 @@ def test_a_file_that_a_player_has_open_is_left_whole(tmp_path, episode):
 def test_the_gstreamer_plugin_gives_the_samples_of_linux(tmp_path, scenes, element):
     write_samples(tmp_path / "in.wav", sum(scenes[element]))
     pipeline = f"-q filesrc location=in.wav ! wavparse ! {element} ! filesink location=out.raw".split()
+    (tmp_path / "system").mkdir()
+    for name in ("coreelements", "wavparse"):
+        shutil.copy(GSTREAMER / f"lib/gstreamer-1.0/gst{name}.dll", tmp_path / "system")
     places = {
-        "GST_PLUGIN_PATH": ";".join(
-            dos(GSTREAMER / f"lib/gstreamer-1.0/gst{name}.dll") for name in ("coreelements", "wavparse")
-        )
-        + f";{dos(WINDOWS)}\\gstreamer-1.0",
-        "GST_PLUGIN_SYSTEM_PATH": dos(tmp_path),
+        "GST_PLUGIN_PATH": dos(f"{WINDOWS}/gstreamer-1.0"),
+        "GST_PLUGIN_SYSTEM_PATH": dos(tmp_path / "system"),
         "GST_REGISTRY": dos(tmp_path / "registry"),
         "GST_REGISTRY_FORK": "no",
     }

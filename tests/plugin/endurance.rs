@@ -37,18 +37,11 @@ fn alone(variables: &[(&str, &str)], test: impl FnOnce()) {
     }
 }
 
-#[cfg(target_os = "linux")]
 fn resident_megabytes() -> f64 {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap();
-    let line = status
-        .lines()
-        .find_map(|line| line.strip_prefix("RssAnon:"))
-        .unwrap();
-    line.trim().trim_end_matches(" kB").parse::<f64>().unwrap() / 1024.0
+    memory_stats::memory_stats().unwrap().physical_mem as f64 / 1e6
 }
 
 #[test]
-#[cfg(target_os = "linux")]
 fn a_long_stream_neither_grows_nor_drifts() {
     alone(&[], || {
         let loops = if is_long_run() { 24 * 3_600 / 4 } else { 45 };
@@ -125,7 +118,6 @@ fn a_hundred_instances_do_not_disturb_each_other() {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
 fn starting_and_stopping_leaks_nothing() {
     alone(
         &[("GST_TRACERS", "leaks"), ("MALLOC_ARENA_MAX", "1")],

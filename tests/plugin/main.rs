@@ -16,6 +16,7 @@ mod laughremove;
 #[cfg(feature = "model")]
 mod model;
 mod negotiation;
+mod plugin_cache;
 mod processors;
 mod reuse;
 mod rewind;

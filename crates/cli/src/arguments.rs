@@ -119,9 +119,9 @@ pub enum Command {
     },
     /// Prints completions for a shell
     Completions { shell: clap_complete::Shell },
-    /// Prints the manual page, in roff
+    /// Prints the manual page of the program, or of one command, in roff
     #[command(hide = true)]
-    Manual,
+    Manual { command: Option<String> },
 }
 
 /// The last words are files, whatever they look like.
@@ -206,7 +206,23 @@ pub fn print_completions(shell: clap_complete::Shell) -> Result<()> {
     Ok(std::io::stdout().write_all(&script)?)
 }
 
-/// One page, with a section for each command and one for the elements.
+/// Writes the page for `stagehand-NAME` to stdout.
+pub fn print_command_manual(name: &str) -> Result<()> {
+    let mut program = Command::command().disable_help_subcommand(true);
+    program.build();
+    let Some(command) = program.find_subcommand(name) else {
+        bail!("there is no command '{name}' (see --help)");
+    };
+    let source = concat!("stagehand ", env!("CARGO_PKG_VERSION"));
+    let mut page = Vec::new();
+    clap_mangen::Man::new(command.clone())
+        .source(source)
+        .render(&mut page)?;
+    writeln!(page, ".SH SEE ALSO\n.BR stagehand (1)")?;
+    Ok(std::io::stdout().write_all(&page)?)
+}
+
+/// Writes the program's page to stdout, with a section for each command and one for the elements.
 pub fn print_manual() -> Result<()> {
     let mut page = Vec::new();
     let manual = clap_mangen::Man::new(Command::command());

@@ -71,6 +71,9 @@ fn run(command: Command) -> Result<()> {
         Command::Tv(options) => tv::run(&options),
         Command::List { element } => list::print(element.as_deref()),
         Command::Completions { shell } => arguments::print_completions(shell),
-        Command::Manual => arguments::print_manual(),
+        Command::Manual { command: None } => arguments::print_manual(),
+        Command::Manual {
+            command: Some(name),
+        } => arguments::print_command_manual(&name),
     }
 }

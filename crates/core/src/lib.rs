@@ -29,6 +29,7 @@ pub use channel_layout::ChannelLayout;
 pub use engine::{Buffers, Controller, Engine, EngineError, Input, SampleFormat, SettingsPair};
 pub use engine::{Chunk, Holes, Timeline, duration_of, frames_of};
 pub use filter::FilterType;
+pub use neural::winograd;
 pub use planar::PlanarInstance;
 pub use processor::{
     Abort, Event, EventKind, Failure, Format, MAX_INPUT_CHANNELS, MAX_OUTPUT_CHANNELS, MainsHum,

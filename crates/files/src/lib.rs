@@ -5,8 +5,6 @@
 //! metadata that FFmpeg does not know, which `syntax` finds. `in_place` adds a track to the file
 //! itself. `library` runs any of these over whole folders.
 
-#![forbid(unsafe_code)]
-
 mod bytes;
 mod clocks;
 mod container;

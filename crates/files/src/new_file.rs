@@ -100,22 +100,27 @@ impl NewFile {
     /// error.
     pub fn keep(self) -> Result<()> {
         let failure = self.write_failure();
+        // The partial file's folder is spelt in the way that Windows needs for a long path.
+        let path = self
+            .partial
+            .path()
+            .with_file_name(self.path.file_name().unwrap_or_default());
         if self.replaces {
             return self
                 .partial
-                .persist(&self.path)
+                .persist(&path)
                 .map(drop)
                 .map_err(|refused| refused.error)
                 .context(failure);
         }
-        let Err(refused) = self.partial.persist_noclobber(&self.path) else {
+        let Err(refused) = self.partial.persist_noclobber(&path) else {
             return Ok(());
         };
         // Some file systems can only rename over what is there.
         refuse_existing(&self.path)?;
         refused
             .file
-            .persist(&self.path)
+            .persist(&path)
             .map(drop)
             .map_err(|refused| refused.error)
             .context(failure)

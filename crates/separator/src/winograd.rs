@@ -9,10 +9,8 @@ use fearless_simd::{Level, dispatch, prelude::*};
 use fearless_simd_macros::simd;
 use multiversion::multiversion;
 use rayon::prelude::*;
+use stagehand_core::winograd::{IN, OUT, gather, spread, transform_kernel};
 
-/// A tile's outputs and inputs span this many rows and columns.
-const OUT: usize = 4;
-const IN: usize = 6;
 /// This many tiles of one row are worked on together, one in each SIMD lane.
 const TILES: usize = 32;
 const COLUMNS: usize = OUT * TILES;
@@ -99,42 +97,6 @@ impl Convolution {
             },
         );
     }
-}
-
-fn transform_kernel([a, b, c]: [f64; 3]) -> [f64; IN] {
-    let outer = a / 24.0 + c / 6.0;
-    [
-        a / 4.0,
-        -(a + b + c) / 6.0,
-        -(a - b + c) / 6.0,
-        outer + b / 12.0,
-        outer - b / 12.0,
-        c,
-    ]
-}
-
-#[inline(always)]
-fn spread([a, b, c, d, e, f]: [f32; IN]) -> [f32; IN] {
-    let (even, odd) = (e - 4.0 * c, d - 4.0 * b);
-    let (near, far) = (e - c, 2.0 * (d - b));
-    [
-        4.0 * a - 5.0 * c + e,
-        even + odd,
-        even - odd,
-        near + far,
-        near - far,
-        4.0 * b - 5.0 * d + f,
-    ]
-}
-
-#[inline(always)]
-fn gather([a, b, c, d, e, f]: [f32; IN]) -> [f32; OUT] {
-    [
-        a + (b + c) + (d + e),
-        (b - c) + 2.0 * (d - e),
-        (b + c) + 4.0 * (d + e),
-        (b - c) + 8.0 * (d - e) + f,
-    ]
 }
 
 /// Transforms the tiles whose first output is at `top` and `left`.

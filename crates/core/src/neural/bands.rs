@@ -128,16 +128,16 @@ impl Bands {
     }
 
     /// Bins above the top follow the highest bands.
-    pub fn spread(&self, bands: &[f32], bins: &mut [f32]) {
+    pub fn spread<const BANDS: usize>(&self, bands: &[f32; BANDS], bins: &mut [f32]) {
         const HIGHEST_BANDS: usize = 8;
         let (below, above) = bins.split_at_mut(self.0.len());
         for (bin, place) in below.iter_mut().zip(&self.0) {
-            let [lower, upper] = bands[place.band as usize..]
-                .first_chunk()
-                .expect("a band above every bin");
+            // The remainder changes nothing, and spares the checks of the bounds.
+            let band = place.band as usize;
+            let (lower, upper) = (bands[band % BANDS], bands[(band + 1) % BANDS]);
             *bin = lower + place.towards_next * (upper - lower);
         }
-        above.fill(bands[bands.len() - HIGHEST_BANDS..].iter().sum::<f32>() / HIGHEST_BANDS as f32);
+        above.fill(bands[BANDS - HIGHEST_BANDS..].iter().sum::<f32>() / HIGHEST_BANDS as f32);
     }
 }
 

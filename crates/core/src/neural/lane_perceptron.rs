@@ -5,6 +5,7 @@ use std::array::from_fn;
 
 use fearless_simd::{f32x16, i16x32, i32x4, i32x16, prelude::*};
 
+use super::pair_sums::{PairSums, pair};
 use super::weights::Module;
 use crate::signal::math::{self, LANES};
 
@@ -29,8 +30,7 @@ impl<const PAIRS: usize> LanePerceptron<PAIRS> {
         let weight_scale = f32::from(i16::MAX) / math::peak(&hidden.weights);
         let sum_scale = weight_scale * f32::from(one);
         let packed = |first: usize| {
-            let rounded = |index: usize| math::round(hidden.weights[index] * weight_scale);
-            (rounded(first) & 0xffff) | (rounded(first + 1) << 16)
+            pair([first, first + 1].map(|index| hidden.weights[index] * weight_scale))
         };
         Self {
             hidden: from_fn(|unit| from_fn(|pair| [packed(2 * (unit * PAIRS + pair)); 4])),
@@ -59,11 +59,11 @@ impl<const PAIRS: usize> LanePerceptron<PAIRS> {
             {
                 *sum = PairSums::new(simd, bias);
             }
-            for (index, &pair) in features.iter().enumerate() {
+            for (index, &values) in features.iter().enumerate() {
                 let rows = &self.hidden[first..][..together];
                 for (sum, row) in sums.iter_mut().zip(rows) {
                     let weights = i32x4::load_array_ref(simd, &row[index]);
-                    sum.add(pair, i32x16::block_splat(weights).bitcast());
+                    sum.add(values, i32x16::block_splat(weights).bitcast());
                 }
             }
             for (unit, sum) in (first..).zip(&sums[..together]) {
@@ -76,41 +76,5 @@ impl<const PAIRS: usize> LanePerceptron<PAIRS> {
             }
         }
         logits
-    }
-}
-
-/// Sums of the products of pairs. x86 adds a pair's two products as it makes them. For NEON that is
-/// a step of its own, which is best left to the end.
-#[derive(Clone, Copy)]
-struct PairSums<S: Simd>([i32x16<S>; 2]);
-
-impl<S: Simd> PairSums<S> {
-    const ADDS_AT_ONCE: bool = !cfg!(target_arch = "aarch64");
-
-    #[inline(always)]
-    fn new(simd: S, start: i32) -> Self {
-        // Two lanes add up to each total, if they are added at the end.
-        let start = if Self::ADDS_AT_ONCE { start } else { start / 2 };
-        Self([i32x16::splat(simd, start); 2])
-    }
-
-    #[inline(always)]
-    fn add(&mut self, values: i16x32<S>, weights: i16x32<S>) {
-        if Self::ADDS_AT_ONCE {
-            self.0[0] += values.pairwise_dot_product(weights);
-        } else {
-            let (early, late) = values.widening_mul(weights);
-            self.0[0] += early;
-            self.0[1] += late;
-        }
-    }
-
-    #[inline(always)]
-    fn total(&self) -> i32x16<S> {
-        if Self::ADDS_AT_ONCE {
-            return self.0[0];
-        }
-        let (firsts, seconds) = self.0[0].deinterleave(self.0[1]);
-        firsts + seconds
     }
 }

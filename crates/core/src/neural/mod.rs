@@ -6,10 +6,12 @@ mod dense;
 mod lane_perceptron;
 pub mod laughter;
 mod lstm;
+mod pair_sums;
 mod perceptron;
 mod pointwise;
 pub mod voice;
 mod weights;
+pub mod winograd;
 
 pub use lane_perceptron::LanePerceptron;
 pub use perceptron::Perceptron;

@@ -3,13 +3,20 @@
 //! Each input and each output is a row with a value for every position. Shifted rows make it a
 //! convolution.
 
-use multiversion::multiversion;
-use multiversion::target::target_cfg_f;
+use std::array::from_fn;
 
-use crate::signal::math;
+use arrayvec::ArrayVec;
+use fearless_simd::{Level, dispatch, f32x16, i32x16, prelude::*};
+use fearless_simd_macros::simd;
 
-/// Outputs are summed this many at a time.
-const TOGETHER: usize = 6;
+use super::pair_sums::{PairSums, pair};
+use crate::signal::math::{self, LANES};
+
+/// Outputs are summed this many at a time, which leaves the sums in registers.
+const TOGETHER: usize = if cfg!(target_arch = "aarch64") { 3 } else { 6 };
+const MAX_INPUTS: usize = 144;
+/// Each position's largest input becomes this integer.
+const FULL_SCALE: f32 = 16_000.0;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Activation {
@@ -24,136 +31,141 @@ pub struct FloatLayer {
     pub weights: Vec<f32>,
 }
 
+/// It runs in 16-bit integers, whose error is about 70 dB down.
 pub struct Pointwise {
+    inputs: usize,
     outputs: usize,
-    activation: Activation,
-    /// Each block of outputs has its biases first, and then its weights for each input.
-    blocks: Vec<Vec<[f32; TOGETHER]>>,
+    floor: f32,
+    blocks: Vec<Block>,
+}
+
+/// The weights of the outputs that are summed together.
+struct Block {
+    biases: [f32; TOGETHER],
+    scales: [f32; TOGETHER],
+    /// There is one entry for each pair of inputs.
+    weights: Vec<[i32; TOGETHER]>,
+}
+
+impl Block {
+    /// `weights` are by output, and then by input. Missing outputs get zeros.
+    fn new(biases: &[f32], weights: &[f32]) -> Self {
+        let inputs = weights.len() / biases.len();
+        let rows: [&[f32]; TOGETHER] =
+            from_fn(|output| weights.chunks(inputs).nth(output).unwrap_or_default());
+        // The steps are as fine as they can be without a weight or a sum overflowing.
+        let scales = rows.map(|row| {
+            let largest_sum = FULL_SCALE * row.iter().map(|weight| weight.abs()).sum::<f32>();
+            (largest_sum / 2e9)
+                .max(math::peak(row) / f32::from(i16::MAX))
+                .max(1e-20)
+        });
+        let weight =
+            |output: usize, input: usize| rows[output].get(input).unwrap_or(&0.0) / scales[output];
+        Self {
+            biases: from_fn(|output| biases.get(output).copied().unwrap_or(0.0)),
+            scales,
+            weights: (0..inputs)
+                .step_by(2)
+                .map(|input| {
+                    from_fn(|output| pair([weight(output, input), weight(output, input + 1)]))
+                })
+                .collect(),
+        }
+    }
 }
 
 impl Pointwise {
     /// Lays the weights out for running across bands.
     pub fn new(FloatLayer { biases, weights }: FloatLayer, activation: Activation) -> Self {
-        let outputs = biases.len();
         let inputs = weights.len() / biases.len();
-        let block = |first: usize| {
-            let column = |value: &dyn Fn(usize) -> f32| {
-                std::array::from_fn(|i| {
-                    if first + i < outputs {
-                        value(first + i)
-                    } else {
-                        0.0
-                    }
-                })
-            };
-            let weights =
-                (0..inputs).map(|input| column(&|output| weights[output * inputs + input]));
-            [column(&|output| biases[output])]
-                .into_iter()
-                .chain(weights)
-                .collect()
-        };
+        assert!(inputs <= MAX_INPUTS);
         Self {
-            outputs,
-            activation,
-            blocks: (0..outputs).step_by(TOGETHER).map(block).collect(),
+            inputs,
+            outputs: biases.len(),
+            floor: if activation == Activation::Relu {
+                0.0
+            } else {
+                f32::MIN
+            },
+            blocks: (biases
+                .chunks(TOGETHER)
+                .zip(weights.chunks(TOGETHER * inputs)))
+            .map(|(biases, weights)| Block::new(biases, weights))
+            .collect(),
         }
     }
 
-    /// `POSITIONS` is 32, or a multiple of 64.
+    /// `POSITIONS` is a multiple of 16.
     pub fn apply<const POSITIONS: usize>(
         &self,
         inputs: &[&[f32; POSITIONS]],
         outputs: &mut [[f32; POSITIONS]],
     ) {
-        assert!(inputs.len() + 1 == self.blocks[0].len() && outputs.len() == self.outputs);
-        let floor = if self.activation == Activation::Relu {
-            0.0
-        } else {
-            f32::MIN
-        };
-        for (block, outputs) in self.blocks.iter().zip(outputs.chunks_mut(TOGETHER)) {
-            apply_block(block, inputs, outputs, floor);
-        }
+        assert!(inputs.len() == self.inputs && outputs.len() == self.outputs);
+        dispatch!(Level::new(), simd => apply(simd, self, inputs, outputs));
     }
 }
 
-#[multiversion(targets("x86_64+avx512f+avx512vl+fma", "x86_64+avx2+fma"))]
-fn apply_block<const POSITIONS: usize>(
-    block: &[[f32; TOGETHER]],
+#[simd]
+fn apply<S: Simd, const POSITIONS: usize>(
+    simd: S,
+    layer: &Pointwise,
     inputs: &[&[f32; POSITIONS]],
     outputs: &mut [[f32; POSITIONS]],
-    floor: f32,
 ) {
-    // As many positions at a time as leave the sums in registers.
-    let can_fuse = target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"));
-    match (target_cfg_f!(target_feature = "avx512f"), can_fuse) {
-        (true, _) if POSITIONS == 32 => {
-            sum_tiles::<POSITIONS, 32, true>(block, inputs, outputs, floor)
+    for tile in 0..POSITIONS / LANES {
+        let mut pairs = ArrayVec::new();
+        let steps = quantise(simd, inputs, tile, &mut pairs);
+        for (block, outputs) in layer.blocks.iter().zip(outputs.chunks_mut(TOGETHER)) {
+            let mut sums = [PairSums::new(simd, 0); TOGETHER];
+            for (values, weights) in pairs.iter().zip(&block.weights) {
+                for (sum, &weights) in sums.iter_mut().zip(weights) {
+                    sum.add(values.bitcast(), i32x16::splat(simd, weights).bitcast());
+                }
+            }
+            for (index, sum) in sums.iter().enumerate() {
+                let Some(row) = outputs.get_mut(index) else {
+                    break;
+                };
+                let sum: f32x16<S> = sum.total().to_float();
+                (sum * steps)
+                    .mul_add(block.scales[index], block.biases[index])
+                    .max(layer.floor)
+                    .store_array(&mut row.as_chunks_mut().0[tile]);
+            }
         }
-        (true, _) => sum_tiles::<POSITIONS, 64, true>(block, inputs, outputs, floor),
-        (false, true) => sum_tiles::<POSITIONS, 16, true>(block, inputs, outputs, floor),
-        (false, false) => sum_tiles::<POSITIONS, 8, false>(block, inputs, outputs, floor),
     }
 }
 
+/// Rounds one vector of each row, in pairs of rows. Returns what an integer step is worth at each position.
 #[inline(always)]
-fn sum_tiles<const POSITIONS: usize, const TILE: usize, const FUSED: bool>(
-    block: &[[f32; TOGETHER]],
-    inputs: &[&[f32; POSITIONS]],
-    outputs: &mut [[f32; POSITIONS]],
-    floor: f32,
-) {
-    #[inline(always)]
-    fn add<const TILE: usize, const FUSED: bool>(
-        sums: &mut [f32; TILE],
-        x: &[f32; TILE],
-        weight: f32,
-    ) {
-        for (sum, x) in sums.iter_mut().zip(x) {
-            *sum = if FUSED {
-                x.mul_add(weight, *sum)
-            } else {
-                x * weight + *sum
-            };
-        }
+fn quantise<S: Simd, const POSITIONS: usize>(
+    simd: S,
+    rows: &[&[f32; POSITIONS]],
+    tile: usize,
+    pairs: &mut ArrayVec<i32x16<S>, { MAX_INPUTS / 2 }>,
+) -> f32x16<S> {
+    /// Adding this leaves a small number's nearest integer in the low bits.
+    const ROUNDING: f32 = (3 << 22) as f32;
+    let load = |row: &[f32; POSITIONS]| f32x16::load_array_ref(simd, &row.as_chunks().0[tile]);
+    let (couples, last) = rows.as_chunks::<2>();
+    let mut peaks = f32x16::splat(simd, 1e-6);
+    for [first, second] in couples {
+        peaks = peaks.max(load(first).abs().max(load(second).abs()));
     }
-
-    // As a closure, this would not be inlined, and would lose the caller's instruction set.
-    #[inline(always)]
-    fn write<const TILE: usize>(
-        row: Option<(&mut [f32; TILE], f32)>,
-        sums: [f32; TILE],
-        floor: f32,
-    ) {
-        let Some((outputs, bias)) = row else { return };
-        for (output, sum) in outputs.iter_mut().zip(sums) {
-            *output = math::max(sum + bias, floor);
-        }
+    for row in last {
+        peaks = peaks.max(load(row).abs());
     }
-
-    for tile in 0..POSITIONS / TILE {
-        let [mut a, mut b, mut c, mut d, mut e, mut f] = [[0.0; TILE]; TOGETHER];
-        for (input, weights) in inputs.iter().zip(&block[1..]) {
-            let x = &input.as_chunks::<TILE>().0[tile];
-            add::<TILE, FUSED>(&mut a, x, weights[0]);
-            add::<TILE, FUSED>(&mut b, x, weights[1]);
-            add::<TILE, FUSED>(&mut c, x, weights[2]);
-            add::<TILE, FUSED>(&mut d, x, weights[3]);
-            add::<TILE, FUSED>(&mut e, x, weights[4]);
-            add::<TILE, FUSED>(&mut f, x, weights[5]);
-        }
-        let mut rows = outputs
-            .iter_mut()
-            .map(|row| &mut row.as_chunks_mut::<TILE>().0[tile])
-            .zip(block[0]);
-        write(rows.next(), a, floor);
-        write(rows.next(), b, floor);
-        write(rows.next(), c, floor);
-        write(rows.next(), d, floor);
-        write(rows.next(), e, floor);
-        write(rows.next(), f, floor);
+    let gains = f32x16::splat(simd, FULL_SCALE) / peaks;
+    let rounded = |row| load(row).mul_add(gains, ROUNDING).bitcast::<i32x16<S>>();
+    for [first, second] in couples {
+        pairs.push((rounded(first) & 0xffff) | (rounded(second) << 16));
     }
+    for row in last {
+        pairs.push(rounded(row));
+    }
+    peaks * (1.0 / FULL_SCALE)
 }
 
 #[cfg(test)]
@@ -183,7 +195,7 @@ mod tests {
             assert_close(
                 output,
                 &(0..128).map(|at| sum(at).max(0.0)).collect::<Vec<_>>(),
-                1e-6,
+                2e-4,
             );
         }
     }

@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use std::ptr::{null, null_mut};
 
 use anyhow::{Context, Result};
+use omnipath::WinPathExt;
 use tempfile::{Builder, NamedTempFile};
 use windows_sys::Win32::Foundation::{ERROR_LOCK_VIOLATION, ERROR_NOT_SUPPORTED};
 use windows_sys::Win32::Security::{
@@ -70,8 +71,14 @@ fn check(is_done: i32) -> io::Result<()> {
     }
 }
 
-fn wide(path: &Path) -> Vec<u16> {
-    path.as_os_str().encode_wide().chain([0]).collect()
+/// Spells a path for Windows' own calls, in the form that has no limit of 260 characters.
+fn wide(path: &Path) -> io::Result<Vec<u16>> {
+    Ok(path
+        .to_verbatim()?
+        .as_os_str()
+        .encode_wide()
+        .chain([0])
+        .collect())
 }
 
 /// Returns the user's folder for what programs keep between runs.
@@ -141,11 +148,12 @@ pub fn surely_lock(file: &File) -> bool {
 /// Creates a file with the permissions that any new one gets.
 pub fn create_temporary(builder: &mut Builder<'_, '_>, folder: &Path) -> io::Result<NamedTempFile> {
     // This form of the path has no limit of 260 characters, which tempfile's own calls would meet.
-    builder.tempfile_in(folder.canonicalize()?)
+    builder.tempfile_in(folder.to_verbatim()?)
 }
 
 /// Readies a file that will hold what `original` does. It gets the same access control list at once.
 pub fn guard(_new: &File, path: &Path, original: &File) -> Result<()> {
+    let path = wide(path)?;
     let mut descriptor = vec![0_u32; DESCRIPTOR_WORDS];
     let (place, size) = (
         descriptor.as_mut_ptr().cast(),
@@ -162,7 +170,7 @@ pub fn guard(_new: &File, path: &Path, original: &File) -> Result<()> {
         ))
         .and_then(|()| {
             check(SetFileSecurityW(
-                wide(path).as_ptr(),
+                path.as_ptr(),
                 DACL_SECURITY_INFORMATION,
                 place,
             ))
@@ -184,16 +192,17 @@ pub fn inherit(_new: &File, _original: &File) -> Result<()> {
 pub fn replace(new: NamedTempFile, path: &Path, original: File) -> Result<()> {
     // ReplaceFileW opens the new file unshared, and cannot give a name that is still in use.
     drop(original);
-    let new = new.into_temp_path().keep()?;
     // Without a backup, one of its failures would leave nothing under the name. No sweep takes this one.
     let backup = path.with_added_extension("original");
+    let names = [wide(path)?, wide(new.path())?, wide(&backup)?];
+    let new = new.into_temp_path().keep()?;
     let replaced = File::create_new(&backup).map(drop).and_then(|()| {
         // SAFETY: each path ends with a zero.
         let replaced = check(unsafe {
             fs::ReplaceFileW(
-                wide(path).as_ptr(),
-                wide(&new).as_ptr(),
-                wide(&backup).as_ptr(),
+                names[0].as_ptr(),
+                names[1].as_ptr(),
+                names[2].as_ptr(),
                 0,
                 null(),
                 null_mut(),

@@ -5,6 +5,7 @@
 //! decides. All but the LSTM and its neighbours share their weights across frequency. Except at low
 //! latency, `refiner` blocks add to the steps between those, and for singing a `reviewer` does too.
 
+mod convolution;
 mod features;
 mod refiner;
 mod reviewer;
@@ -22,8 +23,9 @@ use super::weights::{WeightFile, weight_file};
 use crate::channel_layout::MidSide;
 use crate::signal::stft::Spectrum;
 use crate::signal::{History, math};
+use convolution::{Convolution, ConvolutionWeights, Products};
 use features::{BANDS, FEATURES, Feature, Features, GROUP, POSITIONS};
-use refiner::{PaddedRow, Refiner, RefinerWeights, convolve_over_time};
+use refiner::{Refiner, RefinerWeights};
 use reviewer::{Reviewer, ReviewerWeights};
 
 /// The bins above this follow the highest bands.
@@ -92,7 +94,7 @@ struct Weights {
     lstm: Dense,
     decode: Dense,
     first: Pointwise,
-    second: Pointwise,
+    second: ConvolutionWeights<CHANNELS>,
     summarise: Pointwise,
     merge: Pointwise,
     expand: Pointwise,
@@ -111,7 +113,7 @@ impl Weights {
             lstm: module.dense("lstm", 4 * WIDTH, 2 * WIDTH),
             decode: module.dense("decode", POSITIONS * CONTEXT, 3 * WIDTH),
             first: module.pointwise("first", CHANNELS, 2 * 2 * GROUP * FEATURES, Relu),
-            second: module.pointwise("second", CHANNELS, 2 * 3 * CHANNELS, Relu),
+            second: ConvolutionWeights::read(module, "second", CHANNELS),
             summarise: module.pointwise("summarise", SUMMARY, CHANNELS, Linear),
             merge: module.pointwise("merge", DECODER_CHANNELS, 3 * CHANNELS + CONTEXT, Relu),
             expand: module.pointwise("expand", GROUP * BAND_CONTEXT, DECODER_CHANNELS, Linear),
@@ -170,8 +172,8 @@ pub struct VoiceNetwork {
     features: Features,
     /// The features start at the decided frame, and have one more frame where that is the newest.
     described: History<[Feature; FEATURES]>,
-    /// The first convolution's outputs.
-    patterns: History<[PaddedRow; CHANNELS]>,
+    second: Convolution<CHANNELS>,
+    products: Box<Products>,
     /// There is one for each frame after the decided one.
     local: History<[Row; CHANNELS]>,
     encoded: History<[f32; WIDTH]>,
@@ -198,7 +200,8 @@ impl VoiceNetwork {
             look_ahead: resolution.look_ahead,
             features: Features::new(resolution, rate),
             described: History::new(frames + 1, [[[0.0; _]; _]; _]),
-            patterns: History::new(3, [[0.0; _]; _]),
+            second: Convolution::new(&weights.second, 2),
+            products: Products::new(),
             local: History::new(frames, [[0.0; _]; _]),
             encoded: History::new(frames, [0.0; _]),
             heard: History::new(frames, [0.0; _]),
@@ -272,10 +275,10 @@ impl VoiceNetwork {
             .first
             .apply(inputs.as_flattened().as_flattened(), &mut patterns);
         let local = self.local.advance();
-        convolve_over_time(&self.weights.second, &patterns, &mut self.patterns, local);
+        self.second.apply(&patterns, &mut self.products, local);
         math::add_scaled(local.as_flattened_mut(), patterns.as_flattened(), 1.0);
         for block in &mut self.early {
-            block.refine(local);
+            block.refine(local, &mut self.products);
         }
     }
 
@@ -318,7 +321,7 @@ impl VoiceNetwork {
     fn refine(&mut self, rows: &mut [Row; DECODER_CHANNELS]) {
         let mut reviewer = self.reviewer.as_mut();
         for block in &mut self.refiners {
-            block.refine(rows);
+            block.refine(rows, &mut self.products);
             if let Some(reviewer) = reviewer.take() {
                 reviewer.review(rows);
             }
@@ -367,7 +370,7 @@ impl VoiceNetwork {
     pub fn reset(&mut self) {
         self.features.reset();
         self.described.fill([[[0.0; _]; _]; _]);
-        self.patterns.fill([[0.0; _]; _]);
+        self.second.reset();
         self.early.iter_mut().for_each(Refiner::reset);
         self.refiners.iter_mut().for_each(Refiner::reset);
         self.forget_context();

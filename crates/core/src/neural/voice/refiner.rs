@@ -1,23 +1,16 @@
-//! Convolutions over neighbouring positions in two frames, and the residual block that is made of
-//! one.
-
-use std::array::from_fn;
+//! A residual block: a convolution widens the rows, and a pointwise layer narrows them again.
 
 use super::Row;
+use super::convolution::{Convolution, ConvolutionWeights, Products, WIDEST};
 use super::features::POSITIONS;
 use crate::neural::pointwise::{Activation, Pointwise};
 use crate::neural::weights::Module;
-use crate::signal::{History, math};
-
-const WIDEST: usize = 64;
-
-/// A row with a zero beyond each end, for a convolution to read shifted.
-pub type PaddedRow = [f32; POSITIONS + 2];
+use crate::signal::math;
 
 pub struct RefinerWeights<const ROWS: usize> {
     lag: usize,
     width: usize,
-    widen: Pointwise,
+    widen: ConvolutionWeights<ROWS>,
     narrow: Pointwise,
 }
 
@@ -29,7 +22,7 @@ impl<const ROWS: usize> RefinerWeights<ROWS> {
             Self {
                 lag,
                 width,
-                widen: module.pointwise("widen", width, 2 * 3 * ROWS, Activation::Relu),
+                widen: ConvolutionWeights::read(&module, "widen", width),
                 narrow: module.pointwise("narrow", ROWS, width, Activation::Linear),
             }
         };
@@ -39,7 +32,7 @@ impl<const ROWS: usize> RefinerWeights<ROWS> {
 
 pub struct Refiner<const ROWS: usize> {
     weights: &'static RefinerWeights<ROWS>,
-    inputs: History<[PaddedRow; ROWS]>,
+    widen: Convolution<ROWS>,
 }
 
 impl<const ROWS: usize> Refiner<ROWS> {
@@ -47,47 +40,22 @@ impl<const ROWS: usize> Refiner<ROWS> {
     pub fn new(weights: &'static RefinerWeights<ROWS>) -> Self {
         Self {
             weights,
-            inputs: History::new(weights.lag + 1, [[0.0; _]; _]),
+            widen: Convolution::new(&weights.widen, weights.lag),
         }
     }
 
     /// Takes the next frame, and adds to it.
-    pub fn refine(&mut self, rows: &mut [Row; ROWS]) {
-        let RefinerWeights {
-            width,
-            widen,
-            narrow,
-            ..
-        } = self.weights;
+    pub fn refine(&mut self, rows: &mut [Row; ROWS], products: &mut Products) {
+        let RefinerWeights { width, narrow, .. } = self.weights;
         let mut wide = [[0.0; POSITIONS]; WIDEST];
         let mut change = [[0.0; POSITIONS]; ROWS];
-        convolve_over_time(widen, rows, &mut self.inputs, &mut wide[..*width]);
+        self.widen.apply(rows, products, &mut wide[..*width]);
         narrow.apply(&wide.each_ref()[..*width], &mut change);
         math::add_scaled(rows.as_flattened_mut(), change.as_flattened(), 1.0);
     }
 
     /// Forgets the earlier frames.
     pub fn reset(&mut self) {
-        self.inputs.fill([[0.0; _]; _]);
+        self.widen.reset();
     }
-}
-
-/// Adds `rows` to their `history`, and convolves three neighbouring positions of its oldest and its
-/// newest frame.
-pub fn convolve_over_time<const ROWS: usize>(
-    layer: &Pointwise,
-    rows: &[Row; ROWS],
-    history: &mut History<[PaddedRow; ROWS]>,
-    outputs: &mut [Row],
-) {
-    for (padded, row) in history.advance().iter_mut().zip(rows) {
-        padded[1..=POSITIONS].copy_from_slice(row);
-    }
-    let frames = [history.oldest(), history.back(0)];
-    let shifted = |frame: usize, tap: usize, row: usize| {
-        frames[frame][row][tap..].first_chunk().expect("padding")
-    };
-    let inputs: [[[&Row; ROWS]; 3]; 2] =
-        from_fn(|frame| from_fn(|tap| from_fn(|row| shifted(frame, tap, row))));
-    layer.apply(inputs.as_flattened().as_flattened(), outputs);
 }
