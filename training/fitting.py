@@ -12,13 +12,16 @@ from torch import Tensor, nn
 from muon import Muon
 
 REPORT_EVERY = 200
+CPU = torch.device("cpu")
+# Only the mask networks are large enough to gain from a GPU. Their scenes and losses stay on the CPU.
+FASTEST = torch.device("cuda") if torch.cuda.is_available() else CPU
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
 def fast_precision(wanted: bool) -> torch.dtype:
-    """bfloat16 where the processor has instructions for it; elsewhere it is no faster."""
-    return torch.bfloat16 if wanted and torch.cpu._is_avx512_bf16_supported() else torch.float32
+    """bfloat16 where the processor does the work and has instructions for it; elsewhere it is no faster."""
+    return torch.bfloat16 if wanted and FASTEST == CPU and torch.cpu._is_avx512_bf16_supported() else torch.float32
 
 
 @contextmanager
@@ -33,13 +36,21 @@ def fused(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     return torch.compile(function, dynamic=False)
 
 
-def fit(model: nn.Module, next_loss: Callable[[], Tensor], steps: int, checkpoint: Path, rate: float = 2e-3) -> None:
-    """Trains up to `steps`, going on from `checkpoint` if it exists."""
+def fit(
+    model: nn.Module,
+    next_loss: Callable[[], Tensor],
+    steps: int,
+    checkpoint: Path,
+    rate: float = 2e-3,
+    device: torch.device = CPU,
+) -> None:
+    """Trains up to `steps` on `device`, going on from `checkpoint` if it exists. The model ends on the CPU."""
+    model.to(device)
     for_matrices = Muon([p for p in model.parameters() if p.ndim == 2], fast_precision(True))
     for_others = torch.optim.Adam([p for p in model.parameters() if p.ndim != 2])
     first = 0
     if checkpoint.exists():
-        first, state = torch.load(checkpoint)
+        first, state = torch.load(checkpoint, device)
         model.load_state_dict(state)
     total, began = 0.0, time.monotonic()
     model.train()
@@ -58,4 +69,4 @@ def fit(model: nn.Module, next_loss: Callable[[], Tensor], steps: int, checkpoin
             torch.save((step, model.state_dict()), checkpoint.with_suffix(".partial"))
             checkpoint.with_suffix(".partial").replace(checkpoint)
             total = 0.0
-    model.eval()
+    model.to(CPU).eval()

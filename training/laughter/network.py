@@ -94,7 +94,7 @@ class LaughterNetwork(nn.Module):
         features = describe_frames(bands)
         per_band = band_features(bands, clips, frames, look_aheads)
         with fast_math(self.training) as precision:
-            features = features.to(precision)
+            features, per_band = (x.to(self.encode.weight.device, precision) for x in (features, per_band))
             encoded = self.encode(torch.cat([delayed(features, lag) for lag in (2, 1, 0)], dim=-1)).relu()
             early = self.early.outputs(encoded)
             inputs = zip(heads, encoded.tensor_split([normal_clips]), early.tensor_split([normal_clips]), strict=True)
@@ -102,8 +102,8 @@ class LaughterNetwork(nn.Module):
             heard = torch.cat([merged, self.late.outputs(merged)], dim=-1)
             parts = zip(heads, heard.tensor_split([normal_clips]), strict=True)
             logits = torch.cat([head.detect(part) for head, part in parts])
-            masks = self.masks(heard[clips, frames], per_band.to(precision), int(is_normal.sum()), stretch)
-            return masks, logits.float()
+            masks = self.masks(heard[clips, frames], per_band, int(is_normal.sum()), stretch)
+            return masks.cpu(), logits.float().cpu()
 
     def masks(self, heard: Tensor, per_band: Tensor, normal_frames: int, stretch: int) -> Tensor:
         heads = (self.normal, self.low_latency)
@@ -111,7 +111,7 @@ class LaughterNetwork(nn.Module):
         detail = self.detail(torch.cat([heard, contrast, change], dim=1)).relu()
         whole = torch.cat([heard, detail], dim=1)
         logits, coarse = self.decode(whole).tensor_split([LAYOUT.bands], dim=1)
-        spread = coarse.reshape(len(heard), -1, GROUPS) @ SPREADING
+        spread = coarse.reshape(len(heard), -1, GROUPS) @ SPREADING.to(heard.device)
         slopes, side_offset, context = spread.split([SLOPES, 1, CONTEXT], dim=1)
         logits = logits[:, None] + (slopes * per_band[:, :SLOPES]).sum(dim=1, keepdim=True)
         rough = torch.cat([logits / LOGIT_SCALE, context], dim=1)

@@ -3,7 +3,7 @@
 import torch
 
 import weights
-from fitting import fit
+from fitting import FASTEST, fit
 from job import Job, probe
 from masking.bands import RATE
 from masking.bank import Bank
@@ -37,9 +37,9 @@ def train(job: Job) -> None:
 
     job.restore("laughter", model)
     if not job.start:
-        fit(model, loss, job.steps(FIRST_STEPS), job.work / "first.pt")
+        fit(model, loss, job.steps(FIRST_STEPS), job.work / "first.pt", device=FASTEST)
     labelling.label(model, bank, sources)
-    fit(model, loss, job.steps(STEPS), job.work / "laughter.pt", rate=1.2e-3)
+    fit(model, loss, job.steps(STEPS), job.work / "laughter.pt", rate=1.2e-3, device=FASTEST)
     export(model, job)
     held_out = gather(Bank(job.roots, job.work, job.seed, validation=True))
     print(validation.report(model, Stage(held_out, job.random(1), VALIDATION_FRAMES)))

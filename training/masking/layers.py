@@ -43,7 +43,7 @@ class StreamingLstm(nn.LSTM):
         start = None
         if self.training and self.memory:
             donors, kept = torch.randint(self.memory[0].shape[1], (len(x),)), torch.rand(1, len(x), 1) > 0.25
-            start = tuple(part[:, donors] * kept for part in self.memory)
+            start = tuple(part[:, donors] * kept.to(x.device) for part in self.memory)
         y, state = self(x, start)
         if self.training:
             self.memory = tuple(part.detach().clamp(-100, 100) for part in state)

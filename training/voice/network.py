@@ -122,6 +122,7 @@ class VoiceNetwork(nn.Module):
         def ahead(x: Tensor, lead: int) -> Tensor:
             return x[:, min(lead, self.design.look_ahead) :][:, :decided]
 
+        features = features.to(self.first.weight.device)
         with fast_math(self.training):
             patterns = convolved(self.first, features, 2 * GROUP, GROUP, 1).relu()
             local = self.early(patterns + convolved(self.second, patterns, 3, 1, 2).relu())
@@ -131,7 +132,7 @@ class VoiceNetwork(nn.Module):
             context = self.decode(whole).unflatten(2, (POSITIONS, CONTEXT))
             merged = self.merge(torch.cat([*(ahead(local, lead) for lead in (1, 3, 5)), context], dim=-1)).relu()
             groups = features.view(*features.shape[:2], POSITIONS, -1)
-            return self.decide_bands(self.expand(self.refined(merged)), ahead(groups, 0), ahead(groups, 1))
+            return self.decide_bands(self.expand(self.refined(merged)), ahead(groups, 0), ahead(groups, 1)).cpu()
 
     def decide_bands(self, context: Tensor, now: Tensor, following: Tensor) -> Tensor:
         """A group's bands go through block-diagonal matrices together, since narrow products are slow."""
@@ -144,7 +145,7 @@ class VoiceNetwork(nn.Module):
         hidden = functional.linear(context, from_context, self.band_first.bias.repeat(GROUP))
         hidden = hidden + functional.linear(torch.cat([now, following], dim=-1), torch.cat(from_features, dim=1))
         logits = functional.linear(hidden.relu(), for_each_member(self.band_last.weight))
-        direct = torch.eye(BAND_CONTEXT)[[0, 0] if self.design.per_channel else [0, 1]]
+        direct = torch.eye(BAND_CONTEXT, device=context.device)[[0, 0] if self.design.per_channel else [0, 1]]
         logits = logits + functional.linear(context, for_each_member(direct))
         return (
             logits.view(*logits.shape[:2], LAYOUT.bands, 2).transpose(2, 3).contiguous() + self.band_last.bias[:, None]

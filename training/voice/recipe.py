@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import weights
-from fitting import fit
+from fitting import FASTEST, fit
 from job import Job, probe
 from masking.bands import RATE
 from masking.bank import Bank
@@ -37,7 +37,14 @@ class Recipe(NamedTuple):
         model = VoiceNetwork(self.design)
         job.restore(self.name, model)
         objective = Objective(model, self.scenes(self.bank(job, False), job.random(0)), self.costs)
-        fit(model, objective, job.steps(STEPS), job.work / f"{self.name}.pt", rate=1.2e-3 if job.start else 2e-3)
+        fit(
+            model,
+            objective,
+            job.steps(STEPS),
+            job.work / f"{self.name}.pt",
+            rate=1.2e-3 if job.start else 2e-3,
+            device=FASTEST,
+        )
         self.export(model, job)
         print(validation.report(model, self.held_out(self.bank(job, True))))
 
