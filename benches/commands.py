@@ -1,6 +1,7 @@
-"""Runs `stagehand process`, `scan` and `tv` beside FFmpeg. Usage: commands.py SHOW [files|library|in-place|rerun|tv...]
+"""Runs `stagehand process`, `scan` and `tv` beside FFmpeg. Usage: commands.py SHOW [PART...]
 
 SHOW is any file with a laugh track; its audio repeats under generated video. Times are the least of several rounds.
+The parts are filters, files, library, in-place, rerun and tv.
 """
 
 import os
@@ -19,6 +20,7 @@ from without_avx512 import held_to_avx2
 
 STAGEHAND = Path(__file__).resolve().parent.parent / "target/release/stagehand"
 FFMPEG = ["ffmpeg", "-v", "error", "-nostdin", "-y"]
+FILTERS = ["laughremove", "centercut", "vocalcancel", "surroundpan", "declick", "dehiss", "dialoguelevel"]
 ROUNDS, CHANNELS, LIVE_SECONDS, FINISHED_FILES = 2, 20, 20, 5000
 BITS_PER_SECOND, DATAGRAM = 5_000_000, 7 * 188
 Words = list[str | Path]
@@ -66,8 +68,29 @@ def recoding(source: Path, codec: str, *output: str | Path) -> Words:
     return [*FFMPEG, "-i", source, "-map", "0", "-c:v", "copy", "-c:a", codec, "-b:a", "192k", *output]
 
 
+def time_filters(folder: Path, show: Path) -> None:
+    """Prints times real time, from CPU time. Starting the program, and the codecs, are counted."""
+    columns = ["5 s, S16", "5 min, S16", "5 min, F32", "5.1, 1 min", "in place, AC-3", "relay, AC-3"]
+    print(f"| filter | {' | '.join(columns)} |\n{'|---' * (len(columns) + 1)}|")
+    program, output = held_to_avx2(STAGEHAND, folder), folder / "out.wav"
+    waves = []
+    for seconds, codec, channels in ((5, "s16", 2), (300, "s16", 2), (300, "f32", 2), (60, "s16", 6)):
+        wave = folder / f"{seconds}-{codec}.wav"
+        upmix = ["-af", "aformat=channel_layouts=stereo,surround"] * (channels > 2)
+        audio = ["-t", str(seconds), "-ar", "48000", *upmix, "-ac", str(channels), "-c:a", f"pcm_{codec}le"]
+        subprocess.run([*FFMPEG, "-stream_loop", "-1", "-i", f"file:{show}", *audio, wave], check=True)
+        waves.append((seconds, wave))
+    episode, channel = (make(folder / f"episode.{kind}", show, 300, "ac3", video_rate="1M") for kind in ("mkv", "ts"))
+    for name in FILTERS:
+        costs = [(seconds, cost_of([program, "process", name, wave, output], output)) for seconds, wave in waves]
+        copy = Path(shutil.copy(episode, folder / "copy.mkv"))
+        costs.append((300, cost_of([program, "process", "--in-place", name, copy], copy)))
+        costs.append((300, cost_of([program, "tv", name, channel, "-"])))
+        print(f"| {name} | {' | '.join(f'{seconds / cost.cpu:.0f}' for seconds, cost in costs)} |")
+
+
 def compare_files(folder: Path, show: Path) -> None:
-    print("| 20 minutes of 720p | seconds | FFmpeg, with no filter | ratio | MB |\n|---|---|---|---|---|")
+    print("\n| 20 minutes of 720p | seconds | FFmpeg, with no filter | ratio | MB |\n|---|---|---|---|---|")
     output = folder / "out.mkv"
     for codec in ("aac", "ac3"):
         source = make(folder / "episode.mkv", show, 1200, codec)
@@ -203,6 +226,7 @@ def compare_tv(folder: Path, show: Path) -> None:
 
 def main() -> None:
     parts = {
+        "filters": time_filters,
         "files": compare_files,
         "library": compare_library,
         "in-place": compare_in_place,

@@ -4,6 +4,7 @@ mod audio;
 mod carriage;
 mod centercut;
 mod clap;
+mod clap_host;
 mod declick;
 mod dehiss;
 mod dialoguelevel;

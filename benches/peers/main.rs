@@ -1,20 +1,23 @@
 //! Runs each element beside its peer on the same audio. Usage: cargo bench --bench peers [-- SHOW
-//! SONG RECORD]
+//! SONG RECORD...]
 //!
 //! Times are CPU time, less that of the same host with `identity` or `anull`. Each is the least of
 //! several rounds, and the contestants take turns, so that a busy machine slows them alike.
 
 #[allow(dead_code)]
-#[path = "../tests/plugin/audio.rs"]
+#[path = "../../tests/plugin/audio.rs"]
 mod audio;
 #[allow(dead_code)]
-#[path = "../tests/plugin/rig.rs"]
+#[path = "../../tests/plugin/clap_host.rs"]
+mod clap_host;
+mod hosts;
+#[allow(dead_code)]
+#[path = "../../tests/plugin/rig.rs"]
 mod rig;
 #[allow(dead_code)]
-#[path = "../tests/plugin/vst3_host.rs"]
+#[path = "../../tests/plugin/vst3_host.rs"]
 mod vst3_host;
 
-use std::cell::Cell;
 use std::io::Write;
 use std::process::{Command, Stdio, exit};
 use std::time::Instant;
@@ -22,8 +25,6 @@ use std::time::Instant;
 use cpu_time::ThreadTime;
 use gst::prelude::*;
 use rig::{Shape, defaults};
-use stagehand_core::Buffers;
-use stagehand_ladspa::{PLUGINS, Plugin};
 
 const SECONDS: usize = 30;
 const RATE: usize = 48_000;
@@ -37,17 +38,13 @@ struct Feed {
     shape: Shape,
     buffers: Vec<gst::Buffer>,
     repeats: usize,
+    /// If this is `None`, the element chooses.
+    output: Option<Shape>,
 }
 
 impl Feed {
-    /// Channels beyond the first two repeat them, more quietly.
     fn new(stereo: &[f64], shape: Shape, frames: usize) -> Self {
-        let spread = |frame: &[f64]| {
-            (0..shape.channels)
-                .map(|i| frame[i % 2] / (1 + i / 2) as f64)
-                .collect::<Vec<_>>()
-        };
-        let samples: Vec<f64> = stereo.chunks(2).flat_map(spread).collect();
+        let samples = spread(stereo, shape.channels);
         let buffers = samples
             .chunks(frames * shape.channels)
             .map(|part| gst::Buffer::from_mut_slice(shape.encode(part)));
@@ -55,6 +52,7 @@ impl Feed {
             shape,
             buffers: buffers.collect(),
             repeats: 1,
+            output: None,
         }
     }
 
@@ -62,6 +60,9 @@ impl Feed {
         let mut harness =
             gst_check::Harness::with_element(&rig::make(element), Some("sink"), Some("src"));
         harness.set_drop_buffers(true);
+        if let Some(output) = self.output.filter(|_| element != "identity") {
+            harness.set_sink_caps(output.caps());
+        }
         harness.set_src_caps(self.shape.caps());
         let pad = harness.srcpad().unwrap();
         (harness, pad)
@@ -110,6 +111,14 @@ impl Feed {
         };
         allocation_counter::measure(run).bytes_max as f64 / 1e6
     }
+}
+
+/// Channels beyond the first two repeat them, more quietly.
+fn spread(stereo: &[f64], channels: usize) -> Vec<f64> {
+    let frames = stereo.as_chunks::<2>().0.iter();
+    frames
+        .flat_map(|frame| (0..channels).map(|i| frame[i % 2] / (1 + i / 2) as f64))
+        .collect()
 }
 
 fn race(mut contestant: impl FnMut() -> f64, mut host: impl FnMut() -> f64, rounds: usize) -> f64 {
@@ -248,92 +257,6 @@ fn profile(element: &str, stereo: &[f64]) {
     println!("| {element} | {} |", cells.join(" | "));
 }
 
-fn profile_ladspa(plugin: &'static Plugin, stereo: &[f64]) {
-    const FRAMES: usize = 128;
-    let plane = |index: usize| {
-        audio::channel(stereo, index % 2, 2)
-            .into_iter()
-            .map(|x| Cell::new(x as f32))
-            .collect()
-    };
-    let inputs: Vec<Vec<_>> = (0..plugin.input.count()).map(plane).collect();
-    let room = vec![vec![Cell::new(0.0); FRAMES]; plugin.output.count()];
-    let outputs: Vec<_> = room.iter().map(Vec::as_slice).collect();
-
-    let began = Instant::now();
-    let mut instance = plugin.instantiate(RATE as u32).expect("a form that fits");
-    let creation = began.elapsed().as_secs_f64();
-    let mut times = vec![f64::MAX; inputs[0].len() / FRAMES];
-    for _ in 0..3 {
-        instance.activate().expect("the default settings");
-        for (block, time) in times.iter_mut().enumerate() {
-            let inputs: Vec<_> = inputs
-                .iter()
-                .map(|plane| &plane[block * FRAMES..][..FRAMES])
-                .collect();
-            let began = Instant::now();
-            instance.run(Buffers {
-                inputs: &inputs,
-                outputs: &outputs,
-            });
-            *time = time.min(began.elapsed().as_secs_f64());
-        }
-    }
-    let slowest = audio::peak(&times) * RATE as f64 / FRAMES as f64;
-    println!(
-        "| {} | {:.1} | {:.1}% |",
-        plugin.label,
-        1e3 * creation,
-        100.0 * slowest
-    );
-}
-
-/// Times the plugin at `index` through VST3, beside its element.
-fn profile_vst3(index: usize, element: &str, stereo: &[f64]) {
-    let shape = Shape::usual(element);
-    let (speakers, outputs) = if shape.channels == 1 {
-        ([1 << 19, 0x37], 5)
-    } else {
-        ([0x3; 2], 2)
-    };
-    let host = vst3_host::Vst3Host::start(index, speakers).expect("speakers that fit");
-    let source = audio::planes(stereo, 2);
-    let block_times = |frames: usize| {
-        let mut block = vec![vec![0.0; frames]; outputs];
-        host.reset();
-        let time = |start: usize| {
-            for (plane, source) in block.iter_mut().zip(&source) {
-                plane.copy_from_slice(&source[start..][..frames]);
-            }
-            let began = Instant::now();
-            host.process(&mut block, None);
-            began.elapsed().as_secs_f64()
-        };
-        (0..source[0].len() - frames)
-            .step_by(frames)
-            .map(time)
-            .collect::<Vec<_>>()
-    };
-    let feed = Feed::new(stereo, shape, USUAL_BUFFER);
-    let (mut plugin, mut own, mut times) = (f64::MAX, f64::MAX, block_times(128));
-    for _ in 0..3 {
-        plugin = plugin.min(block_times(USUAL_BUFFER).iter().sum::<f64>() / SECONDS as f64);
-        own = own.min(feed.cost(element));
-        times = block_times(128)
-            .into_iter()
-            .zip(times)
-            .map(|(new, old)| new.min(old))
-            .collect();
-    }
-    let slowest = audio::peak(&times) * RATE as f64 / 128.0;
-    println!(
-        "| {element} | {:.0} | {:.2} | {:.1}% |",
-        1.0 / plugin,
-        plugin / own,
-        100.0 * slowest
-    );
-}
-
 /// Hiss with a spike every `spacing` frames on average.
 fn crackle(len: usize, spacing: usize) -> Vec<f64> {
     let mut random = fastrand::Rng::with_seed(1);
@@ -374,75 +297,53 @@ fn main() {
         .skip(1)
         .filter(|argument| argument != "--bench")
         .collect();
-    let material = match &paths[..] {
-        [show, song, record] => [show, song, record].map(|path| decode(path)),
-        [] => {
+    let material = match paths.len() {
+        0 => {
             let programme = audio::programme(Shape::STEREO, 5.0);
-            [
-                programme.clone(),
-                programme.clone(),
-                audio::add(&programme, &crackle(programme.len(), 2_000)),
-            ]
+            let record = audio::add(&programme, &crackle(programme.len(), 2_000));
+            vec![programme.clone(), programme, record]
         }
-        _ => {
-            eprintln!("give no files, or three: a show, a song and a record");
+        1 | 2 => {
+            eprintln!("give no files, or a show, a song and at least one record");
             exit(1);
         }
+        _ => paths.iter().map(|path| decode(path)).collect(),
     };
-    let [show, song, record] = material.map(|x| {
-        x.into_iter()
-            .cycle()
-            .take(2 * RATE * SECONDS)
-            .collect::<Vec<_>>()
-    });
-
-    // First, while the weights have still to be read.
-    let began = Instant::now();
-    drop(PLUGINS[1].instantiate(RATE as u32));
-    println!(
-        "The first LADSPA {} takes {:.1} ms to make.\n",
-        PLUGINS[1].label,
-        1e3 * began.elapsed().as_secs_f64()
-    );
+    let repeated = |x: Vec<f64>| x.into_iter().cycle().take(2 * RATE * SECONDS).collect();
+    let material: Vec<Vec<f64>> = material.into_iter().map(repeated).collect();
+    let (show, song, records) = (&material[0], &material[1], &material[2..]);
+    let record = &records[0];
 
     println!(
         "| element | times real time | peer | times real time | ratio |\n|---|---|---|---|---|"
     );
-    compare("laughremove", "afftdn", &show);
-    compare("laughremove", "nnnoiseless", &show);
-    compare("laughremove low-latency=true", "nnnoiseless", &show);
-    compare("centercut", "dialoguenhance", &song);
-    compare("vocalcancel", "dialoguenhance", &song);
-    compare("centercut method=dialogue", "dialoguenhance", &song);
-    compare("vocalcancel method=band", "audiokaraoke", &song);
-    compare("surroundpan azimuth=50", MIX_MATRIX, &song);
-    compare("declick", "adeclick", &record);
-    compare("dehiss", "afftdn", &record);
-    compare("dialoguelevel", "loudnorm", &show);
+    compare("laughremove", "afftdn", show);
+    compare("laughremove", "nnnoiseless", show);
+    compare("laughremove low-latency=true", "nnnoiseless", show);
+    compare("centercut", "dialoguenhance", song);
+    compare("vocalcancel", "dialoguenhance", song);
+    compare("centercut method=dialogue", "dialoguenhance", song);
+    compare("vocalcancel method=band", "audiokaraoke", song);
+    compare("surroundpan azimuth=50", MIX_MATRIX, song);
+    for record in records {
+        compare("declick", "adeclick", record);
+    }
+    compare("dehiss", "afftdn", record);
+    compare("dialoguelevel", "loudnorm", show);
 
     println!(
         "\n| element | F32 | S16 | 5.1 | 128 frames | ten times as long | silence | dying tail \
          | dense spikes | slowest 1024 | slowest 128 | MB |"
     );
     println!("{}|", "|---".repeat(12));
-    let material = [&show, &song, &song, &song, &record, &record, &show];
+    let material = [show, song, song, song, record, record, show];
     for (element, x) in defaults().into_iter().zip(material) {
         profile(element, x);
     }
 
-    println!(
-        "\n| VST3 | times real time | time, against the element's | slowest 128 |\n|---|---|---|---|"
-    );
-    for (index, (element, x)) in defaults().into_iter().zip(material).enumerate() {
-        profile_vst3(index, element, x);
-    }
-
-    println!("\n| LADSPA | creation, ms | slowest 128 |\n|---|---|---|");
-    for plugin in PLUGINS
-        .iter()
-        .filter(|plugin| !plugin.label.ends_with("mono"))
-    {
-        let is_for_records = ["declick", "dehiss"].contains(&plugin.filter.name);
-        profile_ladspa(plugin, if is_for_records { &record } else { &show });
+    println!("\n| filter | channels | element | LADSPA | CLAP | VST3 | slowest 128 |");
+    println!("{}|", "|---".repeat(7));
+    for (index, x) in material.into_iter().enumerate() {
+        hosts::compare(index, x);
     }
 }
