@@ -47,8 +47,8 @@ def command(name, *arguments, **options):
     )
 
 
-def succeed(name, *arguments):
-    done = command(name, *arguments)
+def succeed(name, *arguments, **options):
+    done = command(name, *arguments, **options)
     assert done.returncode == 0, done.stderr
     assert "panicked" not in done.stderr and "CRITICAL" not in done.stderr, done.stderr
     return done.stderr

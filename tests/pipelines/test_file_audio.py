@@ -1,6 +1,7 @@
 """Files whose audio is more than plain speakers on one clock, or is near full scale."""
 
 import json
+import os
 
 import numpy as np
 import pytest
@@ -164,3 +165,33 @@ def test_programmes_whose_clocks_are_hours_apart_each_start_at_zero(tmp_path, sc
         assert "(0:08" in succeed("process", "declick", source, tmp_path / name)
     for result in (next(tmp_path.glob("*.mka")), tmp_path / "out.mkv"):
         assert len(streams(result, "audio")) == 2 and float(probe(result)["format"]["duration"]) < 8.2
+
+
+def aac_windows(path):
+    """Each packet's window sequence and shape, where it starts with a single channel or with a pair."""
+    data, at, windows = ffmpeg("-i", path, "-map", "0:a", "-c", "copy", "-f", "data", "-"), 0, []
+    for packet in probe(path, "-show_packets")["packets"]:
+        start = int.from_bytes(data[at : at + 3], "big")
+        has_common_window = start >> 16 & 1
+        windows.append({0: start >> 5 & 7, 1: start >> (12 if has_common_window else 4) & 7}.get(start >> 21))
+        at += int(packet["size"])
+    return windows
+
+
+@pytest.mark.parametrize(("rate", "channels"), [(48_000, 2), (22_050, 1), (44_100, 6)])
+def test_aac_from_several_cores_has_no_seams(tmp_path, rate, channels):
+    """Attacks at random times make the encoders switch windows near the joins."""
+    rng = np.random.default_rng(1)
+    t = np.arange(round(20.3 * rate)) / rate
+    attacks = np.convolve(rng.random(len(t)) < 9 / rate, np.exp(-np.arange(600) / 100))[: len(t)]
+    x = 0.1 * np.sin(2 * np.pi * 100 * t) + 0.15 * attacks * np.sin(2 * np.pi * 4000 * t)
+    source = write_samples(tmp_path / "in.wav", np.tile(x[:, None], channels), rate)
+    errors = []
+    for name, cores in (("one.m4a", {min(os.sched_getaffinity(0))}), ("all.m4a", os.sched_getaffinity(0))):
+        words = ["process", "vocalcancel", "level=0", source, tmp_path / name]
+        succeed(*words, preexec_fn=lambda cores=cores: os.sched_setaffinity(0, cores))
+        errors.append(samples(tmp_path / name)[: len(x), 0] - x)
+    windows = zip(aac_windows(tmp_path / "one.m4a"), aac_windows(tmp_path / "all.m4a"), strict=True)
+    assert all(one == several for one, several in windows if None not in (one, several))
+    one, several = (np.sqrt(np.mean(error[: len(x) // 512 * 512].reshape(-1, 512) ** 2, axis=1)) for error in errors)
+    assert several.max() < 1.5 * one.max() and several.mean() < 1.1 * one.mean()

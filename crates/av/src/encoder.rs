@@ -35,6 +35,8 @@ pub struct EncoderSettings {
 
 pub struct Encoder {
     encoder: encoder::audio::Encoder,
+    settings: EncoderSettings,
+    input: PcmFormat,
     pcm: PcmFormat,
     format: AVSampleFormat,
     converter: Converter,
@@ -69,6 +71,8 @@ impl Encoder {
         };
         Ok(Self {
             encoder,
+            settings: settings.clone(),
+            input,
             pcm,
             format,
             converter: Converter::new(input, pcm)?,
@@ -76,6 +80,16 @@ impl Encoder {
             waiting: Vec::new(),
             frames_sent: 0,
         })
+    }
+
+    /// Opens another encoder just as this one was opened.
+    pub fn twin(&self) -> Result<Self> {
+        Self::open(&self.settings, self.input)
+    }
+
+    /// Returns the format of what is pushed.
+    pub fn input(&self) -> PcmFormat {
+        self.input
     }
 
     fn context(&self) -> &ffi::AVCodecContext {

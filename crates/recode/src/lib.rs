@@ -18,6 +18,7 @@ mod limiter;
 pub mod metadata;
 pub mod mp2;
 mod multiplex;
+pub mod parallel_encoder;
 pub mod policy;
 pub mod running_chain;
 pub mod tracks;

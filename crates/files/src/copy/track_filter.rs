@@ -208,9 +208,7 @@ impl TrackFilter {
     fn start(&mut self, nanoseconds: i64, send: Sink<'_>) -> Attempt<()> {
         self.filters_start = nanoseconds as f64 / SECOND as f64;
         match &mut self.output {
-            Some(output) => {
-                output.start(nanoseconds, self.filters.output, self.format.metadata, send)
-            }
+            Some(output) => output.start(nanoseconds, self.format.metadata, send),
             None => Ok(()),
         }
     }

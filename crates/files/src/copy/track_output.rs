@@ -3,6 +3,7 @@
 use av::{Encoder, EncoderSettings, PcmFormat};
 use recode::encoders;
 use recode::metadata::Metadata;
+use recode::parallel_encoder::ParallelEncoder;
 
 use super::attempt::Attempt;
 use super::survey::TrackFormat;
@@ -27,13 +28,7 @@ pub struct TrackOutput {
 
 impl TrackOutput {
     /// Hands the waiting encoder to the writer. `start` counts in nanoseconds.
-    pub fn start(
-        &mut self,
-        start: i64,
-        input: PcmFormat,
-        metadata: Metadata,
-        send: Sink<'_>,
-    ) -> Attempt<()> {
+    pub fn start(&mut self, start: i64, metadata: Metadata, send: Sink<'_>) -> Attempt<()> {
         let Some(encoder) = self.encoder.take() else {
             return Ok(());
         };
@@ -41,8 +36,7 @@ impl TrackOutput {
         // A later encoder's delay would be a gap in the track.
         let replaces_priming = std::mem::replace(&mut self.replaces_priming, true);
         let session = Box::new(EncoderSession {
-            input,
-            encoder,
+            encoder: ParallelEncoder::new(encoder)?,
             start,
             replaces_priming,
             metadata,

@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 
 use anyhow::{Context, Result, anyhow};
-use av::{Codec, Encoder, Format, Header, Kind, Muxer, Packet, PcmFormat, TimeBase};
+use av::{Codec, Format, Header, Kind, Muxer, Packet, TimeBase};
 use recode::metadata::Metadata;
+use recode::parallel_encoder::ParallelEncoder;
 
 use super::extent::Extent;
 use crate::container::Container;
@@ -39,8 +40,7 @@ pub enum Item {
 
 /// A stretch of a track that one encoder writes. Most tracks are one.
 pub struct EncoderSession {
-    pub input: PcmFormat,
-    pub encoder: Encoder,
+    pub encoder: ParallelEncoder,
     /// The start counts in nanoseconds.
     pub start: i64,
     /// This is true if the first frames are left out, so that the encoder's delay does not lengthen
@@ -116,7 +116,7 @@ impl Writer {
                 time_base,
             } => self.mux(output, packet, time_base),
             Item::EncoderSession { output, session } => {
-                self.end_session(output)?;
+                self.run_encoder(output, ParallelEncoder::finish)?;
                 let track = &mut self.tracks[output];
                 track.session = Some(*session);
                 track.frames_taken = 0;
@@ -150,66 +150,70 @@ impl Writer {
     /// Returns what each stream was given.
     pub fn finish(mut self) -> Result<Vec<Extent>> {
         for output in 0..self.tracks.len() {
-            self.end_session(output)?;
+            self.run_encoder(output, ParallelEncoder::finish)?;
         }
         self.muxer.finish().context(self.failure)?;
         Ok(self.tracks.into_iter().map(|track| track.written).collect())
     }
 
-    fn encode(&mut self, output: usize, samples: &[u8]) -> Result<()> {
-        let track = &mut self.tracks[output];
-        let Some(session) = &mut track.session else {
-            return Ok(());
-        };
-        while let Some((_, metadata)) = track
-            .coming_metadata
-            .pop_front_if(|(frame, _)| *frame <= track.frames_taken)
-        {
-            session.metadata = metadata;
-            if let Some(dolby) = metadata.dolby {
-                // Other codecs have no such field.
-                let _ = session
-                    .encoder
-                    .set_option("dialnorm", &dolby.dialnorm.to_string());
+    /// Makes the changes of metadata that are due, after the packets that came before them.
+    fn follow_metadata(&mut self, output: usize) -> Result<()> {
+        loop {
+            let track = &mut self.tracks[output];
+            let due = track
+                .coming_metadata
+                .pop_front_if(|(frame, _)| *frame <= track.frames_taken);
+            let Some((_, metadata)) = due else {
+                return Ok(());
+            };
+            self.run_encoder(output, ParallelEncoder::catch_up)?;
+            if let Some(session) = &mut self.tracks[output].session {
+                session.metadata = metadata;
+                if let Some(dolby) = metadata.dolby {
+                    // Other codecs have no such field.
+                    let _ = session
+                        .encoder
+                        .set_option("dialnorm", &dolby.dialnorm.to_string());
+                }
             }
         }
+    }
 
-        let width = session.input.frame_bytes();
+    fn encode(&mut self, output: usize, samples: &[u8]) -> Result<()> {
+        self.follow_metadata(output)?;
+        let track = &mut self.tracks[output];
+        let Some(session) = &track.session else {
+            return Ok(());
+        };
+        let input = session.encoder.first().input();
+        let width = input.frame_bytes();
         let skipped = (session.skipped_frames().saturating_sub(track.frames_taken) * width)
             .min(samples.len());
         track.frames_taken += samples.len() / width;
-        track.written.filtered_seconds +=
-            (samples.len() / width) as f64 / f64::from(session.input.rate);
-        let mut packets = Vec::new();
-        session
-            .encoder
-            .push(&samples[skipped..], &mut packets)
-            .context("the encoder failed")?;
-        self.mux_encoded(output, packets)
+        track.written.filtered_seconds += (samples.len() / width) as f64 / f64::from(input.rate);
+        self.run_encoder(output, |encoder, packets| {
+            encoder.push(&samples[skipped..], packets)
+        })
     }
 
-    fn end_session(&mut self, output: usize) -> Result<()> {
-        let mut packets = Vec::new();
-        if let Some(session) = &mut self.tracks[output].session {
-            session
-                .encoder
-                .finish(&mut packets)
-                .context("the encoder failed")?;
-        }
-        self.mux_encoded(output, packets)
-    }
-
-    fn mux_encoded(&mut self, output: usize, packets: Vec<Packet>) -> Result<()> {
+    /// Takes a step with the track's encoder, if it has one, and muxes the packets.
+    fn run_encoder(
+        &mut self,
+        output: usize,
+        step: impl FnOnce(&mut ParallelEncoder, &mut Vec<Packet>) -> av::Result<()>,
+    ) -> Result<()> {
         let TrackWriter {
             session: Some(session),
             drift,
             ..
-        } = &self.tracks[output]
+        } = &mut self.tracks[output]
         else {
             return Ok(());
         };
-        let encoder = &session.encoder;
-        let time_base = TimeBase::one_in(session.encoder.pcm().rate);
+        let mut packets = Vec::new();
+        step(&mut session.encoder, &mut packets).context("the encoder failed")?;
+        let encoder = session.encoder.first();
+        let time_base = TimeBase::one_in(encoder.pcm().rate);
         // Matroska's players take Opus's delay off every timestamp.
         let is_offset = self.container.format() == Format::Matroska
             && encoder.codec() == Codec::OPUS
@@ -219,7 +223,7 @@ impl Writer {
         } else {
             0
         };
-        let offset = TimeBase::NANOSECOND.convert(session.start + drift, time_base) + delay;
+        let offset = TimeBase::NANOSECOND.convert(session.start + *drift, time_base) + delay;
         let codec = encoder.codec();
         let metadata = session.metadata;
         for packet in packets {
@@ -280,11 +284,12 @@ fn completed(packet: Packet, codec: Codec, metadata: &Metadata) -> Packet {
 
 impl EncoderSession {
     fn skipped_frames(&self) -> usize {
+        let encoder = self.encoder.first();
         let delay = if self.replaces_priming {
-            self.encoder.delay()
+            encoder.delay()
         } else {
             0
         };
-        delay * self.input.rate as usize / self.encoder.pcm().rate as usize
+        delay * encoder.input().rate as usize / encoder.pcm().rate as usize
     }
 }
