@@ -97,8 +97,11 @@ impl Case {
 }
 
 /// Prints the element's speed, each plugin's time over the element's, and the slowest small block of any of them.
-pub fn compare(index: usize, stereo: &[f64]) {
-    let element = defaults()[index];
+pub fn compare(element: &str, stereo: &[f64]) {
+    let index = defaults()
+        .iter()
+        .position(|&name| name == element)
+        .expect("an element");
     let shapes = match Shape::usual(element) {
         mono if mono.channels == 1 => vec![(mono, Shape::SURROUND)],
         _ => vec![

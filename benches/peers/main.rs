@@ -180,6 +180,9 @@ fn nnnoiseless_cost(stereo: &[f64]) -> f64 {
 }
 
 fn compare(element: &str, peer: &str, stereo: &[f64]) {
+    if !is_chosen(element) {
+        return;
+    }
     let feed = Feed::new(stereo, Shape::usual(element), USUAL_BUFFER);
     let mut best = [f64::MAX; 4];
     // A round of the cheapest elements lasts a few milliseconds, which one hiccup can spoil.
@@ -205,7 +208,7 @@ fn compare(element: &str, peer: &str, stereo: &[f64]) {
     let theirs = best[2] - best[3];
     let name = peer.split(' ').next().unwrap();
     println!(
-        "| {element} | {:.0} | {name} | {:.0} | {:.1} |",
+        "| {element} | {:.0} | {name} | {:.0} | {:.2} |",
         1.0 / ours,
         1.0 / theirs,
         theirs / ours
@@ -291,6 +294,11 @@ fn decode(path: &str) -> Vec<f64> {
         .collect()
 }
 
+/// `ONLY=declick` in the environment leaves the other elements out.
+fn is_chosen(element: &str) -> bool {
+    std::env::var("ONLY").map_or(true, |only| element.starts_with(&only))
+}
+
 fn main() {
     rig::init();
     let paths: Vec<String> = std::env::args()
@@ -337,13 +345,19 @@ fn main() {
     );
     println!("{}|", "|---".repeat(12));
     let material = [show, song, song, song, record, record, show];
-    for (element, x) in defaults().into_iter().zip(material) {
+    let chosen = || {
+        defaults()
+            .into_iter()
+            .zip(material)
+            .filter(|(element, _)| is_chosen(element))
+    };
+    for (element, x) in chosen() {
         profile(element, x);
     }
 
     println!("\n| filter | channels | element | LADSPA | CLAP | VST3 | slowest 128 |");
     println!("{}|", "|---".repeat(7));
-    for (index, x) in material.into_iter().enumerate() {
-        hosts::compare(index, x);
+    for (element, x) in chosen() {
+        hosts::compare(element, x);
     }
 }

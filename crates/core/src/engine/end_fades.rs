@@ -40,7 +40,7 @@ impl EndFades {
         let is_audible = |offset: &usize| input.iter().any(|plane| plane[*offset] != 0.0);
         let after_block = (first + frames as u64).saturating_sub(self.latency);
         let is_far_from_end = self.nearest_end(end) >= after_block + self.length;
-        if self.progress == self.length && is_far_from_end {
+        if self.length == 0 || self.progress == self.length && is_far_from_end {
             if let Some(guessed_end) = &mut self.guessed_end
                 && let Some(last) = (0..frames).rfind(is_audible)
             {

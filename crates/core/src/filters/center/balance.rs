@@ -91,12 +91,14 @@ impl Balance {
             bucket.weight *= kept;
             bucket.weighted_ratios *= kept;
         }
-        for (&weight, &ratio) in self
-            .weights
-            .iter()
-            .zip(&self.ratios)
-            .filter(|(_, ratio)| ratio.abs() < REACH as f32)
-        {
+        // Few bins count, and no branch could foresee which, so they are moved to the front first.
+        let mut counted = 0;
+        for bin in 0..self.ratios.len() {
+            let ratio = self.ratios[bin];
+            (self.ratios[counted], self.weights[counted]) = (ratio, self.weights[bin]);
+            counted += usize::from(ratio.abs() < REACH as f32);
+        }
+        for (&weight, &ratio) in self.weights.iter().zip(&self.ratios[..counted]) {
             let bucket = &mut self.histogram[(ratio + REACH as f32 + 0.5) as usize];
             bucket.weight += weight / total;
             bucket.weighted_ratios += weight / total * ratio;
