@@ -320,7 +320,8 @@ fn notes_on(source: &Source, index: usize, filter: &TrackFilter) -> Result<Vec<S
         (
             limiting > 0.0,
             format!(
-                "lowered the highest peaks by up to {limiting:.1} dB, so that {track} does not clip"
+                "lowered the highest peaks by up to {:.1} dB, so that {track} does not clip",
+                (10.0 * limiting).ceil() / 10.0
             ),
         ),
     ];
