@@ -380,6 +380,14 @@ impl<'a> Batch<'a> {
 
     fn take_error(&mut self, found: &Found, error: &anyhow::Error) {
         let host = self.task.host;
+        let is_not_found =
+            error.downcast_ref().map(std::io::Error::kind) == Some(std::io::ErrorKind::NotFound);
+        if is_not_found
+            && matches!(self.target, Target::InPlace)
+            && crate::system::was_being_replaced(&found.path)
+        {
+            return self.take_error(found, &Skip::Busy.into());
+        }
         let reason = workers::naming(&found.path, error);
         let status = match (error.downcast_ref(), self.target) {
             _ if host.is_interrupted() => return,

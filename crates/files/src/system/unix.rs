@@ -120,3 +120,8 @@ fn copy_attributes(original: &File, new: &File) -> io::Result<()> {
     }
     Ok(())
 }
+
+/// A rename never leaves the name without a file.
+pub fn was_being_replaced(_path: &Path) -> bool {
+    false
+}

@@ -9,11 +9,14 @@ use std::os::windows::fs::{FileExt, OpenOptionsExt};
 use std::os::windows::io::AsRawHandle;
 use std::path::{Path, PathBuf};
 use std::ptr::{null, null_mut};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use omnipath::WinPathExt;
 use tempfile::{Builder, NamedTempFile};
-use windows_sys::Win32::Foundation::{ERROR_LOCK_VIOLATION, ERROR_NOT_SUPPORTED};
+use windows_sys::Win32::Foundation::{
+    ERROR_LOCK_VIOLATION, ERROR_NOT_SUPPORTED, ERROR_SHARING_VIOLATION,
+};
 use windows_sys::Win32::Security::{
     DACL_SECURITY_INFORMATION, GetKernelObjectSecurity, SetFileSecurityW,
 };
@@ -188,26 +191,42 @@ pub fn inherit(_new: &File, _original: &File) -> Result<()> {
     Ok(())
 }
 
+fn backup_of(path: &Path) -> PathBuf {
+    path.with_added_extension("original")
+}
+
+/// Returns true if a file that was not found had only lost its name for a moment, in another run's [`replace`].
+pub fn was_being_replaced(path: &Path) -> bool {
+    backup_of(path).exists() || path.exists()
+}
+
 /// Puts the new file in the original's place, with its attributes, creation time and named streams.
 pub fn replace(new: NamedTempFile, path: &Path, original: File) -> Result<()> {
     // ReplaceFileW opens the new file unshared, and cannot give a name that is still in use.
     drop(original);
     // Without a backup, one of its failures would leave nothing under the name. No sweep takes this one.
-    let backup = path.with_added_extension("original");
+    let backup = backup_of(path);
     let names = [wide(path)?, wide(new.path())?, wide(&backup)?];
     let new = new.into_temp_path().keep()?;
     let replaced = File::create_new(&backup).map(drop).and_then(|()| {
+        let [path_name, new_name, backup_name] = names.each_ref().map(|name| name.as_ptr());
         // SAFETY: each path ends with a zero.
-        let replaced = check(unsafe {
-            fs::ReplaceFileW(
-                names[0].as_ptr(),
-                names[1].as_ptr(),
-                names[2].as_ptr(),
-                0,
-                null(),
-                null_mut(),
-            )
-        });
+        let attempt = || {
+            check(unsafe {
+                fs::ReplaceFileW(path_name, new_name, backup_name, 0, null(), null_mut())
+            })
+        };
+        let mut replaced = attempt();
+        // A virus scanner, or another run, may have the file open for a moment.
+        for _ in 0..20 {
+            if replaced
+                .as_ref()
+                .is_err_and(|error| error.raw_os_error() == Some(ERROR_SHARING_VIOLATION as i32))
+            {
+                std::thread::sleep(Duration::from_millis(50));
+                replaced = attempt();
+            }
+        }
         if path.exists() || backup.metadata()?.len() == 0 {
             let _ = std::fs::remove_file(&backup);
         } else {
