@@ -202,11 +202,10 @@ pub fn was_being_replaced(path: &Path) -> bool {
 
 /// Puts the new file in the original's place, with its attributes, creation time and named streams.
 pub fn replace(new: NamedTempFile, path: &Path, original: File) -> Result<()> {
-    // ReplaceFileW opens the new file unshared, and cannot give a name that is still in use.
-    drop(original);
     // Without a backup, one of its failures would leave nothing under the name. No sweep takes this one.
     let backup = backup_of(path);
     let names = [wide(path)?, wide(new.path())?, wide(&backup)?];
+    // ReplaceFileW opens the new file unshared.
     let new = new.into_temp_path().keep()?;
     let replaced = File::create_new(&backup).map(drop).and_then(|()| {
         let [path_name, new_name, backup_name] = names.each_ref().map(|name| name.as_ptr());
@@ -227,6 +226,8 @@ pub fn replace(new: NamedTempFile, path: &Path, original: File) -> Result<()> {
                 replaced = attempt();
             }
         }
+        // Its lock has kept other runs off until now.
+        drop(original);
         if path.exists() || backup.metadata()?.len() == 0 {
             let _ = std::fs::remove_file(&backup);
         } else {
